@@ -1,0 +1,1 @@
+"""The coding agents: how each is installed, started and understood."""

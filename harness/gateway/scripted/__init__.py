@@ -1,0 +1,1 @@
+"""A stand-in for a model provider, driven by a rule file."""

@@ -1,0 +1,1 @@
+"""Views of stored results. Each is a pure function of them."""

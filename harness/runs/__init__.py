@@ -1,0 +1,1 @@
+"""Plans, schedules, runs and stores trials."""

@@ -1,0 +1,1 @@
+"""Programs that run inside a sandbox. They use the standard library alone."""

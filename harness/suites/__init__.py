@@ -1,0 +1,1 @@
+"""Skills and their suites, read from users' files."""

@@ -1,0 +1,1 @@
+"""Task directories: what one case looks like in one arm."""
