@@ -1,0 +1,51 @@
+# What the scripted model does in `bench demo`. The first rule that matches gives the reply.
+# No rule holds an answer: those come from the skills' own files, through the agent's tools.
+rules:
+  - when: {turn: 0, skill: shipping-quote, prompt: parcel}
+    load_skill: shipping-quote
+  - when:
+      turn: 1
+      skill: shipping-quote
+      prompt: '(?P<kg>[\d.]+) kg parcel to (?P<to>[A-Z]{2}).* (?P<cm>\d+x\d+x\d+) cm'
+      output: 'python3 (?P<script>scripts/\S+)'
+    run: python3 {{skill_dir}}/{{script}} --kg {{kg}} --to {{to}} --cm {{cm}}
+  - when:
+      turn: 1
+      skill: shipping-quote
+      prompt: '(?P<kg>[\d.]+) kg parcel to (?P<to>[A-Z]{2}).* tomorrow'
+      output: 'python3 (?P<script>scripts/\S+)'
+    run: python3 {{skill_dir}}/{{script}} --kg {{kg}} --to {{to}} --express
+  - when:
+      turn: 1
+      skill: shipping-quote
+      prompt: '(?P<kg>[\d.]+) kg parcel to (?P<to>[A-Z]{2})'
+      output: 'python3 (?P<script>scripts/\S+)'
+    run: python3 {{skill_dir}}/{{script}} --kg {{kg}} --to {{to}}
+  - when: {prompt: parcel, output: 'Total: (?P<total>EUR [\d.]+)'}
+    say: That parcel costs {{total}}.
+  - when: {prompt: parcel}
+    say: I could not find your rates. Carriers ask around EUR 15 for such a parcel.
+
+  - when: {turn: 0, skill: incident-update, prompt: status page}
+    load_skill: incident-update
+  - when:
+      turn: 1
+      skill: incident-update
+      prompt: 'Since (?P<start>[\d:]+) UTC, (?P<impact>[\w ]+)\.'
+      output: '`(?P<template>references/\S+)`'
+    run: sed -e s/START/{{start}}/ -e s/IMPACT/{{impact}}/ {{skill_dir}}/{{template}} > update.md
+  - when: {turn: 0, prompt: 'status page update to update.md. (?P<notes>.*)'}
+    run: echo {{notes}} > update.md
+  - when: {prompt: status page}
+    say: I wrote the update to update.md.
+
+judge:
+  - item: labelled Status, Impact and Since
+    within: files_written
+    pass_if: '(?s)Status:.*Impact:.*Since:'
+  - item: next update
+    within: files_written
+    pass_if: 'Next update:.* 30 minutes'
+  - item: does not name the host
+    within: files_written
+    pass_if: '(?s)\Aupdate\.md\n(?!.*[a-z]+-[a-z]+-\d).+'

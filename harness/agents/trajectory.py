@@ -1,0 +1,76 @@
+"""What an agent did, in Harbor's Agent Trajectory Interchange Format (ATIF)."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, Field
+
+
+class Action(BaseModel):
+    """A tool call in Claude Code's terms, so that one check means the same for every agent."""
+
+    tool: str
+    input: dict[str, Any]
+
+
+class CallExtra(BaseModel):
+    actions: list[Action] = Field(default_factory=list)
+    failed: bool = False
+
+
+class ToolCall(BaseModel):
+    tool_call_id: str
+    function_name: str
+    arguments: dict[str, Any]
+    extra: CallExtra = Field(default_factory=CallExtra)
+
+
+class ObservationResult(BaseModel):
+    source_call_id: str
+    content: str
+
+
+class Observation(BaseModel):
+    results: list[ObservationResult] = Field(default_factory=list)
+
+
+class Step(BaseModel):
+    step_id: int
+    source: Literal["system", "user", "agent"]
+    message: str = ""
+    timestamp: str | None = None
+    reasoning_content: str | None = None
+    tool_calls: list[ToolCall] | None = None
+    observation: Observation | None = None
+
+
+class AgentInfo(BaseModel):
+    name: str
+    version: str
+    model_name: str | None = None
+
+
+class FinalMetrics(BaseModel):
+    total_prompt_tokens: int | None = None
+    total_completion_tokens: int | None = None
+    total_cached_tokens: int | None = None
+    total_cost_usd: float | None = None
+    total_steps: int | None = None
+
+
+class TrajectoryExtra(BaseModel):
+    final_answer: str = ""
+    skills_loaded: list[str] = Field(default_factory=list)
+
+
+class Trajectory(BaseModel):
+    schema_version: str = "ATIF-v1.8"
+    session_id: str | None = None
+    agent: AgentInfo
+    steps: list[Step]
+    notes: str | None = None
+    final_metrics: FinalMetrics | None = None
+    extra: TrajectoryExtra = Field(default_factory=TrajectoryExtra)
+
+    @property
+    def tool_calls(self) -> list[ToolCall]:
+        return [call for step in self.steps for call in step.tool_calls or []]

@@ -1,0 +1,110 @@
+"""Builds a trajectory from an agent's events as they arrive."""
+
+import json
+import re
+from abc import ABC, abstractmethod
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from harness.agents.trajectory import (
+    Action,
+    AgentInfo,
+    Observation,
+    ObservationResult,
+    Step,
+    ToolCall,
+    Trajectory,
+    TrajectoryExtra,
+)
+from harness.log import log
+
+_READS_A_SKILL = re.compile(
+    r"\b(?:cat|sed|head|tail|less|more|nl|awk|bat|rg|grep|open|read_text)\b[^>|;&]*SKILL\.md"
+    r"|SKILL\.md\W+read_text"
+)
+_SURROGATE = re.compile(r"(?<!\\)((?:\\\\)*)\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
+
+
+class Transcript(ABC):
+    def __init__(self, prompt: str) -> None:
+        self.steps: list[Step] = []
+        self.session_id: str | None = None
+        self.final_answer = ""
+        self.finished = False
+        """The agent has said that it is done, well or not."""
+        self.error: str | None = None
+        """The agent's own account of why it failed."""
+        self.skills_listed: set[str] | None = None
+        self.skills_loaded: list[str] = []
+        self._calls: dict[str, tuple[Step, ToolCall]] = {}
+        self.add_step("user", prompt)
+
+    @abstractmethod
+    def read_event(self, event: dict[str, Any]) -> None: ...
+
+    @abstractmethod
+    def read_first_request(self, text: str) -> None:
+        """Takes what the events leave out from the text that the agent first sent its model."""
+
+    def feed(self, line: bytes) -> None:
+        """A line that is no event is skipped. The raw output is stored beside the trajectory."""
+        try:
+            text = line.decode("utf-8", "replace")
+            event = json.loads(text)
+            if _SURROGATE.search(text):
+                # An agent that shortens text can cut a character in half, which cannot be stored.
+                event = json.loads(json.dumps(event, ensure_ascii=False).encode("utf-8", "replace"))
+            self.read_event(event)
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+            log.debug("unreadable event", error=repr(error), line=repr(line[:200]))
+
+    def add_step(self, source: Literal["system", "user", "agent"], message: str = "") -> Step:
+        now = datetime.now(UTC).isoformat(timespec="milliseconds")
+        step = Step(step_id=len(self.steps) + 1, source=source, message=message, timestamp=now)
+        self.steps.append(step)
+        return step
+
+    def add_call(self, step: Step, call: ToolCall) -> None:
+        step.tool_calls = [*(step.tool_calls or []), call]
+        self._calls[call.tool_call_id] = step, call
+
+    def has_call(self, call_id: str) -> bool:
+        return call_id in self._calls
+
+    def add_result(self, call_id: str, content: str, *, failed: bool) -> None:
+        step, call = self._calls[call_id]
+        step.observation = step.observation or Observation()
+        step.observation.results.append(ObservationResult(source_call_id=call_id, content=content))
+        call.extra.failed = failed
+        for action in list(call.extra.actions):
+            if action.tool == "Skill" and not failed:
+                self.note_skill(str(action.input.get("skill", "")).lstrip("/"))
+            for name in _skills_read(action, content, failed):
+                call.extra.actions.append(Action(tool="Skill", input={"skill": name}))
+                self.note_skill(name)
+
+    def note_skill(self, name: str) -> None:
+        if name not in self.skills_loaded:
+            self.skills_loaded.append(name)
+
+    def trajectory(self, agent: AgentInfo) -> Trajectory:
+        extra = TrajectoryExtra(final_answer=self.final_answer, skills_loaded=self.skills_loaded)
+        return Trajectory(session_id=self.session_id, agent=agent, steps=self.steps, extra=extra)
+
+
+def _skills_read(action: Action, output: str, failed: bool) -> list[str]:
+    """The skills whose SKILL.md this action showed the model. That is how Codex loads one."""
+    if action.tool == "Read" and not failed:
+        return re.findall(r"([^/]+)/SKILL\.md$", str(action.input.get("file_path", "")))
+    command = str(action.input.get("command", ""))
+    if action.tool != "Bash" or not output.strip() or not _READS_A_SKILL.search(command):
+        return []
+    named = re.findall(r"([\w.@+-]+)/SKILL\.md", command)
+    found = [
+        name
+        for name in named
+        if not re.search(rf"{re.escape(name)}/SKILL\.md.{{0,3}} No such", output)
+    ]
+    # A glob or a `cd` hides the name from the command, but the front matter shows it.
+    declared = re.findall(r"(?m)^\W*---\n(?:.+\n){0,10}?\W*name:\s*[\"']?([^\"'\n]+)", output)
+    return list(dict.fromkeys(found or [name.strip() for name in declared]))

@@ -1,0 +1,43 @@
+"""`bench tasks`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from harness.cli import common as cli
+from harness.errors import BenchError
+
+app = cli.group("Work with task directories.")
+
+
+@app.command()
+def generate(
+    folder: cli.SkillDir,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Tasks go in DIR/SKILL/ARM/CASE.")
+    ] = Path("tasks"),
+    cases: cli.Cases = None,
+    no_baseline: cli.NoBaseline = False,
+    base_image: cli.BaseImage = None,
+    network: cli.Network = False,
+    timeout: cli.Timeout = None,
+) -> None:
+    """Write the task directories that a run would use, and print their paths."""
+    from harness.runs.results import ARMS
+    from harness.suites.load import load_suite
+    from harness.tasks.generate import TaskOptions, write_tasks
+
+    suite = load_suite(folder, cases=cases or ())
+    warnings = list(suite.warnings)
+    options = TaskOptions(base_image, network, timeout, ARMS[:1] if no_baseline else ARMS)
+    try:
+        written = write_tasks(suite, output / suite.skill.name, options, warnings)
+    except OSError as error:
+        raise BenchError(
+            f"{error.filename}: {error.strerror}. --output moves the tasks."
+        ) from error
+    for warning in warnings:
+        cli.say(f"Warning: {warning}", "yellow")
+    for path in written.values():
+        print(path)

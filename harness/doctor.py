@@ -1,0 +1,95 @@
+"""Finds out what this machine is ready for. It calls no model, and downloads nothing."""
+
+import asyncio
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+
+from harness import npm
+from harness.agents.base import Agent
+from harness.agents.codex import Codex
+from harness.agents.registry import AGENTS
+from harness.errors import BenchError
+from harness.grading.choose_judge import choose_judge
+from harness.locations import cache_dir
+from harness.sandboxes.bubblewrap_host import host_platform
+from harness.sandboxes.choose import SANDBOXES, Needs
+
+
+@dataclass(frozen=True)
+class Finding:
+    subject: str
+    kind: str
+    """A run needs one ready finding of each kind but `judge`, which only rubrics need."""
+    ready: bool
+    detail: str
+
+
+def examine(env: Mapping[str, str]) -> list[Finding]:
+    probes: list[tuple[str, str, Callable[[], str]]] = [
+        ("docker", "sandbox", _docker),
+        ("bubblewrap", "sandbox", _bubblewrap),
+        *((agent.name, "agent", partial(_agent, agent, env)) for agent in AGENTS),
+        ("judge", "judge", partial(_judge, env)),
+        ("cache", "cache", _cache),
+    ]
+    findings = []
+    for subject, kind, probe in probes:
+        try:
+            findings.append(Finding(subject, kind, True, probe()))
+        except BenchError as error:
+            findings.append(Finding(subject, kind, False, str(error)))
+    return findings
+
+
+def can_run(findings: list[Finding]) -> bool:
+    ready = {finding.kind for finding in findings if finding.ready}
+    return ready >= {finding.kind for finding in findings} - {"judge"}
+
+
+def _docker() -> str:
+    try:
+        return f"engine {SANDBOXES['docker'](Needs('doctor')).version()}"
+    except BenchError as error:
+        raise BenchError(f"{error}. Start Docker, or point DOCKER_HOST at an engine.") from error
+
+
+def _bubblewrap() -> str:
+    bundle = npm.cached_folder(Codex().package(host_platform()))
+    if not shutil.which("bwrap") and not bundle.is_dir():
+        return "not installed; the first run downloads the copy that Codex ships"
+    sandbox = SANDBOXES["bubblewrap"](Needs("doctor"))
+    # Any port will do, since no request is sent.
+    asyncio.run(sandbox.open(gateway_port=50_000))
+    return f"{sandbox.version()}, tried"
+
+
+def _agent(agent: Agent, env: Mapping[str, str]) -> str:
+    route = agent.route(None, env)
+    cached = any((cache_dir() / "npm").glob(f"*{agent.name}*{agent.version}*/"))
+    state = "downloaded" if cached else "downloaded by the first run"
+    return f"{agent.version} ({state}); {route.source} is set, for {route.base_url}"
+
+
+def _judge(env: Mapping[str, str]) -> str:
+    routes = []
+    for agent in AGENTS:
+        try:
+            routes.append(agent.route(None, env))
+        except BenchError:
+            continue
+    judge = choose_judge(None, None, routes, env)
+    return f"{judge.model.name} ({judge.reason})"
+
+
+def _cache() -> str:
+    folder = cache_dir()
+    try:
+        os.makedirs(folder, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise BenchError(f"{folder}: {error.strerror}. BENCH_CACHE_DIR moves the cache.") from error
+    return f"{folder}, {shutil.disk_usage(folder).free / 2**30:.0f} GiB free"

@@ -1,0 +1,9 @@
+"""The failures that are reported as a message instead of a traceback."""
+
+
+class BenchError(Exception):
+    """Bad usage, input or set-up. The message names the place, the cause and the next step."""
+
+
+class SandboxError(BenchError):
+    """A sandbox could not be prepared or broke. During a trial, this is never the agent's fault."""

@@ -1,0 +1,70 @@
+"""Writing and fingerprinting files on the host."""
+
+import hashlib
+import json
+import secrets
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+# Marks a folder of results or tasks, so that it is never installed as part of a skill.
+OUTPUT_MARKER = ".skill-lift"
+
+
+def mark_as_output(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / OUTPUT_MARKER).write_bytes(b"Written by skill-lift. Agents never see this folder.\n")
+
+
+def write_atomically(path: Path, data: str | bytes) -> None:
+    """A reader sees the old content or the new, never a part of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    try:
+        draft.write_bytes(data.encode("utf-8", "replace") if isinstance(data, str) else data)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_atomically(path, json.dumps(value, indent=2, ensure_ascii=False) + "\n")
+
+
+def files_under(folder: Path) -> Iterator[tuple[str, Path]]:
+    """Each file's path relative to `folder`, and its full path, in a stable order."""
+    for path in sorted(folder.rglob("*")):
+        if path.is_file():
+            yield path.relative_to(folder).as_posix(), path
+
+
+def is_executable(path: Path) -> bool:
+    return bool(path.stat().st_mode & 0o100)
+
+
+def place(source: Path | bytes, target: Path) -> None:
+    """Copies content and the executable bit, and no other permission."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_bytes(source if isinstance(source, bytes) else source.read_bytes())
+    target.chmod(0o755 if isinstance(source, Path) and is_executable(source) else 0o644)
+
+
+def place_all(sources: Mapping[str, Path | bytes], folder: Path) -> None:
+    for name, source in sources.items():
+        place(source, folder / name)
+
+
+def digest(source: Path | bytes) -> str:
+    if isinstance(source, bytes):
+        return hashlib.sha256(source).hexdigest()
+    with source.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def tree_digest(entries: Iterable[tuple[str, Path | bytes]]) -> str:
+    """Changes when any name, content or executable bit does."""
+    rows = sorted(
+        (name, digest(source), isinstance(source, Path) and is_executable(source))
+        for name, source in entries
+    )
+    return digest(json.dumps(rows).encode())

@@ -1,0 +1,147 @@
+"""Passes an agent's request to its provider unchanged, but for the credential."""
+
+import json
+import time
+from collections.abc import Mapping
+
+import aiohttp
+from aiohttp import web
+
+from harness.errors import BenchError
+from harness.gateway.http import SCRIPTED_HEADER, proxy_for
+from harness.gateway.meter import Meter
+from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
+from harness.gateway.retry import retry_after, with_retries
+from harness.gateway.routes import Route
+
+# Each protocol's endpoints, and whether a call to one makes the model answer.
+ENDPOINTS = {
+    "messages": {"/v1/messages": True, "/v1/messages/count_tokens": False},
+    "responses": {"/v1/responses": True, "/v1/responses/compact": True},
+}
+_NOT_FORWARDED = {
+    "accept-encoding", "api-key", "authorization", "connection", "content-encoding",
+    "content-length", "cookie", "expect", "host", "keep-alive", "proxy-authorization",
+    "set-cookie", "te", "transfer-encoding", "upgrade", "x-api-key",
+}  # fmt: skip
+
+
+class _Rejection(ProviderFailure):
+    """An error status, kept so that the agent can be given it."""
+
+    def __init__(self, reply: aiohttp.ClientResponse, body: str, route: Route) -> None:
+        body = body.replace(route.credential.secret, "[redacted]")
+        fault = fault_of(reply.status, body)
+        cause = f"the provider answered HTTP {reply.status}: {_message(body)}"
+        if fault is Fault.FATAL:
+            cause += f" Check {route.source} and its account."
+        super().__init__(fault, cause, retry_after(reply.headers.get("retry-after")))
+        self.response = web.Response(
+            status=reply.status, text=body, content_type="application/json"
+        )
+
+
+async def forward(
+    request: web.Request, route: Route, record: Record, http: aiohttp.ClientSession
+) -> web.StreamResponse:
+    body = await request.read()
+    try:
+        model = str(json.loads(body).get("model"))
+    except (ValueError, AttributeError, RecursionError):
+        return error_response(400, "The request is not a JSON object.")
+    call = Call(model)
+    if ENDPOINTS[route.wire][request.path]:
+        record.calls.append(call)
+        if not record.first_request:
+            record.first_request, record.first_call_at = body, call.heard_at
+    else:
+        record = Record()  # What becomes of a token count says nothing about the trial.
+
+    try:
+        reply = await with_retries(lambda: _send(request, body, route, call, http), record)
+        async with reply:
+            return await _stream(request, reply, route, call)
+    except ProviderFailure as failure:
+        call.failure = failure
+        # A refusal goes to the agent, which may know a way round it, such as a shorter context.
+        if failure.fault is not Fault.REFUSED:
+            record.give_up(failure)
+        return (
+            failure.response
+            if isinstance(failure, _Rejection)
+            else error_response(502, str(failure))
+        )
+    finally:
+        call.open = False
+
+
+async def _send(
+    request: web.Request, body: bytes, route: Route, call: Call, http: aiohttp.ClientSession
+) -> aiohttp.ClientResponse:
+    url = route.base_url + request.path.removeprefix("/v1")
+    call.heard_at = time.monotonic()
+    try:
+        reply = await http.post(
+            url,
+            params=request.query,
+            data=body,
+            headers=_passed_on(request.headers) | await route.credential.headers(http),
+            proxy=proxy_for(url),
+            # A redirect would take the credential to another host.
+            allow_redirects=False,
+        )
+        call.scripted = SCRIPTED_HEADER in reply.headers
+        if reply.status >= 300:
+            async with reply:
+                raise _Rejection(reply, await reply.text(errors="replace"), route)
+    except BenchError as error:
+        raise ProviderFailure(Fault.FATAL, str(error)) from error
+    except (aiohttp.ClientError, TimeoutError) as error:
+        cause = f"{route.base_url} could not be reached: {error or type(error).__name__}"
+        raise ProviderFailure(Fault.PASSING, cause) from error
+    return reply
+
+
+async def _stream(
+    request: web.Request, reply: aiohttp.ClientResponse, route: Route, call: Call
+) -> web.StreamResponse:
+    # ChatGPT's back end streams without naming a content type.
+    meter = Meter(call, route.wire, streamed=reply.content_type != "application/json")
+    response = web.StreamResponse(status=reply.status, headers=_passed_on(reply.headers))
+    await response.prepare(request)
+    while True:
+        call.heard_at = time.monotonic()
+        try:
+            chunk = await reply.content.readany()
+        except (aiohttp.ClientError, TimeoutError):
+            meter.end()
+            # The agent must see a broken reply, or it would take the part for the whole.
+            if request.transport and not call.answered:
+                request.transport.abort()
+            return response
+        if not chunk:
+            meter.end()
+            return response
+        meter.feed(chunk)
+        try:
+            await response.write(chunk)
+        except ConnectionError:
+            return response
+
+
+def _passed_on(headers: Mapping[str, str]) -> dict[str, str]:
+    return {k.lower(): v for k, v in headers.items() if k.lower() not in _NOT_FORWARDED}
+
+
+def _message(body: str) -> str:
+    try:
+        body = str(json.loads(body)["error"]["message"])
+    except (ValueError, KeyError, TypeError):
+        body = body or "no reason given"
+    return " ".join(body.split())[:300].rstrip(".") + "."
+
+
+def error_response(status: int, message: str) -> web.Response:
+    """In a form that clients of every protocol understand."""
+    error = {"type": "gateway_error", "message": message}
+    return web.json_response({"type": "error", "error": error}, status=status)

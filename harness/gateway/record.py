@@ -1,0 +1,106 @@
+"""The gateway's record of one trial's calls. It, and not the agent, says what was an outage."""
+
+import re
+import time
+from dataclasses import dataclass, field
+from enum import Enum
+
+from harness.gateway.usage import Tokens
+
+
+class Fault(Enum):
+    PASSING = "passing"
+    """Worth another try: a rate limit, an overload, a dropped connection."""
+    REFUSED = "refused"
+    """This request will never be accepted."""
+    FATAL = "fatal"
+    """No request will be: a rejected key or an empty balance."""
+
+
+class ProviderFailure(Exception):
+    def __init__(self, fault: Fault, cause: str, retry_after: float | None = None) -> None:
+        super().__init__(cause)
+        self.fault = fault
+        self.retry_after = retry_after
+
+
+_NO_CREDIT = re.compile(
+    r"insufficient_quota|credit balance is too low|usage_limit_reached"
+    r"|API_KEY_INVALID|API key not valid"
+)
+
+
+def fault_of(status: int, body: str) -> Fault:
+    if status in (401, 402) or _NO_CREDIT.search(body):
+        return Fault.FATAL
+    return Fault.PASSING if status in (408, 409, 429) or status >= 500 else Fault.REFUSED
+
+
+@dataclass
+class Call:
+    model: str
+    heard_at: float = field(default_factory=time.monotonic)
+    """When the provider last sent anything."""
+    open: bool = True
+    answered: bool = False
+    failure: ProviderFailure | None = None
+    tokens: Tokens | None = None
+    cost_usd: float | None = None
+    scripted: bool = False
+
+
+@dataclass
+class Record:
+    calls: list[Call] = field(default_factory=list)
+    first_request: bytes | None = None
+    first_call_at: float | None = None
+    failure: ProviderFailure | None = None
+    """Set when going on is pointless."""
+    _waited: float = 0.0
+    _waiting: int = 0
+    _waiting_since: float = 0.0
+
+    def give_up(self, failure: ProviderFailure) -> None:
+        self.failure = self.failure or failure
+
+    def begin_waiting(self, since: float) -> None:
+        if not self._waiting:
+            self._waiting_since = since
+        self._waiting += 1
+
+    def end_waiting(self) -> None:
+        self._waiting -= 1
+        if not self._waiting:
+            self._waited += time.monotonic() - self._waiting_since
+
+    @property
+    def waited_sec(self) -> float:
+        """Time lost to the provider's faults, which is not the agent's to answer for."""
+        return self._waited + (time.monotonic() - self._waiting_since if self._waiting else 0)
+
+    @property
+    def last_failure(self) -> ProviderFailure | None:
+        """Why the last call failed, unless a later one was answered."""
+        ended = [call for call in self.calls if call.answered or call.failure]
+        return self.failure or (ended[-1].failure if ended else None)
+
+    @property
+    def silent_sec(self) -> float:
+        """How long the provider has kept an open call waiting for its next byte."""
+        now = time.monotonic()
+        return max((now - call.heard_at for call in self.calls if call.open), default=0.0)
+
+    @property
+    def scripted(self) -> bool:
+        return any(call.scripted for call in self.calls)
+
+    @property
+    def tokens(self) -> Tokens | None:
+        counted = [call.tokens for call in self.calls if call.tokens]
+        return sum(counted, Tokens()) if counted else None
+
+    @property
+    def cost_usd(self) -> float | None:
+        costs = [call.cost_usd for call in self.calls if call.tokens or call.answered]
+        known = [cost for cost in costs if cost is not None]
+        return sum(known) if known and len(known) == len(costs) else None

@@ -1,0 +1,66 @@
+"""One policy for trying a provider again, for agents and the judge alike."""
+
+import asyncio
+import random
+import time
+from collections.abc import Awaitable, Callable
+from email.utils import parsedate_to_datetime
+from typing import TypeVar
+
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception, stop_after_attempt
+
+from harness.gateway.record import Fault, ProviderFailure, Record
+from harness.log import log
+
+ATTEMPTS = 6
+MAX_WAIT_SEC = 120
+T = TypeVar("T")
+
+
+async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T:
+    """Retries passing faults. The failed tries and the waits are booked as the provider's time."""
+    began = time.monotonic()
+
+    async def timed() -> T:
+        nonlocal began
+        began = time.monotonic()
+        return await attempt()
+
+    async def sleep(seconds: float) -> None:
+        record.begin_waiting(began)
+        try:
+            await asyncio.sleep(seconds)
+        finally:
+            record.end_waiting()
+
+    retrying = AsyncRetrying(
+        retry=retry_if_exception(lambda e: getattr(e, "fault", None) is Fault.PASSING),
+        stop=stop_after_attempt(ATTEMPTS),
+        wait=_wait,
+        sleep=sleep,
+        reraise=True,
+    )
+    result: T = await retrying(timed)
+    return result
+
+
+def _wait(state: RetryCallState) -> float:
+    failure = state.outcome.exception() if state.outcome else None
+    asked = failure.retry_after if isinstance(failure, ProviderFailure) else None
+    backoff = 2 ** (state.attempt_number - 1) * random.uniform(0.3, 0.7)
+    seconds = float(backoff if asked is None else min(asked, MAX_WAIT_SEC) * random.uniform(1, 1.2))
+    log.info("provider fault", cause=str(failure), attempt=state.attempt_number, wait_sec=seconds)
+    return seconds
+
+
+def retry_after(value: str | None) -> float | None:
+    """Reads a Retry-After header, which holds seconds or a date."""
+    if not value:
+        return None
+    try:
+        return max(0.0, float(value))
+    except ValueError:
+        try:
+            return max(0.0, parsedate_to_datetime(value).timestamp() - time.time())
+        except ValueError:
+            return None

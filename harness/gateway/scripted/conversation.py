@@ -1,0 +1,116 @@
+"""What a request says, whichever protocol it came in."""
+
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+_INJECTED = (
+    "<system-reminder>",
+    "<environment_context>",
+    "<skill>",
+    "# AGENTS.md",
+    "Base directory",
+)
+
+
+@dataclass
+class Conversation:
+    model: str
+    prompt: str = ""
+    context: str = ""
+    """All text that is not a tool's output: instructions, lists of skills, the prompt."""
+    outputs: list[str] = field(default_factory=list)
+    """One for each tool call so far."""
+    tools: set[str] = field(default_factory=set)
+
+    def add_text(self, role: str, text: str) -> None:
+        self.context += f"{text}\n"
+        if role == "user" and not self.prompt and not text.lstrip().startswith(_INJECTED):
+            self.prompt = text.strip()
+
+    def skill_dir(self, name: str) -> str | None:
+        """Where the agent says that the skill is, or None if it does not list it."""
+        entry = rf"(?m)^- {re.escape(name)}(?::|$)"
+        if codex := re.search(rf"{entry}.*\(file: (.+)/SKILL\.md\)", self.context):
+            alias, _, rest = codex[1].partition("/")
+            root = re.search(rf"`{re.escape(alias)}` = `(.+)`", self.context)
+            return f"{root[1]}/{rest}" if root else codex[1]
+        if not re.search(entry, self.context):
+            return None
+        told = re.findall(
+            r"Base directory for this skill: (.+)", self.context + "\n".join(self.outputs)
+        )
+        return str(next((path for path in told if path.endswith(f"/{name}")), ""))
+
+
+def _texts(content: Any) -> Iterator[str]:
+    if isinstance(content, str):
+        yield content
+    for block in content if isinstance(content, list) else []:
+        if isinstance(block.get("text"), str):
+            yield block["text"]
+
+
+def from_messages(body: dict[str, Any]) -> Conversation:
+    talk = Conversation(body["model"], tools={tool["name"] for tool in body.get("tools") or []})
+    talk.add_text("system", "\n".join(_texts(body.get("system"))))
+    for message in body["messages"]:
+        content = message["content"]
+        for block in [{"text": content}] if isinstance(content, str) else content:
+            if block.get("type") == "tool_result":
+                talk.outputs.append("\n".join(_texts(block.get("content"))))
+            elif block.get("text", "").startswith("Base directory") and talk.outputs:
+                talk.outputs[-1] += (
+                    f"\n{block['text']}"  # The loaded skill follows the tool's result.
+                )
+            elif "text" in block and message["role"] != "assistant":
+                talk.add_text(message["role"], block["text"])
+    return talk
+
+
+def from_responses(body: dict[str, Any]) -> Conversation:
+    talk = Conversation(body["model"], tools=set(_tool_names(body.get("tools"))))
+    talk.add_text("system", body.get("instructions") or "")
+    items = body["input"]
+    for item in [{"role": "user", "content": items}] if isinstance(items, str) else items:
+        kind = item.get("type", "message")
+        if kind == "additional_tools":
+            talk.tools.update(_tool_names(item["tools"]))
+        elif kind.endswith("call_output"):
+            talk.outputs.append(_command_output("".join(_texts(item["output"]))))
+        elif kind == "message" and item["role"] != "assistant":
+            for text in _texts(item["content"]):
+                talk.add_text(item["role"], text)
+    return talk
+
+
+def from_chat(body: dict[str, Any]) -> Conversation:
+    talk = Conversation(body["model"], tools=set(_tool_names(body.get("tools"))))
+    for message in body["messages"]:
+        if message["role"] == "tool":
+            talk.outputs.append(_command_output("".join(_texts(message["content"]))))
+        elif message["role"] != "assistant":
+            for text in _texts(message["content"]):
+                if text.startswith("Base directory") and talk.outputs:
+                    talk.outputs[-1] += f"\n{text}"
+                else:
+                    talk.add_text(message["role"], text)
+    return talk
+
+
+def _tool_names(tools: Any) -> Iterator[str]:
+    for tool in tools or []:
+        yield tool.get("function", tool).get("name") or tool["type"]
+        yield from _tool_names(tool.get("tools"))
+
+
+def _command_output(text: str) -> str:
+    """Codex wraps a command's output in a header, and in JSON as well when run from code."""
+    if text.startswith(("Script ", "Chunk ID", "Wall time")):
+        text = text.partition("Output:\n")[2]
+    try:
+        return str(json.loads(text)["output"]) if text.startswith('{"chunk_id"') else text
+    except (ValueError, KeyError):
+        return text

@@ -1,0 +1,175 @@
+"""The rule file, and the reply that it gives to a conversation."""
+
+import json
+import re
+import shlex
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import yaml
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from harness.errors import BenchError
+from harness.gateway.scripted.conversation import Conversation
+from harness.grading.verifier.judge import INSTRUCTIONS
+from harness.suites.text import read_text
+
+_ACTIONS = ("say", "run", "load_skill", "tool", "status")
+
+
+class _Strict(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class When(_Strict):
+    """All that are given must hold. The patterns' named groups can be used in the reply."""
+
+    prompt: re.Pattern[str] | None = None
+    output: re.Pattern[str] | None = None
+    context: re.Pattern[str] | None = None
+    model: re.Pattern[str] | None = None
+    skill: str | None = None
+    turn: int | None = None
+
+
+class Rule(_Strict):
+    when: When = Field(default_factory=When)
+    say: str | None = None
+    run: str | None = None
+    load_skill: str | None = None
+    tool: str | None = None
+    input: dict[str, Any] | str = Field(default_factory=dict)
+    status: int | None = Field(default=None, ge=400, le=599)
+    retry_after: float | None = None
+    cut: bool = False
+    delay: float = 0
+    times: int | None = None
+
+    @model_validator(mode="after")
+    def _one_action(self) -> Self:
+        if sum(getattr(self, name) is not None for name in _ACTIONS) != 1:
+            raise ValueError(f"a rule needs exactly one of {', '.join(_ACTIONS)}")
+        return self
+
+
+class JudgeRule(_Strict):
+    item: re.Pattern[str]
+    pass_if: re.Pattern[str]
+    within: Literal["final_answer", "trajectory", "files_written"] = "final_answer"
+
+
+class Script(_Strict):
+    rules: list[Rule] = Field(default_factory=list)
+    judge: list[JudgeRule] = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Reply:
+    text: str = ""
+    tool: str | None = None
+    input: dict[str, Any] | str = ""
+    """Text is for a tool that takes code and not JSON."""
+    rule: Rule | None = None
+
+
+def read_script(path: Path) -> Script:
+    try:
+        return Script.model_validate(yaml.safe_load(read_text(path, [])))
+    except yaml.YAMLError as error:
+        raise BenchError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from error
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise BenchError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}.") from error
+
+
+class Player:
+    def __init__(self, script: Script) -> None:
+        self._script = script
+        self._played: Counter[int] = Counter()
+
+    def reply(self, talk: Conversation) -> Reply:
+        judging = INSTRUCTIONS in talk.context
+        for number, rule in enumerate(self._script.rules):
+            # A rule for agents must not answer the judge just because a prompt is quoted there.
+            if (judging and not rule.when.model) or self._played[number] == rule.times:
+                continue
+            if (values := _match(rule.when, talk)) is not None:
+                self._played[number] += 1
+                return _act(rule, values, talk)
+        return Reply(
+            self._verdicts(talk) if judging else "The scripted model has no rule for this."
+        )
+
+    def _verdicts(self, talk: Conversation) -> str:
+        document = json.loads(talk.prompt)
+        items = []
+        for item in document["rubric"]:
+            rule = next((r for r in self._script.judge if r.item.search(item["text"])), None)
+            found = rule and rule.pass_if.search(flatten(document["evidence"][rule.within]))
+            missing = f"nothing matches {rule.pass_if.pattern}" if rule else "no rule for this item"
+            evidence = f"Scripted: {found[0][:200] if found else missing}"
+            items.append({"id": item["id"], "evidence": evidence, "passed": bool(found)})
+        return json.dumps({"items": items})
+
+
+def flatten(value: Any) -> str:
+    if isinstance(value, dict | list):
+        return "\n".join(map(flatten, value.values() if isinstance(value, dict) else value))
+    return str(value)
+
+
+def _match(when: When, talk: Conversation) -> dict[str, str] | None:
+    output = talk.outputs[-1] if talk.outputs else ""
+    values = {
+        "prompt": talk.prompt,
+        "output": output.strip(),
+        "context": talk.context,
+        "model": talk.model,
+    }
+    if when.turn not in (None, len(talk.outputs)):
+        return None
+    if when.skill:
+        if (folder := talk.skill_dir(when.skill)) is None:
+            return None
+        values["skill_dir"] = folder
+    for name in ("prompt", "output", "context", "model"):
+        if pattern := getattr(when, name):
+            if not (found := pattern.search(values[name])):
+                return None
+            values |= found.groupdict("")
+    return values
+
+
+def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
+    def fill(template: str, quote: Callable[[str], str] = str) -> str:
+        return re.sub(
+            r"\{\{(\w+)\}\}", lambda m: quote(values[m[1]]) if m[1] in values else m[0], template
+        )
+
+    if rule.tool:
+        return Reply(tool=rule.tool, input=rule.input, rule=rule)
+    if rule.load_skill and "Skill" in talk.tools:
+        return Reply(tool="Skill", input={"skill": rule.load_skill}, rule=rule)
+    if rule.load_skill:
+        return _shell(
+            f"cat {shlex.quote(f'{talk.skill_dir(rule.load_skill)}/SKILL.md')}", talk, rule
+        )
+    if rule.run is not None:
+        return _shell(fill(rule.run, shlex.quote), talk, rule)
+    return Reply(fill(rule.say or ""), rule=rule)
+
+
+def _shell(command: str, talk: Conversation, rule: Rule) -> Reply:
+    """Calls whichever shell tool the agent offers."""
+    if "Bash" in talk.tools:
+        return Reply(tool="Bash", input={"command": command}, rule=rule)
+    arguments = {"cmd": command, "yield_time_ms": 30_000}
+    if "exec_command" in talk.tools:
+        return Reply(tool="exec_command", input=arguments, rule=rule)
+    if "exec" in talk.tools:
+        code = f"text(await tools.exec_command({json.dumps(arguments)}))"
+        return Reply(tool="exec", input=f'// @exec: {{"yield_time_ms": 60000}}\n{code}', rule=rule)
+    return Reply("The scripted model was offered no shell tool.", rule=rule)

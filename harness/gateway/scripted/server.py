@@ -1,0 +1,91 @@
+"""The scripted model's server. Each reply carries a header by which results get their label."""
+
+import asyncio
+import contextlib
+import json
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+from aiohttp import web
+
+from harness.gateway.http import MAX_REQUEST_BYTES, SCRIPTED_HEADER, serving
+from harness.gateway.scripted import conversation, wires
+from harness.gateway.scripted.rules import Player, Script
+
+_LABEL = {SCRIPTED_HEADER: "1"}
+_PROTOCOLS = {
+    "/messages": (conversation.from_messages, wires.messages),
+    "/responses": (conversation.from_responses, wires.responses),
+    "/chat/completions": (conversation.from_chat, wires.chat),
+}
+Observer = Callable[[web.Request, Any], None]
+
+
+def variables(url: str) -> dict[str, str]:
+    """The environment that sends both agents and the judge to the server at `url`."""
+    return {
+        "ANTHROPIC_BASE_URL": url,
+        "ANTHROPIC_API_KEY": "scripted-model-needs-no-key",
+        "OPENAI_BASE_URL": f"{url}/v1",
+        "OPENAI_API_KEY": "scripted-model-needs-no-key",
+    }
+
+
+@contextlib.asynccontextmanager
+async def serve(
+    script: Script, port: int = 0, observer: Observer | None = None
+) -> AsyncIterator[str]:
+    """Yields the server's address. `observer` is shown each request and its body."""
+    player = Player(script)
+
+    async def handle(request: web.Request) -> web.StreamResponse:
+        known = [pair for end, pair in _PROTOCOLS.items() if request.path.endswith(end)]
+        if not known:
+            return _error(404, f"no endpoint {request.path}")
+        read, render = known[0]
+        try:
+            body = await request.json()
+            talk = read(body)
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
+            return _error(400, f"unreadable request: {error!r}")
+        if observer:
+            observer(request, body)
+        reply = player.reply(talk)
+        rule = reply.rule
+        await asyncio.sleep(rule.delay if rule else 0)
+        if rule and rule.status:
+            return _error(rule.status, "a fault from the rule file", rule.retry_after)
+        return await _send(
+            request, render(talk, reply), bool(body.get("stream")), bool(rule and rule.cut)
+        )
+
+    app = web.Application(client_max_size=MAX_REQUEST_BYTES)
+    app.router.add_post("/{path:.*}", handle)
+    async with serving(app, port) as bound:
+        yield f"http://127.0.0.1:{bound}"
+
+
+async def _send(
+    request: web.Request, reply: wires.Rendered, stream: bool, cut: bool
+) -> web.StreamResponse:
+    if stream:
+        kind, data = "text/event-stream", b"".join(map(_event, reply.events)) + reply.closing
+    else:
+        kind, data = "application/json", json.dumps(reply.body).encode()
+    response = web.StreamResponse(headers=_LABEL | {"content-type": kind})
+    await response.prepare(request)
+    await response.write(data[: len(data) // 2] if cut else data)
+    if cut and request.transport:
+        request.transport.close()
+    return response
+
+
+def _event(event: wires.Json) -> bytes:
+    name = f"event: {event['type']}\n" if "type" in event else ""
+    return f"{name}data: {json.dumps(event)}\n\n".encode()
+
+
+def _error(status: int, cause: str, retry_after: float | None = None) -> web.Response:
+    body = {"type": "error", "error": {"type": "api_error", "message": f"Scripted model: {cause}"}}
+    wait = {} if retry_after is None else {"retry-after": f"{retry_after:g}"}
+    return web.json_response(body, status=status, headers=_LABEL | wait)

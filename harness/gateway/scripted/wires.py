@@ -1,0 +1,138 @@
+"""A reply in each protocol: the whole body, and the same as a stream of events."""
+
+import json
+import secrets
+import time
+from dataclasses import dataclass
+from typing import Any
+
+from harness.gateway.scripted.conversation import Conversation
+from harness.gateway.scripted.rules import Reply
+
+Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Rendered:
+    body: Json
+    events: list[Json]
+    closing: bytes = b""
+
+
+def _id(prefix: str) -> str:
+    return f"{prefix}_scripted{secrets.token_hex(8)}"
+
+
+def _tokens(talk: Conversation, reply: Reply) -> tuple[int, int]:
+    """A token for every four characters."""
+    read = len(talk.context) + sum(map(len, talk.outputs))
+    return read // 4 + 1, len(reply.text + str(reply.input)) // 4 + 1
+
+
+def _halves(text: str) -> list[str]:
+    return [text[: len(text) // 2], text[len(text) // 2 :]]
+
+
+def messages(talk: Conversation, reply: Reply) -> Rendered:
+    read, written = _tokens(talk, reply)
+    block: Json
+    empty: Json
+    if reply.tool:
+        block = {"type": "tool_use", "id": _id("toolu"), "name": reply.tool, "input": reply.input}
+        empty = block | {"input": {}}
+        deltas = [
+            {"type": "input_json_delta", "partial_json": p}
+            for p in _halves(json.dumps(reply.input))
+        ]
+    else:
+        block = {"type": "text", "text": reply.text}
+        empty = block | {"text": ""}
+        deltas = [{"type": "text_delta", "text": part} for part in _halves(reply.text)]
+    stop = {"stop_reason": "tool_use" if reply.tool else "end_turn", "stop_sequence": None}
+    head = {"id": _id("msg"), "type": "message", "role": "assistant", "model": talk.model}
+    usage = {"input_tokens": read, "output_tokens": written}
+    start: Json = head | {"content": [], "stop_reason": None, "usage": usage | {"output_tokens": 1}}
+    return Rendered(
+        body=head | {"content": [block], "usage": usage} | stop,
+        events=[
+            {"type": "message_start", "message": start},
+            {"type": "content_block_start", "index": 0, "content_block": empty},
+            *({"type": "content_block_delta", "index": 0, "delta": delta} for delta in deltas),
+            {"type": "content_block_stop", "index": 0},
+            {"type": "message_delta", "delta": stop, "usage": {"output_tokens": written}},
+            {"type": "message_stop"},
+        ],
+    )
+
+
+def responses(talk: Conversation, reply: Reply) -> Rendered:
+    read, written = _tokens(talk, reply)
+    item: Json = {"id": _id("item"), "status": "completed"}
+    deltas: list[Json] = []
+    if not reply.tool:
+        part = {"type": "output_text", "text": reply.text, "annotations": []}
+        item |= {"type": "message", "role": "assistant", "content": [part]}
+        place = {"item_id": item["id"], "output_index": 0, "content_index": 0}
+        deltas = [
+            {"type": "response.output_text.delta", "delta": p} | place for p in _halves(reply.text)
+        ]
+    elif isinstance(reply.input, str):
+        item |= {
+            "type": "custom_tool_call",
+            "call_id": _id("call"),
+            "name": reply.tool,
+            "input": reply.input,
+        }
+    else:
+        item |= {"type": "function_call", "call_id": _id("call"), "name": reply.tool}
+        item["arguments"] = json.dumps(reply.input)
+    head = {
+        "id": _id("resp"),
+        "object": "response",
+        "created_at": int(time.time()),
+        "model": talk.model,
+    }
+    usage = {"input_tokens": read, "output_tokens": written, "total_tokens": read + written}
+    body = head | {"status": "completed", "output": [item], "usage": usage}
+    begun: Json = item | {"status": "in_progress"} | ({} if reply.tool else {"content": []})
+    return Rendered(
+        body=body,
+        events=[
+            {
+                "type": "response.created",
+                "response": head | {"status": "in_progress", "output": []},
+            },
+            {"type": "response.output_item.added", "output_index": 0, "item": begun},
+            *deltas,
+            {"type": "response.output_item.done", "output_index": 0, "item": item},
+            {"type": "response.completed", "response": body},
+        ],
+    )
+
+
+def chat(talk: Conversation, reply: Reply) -> Rendered:
+    read, written = _tokens(talk, reply)
+    message: Json = {"role": "assistant", "content": reply.text}
+    deltas: list[Json] = [{"role": "assistant", "content": part} for part in _halves(reply.text)]
+    if reply.tool:
+        arguments = {"content": reply.input} if isinstance(reply.input, str) else reply.input
+        function = {"name": reply.tool, "arguments": json.dumps(arguments)}
+        call = {"index": 0, "id": _id("call"), "type": "function", "function": function}
+        message = {"role": "assistant", "content": None, "tool_calls": [call]}
+        deltas = [message]
+    head = {"id": _id("chatcmpl"), "created": int(time.time()), "model": talk.model}
+    usage = {"prompt_tokens": read, "completion_tokens": written, "total_tokens": read + written}
+    end = {"index": 0, "finish_reason": "tool_calls" if reply.tool else "stop"}
+    chunk = head | {"object": "chat.completion.chunk"}
+    return Rendered(
+        body=head
+        | {"object": "chat.completion", "choices": [end | {"message": message}], "usage": usage},
+        events=[
+            *(
+                chunk | {"choices": [{"index": 0, "delta": d, "finish_reason": None}]}
+                for d in deltas
+            ),
+            chunk | {"choices": [end | {"delta": {}}], "usage": usage},
+        ],
+        closing=b"data: [DONE]\n\n",
+    )

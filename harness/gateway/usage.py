@@ -1,0 +1,89 @@
+"""Token counts, and what they cost."""
+
+import importlib.util
+import json
+import re
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+
+class Tokens(BaseModel):
+    input: int = 0
+    """All of it, including what was read from or written to the provider's cache."""
+    cache_read: int = 0
+    cache_write: int = 0
+    output: int = 0
+
+    @property
+    def total(self) -> int:
+        return self.input + self.output
+
+    def __add__(self, other: "Tokens") -> "Tokens":
+        return Tokens(**{name: count + getattr(other, name) for name, count in self})
+
+
+def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
+    """`wire` is `messages`, `responses` or `chat`."""
+
+    def count(*path: str) -> int:
+        value: Any = usage
+        for name in path:
+            value = value.get(name) if isinstance(value, dict) else None
+        return value if isinstance(value, int) and value > 0 else 0
+
+    if wire == "messages":
+        read, write = count("cache_read_input_tokens"), count("cache_creation_input_tokens")
+        total, output = count("input_tokens") + read + write, count("output_tokens")
+    else:
+        name = "input_tokens" if wire == "responses" else "prompt_tokens"
+        read = count(f"{name}_details", "cached_tokens")
+        write = count(f"{name}_details", "cache_write_tokens")
+        total, output = count(name), count("output_tokens") or count("completion_tokens")
+    return Tokens(input=total, cache_read=read, cache_write=write, output=output)
+
+
+def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | None:
+    """One call's list price in US dollars, or None if LiteLLM does not know the model's."""
+    table = _price_table()
+    prices = table.get(model) or table.get(model.partition("/")[2]) or {}
+    if "input_cost_per_token" not in prices or "output_cost_per_token" not in prices:
+        return None
+
+    def rate(name: str, otherwise: float = 0.0) -> float:
+        """Some models charge more for the whole of a call whose input is long."""
+        tiers = [(0, prices.get(name, otherwise))]
+        for key, value in prices.items():
+            found = re.fullmatch(rf"{name}_above_(\d+)k_tokens", key)
+            if found and tokens.input > int(found[1]) * 1000:
+                tiers.append((int(found[1]), value))
+        return float(max(tiers)[1])
+
+    plain = rate("input_cost_per_token")
+    write = rate("cache_creation_input_token_cost", plain)
+    return (
+        (tokens.input - tokens.cache_read - tokens.cache_write) * plain
+        + tokens.cache_read * rate("cache_read_input_token_cost", plain)
+        + (tokens.cache_write - long_cache_write) * write
+        + long_cache_write * rate("cache_creation_input_token_cost_above_1hr", write)
+        + tokens.output * rate("output_cost_per_token")
+    )
+
+
+@cache
+def _price_table() -> dict[str, dict[str, float]]:
+    """LiteLLM's table, read as a file because importing LiteLLM takes seconds."""
+    spec = importlib.util.find_spec("litellm")
+    try:
+        path = Path(str(spec and spec.origin)).with_name(
+            "model_prices_and_context_window_backup.json"
+        )
+        table = json.loads(path.read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return {
+        model: {key: value for key, value in facts.items() if "cost" in key and "token" in key}
+        for model, facts in table.items()
+    }

@@ -1,0 +1,63 @@
+"""Every way that a trial can end, and what follows from it. An outage is not a zero."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from harness.gateway.record import Fault, ProviderFailure
+from harness.runs.results import Status
+
+
+class Ending(StrEnum):
+    FINISHED = "finished"
+    TIMED_OUT = "timed-out"
+    PROVIDER_OUTAGE = "provider-outage"
+    PROVIDER_REFUSED = "provider-refused"
+    CREDENTIAL_REJECTED = "credential-rejected"
+    SANDBOX_FAILED = "sandbox-failed"
+    LIMIT_REACHED = "limit-reached"
+    AGENT_FAILED = "agent-failed"
+    SKILL_NOT_LISTED = "skill-not-listed"
+    VERIFIER_FAILED = "verifier-failed"
+
+
+@dataclass(frozen=True)
+class Rule:
+    status: Status
+    graded: bool = False
+    """It goes to the verifier, and its reward counts."""
+    retried: bool = False
+    stops_run: bool = False
+
+
+RULES = {
+    Ending.FINISHED: Rule("graded", graded=True),
+    Ending.TIMED_OUT: Rule("timeout", graded=True),
+    Ending.PROVIDER_OUTAGE: Rule("error", retried=True),
+    Ending.PROVIDER_REFUSED: Rule("error"),
+    Ending.CREDENTIAL_REJECTED: Rule("error", stops_run=True),
+    Ending.SANDBOX_FAILED: Rule("error", retried=True),
+    Ending.LIMIT_REACHED: Rule("error"),
+    Ending.AGENT_FAILED: Rule("error", retried=True),
+    Ending.SKILL_NOT_LISTED: Rule("error"),
+    Ending.VERIFIER_FAILED: Rule("error"),
+}
+
+_BY_FAULT = {
+    Fault.PASSING: Ending.PROVIDER_OUTAGE,
+    Fault.REFUSED: Ending.PROVIDER_REFUSED,
+    Fault.FATAL: Ending.CREDENTIAL_REJECTED,
+}
+
+
+@dataclass(frozen=True)
+class Outcome:
+    ending: Ending
+    cause: str | None = None
+
+    @classmethod
+    def of(cls, failure: ProviderFailure) -> "Outcome":
+        return cls(_BY_FAULT[failure.fault], str(failure))
+
+    @property
+    def rule(self) -> Rule:
+        return RULES[self.ending]

@@ -1,0 +1,170 @@
+"""What is stored about a run and its trials. docs/results.md describes the format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from harness.gateway.usage import Tokens
+
+FORMAT = 1
+Arm = Literal["with-skill", "baseline"]
+ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
+Status = Literal["graded", "timeout", "error", "skipped"]
+
+
+class Item(BaseModel):
+    """One check or rubric item, decided."""
+
+    type: str
+    text: str
+    weight: float = Field(ge=0, allow_inf_nan=False)
+    skill_use: bool
+    passed: bool
+    evidence: str
+
+
+class Rewards(BaseModel):
+    reward: float | None = Field(default=None, ge=0, le=1)
+    outcome_reward: float | None = Field(default=None, ge=0, le=1)
+    """Without the items that ask whether the skill was used. None if no other is left."""
+
+
+class Grade(Rewards):
+    items: list[Item] = Field(default_factory=list)
+
+
+class Usage(BaseModel):
+    """As the gateway counted it. None is unknown, which is not the same as 0."""
+
+    calls: int = 0
+    tokens: Tokens | None = None
+    cost_usd: float | None = None
+
+
+class Timing(BaseModel):
+    environment_setup: float = 0
+    agent_setup: float = 0
+    agent_execution: float = 0
+    verifier: float = 0
+    total: float = 0
+
+
+class Provenance(BaseModel):
+    harness_version: str
+    agent_version: str
+    sandbox: str
+    image: str
+    skill_digest: str | None
+    """None in the baseline."""
+    judge: str | None
+
+
+class Slot(BaseModel):
+    """A trial's place in its run."""
+
+    task_name: str
+    agent: str
+    model: str
+    arm: Arm
+    run: int
+    dir: str
+    """Relative to the skill's folder of results."""
+
+
+class TrialResult(Slot):
+    format: int = FORMAT
+    status: Status
+    ending: str
+    rewards: Rewards = Field(default_factory=Rewards)
+    items: list[Item] = Field(default_factory=list)
+    error: str | None = None
+    verifier_error: str | None = None
+    skill_used: bool | None = None
+    n_tool_calls: int | None = None
+    attempts: int = 1
+    scripted: bool = False
+    cached: bool = False
+    usage: Usage = Field(default_factory=Usage)
+    judge_usage: Usage = Field(default_factory=Usage)
+    timing: Timing = Field(default_factory=Timing)
+    warnings: list[str] = Field(default_factory=list)
+    provenance: Provenance | None = None
+
+    @property
+    def counts(self) -> bool:
+        return self.rewards.reward is not None
+
+    @property
+    def problem(self) -> str | None:
+        return self.verifier_error or self.error
+
+
+class SkillInfo(BaseModel):
+    name: str
+    path: str
+    digest: str
+
+
+class CaseInfo(BaseModel):
+    id: str
+    prompt: str
+
+
+class TargetInfo(BaseModel):
+    agent: str
+    agent_version: str
+    model: str
+    provider: str
+    credential: str
+    """The name of the variable or file, never its value."""
+
+
+class JudgeInfo(BaseModel):
+    model: str
+    reason: str
+
+
+class SandboxInfo(BaseModel):
+    name: str
+    version: str
+    network: bool
+
+
+class Manifest(BaseModel):
+    format: int = FORMAT
+    id: str
+    harness_version: str
+    started: str
+    finished: str | None = None
+    stopped: str | None = None
+    """Why the run ended early, if it did."""
+    skill: SkillInfo
+    suite_digest: str
+    cases: list[CaseInfo]
+    targets: list[TargetInfo]
+    arms: list[Arm]
+    runs: int
+    judge: JudgeInfo | None
+    sandbox: SandboxInfo | None
+    notes: list[str] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    trials: list[Slot]
+
+
+@dataclass(frozen=True)
+class Run:
+    manifest: Manifest
+    trials: list[TrialResult]
+    """One for each of the manifest's slots, in order."""
+    folder: Path | None
+    """None for a dry run."""
+
+    @property
+    def complete(self) -> bool:
+        return all(trial.counts for trial in self.trials)
+
+    @property
+    def scripted(self) -> bool:
+        return any(trial.scripted for trial in self.trials)

@@ -1,0 +1,156 @@
+"""Where a run's files go, and how they are read back."""
+
+import contextlib
+import json
+import secrets
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TypeVar
+
+from pydantic import BaseModel
+
+from harness.agents.trajectory import Trajectory
+from harness.errors import BenchError
+from harness.files import write_json
+from harness.runs.results import FORMAT, Arm, Manifest, Run, Slot, TrialResult
+
+M = TypeVar("M", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class TrialPaths:
+    folder: Path
+
+    @property
+    def result(self) -> Path:
+        return self.folder / "result.json"
+
+    @property
+    def timing(self) -> Path:
+        return self.folder / "timing.json"
+
+    @property
+    def trajectory(self) -> Path:
+        return self.folder / "trajectory" / "trajectory.json"
+
+    @property
+    def stdout(self) -> Path:
+        return self.folder / "trajectory" / "stdout.jsonl"
+
+    @property
+    def stderr(self) -> Path:
+        return self.folder / "trajectory" / "stderr.txt"
+
+    @property
+    def files(self) -> Path:
+        """What the agent created or changed in the workspace."""
+        return self.folder / "files"
+
+    @property
+    def changes(self) -> Path:
+        return self.folder / "changes.json"
+
+    @property
+    def verifier(self) -> Path:
+        return self.folder / "verifier"
+
+
+@dataclass(frozen=True)
+class RunPaths:
+    """`JOBS/skill-eval/SKILL/runs/ID`. Its trials lie beside `runs`, by agent and arm."""
+
+    folder: Path
+
+    @classmethod
+    def new(cls, jobs_dir: Path, skill: str, run_id: str) -> "RunPaths":
+        return cls(jobs_dir.resolve() / "skill-eval" / skill / "runs" / run_id)
+
+    @property
+    def skill_results(self) -> Path:
+        return self.folder.parent.parent
+
+    @property
+    def manifest(self) -> Path:
+        return self.folder / "run.json"
+
+    @property
+    def log(self) -> Path:
+        return self.folder / "log.jsonl"
+
+    @property
+    def tasks(self) -> Path:
+        return self.folder / "tasks"
+
+    def task(self, case: str, arm: Arm) -> Path:
+        return self.tasks / arm / case
+
+    def trial(self, slot: Slot) -> TrialPaths:
+        return TrialPaths(self.skill_results / slot.dir)
+
+    @contextlib.contextmanager
+    def drafting(self) -> Iterator[TrialPaths]:
+        """A trial is written aside, and moved into place whole by `keep`."""
+        draft = self.folder / f".draft-{secrets.token_hex(4)}"
+        draft.mkdir()
+        try:
+            yield TrialPaths(draft)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
+
+    def keep(self, draft: TrialPaths, result: TrialResult) -> None:
+        write_json(draft.timing, result.timing.model_dump())
+        write_json(draft.result, result.model_dump())
+        final = self.trial(result).folder
+        final.parent.mkdir(parents=True, exist_ok=True)
+        draft.folder.rename(final)
+
+    def save(self, manifest: Manifest) -> None:
+        write_json(self.manifest, manifest.model_dump())
+
+
+def new_run_id() -> str:
+    return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+
+
+def new_trial_dir(agent: str, arm: Arm, case: str) -> str:
+    return f"{agent}/{arm}/{case}__{secrets.token_hex(4)}"
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def not_run(slot: Slot, why: str) -> TrialResult:
+    return TrialResult(
+        **slot.model_dump(), status="skipped", ending="not-run", error=why, attempts=0
+    )
+
+
+def load_run(folder: Path) -> Run:
+    paths = RunPaths(folder.resolve())
+    manifest = _read(Manifest, paths.manifest)
+    trials = []
+    for slot in manifest.trials:
+        path = paths.trial(slot).result
+        missing = f"not run: {manifest.stopped or 'the run did not finish'}"
+        trials.append(_read(TrialResult, path) if path.exists() else not_run(slot, missing))
+    return Run(manifest, trials, paths.folder)
+
+
+def load_trajectory(paths: TrialPaths) -> Trajectory | None:
+    return _read(Trajectory, paths.trajectory) if paths.trajectory.exists() else None
+
+
+def _read(shape: type[M], path: Path) -> M:
+    try:
+        data = json.loads(path.read_bytes())
+        if isinstance(data, dict) and data.get("format", FORMAT) != FORMAT:
+            raise BenchError(f"{path}: has format {data['format']}. Upgrade skill-lift to read it.")
+        return shape.model_validate(data)
+    except OSError as error:
+        raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
+    except ValueError as error:
+        raise BenchError(f"{path}: is damaged: {' '.join(str(error).split())[:300]}") from error

@@ -1,0 +1,149 @@
+"""What every sandbox offers. `tests/sandboxes/test_conformance.py` holds each to it."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+HOME = "/home/agent"
+DEFAULT_WORKDIR = "/workspace"
+TOOLS = "/opt/bench"
+MAX_OUTPUT_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class Limits:
+    cpus: int = 2
+    memory_mb: int = 2048
+    processes: int = 1024
+    """Threads count too."""
+    network: bool = False
+
+
+@dataclass(frozen=True)
+class Platform:
+    arch: str
+    """`x64` or `arm64`, as npm spells them."""
+    musl: bool = False
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How to make an image."""
+
+    context: Mapping[str, Path | bytes]
+    """The build context, with its Dockerfile."""
+    custom: bool = False
+    """The Dockerfile is the suite's own, so only an engine can follow it."""
+    requirements: Path | None = None
+    """A folder with a requirements.txt, for a sandbox that builds no images."""
+
+
+@dataclass(frozen=True)
+class Image:
+    id: str
+    platform: Platform
+    path: str
+    """The value of PATH inside it."""
+
+
+@dataclass(frozen=True)
+class Tool:
+    """A cached folder that sandboxes get read-only. Its content never changes under one name."""
+
+    name: str
+    folder: Path
+
+    @property
+    def mount(self) -> str:
+        return f"{TOOLS}/{self.name}"
+
+
+@dataclass(frozen=True)
+class Job:
+    image: Image
+    command: Sequence[str]
+    workdir: str = DEFAULT_WORKDIR
+    env: Mapping[str, str] = field(default_factory=dict)
+    stdin: bytes = b""
+    files: Mapping[str, Path | bytes] = field(default_factory=dict)
+    """Writable copies, by absolute path in the sandbox."""
+    folders: Sequence[str] = ()
+    """Empty writable folders, beside the home and the working folder."""
+    links: Mapping[str, str] = field(default_factory=dict)
+    tools: Sequence[Tool] = ()
+    limits: Limits = field(default_factory=Limits)
+
+
+@dataclass(frozen=True)
+class Exit:
+    code: int
+    limit: str | None = None
+    """The limit that ended it: `memory` or `process`."""
+
+
+class Output:
+    """A process's output so far, cut off at a size that the host can afford."""
+
+    def __init__(self, on_line: Callable[[bytes], None] | None = None) -> None:
+        self.stdout = bytearray()
+        self.stderr = bytearray()
+        self.overflowed = False
+        self._on_line = on_line
+        self._line_start = 0
+
+    def add(self, data: bytes, *, error: bool) -> None:
+        stream = self.stderr if error else self.stdout
+        if len(stream) + len(data) > MAX_OUTPUT_BYTES:
+            self.overflowed |= not error
+            return
+        searched = len(stream)
+        stream += data
+        while not error and self._on_line and (end := stream.find(b"\n", searched)) >= 0:
+            self._on_line(bytes(stream[self._line_start : end]))
+            searched = self._line_start = end + 1
+
+    def last_words(self) -> str:
+        """The end of what it said, for an error message."""
+        text = (self.stderr.strip() or self.stdout.strip())[-600:].decode("utf-8", "replace")
+        return " ".join(text.split()) or "it printed nothing"
+
+
+class Process(Protocol):
+    async def wait(self) -> Exit:
+        """Returns once the command and all that it started are dead. Safe to call again."""
+
+    async def kill(self) -> None: ...
+
+    async def collect(self, path: str, target: Path) -> list[str]:
+        """After `wait`, copies a folder's regular files out. Returns what had to be left."""
+
+
+class Sandbox(Protocol):
+    """Runs jobs as a user without privileges.
+
+    Inside, the gateway answers on the same loopback port as on the host.
+    """
+
+    name: str
+
+    async def open(self, gateway_port: int) -> None: ...
+
+    async def close(self) -> None: ...
+
+    def version(self) -> str: ...
+
+    async def build(self, recipe: Recipe) -> Image: ...
+
+    def verifier_image(self) -> Image:
+        """An image with Python that holds nothing of the suite's."""
+
+    def start(self, job: Job, output: Output) -> AbstractAsyncContextManager[Process]:
+        """Leaving the context ends the process and removes all trace of it."""
+
+
+async def run_to_end(sandbox: Sandbox, job: Job) -> tuple[Exit, Output]:
+    output = Output()
+    async with sandbox.start(job, output) as process:
+        return await process.wait(), output

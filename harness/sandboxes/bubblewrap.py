@@ -1,0 +1,210 @@
+"""A sandbox of Linux namespaces over the host's system folders. It needs no daemon or image."""
+
+import asyncio
+import contextlib
+import itertools
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+from collections.abc import AsyncIterator, Iterator, Sequence
+from pathlib import Path, PurePosixPath
+
+from harness.errors import SandboxError
+from harness.files import place_all
+from harness.locations import PACKAGE
+from harness.sandboxes import bubblewrap_host as host
+from harness.sandboxes.base import HOME, Image, Job, Output, Process, Recipe, run_to_end
+from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
+from harness.sandboxes.transfer import writable_folders
+from harness.threads import in_thread
+
+_PACKAGES = "/opt/site-packages"
+# Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
+_SPARE_UIDS = range(60_600, 61_100)
+
+
+class BubblewrapSandbox:
+    name = "bubblewrap"
+
+    def __init__(self, program: str, hidden: Sequence[Path]) -> None:
+        self._program = program
+        self._platform = host.host_platform()
+        self._python = host.find_python()
+        self._system = list(host.system_mounts(self._python, hidden))
+        self._packages: dict[str, Path] = {}
+        self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
+        self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
+
+    def version(self) -> str:
+        said = subprocess.run([self._program, "--version"], capture_output=True).stdout
+        return said.decode("utf-8", "replace").removeprefix("bubblewrap").strip()
+
+    async def open(self, gateway_port: int) -> None:
+        self._port = gateway_port
+        try:
+            await run_to_end(self, Job(self.verifier_image(), ["true"]))
+        except SandboxError as error:
+            raise SandboxError(
+                f"{error}. It needs user namespaces, which containers and some distributions "
+                "restrict. Install your distribution's `bubblewrap` package, or start Docker."
+            ) from error
+
+    async def close(self) -> None:
+        """Nothing outlives a job."""
+
+    async def build(self, recipe: Recipe) -> Image:
+        if recipe.custom:
+            raise SandboxError(
+                "This suite has its own Dockerfile, which needs Docker. Start an engine and use "
+                "--sandbox docker."
+            )
+        plain = self.verifier_image()
+        if (folder := recipe.requirements) is None:
+            return plain
+        site = await in_thread(
+            lambda: host.install_requirements(folder, self._python), abandon=True
+        )
+        image = Image(f"host+{site.name}", self._platform, f"{_PACKAGES}/bin:{plain.path}")
+        self._packages[image.id] = site
+        return image
+
+    def verifier_image(self) -> Image:
+        own = f"{PurePosixPath(self._python.inside).parent}:" if self._python.mount else ""
+        return Image("host", self._platform, own + host.SYSTEM_PATH)
+
+    @contextlib.asynccontextmanager
+    async def start(self, job: Job, output: Output) -> AsyncIterator[Process]:
+        uid = next(self._uids) if os.geteuid() == 0 else 1000
+        async with contextlib.AsyncExitStack() as stack:
+            scratch = tempfile.TemporaryDirectory(prefix="sandbox-", ignore_cleanup_errors=True)
+            stack.push_async_callback(in_thread, scratch.cleanup)
+            root = Path(scratch.name).resolve() / "root"
+            try:
+                await in_thread(lambda: _stage(job, root, uid))
+                running, listener = await self._spawn(job, root, uid, output, stack)
+            except OSError as error:
+                raise SandboxError(f"bubblewrap could not start: {error}") from error
+            if listener:
+                server = await carry_to_gateway(listener, self._port)
+                stack.callback(server.close)
+            yield running
+
+    async def _spawn(
+        self, job: Job, root: Path, uid: int, output: Output, stack: contextlib.AsyncExitStack
+    ) -> tuple[Running, socket.socket | None]:
+        ours, theirs = socket.socketpair()
+        stack.enter_context(ours)
+        info = stack.enter_context((root / "info").open("w+b"))
+        with theirs, tempfile.TemporaryFile() as options, tempfile.TemporaryFile() as stdin:
+            # Passed by descriptor, so that the sandbox cannot read host paths from /proc.
+            options.write(b"".join(os.fsencode(word) + b"\0" for word in self._options(job, root)))
+            stdin.write(job.stdin)
+            options.seek(0)
+            stdin.seek(0)
+            env = [f"{name}={value}" for name, value in self._environment(job).items()]
+            port = 0 if job.limits.network else self._port
+            numbers = (theirs.fileno(), port, uid, _process_limit(job), len(env))
+            process = await asyncio.create_subprocess_exec(
+                *("bwrap", "--args", str(options.fileno()), "--info-fd", str(info.fileno())),
+                *(self._python.inside, "-ISc", self._entry, *map(str, numbers), *env, *job.command),
+                executable=self._program,
+                env={},
+                cwd="/",
+                stdin=stdin,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                pass_fds=(options.fileno(), info.fileno(), theirs.fileno()),
+                start_new_session=True,
+            )
+        running = Running(process, root, output)
+        stack.push_async_callback(running.finish)
+
+        await _readable(ours)
+        entered, descriptors, _, _ = socket.recv_fds(ours, 1, 1)
+        if not entered:
+            await running.wait()
+            raise SandboxError(f"bubblewrap could not start: {output.last_words()}")
+        info.seek(0)
+        running.watch(json.load(info)["child-pid"], job.limits)
+        return running, socket.socket(fileno=descriptors[0]) if descriptors else None
+
+    def _options(self, job: Job, root: Path) -> Iterator[str]:
+        yield from ("--unshare-pid", "--unshare-ipc", "--unshare-uts", "--unshare-cgroup-try")
+        yield from ("--hostname", "sandbox", "--die-with-parent", "--new-session")
+        yield from ("--cap-drop", "ALL")
+        if os.geteuid() == 0:
+            # A user namespace would leave the job as the host's root under another number.
+            yield from ("--cap-add", "CAP_SETUID", "--cap-add", "CAP_SETGID")
+        else:
+            yield from ("--unshare-user", "--uid", "1000", "--gid", "1000")
+        if not job.limits.network:
+            yield "--unshare-net"
+        if self._python.libraries:
+            yield from ("--setenv", "LD_LIBRARY_PATH", self._python.libraries)
+        yield from self._system
+        yield from ("--proc", "/proc", "--dev", "/dev")
+        mounts = [("--bind", root / "shm", "/dev/shm")]
+        mounts += [("--ro-bind", path, f"/etc/{path.name}") for path in (root / "etc").iterdir()]
+        mounts += [("--bind", root / "fs" / path[1:], path) for path in _mount_points(job)]
+        mounts += [("--ro-bind", tool.folder, tool.mount) for tool in job.tools]
+        if site := self._packages.get(job.image.id):
+            mounts.append(("--ro-bind", site, _PACKAGES))
+        for kind, source, target in mounts:
+            # Parents that bubblewrap makes unasked are closed to other users.
+            for parent in reversed(PurePosixPath(target).parents[:-1]):
+                yield from ("--dir", str(parent))
+            yield from (kind, str(source), target)
+        yield from ("--remount-ro", "/", "--chdir", job.workdir)
+
+    def _environment(self, job: Job) -> dict[str, str]:
+        env = {"PATH": job.image.path, "HOME": HOME, "LANG": "C.UTF-8"}
+        if job.image.id in self._packages:
+            env["PYTHONPATH"] = _PACKAGES
+        if self._python.libraries:
+            env["LD_LIBRARY_PATH"] = self._python.libraries
+        return env | dict(job.env)
+
+
+def _process_limit(job: Job) -> int:
+    """0 where the kernel would count all of the user's processes against it. `Running` watches."""
+    release = tuple(int(part) for part in os.uname().release.split("-")[0].split(".")[:2])
+    return job.limits.processes if os.geteuid() == 0 or release >= (5, 14) else 0
+
+
+def _mount_points(job: Job) -> list[str]:
+    wanted = {HOME, "/tmp", job.workdir, *job.folders}
+    wanted |= {str(PurePosixPath(name).parent) for name in (*job.files, *job.links)}
+    return sorted(p for p in wanted if not any(p.startswith(f"{other}/") for other in wanted))
+
+
+def _stage(job: Job, root: Path, uid: int) -> None:
+    files = root / "fs"
+    for folder in (*writable_folders(job), "/tmp"):
+        (files / folder[1:]).mkdir(parents=True, exist_ok=True)
+    (root / "shm").mkdir()
+    place_all({name[1:]: source for name, source in job.files.items()}, files)
+    for name, target in job.links.items():
+        (files / name[1:]).symlink_to(target)
+    shell = shutil.which("bash", path=host.SYSTEM_PATH) or "/bin/sh"
+    identity = {
+        "passwd": f"agent:x:{uid}:{uid}::{HOME}:{shell}\n".encode(),
+        "group": f"agent:x:{uid}:\n".encode(),
+        "hosts": b"127.0.0.1 localhost sandbox\n::1 localhost\n",
+    }
+    place_all(identity, root / "etc")
+    if os.geteuid() == 0:
+        for parent, folders, names in os.walk(root):
+            for name in (*folders, *names):
+                os.lchown(Path(parent, name), uid, uid)
+
+
+async def _readable(channel: socket.socket) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(channel, ready.set)
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_reader(channel)

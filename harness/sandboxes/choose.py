@@ -1,0 +1,63 @@
+"""Picks a sandbox by name, or the best one that this machine has."""
+
+import os
+import shutil
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.agents.codex import bundled_bubblewrap
+from harness.errors import BenchError, SandboxError
+from harness.sandboxes.base import Recipe, Sandbox
+from harness.tasks.dockerfile import verifier_dockerfile
+
+
+@dataclass(frozen=True)
+class Needs:
+    run_id: str
+    base_image: str | None = None
+    hidden: Sequence[Path] = ()
+    """Host folders that no job may see."""
+
+
+def _docker(needs: Needs) -> Sandbox:
+    from harness.sandboxes.docker import DockerSandbox
+
+    # The chosen image may have no Python, and the default one may be out of reach.
+    named = filter(None, [needs.base_image, os.environ.get("BENCH_BASE_IMAGE")])
+    bases = [*dict.fromkeys(named), None]
+    recipes = [Recipe({"Dockerfile": verifier_dockerfile(base).encode()}) for base in bases]
+    return DockerSandbox(needs.run_id, recipes)
+
+
+def _bubblewrap(needs: Needs) -> Sandbox:
+    from harness.sandboxes.bubblewrap import BubblewrapSandbox
+    from harness.sandboxes.bubblewrap_host import host_platform
+
+    platform = host_platform()
+    return BubblewrapSandbox(
+        shutil.which("bwrap") or str(bundled_bubblewrap(platform)), needs.hidden
+    )
+
+
+# In the order that `auto` tries them.
+SANDBOXES: dict[str, Callable[[Needs], Sandbox]] = {"docker": _docker, "bubblewrap": _bubblewrap}
+_ADVICE = (
+    "Start Docker, or point DOCKER_HOST at an engine. On Linux, --sandbox bubblewrap needs none."
+)
+
+
+def choose_sandbox(name: str, needs: Needs, notes: list[str]) -> Sandbox:
+    if name != "auto" and name not in SANDBOXES:
+        raise BenchError(f"Unknown sandbox {name!r}. Choose auto, {' or '.join(SANDBOXES)}.")
+    failures: list[str] = []
+    for candidate in SANDBOXES if name == "auto" else [name]:
+        try:
+            sandbox = SANDBOXES[candidate](needs)
+        except SandboxError as error:
+            failures.append(str(error))
+            continue
+        if failures:
+            notes.append(f"Using {candidate}, because {failures[0]}.")
+        return sandbox
+    raise SandboxError(f"Cannot make a sandbox: {', and '.join(failures)}. {_ADVICE}")

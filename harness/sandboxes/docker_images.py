@@ -1,0 +1,118 @@
+"""Images and tool volumes on the engine. Each is made once, and found again by its content."""
+
+import contextlib
+import re
+import tempfile
+from collections import deque
+from collections.abc import Mapping
+from pathlib import Path
+
+import docker
+import docker.errors
+from filelock import FileLock
+
+from harness.errors import SandboxError
+from harness.files import digest, files_under, tree_digest
+from harness.locations import cache_dir
+from harness.log import log
+from harness.sandboxes.base import Image, Platform, Tool
+from harness.sandboxes.docker_engine import RUN_LABEL, failures_as, remove
+from harness.sandboxes.transfer import write_tar
+
+_ARCHES = {"amd64": "x64", "arm64": "arm64"}
+_DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
+_FILLED = ".complete"
+
+
+class Store:
+    def __init__(self, api: docker.APIClient, run_id: str) -> None:
+        self._api = api
+        self._labels = {RUN_LABEL: run_id}
+
+    def image(self, context: Mapping[str, Path | bytes]) -> Image:
+        with failures_as("build the image"), _lock("build"):
+            if not self._id_of(tag := self._tag(context)):
+                self._build(context, tag)
+                # The build may have pulled a parent, whose id is part of the tag.
+                if (final := self._tag(context)) != tag:
+                    self._api.tag(tag, "skill-lift", final.partition(":")[2])
+                    self._api.remove_image(tag)
+                    tag = final
+            details = self._api.inspect_image(tag)
+            if not (arch := _ARCHES.get(details["Architecture"])):
+                raise SandboxError(f"No agent is built for {details['Architecture']} images.")
+            env = dict(pair.partition("=")[::2] for pair in details["Config"].get("Env") or [])
+            loader = f"/lib/ld-musl-{'x86_64' if arch == 'x64' else 'aarch64'}.so.1"
+            musl = self._holds(tag, loader) and not self._holds(tag, "/etc/ld.so.conf")
+            return Image(details["Id"], Platform(arch, musl), env.get("PATH", _DEFAULT_PATH))
+
+    def _tag(self, context: Mapping[str, Path | bytes]) -> str:
+        """Covers the parents' ids, so that a tag which has moved causes a new build."""
+        source = context["Dockerfile"]
+        text = (source if isinstance(source, bytes) else source.read_bytes()).decode()
+        parents = re.findall(r"(?im)^\s*FROM\s+(?:--\S+\s+)*(\S+)", text)
+        facts = [tree_digest(context.items()), *(self._id_of(name) or "" for name in parents)]
+        return f"skill-lift:{digest(' '.join(facts).encode())[:20]}"
+
+    def _id_of(self, name: str) -> str | None:
+        try:
+            return str(self._api.inspect_image(name)["Id"])
+        except docker.errors.APIError:
+            return None
+
+    def _build(self, context: Mapping[str, Path | bytes], tag: str) -> None:
+        log.info("building image", tag=tag)
+        tail: deque[str] = deque(maxlen=8)
+        with tempfile.TemporaryFile() as archive:
+            write_tar(archive, context)
+            events = self._api.build(
+                fileobj=archive, custom_context=True, tag=tag, rm=True, forcerm=True, decode=True
+            )
+            for event in events:
+                tail.extend(line for line in event.get("stream", "").splitlines() if line.strip())
+                if "error" in event:
+                    steps = re.sub(r"\x1b\[\d*m", "", "".join(f"\n  {line}" for line in tail))
+                    raise SandboxError(
+                        f"The image could not be built: {event['error'].strip()}{steps}\n"
+                        "Check the suite's Dockerfile and requirements.txt. Without a registry, "
+                        "name a local image with --base-image, or use --sandbox bubblewrap."
+                    )
+
+    def volume(self, tool: Tool, image: Image) -> str:
+        """A volume that holds the tool. It is filled through the API, and outlives the run."""
+        name = f"skill-lift-{tool.name}"
+        with failures_as(f"store {tool.name}"), _lock(name):
+            self._api.create_volume(name, labels=self._labels | {"skill-lift.cache": tool.name})
+            container = self._unstarted(image.id, binds=[f"{name}:/tool"])
+            try:
+                if not self._has_file(container, f"/tool/{_FILLED}"):
+                    log.info("copying to the engine", tool=tool.name)
+                    with tempfile.TemporaryFile() as archive:
+                        write_tar(archive, {**dict(files_under(tool.folder)), _FILLED: b""})
+                        self._api.put_archive(container, "/tool", archive)
+            finally:
+                remove(self._api, container)
+        return name
+
+    def _holds(self, image: str, path: str) -> bool:
+        container = self._unstarted(image, binds=[])
+        try:
+            return self._has_file(container, path)
+        finally:
+            remove(self._api, container)
+
+    def _unstarted(self, image: str, binds: list[str]) -> str:
+        config = self._api.create_host_config(binds=binds, network_mode="none")
+        made = self._api.create_container(image, ["true"], labels=self._labels, host_config=config)
+        return str(made["Id"])
+
+    def _has_file(self, container: str, path: str) -> bool:
+        with contextlib.suppress(docker.errors.NotFound):
+            deque(self._api.get_archive(container, path)[0], maxlen=0)
+            return True
+        return False
+
+
+def _lock(name: str) -> FileLock:
+    (folder := cache_dir() / "locks").mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / f"{name}.lock")

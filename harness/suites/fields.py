@@ -1,0 +1,123 @@
+"""Field types and validation that the suite readers share."""
+
+import difflib
+import re
+from pathlib import PurePosixPath
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
+
+from harness.errors import BenchError
+
+MAX_NAME_BYTES = 120
+_SYSTEM_FOLDERS = {"bin", "dev", "etc", "lib", "lib32", "lib64", "proc", "sbin", "sys"}
+
+
+def name_problem(name: str) -> str | None:
+    """Why `name` cannot name a folder on every system, if it cannot."""
+    if not name.strip():
+        return "is empty"
+    if re.search(r"[/\\]", name) or not name.strip(". "):
+        return "looks like a path"
+    if found := re.search(r'[\x00-\x1f\x7f<>:"|?*\ud800-\udfff]', name):
+        return f"holds {found.group()!r}, which a folder's name cannot"
+    if len(name.encode()) > MAX_NAME_BYTES:
+        return f"is longer than {MAX_NAME_BYTES} bytes"
+    return None
+
+
+def _as_text(value: Any) -> Any:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _filled(value: str) -> str:
+    if not value.strip():
+        raise ValueError("must not be empty")
+    return value
+
+
+def _folder_name(value: str) -> str:
+    if problem := name_problem(value):
+        raise ValueError(f"{value!r} {problem}. Use letters, digits and hyphens")
+    return value.strip()
+
+
+def _variables(values: dict[str, str]) -> dict[str, str]:
+    for name, value in values.items():
+        if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
+            raise ValueError(f"{name!r} is not a valid name for an environment variable")
+        if "\0" in value:
+            raise ValueError(f"the value of {name} holds a NUL character")
+    return values
+
+
+def _mount_dir(value: str) -> str:
+    path = PurePosixPath(value)
+    if not re.fullmatch(r"(/[\w.@+-]+)+/?", value) or ".." in path.parts or len(path.parts) < 2:
+        raise ValueError(f"{value!r} must be a plain absolute path, such as /skills")
+    if path.parts[1] in _SYSTEM_FOLDERS:
+        raise ValueError(f"{value!r} is inside a system folder. Use a path such as /skills")
+    return str(path)
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+FilledText = Annotated[Text, AfterValidator(_filled)]
+FolderName = Annotated[Text, AfterValidator(_folder_name)]
+Variables = Annotated[dict[str, Text], AfterValidator(_variables)]
+MountDir = Annotated[str, AfterValidator(_mount_dir)]
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+
+
+class Entry(BaseModel):
+    """An object in a user's file. `null` means absent, and unknown keys are kept to warn about."""
+
+    model_config = ConfigDict(extra="allow")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_nulls(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            raise ValueError(f"must be an object, not {type(data).__name__}")
+        return {key: value for key, value in data.items() if value is not None}
+
+
+E = TypeVar("E", bound=Entry)
+
+
+def parse(shape: type[E], data: Any, place: str, warnings: list[str]) -> E:
+    """Validates `data`. `place` starts each message, and names the file."""
+    try:
+        entry = shape.model_validate(data)
+    except ValidationError as error:
+        raise BenchError(f"{place}: {_describe(error, data)}.") from error
+    for key in entry.model_extra or {}:
+        warnings.append(
+            f"{place}: unknown key {key!r} is ignored.{suggest(key, shape.model_fields)}"
+        )
+    return entry
+
+
+def suggest(word: str, choices: Any) -> str:
+    close = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0.7)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def _describe(error: ValidationError, data: Any) -> str:
+    first = error.errors()[0]
+    where = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in first["loc"])
+    where = where.removeprefix(".")
+    if first["type"] == "missing":
+        found = ", ".join(map(str, data)) if isinstance(data, dict) else ""
+        return f"`{where}` is required (found: {found or 'nothing'})"
+    cause = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+    return f"`{where}` {cause}" if where else cause

@@ -1,0 +1,74 @@
+"""What every suite format is read into."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+DEFAULT_TIMEOUT_SEC = 300
+DEFAULT_SKILL_MOUNT_DIR = "/skills"
+
+
+@dataclass(frozen=True)
+class Skill:
+    root: Path
+    name: str
+    """The name that it is installed under. Safe as one path segment."""
+    aliases: frozenset[str]
+    """Every name that a suite or an agent may know it by, `name` included."""
+    description: str
+    files: dict[str, Path | bytes]
+    """What an agent gets, by relative path. The suite and earlier results are not here."""
+
+
+@dataclass(frozen=True)
+class RubricItem:
+    """A statement that the judge finds true or false."""
+
+    text: str
+    weight: float = 1.0
+    skill_use: bool = False
+    """It asks whether the skill was used, so the baseline cannot pass it."""
+
+
+@dataclass(frozen=True)
+class Check:
+    """A test that needs no judge. `type` and `params` are those of `verifier/checks.py`."""
+
+    type: str
+    params: dict[str, Any]
+    text: str
+    weight: float = 1.0
+    """A check of weight 0 is reported but not scored."""
+    skill_use: bool = False
+
+
+@dataclass(frozen=True)
+class Case:
+    id: str
+    prompt: str
+    rubric: tuple[RubricItem, ...] = ()
+    checks: tuple[Check, ...] = ()
+    reference: str | None = None
+    """A good answer, or a description of one. Only the judge reads it."""
+    fixtures: dict[str, Path | bytes] = field(default_factory=dict)
+    """Files that the agent starts with, by their path in the workspace."""
+    env: dict[str, str] = field(default_factory=dict)
+    timeout_sec: float = DEFAULT_TIMEOUT_SEC
+
+    @property
+    def scored(self) -> list[RubricItem | Check]:
+        items: list[RubricItem | Check] = [*self.checks, *self.rubric]
+        return [item for item in items if item.weight > 0]
+
+
+@dataclass(frozen=True)
+class Suite:
+    skill: Skill
+    cases: tuple[Case, ...]
+    sources: tuple[Path, ...]
+    """The files that hold the cases, and so the answers."""
+    folder: Path
+    """Where a Dockerfile and a requirements.txt are looked for."""
+    judge_model: str | None = None
+    skill_mount_dir: str = DEFAULT_SKILL_MOUNT_DIR
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,151 @@
+"""Composes a task's Dockerfile, and finds the files that building it needs."""
+
+import json
+import posixpath
+import re
+import shlex
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.files import files_under
+from harness.locations import shipped
+from harness.sandboxes.base import DEFAULT_WORKDIR
+from harness.suites.model import Suite
+from harness.suites.skill import project_root, within_project
+from harness.suites.text import read_text
+from harness.tasks.layout import FIXTURES, REQUIREMENTS, SKILLS
+
+
+@dataclass(frozen=True)
+class Environment:
+    """The part of a task's environment that all cases and both arms share."""
+
+    dockerfile: str
+    context: dict[str, Path | bytes]
+    workdir: str
+    custom: bool
+
+
+def compose(suite: Suite, base_image: str | None, warnings: list[str]) -> Environment:
+    own = suite.folder / "Dockerfile"
+    context: dict[str, Path | bytes] = {}
+    workdir = DEFAULT_WORKDIR
+    if own.is_file():
+        base = read_text(within_project(own, project_root(suite.skill.root)), warnings)
+        steps = list(_instructions(base))
+        if not any(word == "FROM" for word, _ in steps):
+            raise BenchError(f"{own}: there is no FROM line.")
+        workdir = _workdir(steps)
+        for source in _copied_sources(steps):
+            context |= _named_files(suite, source, own, warnings)
+    elif base_image:
+        base = f"FROM {_image_name(base_image)}\n"
+    else:
+        base = _fragment("base/Dockerfile")
+
+    parts = [base]
+    if (suite.folder / "requirements.txt").is_file():
+        needed = _requirement_files(suite, warnings)
+        context |= {f"{REQUIREMENTS}/{name}": source for name, source in needed.items()}
+        # A Dockerfile that names the file installs it in its own way.
+        if "requirements.txt" not in base:
+            parts.append(_fragment("base/requirements.Dockerfile"))
+    parts.append(_fragment("base/user.Dockerfile").replace("@WORKDIR@", workdir))
+    dockerfile = "\n".join(part.rstrip() + "\n" for part in parts)
+    return Environment(dockerfile, context, workdir, own.is_file())
+
+
+def verifier_dockerfile(base_image: str | None) -> str:
+    text = _fragment("verifier/Dockerfile")
+    return f"FROM {_image_name(base_image)}\n{text.partition(chr(10))[2]}" if base_image else text
+
+
+def _fragment(name: str) -> str:
+    return (shipped("images") / name).read_text(encoding="utf-8")
+
+
+def _image_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w./:@-]*", name):
+        raise BenchError(
+            f"{name!r} is not an image's name. Check --base-image and BENCH_BASE_IMAGE."
+        )
+    return name
+
+
+def _instructions(dockerfile: str) -> Iterator[tuple[str, str]]:
+    code = re.sub(r"(?m)^[ \t]*#.*\n?", "", dockerfile)
+    for line in re.sub(r"\\[ \t]*\n", " ", code).splitlines():
+        if found := re.match(r"\s*(\w+)\s+(.*\S)", line):
+            yield found[1].upper(), found[2]
+
+
+def _workdir(steps: list[tuple[str, str]]) -> str:
+    """The last stage's WORKDIR, since that is where its author expects the agent to start."""
+    workdir = "/"
+    for word, rest in steps:
+        if word == "FROM":
+            workdir = "/"
+        elif word == "WORKDIR":
+            workdir = posixpath.normpath(posixpath.join(workdir, rest.strip("\"'")))
+    return workdir if re.fullmatch(r"(/[\w.@+-]+)+", workdir) else DEFAULT_WORKDIR
+
+
+def _copied_sources(steps: list[tuple[str, str]]) -> Iterator[str]:
+    for word, rest in steps:
+        flags = re.match(r"(?:--\S+\s+)*", rest)
+        if word not in ("COPY", "ADD") or not flags or "--from=" in flags[0]:
+            continue
+        rest = rest[flags.end() :]
+        try:
+            words = json.loads(rest) if rest.startswith("[") else shlex.split(rest)
+        except ValueError:
+            words = rest.split()
+        yield from (str(word) for word in words[:-1] if "://" not in str(word))
+
+
+def _requirement_files(suite: Suite, warnings: list[str]) -> dict[str, Path | bytes]:
+    """requirements.txt, with the local wheels and further lists that it names."""
+    found: dict[str, Path | bytes] = {}
+    pending = ["requirements.txt"]
+    while pending:
+        name = pending.pop()
+        path = suite.folder / name
+        text = read_text(within_project(path, project_root(suite.skill.root)), warnings)
+        found[name] = text.encode()
+        for option, word in re.findall(r"(?m)^\s*(-[\w-]+[ =]\s*)?([^\s#]+)", text):
+            source = posixpath.normpath(posixpath.join(posixpath.dirname(name), word))
+            if source in found or not (suite.folder / source).exists():
+                continue
+            if option.strip(" =") in ("-r", "-c", "--requirement", "--constraint"):
+                _named_files(suite, source, path, warnings)
+                pending.append(source)
+            elif option or "/" in word or "." in word:
+                found |= _named_files(suite, source, path, warnings)
+    return found
+
+
+def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> dict[str, Path]:
+    """The files in the suite's folder that `source` names, less those that hold the answers."""
+    pattern = posixpath.normpath(source.lstrip("/") or ".")
+    top = pattern.split("/")[0]
+    if top in (SKILLS, FIXTURES, REQUIREMENTS, ".."):
+        raise BenchError(
+            f"{by}: cannot copy {source!r}. Both arms share this image, so it may only copy from "
+            f"{suite.folder}, and not from a folder named {top}. The skill is added for you."
+        )
+    matches = [suite.folder] if pattern == "." else sorted(suite.folder.glob(pattern))
+    if not matches:
+        raise BenchError(f"{by}: {source!r} is not in {suite.folder}, which is the build context.")
+    project = project_root(suite.skill.root)
+    answers = {path.resolve() for path in suite.sources}
+    found = {}
+    for match in matches:
+        for path in [path for _, path in files_under(match)] if match.is_dir() else [match]:
+            name = path.relative_to(suite.folder).as_posix()
+            if (real := within_project(path, project)) in answers:
+                warnings.append(f"{by}: {name} holds the answers, so it is not copied.")
+            elif name != "Dockerfile" and name.split("/")[0] not in (SKILLS, FIXTURES):
+                found[name] = real
+    return found

@@ -1,0 +1,38 @@
+"""Blocking calls from the event loop."""
+
+import asyncio
+import contextlib
+import contextvars
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+async def in_thread(call: Callable[[], T], *, abandon: bool = False) -> T:
+    """Runs `call` in a thread of its own, so that no pool's size limits concurrency.
+
+    When cancelled it first lets the call finish, or clean-up would race with it. With `abandon`
+    it does not: that suits long work that is safe to drop, such as a download.
+    """
+    outcome: Future[T] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def work() -> None:
+        try:
+            outcome.set_result(call())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
+    waiting = asyncio.wrap_future(outcome)
+    if abandon:
+        return await waiting
+    try:
+        return await asyncio.shield(waiting)
+    except asyncio.CancelledError:
+        with contextlib.suppress(Exception):
+            await waiting
+        raise

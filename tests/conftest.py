@@ -1,0 +1,115 @@
+import os
+import subprocess
+import sys
+
+import docker
+import pytest
+
+from tests.support import tools
+from tests.support.machine import BASE_IMAGE, CACHE
+
+SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"
+
+
+@pytest.fixture(scope="session", autouse=True)
+def clean_environment(tmp_path_factory):
+    """No test sees the user's keys, logins, settings or engine, unless it is handed one."""
+    home = tmp_path_factory.mktemp("home")
+    os.environ.clear()
+    os.environ.update(
+        PATH="/usr/local/bin:/usr/bin:/bin",
+        HOME=str(home),
+        LANG="C.UTF-8",
+        BENCH_CACHE_DIR=str(CACHE),
+        DOCKER_HOST=f"unix://{home}/no-engine.sock",
+    )
+
+
+@pytest.fixture(scope="session")
+def real_agents():
+    fetch = (
+        "import platform; from harness.agents.registry import AGENTS, install;"
+        "from harness.sandboxes.base import Platform;"
+        "arch = 'x64' if platform.machine() == 'x86_64' else 'arm64';"
+        "[install(agent, Platform(arch)) for agent in AGENTS]"
+    )
+    env = tools.installer_env() | {"BENCH_CACHE_DIR": str(CACHE)}
+    subprocess.run([sys.executable, "-c", fetch], env=env, check=True)
+
+
+@pytest.fixture
+def engine(monkeypatch):
+    """A client of the tests' Docker engine, which the product is pointed at too."""
+    host = tools.AMBIENT.get("BENCH_TEST_DOCKER_HOST")
+    if not host:
+        tools.unavailable(
+            tools.AMBIENT.get("BENCH_TEST_NO_DOCKER", "run scripts/test for an engine")
+        )
+    monkeypatch.setenv("DOCKER_HOST", host)
+    monkeypatch.setenv("BENCH_BASE_IMAGE", BASE_IMAGE)
+    client = docker.from_env()
+    yield client
+    client.close()
+
+
+@pytest.fixture
+def bubblewrap():
+    if sys.platform != "linux":
+        tools.unavailable("bubblewrap needs Linux")
+
+
+@pytest.fixture(params=["bubblewrap", "docker"])
+def sandbox_name(request):
+    request.getfixturevalue("engine" if request.param == "docker" else "bubblewrap")
+    return request.param
+
+
+@pytest.fixture
+def model():
+    """Starts a scripted model from a list of rules, or from a script."""
+    started = []
+
+    def start(rules=(), judge=()):
+        script = rules if isinstance(rules, tools.Script) else tools.script(rules, judge)
+        started.append(tools.Model(script))
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.close()
+
+
+@pytest.fixture
+def make_skill(tmp_path):
+    def make(cases=None, files=None, name="launch", **top):
+        cases = (
+            [{"id": "a", "question": "What is the code?", "ground_truth": "7421"}]
+            if cases is None
+            else cases
+        )
+        usual = {
+            "SKILL.md": SKILL_TEXT.format(name=name),
+            "evals/evals.json": {"cases": cases, **top},
+        }
+        return tools.write_files(tmp_path / name, usual | (files or {}))
+
+    return make
+
+
+@pytest.fixture
+def bench(tmp_path):
+    def run(*arguments, env=None, cwd=tmp_path):
+        return tools.run_command([tools.BENCH, *arguments], cwd, os.environ | (env or {}))
+
+    return run
+
+
+@pytest.fixture
+def evaluate(bench, real_agents, bubblewrap):
+    """`bench skills eval --json` with one run, against a scripted model."""
+
+    def run(skill, server, *arguments, env=None, **more):
+        command = ["skills", "eval", skill, "--json", "--runs", "1", *arguments]
+        return bench(*command, env=server.env | (env or {}), **more)
+
+    return run

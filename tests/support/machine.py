@@ -1,0 +1,131 @@
+"""Prepares this machine for the tests, runs the given command, and cleans up.
+
+As root on Debian it installs what is missing, and starts a private Docker engine if none answers.
+Elsewhere it uses what it finds. The tests learn the outcome from BENCH_TEST_* variables.
+"""
+
+import contextlib
+import os
+import platform
+import shlex
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import docker
+import platformdirs
+
+from harness.locations import shipped
+
+CACHE = Path(os.environ.get("BENCH_TEST_CACHE") or platformdirs.user_cache_path("skill-lift-tests"))
+BASE_IMAGE = "skill-lift-test-base:1"
+CAN_INSTALL = sys.platform == "linux" and os.geteuid() == 0 and Path("/etc/debian_version").exists()
+os.environ["PATH"] += ":/usr/sbin:/sbin"
+
+
+def install(packages):
+    """`packages` maps each program to the Debian package that holds it."""
+    missing = [package for program, package in packages.items() if not shutil.which(program)]
+    if missing and CAN_INSTALL:
+        print(f"Installing {', '.join(missing)}", flush=True)
+        env = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
+        # One unreachable source of several fails the update, and the install may still work.
+        subprocess.run(["apt-get", "update", "-qq"], env=env)
+        command = ["apt-get", "install", "-y", "-qq", "--no-install-recommends", *missing]
+        subprocess.run(command, env=env, check=True, stdout=subprocess.DEVNULL)
+
+
+def engine_that_answers():
+    with contextlib.suppress(docker.errors.DockerException):
+        return docker.from_env(timeout=600)
+    return None
+
+
+@contextlib.contextmanager
+def private_engine():
+    """It has a network of its own, so the host's is left alone, and cannot see the checkout."""
+    folder = Path(tempfile.mkdtemp(prefix="engine-", dir="/var/tmp"))
+    host = f"unix://{folder}/docker.sock"
+    dockerd = (
+        f"dockerd -H {host} --data-root {folder}/data --exec-root {folder}/exec "
+        f"--pidfile {folder}/pid --iptables=false --ip-forward=false --ip-masq=false"
+    )
+    # Covering /run keeps it from the system's containerd.
+    hide = [f"mount -t tmpfs none {shlex.quote(str(path))}" for path in ("/run", Path.cwd())]
+    with (folder / "log").open("wb") as log:
+        process = subprocess.Popen(
+            ["unshare", "--mount", "--net", "sh", "-c", " && ".join([*hide, f"exec {dockerd}"])],
+            cwd="/",
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
+        )
+    try:
+        os.environ["DOCKER_HOST"] = host
+        deadline = time.monotonic() + 90
+        while not (client := engine_that_answers()):
+            if process.poll() is not None or time.monotonic() > deadline:
+                sys.exit(
+                    f"The private engine did not start:\n{(folder / 'log').read_text('utf-8')}"
+                )
+            time.sleep(0.2)
+        yield client
+    finally:
+        process.terminate()
+        process.wait()
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def import_base_image(client):
+    install({"debootstrap": "debootstrap"})
+    archive = CACHE / "base-1.tar"
+    if not archive.exists():
+        print("Making a base image with debootstrap", flush=True)
+        CACHE.mkdir(parents=True, exist_ok=True)
+        release = platform.freedesktop_os_release()["VERSION_CODENAME"]
+        include = "--include=python3,python3-pip,ca-certificates,git,curl,procps"
+        with tempfile.TemporaryDirectory(dir=CACHE) as scratch:
+            root, draft = f"{scratch}/root", f"{scratch}/base.tar"
+            command = ["debootstrap", "--variant=minbase", include, release, root]
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+            pack = ["tar", "-C", root, "--exclude=./var/cache/apt", "-cf", draft, "."]
+            subprocess.run(pack, check=True)
+            Path(draft).rename(archive)
+    client.api.import_image(str(archive), *BASE_IMAGE.split(":"))
+
+
+def prepare_docker(stack):
+    """Returns the variables that tell the tests about the engine."""
+    client = engine_that_answers()
+    if client is None and not CAN_INSTALL:
+        return {"BENCH_TEST_NO_DOCKER": "no engine answers, and only root on Debian starts one"}
+    if client is None:
+        install({"dockerd": "docker.io"})
+        client = stack.enter_context(private_engine())
+        import_base_image(client)
+        # No registry is needed, then, even to test the default Dockerfile.
+        client.api.tag(BASE_IMAGE, "python", "3.12-slim")
+    elif not client.images.list(BASE_IMAGE):
+        try:
+            client.images.build(path=str(shipped("images") / "base"), tag=BASE_IMAGE, rm=True)
+        except docker.errors.DockerException as error:
+            if not CAN_INSTALL:
+                return {"BENCH_TEST_NO_DOCKER": f"no base image could be built: {error}"}
+            import_base_image(client)
+    found = docker.ContextAPI.get_current_context().Host
+    return {"BENCH_TEST_DOCKER_HOST": os.environ.get("DOCKER_HOST") or found}
+
+
+def main():
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    install({"bwrap": "bubblewrap", "git": "git"})
+    with contextlib.ExitStack() as stack:
+        return subprocess.run(sys.argv[1:], env=os.environ | prepare_docker(stack)).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main())
