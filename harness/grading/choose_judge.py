@@ -44,9 +44,7 @@ def choose_judge(
             model = _through(route) if not route.subscription else find_model(route.model, env)
         except BenchError:
             continue
-        return Judge(
-            model, f"the agent's model: no judge is named, and {_GEMINI_KEYS[0]} is not set"
-        )
+        return Judge(model, f"the agent's model, since {_GEMINI_KEYS[0]} is not set")
     raise BenchError(
         "Rubrics need an LLM judge with an API key; a subscription serves only its own agent. Set "
         f"{_GEMINI_KEYS[0]} for the default judge, or set another API key and name a model with --judge."

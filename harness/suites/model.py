@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from harness.packages.model import Package
+
 DEFAULT_TIMEOUT_SEC = 300
 DEFAULT_SKILL_MOUNT_DIR = "/skills"
 
@@ -28,6 +30,8 @@ class RubricItem:
     weight: float = 1.0
     skill_use: bool = False
     """It asks whether the skill was used, so the baseline cannot pass it."""
+    with_only: bool = False
+    """In a run that has a baseline, it is reported but not scored."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,16 @@ class Check:
     weight: float = 1.0
     """A check of weight 0 is reported but not scored."""
     skill_use: bool = False
+    with_only: bool = False
+
+
+@dataclass(frozen=True)
+class AgentSettings:
+    """How a case wants its agent started. An agent that cannot honour one skips the case."""
+
+    max_turns: int | None = None
+    allowed_tools: tuple[str, ...] | None = None
+    append_system_prompt: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,11 +68,35 @@ class Case:
     """Files that the agent starts with, by their path in the workspace."""
     env: dict[str, str] = field(default_factory=dict)
     timeout_sec: float = DEFAULT_TIMEOUT_SEC
+    tags: tuple[str, ...] = ()
+    target: str | None = None
+    """What a package's case is about: `skill:NAME`, `hook:EVENT` or `agent:NAME`."""
+    skip: str | None = None
+    """Why it cannot be run. It is reported as skipped, and the others go on."""
+    runs: int | None = None
+    model: str | None = None
+    """Like `runs`, it gives way to the command line's."""
+    agent: AgentSettings = field(default_factory=AgentSettings)
+    setup_script: bytes | None = None
+    """Bash, run in the workspace before the agent starts, in both arms."""
+    test_files: dict[str, Path | bytes] = field(default_factory=dict)
+    """What checks need, such as a script, by path under the task's `tests/files/`."""
+    all_or_nothing: bool = False
+    """The reward is 1 only if every scored item passes, and a failed check skips the judge."""
 
     @property
     def scored(self) -> list[RubricItem | Check]:
         items: list[RubricItem | Check] = [*self.checks, *self.rubric]
         return [item for item in items if item.weight > 0]
+
+
+@dataclass(frozen=True)
+class Trigger:
+    """A prompt that should, or should not, make an agent load the skill."""
+
+    id: str
+    prompt: str
+    should_trigger: bool
 
 
 @dataclass(frozen=True)
@@ -72,3 +110,6 @@ class Suite:
     judge_model: str | None = None
     skill_mount_dir: str = DEFAULT_SKILL_MOUNT_DIR
     warnings: tuple[str, ...] = ()
+    triggers: tuple[Trigger, ...] = ()
+    package: Package | None = None
+    """Set for a package or a plugin. `skill` then stands for the whole of it."""

@@ -23,6 +23,7 @@ def main() -> None:
         os.setgroups([])
         os.setgid(uid)
         os.setuid(uid)
+        _drop_inheritable_capabilities()
     hard = resource.getrlimit(resource.RLIMIT_NPROC)[1]
     if processes and (hard < 0 or processes < hard):
         resource.setrlimit(resource.RLIMIT_NPROC, (processes, processes))
@@ -46,6 +47,19 @@ def main() -> None:
     except OSError as error:
         sys.stderr.write(f"{command[0]}: {error.strerror}\n")
         sys.exit(127)
+
+
+def _drop_inheritable_capabilities() -> None:
+    """Changing the user clears every other set."""
+    import ctypes
+
+    version_3, this_process = 0x20080522, 0
+    header, no_capabilities = (
+        (ctypes.c_uint32 * 2)(version_3, this_process),
+        (ctypes.c_uint32 * 6)(),
+    )
+    if ctypes.CDLL(None).capset(header, no_capabilities):
+        raise PermissionError("capabilities could not be dropped")
 
 
 def _restore_signals() -> None:

@@ -1,0 +1,1 @@
+"""Packages and plugins: what they hold, their own cases, and their reports."""
