@@ -32,6 +32,12 @@ class RubricItem:
     """It asks whether the skill was used, so the baseline cannot pass it."""
     with_only: bool = False
     """In a run that has a baseline, it is reported but not scored."""
+    votes: int = 1
+    """How often the judge is asked. The majority decides, and a tie fails."""
+    focus: str | dict[str, str] | None = None
+    """All that the judge sees of the evidence: a target, as `verifier/targets.py` names them."""
+    reference: str | None = None
+    """Takes the place of the case's, for this item."""
 
 
 @dataclass(frozen=True)

@@ -55,7 +55,7 @@ def read_skill(
     if problem := name_problem(chosen):
         raise BenchError(f"{path}: the name {chosen!r} {problem}. Set `name` in the front matter.")
 
-    files: dict[str, Path | bytes] = dict(_Walk(root, hidden, warnings).files(root.resolve(), ""))
+    files: dict[str, Path | bytes] = dict(visible_files(root, hidden, warnings))
     files.pop(path.name, None)
     files["SKILL.md"] = text.encode()
     if path.name != "SKILL.md" or not path.read_bytes().startswith(text[:3].encode()):
@@ -101,6 +101,11 @@ def within_project(path: Path, project: Path) -> Path:
     if not real.is_relative_to(project):
         raise BenchError(f"{path}: leads outside the project ({project}). Copy the file into it.")
     return real
+
+
+def visible_files(root: Path, hidden: Collection[Path], warnings: list[str]) -> dict[str, Path]:
+    """The files under `root` that an agent may see, by relative path."""
+    return dict(_Walk(root, hidden, warnings).files(root.resolve(), ""))
 
 
 class _Walk:
