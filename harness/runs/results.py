@@ -9,6 +9,7 @@ from pydantic import BaseModel, Field
 from harness.gateway.usage import Tokens
 
 FORMAT = 1
+CASE_SKIPPED = "case-skipped"
 Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
 Status = Literal["graded", "timeout", "error", "skipped"]
@@ -23,6 +24,8 @@ class Item(BaseModel):
     skill_use: bool
     passed: bool
     evidence: str
+    votes: list[bool] = Field(default_factory=list)
+    """Each of the judge's verdicts, of which `passed` is the majority's."""
 
 
 class Rewards(BaseModel):
@@ -86,6 +89,8 @@ class TrialResult(Slot):
     attempts: int = 1
     scripted: bool = False
     cached: bool = False
+    """The agent did not run again: an earlier run's baseline trial stands here."""
+    refused_hosts: list[str] = Field(default_factory=list)
     usage: Usage = Field(default_factory=Usage)
     judge_usage: Usage = Field(default_factory=Usage)
     timing: Timing = Field(default_factory=Timing)
@@ -110,6 +115,7 @@ class SkillInfo(BaseModel):
 class CaseInfo(BaseModel):
     id: str
     prompt: str
+    digest: str = ""
 
 
 class TargetInfo(BaseModel):
@@ -141,6 +147,10 @@ class Manifest(BaseModel):
     stopped: str | None = None
     """Why the run ended early, if it did."""
     skill: SkillInfo
+    baseline_skill: SkillInfo | None = None
+    """The earlier version that the baseline has, if it has one."""
+    regraded_from: str | None = None
+    """The id of the run whose trials this one graded again."""
     suite_digest: str
     cases: list[CaseInfo]
     targets: list[TargetInfo]
@@ -163,7 +173,9 @@ class Run:
 
     @property
     def complete(self) -> bool:
-        return all(trial.counts for trial in self.trials)
+        """Every trial that could be run has a reward, and there was one."""
+        due = [trial for trial in self.trials if trial.ending != CASE_SKIPPED]
+        return bool(due) and all(trial.counts for trial in due)
 
     @property
     def scripted(self) -> bool:

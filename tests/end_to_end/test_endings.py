@@ -1,0 +1,193 @@
+"""An outage is not a zero, and the agent's own failure is."""
+
+import json
+import os
+import secrets
+import signal
+import subprocess
+import time
+
+import pytest
+
+from tests.support.tools import (
+    BENCH,
+    BOTH_AGENTS,
+    processes_with,
+    run_then_tell,
+    stored,
+    wait_until,
+)
+
+TWO_CASES = [{"id": name, "question": f"Code {name}?", "ground_truth": "7421"} for name in "ab"]
+
+
+def endings(done):
+    return [(t["status"], t["reward"], stored(t, "result.json")["ending"]) for t in done.trials()]
+
+
+def test_a_rate_limit_is_an_error_outside_the_lift(evaluate, make_skill, model):
+    server = model(
+        [{"when": {"prompt": "Code b"}, "status": 429, "retry_after": 0}, {"say": "7421"}]
+    )
+    done = evaluate(make_skill(TWO_CASES), server, *BOTH_AGENTS, "--no-baseline")
+    assert (done.code, done.json["complete"]) == (3, False)
+    assert (
+        endings(done) == [("graded", 1, "finished")] * 2 + [("error", None, "provider-outage")] * 2
+    )
+    assert all("HTTP 429" in trial["error"] for trial in done.trials(case="b"))
+    assert [row["with_skill"] for row in done.json["lifts"]] == [1, 1]
+
+
+def test_an_unknown_model_is_an_error(evaluate, make_skill, model):
+    done = evaluate(make_skill(), model([{"status": 404}]), "--no-baseline")
+    assert endings(done) == [("error", None, "provider-refused")]
+
+
+def test_a_dropped_stream_is_survived(evaluate, make_skill, model):
+    rules = [
+        {"when": {"model": name}, "say": "wrong", "cut": True, "times": 1}
+        for name in ("claude", "gpt")
+    ]
+    done = evaluate(make_skill(), model([*rules, {"say": "7421"}]), *BOTH_AGENTS, "--no-baseline")
+    assert endings(done) == [("graded", 1, "finished")] * 2
+
+
+def test_waiting_for_the_provider_is_not_the_agents_time(evaluate, make_skill, model):
+    server = model([{"status": 429, "retry_after": 7, "times": 1}, {"say": "7421"}])
+    done = evaluate(make_skill(), server, "--no-baseline", "--timeout", "6")
+    assert endings(done) == [("graded", 1, "finished")]
+
+
+def test_a_rejected_key_stops_the_run_and_keeps_what_finished(evaluate, make_skill, model):
+    server = model([{"say": "7421", "times": 1}, {"status": 401}])
+    done = evaluate(make_skill(TWO_CASES), server, "--concurrency", "1", "--runs", "5")
+    assert done.code == 3
+    assert [trial["status"] for trial in done.trials()] == ["graded", "error"] + ["skipped"] * 18
+    assert "ANTHROPIC_API_KEY" in done.json["stopped"]
+
+
+def test_the_agents_own_timeout_counts(evaluate, make_skill, model, sandbox_name):
+    word = f"200.{secrets.randbelow(10**9)}"
+    server = model(
+        run_then_tell(
+            f"(setsid sleep {word} &); echo 7421; python3 -c 'import time; time.sleep(200)'"
+        )
+    )
+    done = evaluate(
+        make_skill(),
+        server,
+        *BOTH_AGENTS,
+        "--no-baseline",
+        "--timeout",
+        "8",
+        "--sandbox",
+        sandbox_name,
+    )
+    assert (done.code, endings(done)) == (0, [("timeout", 0, "timed-out")] * 2)
+    assert processes_with(word) == []
+
+
+def test_a_stalled_provider_is_not_the_agents_timeout(evaluate, make_skill, model):
+    done = evaluate(
+        make_skill(), model([{"say": "7421", "delay": 60}]), "--no-baseline", "--timeout", "6"
+    )
+    assert endings(done) == [("error", None, "provider-outage")]
+
+
+def test_a_killed_agent_is_tried_again_and_then_an_error(evaluate, make_skill, model):
+    [trial] = evaluate(
+        make_skill(), model(run_then_tell("kill -9 $CLAUDE_PID")), "--no-baseline"
+    ).trials()
+    result = stored(trial, "result.json")
+    assert (trial["reward"], result["ending"], result["attempts"]) == (None, "agent-failed", 2)
+
+
+@pytest.mark.parametrize("reply", [{"status": 500, "retry_after": 0}, {"say": '{"items": ['}])
+def test_a_failed_judge_leaves_the_trial_ungraded(evaluate, make_skill, model, reply):
+    skill = make_skill([{"question": "Go.", "expected_behavior": ["Answers"]}])
+    done = evaluate(
+        skill,
+        model([{"when": {"model": "judge"}, **reply}]),
+        "--no-baseline",
+        "--judge",
+        "openai/judge",
+    )
+    assert (done.code, endings(done)) == (3, [("error", None, "verifier-failed")])
+    assert "judge" in stored(done.trials()[0], "result.json")["verifier_error"]
+
+
+def test_a_skill_that_the_agent_does_not_list_is_an_error(evaluate, make_skill, model):
+    done = evaluate(
+        make_skill(files={"SKILL.md": "No front matter."}),
+        model(),
+        "--agent",
+        "codex",
+        "--no-baseline",
+    )
+    assert endings(done) == [("error", None, "skill-not-listed")]
+
+
+@pytest.fixture
+def busy_run(make_skill, model, sandbox_name, real_agents, tmp_path):
+    """A run with one trial finished and another writing files in the background."""
+    word = f"0.0{secrets.randbelow(10**9)}1"
+    loop = f"(setsid sh -c 'while :; do date >> busy; sleep {word}; done' &); python3 -c 'import time; time.sleep(200)'"
+    server = model([{"when": {"prompt": "Code a"}, "say": "7421"}, *run_then_tell(loop)])
+    command = [
+        BENCH,
+        "skills",
+        "eval",
+        make_skill(TWO_CASES),
+        "--json",
+        "--runs",
+        "1",
+        "--no-baseline",
+    ]
+    (scratch := tmp_path / "scratch").mkdir()
+    process = subprocess.Popen(
+        [*command, "--sandbox", sandbox_name, "--concurrency", "1"],
+        cwd=tmp_path,
+        env=os.environ | server.env | {"TMPDIR": str(scratch)},
+        stdout=subprocess.PIPE,
+    )
+    wait_until(lambda: processes_with(word), 180)
+    yield process, word
+    process.kill()
+    process.communicate()
+
+
+def containers_of_the_run(request, tmp_path, **options):
+    [run] = tmp_path.glob("jobs/skill-eval/launch/runs/*")
+    return request.getfixturevalue("engine").containers.list(
+        filters={"label": f"skill-lift.run={run.name}"}, ignore_removed=True, **options
+    )
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_keeps_finished_trials_and_leaves_nothing(
+    busy_run, sandbox_name, request, tmp_path, number
+):
+    process, word = busy_run
+    if sandbox_name == "docker":
+        assert len(containers_of_the_run(request, tmp_path)) >= 2
+    began = time.monotonic()
+    process.send_signal(number)
+    report = json.loads(process.communicate(timeout=30)[0])
+    assert time.monotonic() - began < 10
+    assert (process.returncode, report["complete"]) == (130, False)
+    assert [(t["status"], t["reward"]) for t in report["trials"]] == [
+        ("graded", 1),
+        ("skipped", None),
+    ]
+    assert processes_with(word) == []
+    assert not [*tmp_path.glob("scratch/sandbox-*"), *tmp_path.rglob(".draft-*")]
+    if sandbox_name == "docker":
+        assert containers_of_the_run(request, tmp_path, all=True) == []
+
+
+def test_after_kill_9_the_sandboxes_end_by_themselves(busy_run, sandbox_name, request, tmp_path):
+    process, word = busy_run
+    process.kill()
+    wait_until(lambda: not processes_with(word))
+    if sandbox_name == "docker":
+        wait_until(lambda: not containers_of_the_run(request, tmp_path))

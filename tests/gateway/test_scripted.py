@@ -1,0 +1,69 @@
+import json
+import urllib.request
+
+import openai
+import pytest
+
+from harness.errors import BenchError
+from harness.gateway.scripted.conversation import Conversation
+from harness.gateway.scripted.rules import Player, read_script
+from tests.support.tools import script, write_files
+
+RULES = [
+    {"when": {"prompt": r"add (?P<sum>.+)", "turn": 0}, "run": "calc {{sum}}"},
+    {"say": "It is {{output}}."},
+]
+BASH = {"type": "function", "function": {"name": "Bash", "parameters": {}}}
+
+
+def client(server):
+    return openai.OpenAI(base_url=f"{server.url}/v1", api_key="none")
+
+
+def test_chat_completions_stream_tool_calls_and_text(model):
+    chat = client(model(RULES)).chat.completions
+    messages = [{"role": "user", "content": "add 1; 2"}]
+    chunks = list(chat.create(model="m", messages=messages, tools=[BASH], stream=True))
+    call = chunks[0].choices[0].delta.tool_calls[0].function
+    assert (call.name, json.loads(call.arguments)) == ("Bash", {"command": "calc '1; 2'"})
+
+    messages.append({"role": "tool", "tool_call_id": "c", "content": "3"})
+    chunks = list(chat.create(model="m", messages=messages, stream=True))
+    assert "".join(chunk.choices[0].delta.content or "" for chunk in chunks) == "It is 3."
+    assert chunks[-1].usage.total_tokens > 0
+
+
+def test_responses_work_whole_and_streamed(model):
+    responses = client(model([{"say": "You said {{prompt}}"}])).responses
+    assert responses.create(model="m", input="hi").output_text == "You said hi"
+    events = list(responses.create(model="m", input="hi", stream=True))
+    assert "".join(getattr(event, "delta", "") for event in events) == "You said hi"
+
+
+def test_every_reply_is_labelled(model):
+    body = json.dumps({"model": "m", "messages": [{"role": "user", "content": "hi"}]}).encode()
+    with urllib.request.urlopen(f"{model().url}/v1/messages", body) as reply:
+        assert reply.headers["x-skill-lift-scripted"] == "1"
+        assert "no rule" in json.load(reply)["content"][0]["text"]
+
+
+def test_a_skill_rule_needs_the_agent_to_list_the_skill():
+    player = Player(script([{"when": {"skill": "calc"}, "say": "listed"}, {"say": "absent"}]))
+    assert player.reply(Conversation("m", context="- calc: Does sums\n")).text == "listed"
+    assert (
+        player.reply(Conversation("m", context="Use calc.\n- calculus: Other\n")).text == "absent"
+    )
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("rules: [{say: a, run: b}]", "exactly one of"),
+        ("rules: [{say: a, when: {promt: b}}]", "rules.0.when.promt"),
+        ("rules: [{say: a, when: {prompt: '('}}]", "regular expression"),
+        ("rules: [", "YAML"),
+    ],
+)
+def test_a_bad_rule_file_names_the_place(tmp_path, text, cause):
+    with pytest.raises(BenchError, match=f"rules.yaml.*{cause}"):
+        read_script(write_files(tmp_path, {"rules.yaml": text}) / "rules.yaml")

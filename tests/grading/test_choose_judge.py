@@ -1,0 +1,43 @@
+import pytest
+
+from harness.errors import BenchError
+from harness.gateway.routes import anthropic_route
+from harness.grading.choose_judge import choose_judge
+
+KEY = {"ANTHROPIC_API_KEY": "a"}
+
+
+def chosen(flag=None, suite=None, env=KEY):
+    return choose_judge(flag, suite, [anthropic_route("claude-x", env)], env)
+
+
+def test_the_flag_beats_the_suite_which_beats_the_default():
+    env = KEY | {"GEMINI_API_KEY": "g", "OPENAI_API_KEY": "o"}
+    assert chosen("gpt-5.5", "claude-haiku", env).model.name == "openai/gpt-5.5"
+    assert chosen(None, "claude-haiku", env).model.name == "anthropic/claude-haiku-5-5"
+    assert chosen(None, None, env).model.name == "gemini/gemini-3.1-flash-lite"
+
+
+def test_without_the_defaults_key_the_agents_model_judges_and_it_says_so():
+    judge = chosen()
+    assert judge.model.name == "anthropic/claude-x"
+    assert "the agent's model" in judge.reason
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("gemini-3.1-flash-lite", "GEMINI_API_KEY"),
+        ("gpt-5.5", "OPENAI_API_KEY"),
+        ("mistral/mistral-large-latest", "MISTRAL_API_KEY"),
+        ("no-such-judge", "provider of 'no-such-judge' is unknown"),
+    ],
+)
+def test_a_named_judge_is_never_swapped(name, cause):
+    with pytest.raises(BenchError, match=f"named by the suite.*{cause}"):
+        chosen(None, name)
+
+
+def test_a_subscription_is_not_used_for_judging():
+    with pytest.raises(BenchError, match="subscription"):
+        chosen(env={"CLAUDE_CODE_OAUTH_TOKEN": "o"})
