@@ -13,6 +13,8 @@ _WORD = r"[^\W_\u0e00-\u109f\u1780-\u17ff\u2e80-\U0010ffff]"
 def holds(answer: str, truth: str) -> bool:
     """Letter case, spacing, Markdown emphasis and Unicode form do not matter."""
     truth = _plain(truth)
+    if not truth:
+        return False
     pattern = re.compile(_before(truth) + re.escape(truth) + _after(truth))
     return any(pattern.search(_plain(text)) for text in (answer, re.sub(r"\*\*|`", "", answer)))
 

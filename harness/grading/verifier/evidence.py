@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -13,29 +14,46 @@ class Ungradable(Exception):
 
 class Evidence:
     def __init__(
-        self, trajectory: dict[str, Any], workspace: Path, changes: dict[str, list[str]]
+        self,
+        trajectory: dict[str, Any],
+        workspace: Path,
+        changes: dict[str, list[str]],
+        scripts: dict[str, dict[str, Any]] | None = None,
     ) -> None:
         self.steps: list[dict[str, Any]] = trajectory["steps"]
         self.workspace = workspace
         self.changes = changes
         """Paths under `created`, `modified` and `deleted`, and notes under `left_out`."""
+        self.scripts = scripts
+        """The `code` and `output` of each script check, by its index. None if none was run."""
         self._extra: dict[str, Any] = trajectory.get("extra") or {}
 
     @classmethod
     def read(cls, logs: Path, workspace: Path) -> Evidence:
-        trajectory = json.loads((logs / "agent" / "trajectory.json").read_bytes())
-        listing = logs / "agent" / "changes.json"
-        if listing.is_file():
-            return cls(trajectory, workspace, json.loads(listing.read_bytes()))
+        def optional(name: str) -> Any:
+            path = logs / "agent" / name
+            return read_record(path) if path.is_file() else None
+
+        trajectory = read_record(logs / "agent" / "trajectory.json")
         # Other runners of a task directory do not say what changed.
-        files = [p.relative_to(workspace).as_posix() for p in workspace.rglob("*") if p.is_file()]
-        return cls(trajectory, workspace, {"created": sorted(files)})
+        changes = optional("changes.json") or {"created": _files_under(workspace)}
+        return cls(trajectory, workspace, changes, optional("scripts.json"))
+
+    def file(self, name: str) -> Path | None:
+        """A file in the workspace. A link out of it could lead to the answers."""
+        path = Path(os.path.realpath(self.workspace / name))
+        inside = path.is_relative_to(os.path.realpath(self.workspace))
+        return path if inside and os.path.isfile(path) else None
+
+    @property
+    def files(self) -> list[str]:
+        return _files_under(self.workspace)
 
     @property
     def final_answer(self) -> str:
         if "final_answer" in self._extra:
             return str(self._extra["final_answer"])
-        said = [s["message"] for s in self.steps if s["source"] == "agent" and s["message"]]
+        said = [s["message"] for s in self.steps if s["source"] == "agent" and s.get("message")]
         return str(said[-1]) if said else ""
 
     @property
@@ -43,18 +61,41 @@ class Evidence:
         return list(self._extra.get("skills_loaded", []))
 
     @property
+    def blocked(self) -> list[dict[str, str]]:
+        """The `event` and `reason` of each time that a hook stopped the agent."""
+        return list(self._extra.get("blocked") or [])
+
+    @property
+    def created(self) -> list[str]:
+        return self.changes.get("created", [])
+
+    @property
     def written(self) -> list[str]:
-        return self.changes.get("created", []) + self.changes.get("modified", [])
+        return self.created + self.changes.get("modified", [])
 
     @property
     def actions(self) -> list[dict[str, Any]]:
         """Each tool call as `tool` and `input`, under Claude Code's names for the tools."""
+        return [action for step in self.steps for action in self.actions_of(step)]
+
+    @staticmethod
+    def actions_of(step: dict[str, Any]) -> list[dict[str, Any]]:
         found: list[dict[str, Any]] = []
-        for step in self.steps:
-            for call in step.get("tool_calls") or []:
-                plain = [{"tool": call["function_name"], "input": call["arguments"]}]
-                found += (call.get("extra") or {}).get("actions") or plain
+        for call in step.get("tool_calls") or []:
+            plain = [{"tool": call["function_name"], "input": call["arguments"]}]
+            found += (call.get("extra") or {}).get("actions") or plain
         return found
+
+
+def read_record(path: Path) -> Any:
+    try:
+        return json.loads(path.read_bytes())
+    except (OSError, ValueError) as error:
+        raise Ungradable(f"{path} cannot be read: {error}") from error
+
+
+def _files_under(folder: Path) -> list[str]:
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
 
 
 def clip(text: str, limit: int) -> str:

@@ -9,10 +9,11 @@ from pathlib import PurePosixPath
 
 _RUNNERS = re.compile(
     r"python[\d.]*|pypy\d*|(ba|z|da)?sh|node|deno|bun|tsx|ts-node|ruby|perl|php|lua|Rscript|pwsh"
-    r"|uvx?|npx|poetry|pipx|go|env|time|timeout|nohup|exec|xargs|source|\.|then|do|else|if|!|\{"
+    r"|uvx?|npx|poetry|pipx|go|env|sudo|command|pnpm|time|timeout|nohup|exec|xargs|source|\.|then|do|else|if|while|until|!|\{"
 )
 _RUNNER_ARGUMENT = re.compile(r"-.*|\w+=.*|run|\d+[smh]?")
 _OPTIONS_WITH_VALUE = {"--with", "--python", "--project", "--directory", "-X", "-W"}
+_HERE_DOCUMENT = re.compile(r"(?<!<)<<-?\s*(['\"]?)([A-Za-z_]\w*)\1")
 
 
 def runs_script(command: str, script: str) -> bool:
@@ -27,6 +28,8 @@ def runs_script(command: str, script: str) -> bool:
 def _programs(command: str) -> Iterator[str]:
     for words in _simple_commands(command):
         for before, word in zip(["", *words], words):
+            if (before, words[0]) == ("-v", "command") or (before == "-n" and "sh" in words[0]):
+                break  # These only look a program up, or check its syntax.
             if before in ("-c", "-lc"):
                 yield from _programs(word)
                 break
@@ -38,7 +41,7 @@ def _programs(command: str) -> Iterator[str]:
 
 
 def _simple_commands(command: str) -> Iterator[list[str]]:
-    lexer = shlex.shlex(command.replace("\\\n", " "), posix=True, punctuation_chars=";&|()`\n")
+    lexer = shlex.shlex(_code_only(command), posix=True, punctuation_chars=";&|()`\n")
     lexer.whitespace, lexer.whitespace_split, lexer.commenters = " \t\r", True, ""
     words: list[str] = []
     try:
@@ -49,5 +52,18 @@ def _simple_commands(command: str) -> Iterator[list[str]]:
                 yield words
                 words = []
     except ValueError:
-        pass  # An open quote, as in a here-document. What came before it still counts.
+        pass  # An open quote. What came before it still counts.
     yield words
+
+
+def _code_only(command: str) -> str:
+    """Without comment lines, and without here-documents unless a shell runs them."""
+    kept, end = [], None
+    for line in command.replace("\\\n", " ").split("\n"):
+        if end:
+            end = None if line.strip() == end else end
+        elif not line.lstrip().startswith("#"):
+            kept.append(line)
+            found = _HERE_DOCUMENT.search(line)
+            end = found[2] if found and not re.search(r"(^|[\s/])(ba|z|da)?sh\b", line) else None
+    return "\n".join(kept)
