@@ -1,10 +1,23 @@
 """The parts of a package or plugin, in one form for every agent. Paths are relative to its root."""
 
+import json
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-ROOT_VARIABLE = "${PACKAGE_ROOT}"
+ROOT_VARIABLES = ("${PACKAGE_ROOT}", "${CLAUDE_PLUGIN_ROOT}")
+EVENTS = {
+    "pre-tool-use": "PreToolUse",
+    "post-tool-use": "PostToolUse",
+    "permission-request": "PermissionRequest",
+    "pre-prompt": "UserPromptSubmit",
+    "session-start": "SessionStart",
+    "session-end": "SessionEnd",
+    "stop": "Stop",
+    "sub-agent-end": "SubagentStop",
+    "pre-compact": "PreCompact",
+    "notification": "Notification",
+}
 
 
 class SubAgent(BaseModel):
@@ -13,7 +26,6 @@ class SubAgent(BaseModel):
     prompt: str
     tools: list[str] | None = None
     skills: list[str] = Field(default_factory=list)
-    model: str | None = None
 
 
 class Package(BaseModel):
@@ -30,3 +42,14 @@ class Package(BaseModel):
     rules: dict[str, str] = Field(default_factory=dict)
     """Standing instructions, by name."""
     mcp_servers: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    engine: str | None = None
+    """The agent that its cases ask for. This and the rest come from eval-config.json."""
+    network: bool = False
+    writable_paths: list[str] | None = None
+
+    def rooted_at(self, root: str) -> "Package":
+        """With the variables that stand for its own folder filled in."""
+        text = self.model_dump_json()
+        for variable in ROOT_VARIABLES:
+            text = text.replace(variable, json.dumps(root)[1:-1])
+        return Package.model_validate_json(text)
