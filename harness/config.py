@@ -1,0 +1,228 @@
+"""The product's settings: a flag, else the project's file, else the user's, else the default.
+
+A project's file may come from a stranger. So no setting opens the network, passes a secret or
+names an address for a key: those stay flags and environment variables.
+"""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic.alias_generators import to_camel
+
+from harness.errors import BenchError
+from harness.files import write_atomically
+from harness.suites.fields import Entry, FilledText, Seconds, parse, suggest
+from harness.suites.text import parse_yaml, read_text
+
+PROJECT_FILE = "eval-skills.config.yaml"
+DEFAULT = "default"
+
+
+def _no_truth_value(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+def _listed(value: Any) -> Any:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _path(value: str) -> str:
+    if "\0" in value:
+        raise ValueError("holds a NUL character")
+    try:
+        return str(Path(value).expanduser()) if value.startswith("~") else value
+    except RuntimeError as error:
+        raise ValueError(f"names an unknown home folder: {value!r}") from error
+
+
+def _slots(value: Any) -> int | str:
+    if value == "auto":
+        return "auto"
+    if not str(value).isdecimal() or not 1 <= int(value) <= 256:
+        raise ValueError("must be auto, or a whole number from 1 to 256")
+    return int(value)
+
+
+Whole = Annotated[int, BeforeValidator(_no_truth_value)]
+Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Milliseconds = Annotated[Whole, Field(gt=0, le=86_400_000)]
+Names = Annotated[list[FilledText], BeforeValidator(_listed)]
+_Place = Annotated[FilledText, AfterValidator(_path)]
+_Runs = Annotated[Whole, Field(ge=1, le=1000)]
+_Formats = Annotated[list[Literal["json", "markdown", "html"]], BeforeValidator(_listed)]
+
+
+class CamelEntry(Entry):
+    """Files spell a key `timeoutMs`. `timeout_ms` is read too."""
+
+    model_config = ConfigDict(alias_generator=to_camel, populate_by_name=True, defer_build=True)
+
+
+class Llm(CamelEntry):
+    model: FilledText | None = None
+    temperature: Annotated[Number, Field(ge=0, le=2)] | None = None
+
+
+class AgentEvals(CamelEntry):
+    """Named as the parameters of `bench skills eval`, which keeps the defaults."""
+
+    agents: Names | None = None
+    models: Names | None = None
+    runs: _Runs | None = None
+    judge: FilledText | None = None
+    sandbox: Literal["auto", "docker", "bubblewrap"] | None = None
+    base_image: FilledText | None = None
+    timeout: Annotated[Seconds, BeforeValidator(_no_truth_value)] | None = None
+    concurrency: Annotated[int | str, BeforeValidator(_slots)] | None = None
+    jobs_dir: _Place | None = None
+
+
+class Settings(CamelEntry):
+    concurrency: Annotated[Whole, Field(ge=1, le=256)] = 4
+    timeout_ms: Milliseconds = 30_000
+    retries: Annotated[Whole, Field(ge=0, le=100)] = 0
+    runs: _Runs = 1
+    benchmark: _Place = "coding-easy"
+    evaluator: FilledText = "exact"
+    formats: Annotated[_Formats, Field(min_length=1)] = ["json", "markdown"]  # noqa: RUF012
+    output_dir: _Place = "./reports"
+    skills_dir: _Place = "./skills"
+    benchmarks_dir: _Place = "./benchmarks"
+    store: _Place = "./eval-skills.db"
+    llm: Llm = Field(default_factory=Llm)
+    agent_evals: AgentEvals = Field(default_factory=AgentEvals)
+
+
+@dataclass(frozen=True)
+class Config:
+    settings: Settings
+    sources: dict[str, str]
+    """The file that each dotted key came from, or `default`."""
+
+    def get(self, key: str) -> Any:
+        value: Any = self.settings.model_dump(by_alias=True)
+        for part in _spelled(key, sections=True):
+            value = value[part]
+        return value
+
+
+def user_file() -> Path:
+    return Path.home() / ".eval-skills" / "config.yaml"
+
+
+def load_config(config_path: Path | None, warnings: list[str]) -> Config:
+    """`config_path` takes the place of the project's file."""
+    files = [path for path in (user_file(), Path(PROJECT_FILE)) if path.exists()]
+    if config_path:
+        files = [path for path in files if path == user_file()] + [config_path]
+    sources = dict.fromkeys(_keys(), DEFAULT)
+    merged: dict[str, Any] = {}
+    for path in files:
+        layer = _validated(_read(path, warnings), str(path), warnings)
+        for key, value in _flat(layer.model_dump(by_alias=True, exclude_unset=True)):
+            if key in sources:
+                _put(merged, key.split("."), value)
+                sources[key] = str(path)
+    return Config(Settings.model_validate(merged), sources)
+
+
+def agent_defaults(config_path: Path | None = None) -> dict[str, Any]:
+    """What `agentEvals` sets, by the parameter names of `bench skills eval`."""
+    values = load_config(config_path, []).settings.agent_evals.model_dump(exclude_none=True)
+    if "jobs_dir" in values:
+        values["jobs_dir"] = Path(values["jobs_dir"])
+    return values
+
+
+def set_value(key: str, text: str, path: Path) -> tuple[str, Any]:
+    """Stores one value, and keeps the file's other keys and comments. Returns both as stored."""
+    from ruamel.yaml import YAML
+    from ruamel.yaml.error import YAMLError
+
+    parts = _spelled(key, sections=False)
+    alone: dict[str, Any] = {}
+    is_data = text.strip().startswith("[") or text.strip() == "null"
+    _put(alone, parts, parse_yaml(text, Path(key)) if is_data else text)
+    checked = _validated(alone, f"Cannot set {key} to {text!r}", [])
+    name = ".".join(parts)
+    value = dict(_flat(checked.model_dump(by_alias=True, exclude_unset=True))).get(name)
+
+    yaml, written = YAML(), io.StringIO()
+    yaml.preserve_quotes = True
+    before = read_text(path, []) if path.exists() else ""
+    try:
+        document = yaml.load(before)
+    except YAMLError as error:
+        _read(path, [])
+        raise BenchError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from error
+    if document is None:
+        # Comments that have no key to cling to would be dropped.
+        document = {}
+        written.writelines(f"{line}\n" for line in before.splitlines() if "#" in line)
+    if not isinstance(document, dict):
+        raise BenchError(f"{path}: must hold keys and values. Mend the file, or remove it.")
+    _put(document, parts, value)
+    yaml.dump(document, written)
+    try:
+        write_atomically(path.resolve(), written.getvalue())
+    except OSError as error:
+        raise BenchError(f"{path}: cannot be written: {error.strerror}.") from error
+    return name, value
+
+
+def _read(path: Path, warnings: list[str]) -> Any:
+    data = parse_yaml(read_text(path, warnings), path)
+    return {} if data is None else data
+
+
+def _validated(data: Any, place: str, warnings: list[str]) -> Settings:
+    settings = parse(Settings, data, place, [])
+    known = list(_keys())
+    for key in settings.agent_evals.model_extra or {}:
+        # A run that costs money must not start on a setting that was silently dropped.
+        allowed = [to_camel(name) for name in AgentEvals.model_fields]
+        raise BenchError(
+            f"{place}: `agentEvals.{key}` is not a setting.{suggest(key, allowed)} The section "
+            f"takes {', '.join(allowed)}. Give anything else as a flag."
+        )
+    unknown = [*(settings.model_extra or {}), *(f"llm.{k}" for k in settings.llm.model_extra or {})]
+    warnings += [f"{place}: unknown key {k!r} is ignored.{suggest(k, known)}" for k in unknown]
+    return settings
+
+
+def _keys() -> Iterator[str]:
+    return (key for key, _ in _flat(Settings().model_dump(by_alias=True)))
+
+
+def _spelled(key: str, *, sections: bool) -> list[str]:
+    parts = [to_camel(part) if "_" in part else part for part in key.split(".")]
+    known = list(_keys())
+    if ".".join(parts) in known + [k.partition(".")[0] for k in known if sections]:
+        return parts
+    raise BenchError(f"{key!r} is not a setting.{suggest(key, known)} `config list` shows them.")
+
+
+def _flat(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in values.items():
+        if isinstance(value, dict):
+            yield from _flat(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _put(values: dict[str, Any], parts: list[str], value: Any) -> None:
+    """Uses the spelling that is already there, so that no key comes to stand twice."""
+    key = next((k for k in values if "_" in str(k) and to_camel(k) == parts[0]), parts[0])
+    if len(parts) == 1:
+        values[key] = value
+        return
+    if not isinstance(values.get(key), dict):
+        values[key] = {}
+    _put(values[key], parts[1:], value)
