@@ -1,29 +1,82 @@
 """From trials to lifts. Cases weigh equally, and only those graded in both arms are compared."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from statistics import fmean
 from typing import Literal
 
+from harness.reports import statistics
 from harness.reports.statistics import Comparison, Verdict, compare
 from harness.runs.results import Arm, Run, TrialResult
 
 PASS_MARK = 0.5
+# Sums of fractions that are equal on paper may differ by this much.
+ROUNDING = 1e-9
+
+
+def passes(reward: float | None) -> bool:
+    return reward is not None and reward > PASS_MARK + ROUNDING
+
+
+@dataclass(frozen=True)
+class CaseSummary:
+    """One case, for one agent and model."""
+
+    id: str
+    trials: dict[Arm, list[TrialResult]]
+    """Has each of the run's arms."""
+
+    def graded(self, arm: Arm) -> list[TrialResult]:
+        return [trial for trial in self.trials.get(arm, ()) if trial.counts]
+
+    def rewards(self, arm: Arm) -> list[float]:
+        return _known(trial.rewards.reward for trial in self.graded(arm))
+
+    def outcomes(self, arm: Arm) -> list[float]:
+        return _known(trial.rewards.outcome_reward for trial in self.graded(arm))
+
+    def outcome(self, arm: Arm) -> float | None:
+        return mean(self.outcomes(arm))
+
+    @property
+    def paired(self) -> bool:
+        return all(self.graded(arm) for arm in self.trials)
+
+    @property
+    def counts(self) -> bool:
+        """Whether it has a say in the verdict."""
+        return all(self.outcomes(arm) for arm in self.trials)
+
+    @property
+    def lift(self) -> float | None:
+        return difference(mean(self.rewards("with-skill")), mean(self.rewards("baseline")))
+
+    @property
+    def outcome_lift(self) -> float | None:
+        return difference(self.outcome("with-skill"), self.outcome("baseline"))
 
 
 @dataclass(frozen=True)
 class ArmSummary:
     reward: float | None
+    outcome_reward: float | None
     passed: int
     """Cases whose mean reward is above the pass mark."""
     cases: int
     graded: int
     trials: int
+    cached: int
     skill_used: int
+    pass_rate: float | None
+    """Like the next two, it counts the trials whose outcome is above the pass mark."""
+    pass_at_k: float | None
+    pass_all_k: float | None
     tokens: float | None
     cost_usd: float | None
-    """Like `tokens`, the agent's mean for a trial."""
+    seconds: float | None
+    """Like the last two, the agent's mean for a trial."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +87,13 @@ class Lift:
     lift: float | None
     outcome: Comparison | None
     """Without the items that ask whether the skill was used."""
+    cases: list[CaseSummary]
+    k: int | None
+    """The fewest graded runs of any case and arm that counts: the k of pass@k."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.agent}, {self.model}"
 
     @property
     def verdict(self) -> Verdict | Literal["no-baseline"]:
@@ -41,55 +101,135 @@ class Lift:
             return "no-baseline"
         return self.outcome.verdict if self.outcome else "inconclusive"
 
+    @property
+    def outcome_lift(self) -> float | None:
+        return self.outcome.lift if self.outcome else None
+
+    @property
+    def score(self) -> float | None:
+        """The mean outcome with the skill."""
+        return self.arms["with-skill"].outcome_reward
+
+    @property
+    def normalised_gain(self) -> float | None:
+        baseline = self.arms["baseline"].outcome_reward if "baseline" in self.arms else None
+        if self.score is None or baseline is None:
+            return None
+        return statistics.normalised_gain(self.score, baseline)
+
+
+@dataclass(frozen=True)
+class Matchup:
+    """Two agents or models, both with the skill. The difference is first minus second."""
+
+    first: Lift
+    second: Lift
+    cases: int
+    comparison: Comparison
+
 
 def summarise(run: Run) -> list[Lift]:
-    lifts = []
-    for target in run.manifest.targets:
-        own = [t for t in run.trials if (t.agent, t.model) == (target.agent, target.model)]
-        by_arm = {arm: [t for t in own if t.arm == arm] for arm in run.manifest.arms}
-        rewards = _paired(by_arm, lambda trial: trial.rewards.reward)
-        outcomes = _paired(by_arm, lambda trial: trial.rewards.outcome_reward)
-        arms = {
-            arm: _arm(trials, [case[arm] for case in rewards]) for arm, trials in by_arm.items()
-        }
-        whole, outcome = _compare(rewards), _compare(outcomes)
-        lifts.append(Lift(target.agent, target.model, arms, whole.lift if whole else None, outcome))
-    return lifts
+    manifest = run.manifest
+    cells: dict[tuple[str, str, str, Arm], list[TrialResult]] = defaultdict(list)
+    for trial in sorted(run.trials, key=lambda trial: trial.run):
+        cells[trial.agent, trial.model, trial.task_name, trial.arm].append(trial)
+
+    def cases(agent: str, model: str) -> list[CaseSummary]:
+        return [
+            CaseSummary(case.id, {arm: cells[agent, model, case.id, arm] for arm in manifest.arms})
+            for case in manifest.cases
+        ]
+
+    return [
+        _lift(target.agent, target.model, cases(target.agent, target.model), manifest.arms)
+        for target in manifest.targets
+    ]
 
 
-def _paired(
-    by_arm: dict[Arm, list[TrialResult]], value: Callable[[TrialResult], float | None]
-) -> list[dict[Arm, list[float]]]:
-    cases: dict[str, dict[Arm, list[float]]] = defaultdict(dict)
-    for arm, trials in by_arm.items():
-        for trial in trials:
-            if (reward := value(trial)) is not None:
-                cases[trial.task_name].setdefault(arm, []).append(reward)
-    return [case for case in cases.values() if len(case) == len(by_arm)]
+def matchups(lifts: Sequence[Lift]) -> list[Matchup]:
+    found = []
+    for first, second in combinations(lifts, 2):
+        pairs = [
+            (one.outcomes("with-skill"), other.outcomes("with-skill"))
+            for one, other in zip(first.cases, second.cases, strict=True)
+        ]
+        if shared := [pair for pair in pairs if all(pair)]:
+            found.append(Matchup(first, second, len(shared), compare(shared)))
+    return found
 
 
-def _compare(cases: list[dict[Arm, list[float]]]) -> Comparison | None:
-    pairs = [(case["with-skill"], case["baseline"]) for case in cases if "baseline" in case]
-    return compare(pairs) if pairs else None
+def left_out_items(run: Run) -> dict[str, list[str]]:
+    """The scored items that ask whether the skill was used, each with the cases that have it."""
+    cases: dict[str, dict[str, None]] = defaultdict(dict)
+    for trial in run.trials:
+        for item in trial.items:
+            if item.skill_use and item.weight:
+                cases[item.text][trial.task_name] = None
+    return {text: list(names) for text, names in cases.items()}
 
 
-def _arm(trials: list[TrialResult], rewards: list[list[float]]) -> ArmSummary:
-    means = [fmean(case) for case in rewards]
-    graded = [trial for trial in trials if trial.counts]
-    return ArmSummary(
-        reward=mean(means),
-        passed=sum(value > PASS_MARK for value in means),
-        cases=len(means),
-        graded=len(graded),
-        trials=len(trials),
-        skill_used=sum(bool(trial.skill_used) for trial in graded),
-        tokens=mean(t.usage.tokens.total if t.usage.tokens else None for t in graded),
-        cost_usd=mean(trial.usage.cost_usd for trial in graded),
+def _lift(agent: str, model: str, cases: list[CaseSummary], arms: list[Arm]) -> Lift:
+    counted = [case for case in cases if case.counts]
+    k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
+    pairs = [(case.outcomes("with-skill"), case.outcomes("baseline")) for case in counted]
+    return Lift(
+        agent,
+        model,
+        arms={arm: _arm(arm, cases, k or 1) for arm in arms},
+        lift=mean(case.lift for case in cases if case.paired),
+        outcome=compare(pairs) if pairs and "baseline" in arms else None,
+        cases=cases,
+        k=k,
     )
+
+
+def _arm(arm: Arm, cases: list[CaseSummary], k: int) -> ArmSummary:
+    paired = [case for case in cases if case.paired]
+    rewards = [fmean(case.rewards(arm)) for case in paired]
+    outcomes = [case.outcomes(arm) for case in cases if case.counts]
+    tallies = [(sum(map(passes, runs)), len(runs)) for runs in outcomes]
+    graded = [trial for case in cases for trial in case.graded(arm)]
+
+    def for_a_trial(value: Callable[[TrialResult], float | None]) -> float | None:
+        return mean(mean(map(value, case.graded(arm))) for case in paired)
+
+    return ArmSummary(
+        reward=mean(rewards),
+        outcome_reward=mean(map(fmean, outcomes)),
+        passed=sum(map(passes, rewards)),
+        cases=len(paired),
+        graded=len(graded),
+        trials=sum(len(case.trials[arm]) for case in cases),
+        cached=sum(trial.cached for trial in graded),
+        skill_used=sum(bool(trial.skill_used) for trial in graded),
+        pass_rate=mean(passed / runs for passed, runs in tallies),
+        pass_at_k=mean(statistics.pass_at_k(*tally, k) for tally in tallies),
+        pass_all_k=mean(statistics.pass_all_k(*tally, k) for tally in tallies),
+        tokens=for_a_trial(tokens_of),
+        cost_usd=for_a_trial(lambda trial: trial.usage.cost_usd),
+        seconds=for_a_trial(seconds_of),
+    )
+
+
+def tokens_of(trial: TrialResult) -> int | None:
+    return trial.usage.tokens.total if trial.usage.tokens else None
+
+
+def seconds_of(trial: TrialResult) -> float | None:
+    """The agent's own time. A stored 0 means that it was not measured."""
+    return trial.timing.agent_execution or None
 
 
 def mean(values: Iterable[float | None]) -> float | None:
     """Unknown if any value is, or if there is none."""
     listed = list(values)
-    known = [value for value in listed if value is not None]
+    known = _known(listed)
     return fmean(known) if known and len(known) == len(listed) else None
+
+
+def difference(new: float | None, old: float | None) -> float | None:
+    return None if new is None or old is None else new - old
+
+
+def _known(values: Iterable[float | None]) -> list[float]:
+    return [value for value in values if value is not None]

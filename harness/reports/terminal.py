@@ -1,24 +1,22 @@
 """A run as it is shown in a terminal."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
-from rich import box
 from rich.console import RenderableType
-from rich.table import Table
 from rich.text import Text
 
-from harness.reports import words
-from harness.reports.summary import Lift, summarise
+from harness.reports import figures, verdicts, words
+from harness.reports.findings import case_names, findings
+from harness.reports.notices import notices
+from harness.reports.summary import Lift, matchups, summarise
+from harness.reports.tables import Table
+from harness.reports.terminal_text import STYLES, draw, plain, verdict_line, wrapped
 from harness.runs.results import Manifest, Run
 
-_STYLES = {"helps": "bold green", "hurts": "bold red", "inconclusive": "bold yellow"}
-_MAX_CAUSES = 5
+__all__ = ["describe_plan", "plain", "render", "render_many"]
 
-
-def plain(text: str, style: str = "") -> Text:
-    """Text that is never read as markup or as control codes."""
-    return Text(words.printable(text), style=style)
+_MAX_LISTED = 5
 
 
 def describe_plan(manifest: Manifest) -> Iterator[Text]:
@@ -31,6 +29,8 @@ def describe_plan(manifest: Manifest) -> Iterator[Text]:
         yield plain(
             f"  Agent: {target.agent} {target.agent_version}, {target.model} ({target.credential})"
         )
+    if old := manifest.baseline_skill:
+        yield plain(f"  Baseline: an earlier version of the skill ({old.digest[:8]})")
     if manifest.judge:
         yield plain(f"  Judge: {manifest.judge.model} ({manifest.judge.reason})")
     if sandbox := manifest.sandbox:
@@ -47,92 +47,126 @@ def render(run: Run) -> Iterator[RenderableType]:
     if run.scripted:
         yield plain(words.SCRIPTED, "bold magenta")
     yield _table(run, lifts)
+    if run.manifest.baseline_skill:
+        yield wrapped(verdicts.comparison(run))
     for lift in lifts:
-        yield _verdict(lift)
-    yield from _expectations(run)
+        yield verdict_line(lift.name, lift.verdict, verdicts.figures(lift))
+        yield wrapped(verdicts.claim(run, lift), indent="  ")
+        if rates := _rates(lift):
+            yield wrapped(rates, "dim", indent="  ")
+    yield from _matchups(lifts)
+    yield from _findings(lifts)
     for warning in dict.fromkeys(w for trial in run.trials for w in trial.warnings):
         yield plain(f"Warning: {warning}", "yellow")
-    yield from _problems(run)
-    yield plain(f"Results: {run.folder}")
+    # The gravest comes last, where the eye lands.
+    for notice in reversed(notices(run)):
+        yield wrapped(notice.text, STYLES[notice.tone])
+        yield from (plain(f"  {line}") for line in notice.details[:_MAX_LISTED])
+        if rest := notice.details[_MAX_LISTED:]:
+            yield plain(f"  and {len(rest)} more, which `bench view` lists")
+    if run.folder:
+        yield plain(f"Results: {run.folder}")
 
 
-def _table(run: Run, lifts: list[Lift]) -> Table:
-    title = f"Skill eval: {run.manifest.skill.name}{' (scripted)' if run.scripted else ''}"
-    table = Table(title=plain(title), box=box.ROUNDED)
-    table.add_column("Agent", overflow="fold")
-    table.add_column("Arm", no_wrap=True)
-    for name in ("Passed", "Reward", "Loaded", "Tokens", "Cost"):
-        table.add_column(name, justify="right", no_wrap=True)
+def render_many(runs: Sequence[Run]) -> Iterator[RenderableType]:
+    """One closing summary for the runs of several skills."""
+    results = [(run, lift) for run in runs for lift in summarise(run)]
+    several = len({lift.name for _, lift in results}) > 1
+    rows = [
+        [
+            run.manifest.skill.name + (f"\n  {lift.name}" if several else ""),
+            lift.verdict + ("" if run.complete else "\n(incomplete)"),
+            words.number(lift.score),
+            words.signed(lift.outcome_lift),
+            words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
+        ]
+        for run, lift in results
+    ]
+    scripted = any(run.scripted for run in runs)
+    if scripted:
+        yield plain(words.SCRIPTED, "bold magenta")
+    header = ["Skill", "Verdict", "Outcome", "Lift", "95% interval"]
+    title = words.count(len(runs), "skill") + " (scripted)" * scripted
+    yield draw(Table(header, rows, labels=2), title)
+    tally = Counter(lift.verdict for _, lift in results)
+    if tally:
+        counts = ", ".join(f"{times} {verdict}" for verdict, times in tally.most_common())
+        many = verdicts.multiplicity([lift for _, lift in results], [])
+        yield wrapped(f"Verdicts: {counts}. {many}")
+    if old := [run.manifest.skill.name for run in runs if run.manifest.baseline_skill]:
+        yield wrapped(f"Compared with an earlier version: {words.some(old, _MAX_LISTED)}.")
+    if incomplete := [run.manifest.skill.name for run in runs if not run.complete]:
+        yield wrapped(f"Incomplete: {words.some(incomplete, _MAX_LISTED)}.", "red")
+
+
+def _table(run: Run, lifts: list[Lift]) -> RenderableType:
+    header = ["Agent", "Arm", "Passed", "Reward", "Loaded", "Tokens", "Cost"]
+    title = f"Skill eval: {run.manifest.skill.name}{' (scripted)' * run.scripted}"
+    table = draw(Table(header, []), title)
+    table.columns[1].justify = "left"
     for lift in lifts:
-        for label, (name, arm) in zip((lift.agent, lift.model), lift.arms.items(), strict=False):
+        labels = [lift.agent, lift.model] if len(lift.arms) > 1 else [f"{lift.agent}\n{lift.model}"]
+        for label, (name, arm) in zip(labels, lift.arms.items(), strict=True):
             table.add_row(
-                plain(label if len(lift.arms) > 1 else f"{lift.agent}\n{lift.model}"),
-                name,
+                plain(label),
+                verdicts.arm_name(run, name),
                 f"{arm.passed}/{arm.cases}",
                 words.number(arm.reward),
-                f"{arm.skill_used}/{arm.graded}" if name == "with-skill" else "",
+                figures.loaded(arm) if name == "with-skill" or run.manifest.baseline_skill else "",
                 words.number(arm.tokens, ",.0f"),
                 words.dollars(arm.cost_usd),
             )
-        if baseline := lift.arms.get("baseline"):
-            gained = lift.arms["with-skill"].passed - baseline.passed if baseline.cases else None
+        if old := lift.arms.get("baseline"):
+            new = lift.arms["with-skill"]
             table.add_row(
                 "",
                 "LIFT",
-                words.number(gained, "+.0f"),
-                words.number(lift.lift, "+.2f"),
+                words.number(new.passed - old.passed if old.cases else None, "+.0f"),
+                words.signed(lift.lift),
+                "",
+                words.growth(new.tokens, old.tokens),
+                words.growth(new.cost_usd, old.cost_usd),
                 style="bold",
             )
         table.add_section()
     return table
 
 
-def _verdict(lift: Lift) -> Text:
-    line = plain(f"{lift.agent}, {lift.model}: ").append(
-        lift.verdict, _STYLES.get(lift.verdict, "")
-    )
-    if lift.outcome:
-        figure = words.number(lift.outcome.lift, "+.2f")
-        bounds = words.interval(lift.outcome.interval)
-        line.append(f" on these cases. Outcome lift {figure}, 95% interval {bounds}.")
-    elif "baseline" in lift.arms:
-        line.append(". No case has an outcome graded in both arms.")
-    return line
+def _rates(lift: Lift) -> str:
+    def rate(name: str) -> str:
+        return " vs ".join(words.percent(getattr(arm, name)) for arm in lift.arms.values())
+
+    if not lift.k:
+        return ""
+    parts = [f"Pass rate {rate('pass_rate')}"]
+    if lift.k > 1:
+        parts = [f"pass@{lift.k} {rate('pass_at_k')}", f"pass^{lift.k} {rate('pass_all_k')}"]
+    if lift.normalised_gain is not None:
+        parts.append(f"gain {words.percent(lift.normalised_gain)}")
+    times = [arm.seconds for arm in lift.arms.values()]
+    if None not in times:
+        parts.append(f"time {' vs '.join(map(words.seconds, times))}")
+    return ", ".join(parts) + "."
 
 
-def _expectations(run: Run) -> Iterator[Text]:
-    """Checks that are reported but not scored, such as `expected_script`."""
-    total: Counter[tuple[str, str]] = Counter()
-    passed: Counter[tuple[str, str]] = Counter()
-    for trial in run.trials:
-        for item in trial.items if trial.arm == "with-skill" else []:
-            if not item.weight:
-                key = f"{trial.agent}, {trial.model}", item.text
-                total[key] += 1
-                passed[key] += item.passed
-    for (target, text), trials in total.items():
-        met = passed[target, text]
-        yield plain(
-            f"{target}: {text}: {met}/{trials} with-skill trials.",
-            "dim" if met == trials else "yellow",
-        )
+def _matchups(lifts: list[Lift]) -> Iterator[Text]:
+    pairs = matchups(lifts)
+    apart = [pair for pair in pairs if pair.comparison.verdict != "inconclusive"]
+    for pair in apart[:_MAX_LISTED]:
+        yield wrapped(f"With the skill, {verdicts.standing(pair)}")
+    if rest := apart[_MAX_LISTED:]:
+        yield plain(f"  and {len(rest)} more, which `bench view` lists")
+    if pairs and not apart:
+        yield plain("With the skill, no agent or model is ahead of another by more than noise.")
+    if many := verdicts.multiplicity(lifts, pairs):
+        yield plain(many, "dim")
 
 
-def _problems(run: Run) -> Iterator[Text]:
-    if timeouts := sum(trial.status == "timeout" for trial in run.trials):
-        yield plain(
-            f"{words.count(timeouts, 'trial')} timed out, and got the reward earned by then.",
-            "yellow",
-        )
-    missing = [trial for trial in run.trials if not trial.counts]
-    if not missing:
-        return
-    yield plain(
-        f"Incomplete: {len(missing)} of {len(run.trials)} trials have no reward and are left out.",
-        "bold red",
-    )
-    causes = Counter(f"{trial.agent}: {trial.problem}" for trial in missing)
-    for cause, times in causes.most_common(_MAX_CAUSES):
-        yield plain(f"  {times} x {cause}")
-    if len(causes) > _MAX_CAUSES:
-        yield plain(f"  and {len(causes) - _MAX_CAUSES} other causes, which --json lists")
+def _findings(lifts: list[Lift]) -> Iterator[Text]:
+    found = findings(lifts)
+    if found:
+        yield plain("What to fix (`bench view` shows the trials):", "bold")
+    for finding in found:
+        cases = words.some(case_names(finding, lifts), _MAX_LISTED)
+        yield wrapped(f"{finding.kind.title}: {cases}", "yellow", indent="  ")
+        yield wrapped(finding.kind.advice, "dim", indent="    ")

@@ -1,17 +1,33 @@
 """Figures and sentences that every report words alike."""
 
 import re
+from collections.abc import Sequence
+from typing import Literal
 
-SCRIPTED = "SCRIPTED MODEL: the agents are real, but their model's replies came from a rule file."
+Tone = Literal["good", "bad", "warn", "plain"]
+
+SCRIPTED = "SCRIPTED MODEL: the agents are real, but the replies came from a rule file."
 UNKNOWN = "-"
 _CONTROLS = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
+_TONES: dict[str, Tone] = {
+    "helps": "good",
+    "improvement": "good",
+    "hurts": "bad",
+    "regression": "bad",
+    "inconclusive": "warn",
+    "not comparable": "warn",
+}
 
 
 def printable(text: str) -> str:
     """Spells out the characters that would steer a terminal, reorder a line or break XML."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def tone(verdict: str) -> Tone:
+    return _TONES.get(verdict, "plain")
 
 
 def number(value: float | None, form: str = ".2f") -> str:
@@ -22,13 +38,56 @@ def number(value: float | None, form: str = ".2f") -> str:
     )
 
 
+def signed(value: float | None) -> str:
+    return number(value, "+.2f")
+
+
+def percent(value: float | None) -> str:
+    return number(value, ".0%")
+
+
 def dollars(value: float | None) -> str:
-    return UNKNOWN if value is None else f"${value:.3f}"
+    if value is None:
+        return UNKNOWN
+    return "<$0.001" if 0 < value < 0.001 else f"${value:.3f}"
+
+
+def seconds(value: float | None) -> str:
+    return UNKNOWN if value is None else f"{value:.1f}s"
+
+
+def growth(new: float | None, old: float | None) -> str:
+    return number(new / old - 1, "+.0%") if new is not None and old else UNKNOWN
 
 
 def interval(bounds: tuple[float, float]) -> str:
-    return f"{number(bounds[0], '+.2f')} to {number(bounds[1], '+.2f')}"
+    return f"{_bound(bounds[0])} to {_bound(bounds[1])}"
+
+
+def _bound(value: float) -> str:
+    """Which side of 0 a bound is on decides the verdict, so rounding must not hide it."""
+    return f"{value:+.1g}" if 0 < abs(value) < 0.005 else signed(value)
 
 
 def count(amount: int, noun: str) -> str:
     return f"{amount} {noun}{'' if amount == 1 else 's'}"
+
+
+def some(names: Sequence[str], limit: int) -> str:
+    rest = f" and {len(names) - limit} more" if len(names) > limit else ""
+    return ", ".join(names[:limit]) + rest
+
+
+def moment(timestamp: str) -> str:
+    """A stored time, which is in UTC, to the minute."""
+    return timestamp[:16].replace("T", " ")
+
+
+def clip(text: str, limit: int) -> str:
+    """Keeps the start and the end, which is where an answer or an error usually is."""
+    if len(text) <= limit:
+        return text
+    half = limit // 2
+    return (
+        f"{text[:half]} [{len(text) - 2 * half:,} characters left out] {text[len(text) - half :]}"
+    )

@@ -1,0 +1,175 @@
+"""An SQLite index of the runs in a jobs folder. It can always be built again from them."""
+
+import contextlib
+import sqlite3
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, dataclass, fields
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from harness.errors import BenchError
+from harness.files import mark_as_output
+from harness.reports.find import stored_runs
+from harness.reports.summary import summarise
+from harness.runs.results import Run
+from harness.runs.store import RunPaths, load_run
+
+FILE = "history.sqlite"
+_PATIENCE_SEC = 30
+
+
+@dataclass(frozen=True)
+class Schema:
+    """A set of tables with a version of its own, so that several can share the database."""
+
+    name: str
+    migrations: Sequence[str]
+    """One SQL statement each. Only ever add to the end: the version is how many have run."""
+
+
+@contextlib.contextmanager
+def connect(jobs_dir: Path, schema: Schema) -> Iterator[sqlite3.Connection]:
+    """One transaction on up-to-date tables. Other processes wait for it, so keep it short."""
+    path = jobs_dir / FILE
+    try:
+        if not jobs_dir.exists():
+            mark_as_output(jobs_dir)
+        opened = sqlite3.connect(path, timeout=_PATIENCE_SEC, isolation_level=None)
+        with contextlib.closing(opened) as database, database:
+            database.row_factory = sqlite3.Row
+            database.execute("BEGIN IMMEDIATE")
+            _migrate(database, schema, path)
+            yield database
+    except (OSError, sqlite3.OperationalError) as error:
+        raise BenchError(
+            f"{path}: cannot be used: {error}. Check that its folder can be written, "
+            "and that no other program holds the file."
+        ) from error
+    except sqlite3.DatabaseError as error:
+        raise BenchError(
+            f"{path}: is damaged: {error}. Move it aside, and `bench history` will index the "
+            "stored runs again."
+        ) from error
+
+
+def _migrate(database: sqlite3.Connection, schema: Schema, path: Path) -> None:
+    database.execute(
+        "CREATE TABLE IF NOT EXISTS schema_versions (name TEXT PRIMARY KEY, version INTEGER)"
+    )
+    query = "SELECT coalesce(max(version), 0) FROM schema_versions WHERE name = ?"
+    version, latest = database.execute(query, [schema.name]).fetchone()[0], len(schema.migrations)
+    if version > latest:
+        raise BenchError(f"{path}: has schema version {version}. Upgrade skill-lift to use it.")
+    if version < latest:
+        for statement in schema.migrations[version:]:
+            database.execute(statement)
+        database.execute("REPLACE INTO schema_versions VALUES (?, ?)", [schema.name, latest])
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One agent and model in one run: a row of the table `lifts`."""
+
+    run_id: str
+    agent: str
+    model: str
+    skill: str
+    skill_digest: str
+    suite_digest: str
+    baseline_digest: str | None
+    """Of the earlier version of the skill, if the baseline held one."""
+    regraded_from: str | None
+    started: str
+    finished: str | None
+    complete: bool
+    scripted: bool
+    score: float | None
+    outcome_lift: float | None
+    low: float | None
+    high: float | None
+    verdict: str
+
+
+_LIFTS = Schema(
+    "lifts",
+    [
+        """CREATE TABLE lifts (
+            run_id TEXT NOT NULL, agent TEXT NOT NULL, model TEXT NOT NULL, skill TEXT NOT NULL,
+            skill_digest TEXT NOT NULL, suite_digest TEXT NOT NULL, baseline_digest TEXT,
+            regraded_from TEXT, started TEXT NOT NULL, finished TEXT, complete INTEGER NOT NULL,
+            scripted INTEGER NOT NULL, score REAL, outcome_lift REAL, low REAL, high REAL,
+            verdict TEXT NOT NULL, PRIMARY KEY (run_id, agent, model))""",
+    ],
+)
+
+
+def record(run: Run) -> None:
+    """Indexes a stored run, in place of what was known of it."""
+    if run.folder:
+        _replace(RunPaths(run.folder).skill_results.parent.parent, [run.manifest.id], _entries(run))
+
+
+def refresh(jobs_dir: Path) -> list[str]:
+    """Brings the index in line with the stored runs. Says which of them cannot be read."""
+    if not (jobs_dir / FILE).exists() and not stored_runs(jobs_dir):
+        return []
+    # The index is read first, so that a run which ends meanwhile is not taken for a deleted one.
+    known = read(jobs_dir)
+    folders = {folder.name: folder for folder in stored_runs(jobs_dir)}
+    # An incomplete run may have gone on since.
+    settled = {entry.run_id for entry in known if entry.finished and entry.complete}
+    fresh, problems = [], []
+    for name in sorted(folders.keys() - settled):
+        try:
+            fresh += _entries(load_run(folders[name]))
+        except BenchError as error:
+            problems.append(str(error))
+    stale = {entry.run_id for entry in known} - (settled & folders.keys())
+    _replace(jobs_dir, list(stale), fresh)
+    return problems
+
+
+def read(jobs_dir: Path, skill: str | None = None) -> list[Entry]:
+    """Oldest first."""
+    if not (jobs_dir / FILE).exists():
+        return []
+    with connect(jobs_dir, _LIFTS) as database:
+        rows = database.execute(
+            "SELECT * FROM lifts WHERE skill = coalesce(?, skill) ORDER BY started, agent, model",
+            [skill],
+        ).fetchall()
+    return TypeAdapter(list[Entry]).validate_python(map(dict, rows))
+
+
+def _replace(jobs_dir: Path, run_ids: list[str], entries: list[Entry]) -> None:
+    marks = ", ".join("?" * len(fields(Entry)))
+    with connect(jobs_dir, _LIFTS) as database:
+        database.executemany("DELETE FROM lifts WHERE run_id = ?", [[name] for name in run_ids])
+        database.executemany(f"REPLACE INTO lifts VALUES ({marks})", map(astuple, entries))
+
+
+def _entries(run: Run) -> list[Entry]:
+    manifest = run.manifest
+    return [
+        Entry(
+            run_id=manifest.id,
+            agent=lift.agent,
+            model=lift.model,
+            skill=manifest.skill.name,
+            skill_digest=manifest.skill.digest,
+            suite_digest=manifest.suite_digest,
+            baseline_digest=manifest.baseline_skill.digest if manifest.baseline_skill else None,
+            regraded_from=manifest.regraded_from,
+            started=manifest.started,
+            finished=manifest.finished,
+            complete=run.complete,
+            scripted=run.scripted,
+            score=lift.score,
+            outcome_lift=lift.outcome_lift,
+            low=lift.outcome.interval[0] if lift.outcome else None,
+            high=lift.outcome.interval[1] if lift.outcome else None,
+            verdict=lift.verdict,
+        )
+        for lift in summarise(run)
+    ]

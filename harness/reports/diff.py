@@ -1,0 +1,146 @@
+"""What changed from one run to another, and whether that is more than noise."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from harness.reports.figures import provenance
+from harness.reports.statistics import Comparison, compare
+from harness.reports.summary import ROUNDING, Lift, summarise
+from harness.runs.results import FORMAT, CaseInfo, Run
+
+Standing = Literal["regression", "improvement", "within noise", "not comparable"]
+_STANDINGS: dict[str, Standing] = {
+    "hurts": "regression",
+    "helps": "improvement",
+    "inconclusive": "within noise",
+}
+
+
+@dataclass(frozen=True)
+class CaseChange:
+    id: str
+    old: float | None
+    new: float | None
+    """Like `old`, the mean outcome with the skill."""
+    excluded: Literal["added", "removed", "edited", "not graded"] | None
+    """Why it has no say in the standing."""
+
+    @property
+    def moved(self) -> bool:
+        return abs((self.new or 0) - (self.old or 0)) > ROUNDING
+
+
+@dataclass(frozen=True)
+class TargetChange:
+    old: Lift
+    new: Lift
+    cases: list[CaseChange]
+    outcome: Comparison | None
+    """Of the with-skill arms, new minus old, on the cases that are the same in both runs."""
+
+    @property
+    def name(self) -> str:
+        was = "" if self.old.model == self.new.model else f" (was {self.old.model})"
+        return self.new.name + was
+
+    @property
+    def standing(self) -> Standing:
+        return _STANDINGS[self.outcome.verdict] if self.outcome else "not comparable"
+
+
+@dataclass(frozen=True)
+class Diff:
+    old: Run
+    new: Run
+    targets: list[TargetChange]
+    only_old: list[str]
+    only_new: list[str]
+    """Like `only_old`, agents and models with no counterpart."""
+    provenance: dict[str, tuple[str | None, str | None]]
+
+
+def diff(old: Run, new: Run) -> Diff:
+    before, after = summarise(old), summarise(new)
+    pairs = _counterparts(before, after)
+    was, now = provenance(old), provenance(new)
+    facts = {name: (was.get(name), now.get(name)) for name in was | now}
+    return Diff(
+        old,
+        new,
+        targets=[_change(old, new, *pair) for pair in pairs],
+        only_old=[lift.name for lift in before if all(lift is not pair[0] for pair in pairs)],
+        only_new=[lift.name for lift in after if all(lift is not pair[1] for pair in pairs)],
+        provenance={name: values for name, values in facts.items() if values[0] != values[1]},
+    )
+
+
+def _counterparts(before: list[Lift], after: list[Lift]) -> list[tuple[Lift, Lift]]:
+    """The same agent and model, or an agent's only unmatched model on each side."""
+    shared = {lift.name for lift in before} & {lift.name for lift in after}
+    pairs = []
+    for new in after:
+        olds, news = (
+            [lift for lift in lifts if lift.agent == new.agent and lift.name not in shared]
+            for lifts in (before, after)
+        )
+        if new.name in shared:
+            pairs.append((next(old for old in before if old.name == new.name), new))
+        elif len(olds) == len(news) == 1:
+            pairs.append((olds[0], new))
+    return pairs
+
+
+def _change(old_run: Run, new_run: Run, old: Lift, new: Lift) -> TargetChange:
+    was, now = ({case.id: case for case in run.manifest.cases} for run in (old_run, new_run))
+    before, after = ({case.id: case for case in lift.cases} for lift in (old, new))
+    cases, pairs = [], []
+    for name in now | was:
+        first = before[name].outcome("with-skill") if name in before else None
+        second = after[name].outcome("with-skill") if name in after else None
+        if name not in was or name not in now:
+            cases.append(CaseChange(name, first, second, "added" if name in now else "removed"))
+        elif not _same(was[name], now[name]):
+            cases.append(CaseChange(name, first, second, "edited"))
+        elif first is None or second is None:
+            cases.append(CaseChange(name, first, second, "not graded"))
+        else:
+            cases.append(CaseChange(name, first, second, None))
+            pairs.append((after[name].outcomes("with-skill"), before[name].outcomes("with-skill")))
+    return TargetChange(old, new, cases, compare(pairs) if pairs else None)
+
+
+def _same(old: CaseInfo, new: CaseInfo) -> bool:
+    return old.digest == new.digest if old.digest and new.digest else old.prompt == new.prompt
+
+
+def diff_document(changes: Diff) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "old": _side(changes.old),
+        "new": _side(changes.new),
+        "changes": [
+            {
+                "old": _target(target.old),
+                "new": _target(target.new),
+                "change": target.outcome.lift if target.outcome else None,
+                "interval": list(target.outcome.interval) if target.outcome else None,
+                "standing": target.standing,
+                "cases": [asdict(case) for case in target.cases],
+            }
+            for target in changes.targets
+        ],
+        "only_old": changes.only_old,
+        "only_new": changes.only_new,
+        "provenance": {
+            name: {"old": old, "new": new} for name, (old, new) in changes.provenance.items()
+        },
+    }
+
+
+def _side(run: Run) -> dict[str, Any]:
+    return {"run_id": run.manifest.id, "complete": run.complete, "scripted": run.scripted}
+
+
+def _target(lift: Lift) -> dict[str, Any]:
+    names = ("agent", "model", "score", "outcome_lift", "verdict")
+    return {name: getattr(lift, name) for name in names}

@@ -1,0 +1,111 @@
+"""Cases that deserve a look, and what to do about each kind."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from harness.reports.summary import ROUNDING, CaseSummary, Lift, passes
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    title: str
+    advice: str
+    fits: Callable[[CaseSummary], bool]
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: Kind
+    cases: dict[str, list[str]]
+    """Each case's id, and the agents and models for which this is true of it."""
+
+
+def _never_loaded(case: CaseSummary) -> bool:
+    return {trial.skill_used for trial in case.graded("with-skill")} == {False}
+
+
+def _worse(case: CaseSummary) -> bool:
+    return (case.outcome_lift or 0) < -ROUNDING
+
+
+def _never_passes(case: CaseSummary) -> bool:
+    return case.counts and not any(passes(case.outcome(arm)) for arm in case.trials)
+
+
+def _flaky(case: CaseSummary) -> bool:
+    return any(len(set(map(passes, case.outcomes(arm)))) > 1 for arm in case.trials)
+
+
+def _baseline_passes(case: CaseSummary) -> bool:
+    lift = case.outcome_lift
+    return lift is not None and lift <= ROUNDING and all(map(passes, case.outcomes("baseline")))
+
+
+def _no_outcome(case: CaseSummary) -> bool:
+    return case.paired and not case.counts
+
+
+KINDS = (
+    Kind(
+        "never-loaded",
+        "Skill never loaded",
+        "Make the description in SKILL.md say when to use the skill.",
+        _never_loaded,
+    ),
+    Kind(
+        "worse",
+        "Below the baseline",
+        "It may be noise. Read the two arms side by side to see what misled the agent.",
+        _worse,
+    ),
+    Kind(
+        "never-passes",
+        "No arm passes",
+        "Read the evidence: the skill lacks something, or a check is wrong.",
+        _never_passes,
+    ),
+    Kind(
+        "flaky",
+        "Flaky",
+        "Runs of one arm disagree. Tighten the prompt, the checks or the skill.",
+        _flaky,
+    ),
+    Kind(
+        "baseline-passes",
+        "Baseline already passes",
+        "These show no gain. Keep them as guards, and add harder cases.",
+        _baseline_passes,
+    ),
+    Kind(
+        "no-outcome",
+        "No outcome to count",
+        "Every item asks whether the skill was used. Add one about the result.",
+        _no_outcome,
+    ),
+)
+
+
+def kinds_of(case: CaseSummary) -> list[Kind]:
+    return [kind for kind in KINDS if kind.fits(case)]
+
+
+def findings(lifts: list[Lift]) -> list[Finding]:
+    """The most pressing first."""
+    found = []
+    for kind in KINDS:
+        cases: dict[str, list[str]] = {}
+        for lift in lifts:
+            for case in filter(kind.fits, lift.cases):
+                cases.setdefault(case.id, []).append(lift.name)
+        if cases:
+            found.append(Finding(kind, cases))
+    return found
+
+
+def case_names(finding: Finding, lifts: list[Lift]) -> list[str]:
+    """Each case's id, followed by the agents and models if it is not all of them."""
+    return [
+        case if len(names) == len(lifts) else f"{case} ({'; '.join(names)})"
+        for case, names in finding.cases.items()
+    ]

@@ -1,0 +1,97 @@
+"""The formats that a run can be written in."""
+
+import json
+import re
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.files import mark_as_output, write_atomically
+from harness.reports.document import to_document
+from harness.reports.html import to_html
+from harness.reports.junit import to_junit
+from harness.reports.markdown import to_markdown
+from harness.reports.spreadsheet import Cell, to_csv
+from harness.reports.summary import seconds_of, tokens_of
+from harness.runs.results import Run, TrialResult
+
+PAGE = "report.html"
+
+
+@dataclass(frozen=True)
+class Format:
+    suffix: str
+    render: Callable[[Run], str]
+
+
+def _json(run: Run) -> str:
+    return json.dumps(to_document(run), indent=2) + "\n"
+
+
+def _csv(run: Run) -> str:
+    columns: dict[str, Callable[[TrialResult], Cell]] = {
+        "skill": lambda _: run.manifest.skill.name,
+        "run_id": lambda _: run.manifest.id,
+        "case": lambda trial: trial.task_name,
+        "agent": lambda trial: trial.agent,
+        "model": lambda trial: trial.model,
+        "arm": lambda trial: trial.arm,
+        "run": lambda trial: trial.run,
+        "status": lambda trial: trial.status,
+        "reward": lambda trial: trial.rewards.reward,
+        "outcome_reward": lambda trial: trial.rewards.outcome_reward,
+        "skill_used": lambda trial: trial.skill_used,
+        "cached": lambda trial: trial.cached,
+        "scripted": lambda _: run.scripted,
+        "tokens": tokens_of,
+        "cost_usd": lambda trial: trial.usage.cost_usd,
+        "seconds": seconds_of,
+        "error": lambda trial: trial.problem,
+    }
+    return to_csv(list(columns), ([cell(t) for cell in columns.values()] for t in run.trials))
+
+
+FORMATS = {
+    "html": Format(".html", to_html),
+    "markdown": Format(".md", to_markdown),
+    "junit": Format(".xml", to_junit),
+    "csv": Format(".csv", _csv),
+    "json": Format(".json", _json),
+}
+
+
+def choose_formats(names: Iterable[str]) -> list[Format]:
+    """Call it before a run, so that a wrong name costs nothing."""
+    wanted = list(dict.fromkeys(names))
+    if unknown := [name for name in wanted if name not in FORMATS]:
+        raise BenchError(f"--format: there is no '{unknown[0]}'. Choose from {', '.join(FORMATS)}.")
+    return [FORMATS[name] for name in wanted]
+
+
+def write_reports(run: Run, formats: Iterable[str], folder: Path) -> list[Path]:
+    """Writes SKILL-RUN_ID.SUFFIX for each format, so that no other run's report is replaced."""
+    stem = re.sub(r"[^\w-]+", "_", f"{run.manifest.skill.name[:64]}-{run.manifest.id[:64]}")
+    return [
+        _write(folder / f"{stem}{chosen.suffix}", chosen.render(run))
+        for chosen in choose_formats(formats)
+    ]
+
+
+def write_page(run: Run, folder: Path) -> Path:
+    """Writes the HTML page under a fixed name, for a folder that is the run's own."""
+    return _write(folder / PAGE, to_html(run))
+
+
+def _write(path: Path, text: str) -> Path:
+    try:
+        if not path.parent.exists():
+            # Reports hold answers, so one kept inside a skill must not be installed with it.
+            mark_as_output(path.parent)
+        write_atomically(path, text)
+    except OSError as error:
+        raise BenchError(
+            f"{path}: cannot be written: {error.strerror}. The run is unharmed: "
+            "`bench report convert --output-dir DIR` writes its reports elsewhere."
+        ) from error
+    return path

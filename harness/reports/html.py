@@ -1,0 +1,72 @@
+"""A run as one HTML page that needs nothing else."""
+
+from harness.reports import figures, verdicts, words
+from harness.reports.findings import findings, kinds_of
+from harness.reports.notices import notices, warnings
+from harness.reports.pages import render_page
+from harness.reports.summary import ROUNDING, matchups, passes, seconds_of, summarise, tokens_of
+from harness.reports.tables import Table
+from harness.reports.trial_files import TrialFiles, read_trial_files
+from harness.runs.results import Run, TrialResult
+from harness.runs.store import RunPaths
+
+# Characters of trajectories and files. The trials share the first, so a large run stays usable.
+_PAGE_BUDGET = 12_000_000
+_TRIAL_BUDGET = 200_000
+
+
+def to_html(run: Run) -> str:
+    lifts = summarise(run)
+    budget = min(_TRIAL_BUDGET, _PAGE_BUDGET // max(1, len(run.trials)))
+
+    def files_of(trial: TrialResult) -> TrialFiles:
+        if not run.folder:
+            return TrialFiles()
+        return read_trial_files(RunPaths(run.folder).trial(trial), budget)
+
+    return render_page(
+        "run.html",
+        run=run,
+        lifts=lifts,
+        pairs=matchups(lifts),
+        findings=findings(lifts),
+        notices=notices(run),
+        warnings=warnings(run),
+        facts=_facts(run),
+        # Links go by number, since a case's id may hold anything.
+        case_numbers={case.id: number for number, case in enumerate(run.manifest.cases, 1)},
+        text_limit=max(budget // 8, 500),
+        figures=figures,
+        verdicts=verdicts,
+        files_of=files_of,
+        kinds_of=kinds_of,
+        lift_tone=_lift_tone,
+        trial_tone=_trial_tone,
+        position=_position,
+        seconds_of=seconds_of,
+        tokens_of=tokens_of,
+    )
+
+
+def _facts(run: Run) -> Table:
+    agents, judge = ("unknown" if c is None else words.dollars(c) for c in figures.spending(run))
+    spent = f"agents {agents}" + (f", judge {judge}" if run.manifest.judge else "")
+    facts = {"Run": run.manifest.id, **figures.provenance(run), "Spent, at list prices": spent}
+    return Table(["Fact", "Value"], list(facts.items()), labels=2)
+
+
+def _lift_tone(lift: float | None) -> words.Tone:
+    if lift is None or abs(lift) < ROUNDING:
+        return "plain"
+    return "good" if lift > 0 else "bad"
+
+
+def _trial_tone(trial: TrialResult) -> words.Tone:
+    if trial.rewards.outcome_reward is None:
+        return "plain" if trial.counts else "warn"
+    return "good" if passes(trial.rewards.outcome_reward) else "bad"
+
+
+def _position(lift: float) -> str:
+    """Where a lift lies along an axis from -1 to 1."""
+    return f"{(lift + 1) * 50:.1f}%"

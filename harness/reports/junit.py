@@ -1,0 +1,79 @@
+"""A run as JUnit XML: a suite for each agent and model, and a test for each case.
+
+A test is about the with-skill arm. A baseline that fails is the point of a skill, not a failure.
+"""
+
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+from harness.reports import verdicts, words
+from harness.reports.summary import PASS_MARK, CaseSummary, Lift, mean, passes, summarise
+from harness.runs.results import CASE_SKIPPED, Run
+
+_COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
+
+
+def to_junit(run: Run) -> str:
+    name = run.manifest.skill.name + " (scripted)" * run.scripted
+    root = Element("testsuites", name=name)
+    root.extend(_suite(run, lift, f"{name}: {lift.name}") for lift in summarise(run))
+    for element in (root, *root):
+        for count, tag in _COUNTS.items():
+            element.set(count, str(len(element.findall(f".//{tag}"))))
+    for element in root.iter():
+        element.text = element.text and words.printable(element.text)
+        element.attrib = {key: words.printable(value) for key, value in element.attrib.items()}
+    ElementTree.indent(root)
+    body = ElementTree.tostring(root, encoding="unicode")
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
+
+
+def _suite(run: Run, lift: Lift, name: str) -> Element:
+    seconds = sum(map(_seconds, lift.cases))
+    suite = Element("testsuite", name=name, timestamp=run.manifest.started[:19])
+    suite.set("time", f"{seconds:.3f}")
+    facts = {
+        "run": run.manifest.id,
+        "scripted": str(run.scripted).lower(),
+        "complete": str(run.complete).lower(),
+        "comparison": verdicts.comparison(run),
+        "verdict": lift.verdict,
+        "outcome_lift": words.signed(lift.outcome_lift),
+        "interval": words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
+    }
+    properties = SubElement(suite, "properties")
+    for key, value in facts.items():
+        SubElement(properties, "property", name=key, value=value)
+    suite.extend(_test(run, case, name) for case in lift.cases)
+    return suite
+
+
+def _test(run: Run, case: CaseSummary, suite: str) -> Element:
+    test = Element("testcase", classname=suite, name=case.id, time=f"{_seconds(case):.3f}")
+    ungraded = [trial for arm in case.trials.values() for trial in arm if not trial.counts]
+    lost = [trial for trial in ungraded if trial.ending != CASE_SKIPPED]
+    outcome = case.outcome("with-skill")
+    if lost:
+        error = SubElement(test, "error", message=f"{words.count(len(lost), 'trial')} not graded")
+        error.text = "\n".join(f"{t.arm}, run {t.run}: {t.problem}" for t in lost)
+    elif outcome is None:
+        why = ungraded[0].problem if ungraded else "every item asks whether the skill was used"
+        SubElement(test, "skipped", message=str(why))
+    elif not passes(outcome):
+        message = f"outcome reward {words.number(outcome)} is not above {PASS_MARK}"
+        SubElement(test, "failure", message=message).text = "\n".join(
+            f"run {trial.run}: {item.text}: {item.evidence}"
+            for trial in case.graded("with-skill")
+            for item in trial.items
+            if item.weight and not item.passed
+        )
+    SubElement(test, "system-out").text = "\n".join(
+        f"{verdicts.arm_name(run, arm)}: outcome reward {words.number(case.outcome(arm))}, "
+        f"reward {words.number(mean(case.rewards(arm)))}"
+        for arm in case.trials
+    )
+    return test
+
+
+def _seconds(case: CaseSummary) -> float:
+    return sum(trial.timing.total for arm in case.trials.values() for trial in arm)

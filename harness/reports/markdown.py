@@ -1,0 +1,82 @@
+"""A run as Markdown, for a pull request or a job's summary."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from harness.reports import figures, verdicts, words
+from harness.reports.findings import case_names, findings
+from harness.reports.markdown_text import escape, table
+from harness.reports.notices import notices, warnings
+from harness.reports.summary import Lift, matchups, summarise
+from harness.reports.tables import Table
+from harness.runs.results import Run
+
+# GitHub refuses a comment of more than 65,536 characters.
+_MAX_CASE_ROWS = 200
+_MAX_LISTED = 10
+_MAX_LINE = 300
+
+
+def to_markdown(run: Run) -> str:
+    return "\n\n".join(filter(None, _blocks(run))) + "\n"
+
+
+def _blocks(run: Run) -> Iterator[str]:
+    lifts = summarise(run)
+    yield f"## Skill eval: {escape(run.manifest.skill.name)}{' (scripted)' * run.scripted}"
+    if run.scripted:
+        yield f"> **{words.SCRIPTED}**"
+    for lift in lifts:
+        verdict = lift.verdict + ("" if run.complete else " (incomplete run)")
+        said = f"{verdicts.figures(lift)} {verdicts.claim(run, lift)}"
+        yield f"**{escape(lift.name)}: {verdict}.** {escape(said)}"
+    pairs = matchups(lifts)
+    yield escape(
+        f"{verdicts.comparison(run)} {verdicts.SCOPE} {verdicts.multiplicity(lifts, pairs)}"
+    )
+    if pairs:
+        yield "With the skill:"
+        yield _bullets([verdicts.standing(pair) for pair in pairs])
+
+    if found := findings(lifts):
+        yield "### What to fix"
+        yield "\n".join(
+            f"- **{finding.kind.title}:** "
+            f"{escape(words.some(case_names(finding, lifts), _MAX_LISTED))}. {finding.kind.advice}"
+            for finding in found
+        )
+    if notices(run) or warnings(run):
+        yield "### Notes"
+        for notice in notices(run):
+            yield f"**{escape(notice.text)}**" if notice.tone == "bad" else escape(notice.text)
+            yield _bullets(notice.details)
+        if warnings(run):
+            yield "Warnings:"
+            yield _bullets(warnings(run))
+
+    for lift in lifts:
+        yield f"### {escape(lift.name)}"
+        yield table(figures.measures(run, lift))
+        yield _folded("Cases", _cases(run, lift, _MAX_CASE_ROWS // len(lifts)))
+    facts = {"Run": run.manifest.id} | figures.provenance(run)
+    yield _folded("Provenance", table(Table(["Fact", "Value"], list(facts.items()), labels=2)))
+
+
+def _cases(run: Run, lift: Lift, limit: int) -> str:
+    if len(lift.cases) <= limit:
+        return table(figures.cases(run, lift))
+    worst = sorted(
+        lift.cases, key=lambda case: (case.outcome_lift or 0, case.outcome("with-skill") or 0)
+    )
+    shown = table(figures.cases(run, replace(lift, cases=worst[:limit])))
+    return f"The {limit} lowest of {len(worst)}. The other formats have them all.\n\n{shown}"
+
+
+def _bullets(lines: Sequence[str]) -> str:
+    shown = [words.clip(line, _MAX_LINE) for line in lines[:_MAX_LISTED]]
+    rest = [f"and {len(lines) - _MAX_LISTED} more"] if len(lines) > _MAX_LISTED else []
+    return "\n".join(f"- {escape(line)}" for line in shown + rest)
+
+
+def _folded(title: str, body: str) -> str:
+    return f"<details><summary>{title}</summary>\n\n{body}\n\n</details>"

@@ -1,0 +1,139 @@
+"""What a reader must know about a run before trusting its figures."""
+
+import shlex
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from harness.reports import words
+from harness.reports.summary import left_out_items, summarise
+from harness.runs.results import CASE_SKIPPED, Item, Run, TrialResult
+
+
+@dataclass(frozen=True)
+class Notice:
+    tone: words.Tone
+    text: str
+    details: Sequence[str] = ()
+
+
+def notices(run: Run) -> list[Notice]:
+    """The gravest first. Warnings are not among them."""
+    parts = (_incomplete, _skipped, _unpaired, _timeouts, _hosts, _votes, _expectations, _left_out)
+    return [notice for part in (*parts, _origin) for notice in part(run)]
+
+
+def warnings(run: Run) -> list[str]:
+    late = (warning for trial in run.trials for warning in trial.warnings)
+    return list(dict.fromkeys([*run.manifest.warnings, *late]))
+
+
+def refused_hosts(run: Run) -> list[str]:
+    return sorted({host for trial in run.trials for host in trial.refused_hosts})
+
+
+def voted_items(run: Run) -> list[tuple[TrialResult, Item]]:
+    return [(trial, item) for trial in run.trials for item in trial.items if len(item.votes) > 1]
+
+
+def is_split(item: Item) -> bool:
+    return len(set(item.votes)) > 1
+
+
+def lost_trials(run: Run) -> list[TrialResult]:
+    """Those that should have a reward, and have none."""
+    return [trial for trial in run.trials if not trial.counts and trial.ending != CASE_SKIPPED]
+
+
+def _incomplete(run: Run) -> Iterator[Notice]:
+    if lost := lost_trials(run):
+        yield Notice(
+            "bad",
+            f"Incomplete: {len(lost)} of {len(run.trials)} trials have no reward and are left out.",
+            _tally(Counter(f"{trial.agent}: {trial.problem}" for trial in lost)),
+        )
+    elif not run.complete:
+        yield Notice("bad", "Incomplete: no trial was graded.")
+
+
+def _skipped(run: Run) -> Iterator[Notice]:
+    skipped = [trial for trial in run.trials if trial.ending == CASE_SKIPPED]
+    if skipped:
+        cases = words.count(len({trial.task_name for trial in skipped}), "case")
+        reasons = dict.fromkeys(f"{trial.task_name}: {trial.error}" for trial in skipped)
+        yield Notice("warn", f"Skipped, and not counted: {cases}.", list(reasons))
+
+
+def _unpaired(run: Run) -> Iterator[Notice]:
+    cases = [
+        f"{case.id} ({lift.name})"
+        for lift in summarise(run)
+        for case in lift.cases
+        if not case.paired and any(map(case.graded, case.trials))
+    ]
+    if cases:
+        yield Notice("warn", "Graded in one arm only, and so not counted:", cases)
+
+
+def _timeouts(run: Run) -> Iterator[Notice]:
+    if timeouts := sum(trial.status == "timeout" for trial in run.trials):
+        trials = words.count(timeouts, "trial")
+        yield Notice("warn", f"{trials} timed out, and got the reward earned by then.")
+
+
+def _hosts(run: Run) -> Iterator[Notice]:
+    if hosts := refused_hosts(run):
+        yield Notice(
+            "warn",
+            f"The sandbox refused {words.count(len(hosts), 'host')}. To permit one, add its flag:",
+            [f"--allow-host {shlex.quote(host)}" for host in hosts],
+        )
+
+
+def _votes(run: Run) -> Iterator[Notice]:
+    voted = voted_items(run)
+    split = Counter(f"{trial.task_name}: {item.text}" for trial, item in voted if is_split(item))
+    if split:
+        text = f"The judge's votes split on {split.total()} of {len(voted)} graded items."
+        yield Notice("warn", f"{text} Word these more exactly:", _tally(split))
+    elif voted:
+        yield Notice("plain", f"The judge's votes agreed on all {len(voted)} graded items.")
+
+
+def _expectations(run: Run) -> Iterator[Notice]:
+    """Checks that are reported but not scored, such as `expected_script`."""
+    seen: dict[str, list[bool]] = {}
+    for trial in run.trials:
+        for item in trial.items if trial.arm == "with-skill" else []:
+            if not item.weight:
+                seen.setdefault(f"{trial.agent}, {trial.model}: {item.text}", []).append(
+                    item.passed
+                )
+    unmet = [
+        f"{name}: {sum(met)}/{len(met)} with-skill trials."
+        for name, met in seen.items()
+        if not all(met)
+    ]
+    if unmet:
+        yield Notice("warn", "Expected but not always seen, which costs no reward:", unmet)
+
+
+def _left_out(run: Run) -> Iterator[Notice]:
+    if items := left_out_items(run):
+        yield Notice(
+            "plain",
+            "Left out of the outcome lift, since they only ask whether the skill was used:",
+            [f"{text} ({words.some(cases, 3)})" for text, cases in items.items()],
+        )
+
+
+def _origin(run: Run) -> Iterator[Notice]:
+    if cached := sum(trial.cached for trial in run.trials):
+        baseline = sum(trial.arm == "baseline" for trial in run.trials)
+        yield Notice("plain", f"Reused from earlier runs: {cached} of {baseline} baseline trials.")
+    if original := run.manifest.regraded_from:
+        yield Notice("plain", f"A regrade of run {original}: no agent ran again.")
+
+
+def _tally(counts: Counter[str]) -> list[str]:
+    return [f"{times} x {text}" for text, times in counts.most_common()]

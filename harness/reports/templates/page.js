@@ -1,0 +1,42 @@
+// Conveniences only: the page can be read without them.
+"use strict";
+
+const filter = document.getElementById("filter");
+
+function applyFilter() {
+  const wanted = filter.value.toLowerCase().split(/\s+/);
+  const entries = [...document.querySelectorAll("[data-filter]")];
+  for (const entry of entries) {
+    const text = entry.dataset.filter.toLowerCase();
+    entry.hidden = !wanted.every((word) => text.includes(word));
+  }
+  const shown = entries.filter((entry) => !entry.hidden).length;
+  document.getElementById("filter-count").textContent =
+    filter.value ? `${shown} of ${entries.length}` : "";
+}
+
+function reveal(hash) {
+  const target = document.getElementById(hash.slice(1));
+  if (!target) return;
+  if (filter && target.closest("[hidden]")) {
+    filter.value = "";
+    applyFilter();
+  }
+  for (let part = target; part; part = part.parentElement) {
+    if (part.tagName === "DETAILS") part.open = true;
+  }
+  target.scrollIntoView();
+  (target.querySelector(":scope > summary") ?? target).focus({ preventScroll: true });
+}
+
+if (filter) {
+  filter.closest(".filter").hidden = false;
+  filter.addEventListener("input", applyFilter);
+}
+// A second click on a link changes no address, so `hashchange` alone would miss it.
+addEventListener("click", (event) => {
+  const link = event.target.closest("a[href^='#']");
+  if (link && link.hash === location.hash) setTimeout(reveal, 0, link.hash);
+});
+addEventListener("hashchange", () => reveal(location.hash));
+reveal(location.hash);

@@ -1,0 +1,49 @@
+"""Lines and tables for a terminal, in which a user's words stay words."""
+
+import textwrap
+
+import rich.table
+from rich import box
+from rich.text import Text
+
+from harness.reports import words
+from harness.reports.tables import Table
+
+WIDTH = 80
+STYLES = {"good": "green", "bad": "red", "warn": "yellow", "plain": ""}
+
+
+def plain(text: str, style: str = "") -> Text:
+    """Text that is never read as markup or as control codes."""
+    return Text(words.printable(text), style=style)
+
+
+def wrapped(text: str, style: str = "", indent: str = "") -> Text:
+    """For our own sentences. A path or another program's message is better left whole."""
+    lines = textwrap.fill(
+        words.printable(text),
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent or "  ",
+        break_on_hyphens=False,
+    )
+    return Text(lines, style=style)
+
+
+def verdict_line(name: str, verdict: str, rest: str) -> Text:
+    line = wrapped(f"{name}: {verdict}. {rest}")
+    line.highlight_regex(rf"(?<=:\s){verdict}(?=\.)", f"bold {STYLES[words.tone(verdict)]}")
+    return line
+
+
+def draw(content: Table, title: str | None = None) -> rich.table.Table:
+    """Where the terminal is narrow, words fold and figures stay whole."""
+    table = rich.table.Table(title=plain(title) if title else None, box=box.ROUNDED)
+    for number, name in enumerate(content.header):
+        if number < content.labels:
+            table.add_column(plain(name), overflow="fold")
+        else:
+            table.add_column(plain(name), justify="right", no_wrap=True)
+    for row in content.rows:
+        table.add_row(*(plain(cell, STYLES[words.tone(cell)]) for cell in row))
+    return table

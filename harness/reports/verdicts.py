@@ -1,0 +1,70 @@
+"""The verdict in sentences, which every report shares."""
+
+from harness.reports import words
+from harness.reports.summary import Lift, Matchup
+from harness.runs.results import Arm, Run
+
+SCOPE = "A verdict is about this suite's cases, and says nothing of others."
+
+
+def arm_name(run: Run, arm: Arm) -> str:
+    if run.manifest.baseline_skill:
+        return "new version" if arm == "with-skill" else "old version"
+    return arm
+
+
+def comparison(run: Run) -> str:
+    if old := run.manifest.baseline_skill:
+        return (
+            f"The baseline is an earlier version of the skill ({old.digest[:8]}). "
+            "Lifts are new minus old."
+        )
+    if "baseline" in run.manifest.arms:
+        return "Lifts are the reward with the skill minus the reward without it."
+    return "No baseline ran, so there is no lift."
+
+
+def claim(run: Run, lift: Lift) -> str:
+    """What the verdict means, with no figure but the number of cases."""
+    counted = sum(case.counts for case in lift.cases)
+    cases = "this case" if counted == 1 else f"these {counted} cases"
+    if lift.verdict == "no-baseline":
+        return "Without a baseline, nothing shows whether the skill helps."
+    if not lift.outcome:
+        return "No case has an outcome graded in both arms."
+    if lift.verdict == "inconclusive":
+        return f"On {cases} the difference may be noise. {_way_to_settle(lift.outcome.more_runs)}"
+    better = "better" if lift.verdict == "helps" else "worse"
+    if run.manifest.baseline_skill:
+        return f"On {cases} the new version does {better} than the old one."
+    return f"On {cases} the agent does {better} with the skill than without."
+
+
+def _way_to_settle(more_runs: int | None) -> str:
+    if more_runs is None:
+        return "More runs are unlikely to settle so small a lift."
+    return f"About {words.count(more_runs, 'more run')} of each case and arm should settle it."
+
+
+def figures(lift: Lift) -> str:
+    if not lift.outcome:
+        return ""
+    bounds = words.interval(lift.outcome.interval)
+    return f"Outcome lift {words.signed(lift.outcome.lift)}, 95% interval {bounds}."
+
+
+def standing(matchup: Matchup) -> str:
+    result = matchup.comparison
+    relation = {"helps": "is ahead of", "hurts": "is behind", "inconclusive": "is within noise of"}
+    return (
+        f"{matchup.first.name} {relation[result.verdict]} {matchup.second.name}: "
+        f"{words.signed(result.lift)} ({words.interval(result.interval)}) "
+        f"on {words.count(matchup.cases, 'case')}."
+    )
+
+
+def multiplicity(lifts: list[Lift], pairs: list[Matchup]) -> str:
+    made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
+    if made < 2:
+        return ""
+    return f"This run makes {made} comparisons, and each may be wrong 1 time in 20."
