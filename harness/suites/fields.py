@@ -19,6 +19,12 @@ from harness.errors import BenchError
 
 MAX_NAME_BYTES = 120
 _SYSTEM_FOLDERS = {"bin", "dev", "etc", "lib", "lib32", "lib64", "proc", "sbin", "sys"}
+# Spreadsheets write true and false in their user's language.
+_SPREADSHEET_FLAGS = {
+    **dict.fromkeys(("wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "истина"), True),
+    **dict.fromkeys(("falsch", "faux", "falso", "onwaar", "ложь"), False),
+}
+T = TypeVar("T")
 
 
 def name_problem(name: str) -> str | None:
@@ -34,10 +40,38 @@ def name_problem(name: str) -> str | None:
     return None
 
 
+def slug(title: str) -> str:
+    """A title as a name that is safe for a folder. It may be empty."""
+    words = "-".join(re.findall(r"\w+", title.lower()))
+    return words.encode()[: MAX_NAME_BYTES - 20].decode(errors="ignore")
+
+
 def _as_text(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return str(value) if isinstance(value, int | float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _as_words(value: Any) -> Any:
+    return re.findall(r"[^,;\s](?:[^,;]*[^,;\s])?", value) if isinstance(value, str) else value
+
+
+def _as_flag(value: Any) -> Any:
+    return (
+        _SPREADSHEET_FLAGS.get(value.strip().lower(), value.strip())
+        if isinstance(value, str)
+        else value
+    )
+
+
+def _not_a_flag(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("must be a number")
+    return value
 
 
 def _filled(value: str) -> str:
@@ -47,7 +81,7 @@ def _filled(value: str) -> str:
 
 
 def _folder_name(value: str) -> str:
-    if problem := name_problem(value):
+    if problem := name_problem(value.strip()):
         raise ValueError(f"{value!r} {problem}. Use letters, digits and hyphens")
     return value.strip()
 
@@ -75,13 +109,19 @@ FilledText = Annotated[Text, AfterValidator(_filled)]
 FolderName = Annotated[Text, AfterValidator(_folder_name)]
 Variables = Annotated[dict[str, Text], AfterValidator(_variables)]
 MountDir = Annotated[str, AfterValidator(_mount_dir)]
-Seconds = Annotated[float, Field(gt=0, le=86_400)]
+Seconds = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=86_400)]
+Weight = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=0, le=1_000_000)]
+Flag = Annotated[bool, BeforeValidator(_as_flag)]
+Several = Annotated[list[T], BeforeValidator(_as_list)]
+"""A list, or its one member alone."""
+Words = Annotated[list[FilledText], BeforeValidator(_as_words)]
+"""A list, or one text with commas."""
 
 
 class Entry(BaseModel):
     """An object in a user's file. `null` means absent, and unknown keys are kept to warn about."""
 
-    model_config = ConfigDict(extra="allow")
+    model_config = ConfigDict(extra="allow", defer_build=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -100,15 +140,14 @@ def parse(shape: type[E], data: Any, place: str, warnings: list[str]) -> E:
         entry = shape.model_validate(data)
     except ValidationError as error:
         raise BenchError(f"{place}: {_describe(error, data)}.") from error
+    known = [field.alias or name for name, field in shape.model_fields.items()]
     for key in entry.model_extra or {}:
-        warnings.append(
-            f"{place}: unknown key {key!r} is ignored.{suggest(key, shape.model_fields)}"
-        )
+        warnings.append(f"{place}: unknown key {key!r} is ignored.{suggest(key, known)}")
     return entry
 
 
 def suggest(word: str, choices: Any) -> str:
-    close = difflib.get_close_matches(word.lower(), list(choices), n=1, cutoff=0.7)
+    close = difflib.get_close_matches(word[:100].lower(), list(choices), n=1, cutoff=0.7)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 
@@ -118,6 +157,6 @@ def _describe(error: ValidationError, data: Any) -> str:
     where = where.removeprefix(".")
     if first["type"] == "missing":
         found = ", ".join(map(str, data)) if isinstance(data, dict) else ""
-        return f"`{where}` is required (found: {found or 'nothing'})"
+        return f"`{where}` is required (found: {found[:300] or 'nothing'})"
     cause = first["msg"].removeprefix("Value error, ").replace("Input should", "must")
     return f"`{where}` {cause}" if where else cause

@@ -11,6 +11,6 @@ MAX_CASES = 5_000
 """Cases and triggers together."""
 MAX_ITEMS = 500
 """Checks and rubric items of one case."""
-MAX_TREE_FILES = 20_000
+MAX_TREE_FILES = 50_000
 MAX_TREE_BYTES = 512 * 2**20
 """Of a skill, and of one case's fixtures."""

@@ -89,6 +89,8 @@ class Case:
     """What checks need, such as a script, by path under the task's `tests/files/`."""
     all_or_nothing: bool = False
     """The reward is 1 only if every scored item passes, and a failed check skips the judge."""
+    name: str | None = None
+    """A title beside the id. `--case` takes either."""
 
     @property
     def scored(self) -> list[RubricItem | Check]:
@@ -103,6 +105,7 @@ class Trigger:
     id: str
     prompt: str
     should_trigger: bool
+    tags: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

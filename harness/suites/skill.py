@@ -6,34 +6,45 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from harness.errors import BenchError
-from harness.files import OUTPUT_MARKER
-from harness.suites.fields import name_problem
+from harness.suites.fields import name_problem, suggest
 from harness.suites.model import Skill
-from harness.suites.text import read_text
+from harness.suites.text import NotYaml, parse_yaml, read_text
+from harness.suites.tree import listing, walk
+from harness.suites.tree import project_root as project_root
+from harness.suites.tree import within_project as within_project
 
 SUITE_FOLDERS = ("evals", "eval", "evaluations")
-_CLUTTER = {
-    ".git",
-    ".hg",
-    "__pycache__",
-    ".DS_Store",
-    ".mypy_cache",
-    ".pytest_cache",
-    ".ruff_cache",
-}
-_KEY_FILES = {".env", ".env.local"}
-# A folder that holds one of these is a virtual environment, or earlier results: ours or
-# skill-creator's.
-_HIDING_FILES = (OUTPUT_MARKER, "pyvenv.cfg", "eval_metadata.json")
+_FRONT_KEYS = (
+    "name",
+    "description",
+    "license",
+    "compatibility",
+    "metadata",
+    "allowed-tools",
+    "version",
+    "author",
+    "tags",
+    "model",
+    "argument-hint",
+    "arguments",
+    "disable-model-invocation",
+    "user-invocable",
+    "when_to_use",
+    "context",
+    "agent",
+    "hooks",
+    "effort",
+    "paths",
+    "shell",
+)
+MAX_DESCRIPTION = 1024
 
 
 def find_skill_file(root: Path) -> Path:
     if not root.is_dir():
         raise BenchError(f"{root}: no such folder. Name the folder that holds SKILL.md.")
-    found = sorted(path for path in root.iterdir() if path.name.lower() == "skill.md")
+    found = sorted(path for path in listing(root) if path.name.lower() == "skill.md")
     if not found:
         raise BenchError(f"{root}: there is no SKILL.md here. Name the folder that holds it.")
     return found[0]
@@ -44,13 +55,13 @@ def read_skill(
 ) -> Skill:
     """`name` overrides the front matter's. `hidden` names suite files outside the usual folders."""
     path = find_skill_file(root)
+    within_project(path, project_root(root))
     text = read_text(path, warnings)
     front = front_matter(text, path, warnings)
     folder = root.resolve().name
     declared = str(front.get("name") or "").strip()
     description = str(front.get("description") or "").strip()
-    if not description:
-        warnings.append(f"{path}: no `description` in the front matter, so agents may not list it.")
+    warnings += (f"{path}: {problem}" for problem in _front_problems(front, folder))
     chosen = name or (declared if not name_problem(declared) else folder)
     if problem := name_problem(chosen):
         raise BenchError(f"{path}: the name {chosen!r} {problem}. Set `name` in the front matter.")
@@ -67,83 +78,61 @@ def read_skill(
     return Skill(root, chosen, aliases, description, files)
 
 
-def front_matter(text: str, path: Path, warnings: list[str]) -> dict[str, Any]:
-    found = re.match(r"\s*---[ \t]*\n(.*?)^---[ \t]*$", text, re.DOTALL | re.MULTILINE)
+def _front_problems(front: dict[str, Any], folder: str) -> Iterator[str]:
+    name, description = (str(front.get(key) or "").strip() for key in ("name", "description"))
+    if not name:
+        yield f"no `name` in the front matter. Add `name: {folder}`."
+    elif len(name) > 64 or not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", name):
+        yield f"the name {name!r} should be 1 to 64 lower-case letters, digits and single hyphens."
+    elif name != folder:
+        yield f"the name {name!r} differs from the folder's, {folder!r}."
+    if not description:
+        yield "no `description` in the front matter, so agents may not list it."
+    elif len(description) > MAX_DESCRIPTION:
+        yield f"the description has {len(description):,} characters, over {MAX_DESCRIPTION:,}."
+    for key in front:
+        if key not in _FRONT_KEYS:
+            yield f"unknown key {key!r} in the front matter.{suggest(key, _FRONT_KEYS)}"
+
+
+def split_front_matter(text: str) -> tuple[str, str, int]:
+    """The front matter's text, the body, and the line on which the front matter starts."""
+    found = re.match(r"\s*---[ \t]*\n(.*?)^---[ \t]*$\n?", text, re.DOTALL | re.MULTILINE)
     if not found:
-        return {}
+        return "", text, 1
+    return found[1], text[found.end() :], text.count("\n", 0, found.start(1)) + 1
+
+
+def front_matter(text: str, path: Path, warnings: list[str]) -> dict[str, Any]:
+    written, _, line = split_front_matter(text)
     try:
-        front = yaml.safe_load(found[1])
-    except (yaml.YAMLError, ValueError) as error:
+        front = parse_yaml(written, path, line)
+    except NotYaml as error:
         # Agents accept front matter that YAML refuses, such as a colon in a bare description.
-        mark = getattr(error, "problem_mark", None)
-        line = f", line {mark.line + 2}" if mark else ""
-        cause = getattr(error, "problem", error)
-        warnings.append(f"{path}{line}: the front matter is not valid YAML: {cause}.")
-        pairs = re.findall(r"^([\w-]+):[ \t]*(.*)$", found[1], re.MULTILINE)
+        warnings.append(f"{error} The front matter was read line by line.")
+        pairs = re.findall(r"^([\w-]+):[ \t]*(.*)$", written, re.MULTILINE)
         return {key: value.strip(" '\"") for key, value in pairs}
     return front if isinstance(front, dict) else {}
 
 
-def project_root(folder: Path) -> Path:
-    """The repository that holds `folder`, else the folder itself. A home folder is no project."""
-    folder = folder.resolve()
-    for candidate in (folder, *folder.parents):
-        if candidate == Path.home().resolve():
-            break
-        if (candidate / ".git").exists():
-            return candidate
-    return folder
-
-
-def within_project(path: Path, project: Path) -> Path:
-    """Where `path` really is. A stranger's suite must not hand the host's files to an agent."""
-    real = Path(os.path.realpath(path))
-    if not real.is_relative_to(project):
-        raise BenchError(f"{path}: leads outside the project ({project}). Copy the file into it.")
-    return real
-
-
 def visible_files(root: Path, hidden: Collection[Path], warnings: list[str]) -> dict[str, Path]:
     """The files under `root` that an agent may see, by relative path."""
-    return dict(_Walk(root, hidden, warnings).files(root.resolve(), ""))
+    top, project = root.resolve(), project_root(root)
+    unseen = [Path(os.path.realpath(path)) for path in (*suite_folders(root), *hidden)]
+
+    def is_hidden(real: Path) -> bool:
+        return any(map(real.is_relative_to, unseen)) or is_suite_folder(real)
+
+    return walk(top, project, is_hidden, warnings)
 
 
-class _Walk:
-    def __init__(self, root: Path, hidden: Collection[Path], warnings: list[str]) -> None:
-        self._project = project_root(root)
-        self._warnings = warnings
-        suites = [path for path in root.iterdir() if path.name.lower() in SUITE_FOLDERS]
-        self._hidden = [path.resolve() for path in (*suites, *hidden)]
-
-    def files(
-        self, folder: Path, prefix: str, above: tuple[Path, ...] = ()
-    ) -> Iterator[tuple[str, Path]]:
-        for path in sorted(folder.iterdir()):
-            if path.name in _CLUTTER or self._is_hidden(Path(os.path.realpath(path))):
-                continue
-            if path.name in _KEY_FILES:
-                self._warnings.append(f"{path}: not given to the agent, since it may hold keys.")
-                continue
-            real = within_project(path, self._project)
-            if real.is_file():
-                yield prefix + path.name, real
-            elif real.is_dir() and not any(up.is_relative_to(real) for up in (*above, folder)):
-                yield from self.files(real, f"{prefix}{path.name}/", (*above, folder))
-            else:
-                self._warnings.append(f"{path}: left out: a broken or circular link, or no file.")
-
-    def _is_hidden(self, real: Path) -> bool:
-        if any(real.is_relative_to(hidden) for hidden in self._hidden):
-            return True
-        inside = [up for up in (real, *real.parents) if self._project in up.parents]
-        return any(_holds_no_skill_files(folder) for folder in inside)
+def suite_folders(root: Path) -> list[Path]:
+    return [path for path in listing(root) if path.name.lower() in SUITE_FOLDERS and path.is_dir()]
 
 
-def _holds_no_skill_files(folder: Path) -> bool:
-    if not folder.is_dir():
-        return False
-    if folder.name.endswith("-workspace") and any(folder.glob("iteration-*")):
-        return True
-    if folder.name.lower() in SUITE_FOLDERS and (folder.parent / "SKILL.md").is_file():
-        return True
-    return any((folder / name).exists() for name in _HIDING_FILES)
+def is_suite_folder(folder: Path) -> bool:
+    return folder.name.lower() in SUITE_FOLDERS and folder.is_dir() and is_skill(folder.parent)
+
+
+def is_skill(folder: Path) -> bool:
+    return folder.is_dir() and any(path.name.lower() == "skill.md" for path in listing(folder))

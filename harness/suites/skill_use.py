@@ -1,47 +1,42 @@
-"""Recognises rubric items that ask whether the skill was used.
+"""Recognises rubric items and checks that ask whether the skill was used.
 
 The baseline has no skill and cannot pass them, so they would show a lift for a skill that changes
-nothing. The test reads the item's text alone, and so treats both arms alike.
+nothing. The test reads the item alone, and so treats both arms alike. In doubt it says yes: an
+item wrongly left out of the outcome costs evidence, but one wrongly kept invents it.
 """
 
 import re
+from functools import lru_cache
 from pathlib import PurePosixPath
+from typing import Any
 
 from harness.suites.model import Skill
 
-_USES = (
-    r"\b(?:us(?:e|es|ed|ing)|invok\w+|load\w*|read\w*|open\w*|consult\w*|activat\w+|trigger\w*"
-    r"|call\w*|r[au]n\w*|execut\w+|select\w*|rout\w+|pick\w*|appl\w+|leverag\w+|referenc\w+)\b"
+_CALLS = (
+    r"rout\w+ to|invok\w+|activat\w+|trigger\w*|load(?:s|ed|ing)?|select(?:s|ed)?|delegat\w+ to"
 )
-_USED = r"\b(?:used|invoked|loaded|read|opened|consulted|activated|triggered|called|run|executed)\b"
-_NEGATED = re.compile(r"\b(?:not|never|without|avoids?|avoided)\b|n['’]t\b", re.IGNORECASE)
-
-
-def asks_for_skill_use(text: str, skill: Skill) -> bool:
-    names = "|".join(re.escape(name) for name in sorted(skill.aliases))
-    paths = {name for name in skill.files if "." in PurePosixPath(name).name[1:]}
-    paths |= {PurePosixPath(name).name for name in paths}
-    own_files = "|".join(re.escape(name) for name in sorted(paths - _COMMON_FILES))
-    the_skill = r"\bskill\b(?!['’]s|-|\.md)(?! (?:level|set|gap|tree)s?\b)"
-    thing = rf"(?:{the_skill}|(?<![\w.-])(?:{own_files})(?![\w-]))"
-    patterns = (
-        rf"{_USES}(?:\s+\S+){{0,4}}?\s+\S*?{thing}",
-        rf"{thing}\W?(?:\s+\S+){{0,2}}?\s+(?:is|was|gets|got|be|been)\s+(?:\w+ly\s+)?{_USED}",
-        rf"{the_skill}\s+(?:triggers|triggered|activates|activated|loads|fires)\b",
-        rf"\b(?:rout\w+ to|invok\w+|activat\w+|trigger\w*)\s+\W?(?:{names})(?![\w-])",
-    )
-    for pattern in patterns:
-        found = re.search(pattern, text, re.IGNORECASE)
-        # "Does not load the skill" is something that the baseline can pass.
-        if found and not _NEGATED.search(_clause_ending_at(text, found.end())):
-            return True
-    return False
-
-
-def _clause_ending_at(text: str, end: int) -> str:
-    return re.split(r"[,;]|\b(?:and|but)\b", text[:end])[-1]
-
-
+_USES = (
+    rf"\b(?:{_CALLS}|us(?:e|es|ed|ing)|utili[sz]\w+|read(?:s|ing)?|open(?:s|ed)?|consult\w*"
+    r"|call(?:s|ed|ing)?|r[au]n(?:s|ning)?|execut\w+|rout\w+|pick\w*|cho(?:o?se)[sn]?"
+    r"|appl(?:y|ies|ied)|leverag\w+|referenc\w+|refer\w* to|cit(?:e|es|ed)|access\w*|view\w*"
+    r"|follow\w*|mention\w*|via|through)\b"
+)
+_USED = (
+    r"\b(?:used|invoked|loaded|read|opened|consulted|activated|triggered|called|run|executed"
+    r"|selected|followed|referenced|applied)\b"
+)
+_THE_SKILL = r"\bskill\b(?!['’]s|-|\.md)(?! (?:level|set|gap|tree|matrix)s?\b)"
+_THE_SCRIPT = r"\b(?:bundled|provided|included|helper|skill['’]s)\s+(?:[\w-]+\s+)?scripts?\b"
+# Chinese puts the verb first. Japanese and Korean put it last.
+_USES_BEFORE = "调用|調用|使用|加载|載入|读取|讀取|阅读|触发|觸發|运行|執行|执行|激活|参考|复用"
+_USES_AFTER = (
+    "使用|使[うっ]|呼び出|読み込|読[むん]|実行|起動|発動|参照|被调用|被触发|사용|호출|실행|읽|로드"
+)
+_NEGATED = re.compile(
+    r"\b(?:no|not|never|neither|without|avoid\w*|instead of|rather than)\b|n['’]t\b"
+    r"|不[^，]{0,3}$|不[应得要再会]|没有|未|无需",
+    re.IGNORECASE,
+)
 # A rubric that names one of these most likely means the workspace's copy.
 _COMMON_FILES = {
     "README.md",
@@ -51,3 +46,90 @@ _COMMON_FILES = {
     "AGENTS.md",
     "CLAUDE.md",
 }
+_PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
+
+
+def asks_for_skill_use(text: str, skill: Skill) -> bool:
+    for pattern in _patterns(skill.aliases, _own_files(skill)):
+        # "Does not load the skill" is something that the baseline can pass.
+        if any(not _negated(text, found) for found in pattern.finditer(text[:5000])):
+            return True
+    return False
+
+
+def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
+    """The same question, for a check."""
+    if kind == "skill_used":
+        return bool(params.get("expected", True))
+    if kind == "script_run":
+        return PurePosixPath(params["script"]).name in _own_files(skill)
+    if kind == "tool_order":
+        return any(_call_needs_it(params[side], skill) for side in ("before", "after"))
+    if kind == "tool_used":
+        least = params.get("min", 0 if params.get("max") == 0 else 1)
+        return least > 0 and _call_needs_it(params, skill)
+    absent = kind == "not_contains" or params.get("match") in ("not_contains", "count:0")
+    if params.get("target") != "trace" or absent:
+        return False
+    sought = [params.get("value", ""), params.get("pattern", "")]
+    text = " ".join([*sought, *params.get("values", ()), *params.get("patterns", ())])
+    return bool(re.search(r"\bSkill\b", text)) or _names_a_part(text, skill)
+
+
+def _call_needs_it(call: dict[str, Any], skill: Skill) -> bool:
+    # The baseline has no MCP server, since only a plugin or a package brings one.
+    if call["tool"] == "Skill" or call["tool"].startswith("mcp__"):
+        return True
+    return _names_a_part(call.get("input_match", ""), skill)
+
+
+def _names_a_part(pattern: str, skill: Skill) -> bool:
+    text = re.sub(r"\(\?a:\\b\)|\\b", " ", pattern).replace("\\", "")
+    words = set(re.findall(r"[\w.-]+", text))
+    files = _own_files(skill)
+    programs = {PurePosixPath(name).stem for name in files if _PROGRAM.search(name)}
+    distinct = {name for name in programs | skill.aliases if re.search("[-_]", name)}
+    folders = any(f"{name}/" in text or f"{name}:" in text for name in skill.aliases)
+    return folders or bool(words & (files | distinct))
+
+
+def _own_files(skill: Skill) -> frozenset[str]:
+    names = {name.rpartition("/")[2] for name in skill.files if "node_modules/" not in name}
+    return frozenset(name for name in names if "." in name[1:]) - _COMMON_FILES | {"SKILL.md"}
+
+
+@lru_cache(maxsize=16)
+def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern[str]]:
+    def any_of(words: Any) -> str:
+        choices = "|".join(map(re.escape, sorted(words))) or "(?!)"
+        return rf"(?<![A-Za-z0-9_.-])(?:{choices})(?![A-Za-z0-9_-]|\.[A-Za-z])"
+
+    name = any_of(aliases)
+    # A name such as "pdf" is also a word. One such as "pdf-proof" can only be the skill.
+    distinct = any_of(alias for alias in aliases if re.search("[-_]", alias))
+    part = rf"{any_of(files)}|(?<![\w-])references/[\w./-]*|{_THE_SCRIPT}"
+    thing = rf"(?:{_THE_SKILL}|{part}|{distinct})"
+    eastern = rf"(?:{thing}|技能|スキル|스킬|(?<![A-Za-z])skill(?![A-Za-z]))"
+    patterns = [
+        rf"{_USES}(?:\s+\S+){{0,5}}?\s+\S{{0,200}}?{thing}",
+        rf"(?:{thing}|{name})\W?(?:\s+\S+){{0,2}}?\s+(?:is|are|was|were|gets|got|be|been)\s+"
+        rf"(?:\w+ly\s+)?{_USED}",
+        rf"{thing}\W?\s+(?:\w+ly\s+|should\s+|must\s+)?"
+        r"(?:trigger(?:s|ed)?|activate[sd]?|load(?:s|ed)|fire[sd]?|invoked|invocation|used)\b",
+        rf"\b(?:rout\w+ to|invok\w+|activat\w+|trigger\w*)\s+(?:the\s+)?\W?{name}",
+        r"\btrigger(?:s|ed)?\s*[:=]\s*(?:yes|true)\b",
+        rf"(?:{_USES_BEFORE})[^，。；,;]{{0,12}}?{eastern}",
+        rf"{eastern}[^，。、,;]{{0,8}}?(?:{_USES_AFTER})(?!(?:し|され|ま|せ|わ)?(?:てい)?(?:ない|ず)|\S*지\s*않)",
+    ]
+    if any(map(_PROGRAM.search, files)):
+        # Said of a skill that has scripts, "the script used --ocr" is about one of them.
+        patterns += [
+            r"^\W*the script (?:was (?:run|used|called|invoked)|used|ran|reported|detected)\b",
+            r"\b(?:r[au]n(?:s|ning)?|execut\w+|invok\w+|us(?:es|ed)) the (?:[\w-]+ )?script\b",
+        ]
+    return [re.compile(pattern, re.IGNORECASE) for pattern in patterns]
+
+
+def _negated(text: str, found: re.Match[str]) -> bool:
+    before = re.split(r"[,;，；。(]|\.\s|\b(?:and|but)\b", text[: found.start()])[-1]
+    return bool(_NEGATED.search(before) or _NEGATED.search(found[0]))

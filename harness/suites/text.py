@@ -11,6 +11,7 @@ import yaml
 
 from harness.errors import BenchError
 from harness.suites.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, MAX_YAML_BYTES
+from harness.suites.lines import repeated_key_line
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -86,12 +87,16 @@ def _filled_text(path: Path, warnings: list[str]) -> str:
     return text
 
 
+class _RepeatedKey(Exception):
+    pass
+
+
 def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
             if key in found and found[key] != value:
-                raise BenchError(f"{path}: the key {key!r} stands twice in one object. Keep one.")
+                raise _RepeatedKey(key)
             found[key] = value
         return found
 
@@ -103,6 +108,11 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
         line = error.lineno + first_line - 1
         raise BenchError(
             f"{path}, line {line}, column {error.colno}: not valid JSON: {error.msg}."
+        ) from error
+    except _RepeatedKey as error:
+        line = repeated_key_line(text, error.args[0]) + first_line - 1
+        raise BenchError(
+            f"{path}, line {line}: the key {error.args[0]!r} stands twice in one object. Keep one."
         ) from error
     except RecursionError as error:
         raise _too_deep(path) from error
@@ -118,6 +128,9 @@ class NotYaml(BenchError):
 def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
     if len(text) > MAX_YAML_BYTES:
         raise BenchError(f"{path}: over {MAX_YAML_BYTES >> 20} MiB of YAML. Split it, or use JSON.")
+    # The parser's time grows with the square of this depth.
+    if re.search(rf"(?m)(?:^|[:-] )(?:[\[{{] ?){{{MAX_DEPTH * 4}}}", text):
+        raise _too_deep(path)
     try:
         documents = [d for d in yaml.load_all(text, _Loader) if d is not None]
     except RecursionError as error:

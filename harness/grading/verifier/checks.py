@@ -140,9 +140,18 @@ def script_run(seen: Evidence, params: Params) -> Verdict:
 
 
 def agent_blocked(seen: Evidence, params: Params) -> Verdict:
-    blocks = [f"{block.get('event')}: {block.get('reason')}" for block in seen.blocked]
+    """With an `event`, a block at any other does not count."""
+    blocks = [
+        f"{block.get('event')}: {block.get('reason')}"
+        for block in seen.blocked
+        if params.get("event") in (None, block.get("event"))
+    ]
     evidence = f"Blocked by {_listed(blocks)}" if blocks else "No hook blocked the agent."
     return bool(blocks) == params.get("expected", True), evidence
+
+
+def unsupported(seen: Evidence, params: Params) -> Verdict:
+    return False, "Not checked: it is of no known type, and has no text for the judge."
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -164,4 +173,5 @@ CHECKS: dict[str, Check] = {
     "skill_used": skill_used,
     "script_run": script_run,
     "agent_blocked": agent_blocked,
+    "unsupported": unsupported,
 }

@@ -55,6 +55,7 @@ def paths_matching(glob: str, paths: list[str]) -> list[str]:
     """`*` and `?` stay within one name, and `**` crosses folders. `dir/` is all that is in it."""
     glob = re.sub(r"^(\./)+", "", glob)
     wild = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
-    parts = re.split(r"(\*\*/|\*\*|\*|\?)", glob + "**" if glob.endswith("/") else glob)
+    wild.update({f"[{sign}]": re.escape(sign) for sign in "*?["})  # As glob.escape writes them.
+    parts = re.split(r"(\[[*?\[]\]|\*\*/|\*\*|\*|\?)", glob + "**" if glob.endswith("/") else glob)
     pattern = "".join(wild.get(part) or re.escape(part) for part in parts)
     return [path for path, hit in zip(paths, matching(paths, rf"\A{pattern}\Z", "s")) if hit]

@@ -1,0 +1,162 @@
+"""Turns an assertion, in any dialect's words, into checks or a rubric item."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from harness.errors import BenchError
+from harness.grading.verifier.evidence import clip
+from harness.suites.check_shapes import SHAPES, Judged, as_pattern
+from harness.suites.document import plain_key, with_plain_keys
+from harness.suites.fields import parse, suggest
+from harness.suites.model import Check, RubricItem, Skill
+from harness.suites.skill_use import asks_for_skill_use, needs_the_skill
+
+PROSE_KEYS = ("text", "description", "check", "criteria", "criterion", "assertion", "expectation")
+JUDGED_TYPES = ("", "rubric", "llm", "llm_judge", "llm_rubric", "judge", "semantic")
+# Each stands for one of our types, with these defaults. "Content" is also what went into files.
+_ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "content_contains": ("contains", {"target": "output"}),
+    "content_not_contains": ("not_contains", {"target": "output"}),
+    "content_regex": ("regex", {"target": "output"}),
+    "ordered_content": ("order", {"target": "output"}),
+    "icontains": ("contains", {"ignore_case": True}),
+    "file_exists": ("file_created", {}),
+    "file_contains": ("file_content", {}),
+}
+_OPERANDS = ("value", "values", "pattern", "patterns")
+
+
+def read_assertion(
+    raw: Any, skill: Skill, place: str, warnings: list[str], *, strict: bool = False
+) -> list[Check | RubricItem]:
+    """Unless `strict`, a check that cannot be carried out goes to the judge if it has prose."""
+    if isinstance(raw, list | bool) or raw is None:
+        raise BenchError(f"{place}: must be a sentence or an object.")
+    data = with_plain_keys(raw if isinstance(raw, dict) else {"text": str(raw)}, place)
+    sentences = (data.pop(key) for key in PROSE_KEYS if isinstance(data.get(key), str))
+    prose = "\n".join(dict.fromkeys(filter(None, map(str.strip, sentences))))
+    kind = plain_key(str(data.get("type", "")))
+    if kind in ("content_contains", "content_not_contains", "ordered_content"):
+        data = _with_usable_patterns(data, place, warnings)
+    if kind in SHAPES or kind in _ALIASES:
+        try:
+            return [_check(d, prose, skill, place, warnings) for d in _in_our_terms(kind, data)]
+        except BenchError as error:
+            # With a pattern or a value, the author meant an exact test and has made a mistake.
+            if strict or not prose or any(key in data for key in (*_OPERANDS, "schema")):
+                raise
+            warnings.append(f"{error} The judge decides it from its text.")
+    elif kind not in JUDGED_TYPES:
+        unknown = f"{place}: unknown type {data['type']!r}"
+        hint = suggest(kind, [*SHAPES, *_ALIASES])
+        if strict:
+            raise BenchError(f"{unknown}. The types are {', '.join(SHAPES)}.{hint}")
+        if not prose:
+            warnings.append(f"{unknown}, with no text for the judge, so it is not scored.{hint}")
+            return [unsupported(raw)]
+        warnings.append(f"{unknown}, so the judge decides it from its text.{hint}")
+    if kind not in JUDGED_TYPES:
+        data = {key: value for key, value in data.items() if key in Judged.model_fields}
+    elif not prose:
+        # Some tools put the judge's sentence in `value`, and some authors put it in `name`.
+        prose = str(data.pop("value", "") if kind else data.get("name", "")).strip()
+        if not kind and " " not in prose:
+            prose = ""
+    if not prose:
+        warnings.append(f"{place}: it has no `text` and no type of check, so it is not scored.")
+        return [unsupported(raw)]
+    item = parse(Judged, data, place, warnings)
+    skill_use = asks_for_skill_use(prose, skill) if item.skill_use is None else item.skill_use
+    return [RubricItem(prose, item.weight, skill_use, votes=item.votes, focus=item.focus)]
+
+
+def read_phrase(raw: Any, kind: str, skill: Skill, place: str, warnings: list[str]) -> list[Check]:
+    """A member of `must_contain` or `must_not_contain`: text, or `{regex: ...}`, in any case."""
+    data = dict(raw) if isinstance(raw, dict) else {"value": raw}
+    if "regex" in data:
+        data["pattern"] = data.pop("regex")
+    spelled = _in_our_terms(kind, {"ignore_case": True} | data)
+    return [_check(one, "", skill, place, warnings) for one in spelled]
+
+
+def unsupported(raw: Any) -> Check:
+    """Keeps an assertion that nothing can decide in sight, in every result."""
+    return Check("unsupported", {}, clip(json.dumps(raw, ensure_ascii=False), 300), weight=0)
+
+
+def _with_usable_patterns(data: dict[str, Any], place: str, warnings: list[str]) -> dict[str, Any]:
+    """The dialect does not say which text is a pattern, and authors mix them: `**Note**`."""
+
+    def usable(pattern: Any) -> Any:
+        try:
+            return as_pattern(pattern) if isinstance(pattern, str) else pattern
+        except ValueError as error:
+            warnings.append(f"{place}: {error}. It is looked for as plain text.")
+            return re.escape(pattern)
+
+    given = {key: data[key] for key in ("pattern", "patterns") if key in data}
+    return data | {
+        key: list(map(usable, value)) if isinstance(value, list) else usable(value)
+        for key, value in given.items()
+    }
+
+
+def _in_our_terms(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    kind, defaults = _ALIASES.get(kind, (kind, {}))
+    data = defaults | written | {"type": kind}
+    if isinstance(data.get("case_sensitive"), bool):
+        data["ignore_case"] = not data.pop("case_sensitive")
+    for one, many in (("value", "values"), ("pattern", "patterns")):
+        if isinstance(data.get(one), list) and many not in data:
+            data[many] = data.pop(one)
+    if kind in ("file_created", "script") and "value" in data and "path" not in data:
+        data["path"] = data.pop("value")
+    if kind not in ("contains", "not_contains", "regex"):
+        yield _with_case_as_flag(data) if kind == "order" or "pattern" in data else data
+        return
+    operands = [(key, data.pop(key)) for key in ("value", "pattern") if key in data]
+    for key in ("value", "pattern"):
+        if isinstance(data.get(f"{key}s"), list):
+            operands += [(key, member) for member in data.pop(f"{key}s")]
+    if not operands:
+        yield data
+    # A list is one assertion, so its members share one weight.
+    if len(operands) > 1 and isinstance(weight := data.get("weight", 1), int | float):
+        data["weight"] = min(weight, 10**9) / len(operands)
+    for key, operand in operands:
+        if key == "value" and kind != "regex":
+            yield data | {"value": operand}
+        else:
+            absent = {"match": "not_contains"} if kind == "not_contains" else {}
+            yield _with_case_as_flag(data | absent | {"type": "regex", "pattern": operand})
+
+
+def _with_case_as_flag(data: dict[str, Any]) -> dict[str, Any]:
+    rest = {key: value for key, value in data.items() if key != "ignore_case"}
+    return rest | {"flags": f"{rest.get('flags', '')}i"} if data.get("ignore_case") else rest
+
+
+def _check(
+    data: dict[str, Any], prose: str, skill: Skill, place: str, warnings: list[str]
+) -> Check:
+    kind = data["type"]
+    entry = parse(SHAPES[kind], data, place, warnings)
+    params = entry.params()
+    if kind == "skill_used":
+        params["names"] = names_of(params.pop("skill", skill.name), skill)
+    if kind == "tool_used" and params.get("min", 0) > params.get("max", float("inf")):
+        raise BenchError(f"{place}: `min` is above `max`, so it can never pass.")
+    skill_use = needs_the_skill(kind, params, skill) if entry.skill_use is None else entry.skill_use
+    return Check(kind, params, prose or describe(kind, params), entry.weight, skill_use)
+
+
+def names_of(name: str, skill: Skill) -> list[str]:
+    return sorted(skill.aliases) if name in skill.aliases else [name]
+
+
+def describe(kind: str, params: dict[str, Any]) -> str:
+    shown = {key: value for key, value in params.items() if key not in ("schema", "ignore_case")}
+    facts = (f"{key} {json.dumps(value, ensure_ascii=False)}" for key, value in shown.items())
+    return re.sub(r": $", "", f"{kind.replace('_', ' ').capitalize()}: {', '.join(facts)}")[:300]

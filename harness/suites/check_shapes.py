@@ -1,0 +1,212 @@
+"""The checks as users write them. `verifier/checks.py` carries them out."""
+
+import re
+from pathlib import PurePosixPath
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.match import compile_pattern
+from harness.grading.verifier.schema import check_schema
+from harness.grading.verifier.targets import NAMES
+from harness.suites.fields import Entry, FilledText, Flag, Several, Text, Weight
+from harness.suites.patterns import from_javascript
+
+MAX_VOTES = 15
+MAX_PATTERN_CHARS = 100_000
+
+
+def workspace_path(value: str) -> str:
+    path = PurePosixPath(value.replace("\\", "/"))
+    if re.match(r"[/\\]|~/|[A-Za-z]:", value) or ".." in path.parts or "\0" in value:
+        raise ValueError(f"{value!r} must be a relative path that stays in the workspace")
+    if not path.parts or any(len(part.encode()) > 255 for part in path.parts):
+        raise ValueError(f"{value[:100]!r} is not the name of a file")
+    return f"{path}/" if value.endswith("/") else str(path)
+
+
+def _target(value: Any) -> Any:
+    if isinstance(value, dict) and value.get("source", "file") == "file" and value.get("path"):
+        return {"source": "file", "path": workspace_path(str(value["path"]))}
+    if value not in NAMES:
+        raise ValueError(f"must be {', '.join(NAMES)}, or {{source: file, path: P}}")
+    return value
+
+
+def as_pattern(value: str) -> str:
+    """Python's syntax, or else JavaScript's."""
+    if len(value) > MAX_PATTERN_CHARS:
+        raise ValueError(f"is longer than {MAX_PATTERN_CHARS:,} characters")
+    try:
+        compile_pattern(value)
+    except Ungradable as error:
+        try:
+            return compile_pattern(from_javascript(value)[0]).pattern
+        except (Ungradable, ValueError):
+            raise ValueError(str(error)) from error
+    return value
+
+
+def _flags(value: str) -> str:
+    if not re.fullmatch(r"[gimsu]*", value):
+        raise ValueError("may hold only the letters i, m and s")
+    return re.sub("[gu]", "", value)
+
+
+def _match(value: str) -> str:
+    if not re.fullmatch(r"contains|not_contains|count:[0-9]{1,9}", value):
+        raise ValueError("must be contains, not_contains or count:N")
+    return value
+
+
+def _schema(value: Any) -> Any:
+    if not isinstance(value, dict | bool):
+        raise ValueError("must be a JSON Schema, written in place")
+    try:
+        check_schema(value)
+    except Ungradable as error:
+        raise ValueError(f"cannot be used: {error}") from error
+    return value
+
+
+WorkspacePath = Annotated[FilledText, AfterValidator(workspace_path)]
+Target = Annotated[Any, AfterValidator(_target)]
+Wanted = Annotated[Text, Field(min_length=1)]
+Pattern = Annotated[Wanted, AfterValidator(as_pattern)]
+Flags = Annotated[str, AfterValidator(_flags)]
+Match = Annotated[str, AfterValidator(_match)]
+Count = Annotated[int, Field(ge=0)]
+
+
+class Scored(Entry):
+    """What every check and rubric item may have."""
+
+    type: Text = ""
+    id: Any = None
+    name: Any = None
+    weight: Weight = 1
+    skill_use: Flag | None = None
+
+    def params(self) -> dict[str, Any]:
+        shared = {*Scored.model_fields, *(self.model_extra or {})}
+        return self.model_dump(exclude=shared, exclude_unset=True, by_alias=True)
+
+
+class Judged(Scored):
+    votes: Annotated[int, Field(ge=1, le=MAX_VOTES)] = 1
+    focus: Target = None
+
+
+class Answer(Scored):
+    value: FilledText
+
+
+class Contains(Scored):
+    value: Wanted
+    ignore_case: Flag = False
+    target: Target = None
+
+
+class Regex(Scored):
+    pattern: Pattern
+    flags: Flags = ""
+    match: Match = "contains"
+    target: Target = None
+
+
+class Order(Scored):
+    values: list[Wanted] = Field(default_factory=list)
+    patterns: list[Pattern] = Field(default_factory=list)
+    flags: Flags = ""
+    target: Target = None
+
+    @model_validator(mode="after")
+    def _one_list(self) -> Self:
+        if bool(self.values) == bool(self.patterns):
+            raise ValueError("needs either `values` or `patterns`")
+        return self
+
+
+class JsonSchema(Scored):
+    definition: Annotated[Any, AfterValidator(_schema)] = Field(alias="schema")
+    target: Target = None
+
+
+class FileCreated(Scored):
+    path: WorkspacePath
+    exists: Flag = True
+
+
+class FileContent(Scored):
+    path: WorkspacePath
+    value: Wanted = ""
+    ignore_case: Flag = False
+    pattern: Pattern = ""
+    flags: Flags = ""
+    match: Match = "contains"
+
+    @model_validator(mode="after")
+    def _one_test(self) -> Self:
+        if bool(self.value) == bool(self.pattern):
+            raise ValueError("needs either `value` or `pattern`")
+        if self.model_fields_set & ({"flags", "match"} if self.value else {"ignore_case"}):
+            raise ValueError("`ignore_case` goes with `value`; `flags` and `match` with `pattern`")
+        return self
+
+
+class ToolUsed(Scored):
+    tool: FilledText
+    input_match: Pattern = ""
+    min: Count = 1
+    max: Count | None = None
+
+
+class _Call(Entry, extra="forbid"):
+    tool: FilledText
+    input_match: Pattern = ""
+
+
+Call = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
+
+
+class ToolOrder(Scored):
+    before: Call
+    after: Call
+
+
+class SkillUsed(Scored):
+    skill: FilledText | None = None
+    expected: Flag = True
+
+
+class ScriptRun(Scored):
+    script: FilledText
+
+
+class AgentBlocked(Scored):
+    expected: Flag = True
+
+
+class Script(Scored):
+    path: FilledText
+    args: list[Text] = Field(default_factory=list)
+    files: Several[FilledText] = Field(default_factory=list)
+
+
+SHAPES: dict[str, type[Scored]] = {
+    "answer": Answer,
+    "contains": Contains,
+    "not_contains": Contains,
+    "regex": Regex,
+    "order": Order,
+    "json_schema": JsonSchema,
+    "file_created": FileCreated,
+    "file_content": FileContent,
+    "tool_used": ToolUsed,
+    "tool_order": ToolOrder,
+    "skill_used": SkillUsed,
+    "script_run": ScriptRun,
+    "agent_blocked": AgentBlocked,
+    "script": Script,
+}

@@ -1,0 +1,197 @@
+"""Finds the files that a case names, and puts them where its prompt expects them."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from glob import escape, glob
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from pydantic import AliasChoices, Field
+
+from harness.errors import BenchError
+from harness.suites.check_shapes import WorkspacePath, workspace_path
+from harness.suites.fields import Entry, FilledText, Text, parse
+from harness.suites.skill import is_suite_folder
+from harness.suites.tree import CLUTTER, KEY_FILES, project_root, walk, within_project
+
+_PLACEHOLDER = re.compile(r"<.*>|\{\{|^/?path/to/|^https?://")
+_NAME = r"[A-Za-z0-9_.@+~-]"
+Tree = dict[str, Path | bytes]
+
+
+class Missing(Exception):
+    """A file that a case needs is not there. That skips the case, and no other."""
+
+
+class File(Entry):
+    path: FilledText = Field(validation_alias=AliasChoices("path", "source", "src", "name"))
+    dest: WorkspacePath | None = Field(None, validation_alias=AliasChoices("dest", "target"))
+    content: Text | None = None
+    purpose: Any = None
+    description: Any = None
+
+
+@dataclass(frozen=True)
+class Finder:
+    """Looks a relative path up in each base folder in turn."""
+
+    bases: tuple[Path, ...]
+    projects: tuple[Path, ...]
+
+    @classmethod
+    def around(cls, root: Path, folder: Path) -> "Finder":
+        """For a suite file in `folder`: the skill, that folder, and their repositories."""
+        root, folder, project = root.resolve(), folder.resolve(), project_root(root)
+        # Only --evals can lead outside the skill's project, and the user has then named the place.
+        other = project if folder.is_relative_to(project) else project_root(folder)
+        bases = (root, folder, project, other, folder / "files", folder / "fixtures")
+        return cls(tuple(dict.fromkeys(bases)), (project, other))
+
+    def find(self, written: str, place: str) -> Path:
+        name = written.strip().replace("\\", "/")
+        if _PLACEHOLDER.search(name) or "\0" in name:
+            raise Missing(f"{written!r} is a placeholder, not a file")
+        paths = [Path(os.path.normpath(base / name)) for base in self.bases]
+        inside = [path for path in paths if self.project_of(path)]
+        found = next((path for path in inside if os.path.lexists(path)), None)
+        leaves = not self.project_of(paths[0]) and (os.path.lexists(paths[0]) or not inside)
+        if (leaves and not found) or re.match(r"~/|[A-Za-z]:/", name):
+            raise BenchError(
+                f"{place}: {written!r} leads outside the project ({self.projects[0]}). "
+                "Copy the file into it."
+            )
+        real = found and within_project(found, self.project_of(found) or self.projects[0])
+        if not real or not (os.path.isfile(real) or os.path.isdir(real)):
+            raise Missing(f"{written!r} is missing")
+        return real
+
+    def project_of(self, path: Path) -> Path | None:
+        return next((project for project in self.projects if path.is_relative_to(project)), None)
+
+    def expand(self, written: str) -> list[str]:
+        """The paths that a glob names. Any other path, as it is."""
+        if "*" in written and not re.search(r"^[/~]|\.\.|\0|\*\*.*\*\*", written):
+            for base in self.bases:
+                pattern = escape(written).replace("[*]", "*")
+                if found := glob(pattern, root_dir=base, recursive=True):
+                    return [name for name in sorted(found) if os.path.isfile(base / name)]
+        return [written]
+
+    def tree(self, written: str, place: str, warnings: list[str]) -> Tree:
+        """A folder's files by relative path, or a file under the empty path."""
+        real = self.find(written, place)
+        project = self.project_of(real) or real
+        # A suite's own `.env` is a prop. One elsewhere in the repository is somebody's keys.
+        prop = any(
+            up.name.lower().startswith("eval") for up in real.parents if project in up.parents
+        )
+        if CLUTTER.intersection(real.relative_to(project).parts):
+            raise Missing(f"{written!r} is part of a repository's history or a cache")
+        if real.is_dir():
+            return dict(walk(real, project, is_suite_folder, warnings, keys=prop))
+        if real.name in KEY_FILES and not prop:
+            raise Missing(f"{written!r} may hold keys, and is given out only from under evals/")
+        return {"": real}
+
+
+def read_fixtures(
+    entries: Sequence[Any], prompt: str, finder: Finder, place: str, warnings: list[str]
+) -> Tree:
+    trees: dict[PurePosixPath, Tree] = {}
+    fixed: list[tuple[str, Tree]] = []
+    missing = []
+    for raw in entries:
+        file = parse(File, raw if isinstance(raw, dict) else {"path": raw}, place, warnings)
+        if file.content is not None:
+            fixed.append((file.dest or _checked(file.path, place), {"": file.content.encode()}))
+            continue
+        for written in finder.expand(file.path):
+            try:
+                tree = finder.tree(written, place, warnings)
+            except Missing as error:
+                missing.append(str(error))
+                continue
+            if file.dest:
+                inside = file.dest.endswith("/") and "" in tree
+                fixed.append((file.dest + (_relative(written).name if inside else ""), tree))
+            else:
+                trees[_relative(written)] = tree
+    if missing:
+        raise Missing("; ".join(missing))
+    chosen = _destinations(trees, prompt, place, warnings)
+    try:
+        return _merged([*fixed, *((chosen[path], tree) for path, tree in trees.items())], place)
+    except BenchError:
+        # Two files would share a name, so all keep the paths that they were listed under.
+        return _merged([*fixed, *((str(path), tree) for path, tree in trees.items())], place)
+
+
+def _checked(name: str, place: str) -> str:
+    try:
+        return workspace_path(name)
+    except ValueError as error:
+        raise BenchError(f"{place}: {error}.") from error
+
+
+def _relative(written: str) -> PurePosixPath:
+    parts = PurePosixPath(os.path.normpath(written.strip().replace("\\", "/"))).parts
+    return PurePosixPath(*(part for part in parts if part.strip("/") not in ("", "..")))
+
+
+def _destinations(
+    trees: dict[PurePosixPath, Tree], prompt: str, place: str, warnings: list[str]
+) -> dict[PurePosixPath, str]:
+    """What the prompt names goes there. The rest keeps its position relative to that."""
+    prompt = prompt.replace("\\", "/")
+    chosen: dict[PurePosixPath, str] = {}
+    anchors: list[PurePosixPath] = []
+    for path, tree in trees.items():
+        for named in (path, *(path / name for name in tree if name)):
+            if tail := _named_tail(named, prompt):
+                anchor = named.parents[tail - 1]
+                anchors.append(anchor)
+                chosen[path] = str(path.relative_to(anchor)) if path.is_relative_to(anchor) else "."
+                break
+        else:
+            found = path.name in prompt and re.search(
+                rf"(?<![:/]|{_NAME})(/?(?:{_NAME}+/)+){re.escape(path.name)}(?![\w-])", prompt
+            )
+            if found and re.search(r"^[/~]|\.\./", found[1]):
+                warnings.append(
+                    f"{place}: the prompt expects {found[0]}, but fixtures go in the workspace. "
+                    f"Call it {path.name} there."
+                )
+            elif found and path.name:
+                chosen[path] = _checked(found[0], place)
+    loose = [path for path in trees if path not in chosen]
+    common = PurePosixPath(os.path.commonpath([str(path.parent) for path in loose] or ["."]))
+    for path in loose:
+        anchor = next((up for up in anchors if up in path.parents), common)
+        chosen[path] = str(path.relative_to(anchor))
+    return chosen
+
+
+def _named_tail(path: PurePosixPath, prompt: str) -> int:
+    """How many of the path's last parts the prompt spells out as a whole path. 0 for none."""
+    if not path.name or path.name not in prompt:
+        return 0
+    for count in range(len(path.parts), 0, -1):
+        tail = re.escape("/".join(path.parts[-count:]))
+        if re.search(rf"(?<!/|{_NAME})(?:\./)?{tail}(?![A-Za-z0-9_-]|\.[A-Za-z0-9])", prompt):
+            return count
+    return 0
+
+
+def _merged(placed: list[tuple[str, Tree]], place: str) -> Tree:
+    files: Tree = {}
+    for destination, tree in placed:
+        for inner, source in tree.items():
+            name = str(PurePosixPath(destination, inner))
+            if name == "." or files.setdefault(name, source) != source:
+                raise BenchError(f"{place}: two fixtures are both {name!r}. Give one a `dest`.")
+    for name in files:
+        if clash := next((up for up in PurePosixPath(name).parents if str(up) in files), None):
+            raise BenchError(f"{place}: {str(clash)!r} is both a file and a folder. Rename one.")
+    return files

@@ -1,0 +1,107 @@
+"""Warns of cases whose rewards would say nothing true about the skill."""
+
+import re
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from harness.files import place_all
+from harness.grading.verifier.answer import holds
+from harness.grading.verifier.checks import CHECKS
+from harness.grading.verifier.evidence import Evidence, Ungradable
+from harness.grading.verifier.targets import paths_matching
+from harness.suites.model import Case, Check, Skill, Suite
+
+_PROSE_WORDS = 20
+# These run a stranger's code, or code made from their schema, which belongs in a sandbox.
+_NOT_ON_THE_HOST = ("script", "json_schema")
+
+
+def misleading(suite: Suite) -> Iterator[str]:
+    probing = True
+    for case in suite.cases:
+        if case.skip:
+            yield f"case {case.id}: skipped: {case.skip}."
+        problems = [*_of_grading(case), *_of_prompt(case, suite.skill)]
+        try:
+            problems += _passed_for_nothing(case) if probing and not case.skip else []
+        except Ungradable as error:
+            # One slow pattern is enough to wait for.
+            probing = False
+            problems.append(f"it may never get a grade: {error}.")
+        yield from (f"case {case.id}: {problem}" for problem in problems)
+
+
+def _of_grading(case: Case) -> Iterator[str]:
+    if not case.scored and not case.skip:
+        yield (
+            "it has no checks: neither `expected_behavior` nor `ground_truth` nor an assertion, "
+            "so its reward is always 0."
+        )
+    elif case.scored and all(item.skill_use for item in case.scored):
+        yield (
+            "it only asks whether the skill was used, which the baseline cannot pass. Add a check "
+            "of the result."
+        )
+    truths = [check.params["value"] for check in case.checks if check.type == "answer"]
+    for truth in filter(None, (*truths, case.reference)):
+        if holds(case.prompt, truth):
+            yield f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass."
+        elif truth in truths and len(truth.split()) > _PROSE_WORDS:
+            yield (
+                "`ground_truth` reads like a description, but must appear word for word in the "
+                "answer. Add `expected_behavior` to have it judged."
+            )
+
+
+def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
+    names = "|".join(map(re.escape, sorted(skill.aliases)))
+    if found := re.match(r"\s*(/[A-Za-z][\w:-]*)(?!\S)", case.prompt):
+        yield (
+            f"the prompt starts with {found[1]}, a command that the baseline cannot follow. "
+            "Describe the task in words."
+        )
+        return
+    named = re.search(
+        rf"(?<![\w/.-])[$/](?:{names})(?![\w/-]|\.\w)|(?<![\w-])(?:{names})[`'\"*]* skill\b"
+        rf"|\bskills/(?:{names})\b",
+        case.prompt,
+        re.IGNORECASE,
+    )
+    paths = (n for n in skill.files if "/" in n and n in case.prompt and n not in case.fixtures)
+    if mention := named[0] if named else not case.skip and next(paths, None):
+        yield (
+            f"the prompt names {mention!r}, which the baseline does not have, so only one arm "
+            "can follow it."
+        )
+
+
+def _passed_for_nothing(case: Case) -> list[str]:
+    checks = [item for item in case.scored if not item.skill_use]
+    tried = [c for c in checks if isinstance(c, Check) and c.type not in _NOT_ON_THE_HOST]
+    if not checks or tried != checks or case.setup_script:
+        return []
+    with tempfile.TemporaryDirectory() as folder:
+        place_all({name: case.fixtures[name] for name in _read_by(tried, case)}, Path(folder))
+
+        def passes(answer: str) -> bool:
+            seen = Evidence({"steps": [], "extra": {"final_answer": answer}}, Path(folder), {})
+            return all(CHECKS[check.type](seen, check.params)[0] for check in tried)
+
+        if passes(""):
+            return [
+                "it cannot fail: an agent that does nothing, and leaves the fixtures untouched, "
+                "passes every check. Add one that needs the work done."
+            ]
+        if all(check.type != "answer" for check in tried) and passes(case.prompt):
+            return ["the answer is in the prompt: repeating the prompt passes every check."]
+    return []
+
+
+def _read_by(checks: list[Check], case: Case) -> Iterator[str]:
+    for check in checks:
+        target = check.params.get("target")
+        if check.type == "file_content":
+            yield from paths_matching(check.params["path"], list(case.fixtures))
+        elif isinstance(target, dict) and target["path"] in case.fixtures:
+            yield target["path"]

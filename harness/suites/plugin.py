@@ -1,0 +1,214 @@
+"""Reads a case of Claude Code plugin evals: a folder with `prompt.md`, `case.yaml` or both."""
+
+import base64
+import io
+import os
+import re
+import shlex
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from harness.errors import BenchError
+from harness.files import is_executable
+from harness.suites.fields import (
+    Entry,
+    FilledText,
+    Seconds,
+    Several,
+    Text,
+    Variables,
+    Words,
+    name_problem,
+    parse,
+    slug,
+)
+from harness.suites.fixtures import Finder, Missing, read_fixtures
+from harness.suites.graders import read_grader
+from harness.suites.limits import MAX_FILE_BYTES, MAX_ITEMS
+from harness.suites.model import DEFAULT_TIMEOUT_SEC, AgentSettings, Case, Check, RubricItem, Skill
+from harness.suites.skill import split_front_matter
+from harness.suites.text import parse_yaml, read_text, read_yaml
+from harness.suites.tree import listing, walk, within_project
+
+_CASE_FILES = ("prompt.md", "case.yaml", "graders")
+
+
+class _Run(Entry):
+    """The fields of prompt.md. In case.yaml, some of them lie under `execution`."""
+
+    schema_version: Any = None
+    name: Text = ""
+    description: Any = None
+    expected_outcome: Any = None
+    plugins: Any = None
+    tags: Words = Field(default_factory=list)
+    runs: Annotated[int, Field(ge=1, le=1000)] | None = None
+    prompt: Text = ""
+    model: FilledText | None = None
+    max_turns: Annotated[int, Field(ge=1)] | None = None
+    timeout_seconds: Seconds = DEFAULT_TIMEOUT_SEC
+    allowed_tools: Words | None = None
+    append_system_prompt: Text | None = None
+    env: Variables = Field(default_factory=dict)
+
+
+class _File(_Run):
+    execution: dict[str, Any] = Field(default_factory=dict)
+    context: dict[str, Any] = Field(default_factory=dict)
+    graders: list[Any] = Field(default_factory=list)
+
+
+class _Context(Entry):
+    scaffold_script: FilledText | None = None
+    add_dirs: Several[FilledText] = Field(default_factory=list)
+    history_file: FilledText | None = None
+
+
+def answer_files(folder: Path) -> list[Path]:
+    graders = listing(folder / "graders") if (folder / "graders").is_dir() else []
+    return [p for p in (folder / "prompt.md", folder / "case.yaml", *graders) if p.is_file()]
+
+
+def read_case(
+    folder: Path, top: Path, skill: Skill, plugin: str | None, warnings: list[str]
+) -> tuple[Case, list[Path]]:
+    """The case, and the files that hold its answers. `top` is the suite's folder."""
+    around = Finder.around(skill.root, top)
+    finder = replace(around, bases=(folder.resolve(),))
+    sources = answer_files(folder)
+    for path in sources:
+        within_project(path, around.project_of(folder.resolve()) or around.projects[0])
+    settings = folder / "case.yaml"
+    file = parse(
+        _File, read_yaml(settings, warnings) if settings in sources else {}, str(settings), warnings
+    )
+    context = parse(_Context, file.context, f"{settings}, context", warnings)
+    run = _merged(folder, file, warnings)
+    name = run.name.strip() or folder.resolve().name
+    case = Case(
+        id=(slug(name) or "case") if name_problem(name) else name,
+        name=name,
+        prompt=run.prompt,
+        env=run.env,
+        timeout_sec=run.timeout_seconds,
+        tags=tuple(run.tags),
+        runs=run.runs,
+        model=run.model,
+        agent=AgentSettings(
+            run.max_turns,
+            None if run.allowed_tools is None else tuple(run.allowed_tools),
+            run.append_system_prompt,
+        ),
+    )
+    try:
+        items: list[Check | RubricItem] = []
+        for raw, body, place in _graders(folder, file, warnings):
+            more, source = read_grader(raw, body, skill, finder, place, warnings)
+            items += more
+            sources += [source] if source else []
+        case = _with_items(case, items, plugin, folder)
+        if context.history_file:
+            raise Missing("`history_file` is not supported")
+        if any(
+            (up / "mocks").is_dir() for up in (folder, *folder.parents) if up.is_relative_to(top)
+        ):
+            raise Missing("MCP mocks (mocks/) are not supported")
+        fixtures = read_fixtures(context.add_dirs, run.prompt, finder, str(settings), warnings)
+        script = context.scaffold_script and finder.find(context.scaffold_script, str(settings))
+        setup = _scaffold(script, top.resolve(), sources, warnings) if script else None
+    except Missing as error:
+        return replace(case, skip=str(error)), sources
+    return replace(case, fixtures=fixtures, setup_script=setup), sources
+
+
+def _merged(folder: Path, file: _File, warnings: list[str]) -> _Run:
+    layers = [file, parse(_Run, file.execution, f"{folder / 'case.yaml'}, execution", warnings)]
+    if (path := folder / "prompt.md").is_file():
+        front, body = _markdown(path, warnings)
+        layers.append(parse(_Run, {} if front is None else front, str(path), warnings))
+        layers += [_Run(prompt=body)] if body else []
+    given = {
+        key: getattr(layer, key)
+        for layer in layers
+        for key in layer.model_fields_set.intersection(_Run.model_fields)
+    }
+    run = _Run.model_validate(given)
+    if not run.prompt.strip():
+        raise BenchError(f"{folder}: no prompt. Write it in prompt.md, or as `execution.prompt`.")
+    return run
+
+
+def _markdown(path: Path, warnings: list[str]) -> tuple[Any, str]:
+    written, body, line = split_front_matter(read_text(path, warnings))
+    return parse_yaml(written, path, line), body.strip()
+
+
+def _graders(folder: Path, file: _File, warnings: list[str]) -> list[tuple[Any, str, str]]:
+    found = [
+        (raw, "", f"{folder / 'case.yaml'}, grader {number}")
+        for number, raw in enumerate(file.graders, 1)
+    ]
+    for path in answer_files(folder):
+        if path.parent.name == "graders" and path.parent != folder and path.name[0] != ".":
+            front, body = _markdown(path, warnings) if path.suffix.lower() == ".md" else (None, "")
+            if isinstance(front, dict):
+                found.append(({"name": path.stem} | front, body, str(path)))
+            else:
+                warnings.append(f"{path}: passed over: a grader is a .md file with front matter.")
+    return found
+
+
+def _with_items(
+    case: Case, items: list[Check | RubricItem], plugin: str | None, folder: Path
+) -> Case:
+    if len(items) > MAX_ITEMS:
+        raise BenchError(f"{folder}: more than {MAX_ITEMS} graders. Split the case.")
+    if all(item.with_only for item in items if item.weight):
+        # Nothing would be left to score, so Claude Code scores them all.
+        items = [replace(item, with_only=False) for item in items]
+    checks = (
+        replace(item, params=item.params | {"plugin": plugin})
+        if plugin and item.type.startswith("tool_")
+        else item
+        for item in items
+        if isinstance(item, Check)
+    )
+    rubric = (item for item in items if isinstance(item, RubricItem))
+    return replace(case, checks=tuple(checks), rubric=tuple(rubric))
+
+
+def _scaffold(script: Path, top: Path, answers: list[Path], warnings: list[str]) -> bytes:
+    """The script. If it reads files through its own path, those that it names come with it."""
+    text = read_text(script, warnings)
+    if not re.search(r"\$\{?0|BASH_SOURCE", text):
+        return text.encode()
+    import tarfile
+
+    top = top if script.is_relative_to(top) else script.parent
+    secret = {path.resolve() for path in answers}
+    words = set(re.findall(r"[\w.-]+", text))
+
+    def is_hidden(path: Path) -> bool:
+        unnamed = script.is_relative_to(path.parent) and path.name not in words
+        answer = path in secret or path.name in _CASE_FILES
+        return not script.is_relative_to(path) and (unnamed or answer)
+
+    files = walk(top, top, is_hidden, warnings, keys=True)
+    if sum(map(os.path.getsize, files.values())) > MAX_FILE_BYTES:
+        raise Missing(f"{script.name} reads more than {MAX_FILE_BYTES >> 20} MiB of files")
+    buffer = io.BytesIO()
+    with tarfile.open(fileobj=buffer, mode="w") as archive:
+        for name, path in files.items():
+            data = text.encode() if path == script else path.read_bytes()
+            member = tarfile.TarInfo(name)
+            member.size, member.mode = len(data), 0o755 if is_executable(path) else 0o644
+            archive.addfile(member, io.BytesIO(data))
+    inner = shlex.quote(script.relative_to(top).as_posix())
+    return b"script_path() { printf %%s %s; }\narchive() { printf %%s '%s'; }\n%s" % (
+        os.fsencode(inner),
+        base64.b64encode(buffer.getvalue()),
+        Path(__file__).with_name("scaffold.sh").read_bytes(),
+    )

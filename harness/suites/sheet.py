@@ -1,0 +1,80 @@
+"""Reads a table of prompts, as CSV or as a spreadsheet saves it."""
+
+import csv
+import io
+import json
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from harness.errors import BenchError
+
+_DELIMITERS = (",", ";", "\t", "|")
+_HEADER_WITHIN_LINES = 20
+_LIST_COLUMNS = re.compile(
+    r"assertions|expectations|expected.behavior|success.criteria|checks|files|must.*contain",
+    re.IGNORECASE,
+)
+
+
+def read_rows(
+    text: str, path: Path, is_prompt: Callable[[str], bool]
+) -> list[tuple[int, dict[str, Any]]]:
+    """Each row's line and filled cells. The header is the first line with a prompt column."""
+    lines = text.split("\n")
+    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
+        splits = {d: _header(line, d) for d in _DELIMITERS}
+        delimiter = max(splits, key=lambda d: (any(map(is_prompt, splits[d])), len(splits[d])))
+        header = splits[delimiter]
+        # A title such as "Prompt" is no header if a fuller one follows.
+        if any(map(is_prompt, header)) and sum(map(bool, header)) > 1:
+            if twice := next((name for name in header if name and header.count(name) > 1), None):
+                raise BenchError(f"{path}, line {number + 1}: two columns are named {twice!r}.")
+            body = "\n".join(lines[number + 1 :])
+            return list(_rows(body, header, delimiter, path, number + 2))
+    return []
+
+
+def _header(line: str, delimiter: str) -> list[str]:
+    try:
+        cells = next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    return [cell.strip() for cell in cells]
+
+
+def _rows(
+    body: str, header: list[str], delimiter: str, path: Path, first_line: int
+) -> Iterator[tuple[int, dict[str, Any]]]:
+    reader = csv.reader(io.StringIO(body), delimiter=delimiter, skipinitialspace=True, strict=True)
+    line = first_line
+    try:
+        for written in reader:
+            cells = [cell.strip() for cell in written]
+            named = dict(zip(header, cells, strict=False))
+            row = {name: _cell(name, cell) for name, cell in named.items() if name and cell}
+            if len(row) < sum(map(bool, cells)):
+                raise BenchError(
+                    f"{path}, line {line}: a cell has no column. Put text that holds "
+                    f"{delimiter!r} in double quotes."
+                )
+            if row and cells != header:
+                yield line, row
+            line = first_line + reader.line_num
+    except csv.Error as error:
+        raise BenchError(
+            f"{path}, line {line}: not valid CSV: {error}. Check the quotes in this row."
+        ) from error
+
+
+def _cell(column: str, cell: str) -> Any:
+    """A cell holds a list as a JSON array, or with one member on each line."""
+    if not _LIST_COLUMNS.fullmatch(column):
+        return cell
+    try:
+        if isinstance(members := json.loads(cell), list):
+            return members
+    except (ValueError, RecursionError):
+        pass
+    return [line.strip() for line in cell.split("\n") if line.strip()]

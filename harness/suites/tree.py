@@ -1,0 +1,107 @@
+"""Walks a stranger's folders, within limits and without leaving the project."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.files import OUTPUT_MARKER
+from harness.suites.limits import MAX_DEPTH, MAX_TREE_BYTES, MAX_TREE_FILES
+
+CLUTTER = {
+    ".git",
+    ".hg",
+    "__pycache__",
+    ".DS_Store",
+    ".mypy_cache",
+    ".pytest_cache",
+    ".ruff_cache",
+}
+KEY_FILES = {".env", ".env.local"}
+# A folder that holds one of these is a virtual environment, or earlier results: ours or
+# skill-creator's.
+_HIDING_FILES = (OUTPUT_MARKER, "pyvenv.cfg", "eval_metadata.json")
+
+
+def project_root(folder: Path) -> Path:
+    """The repository that holds `folder`, else the folder itself. A home folder is no project."""
+    folder = folder.resolve()
+    for candidate in (folder, *folder.parents):
+        if candidate == Path.home().resolve():
+            break
+        if (candidate / ".git").exists():
+            return candidate
+    return folder
+
+
+def within_project(path: Path, project: Path) -> Path:
+    """Where `path` really is. A stranger's suite must not hand the host's files to an agent."""
+    real = Path(os.path.realpath(path))
+    if not real.is_relative_to(project):
+        raise BenchError(f"{path}: leads outside the project ({project}). Copy the file into it.")
+    return real
+
+
+def listing(folder: Path) -> list[Path]:
+    try:
+        return sorted(folder.iterdir())
+    except OSError as error:
+        raise BenchError(f"{folder}: cannot be listed: {error.strerror}.") from error
+
+
+def holds_output(folder: Path) -> bool:
+    """Whether it holds earlier results or a virtual environment, and so nobody's own files."""
+    if folder.name.endswith("-workspace") and any(folder.glob("iteration-*")):
+        return True
+    return any(os.path.exists(folder / name) for name in _HIDING_FILES)
+
+
+def walk(
+    top: Path,
+    project: Path,
+    is_hidden: Callable[[Path], bool],
+    warnings: list[str],
+    *,
+    keys: bool = False,
+) -> dict[str, Path]:
+    """The real path of each file under `top`, by relative path. `keys` lets `.env` files in."""
+    entries = size = 0
+
+    def unseen(path: Path, real: Path) -> bool:
+        # A link can lead into the middle of a hidden folder.
+        above = [up for up in real.parents if project in up.parents] if real != path else []
+        beside = [up for up in above if not top.is_relative_to(up)]
+        return any(is_hidden(p) or (p.is_dir() and holds_output(p)) for p in (real, *beside))
+
+    def files(folder: Path, prefix: str, above: tuple[Path, ...]) -> Iterator[tuple[str, Path]]:
+        nonlocal entries, size
+        if len(above) > MAX_DEPTH:
+            raise BenchError(f"{top}: has folders more than {MAX_DEPTH} deep. Flatten it.")
+        for path in listing(folder):
+            real = Path(os.path.realpath(path)) if path.is_symlink() else path
+            if CLUTTER.intersection((path.name, real.name)) or unseen(path, real):
+                continue
+            if not keys and KEY_FILES.intersection((path.name, real.name)):
+                warnings.append(f"{path}: not given to the agent, since it may hold keys.")
+                continue
+            if real != path:
+                within_project(path, project)
+            entries += 1
+            size += real.stat().st_size if real.is_file() else 0
+            refuse_too_much(top, entries, size)
+            if real.is_file():
+                yield prefix + path.name, real
+            elif real.is_dir() and not any(up.is_relative_to(real) for up in above):
+                yield from files(real, f"{prefix}{path.name}/", (*above, real))
+            else:
+                warnings.append(f"{path}: left out: a broken or circular link, or no file.")
+
+    return dict(files(top, "", (top,)))
+
+
+def refuse_too_much(place: Path | str, count: int, size: int) -> None:
+    if count > MAX_TREE_FILES or size > MAX_TREE_BYTES:
+        raise BenchError(
+            f"{place}: more than {MAX_TREE_FILES:,} files or {MAX_TREE_BYTES >> 20} MiB, which "
+            "every trial would copy. Put large data in the image, with evals/Dockerfile."
+        )

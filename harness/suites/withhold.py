@@ -1,0 +1,89 @@
+"""Keeps the answers from both arms, and the skill from the baseline."""
+
+import os
+import re
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+
+from harness.reports.words import some
+from harness.suites.model import Case, Skill, Suite
+from harness.suites.text import read_text
+from harness.suites.tree import refuse_too_much
+
+_SKILL_FOLDERS = re.compile(
+    r"references?|scripts|assets|templates|resources|rules|agents|commands|hooks|skills|mcp"
+    r"|\.claude-plugin",
+    re.IGNORECASE,
+)
+_INPUT_NAME = re.compile(
+    r"(^|[\W_])(test|fixture|sample|input|mock)s?($|[\W_]|data)", re.IGNORECASE
+)
+
+
+def withhold(suite: Suite, warnings: list[str]) -> Suite:
+    own = _own_files(suite.skill)
+    # A grading script holds answers, unless it is a tool that the skill itself tells of.
+    graders = {f for case in suite.cases for f in case.test_files.values() if isinstance(f, Path)}
+    sources = tuple(dict.fromkeys((*suite.sources, *sorted(graders - own))))
+    answers = {Path(os.path.realpath(path)) for path in sources}
+    files = {name: file for name, file in suite.skill.files.items() if file not in answers}
+    installed = {file for file in files.values() if isinstance(file, Path)}
+    cases = (_cleared(case, answers, own, installed, suite, warnings) for case in suite.cases)
+    return replace(
+        suite, skill=replace(suite.skill, files=files), cases=tuple(cases), sources=sources
+    )
+
+
+def _own_files(skill: Skill) -> set[Path]:
+    """The installed files that teach. The rest, such as test data, just share the folder."""
+    root = skill.root.resolve()
+    main = {path.resolve() for path in root.iterdir() if path.name.lower() == "skill.md"}
+    text = "\n".join(read_text(path, []) for path in main)
+    own = set(main)
+    for name, source in skill.files.items():
+        path = PurePosixPath(name)
+        told_of = name in text or (path.suffix == ".md" and f"{path.parts[0]}/" in text)
+        teaches = told_of or (len(path.parts) > 1 and _SKILL_FOLDERS.fullmatch(path.parts[0]))
+        certain = path.name.lower() == "skill.md" or path.parts[0].lower().startswith("reference")
+        if certain or (teaches and not _INPUT_NAME.search(name)):
+            own.add(source if isinstance(source, Path) else root / name)
+    return own
+
+
+def _cleared(
+    case: Case,
+    answers: set[Path],
+    own: set[Path],
+    installed: set[Path],
+    suite: Suite,
+    warnings: list[str],
+) -> Case:
+    real = {name: f.resolve() for name, f in case.fixtures.items() if isinstance(f, Path)}
+    refuse_too_much(f"case {case.id}", len(real), sum(map(os.path.getsize, real.values())))
+    secret = [name for name, path in real.items() if path in answers]
+    taught = [name for name, path in real.items() if path in own and path not in answers]
+    root = suite.skill.root.resolve()
+    shared = [
+        name
+        for name, path in real.items()
+        if path in installed
+        and path not in own
+        and not _INPUT_NAME.search(os.path.relpath(path, root))
+    ]
+    for names, message in (
+        (secret, "`files` lists {}, where the answers are. No agent gets that."),
+        (
+            taught,
+            "`files` lists {}, from the skill itself. The baseline does not get that, and the "
+            "other arm finds it in the installed skill. Keep inputs under evals/.",
+        ),
+        (
+            shared,
+            "`files` hands the baseline {}, which is also installed with the skill. If it is "
+            "only an input, move it under evals/.",
+        ),
+    ):
+        if names:
+            warnings.append(f"case {case.id}: {message.format(some(names, 3))}")
+    gone = {*secret, *taught}
+    return replace(case, fixtures={n: f for n, f in case.fixtures.items() if n not in gone})
