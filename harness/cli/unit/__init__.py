@@ -1,0 +1,1 @@
+"""`bench unit`, which is also the `eval-skills` command."""

@@ -1,0 +1,81 @@
+"""`report convert` and `report diff`."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from harness.cli import common as cli
+from harness.cli.unit import options
+from harness.cli.unit.options import Session, with_global_options
+
+if TYPE_CHECKING:
+    from harness.unit.results import SkillReport
+
+app = options.group("Convert and compare the reports that `eval` wrote.")
+
+
+@app.command()
+@with_global_options
+def convert(
+    session: Session,
+    source: Annotated[Path, options.file_option("--input", "A JSON report.")],
+    kind: Annotated[
+        str | None,
+        typer.Option(
+            "--format",
+            metavar="NAME",
+            callback=options.one_of("markdown", "html"),
+            help="markdown or html. [html for --output *.html, else markdown]",
+        ),
+    ] = None,
+    output: options.Output = None,
+) -> None:
+    """Render a JSON report as Markdown or HTML."""
+    from harness.unit.render import FORMATS
+
+    kind = kind or ("html" if output and output.suffix.lower() == ".html" else "markdown")
+    text = FORMATS[kind][1](_read(source, session), None)
+    _deliver(session, text, output, [source])
+    if session.as_json:
+        where = {"output": str(output)} if output else {"content": text}
+        cli.print_json({"format": kind, **where})
+
+
+@app.command()
+@with_global_options
+def diff(
+    session: Session,
+    first: Annotated[Path, typer.Argument(metavar="A", help="The earlier JSON report.")],
+    second: Annotated[Path, typer.Argument(metavar="B", help="The later one.")],
+    label_a: Annotated[str | None, typer.Option(metavar="TEXT", help="A name for A.")] = None,
+    label_b: Annotated[str | None, typer.Option(metavar="TEXT", help="A name for B.")] = None,
+    output: options.Output = None,
+) -> None:
+    """Show what changed between two reports, in Markdown."""
+    from harness.unit.diff import pair_up, to_markdown
+
+    pairs = pair_up(_read(first, session), _read(second, session))
+    labels = (label_a or str(first), label_b or str(second))
+    _deliver(session, to_markdown(pairs, labels), output, [first, second])
+    if session.as_json:
+        skills = [pair.document() for pair in pairs]
+        cli.print_json({"labelA": labels[0], "labelB": labels[1], "skills": skills})
+
+
+def _read(path: Path, session: Session) -> list["SkillReport"]:
+    from harness.suites.text import read_json
+    from harness.unit.results import parse_reports
+
+    return parse_reports(read_json(path, session.warnings), path)
+
+
+def _deliver(session: Session, text: str, output: Path | None, inputs: list[Path]) -> None:
+    from harness.unit.render import write
+
+    if output:
+        write(output, text, inputs)
+        cli.say(f"Wrote {output}")
+    elif not session.as_json:
+        sys.stdout.write(text)

@@ -1,0 +1,1 @@
+"""Unit tests for callable skills, which a `skill.json` describes. No agent takes part."""

@@ -1,0 +1,95 @@
+"""Posts each input to the skill's address."""
+
+import asyncio
+import contextlib
+import socket
+import time
+from collections.abc import AsyncIterator
+from typing import Any
+
+import aiohttp
+
+from harness.unit.adapters.base import (
+    Connection,
+    Declined,
+    Reply,
+    auth_headers,
+    count_tokens,
+    decode,
+)
+from harness.unit.launchers import Launcher
+from harness.unit.processes import (
+    FLOODED,
+    MAX_REPLY_BYTES,
+    Child,
+    SkillError,
+    describe_exit,
+    started,
+)
+from harness.unit.skill import PORT, CallableSkill
+
+_POLL_SEC = 0.02
+
+
+@contextlib.asynccontextmanager
+async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Connection]:
+    assert skill.url
+    url, server = skill.url, None
+    async with contextlib.AsyncExitStack() as stack:
+        if skill.command:
+            server, port = await _serve(skill, stack)
+            url = url.replace(PORT, str(port))
+        http = aiohttp.ClientSession(
+            headers=auth_headers(skill),
+            # The call has a limit of its own, and no task may see another's cookies.
+            timeout=aiohttp.ClientTimeout(),
+            cookie_jar=aiohttp.DummyCookieJar(),
+        )
+        await stack.enter_async_context(http)
+
+        async def call(data: Any, seconds: float) -> Reply:
+            body = {"skillId": skill.id, "version": skill.manifest.version, "input": data}
+            try:
+                async with asyncio.timeout(seconds):
+                    return await _post(http, url, body)
+            except (aiohttp.ClientError, ValueError) as error:
+                raise SkillError(f"the request failed: {error or type(error).__name__}") from error
+
+        yield Connection(call, lambda: server is None or not server.exited.done())
+
+
+async def _post(http: aiohttp.ClientSession, url: str, body: dict[str, Any]) -> Reply:
+    began, data = time.perf_counter(), bytearray()
+    # A redirect could carry the token to another host.
+    async with http.post(url, json=body, allow_redirects=False) as response:
+        async for chunk in response.content.iter_any():
+            data += chunk
+            if len(data) > MAX_REPLY_BYTES:
+                raise SkillError(FLOODED)
+    seconds = time.perf_counter() - began
+    start = data[:300].decode("utf-8", "replace")
+    if response.status >= 300:
+        moved = response.headers.get("location")
+        cause = f"it redirects to {moved}. Make that the entry point" if moved else start
+        raise Declined(f"it answered HTTP {response.status}: {cause}")
+    try:
+        output = decode(bytes(data))
+    except ValueError as error:
+        raise SkillError(f"its reply is not JSON: {start or 'it is empty'}") from error
+    counts = (response.headers.get(f"x-usage-{n}-tokens") for n in ("input", "output", "total"))
+    return Reply(output, seconds, count_tokens(*counts))
+
+
+async def _serve(skill: CallableSkill, stack: contextlib.AsyncExitStack) -> tuple[Child, int]:
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    command = [word.replace(PORT, str(port)) for word in skill.command]
+    server = await stack.enter_async_context(started(command, skill.folder, {"PORT": str(port)}))
+    while not server.exited.done():
+        with socket.socket() as probe:
+            if probe.connect_ex(("127.0.0.1", port)) == 0:
+                return server, port
+        await asyncio.sleep(_POLL_SEC)
+    cause = describe_exit(server.exited.result(), server.output)
+    raise SkillError(f"its server did not start: {cause}")

@@ -1,0 +1,68 @@
+"""A process for each call: a command of the skill's, or a Python object behind our own script."""
+
+import contextlib
+import json
+from collections.abc import AsyncIterator
+from functools import cache
+from typing import Any
+
+from harness.locations import PACKAGE
+from harness.unit.adapters.base import Connection, Declined, Reply, count_tokens, decode
+from harness.unit.launchers import Ended, Launcher
+from harness.unit.processes import SkillError, flooded
+from harness.unit.skill import CallableSkill
+
+
+@contextlib.asynccontextmanager
+async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Connection]:
+    command, kind = skill.command, skill.manifest.adapter_type
+    if kind != "subprocess":
+        python = command or [launcher.python(skill.folder)]
+        command = [*python, *loader(kind, skill.manifest.entrypoint.strip())]
+
+    async def call(data: Any, seconds: float) -> Reply:
+        return read_reply(await launcher.run(command, skill.folder, request(data), seconds))
+
+    yield Connection(call)
+
+
+@cache
+def loader(kind: str, target: str) -> tuple[str, ...]:
+    """Arguments that make Python serve `module:object`. They need no file in a sandbox."""
+    source = (PACKAGE / "unit" / "inside" / "call_object.py").read_text(encoding="utf-8")
+    return "-c", source, kind, target
+
+
+def request(data: Any) -> bytes:
+    message = {"jsonrpc": "2.0", "method": "invoke", "params": data, "id": 1}
+    return json.dumps(message).encode() + b"\n"
+
+
+def read_reply(ended: Ended) -> Reply:
+    reply = None if flooded(ended.output) else _last_reply(bytes(ended.output.stdout))
+    if reply and (error := reply.get("error")) is not None:
+        cause = error.get("message", error) if isinstance(error, dict) else error
+        raise Declined(f"it replied with an error: {cause}")
+    if ended.failure:
+        raise SkillError(ended.failure)
+    if reply is None:
+        said = ended.output.stdout.strip()[-300:].decode("utf-8", "replace")
+        raise SkillError(
+            'it printed no line of valid JSON like {"jsonrpc": "2.0", "id": 1, "result": ...}: '
+            + (said or ended.output.last_words())
+        )
+    usage = reply["usage"] if isinstance(reply.get("usage"), dict) else {}
+    tokens = count_tokens(*(usage.get(f"{part}Tokens") for part in ("input", "output", "total")))
+    return Reply(reply["result"], ended.seconds, tokens)
+
+
+def _last_reply(printed: bytes) -> dict[str, Any] | None:
+    # The whole output comes last, for a reply that is spread over several lines.
+    for line in (*reversed(printed.split(b"\n")), printed):
+        if b'"jsonrpc"' in line:
+            with contextlib.suppress(ValueError):
+                found = decode(line)
+                is_message = isinstance(found, dict) and "jsonrpc" in found
+                if is_message and ("result" in found or found.get("error") is not None):
+                    return dict(found)
+    return None

@@ -1,0 +1,31 @@
+"""Finds a skill's adapter. Each is imported on demand, since the MCP SDK takes a second."""
+
+import importlib
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
+
+from harness.errors import BenchError
+from harness.unit.adapters.base import Connection
+from harness.unit.launchers import Launcher
+from harness.unit.skill import CallableSkill
+
+Connect = Callable[[CallableSkill, Launcher], AbstractAsyncContextManager[Connection]]
+ADAPTERS = {
+    "subprocess": "jsonrpc",
+    "custom": "jsonrpc",
+    "langchain": "jsonrpc",
+    "http": "http",
+    "mcp": "mcp",
+}
+
+
+def adapter_for(skill: CallableSkill) -> Connect:
+    kind = skill.manifest.adapter_type
+    try:
+        connect: Connect = importlib.import_module(f"{__package__}.{ADAPTERS[kind]}").connect
+    except ImportError as error:
+        raise BenchError(
+            f"{skill.path}: the {kind} adapter cannot be loaded: {error}. "
+            f"Run `pip install 'skill-lift[{kind}]'`."
+        ) from error
+    return connect

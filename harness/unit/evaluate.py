@@ -1,0 +1,181 @@
+"""Calls every skill on every task, scores the outputs, and gives each skill its report."""
+
+import asyncio
+import contextlib
+import itertools
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+from typing import Any
+
+from harness.errors import SandboxError
+from harness.grading.verifier.evidence import Ungradable
+from harness.reports.words import clip
+from harness.runs.schedule import run_all
+from harness.unit import metrics
+from harness.unit.adapters.registry import adapter_for
+from harness.unit.benchmark import Task
+from harness.unit.launchers import Launcher, open_launcher
+from harness.unit.plan import Plan
+from harness.unit.pool import Pool
+from harness.unit.processes import SkillError
+from harness.unit.quality import inspect_skill
+from harness.unit.results import SkillReport, TaskResult
+from harness.unit.scorers.base import Means, as_text
+from harness.unit.skill import CallableSkill
+
+BACKOFF_SEC = 0.25
+_MIN_START_SEC = 10
+_KEPT_OUTPUT_CHARS = 20_000
+_KEPT_MESSAGE_CHARS = 2_000
+
+
+@dataclass
+class _Lane:
+    """One skill's share of the work."""
+
+    skill: CallableSkill
+    pool: Pool
+    waiting: int
+    results: list[TaskResult]
+
+
+_Item = tuple[_Lane, Task, TaskResult]
+
+
+async def evaluate(
+    plan: Plan, warnings: list[str], on_call: Callable[[TaskResult], None] = lambda result: None
+) -> list[SkillReport]:
+    settings, began = plan.settings, datetime.now(UTC)
+    folders = [skill.folder for skill in plan.skills if not skill.url]
+    async with contextlib.AsyncExitStack() as stack:
+        launcher = await stack.enter_async_context(open_launcher(plan.sandbox, folders, warnings))
+        lanes = [_lane(skill, plan, launcher) for skill in plan.skills]
+        for lane in lanes:
+            stack.push_async_callback(lane.pool.close)
+        if plan.judge:
+            stack.push_async_callback(plan.judge.close)
+        items = [
+            (lane, task, result)
+            for lane in lanes
+            for task, result in zip(itertools.cycle(plan.benchmark.tasks), lane.results)
+        ]
+
+        async def call(item: _Item) -> None:
+            lane, task, result = item
+            await _call_with_retries(lane, task, result, plan)
+            on_call(result)
+            lane.waiting -= 1
+            if not lane.waiting:
+                await lane.pool.close()
+
+        await run_all(items, call, settings.concurrency)
+        # Scoring waits for the last call, so that its work is in no skill's latency.
+        means = Means(launcher, plan.judge.ask if plan.judge else _no_judge)
+        await run_all(items, partial(_score, plan, means), settings.concurrency)
+    return [_report(lane, plan, began) for lane in lanes]
+
+
+def _lane(skill: CallableSkill, plan: Plan, launcher: Launcher) -> _Lane:
+    results = [
+        TaskResult(
+            task_id=task.id,
+            skill_id=skill.id,
+            run_id=run,
+            status="error",
+            scorer_type=plan.scorers[task.id][0],
+        )
+        for run in range(1, plan.settings.runs + 1)
+        for task in plan.benchmark.tasks
+    ]
+    start_sec = max(plan.settings.timeout_ms / 1000, _MIN_START_SEC)
+    pool = Pool(lambda: adapter_for(skill)(skill, launcher), start_sec)
+    return _Lane(skill, pool, len(results), results)
+
+
+async def _call_with_retries(lane: _Lane, task: Task, result: TaskResult, plan: Plan) -> None:
+    """Only a call that failed is tried again. A second try at a wrong answer would hide it."""
+    if task.inspect:
+        result.output, result.latency_ms = inspect_skill(lane.skill, task.inspect), None
+        return
+    for attempt in range(1, plan.settings.retries + 2):
+        if attempt > 1:
+            await asyncio.sleep(BACKOFF_SEC * (attempt - 1))
+        result.attempts = attempt
+        await _call(lane.pool, task, result, plan.timeout_ms(task))
+        if result.error is None:
+            return
+
+
+async def _call(pool: Pool, task: Task, result: TaskResult, timeout_ms: int) -> None:
+    began = time.perf_counter()
+    result.status, result.score, result.error = "error", None, None
+    try:
+        reply = await pool.call(task.input_data, timeout_ms / 1000)
+    except TimeoutError as error:
+        result.status, result.score, result.latency_ms = "timeout", 0, timeout_ms
+        result.error = str(error) or f"it did not answer within {timeout_ms} ms"
+    except SkillError as error:
+        result.score, result.error = 0, str(error)
+        result.latency_ms = round((time.perf_counter() - began) * 1000, 1)
+    except SandboxError as error:
+        result.error, result.latency_ms = f"not graded: {error}", None
+    else:
+        result.output, result.tokens = reply.output, reply.tokens
+        result.latency_ms = round(reply.seconds * 1000, 1)
+
+
+async def _score(plan: Plan, means: Means, item: _Item) -> None:
+    _, task, result = item
+    # A server may repeat our token, which must reach no judge, report or screen.
+    result.output = _redacted(result.output, plan.secrets)
+    if result.error is None:
+        try:
+            score = await plan.scorers[task.id][1](result.output, means)
+        except (Ungradable, SandboxError) as error:
+            result.error = f"not graded: {error}"
+        else:
+            reached = score.value >= task.evaluator.pass_threshold
+            passed = reached if score.passed is None else score.passed
+            result.status, result.score = "pass" if passed else "fail", score.value
+            result.reason = clip(score.reason, _KEPT_MESSAGE_CHARS)
+    if result.error:
+        result.error = clip(_redacted(result.error, plan.secrets), _KEPT_MESSAGE_CHARS)
+    if len(text := as_text(result.output)) > _KEPT_OUTPUT_CHARS:
+        result.output = clip(text, _KEPT_OUTPUT_CHARS)
+
+
+def _redacted(value: Any, secrets: list[str]) -> Any:
+    if not secrets:
+        return value
+    if isinstance(value, dict):
+        return {_redacted(key, secrets): _redacted(inner, secrets) for key, inner in value.items()}
+    if isinstance(value, list):
+        return [_redacted(inner, secrets) for inner in value]
+    for secret in secrets if isinstance(value, str) else ():
+        value = value.replace(secret, "[redacted]")
+    return value
+
+
+async def _no_judge(request: dict[str, Any]) -> str:
+    raise Ungradable("no judge was planned")
+
+
+def _report(lane: _Lane, plan: Plan, began: datetime) -> SkillReport:
+    results, benchmark = lane.results, plan.benchmark
+    return SkillReport(
+        skill_id=lane.skill.id,
+        skill_version=lane.skill.manifest.version,
+        benchmark_id=benchmark.id,
+        timestamp=began,
+        scoring_method=benchmark.scoring_method,
+        judge=plan.judge.model.name if plan.judge else None,
+        scripted=bool(plan.judge and plan.judge.record.scripted),
+        summary=metrics.summarise(results, benchmark, plan.settings.timeout_ms),
+        latency=metrics.latency(results),
+        token_cost=metrics.token_cost(results),
+        completion_by_tag=metrics.completion_by_tag(results, benchmark),
+        task_results=results,
+    )

@@ -1,0 +1,99 @@
+"""Checks all that can be checked before a skill is called."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from harness.config import Settings
+from harness.errors import BenchError
+from harness.reports.words import count
+from harness.unit.adapters.base import token_of
+from harness.unit.adapters.registry import adapter_for
+from harness.unit.benchmark import Benchmark, Task, load_benchmark, read_benchmark
+from harness.unit.quality import missing_program
+from harness.unit.scorers.base import Scorer
+from harness.unit.scorers.judged import Judging
+from harness.unit.scorers.registry import make_scorer, scorer_name
+from harness.unit.skill import CallableSkill
+
+
+@dataclass(frozen=True)
+class Plan:
+    skills: list[CallableSkill]
+    benchmark: Benchmark
+    scorers: dict[str, tuple[str, Scorer]]
+    """With its name, by the task's id."""
+    settings: Settings
+    longest_ms: int | None
+    """A limit that holds even for a task with a longer one of its own."""
+    sandbox: str | None
+    judge: Judging | None
+    secrets: list[str]
+
+    @property
+    def size(self) -> int:
+        return len(self.skills) * len(self.benchmark.tasks) * self.settings.runs
+
+    @property
+    def calls_skills(self) -> bool:
+        return not all(task.inspect for task in self.benchmark.tasks)
+
+    def describe(self) -> Iterator[str]:
+        """Says what will run where, and which token will go to which address."""
+        skills, tasks = count(len(self.skills), "skill"), count(len(self.benchmark.tasks), "task")
+        runs = count(self.settings.runs, "run")
+        yield f"{self.benchmark.id}: {skills} x {tasks} x {runs} = {self.size}"
+        called = self.skills if self.calls_skills else []
+        custom = any(name == "custom" for name, _ in self.scorers.values())
+        if custom or any(skill.command or not skill.url for skill in called):
+            on_host = "on this machine, with your rights and variables. --sandbox isolates it."
+            yield f"  Code runs {'in a sandbox.' if self.sandbox else on_host}"
+        for skill in called:
+            if skill.url and skill.config.auth_type != "none":
+                host = urlsplit(skill.url).netloc.rpartition("@")[2]
+                yield f"  {skill.id} sends {skill.config.auth_token_env_key} to {host}"
+        if self.judge:
+            yield f"  Judge: {self.judge.model.name}"
+
+    def timeout_ms(self, task: Task) -> int:
+        own = task.timeout_ms or self.settings.timeout_ms
+        return min(own, self.longest_ms or own)
+
+
+def make_plan(
+    skills: list[CallableSkill],
+    settings: Settings,
+    warnings: list[str],
+    *,
+    tasks: Path | None = None,
+    longest_ms: int | None = None,
+    sandbox: str | None = None,
+) -> Plan:
+    if tasks:
+        benchmark, source = read_benchmark(tasks, warnings), tasks
+    else:
+        folder = Path(settings.benchmarks_dir)
+        benchmark, source = load_benchmark(settings.benchmark, folder, warnings)
+    default = scorer_name(settings.evaluator, "--evaluator, or the setting `evaluator`,")
+    scorers = {task.id: make_scorer(task, default, source) for task in benchmark.tasks}
+    judge = None
+    if any(name == "llm_judge" for name, _ in scorers.values()):
+        judge = Judging(settings.llm.model, settings.llm.temperature, os.environ)
+    plan = Plan(skills, benchmark, scorers, settings, longest_ms, sandbox, judge, [])
+    for skill in skills if plan.calls_skills else []:
+        _check(skill, sandbox, warnings)
+        plan.secrets.extend(filter(None, [token_of(skill)]))
+    return plan
+
+
+def _check(skill: CallableSkill, sandbox: str | None, warnings: list[str]) -> None:
+    if sandbox and skill.manifest.adapter_type in ("http", "mcp") and skill.command:
+        raise BenchError(
+            f"{skill.path}: --sandbox cannot hold a server. Start it in a container yourself and "
+            "make its address the `entrypoint`, or leave out --sandbox to run it on this machine."
+        )
+    adapter_for(skill)
+    if not sandbox and (program := missing_program(skill)):
+        warnings.append(f"{skill.path}: {program!r} is not there, or is not executable.")

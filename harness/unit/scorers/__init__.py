@@ -1,0 +1,1 @@
+"""Scorers compare a skill's output with what a task expects."""
