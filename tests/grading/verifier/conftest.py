@@ -1,0 +1,60 @@
+import json
+
+import pytest
+
+from harness.grading.verifier.evidence import Evidence
+from tests.support.tools import write_files
+
+
+@pytest.fixture
+def trial(tmp_path):
+    """Evidence of an agent that made `calls`, each (tool, input) or (tool, input, output)."""
+
+    def make(answer="", calls=(), created=None, fixtures=None, prompt="Do it.", **extra):
+        steps = [{"source": "user", "message": prompt}]
+        for tool, arguments, *output in calls:
+            call = {
+                "function_name": "native",
+                "arguments": arguments,
+                "extra": {"actions": [{"tool": tool, "input": arguments}]},
+            }
+            results = [{"content": text} for text in output]
+            steps.append(
+                {
+                    "source": "agent",
+                    "message": "",
+                    "tool_calls": [call],
+                    "observation": {"results": results},
+                }
+            )
+        steps.append({"source": "agent", "message": answer})
+        workspace = write_files(tmp_path / "workspace", (fixtures or {}) | (created or {}))
+        workspace.mkdir(exist_ok=True)
+        trajectory = {"steps": steps, "extra": {"final_answer": answer, **extra}}
+        return Evidence(trajectory, workspace, {"created": list(created or {})})
+
+    return make
+
+
+class Judge:
+    """Gives the replies in turn, and the last one for ever. A list of verdicts is a valid reply."""
+
+    def __init__(self, *replies):
+        self.replies, self.requests = list(replies), []
+
+    def __call__(self, request):
+        reply = self.replies[min(len(self.requests), len(self.replies) - 1)]
+        self.requests.append(request)
+        if isinstance(reply, str):
+            return reply
+        items = [{"id": n, "evidence": f"saw {ok}", "passed": ok} for n, ok in enumerate(reply, 1)]
+        return json.dumps({"items": items})
+
+    @property
+    def documents(self):
+        return [json.loads(request["messages"][1]["content"]) for request in self.requests]
+
+
+@pytest.fixture
+def judge_says():
+    return Judge
