@@ -107,45 +107,39 @@ _LIFTS = Schema(
 def record(run: Run) -> None:
     """Indexes a stored run, in place of what was known of it."""
     if run.folder:
-        _replace(RunPaths(run.folder).skill_results.parent.parent, [run.manifest.id], _entries(run))
+        _insert(RunPaths(run.folder).skill_results.parent.parent, _entries(run))
 
 
 def refresh(jobs_dir: Path) -> list[str]:
-    """Brings the index in line with the stored runs. Says which of them cannot be read."""
-    if not (jobs_dir / FILE).exists() and not stored_runs(jobs_dir):
-        return []
-    # The index is read first, so that a run which ends meanwhile is not taken for a deleted one.
-    known = read(jobs_dir)
-    folders = {folder.name: folder for folder in stored_runs(jobs_dir)}
+    """Indexes the stored runs that are missing, and says which of them cannot be read.
+
+    A run whose folder was deleted stays, so that freeing the disk does not erase the trend.
+    """
     # An incomplete run may have gone on since.
-    settled = {entry.run_id for entry in known if entry.finished and entry.complete}
+    settled = {entry.run_id for entry in read(jobs_dir) if entry.finished and entry.complete}
     fresh, problems = [], []
-    for name in sorted(folders.keys() - settled):
+    for folder in stored_runs(jobs_dir):
         try:
-            fresh += _entries(load_run(folders[name]))
+            fresh += [] if folder.name in settled else _entries(load_run(folder))
         except BenchError as error:
             problems.append(str(error))
-    stale = {entry.run_id for entry in known} - (settled & folders.keys())
-    _replace(jobs_dir, list(stale), fresh)
+    if fresh:
+        _insert(jobs_dir, fresh)
     return problems
 
 
-def read(jobs_dir: Path, skill: str | None = None) -> list[Entry]:
+def read(jobs_dir: Path) -> list[Entry]:
     """Oldest first."""
     if not (jobs_dir / FILE).exists():
         return []
     with connect(jobs_dir, _LIFTS) as database:
-        rows = database.execute(
-            "SELECT * FROM lifts WHERE skill = coalesce(?, skill) ORDER BY started, agent, model",
-            [skill],
-        ).fetchall()
+        rows = database.execute("SELECT * FROM lifts ORDER BY started, agent, model").fetchall()
     return TypeAdapter(list[Entry]).validate_python(map(dict, rows))
 
 
-def _replace(jobs_dir: Path, run_ids: list[str], entries: list[Entry]) -> None:
+def _insert(jobs_dir: Path, entries: list[Entry]) -> None:
     marks = ", ".join("?" * len(fields(Entry)))
     with connect(jobs_dir, _LIFTS) as database:
-        database.executemany("DELETE FROM lifts WHERE run_id = ?", [[name] for name in run_ids])
         database.executemany(f"REPLACE INTO lifts VALUES ({marks})", map(astuple, entries))
 
 

@@ -112,7 +112,7 @@ def from_document(document: dict[str, Any], source: Path) -> Run:
     """Reads the trials, and none of the figures. The run has a folder only if that still exists."""
     if document.get("format") != FORMAT:
         raise BenchError(
-            f"{source}: has format {document.get('format')}. Upgrade skill-lift to read it."
+            f"{source}: has format {document.get('format')!r}. Upgrade skill-lift to read it."
         )
     place = "trials"
     try:

@@ -30,7 +30,7 @@ def _worse(case: CaseSummary) -> bool:
 
 
 def _never_passes(case: CaseSummary) -> bool:
-    return case.counts and not any(passes(case.outcome(arm)) for arm in case.trials)
+    return case.counts and not any(passes(run) for arm in case.trials for run in case.outcomes(arm))
 
 
 def _flaky(case: CaseSummary) -> bool:
@@ -56,7 +56,7 @@ KINDS = (
     Kind(
         "worse",
         "Below the baseline",
-        "It may be noise. Read the two arms side by side to see what misled the agent.",
+        "It may be noise. Read the two arms to see what misled the agent.",
         _worse,
     ),
     Kind(
@@ -97,7 +97,7 @@ def findings(lifts: list[Lift]) -> list[Finding]:
         cases: dict[str, list[str]] = {}
         for lift in lifts:
             for case in filter(kind.fits, lift.cases):
-                cases.setdefault(case.id, []).append(lift.name)
+                cases.setdefault(case.id, []).append(lift.label)
         if cases:
             found.append(Finding(kind, cases))
     return found
@@ -106,6 +106,6 @@ def findings(lifts: list[Lift]) -> list[Finding]:
 def case_names(finding: Finding, lifts: list[Lift]) -> list[str]:
     """Each case's id, followed by the agents and models if it is not all of them."""
     return [
-        case if len(names) == len(lifts) else f"{case} ({'; '.join(names)})"
+        case if len(names) == len(lifts) else f"{case} ({', '.join(names)})"
         for case, names in finding.cases.items()
     ]

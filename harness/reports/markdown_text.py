@@ -7,8 +7,8 @@ from harness.reports.words import printable
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|~&#$]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
 _LIST_OR_RULE = re.compile(r"^(\d+(?=[.)](?: |$))|(?=[-+=]+(?: |$)))")
-# GitHub links @name and #1 after it has read the Markdown, so a backslash does not stop it.
-_MENTION = re.compile(r"@(?=\w)|#(?=\d)")
+# GitHub links @name, #1 and mail addresses in a later pass, which no backslash stops.
+_MENTION = re.compile(r"(?<![A-Za-z0-9])@(?=\w)|@(?=[\w-]+\.\w)|#(?=\d)")
 _WORD_JOINER = "&#8288;"
 
 

@@ -66,7 +66,7 @@ def _skipped(run: Run) -> Iterator[Notice]:
 
 def _unpaired(run: Run) -> Iterator[Notice]:
     cases = [
-        f"{case.id} ({lift.name})"
+        f"{case.id} ({lift.label})"
         for lift in summarise(run)
         for case in lift.cases
         if not case.paired and any(map(case.graded, case.trials))
@@ -116,6 +116,8 @@ def _expectations(run: Run) -> Iterator[Notice]:
     ]
     if unmet:
         yield Notice("warn", "Expected but not always seen, which costs no reward:", unmet)
+    elif seen:
+        yield Notice("plain", "Every with-skill trial met the expectations that are not scored.")
 
 
 def _left_out(run: Run) -> Iterator[Notice]:

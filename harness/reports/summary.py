@@ -9,7 +9,7 @@ from typing import Literal
 
 from harness.reports import statistics
 from harness.reports.statistics import Comparison, Verdict, compare
-from harness.runs.results import Arm, Run, TrialResult
+from harness.runs.results import Arm, Manifest, Run, TargetInfo, TrialResult
 
 PASS_MARK = 0.5
 # Sums of fractions that are equal on paper may differ by this much.
@@ -83,6 +83,8 @@ class ArmSummary:
 class Lift:
     agent: str
     model: str
+    label: str
+    """The agent, and the model too if the run has the agent with several."""
     arms: dict[Arm, ArmSummary]
     lift: float | None
     outcome: Comparison | None
@@ -141,8 +143,7 @@ def summarise(run: Run) -> list[Lift]:
         ]
 
     return [
-        _lift(target.agent, target.model, cases(target.agent, target.model), manifest.arms)
-        for target in manifest.targets
+        _lift(target, cases(target.agent, target.model), manifest) for target in manifest.targets
     ]
 
 
@@ -168,13 +169,16 @@ def left_out_items(run: Run) -> dict[str, list[str]]:
     return {text: list(names) for text, names in cases.items()}
 
 
-def _lift(agent: str, model: str, cases: list[CaseSummary], arms: list[Arm]) -> Lift:
+def _lift(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> Lift:
+    arms = manifest.arms
+    alone = sum(other.agent == target.agent for other in manifest.targets) == 1
     counted = [case for case in cases if case.counts]
     k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
     pairs = [(case.outcomes("with-skill"), case.outcomes("baseline")) for case in counted]
     return Lift(
-        agent,
-        model,
+        target.agent,
+        target.model,
+        label=target.agent if alone else f"{target.agent} {target.model}",
         arms={arm: _arm(arm, cases, k or 1) for arm in arms},
         lift=mean(case.lift for case in cases if case.paired),
         outcome=compare(pairs) if pairs and "baseline" in arms else None,

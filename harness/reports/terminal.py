@@ -50,8 +50,9 @@ def render(run: Run) -> Iterator[RenderableType]:
     if run.manifest.baseline_skill:
         yield wrapped(verdicts.comparison(run))
     for lift in lifts:
-        yield verdict_line(lift.name, lift.verdict, verdicts.figures(lift))
-        yield wrapped(verdicts.claim(run, lift), indent="  ")
+        yield verdict_line(lift.name, lift.verdict, verdicts.claim(run, lift))
+        if lift.outcome:
+            yield wrapped(verdicts.figures(lift), indent="  ")
         if rates := _rates(lift):
             yield wrapped(rates, "dim", indent="  ")
     yield from _matchups(lifts)
@@ -71,10 +72,10 @@ def render(run: Run) -> Iterator[RenderableType]:
 def render_many(runs: Sequence[Run]) -> Iterator[RenderableType]:
     """One closing summary for the runs of several skills."""
     results = [(run, lift) for run in runs for lift in summarise(run)]
-    several = len({lift.name for _, lift in results}) > 1
+    several = len({lift.label for _, lift in results}) > 1
     rows = [
         [
-            run.manifest.skill.name + (f"\n  {lift.name}" if several else ""),
+            run.manifest.skill.name + (f"\n  {lift.label}" if several else ""),
             lift.verdict + ("" if run.complete else "\n(incomplete)"),
             words.number(lift.score),
             words.signed(lift.outcome_lift),
@@ -128,6 +129,8 @@ def _table(run: Run, lifts: list[Lift]) -> RenderableType:
                 words.growth(new.cost_usd, old.cost_usd),
                 style="bold",
             )
+            if words.signed(lift.outcome_lift) != words.signed(lift.lift):
+                table.add_row("", "outcome", "", words.signed(lift.outcome_lift), style="bold")
         table.add_section()
     return table
 

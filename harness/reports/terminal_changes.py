@@ -57,7 +57,8 @@ def _target(target: TargetChange) -> Iterator[RenderableType]:
         "time": words.growth(after.seconds, before.seconds),
     }
     listed = ", ".join(f"{n} {'unknown' if c == words.UNKNOWN else c}" for n, c in costs.items())
-    yield wrapped(f"For a trial with the skill: {listed}.", "dim", indent="  ")
+    if not any(case.excluded for case in target.cases):  # other cases have other costs
+        yield wrapped(f"For a trial with the skill: {listed}.", "dim", indent="  ")
     changed = sorted(
         (case for case in target.cases if case.moved or case.excluded),
         key=lambda case: difference(case.new, case.old) or 0,

@@ -43,7 +43,7 @@ def claim(run: Run, lift: Lift) -> str:
 def _way_to_settle(more_runs: int | None) -> str:
     if more_runs is None:
         return "More runs are unlikely to settle so small a lift."
-    return f"About {words.count(more_runs, 'more run')} of each case and arm should settle it."
+    return f"If it is real, about {words.count(more_runs, 'more run')} a case should show it."
 
 
 def figures(lift: Lift) -> str:
@@ -57,7 +57,7 @@ def standing(matchup: Matchup) -> str:
     result = matchup.comparison
     relation = {"helps": "is ahead of", "hurts": "is behind", "inconclusive": "is within noise of"}
     return (
-        f"{matchup.first.name} {relation[result.verdict]} {matchup.second.name}: "
+        f"{matchup.first.label} {relation[result.verdict]} {matchup.second.label}: "
         f"{words.signed(result.lift)} ({words.interval(result.interval)}) "
         f"on {words.count(matchup.cases, 'case')}."
     )
@@ -67,4 +67,4 @@ def multiplicity(lifts: list[Lift], pairs: list[Matchup]) -> str:
     made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
     if made < 2:
         return ""
-    return f"This run makes {made} comparisons, and each may be wrong 1 time in 20."
+    return f"{made} comparisons are made, and each may be wrong 1 time in 20."
