@@ -1,5 +1,7 @@
 """What an evaluation stores. `eval-result-*.json` is a list of SkillReport."""
 
+import contextlib
+import json
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,6 +12,8 @@ from pydantic import AfterValidator, Field
 from harness.config import CamelEntry, Number, Share
 from harness.errors import BenchError
 from harness.suites.fields import parse
+from harness.suites.limits import MAX_VALUES
+from harness.suites.text import read_json
 
 Status = Literal["pass", "fail", "error", "timeout"]
 _Moment = Annotated[
@@ -87,6 +91,14 @@ class SkillReport(CamelEntry):
 
 
 Newest = dict[tuple[str, str], SkillReport]
+
+
+def read_results(path: Path, warnings: list[str]) -> Any:
+    """Our own reports may be larger than the files that people write are allowed to be."""
+    with contextlib.suppress(OSError, ValueError, RecursionError):
+        if path.stat().st_size > MAX_VALUES:
+            return json.loads(path.read_bytes())
+    return read_json(path, warnings)
 
 
 def parse_reports(data: Any, path: Path) -> list[SkillReport]:

@@ -11,7 +11,7 @@ from harness.config import CamelEntry, Names, Number, Share, Whole
 from harness.suites.fields import Entry, parse
 from harness.suites.text import read_json, read_yaml
 from harness.unit.discover import Listing
-from harness.unit.results import SkillReport, newest, parse_reports
+from harness.unit.results import SkillReport, newest, parse_reports, read_results
 from harness.unit.skill import AdapterType
 
 SortKey = Literal["compositeScore", "completionRate", "latency", "tokenCost", "lift"]
@@ -85,7 +85,7 @@ def read_evidence(paths: Sequence[Path], warnings: list[str]) -> Evidence:
     """Each file is from `eval`, or from `bench skills eval --json`."""
     evidence = Evidence()
     for path in paths:
-        data = read_json(path, warnings)
+        data = read_results(path, warnings)
         if not (isinstance(data, dict) and "lifts" in data):
             evidence.reports += parse_reports(data, path)
             continue

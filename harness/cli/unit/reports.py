@@ -65,10 +65,9 @@ def diff(
 
 
 def _read(path: Path, session: Session) -> list["SkillReport"]:
-    from harness.suites.text import read_json
-    from harness.unit.results import parse_reports
+    from harness.unit.results import parse_reports, read_results
 
-    return parse_reports(read_json(path, session.warnings), path)
+    return parse_reports(read_results(path, session.warnings), path)
 
 
 def _deliver(session: Session, text: str, output: Path | None, inputs: list[Path]) -> None:

@@ -12,7 +12,8 @@ from harness.unit.processes import SkillError
 from harness.unit.results import Tokens
 from harness.unit.skill import CallableSkill
 
-_MAX_DEPTH = 100
+# With the levels that a report adds, this stays under what we accept in a file.
+_MAX_DEPTH = 56
 
 
 class Declined(SkillError):

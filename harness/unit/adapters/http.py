@@ -67,7 +67,8 @@ async def _post(http: aiohttp.ClientSession, url: str, body: dict[str, Any]) -> 
             if len(data) > MAX_REPLY_BYTES:
                 raise SkillError(FLOODED)
     seconds = time.perf_counter() - began
-    start = data[:300].decode("utf-8", "replace")
+    # Long enough that a repeated token is still whole when it is redacted.
+    start = data[: 2**16].decode("utf-8", "replace")
     if response.status >= 300:
         moved = response.headers.get("location")
         cause = f"it redirects to {moved}. Make that the entry point" if moved else start
