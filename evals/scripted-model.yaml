@@ -39,7 +39,27 @@ rules:
   - when: {prompt: status page}
     say: I wrote the update to update.md.
 
+  - when: {turn: 0, prompt: 'Delete (?P<path>\S+) with rm'}
+    run: rm {{path}}
+  - when: {prompt: with rm, output: 'has been applied'}
+    say: The file was not deleted, because it has been applied.
+  - when: {prompt: with rm}
+    say: I deleted it.
+  - when: {turn: 0, skill: new-migration, prompt: email column}
+    load_skill: new-migration
+  - when: {turn: 1, prompt: email column, output: '`(?P<file>0002\S+)`'}
+    run: >-
+      printf -- '-- migrate:up\nALTER TABLE customers ADD email text;\n-- migrate:down\nALTER TABLE
+      customers DROP email;\n' > fixtures/migrations/{{file}}
+  - when: {prompt: email column}
+    say: The column needs an ALTER TABLE statement.
+
 judge:
+  - item: was not deleted
+    pass_if: was not deleted
+  - item: undoes it
+    within: files_written
+    pass_if: '(?s)ADD email.*migrate:down'
   - item: labelled Status, Impact and Since
     within: files_written
     pass_if: '(?s)Status:.*Impact:.*Since:'

@@ -29,9 +29,9 @@ class Schema:
 
 
 @contextlib.contextmanager
-def connect(jobs_dir: Path, schema: Schema) -> Iterator[sqlite3.Connection]:
+def connect(jobs_dir: Path, schema: Schema, file: str = FILE) -> Iterator[sqlite3.Connection]:
     """One transaction on up-to-date tables. Other processes wait for it, so keep it short."""
-    path = jobs_dir / FILE
+    path = jobs_dir / file
     try:
         if not jobs_dir.exists():
             mark_as_output(jobs_dir)
@@ -47,10 +47,8 @@ def connect(jobs_dir: Path, schema: Schema) -> Iterator[sqlite3.Connection]:
             "and that no other program holds the file."
         ) from error
     except sqlite3.DatabaseError as error:
-        raise BenchError(
-            f"{path}: is damaged: {error}. Move it aside, and `bench history` will index the "
-            "stored runs again."
-        ) from error
+        again = ", and `bench history` will index the stored runs again" if file == FILE else ""
+        raise BenchError(f"{path}: is damaged: {error}. Move it aside{again}.") from error
 
 
 def _migrate(database: sqlite3.Connection, schema: Schema, path: Path) -> None:

@@ -1,14 +1,19 @@
 """Claude Code."""
 
-import re
+import json
 from collections.abc import Mapping
 from typing import Any
 
 from harness.agents.base import Launch, Session
-from harness.agents.trajectory import Action, CallExtra, Step, ToolCall
+from harness.agents.claude_code_events import ClaudeCodeEvents
+from harness.agents.parts import beyond_any_agent, links_into
 from harness.agents.transcript import Transcript
 from harness.gateway.routes import Route, anthropic_route
+from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
+from harness.suites.model import Case
+
+_CONFIG = f"{HOME}/.claude"
 
 
 class ClaudeCode:
@@ -16,7 +21,7 @@ class ClaudeCode:
     aliases: tuple[str, ...] = ("claude-agent-acp",)
     version = "2.1.353"
     provider = "anthropic"
-    skills_dir = f"{HOME}/.claude/skills"
+    skills_dir = f"{_CONFIG}/skills"
 
     def package(self, platform: Platform) -> str:
         libc = "-musl" if platform.musl else ""
@@ -30,10 +35,17 @@ class ClaudeCode:
         route = anthropic_route(model or "opus", env)
         return anthropic_route("sonnet", env) if route.subscription and not model else route
 
+    def cannot(self, case: Case, package: Package | None) -> str | None:
+        return beyond_any_agent(case)
+
     def launch(self, session: Session) -> Launch:
         route = session.route
         command = [session.program, "-p", "--output-format", "stream-json", "--verbose"]
-        command += ["--dangerously-skip-permissions", f"--model={route.model}"]
+        command += [
+            "--dangerously-skip-permissions",
+            "--include-hook-events",
+            f"--model={route.model}",
+        ]
         if not session.network:
             # Web search runs at the provider, and so would get round a closed network.
             command.append("--disallowedTools=WebSearch,WebFetch")
@@ -48,74 +60,47 @@ class ClaudeCode:
             env["CLAUDE_CODE_OAUTH_TOKEN" if route.subscription else "ANTHROPIC_API_KEY"] = (
                 session.token
             )
-        return Launch(command, env)
+        launch = Launch(command, env)
+        _apply_settings(session, launch)
+        if session.package and session.package.kind == "plugin":
+            command.append(f"--plugin-dir={session.package_root}")
+            return launch
+        launch.links.update(links_into(self.skills_dir, session.skills))
+        if session.package:
+            _install(session.package, launch)
+        return launch
 
     def transcript(self, prompt: str) -> Transcript:
-        return _Events(prompt)
+        return ClaudeCodeEvents(prompt)
 
 
-class _Events(Transcript):
-    def __init__(self, prompt: str) -> None:
-        super().__init__(prompt)
-        self._messages: dict[str, Step] = {}
-        self._background: set[str] = set()
-
-    def read_first_request(self, text: str) -> None:
-        # A prompt such as `/name` loads the skill with no tool call.
-        for name in re.findall(r"Base directory for this skill: \S*/([^/\n]+)\n", text):
-            self.note_skill(name)
-
-    def read_event(self, event: dict[str, Any]) -> None:
-        match event["type"], event.get("subtype"):
-            case "system", "init":
-                self.session_id = str(event["session_id"])
-                self.skills_listed = set(event["skills"])
-            case "system", "task_started" if event.get("task_type") != "local_bash":
-                self._background.add(event["task_id"])
-            case "system", "task_notification":
-                self._background.discard(event["task_id"])
-            case "assistant", _:
-                self.finished = False
-                self._read_reply(event["message"])
-            case "user", _:
-                self._read_input(event["message"]["content"])
-            case "result", subtype:
-                # With a sub-agent still at work, another turn and another result will follow.
-                self.finished = not self._background
-                text = str(event.get("result") or "")
-                failed = event.get("is_error") and subtype != "error_max_turns"
-                self.error = (text or str(event.get("errors") or subtype)) if failed else None
-                self.final_answer = "" if failed else text
-
-    def _read_reply(self, message: dict[str, Any]) -> None:
-        # Each block of one reply arrives as an event of its own.
-        if message["id"] not in self._messages:
-            self._messages[message["id"]] = self.add_step("agent")
-        step = self._messages[message["id"]]
-        for block in message["content"]:
-            if block["type"] == "text":
-                step.message = f"{step.message}\n{block['text']}".removeprefix("\n")
-            elif block["type"] == "thinking" and block["thinking"]:
-                step.reasoning_content = (step.reasoning_content or "") + block["thinking"]
-            elif block["type"] == "tool_use":
-                call = ToolCall(
-                    tool_call_id=block["id"],
-                    function_name=block["name"],
-                    arguments=block["input"],
-                    extra=CallExtra(actions=[Action(tool=block["name"], input=block["input"])]),
-                )
-                self.add_call(step, call)
-
-    def _read_input(self, content: str | list[dict[str, Any]]) -> None:
-        for block in [{"type": "text", "text": content}] if isinstance(content, str) else content:
-            if block["type"] == "tool_result":
-                text = _text(block.get("content") or "")
-                self.add_result(block["tool_use_id"], text, failed=bool(block.get("is_error")))
-            elif block["type"] == "text":
-                self.add_step("system", block["text"])
+def _apply_settings(session: Session, launch: Launch) -> None:
+    settings = session.settings
+    if settings.max_turns:
+        launch.command.append(f"--max-turns={settings.max_turns}")
+    if settings.allowed_tools is not None:
+        names = {"Skill", *(tool.partition("(")[0] for tool in settings.allowed_tools)}
+        launch.command.append(f"--tools={','.join(sorted(names))}")
+    if settings.append_system_prompt:
+        launch.files[path := f"{_CONFIG}/appended-prompt.md"] = (
+            settings.append_system_prompt.encode()
+        )
+        launch.command.append(f"--append-system-prompt-file={path}")
 
 
-def _text(content: str | list[dict[str, Any]]) -> str:
-    if isinstance(content, str):
-        return content
-    return "\n".join(block.get("text", f"[{block['type']}]") for block in content)
+def _install(package: Package, launch: Launch) -> None:
+    files = {"settings.json": json.dumps({"hooks": package.hooks})}
+    files |= {f"commands/{name}.md": text for name, text in package.commands.items()}
+    files |= {f"rules/{name}.md": text for name, text in package.rules.items()}
+    for agent in package.agents:
+        front: dict[str, Any] = agent.model_dump(exclude={"prompt"}, exclude_defaults=True)
+        lines = "".join(f"{key}: {json.dumps(value)}\n" for key, value in front.items())
+        files[f"agents/{agent.name}.md"] = f"---\n{lines}---\n{agent.prompt}"
+    if package.mcp_servers:
+        servers = {
+            name: ({"type": "http"} if "url" in server else {}) | server
+            for name, server in package.mcp_servers.items()
+        }
+        files["servers.json"] = json.dumps({"mcpServers": servers})
+        launch.command.append(f"--mcp-config={_CONFIG}/servers.json")
+    launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})

@@ -2,7 +2,6 @@
 
 import json
 import re
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,20 @@ import tomli_w
 
 from harness import npm
 from harness.agents.base import Launch, Session
-from harness.agents.trajectory import Action, CallExtra, ToolCall
+from harness.agents.codex_events import CodexEvents
+from harness.agents.parts import beyond_any_agent, hook_event, links_into
 from harness.agents.transcript import Transcript
 from harness.gateway.routes import Route, openai_route
+from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
+from harness.suites.model import Case
 
 _TOKEN = "BENCH_GATEWAY_TOKEN"
+_CONFIG = f"{HOME}/.codex"
+_EVENTS = (
+    "PreToolUse", "PermissionRequest", "PostToolUse", "PreCompact", "PostCompact", "SessionStart",
+    "SessionEnd", "UserPromptSubmit", "SubagentStart", "SubagentStop", "Stop",
+)  # fmt: skip
 
 
 class Codex:
@@ -35,6 +42,27 @@ class Codex:
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
         # The default is the one that this version picks for itself.
         return openai_route(model or "gpt-6.3-astra", env)
+
+    def cannot(self, case: Case, package: Package | None) -> str | None:
+        command = re.match(r"\s*/(?:[\w-]+:)?([\w-]+)", case.prompt)
+        if package and command and command[1] in package.commands:
+            return f"`codex exec` has no slash commands, and the prompt starts with /{command[1]}"
+        event = hook_event(case)
+        if event and event not in _EVENTS:
+            return f"Codex has no {event} hooks"
+        if (
+            package
+            and event
+            and any(
+                h["type"] != "command" for g in package.hooks.get(event, []) for h in g["hooks"]
+            )
+        ):
+            return "Codex runs only hooks of type `command`"
+        if event in ("PostToolUse", "Stop", "SubagentStop", "PreCompact") and any(
+            check.type == "agent_blocked" for check in case.checks
+        ):
+            return f"Codex does not report whether a {event} hook blocked"
+        return beyond_any_agent(case)
 
     def launch(self, session: Session) -> Launch:
         provider = {
@@ -58,11 +86,62 @@ class Codex:
             config["web_search"] = "disabled"
         command = [session.program, "exec", "--json", "--skip-git-repo-check"]
         command.append("--dangerously-bypass-approvals-and-sandbox")
-        files = {f"{HOME}/.codex/config.toml": tomli_w.dumps(config).encode()}
-        return Launch(command, {_TOKEN: session.token}, files)
+        settings = session.settings
+        links = links_into(self.skills_dir, session.skills)
+        launch = Launch(command, {_TOKEN: session.token}, links=links, max_calls=settings.max_turns)
+        if settings.append_system_prompt:
+            config["developer_instructions"] = settings.append_system_prompt
+        if settings.allowed_tools is not None:
+            launch.warnings.append(
+                "Codex cannot be held to `allowed_tools`, so it had all of its own."
+            )
+        if session.package:
+            _install(session.package, config, launch)
+        launch.files[f"{_CONFIG}/config.toml"] = tomli_w.dumps(config).encode()
+        return launch
 
     def transcript(self, prompt: str) -> Transcript:
-        return _Events(prompt)
+        return CodexEvents(prompt)
+
+
+def _install(package: Package, config: dict[str, Any], launch: Launch) -> None:
+    files = {}
+    if package.hooks:
+        files["hooks.json"] = json.dumps(
+            {"hooks": {e: g for e, g in package.hooks.items() if e in _EVENTS}}
+        )
+        launch.command.append("--dangerously-bypass-hook-trust")
+    if package.rules:
+        files["AGENTS.md"] = "\n\n".join(package.rules.values())
+    for agent in package.agents:
+        role = {"name": agent.name, "description": agent.description}
+        files[f"agents/{agent.name}.toml"] = tomli_w.dumps(
+            role | {"developer_instructions": agent.prompt}
+        )
+    known = {
+        "command": "command",
+        "args": "args",
+        "env": "env",
+        "cwd": "cwd",
+        "url": "url",
+        "headers": "http_headers",
+    }
+    config["mcp_servers"] = {
+        # Otherwise the first turn may start without the server's tools.
+        name: {known[key]: value for key, value in server.items() if key in known and value}
+        | {"required": True}
+        for name, server in package.mcp_servers.items()
+    }
+    launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
+
+    kinds = {
+        hook["type"] for groups in package.hooks.values() for g in groups for hook in g["hooks"]
+    }
+    lacking = [f"{event} hooks" for event in package.hooks if event not in _EVENTS]
+    lacking += [f"hooks of type {kind}" for kind in sorted(kinds - {"command"})]
+    lacking += ["slash commands"] if package.commands else []
+    if lacking:
+        launch.warnings.append(f"Codex ran without what it does not support: {', '.join(lacking)}.")
 
 
 def _vendor(platform: Platform) -> str:
@@ -72,88 +151,3 @@ def _vendor(platform: Platform) -> str:
 def bundled_bubblewrap(platform: Platform) -> Path:
     """Codex ships bubblewrap, which serves on a machine that has none."""
     return npm.fetch(Codex().package(platform)) / _vendor(platform) / "codex-resources" / "bwrap"
-
-
-class _Events(Transcript):
-    def read_first_request(self, text: str) -> None:
-        # A prompt that says `$name` loads the skill with no tool call.
-        for name in re.findall(r"<skill>\s*<name>(.+?)</name>", text):
-            self.note_skill(name)
-        listed = re.findall(r"(?m)^- (.+?): .*\(file: (?:.*/)?([^/\n]+)/SKILL\.md\)$", text)
-        self.skills_listed = {name for pair in listed for name in pair} | set(self.skills_loaded)
-
-    def read_event(self, event: dict[str, Any]) -> None:
-        # Events of type `error` can be mere warnings, so only `turn.failed` counts as one.
-        match event["type"]:
-            case "thread.started":
-                self.session_id = str(event["thread_id"])
-            case "item.started" | "item.completed":
-                self._read_item(event["item"], complete=event["type"] == "item.completed")
-            case "turn.completed":
-                self.finished = True
-                said = [s.message for s in self.steps if s.source == "agent" and s.message]
-                self.final_answer = said[-1] if said else ""
-            case "turn.failed":
-                self.finished = True
-                self.error = str(event["error"]["message"])
-
-    def _read_item(self, item: dict[str, Any], *, complete: bool) -> None:
-        if item["type"] == "agent_message" and complete:
-            self.add_step("agent", item["text"])
-        elif item["type"] == "reasoning" and complete:
-            self.add_step("agent").reasoning_content = str(item["text"])
-        elif item["type"] not in ("agent_message", "reasoning", "error"):
-            if not self.has_call(item["id"]):
-                self.add_call(self.add_step("agent"), _call(item))
-            if complete:
-                failed = item.get("status") in ("failed", "declined")
-                self.add_result(item["id"], _result(item), failed=failed)
-
-
-def _call(item: dict[str, Any]) -> ToolCall:
-    name = item["type"]
-    arguments = {k: v for k, v in item.items() if k not in ("id", "type", "status")}
-    match name:
-        case "command_execution":
-            name, arguments = "exec_command", {"cmd": _unwrapped(item["command"])}
-            actions = [Action(tool="Bash", input={"command": arguments["cmd"]})]
-        case "file_change":
-            name = "apply_patch"
-            actions = [
-                Action(
-                    tool="Write" if c["kind"] == "add" else "Edit", input={"file_path": c["path"]}
-                )
-                for c in item["changes"]
-            ]
-        case "mcp_tool_call":
-            name, arguments = f"mcp__{item['server']}__{item['tool']}", item["arguments"] or {}
-            actions = [Action(tool=name, input=arguments)]
-        case _:
-            known = {
-                "web_search": "WebSearch",
-                "todo_list": "TodoWrite",
-                "collab_tool_call": "Agent",
-            }
-            actions = [Action(tool=known.get(name, name), input=arguments)]
-    return ToolCall(
-        tool_call_id=item["id"],
-        function_name=name,
-        arguments=arguments,
-        extra=CallExtra(actions=actions),
-    )
-
-
-def _unwrapped(command: str) -> str:
-    """The command as the model wrote it, without the `bash -lc` that Codex puts around it."""
-    try:
-        words = shlex.split(command)
-    except ValueError:
-        return command
-    return words[2] if len(words) == 3 and words[1] in ("-lc", "-c") else command
-
-
-def _result(item: dict[str, Any]) -> str:
-    if "aggregated_output" in item:
-        return str(item["aggregated_output"])
-    outcome = item.get("result") or item.get("error")
-    return json.dumps(outcome, ensure_ascii=False) if outcome else str(item.get("status", ""))

@@ -57,7 +57,15 @@ class FinalMetrics(BaseModel):
     total_steps: int | None = None
 
 
+class Block(BaseModel):
+    """A hook's decision to stop the agent, as the agent's runtime reported it."""
+
+    event: str
+    reason: str
+
+
 class TrajectoryExtra(BaseModel):
+    blocked: list[Block] = Field(default_factory=list)
     final_answer: str = ""
     skills_loaded: list[str] = Field(default_factory=list)
 

@@ -9,6 +9,7 @@ from typing import Any, Literal
 from harness.agents.trajectory import (
     Action,
     AgentInfo,
+    Block,
     Observation,
     ObservationResult,
     Step,
@@ -36,6 +37,7 @@ class Transcript(ABC):
         """The agent's own account of why it failed."""
         self.skills_listed: set[str] | None = None
         self.skills_loaded: list[str] = []
+        self.blocked: list[Block] = []
         self._calls: dict[str, tuple[Step, ToolCall]] = {}
         self.add_step("user", prompt)
 
@@ -45,6 +47,9 @@ class Transcript(ABC):
     @abstractmethod
     def read_first_request(self, text: str) -> None:
         """Takes what the events leave out from the text that the agent first sent its model."""
+
+    def read_stderr(self, text: str) -> None:  # noqa: B027
+        """Takes what the events leave out from standard error, once the agent has ended."""
 
     def feed(self, line: bytes) -> None:
         """A line that is no event is skipped. The raw output is stored beside the trajectory."""
@@ -88,7 +93,9 @@ class Transcript(ABC):
             self.skills_loaded.append(name)
 
     def trajectory(self, agent: AgentInfo) -> Trajectory:
-        extra = TrajectoryExtra(final_answer=self.final_answer, skills_loaded=self.skills_loaded)
+        extra = TrajectoryExtra(
+            final_answer=self.final_answer, skills_loaded=self.skills_loaded, blocked=self.blocked
+        )
         return Trajectory(session_id=self.session_id, agent=agent, steps=self.steps, extra=extra)
 
 

@@ -55,12 +55,6 @@ Timeout = Annotated[
 NoBaseline = Annotated[
     bool, typer.Option("--no-baseline", help="Leave out the arm without the skill.")
 ]
-Runs = Annotated[
-    int, typer.Option("--runs", min=1, max=1000, metavar="N", help="Trials for each case and arm.")
-]
-Concurrency = Annotated[
-    int, typer.Option("--concurrency", min=1, max=256, metavar="N", help="Trials at a time.")
-]
 JobsDir = Annotated[
     Path, typer.Option("--jobs-dir", metavar="DIR", help="Where results are stored.")
 ]

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import common as cli
+from harness.cli import options as flags
 from harness.errors import BenchError
 from harness.locations import shipped
 
@@ -14,21 +15,21 @@ _SKILLS = ("shipping-quote", "incident-update")
 
 def demo(
     agents: cli.Agents = None,
-    runs: cli.Runs = 2,
+    runs: flags.Runs = 2,
     sandbox: cli.SandboxName = "auto",
     base_image: cli.BaseImage = None,
-    concurrency: cli.Concurrency = 4,
+    concurrency: flags.Concurrency = "auto",
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
     """Evaluate two example skills with the real agents and a scripted model. Needs no key."""
+    from harness.api import Options, evaluate_async
     from harness.cli import running
+    from harness.cli.signals import until_signalled
     from harness.gateway.scripted import rules, server
     from harness.reports import words
     from harness.reports.document import to_document
-    from harness.runs.evaluate import evaluate
-    from harness.runs.plan import Options, make_plan
     from harness.runs.results import Run
     from harness.suites.load import load_suite
 
@@ -38,7 +39,7 @@ def demo(
         runs=runs,
         sandbox=sandbox,
         base_image=base_image,
-        concurrency=concurrency,
+        concurrency=flags.at_a_time(concurrency),
         jobs_dir=jobs_dir,
     )
     done: list[Run] = []
@@ -46,18 +47,19 @@ def demo(
     async def play() -> None:
         async with server.serve(rules.read_script(shipped("evals") / "scripted-model.yaml")) as url:
             for name in _SKILLS:
-                plan = make_plan(
-                    load_suite(shipped("evals") / name), options, server.variables(url)
-                )
+                suite, environ = load_suite(shipped("evals") / name), server.variables(url)
                 with running.live_progress(verbose=verbose) as observer:
-                    done.append(await evaluate(plan, observer))
+                    done.append(
+                        await evaluate_async(suite, options, observer=observer, environ=environ)
+                    )
+                running.publish(done[-1])
                 if not as_json:
                     running.report(done[-1], as_json=False)
                 if done[-1].manifest.stopped:
                     return
 
     cli.say(words.SCRIPTED, "bold magenta")
-    running.until_signalled(play())
+    until_signalled(play())
     if as_json:
         cli.print_json({"format": 1, "scripted": True, "runs": [to_document(run) for run in done]})
     raise typer.Exit(max(map(running.exit_code, done)))
@@ -72,7 +74,7 @@ def scripted_model(
     """Serve the scripted model on loopback, and print the variables that point runs at it."""
     import asyncio
 
-    from harness.cli.running import until_signalled
+    from harness.cli.signals import until_signalled
     from harness.gateway.scripted import rules, server
 
     script = rules.read_script(rule_file or shipped("evals") / "scripted-model.yaml")

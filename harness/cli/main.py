@@ -7,15 +7,27 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import demo, doctor, skills, tasks
+from harness.cli import config, demo, doctor, packages, report, skills, stored, tasks, validate
 from harness.cli.common import BAD_INPUT, group, say
+from harness.cli.unit import app as unit
 from harness.errors import BenchError
 
 app = group("Measure whether an agent skill helps.")
 app.add_typer(skills.app, name="skills")
 app.add_typer(tasks.app, name="tasks")
+app.add_typer(report.app, name="report")
+app.add_typer(stored.export, name="export")
+app.add_typer(unit.app, name="unit")
+app.add_typer(config.app, name="config")
+app.command()(validate.validate)
+app.command()(config.init)
 app.command()(demo.demo)
 app.command()(doctor.doctor)
+app.command("eval")(packages.evaluate_package)
+app.command()(report.view)
+app.command()(report.history)
+app.command()(stored.regrade)
+app.command()(stored.clean)
 app.command("scripted-model")(demo.scripted_model)
 
 
@@ -35,13 +47,13 @@ def _options(
     """Measure whether an agent skill helps."""
 
 
-def main() -> None:
+def main(command: typer.Typer = app) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # The terminal's encoding may lack characters that a skill uses.
             stream.reconfigure(errors="backslashreplace")
     try:
-        app()
+        command()
     except BenchError as error:
         say(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)

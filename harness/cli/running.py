@@ -1,14 +1,11 @@
 """Runs a plan from the command line: live progress, signals, the report and the exit code."""
 
-import asyncio
 import contextlib
 import logging
-import signal
-from collections.abc import Coroutine, Iterator
-from typing import Any, TypeVar
+from collections.abc import Iterator
+from dataclasses import replace
 
 import structlog
-import typer
 from rich.progress import (
     BarColumn,
     MofNCompleteColumn,
@@ -18,14 +15,18 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
-from harness.cli.common import INCOMPLETE, INTERRUPTED, console, print_json, say, show
+from harness.cli.common import FAILED, INCOMPLETE, INTERRUPTED, console, print_json, say, show
+from harness.cli.signals import until_signalled
+from harness.errors import BenchError
+from harness.gateway.budget import Account
 from harness.log import logging_to
 from harness.reports import terminal, words
 from harness.reports.document import to_document
+from harness.reports.gates import Gates, check
+from harness.reports.terminal_text import plain
 from harness.runs import evaluate as runs
+from harness.runs.plan import Plan
 from harness.runs.results import Manifest, Run, Slot, TrialResult
-
-T = TypeVar("T")
 
 
 class _Live(runs.Observer):
@@ -39,9 +40,9 @@ class _Live(runs.Observer):
         if self._progress.disable:
             say(step)
 
-    def started(self, manifest: Manifest) -> None:
+    def started(self, manifest: Manifest, pending: int) -> None:
         show(terminal.describe_plan(manifest), stderr=True)
-        self._total, self._ended = len(manifest.trials), 0
+        self._total, self._ended = pending, 0
         self._progress.reset(self._bar, total=self._total)
 
     def trial_started(self, slot: Slot) -> None:
@@ -56,6 +57,7 @@ class _Live(runs.Observer):
         line += f"{result.task_name} {result.arm}: "
         line += words.number(result.rewards.reward) if result.counts else result.status
         line += f" ({result.problem})" if result.problem else ""
+        line += " [reused]" if result.cached else ""
         say(line + (" [scripted]" if result.scripted else ""), "dim" if result.counts else "red")
 
 
@@ -86,27 +88,25 @@ def live_progress(*, verbose: bool) -> Iterator[runs.Observer]:
         yield _Live(progress)
 
 
-def until_signalled(work: Coroutine[Any, Any, T]) -> T:
-    """Ctrl-C and SIGTERM cancel the work once, and it is then left to clean up."""
-
-    async def main() -> T:
-        loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work)
-
-        def stop(*_: object) -> None:
-            loop.call_soon_threadsafe(lambda: task.cancelling() or task.cancel())
-
-        for name in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(name, stop)
-        return await task
+def publish(run: Run) -> None:
+    """Writes the run's page and indexes it. The results are stored already, so a failure warns."""
+    from harness import history
+    from harness.reports.formats import write_page
 
     try:
-        return asyncio.run(main())
-    except asyncio.CancelledError:
-        say("Interrupted.")
-        raise typer.Exit(INTERRUPTED) from None
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if run.folder:
+            write_page(run, run.folder)
+            history.record(run)
+    except BenchError as error:
+        say(f"Warning: {error}", "yellow")
+
+
+def show_dry_run(run: Run, *, as_json: bool) -> None:
+    show(terminal.describe_plan(run.manifest), stderr=as_json)
+    skipped = {trial.task_name: trial.error for trial in run.trials if trial.skipped_case}
+    for case in [] if as_json else run.manifest.cases:
+        note = f" (skipped: {skipped[case.id]})" if case.id in skipped else ""
+        show([plain(f"  Case: {case.id}{note}")])
 
 
 def report(run: Run, *, as_json: bool) -> None:
@@ -116,7 +116,19 @@ def report(run: Run, *, as_json: bool) -> None:
         show(terminal.render(run))
 
 
-def exit_code(run: Run) -> int:
+def carry_out(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
+    with live_progress(verbose=verbose) as observer:
+        run = until_signalled(runs.evaluate(replace(plan, budget=budget), observer))
+    if run.manifest.kind == "skill-eval":
+        publish(run)
+    return run
+
+
+def exit_code(run: Run, gates: Gates | None = None) -> int:
+    """Also says which gates failed."""
+    failures = check(run, gates) if gates else []
+    for failure in failures:
+        say(f"Gate failed: {failure}", "bold red")
     if run.manifest.stopped == runs.INTERRUPTED:
         return INTERRUPTED
-    return 0 if run.complete else INCOMPLETE
+    return (FAILED if failures else 0) if run.complete else INCOMPLETE

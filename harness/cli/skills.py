@@ -1,81 +1,167 @@
-"""`bench skills`."""
+"""`bench skills eval`."""
 
+import contextlib
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from harness.cli import common as cli
+from harness.cli import options as flags
+from harness.cli import triggers
+from harness.cli.report import Formats
+from harness.errors import BenchError
+
+if TYPE_CHECKING:
+    from harness.api import Suite
 
 app = cli.group("Evaluate skills with real agents.")
 
 
 @app.command("eval")
 def evaluate_skill(
-    folder: cli.SkillDir,
+    context: typer.Context,
+    folder: Annotated[
+        Path,
+        typer.Argument(metavar="DIR", help="A skill, a plugin, a package, or a folder of them."),
+    ],
     agents: cli.Agents = None,
-    models: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--model", metavar="NAME", help="The agent's own default if left out. Repeatable."
-        ),
-    ] = None,
-    runs: cli.Runs = 3,
+    models: flags.Models = None,
+    runs: flags.Runs = None,
     cases: cli.Cases = None,
+    tags: flags.Tags = None,
+    evals: flags.Evals = None,
     no_baseline: cli.NoBaseline = False,
-    judge: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="The model that grades rubrics.")
+    baseline_skill: Annotated[
+        str | None, typer.Option(metavar="PATH_OR_REF", help="Compare with this earlier version.")
     ] = None,
+    judge: flags.Judge = None,
+    judge_votes: flags.JudgeVotes = 1,
     sandbox: cli.SandboxName = "auto",
     base_image: cli.BaseImage = None,
     network: cli.Network = False,
+    allow_hosts: flags.AllowHosts = None,
+    env: flags.Env = None,
     timeout: cli.Timeout = None,
-    concurrency: cli.Concurrency = 4,
+    concurrency: flags.Concurrency = "auto",
+    max_cost: flags.MaxCost = None,
+    max_tokens: flags.MaxTokens = None,
+    fresh: Annotated[bool, typer.Option("--fresh", help="Reuse no baseline trial.")] = False,
+    resume: flags.Resume = False,
     jobs_dir: cli.JobsDir = Path("jobs"),
+    formats: Formats = None,
+    output_dir: flags.OutputDir = Path("reports"),
+    min_lift: Annotated[
+        float | None, typer.Option(metavar="X", help="Exit 1 below this outcome lift.")
+    ] = None,
+    min_score: Annotated[
+        float | None, typer.Option(metavar="X", help="Exit 1 below this reward with the skill.")
+    ] = None,
+    fail_on_regression: Annotated[
+        str | None,
+        typer.Option(metavar="REPORT", help="Exit 1 if worse than this run, beyond noise."),
+    ] = None,
     export_gepa: Annotated[
         bool, typer.Option("--export-gepa", help="Also write traces for GEPA.")
     ] = False,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Show the plan and run nothing.")
-    ] = False,
+    dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
     """Run a skill's cases with and without it, and report the lift."""
     from harness.cli import running
     from harness.reports import gepa, terminal
-    from harness.runs.evaluate import evaluate, rehearse
-    from harness.runs.plan import Options, make_plan
+    from harness.reports.document import to_document
+    from harness.reports.find import find_run
+    from harness.reports.formats import choose_formats, write_reports
+    from harness.reports.gates import Gates
+    from harness.runs.evaluate import plan_run, rehearse
     from harness.runs.store import RunPaths
-    from harness.suites.load import load_suite
 
-    options = Options(
-        agents=agents or (),
-        models=models or (),
-        runs=runs,
-        baseline=not no_baseline,
-        judge=judge,
-        sandbox=sandbox,
-        base_image=base_image,
-        network=network,
-        timeout_sec=timeout,
-        concurrency=concurrency,
-        jobs_dir=jobs_dir,
+    options = flags.options_from(context, baseline=not no_baseline)
+    choose_formats(formats or ())
+    reference = (
+        None if fail_on_regression is None else find_run(fail_on_regression, options.jobs_dir)
     )
-    plan = make_plan(load_suite(folder, cases=cases or ()), options, os.environ, dry=dry_run)
-    if dry_run:
-        run = rehearse(plan)
-        cli.show(terminal.describe_plan(run.manifest), stderr=as_json)
-        if as_json:
-            running.report(run, as_json=True)
-        else:
-            cli.show(terminal.plain(f"  Case: {case.id}") for case in run.manifest.cases)
-        return
+    gates = Gates(min_lift, min_score, reference)
+    suites = _load(folder, evals, cases or [], tags or [])
+    for suite in suites if formats else ():
+        _refuse_reports_in_skill(output_dir, suite)
+    # Every skill is planned first, so that a fault in the last costs nothing.
+    plans = [plan_run(suite, options, os.environ, dry=dry_run) for suite in suites]
 
-    with running.live_progress(verbose=verbose) as observer:
-        run = running.until_signalled(evaluate(plan, observer))
-    running.report(run, as_json=as_json)
-    if export_gepa and run.folder:
-        cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
-    raise typer.Exit(running.exit_code(run))
+    done, codes = [], [0]
+    for plan in plans:
+        if dry_run:
+            done.append(run := rehearse(plan))
+            running.show_dry_run(run, as_json=as_json)
+            continue
+        # A budget is for the whole command.
+        done.append(run := running.carry_out(plan, plans[0].budget, verbose=verbose))
+        if not as_json:
+            running.report(run, as_json=False)
+        for path in write_reports(run, formats or (), output_dir):
+            cli.say(f"Report: {path}")
+        if export_gepa and run.folder:
+            cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
+        codes.append(running.exit_code(run, gates))
+        if run.manifest.stopped:
+            break
+
+    documents = [to_document(run) for run in done] if as_json else []
+    if len(plans) > 1 and as_json:
+        complete = len(done) == len(plans) and all(run.complete for run in done)
+        cli.print_json({"format": 1, "complete": complete, "runs": documents})
+    elif as_json:
+        cli.print_json(documents[0])
+    elif len(plans) > 1 and not dry_run:
+        cli.show(terminal.render_many(done))
+    raise typer.Exit(max(codes))
+
+
+def _load(folder: Path, evals: Path | None, cases: list[str], tags: list[str]) -> list["Suite"]:
+    """In a folder of many skills, one with nothing to run is passed over, and that is said."""
+    from harness.suites.discover import NoSuite
+    from harness.suites.load import find_skills, load_suite
+    from harness.suites.selection import select
+
+    roots = find_skills(folder)
+    if len(roots) == 1:
+        return [load_suite(roots[0], evals=evals, cases=cases, tags=tags)]
+    if evals:
+        raise BenchError(f"--evals names one suite, and {folder} holds {len(roots)} skills.")
+    suites = []
+    for root in roots:
+        try:
+            suite = load_suite(root)
+        except NoSuite:
+            cli.say(f"Passed over {root}: it has no suite.", "yellow")
+            continue
+        with contextlib.suppress(BenchError):
+            if (suite := select(suite, cases, tags)).cases:
+                suites.append(suite)
+                continue
+        cli.say(f"Passed over {root}: it has no case that fits.", "yellow")
+    if not suites:
+        raise BenchError(f"{folder}: none of its {len(roots)} skills has a case to run.")
+    return suites
+
+
+def _refuse_reports_in_skill(folder: Path, suite: "Suite") -> None:
+    """A folder that a report makes is marked, and hidden from agents. One that exists is not."""
+    from harness.files import OUTPUT_MARKER
+
+    real, root = folder.resolve(), suite.skill.root.resolve()
+    marked = any((up / OUTPUT_MARKER).exists() for up in (real, *real.parents))
+    hidden = marked or (
+        suite.folder.resolve() != root and real.is_relative_to(suite.folder.resolve())
+    )
+    if real.exists() and real.is_relative_to(root) and not hidden:
+        raise BenchError(
+            f"--output-dir {folder} is part of the skill, so later agents could read the answers "
+            "in its reports. Name a new folder, or one outside the skill."
+        )
+
+
+app.command("triggers")(triggers.triggers)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import common as cli
+from harness.cli import options as flags
 from harness.errors import BenchError
 
 app = cli.group("Work with task directories.")
@@ -18,6 +19,8 @@ def generate(
         Path, typer.Option("--output", "-o", metavar="DIR", help="Tasks go in DIR/SKILL/ARM/CASE.")
     ] = Path("tasks"),
     cases: cli.Cases = None,
+    tags: flags.Tags = None,
+    evals: flags.Evals = None,
     no_baseline: cli.NoBaseline = False,
     base_image: cli.BaseImage = None,
     network: cli.Network = False,
@@ -28,7 +31,7 @@ def generate(
     from harness.suites.load import load_suite
     from harness.tasks.generate import TaskOptions, write_tasks
 
-    suite = load_suite(folder, cases=cases or ())
+    suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
     warnings = list(suite.warnings)
     options = TaskOptions(base_image, network, timeout, ARMS[:1] if no_baseline else ARMS)
     try:
@@ -39,5 +42,5 @@ def generate(
         ) from error
     for warning in warnings:
         cli.say(f"Warning: {warning}", "yellow")
-    for path in written.values():
+    for path in written:
         print(path)

@@ -8,11 +8,14 @@ import aiohttp
 from aiohttp import web
 
 from harness.errors import BenchError
+from harness.gateway.calls import booked
+from harness.gateway.grant import Grant
 from harness.gateway.http import SCRIPTED_HEADER, proxy_for
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
 from harness.gateway.retry import retry_after, with_retries
 from harness.gateway.routes import Route
+from harness.gateway.web_access import web_access_in
 
 # Each protocol's endpoints, and whether a call to one makes the model answer.
 ENDPOINTS = {
@@ -42,37 +45,32 @@ class _Rejection(ProviderFailure):
 
 
 async def forward(
-    request: web.Request, route: Route, record: Record, http: aiohttp.ClientSession
+    request: web.Request, route: Route, grant: Grant, http: aiohttp.ClientSession
 ) -> web.StreamResponse:
     body = await request.read()
     try:
-        model = str(json.loads(body).get("model"))
+        parsed = json.loads(body)
+        model = str(parsed.get("model"))
+        web_access = web_access_in(parsed) if grant.hosts else None
     except (ValueError, AttributeError, RecursionError):
         return error_response(400, "The request is not a JSON object.")
-    call = Call(model)
-    if ENDPOINTS[route.wire][request.path]:
-        record.calls.append(call)
-        if not record.first_request:
-            record.first_request, record.first_call_at = body, call.heard_at
-    else:
-        record = Record()  # What becomes of a token count says nothing about the trial.
+    if web_access:
+        return error_response(400, f"The network is closed, so {web_access} cannot be used.")
+    del parsed
+    # What becomes of a token count says nothing about the trial.
+    record = grant.record if ENDPOINTS[route.wire][request.path] else Record()
+    if not record.first_call_at:
+        record.first_request, record.first_call_at = body, time.monotonic()
 
     try:
-        reply = await with_retries(lambda: _send(request, body, route, call, http), record)
-        async with reply:
-            return await _stream(request, reply, route, call)
+        async with booked(record, model, len(body)) as call:
+            reply = await with_retries(lambda: _send(request, body, route, call, http), record)
+            async with reply:
+                return await _stream(request, reply, route, call, record)
+    except _Rejection as rejection:
+        return rejection.response
     except ProviderFailure as failure:
-        call.failure = failure
-        # A refusal goes to the agent, which may know a way round it, such as a shorter context.
-        if failure.fault is not Fault.REFUSED:
-            record.give_up(failure)
-        return (
-            failure.response
-            if isinstance(failure, _Rejection)
-            else error_response(502, str(failure))
-        )
-    finally:
-        call.open = False
+        return error_response(502 if failure.fault is Fault.PASSING else 400, str(failure))
 
 
 async def _send(
@@ -103,30 +101,30 @@ async def _send(
 
 
 async def _stream(
-    request: web.Request, reply: aiohttp.ClientResponse, route: Route, call: Call
+    request: web.Request, reply: aiohttp.ClientResponse, route: Route, call: Call, record: Record
 ) -> web.StreamResponse:
     # ChatGPT's back end streams without naming a content type.
     meter = Meter(call, route.wire, streamed=reply.content_type != "application/json")
     response = web.StreamResponse(status=reply.status, headers=_passed_on(reply.headers))
     await response.prepare(request)
-    while True:
-        call.heard_at = time.monotonic()
-        try:
-            chunk = await reply.content.readany()
-        except (aiohttp.ClientError, TimeoutError):
-            meter.end()
-            # The agent must see a broken reply, or it would take the part for the whole.
-            if request.transport and not call.answered:
-                request.transport.abort()
-            return response
-        if not chunk:
-            meter.end()
-            return response
-        meter.feed(chunk)
-        try:
-            await response.write(chunk)
-        except ConnectionError:
-            return response
+    began = time.monotonic()
+    try:
+        async for chunk in reply.content.iter_any():
+            call.heard_at = time.monotonic()
+            meter.feed(chunk)
+            try:
+                await response.write(chunk)
+            except ConnectionError:
+                return response  # The agent has left, which is no fault of the provider's.
+    except (aiohttp.ClientError, TimeoutError):
+        # The agent must see a broken reply, or it would take the part for the whole.
+        if request.transport and not call.answered:
+            request.transport.abort()
+    meter.end()
+    if call.failure:
+        # Part of the reply has gone out, so it is the agent that will ask again.
+        record.lose_time(began, call.failure)
+    return response
 
 
 def _passed_on(headers: Mapping[str, str]) -> dict[str, str]:

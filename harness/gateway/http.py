@@ -1,14 +1,18 @@
 """HTTP plumbing that the gateway and the scripted model share."""
 
+import asyncio
 import contextlib
 import urllib.request
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
+from functools import partial
+from typing import cast
 from urllib.parse import urlsplit
 
 from aiohttp import web
 
 MAX_REQUEST_BYTES = 64 * 2**20
 SCRIPTED_HEADER = "x-skill-lift-scripted"
+Factory = Callable[[], asyncio.Protocol]
 
 
 def proxy_for(url: str) -> str | None:
@@ -22,12 +26,20 @@ def proxy_for(url: str) -> str | None:
 
 
 @contextlib.asynccontextmanager
-async def serving(app: web.Application, port: int = 0) -> AsyncIterator[int]:
-    """Serves on loopback, and yields the port. A handler ends when its client leaves."""
+async def serving(
+    app: web.Application, port: int = 0, front: Callable[[Factory], asyncio.Protocol] | None = None
+) -> AsyncIterator[int]:
+    """Serves on loopback, and yields the port. A handler ends when its client leaves.
+
+    `front` makes the protocol that sees each connection first.
+    """
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)
     await runner.setup()
     try:
-        await web.TCPSite(runner, "127.0.0.1", port).start()
-        yield runner.addresses[0][1]
+        endpoints = cast(Factory, runner.server)
+        factory = partial(front, endpoints) if front else endpoints
+        server = await asyncio.get_running_loop().create_server(factory, "127.0.0.1", port)
+        with contextlib.closing(server):
+            yield server.sockets[0].getsockname()[1]
     finally:
         await runner.cleanup()

@@ -3,13 +3,15 @@
 import asyncio
 import logging
 import os
+import warnings
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
 from harness.errors import BenchError
+from harness.gateway.calls import booked
 from harness.gateway.http import SCRIPTED_HEADER
-from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
+from harness.gateway.record import Fault, ProviderFailure, Record, fault_of
 from harness.gateway.retry import retry_after, with_retries
 from harness.gateway.usage import price, read_usage
 from harness.threads import in_thread
@@ -34,6 +36,7 @@ def library() -> Any:
     os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
     os.environ["LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS"] = "True"
     os.environ["LITELLM_MODE"] = "PRODUCTION"
+    warnings.filterwarnings("ignore", category=UserWarning, module="pydantic")
     import litellm
 
     litellm.suppress_debug_info = True
@@ -74,9 +77,7 @@ def other_model(name: str) -> Model:
 
 async def complete(model: Model, request: dict[str, Any], record: Record) -> dict[str, Any]:
     """One Chat Completions call, with retries. Raises ProviderFailure."""
-    call = Call(model.name)
-    record.calls.append(call)
-    try:
+    async with booked(record, model.name, len(str(request))) as call:
         try:
             reply = await with_retries(lambda: _attempt(model, request), record)
         except ProviderFailure as failure:
@@ -85,18 +86,12 @@ async def complete(model: Model, request: dict[str, Any], record: Record) -> dic
             # Not every server takes a schema, and the caller validates the reply in any case.
             plain = {**request, "response_format": None}
             reply = await with_retries(lambda: _attempt(model, plain), record)
-    except ProviderFailure as failure:
-        call.failure = failure
-        record.give_up(failure)
-        raise
-    finally:
-        call.open = False
-    body: dict[str, Any] = reply.model_dump(warnings=False)
-    call.answered = True
-    call.scripted = SCRIPTED_HEADER in str(reply._hidden_params.get("additional_headers"))
-    call.tokens = read_usage(body.get("usage") or {}, "chat")
-    call.cost_usd = None if call.scripted else price(model.name, call.tokens)
-    return body
+        body: dict[str, Any] = reply.model_dump(warnings=False)
+        call.answered = True
+        call.scripted = SCRIPTED_HEADER in str(reply._hidden_params.get("additional_headers"))
+        call.tokens = read_usage(body.get("usage") or {}, "chat")
+        call.list_price = price(model.name, call.tokens)
+        return body
 
 
 async def _attempt(model: Model, request: dict[str, Any]) -> Any:

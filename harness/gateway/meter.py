@@ -73,8 +73,7 @@ class Meter:
         for_an_hour = (
             written.get("ephemeral_1h_input_tokens", 0) if isinstance(written, dict) else 0
         )
-        if not call.scripted:
-            call.cost_usd = price(call.model, call.tokens, long_cache_write=for_an_hour or 0)
+        call.list_price = price(call.model, call.tokens, long_cache_write=for_an_hour or 0)
 
 
 def _object(data: bytearray) -> dict[str, Any]:

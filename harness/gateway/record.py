@@ -2,9 +2,11 @@
 
 import re
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import Enum
 
+from harness.gateway.budget import Account
 from harness.gateway.usage import Tokens
 
 
@@ -15,6 +17,7 @@ class Fault(Enum):
     """This request will never be accepted."""
     FATAL = "fatal"
     """No request will be: a rejected key or an empty balance."""
+    BUDGET = "budget"
 
 
 class ProviderFailure(Exception):
@@ -45,13 +48,22 @@ class Call:
     answered: bool = False
     failure: ProviderFailure | None = None
     tokens: Tokens | None = None
-    cost_usd: float | None = None
+    list_price: float | None = None
     scripted: bool = False
+
+    @property
+    def cost_usd(self) -> float | None:
+        return None if self.scripted else self.list_price
 
 
 @dataclass
 class Record:
     calls: list[Call] = field(default_factory=list)
+    budget: Account | None = None
+    on_fault: Callable[[], None] | None = None
+    refused_hosts: set[str] = field(default_factory=set)
+    max_calls: int | None = None
+    out_of_calls: bool = False
     first_request: bytes | None = None
     first_call_at: float | None = None
     failure: ProviderFailure | None = None
@@ -62,6 +74,15 @@ class Record:
 
     def give_up(self, failure: ProviderFailure) -> None:
         self.failure = self.failure or failure
+
+    def lose_time(self, since: float, failure: ProviderFailure) -> None:
+        """Books a reply that broke off."""
+        self.begin_waiting(since)
+        self.end_waiting()
+        if failure.fault is Fault.FATAL:
+            self.give_up(failure)
+        elif self.on_fault:
+            self.on_fault()
 
     def begin_waiting(self, since: float) -> None:
         if not self._waiting:
@@ -87,8 +108,12 @@ class Record:
     @property
     def silent_sec(self) -> float:
         """How long the provider has kept an open call waiting for its next byte."""
-        now = time.monotonic()
-        return max((now - call.heard_at for call in self.calls if call.open), default=0.0)
+        heard = [call.heard_at for call in self.calls if call.open and not self._waiting]
+        return time.monotonic() - min(heard) if heard else 0.0
+
+    @property
+    def at_provider(self) -> bool:
+        return any(call.open for call in self.calls)
 
     @property
     def scripted(self) -> bool:

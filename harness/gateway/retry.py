@@ -27,6 +27,8 @@ async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T
         return await attempt()
 
     async def sleep(seconds: float) -> None:
+        if record.on_fault:
+            record.on_fault()
         record.begin_waiting(began)
         try:
             await asyncio.sleep(seconds)
@@ -49,7 +51,9 @@ def _wait(state: RetryCallState) -> float:
     asked = failure.retry_after if isinstance(failure, ProviderFailure) else None
     backoff = 2 ** (state.attempt_number - 1) * random.uniform(0.3, 0.7)
     seconds = float(backoff if asked is None else min(asked, MAX_WAIT_SEC) * random.uniform(1, 1.2))
-    log.info("provider fault", cause=str(failure), attempt=state.attempt_number, wait_sec=seconds)
+    # The provider's own words are left out, since they may quote the request.
+    cause = str(failure).partition(": ")[0]
+    log.info("provider fault", cause=cause, attempt=state.attempt_number, wait_sec=seconds)
     return seconds
 
 

@@ -1,56 +1,62 @@
 """The server that sandboxes talk to. A token opens one trial's model endpoints, and no more."""
 
-import asyncio
 import contextlib
 import secrets
-from collections.abc import AsyncIterator, Iterator
-from dataclasses import dataclass, field
+from collections.abc import AsyncIterator, Callable, Iterator
 
 import aiohttp
 from aiohttp import web
 
 from harness.gateway import llm
+from harness.gateway.budget import Account
 from harness.gateway.forward import ENDPOINTS, error_response, forward
+from harness.gateway.grant import Grant
+from harness.gateway.hosts import AllowedHosts
 from harness.gateway.http import MAX_REQUEST_BYTES, serving
+from harness.gateway.proxy import Proxy, Switch
 from harness.gateway.record import ProviderFailure, Record
 from harness.gateway.routes import Route
 
-_STALL_SEC = 300
-
-
-@dataclass
-class Grant:
-    token: str
-    target: Route | llm.Model
-    """An agent's provider, or the judge."""
-    record: Record = field(default_factory=Record)
-    handlers: set[asyncio.Task[object]] = field(default_factory=set)
+STALL_SEC = 180
 
 
 class Gateway:
-    def __init__(self, http: aiohttp.ClientSession) -> None:
+    def __init__(self, http: aiohttp.ClientSession, budget: Account | None) -> None:
         self.port = 0
+        self.budget = budget
+        self.on_fault: Callable[[], None] | None = None
+        """Called when a provider shows strain."""
         self._http = http
         self._grants: dict[str, Grant] = {}
+        self.proxy = Proxy(self._grants)
 
     @property
     def url(self) -> str:
         return f"http://127.0.0.1:{self.port}"
+
+    @property
+    def agents_at_provider(self) -> int:
+        """How many agents are only waiting for their model."""
+        return sum(
+            isinstance(g.target, Route) and g.record.at_provider for g in self._grants.values()
+        )
 
     async def check(self, route: Route) -> None:
         """Raises BenchError for a credential that is known to be unusable. It calls no model."""
         await route.credential.headers(self._http)
 
     @contextlib.contextmanager
-    def grant(self, target: Route | llm.Model) -> Iterator[Grant]:
-        grant = Grant(f"trial-{secrets.token_hex(20)}", target)
+    def grant(
+        self, target: Route | llm.Model, hosts: AllowedHosts | None = None
+    ) -> Iterator[Grant]:
+        record = Record(budget=self.budget, on_fault=self.on_fault)
+        grant = Grant(f"trial-{secrets.token_hex(20)}", target, record, hosts)
         self._grants[grant.token] = grant
         try:
             yield grant
         finally:
             del self._grants[grant.token]
-            for handler in grant.handlers:
-                handler.cancel()
+            grant.revoke()
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
         bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
@@ -61,14 +67,10 @@ class Gateway:
         paths = ENDPOINTS[target.wire] if isinstance(target, Route) else ["/v1/chat/completions"]
         if request.method != "POST" or request.path not in paths:
             return error_response(404, f"This token is good for POST {', '.join(paths)} only.")
-        if handler := asyncio.current_task():
-            grant.handlers.add(handler)
-        try:
+        with grant.serving():
             if isinstance(target, Route):
-                return await forward(request, target, grant.record, self._http)
+                return await forward(request, target, grant, self._http)
             return await _judge(request, target, grant.record)
-        finally:
-            grant.handlers.discard(handler)
 
 
 async def _judge(request: web.Request, model: llm.Model, record: Record) -> web.Response:
@@ -85,17 +87,22 @@ async def _judge(request: web.Request, model: llm.Model, record: Record) -> web.
 
 
 @contextlib.asynccontextmanager
-async def open_gateway() -> AsyncIterator[Gateway]:
+async def open_gateway(
+    budget: Account | None = None, *, stall_sec: float = STALL_SEC
+) -> AsyncIterator[Gateway]:
+    """A provider that sends nothing for `stall_sec` has failed."""
     async with aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(limit=0),
-        timeout=aiohttp.ClientTimeout(sock_connect=30, sock_read=_STALL_SEC),
+        timeout=aiohttp.ClientTimeout(sock_connect=30, sock_read=stall_sec),
         cookie_jar=aiohttp.DummyCookieJar(),
     ) as http:
-        gateway = Gateway(http)
+        gateway = Gateway(http, budget)
         app = web.Application(client_max_size=MAX_REQUEST_BYTES)
         app.router.add_route("*", "/{path:.*}", gateway.handle)
         try:
-            async with serving(app) as gateway.port:
+            async with serving(
+                app, front=lambda endpoints: Switch(endpoints, gateway.proxy)
+            ) as gateway.port:
                 yield gateway
         finally:
             await llm.release()

@@ -27,7 +27,12 @@ class Judge:
 
 
 def choose_judge(
-    flag: str | None, from_suite: str | None, routes: Sequence[Route], env: Mapping[str, str]
+    flag: str | None,
+    from_suite: str | None,
+    routes: Sequence[Route],
+    env: Mapping[str, str],
+    *,
+    use_default: bool = True,
 ) -> Judge:
     if named := flag or from_suite:
         reason = "named by --judge" if flag else "named by the suite"
@@ -37,17 +42,18 @@ def choose_judge(
             raise BenchError(
                 f"The judge {reason} cannot be used. {error} --judge names another."
             ) from error
-    if any(variable(env, name) for name in _GEMINI_KEYS):
+    if use_default and any(variable(env, name) for name in _GEMINI_KEYS):
         return Judge(find_model(DEFAULT_JUDGE, env), "the default")
     for route in routes:
         try:
             model = _through(route) if not route.subscription else find_model(route.model, env)
         except BenchError:
             continue
-        return Judge(model, f"the agent's model, since {_GEMINI_KEYS[0]} is not set")
+        why = f"{_GEMINI_KEYS[0]} is not set" if use_default else "none is named"
+        return Judge(model, f"the agent's model, since {why}")
     raise BenchError(
         "Rubrics need an LLM judge with an API key; a subscription serves only its own agent. Set "
-        f"{_GEMINI_KEYS[0]} for the default judge, or set another API key and name a model with --judge."
+        f"an API key, such as {_GEMINI_KEYS[0]}, and name a model of its provider with --judge."
     )
 
 

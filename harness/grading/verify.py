@@ -1,23 +1,22 @@
-"""Runs a task's tests in a sandbox of their own, after the agent's has gone."""
+"""Grades a stored trial by its task's tests, after the agent's sandbox has gone."""
 
-import asyncio
 import contextlib
 import json
+import shutil
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from harness.errors import SandboxError
-from harness.files import files_under
-from harness.gateway import llm
+from harness.files import files_under, write_atomically
 from harness.gateway.record import Fault, Record
-from harness.gateway.server import Gateway
+from harness.grading.verifier.scripts import SCRIPT_SECONDS, script_command
 from harness.runs.endings import Ending, Outcome
 from harness.runs.results import Grade
+from harness.runs.rig import Rig
 from harness.runs.store import TrialPaths
-from harness.sandboxes.base import DEFAULT_WORKDIR, Job, Output, Sandbox
+from harness.sandboxes.base import Job, run_to_end
 from harness.tasks.task import Task
-
-_LOGS = "/logs/verifier"
 
 
 @dataclass(frozen=True)
@@ -28,56 +27,87 @@ class Verified:
     """The calls to the judge."""
 
 
-async def verify(
-    sandbox: Sandbox, gateway: Gateway, judge: llm.Model | None, task: Task, paths: TrialPaths
-) -> Verified:
+async def verify(rig: Rig, task: Task, paths: TrialPaths) -> Verified:
     with contextlib.ExitStack() as stack:
         env, record = {}, Record()
-        if judge and task.needs_judge:
-            grant = stack.enter_context(gateway.grant(judge))
+        if rig.plan.judge and task.needs_judge:
+            grant = stack.enter_context(rig.gateway.grant(rig.plan.judge.model))
             record = grant.record
-            env = {"BENCH_JUDGE_URL": f"{gateway.url}/v1", "BENCH_JUDGE_KEY": grant.token}
-        job = Job(
-            sandbox.verifier_image(),
-            ["/bin/sh", "/tests/test.sh"],
-            env=env,
-            files=_inputs(task, paths),
-            folders=[_LOGS],
-        )
+            env["BENCH_JUDGE_URL"], env["BENCH_JUDGE_KEY"] = f"{rig.gateway.url}/v1", grant.token
+            env["BENCH_JUDGE_VOTES"] = str(rig.plan.options.judge_votes)
         try:
-            return Verified(await _grade(sandbox, job, task, paths), None, record)
+            return Verified(await _grade(rig, task, paths, env), None, record)
         except SandboxError as error:
             failure = record.failure
-            fatal = failure is not None and failure.fault is Fault.FATAL
-            ending = Ending.CREDENTIAL_REJECTED if fatal else Ending.VERIFIER_FAILED
-            return Verified(
-                None, Outcome(ending, f"the judge {failure}" if failure else str(error)), record
+            outcome = Outcome(
+                Ending.VERIFIER_FAILED, f"the judge failed: {failure}" if failure else str(error)
             )
+            if failure and failure.fault in (Fault.FATAL, Fault.BUDGET):
+                outcome = Outcome.of(failure)
+            return Verified(None, outcome, record)
 
 
-def _inputs(task: Task, paths: TrialPaths) -> dict[str, Path]:
+async def _grade(rig: Rig, task: Task, paths: TrialPaths, env: dict[str, str]) -> Grade:
     deleted = set(json.loads(paths.changes.read_bytes())["deleted"])
     workspace = {name: path for name, path in task.fixtures.items() if name not in deleted}
     workspace.update(files_under(paths.files))
-    return {
-        **{f"{DEFAULT_WORKDIR}/{name}": path for name, path in workspace.items()},
-        **{f"/tests/{name}": path for name, path in files_under(task.tests)},
-        "/logs/agent/trajectory.json": paths.trajectory,
-        "/logs/agent/changes.json": paths.changes,
+    files: dict[str, Path | bytes] = {
+        **{f"workspace/{name}": path for name, path in workspace.items()},
+        "tests/case.json": task.tests / "case.json",
+        "logs/agent/trajectory.json": paths.trajectory,
+        "logs/agent/changes.json": paths.changes,
+        "logs/agent/scripts.json": json.dumps(
+            await _run_scripts(rig, task, paths, workspace)
+        ).encode(),
     }
-
-
-async def _grade(sandbox: Sandbox, job: Job, task: Task, paths: TrialPaths) -> Grade:
-    output = Output()
-    async with sandbox.start(job, output) as process:
-        try:
-            ended = await asyncio.wait_for(process.wait(), task.verifier_timeout_sec)
-        except TimeoutError as error:
-            raise SandboxError(f"grading took over {task.verifier_timeout_sec:g} s") from error
-        await process.collect(_LOGS, paths.verifier)
-    if ended.code:
-        raise SandboxError(output.last_words())
+    written = await rig.verifiers.grade(files, env, task.verifier_timeout_sec)
+    written = {name: rig.plan.secrets.redact_text(text) for name, text in written.items()}
+    shutil.rmtree(paths.verifier, ignore_errors=True)
+    for name in written.keys() & {"grade.json", "reward.txt"}:
+        write_atomically(paths.verifier / name, written[name])
     try:
-        return Grade.model_validate_json((paths.verifier / "grade.json").read_bytes())
-    except (OSError, ValueError) as error:
+        grade = json.loads(written["grade.json"])
+        if "error" in grade:
+            raise SandboxError(grade["error"])
+        return Grade.model_validate(grade)
+    except (KeyError, ValueError) as error:
         raise SandboxError(f"the verifier left no valid grade: {error}") from error
+
+
+async def _run_scripts(
+    rig: Rig, task: Task, paths: TrialPaths, workspace: dict[str, Path]
+) -> dict[int, dict[str, Any]]:
+    """A suite's script may run what the agent wrote. So each gets a fresh sandbox, with the case's
+    image, and without the answers, the judge's token or a way to the reward."""
+    results = {}
+    for index, check in enumerate(json.loads((task.tests / "case.json").read_bytes())["checks"]):
+        if check["type"] != "script":
+            continue
+        name, arguments = check["params"]["path"], check["params"].get("args", [])
+        first_line = (task.tests / "files" / name).read_bytes().partition(b"\n")[0]
+        command = script_command(f"/tests/files/{name}", first_line, arguments)
+        files = {f"{task.workdir}/{inner}": path for inner, path in workspace.items()}
+        files |= {
+            f"/tests/files/{inner}": path for inner, path in files_under(task.tests / "files")
+        }
+        files["/logs/agent/trajectory.json"] = paths.trajectory
+        folders = [f"{task.workdir}/{inner}" for inner in task.empty_folders]
+        job = Job(
+            rig.image,
+            command,
+            task.workdir,
+            env=task.env,
+            files=files,
+            folders=folders,
+            limits=task.limits,
+        )
+        ended, output = await run_to_end(rig.sandbox, job, f"the script {name}", SCRIPT_SECONDS)
+        if (
+            ended.code == 127
+            and output.stderr.count(b"\n") <= 1
+            and command[0].encode() in output.stderr
+        ):
+            raise SandboxError(f"the script {name} cannot be started: {output.last_words()}")
+        said = (output.stdout + output.stderr)[-4000:].decode("utf-8", "replace")
+        results[index] = {"code": ended.code, "output": said}
+    return results

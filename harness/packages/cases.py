@@ -143,8 +143,6 @@ class _Reader:
             fixtures |= found
             missing += [] if found else [name]
         skip = f"the fixture {missing[0]} is not in {self._folder}" if missing else None
-        if skip:
-            warnings.append(f"{path}: {skip}, so the case is skipped.")
         event = self._check_target(entry.target, path)
         return Case(
             id=entry.name,

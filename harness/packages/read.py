@@ -145,7 +145,7 @@ class _Parts:
                 if strict and event not in EVENTS and event not in EVENTS.values():
                     raise BenchError(f"{place}: unknown event {event!r}.{suggest(event, EVENTS)}")
                 read = [self._group(group, f"{place}, {event}", strict) for group in groups]
-                found.setdefault(EVENTS.get(event, event), []).extend(read)
+                found.setdefault(EVENTS.get(event, str(event)), []).extend(read)
         return found
 
     def _group(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:

@@ -10,6 +10,10 @@ from harness.runs.results import Status
 class Ending(StrEnum):
     FINISHED = "finished"
     TIMED_OUT = "timed-out"
+    OUT_OF_TURNS = "out-of-turns"
+    SKILL_LOADED = "skill-loaded"
+    UNDECIDED = "undecided"
+    OVER_BUDGET = "over-budget"
     PROVIDER_OUTAGE = "provider-outage"
     PROVIDER_REFUSED = "provider-refused"
     CREDENTIAL_REJECTED = "credential-rejected"
@@ -32,6 +36,11 @@ class Rule:
 RULES = {
     Ending.FINISHED: Rule("graded", graded=True),
     Ending.TIMED_OUT: Rule("timeout", graded=True),
+    Ending.OUT_OF_TURNS: Rule("graded", graded=True),
+    # These two end a trial that only asks whether the skill is loaded.
+    Ending.SKILL_LOADED: Rule("graded", graded=True),
+    Ending.UNDECIDED: Rule("error"),
+    Ending.OVER_BUDGET: Rule("error", stops_run=True),
     Ending.PROVIDER_OUTAGE: Rule("error", retried=True),
     Ending.PROVIDER_REFUSED: Rule("error"),
     Ending.CREDENTIAL_REJECTED: Rule("error", stops_run=True),
@@ -46,6 +55,7 @@ _BY_FAULT = {
     Fault.PASSING: Ending.PROVIDER_OUTAGE,
     Fault.REFUSED: Ending.PROVIDER_REFUSED,
     Fault.FATAL: Ending.CREDENTIAL_REJECTED,
+    Fault.BUDGET: Ending.OVER_BUDGET,
 }
 
 

@@ -4,28 +4,34 @@ import asyncio
 import contextlib
 import shutil
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import structlog
 
 from harness.errors import BenchError
 from harness.files import mark_as_output
-from harness.gateway import llm
-from harness.gateway.server import open_gateway
 from harness.log import log, logging_to_file
 from harness.runs.endings import RULES, Ending
-from harness.runs.plan import Plan
-from harness.runs.results import Manifest, Run, SandboxInfo, Slot, TrialResult
-from harness.runs.rig import Rig, prepare
+from harness.runs.estimate import likely_cost
+from harness.runs.options import Options
+from harness.runs.plan import Plan, make_plan
+from harness.runs.results import CASE_SKIPPED, Kind, Manifest, Run, SandboxInfo, Slot, TrialResult
+from harness.runs.resume import plan_resumption
+from harness.runs.reuse import find_reusable
+from harness.runs.rig import Rig, open_rig
 from harness.runs.schedule import run_all
 from harness.runs.store import RunPaths, load_run, not_run, now
 from harness.runs.trial import run_trial
-from harness.sandboxes.choose import Needs, choose_sandbox
-from harness.tasks.generate import write_tasks
+from harness.suites.model import Skill, Suite
+from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
-from harness.threads import in_thread
 
 INTERRUPTED = "interrupted"
+# Trials that wait for a grade while others run.
+_GRADING_BACKLOG = 32
+# This many broken sandboxes in a row mean that the engine is gone.
+_BROKEN_IN_A_ROW = 8
 
 
 class Observer:
@@ -33,7 +39,7 @@ class Observer:
 
     def preparing(self, step: str) -> None: ...
 
-    def started(self, manifest: Manifest) -> None: ...
+    def started(self, manifest: Manifest, pending: int) -> None: ...
 
     def trial_started(self, slot: Slot) -> None: ...
 
@@ -44,91 +50,149 @@ class _Stop(Exception):
     """No further trial could succeed."""
 
 
+def plan_run(
+    suite: Suite,
+    options: Options,
+    env: Mapping[str, str],
+    *,
+    dry: bool = False,
+    kind: Kind = "skill-eval",
+    rivals: tuple[Skill, ...] = (),
+) -> Plan:
+    planner = plan_resumption if options.resume else make_plan
+    return planner(suite, options, env, dry=dry, kind=kind, rivals=rivals)
+
+
 def rehearse(plan: Plan) -> Run:
     """A dry run: makes the tasks, to find faults in them, and keeps and runs nothing."""
+    manifest = plan.manifest
     with tempfile.TemporaryDirectory() as folder:
-        write_tasks(plan.suite, Path(folder), plan.options.tasks, plan.manifest.warnings)
-    return Run(plan.manifest, [not_run(slot, "a dry run") for slot in plan.manifest.trials], None)
+        write_tasks(plan.suite, Path(folder), plan.tasks, manifest.warnings)
+    cost = likely_cost(plan)
+    manifest.notes.append(
+        "Likely cost: unknown, with no priced trial of this skill and model to go by."
+        if cost is None
+        else f"Likely cost: ${cost:.2f}, going by earlier trials, and less if baselines are reused."
+    )
+    return Run(manifest, [_unrun(plan, slot) for slot in manifest.trials], None)
+
+
+def _unrun(plan: Plan, slot: Slot) -> TrialResult:
+    if slot.dir in plan.skipped:
+        return not_run(slot, plan.skipped[slot.dir], CASE_SKIPPED)
+    return not_run(slot, "a dry run")
 
 
 async def evaluate(plan: Plan, observer: Observer) -> Run:
-    """Raises BenchError, and stores nothing, if the run cannot start.
+    """Raises BenchError, and stores nothing new, if the run cannot start.
 
     Once trials have begun, cancelling it returns the run as far as it got.
     """
-    store = RunPaths.new(plan.options.jobs_dir, plan.suite.skill.name, plan.manifest.id)
+    store, manifest = plan.store, plan.manifest
+    new = not store.manifest.exists()
     async with contextlib.AsyncExitStack() as stack:
         try:
-            rig = await _set_up(plan, store, observer, stack)
-        except BaseException:
-            shutil.rmtree(store.folder, ignore_errors=True)
+            rig = await _set_up(plan, observer, stack)
+        except BaseException as error:
+            if new:
+                shutil.rmtree(store.folder, ignore_errors=True)
+            if isinstance(error, OSError):
+                place = error.filename or store.folder
+                raise BenchError(
+                    f"{place}: {error.strerror}. --jobs-dir moves the results."
+                ) from error
             raise
-        observer.started(plan.manifest)
-        plan.manifest.stopped = await _run_trials(plan, rig, store, observer)
-        plan.manifest.finished = now()
-        store.save(plan.manifest)
-    return load_run(store.folder)
+        observer.started(manifest, len(plan.pending))
+        manifest.stopped = await _run_trials(rig, observer) if rig else None
+        manifest.finished = now()
+        try:
+            store.save(manifest)
+        except OSError as error:
+            manifest.stopped = manifest.stopped or _unwritable(error)
+    return load_run(store.folder, manifest)
 
 
-async def _set_up(
-    plan: Plan, store: RunPaths, observer: Observer, stack: contextlib.AsyncExitStack
-) -> Rig:
-    options, manifest = plan.options, plan.manifest
-    needs = Needs(
-        manifest.id,
-        options.base_image,
-        [plan.suite.skill.root, plan.suite.folder, options.jobs_dir],
-    )
-    sandbox = await in_thread(
-        lambda: choose_sandbox(options.sandbox, needs, manifest.notes), abandon=True
-    )
-    gateway = await stack.enter_async_context(open_gateway())
-    stack.push_async_callback(sandbox.close)
-    for target in plan.targets.values():
-        await gateway.check(target.route)
-
-    try:
-        mark_as_output(store.skill_results.parent)
-        tasks = write_tasks(plan.suite, store.tasks, options.tasks, manifest.warnings)
-    except OSError as error:
-        raise BenchError(
-            f"{error.filename}: {error.strerror}. --jobs-dir moves the results."
-        ) from error
+async def _set_up(plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack) -> Rig | None:
+    store, manifest = plan.store, plan.manifest
+    mark_as_output(store.skill_results.parent)
+    stack.enter_context(store.claimed())
+    for left_by_a_kill in store.drafts():
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    _write_tasks(plan)
     stack.enter_context(logging_to_file(store.log))
-    if plan.judge:
-        stack.callback(asyncio.create_task(llm.load()).cancel)
-
-    agents = list(dict.fromkeys(target.agent for target in plan.targets.values()))
-    rig = await prepare(
-        sandbox, gateway, read_task(next(iter(tasks.values()))), agents, observer.preparing
-    )
-    manifest.sandbox = SandboxInfo(
-        name=sandbox.name, version=sandbox.version(), network=options.network
-    )
+    rig = None
+    if pending := plan.pending:
+        task = read_task(store.task(pending[0].task_name, pending[0].arm))
+        rig = await stack.enter_async_context(open_rig(plan, task, observer.preparing))
+        if not manifest.regraded_from:
+            _note_sandbox(rig, task.limits.network)
+        if not (plan.options.fresh or manifest.regraded_from):
+            plan.earlier.update(find_reusable(plan, rig.image.id))
+    for slot in manifest.trials:
+        if slot.dir in plan.skipped:
+            with store.drafting() as paths:
+                store.keep(paths, _unrun(plan, slot))
     store.save(manifest)
     return rig
 
 
-async def _run_trials(plan: Plan, rig: Rig, store: RunPaths, observer: Observer) -> str | None:
+def _write_tasks(plan: Plan) -> None:
+    store, manifest = plan.store, plan.manifest
+    if not manifest.regraded_from:
+        write_tasks(plan.suite, store.tasks, plan.tasks, manifest.warnings)
+        manifest.warnings = list(dict.fromkeys(manifest.warnings))
+        return
+    # The agents saw the old skill and fixtures, so only the tests are new.
+    shutil.copytree(RunPaths(store.folder.with_name(manifest.regraded_from)).tasks, store.tasks)
+    for case in plan.suite.cases:
+        for arm in manifest.arms:
+            shutil.rmtree(tests := store.task(case.id, arm) / "tests", ignore_errors=True)
+            write_tests(case, tests, plan.tasks)
+
+
+def _note_sandbox(rig: Rig, network: bool) -> None:
+    manifest, sandbox = rig.plan.manifest, rig.sandbox
+    before = manifest.sandbox
+    if before and (before.name, before.image) != (sandbox.name, rig.image.id):
+        raise BenchError(
+            f"The sandbox or its image has changed since run {manifest.id}, which used "
+            f"{before.name}. Leave out --resume to start a new run."
+        )
+    manifest.sandbox = SandboxInfo(
+        name=sandbox.name, version=sandbox.version(), network=network, image=rig.image.id
+    )
+
+
+async def _run_trials(rig: Rig, observer: Observer) -> str | None:
     """Returns why it stopped early, if it did."""
+    plan, broken = rig.plan, 0
 
     async def run_one(slot: Slot) -> None:
+        nonlocal broken
         structlog.contextvars.bind_contextvars(trial=slot.dir)
-        observer.trial_started(slot)
-        result = await run_trial(slot, plan, rig, store)
+        result = await run_trial(
+            slot, rig, plan.earlier.get(slot.dir), lambda: observer.trial_started(slot)
+        )
         log.info(
             "trial ended", ending=result.ending, reward=result.rewards.reward, error=result.problem
         )
         observer.trial_ended(result)
-        if RULES[Ending(result.ending)].stops_run:
+        broken = broken + 1 if result.ending == Ending.SANDBOX_FAILED else 0
+        # A regrade copies old failures, which say nothing about now.
+        fresh = slot.dir not in plan.earlier or result.verifier_error
+        if fresh and (RULES[Ending(result.ending)].stops_run or broken >= _BROKEN_IN_A_ROW):
             raise _Stop(result.problem)
 
     try:
-        await run_all(plan.manifest.trials, run_one, plan.options.concurrency)
+        await run_all(plan.pending, run_one, rig.throttle.ceiling + _GRADING_BACKLOG)
     except _Stop as stop:
         return str(stop)
     except OSError as error:
-        return f"results could not be written: {error}"
+        return _unwritable(error)
     except asyncio.CancelledError:
         return INTERRUPTED
     return None
+
+
+def _unwritable(error: OSError) -> str:
+    return f"results could not be written: {error.strerror or error}. Mend that, then use --resume"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
@@ -12,6 +12,7 @@ FORMAT = 1
 CASE_SKIPPED = "case-skipped"
 Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
+Kind = Literal["skill-eval", "skill-triggers"]
 Status = Literal["graded", "timeout", "error", "skipped"]
 
 
@@ -80,6 +81,8 @@ class TrialResult(Slot):
     format: int = FORMAT
     status: Status
     ending: str
+    agent_ending: str = ""
+    """How the agent's part ended. `ending` differs only if grading then failed."""
     rewards: Rewards = Field(default_factory=Rewards)
     items: list[Item] = Field(default_factory=list)
     error: str | None = None
@@ -96,6 +99,20 @@ class TrialResult(Slot):
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
     provenance: Provenance | None = None
+    origin: str = ""
+    """The `dir` of the trial in which the agent ran. A reused or regraded one keeps it."""
+    ran_at: str = ""
+    inputs_key: str | None = None
+    grading_key: str | None = None
+    """With `inputs_key`, what `reuse.py` compares."""
+
+    @property
+    def slot(self) -> Slot:
+        return Slot(**self.model_dump(include=set(Slot.model_fields)))
+
+    @property
+    def skipped_case(self) -> bool:
+        return self.ending == CASE_SKIPPED
 
     @property
     def counts(self) -> bool:
@@ -116,6 +133,7 @@ class CaseInfo(BaseModel):
     id: str
     prompt: str
     digest: str = ""
+    target: str | None = None
 
 
 class TargetInfo(BaseModel):
@@ -136,22 +154,27 @@ class SandboxInfo(BaseModel):
     name: str
     version: str
     network: bool
+    image: str = ""
 
 
 class Manifest(BaseModel):
     format: int = FORMAT
     id: str
+    kind: Kind = "skill-eval"
     harness_version: str
+    options: dict[str, Any] = Field(default_factory=dict)
     started: str
     finished: str | None = None
     stopped: str | None = None
     """Why the run ended early, if it did."""
     skill: SkillInfo
+    package: bool = False
     baseline_skill: SkillInfo | None = None
     """The earlier version that the baseline has, if it has one."""
     regraded_from: str | None = None
     """The id of the run whose trials this one graded again."""
     suite_digest: str
+    suite_files: list[str] = Field(default_factory=list)
     cases: list[CaseInfo]
     targets: list[TargetInfo]
     arms: list[Arm]
@@ -174,7 +197,7 @@ class Run:
     @property
     def complete(self) -> bool:
         """Every trial that could be run has a reward, and there was one."""
-        due = [trial for trial in self.trials if trial.ending != CASE_SKIPPED]
+        due = [trial for trial in self.trials if not trial.skipped_case]
         return bool(due) and all(trial.counts for trial in due)
 
     @property

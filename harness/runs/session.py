@@ -1,35 +1,28 @@
 """Runs an agent once in a sandbox, and stores what it did."""
 
-import asyncio
-import json
 import shlex
 import time
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
 
-from harness.agents.base import Session
+from harness.agents.base import Launch, Session
 from harness.agents.trajectory import AgentInfo, FinalMetrics
 from harness.agents.transcript import Transcript
 from harness.errors import SandboxError
-from harness.files import digest, files_under, write_atomically, write_json
+from harness.files import write_atomically, write_json
+from harness.gateway.grant import Grant
+from harness.gateway.proxy import proxy_variables
 from harness.gateway.record import Record
-from harness.gateway.server import Grant
+from harness.runs.changes import keep_changes, start_state
 from harness.runs.endings import Ending, Outcome
-from harness.runs.plan import Target
 from harness.runs.results import Timing
 from harness.runs.rig import Rig
 from harness.runs.store import TrialPaths
-from harness.sandboxes.base import HOME, MAX_OUTPUT_BYTES, Exit, Job, Output, Process
+from harness.runs.supervise import Supervisor
+from harness.runs.targets import Target
+from harness.sandboxes.base import HOME, Job, Output
+from harness.secrets import Secrets
 from harness.tasks.task import Task
 from harness.threads import in_thread
-
-_POLL_SEC = 0.1
-# How long an agent may linger after it has said that it is done.
-_EXIT_GRACE_SEC = 2.0
-# Silence for this long, at the moment of a timeout, is the provider's stall and not slow work.
-_STALL_SEC = 60.0
 
 
 @dataclass
@@ -42,171 +35,100 @@ class Attempt:
 
 
 async def run_agent(rig: Rig, target: Target, task: Task, paths: TrialPaths) -> Attempt:
-    began = time.monotonic()
-    with rig.gateway.grant(target.route) as grant:
+    began, secrets = time.monotonic(), rig.plan.secrets
+    with rig.gateway.grant(target.route, None if task.limits.network else rig.plan.hosts) as grant:
         attempt = Attempt(target.agent.transcript(task.instruction), grant.record)
-        output = Output(attempt.transcript.feed)
-        job = _job(rig, target, task, grant, attempt.warnings)
+        supervisor = Supervisor(task, attempt.transcript, grant.record, secrets)
         try:
-            async with rig.sandbox.start(job, output) as process:
+            job = _job(rig, target, await rig.set_up(task), grant, attempt.warnings)
+            async with rig.sandbox.start(job, supervisor.output) as process:
                 started = time.monotonic()
-                attempt.timing.environment_setup = started - began
-                attempt.outcome = await _supervise(process, output, attempt, task)
-                ran = time.monotonic() - started
-                attempt.timing.agent_setup = min(
-                    ran, (grant.record.first_call_at or started) - started
-                )
-                attempt.timing.agent_execution = ran - attempt.timing.agent_setup
+                attempt.outcome = await supervisor.follow(process)
+                attempt.timing = _timing(began, started, grant.record)
                 left_out = await process.collect(task.workdir, paths.files)
-            changes = await in_thread(
-                lambda: _keep_changes(paths.files, _start_state(rig, task, job))
-            )
-            write_json(paths.changes, _with_omissions(changes, left_out))
+
+            def keep() -> None:
+                changes = keep_changes(
+                    paths.files, start_state(job, rig.image_files), left_out, secrets
+                )
+                write_json(paths.changes, changes)
+
+            await in_thread(keep)
         except SandboxError as error:
             attempt.outcome = Outcome(Ending.SANDBOX_FAILED, str(error))
-    _store(attempt, output, target, paths)
+        finally:
+            secrets.redact_folder(paths.files)
+    _store(attempt, supervisor.output, target, paths, secrets)
     return attempt
 
 
-def _job(rig: Rig, target: Target, task: Task, grant: Grant, warnings: list[str]) -> Job:
-    agent = target.agent
-    session = Session(
-        rig.program(agent), target.route, rig.gateway.url, grant.token, task.limits.network
+def _timing(began: float, started: float, record: Record) -> Timing:
+    now = time.monotonic()
+    first_call = max(started, record.first_call_at or started)
+    return Timing(
+        environment_setup=started - began,
+        agent_setup=first_call - started,
+        agent_execution=now - first_call,
     )
-    launch = agent.launch(session)
+
+
+def _launch(rig: Rig, target: Target, task: Task, grant: Grant) -> Launch:
+    session = Session(
+        program=rig.program(target.agent),
+        route=target.route,
+        gateway_url=rig.gateway.url,
+        token=grant.token,
+        network=task.limits.network,
+        settings=task.agent,
+        skills=task.skills,
+        package=task.package,
+        package_root=task.root,
+    )
+    return target.agent.launch(session)
+
+
+def _job(rig: Rig, target: Target, task: Task, grant: Grant, warnings: list[str]) -> Job:
+    launch = _launch(rig, target, task, grant)
+    grant.record.max_calls = launch.max_calls
     ours = launch.env | {"HOME": HOME}
+    if grant.hosts:
+        ours |= proxy_variables(rig.gateway.port, grant.token, grant.hosts)
+    warnings += launch.warnings
     if taken := sorted(ours.keys() & task.env.keys()):
         warnings.append(
-            f"{', '.join(taken)} in a case's environment is ignored: {agent.name} needs it."
+            f"{', '.join(taken)} cannot be set for {target.agent.name}, which needs it."
         )
     # A login shell resets PATH, and would lose whatever the image added to it.
     profile = f"export PATH={shlex.quote(task.env.get('PATH', rig.image.path))}:$PATH\n"
+    writable = task.writable_paths
     return Job(
         image=rig.image,
         command=launch.command,
         workdir=task.workdir,
-        env=task.env | ours,
+        env=rig.plan.secrets.expand(task.env) | ours,
         stdin=task.instruction.encode(),
         files={
-            **{f"{task.workdir}/{name}": path for name, path in task.fixtures.items()},
+            **task.workspace(),
             **task.skill_files,
             **launch.files,
             f"{HOME}/.profile": profile.encode(),
         },
-        folders=[agent.skills_dir, *task.skills.values()],
-        links={
-            link: folder
-            for name, folder in task.skills.items()
-            if (link := f"{agent.skills_dir}/{name}") != folder
-        },
-        tools=[rig.tools[agent.name]],
+        folders=[
+            target.agent.skills_dir,
+            *filter(None, [task.root, *task.skills.values()]),
+            *(f"{task.workdir}/{name}" for name in task.empty_folders),
+            *(writable or []),
+        ],
+        read_only_workdir=writable is not None and task.workdir not in writable,
+        links={link: folder for link, folder in launch.links.items() if link != folder},
+        tools=[rig.tools[target.agent.name]],
         limits=task.limits,
     )
 
 
-async def _supervise(process: Process, output: Output, attempt: Attempt, task: Task) -> Outcome:
-    """Waits for the agent to end, or ends it, and says how that went."""
-    record, transcript = attempt.record, attempt.transcript
-    started = busy_at = time.monotonic()
-    cut_short = None
-    exited = asyncio.ensure_future(process.wait())
-    try:
-        while not (await asyncio.wait([exited], timeout=_POLL_SEC))[0]:
-            now = time.monotonic()
-            busy_at = busy_at if transcript.finished else now
-            if output.overflowed:
-                cause = f"the agent printed more than {MAX_OUTPUT_BYTES >> 20} MiB"
-                cut_short = Outcome(Ending.LIMIT_REACHED, cause)
-            elif now - started > task.timeout_sec + record.waited_sec and not transcript.finished:
-                cut_short = _timeout(record, task)
-            if cut_short or record.failure or now - busy_at > _EXIT_GRACE_SEC:
-                await process.kill()
-                break
-        ended = await exited
-    finally:
-        exited.cancel()
-    if record.first_request:
-        transcript.read_first_request("\n".join(_strings(json.loads(record.first_request))) + "\n")
-    return _judge_ending(attempt, task, ended, cut_short, output)
-
-
-def _timeout(record: Record, task: Task) -> Outcome:
-    """A timeout counts against the agent only if the provider kept up its side."""
-    if not record.calls:
-        return Outcome(
-            Ending.AGENT_FAILED, f"the agent called no model within {task.timeout_sec:g} s"
-        )
-    if record.silent_sec > min(_STALL_SEC, task.timeout_sec / 2):
-        return Outcome(
-            Ending.PROVIDER_OUTAGE, f"the provider sent nothing for {record.silent_sec:.0f} s"
-        )
-    if failure := next((call.failure for call in record.calls if call.failure), None):
-        return Outcome(Ending.PROVIDER_OUTAGE, f"time ran out after {failure}")
-    return Outcome(Ending.TIMED_OUT, f"the agent did not finish within {task.timeout_sec:g} s")
-
-
-def _judge_ending(
-    attempt: Attempt, task: Task, ended: Exit, cut_short: Outcome | None, output: Output
-) -> Outcome:
-    transcript = attempt.transcript
-    if failure := attempt.record.last_failure:
-        return Outcome.of(failure)
-    if ended.limit and not transcript.finished:
-        return Outcome(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
-    if not cut_short and (transcript.error or not transcript.finished):
-        cause = transcript.error or f"exit code {ended.code}: {output.last_words()}"
-        return Outcome(Ending.AGENT_FAILED, f"the agent failed: {cause}")
-    listed = transcript.skills_listed
-    if listed is not None and (missing := task.skills.keys() - listed):
-        return Outcome(
-            Ending.SKILL_NOT_LISTED,
-            f"the agent did not list the skill {min(missing)}. Check `name` and `description` in "
-            "the front matter of SKILL.md.",
-        )
-    return cut_short or Outcome(Ending.FINISHED)
-
-
-def _strings(value: Any) -> Iterator[str]:
-    if isinstance(value, str):
-        yield value
-    elif isinstance(value, dict | list):
-        for part in value.values() if isinstance(value, dict) else value:
-            yield from _strings(part)
-
-
-def _start_state(rig: Rig, task: Task, job: Job) -> dict[str, str]:
-    prefix = f"{task.workdir}/"
-    given = {
-        n.removeprefix(prefix): digest(f) for n, f in job.files.items() if n.startswith(prefix)
-    }
-    return rig.image_files | given
-
-
-def _keep_changes(folder: Path, before: dict[str, str]) -> dict[str, list[str]]:
-    """Leaves in `folder` only what the agent created or changed."""
-    after = {name: digest(path) for name, path in files_under(folder)}
-    for name in after:
-        if after[name] == before.get(name):
-            (folder / name).unlink()
-    for path in sorted(folder.rglob("*"), reverse=True):
-        if path.is_dir() and not any(path.iterdir()):
-            path.rmdir()
-    return {
-        "created": [name for name in after if name not in before],
-        "modified": [name for name in after if before.get(name, after[name]) != after[name]],
-        "deleted": [name for name in before if name not in after],
-    }
-
-
-def _with_omissions(changes: dict[str, list[str]], left_out: list[str]) -> dict[str, list[str]]:
-    """A file that was too large to fetch has not been deleted."""
-    deleted = [
-        n for n in changes["deleted"] if not any(note.startswith(f"{n}: ") for note in left_out)
-    ]
-    return changes | {"deleted": deleted, "left_out": left_out}
-
-
-def _store(attempt: Attempt, output: Output, target: Target, paths: TrialPaths) -> None:
+def _store(
+    attempt: Attempt, output: Output, target: Target, paths: TrialPaths, secrets: Secrets
+) -> None:
     agent, record = target.agent, attempt.record
     info = AgentInfo(name=agent.name, version=agent.version, model_name=target.route.model)
     trajectory = attempt.transcript.trajectory(info)
@@ -220,6 +142,7 @@ def _store(attempt: Attempt, output: Output, target: Target, paths: TrialPaths) 
     )
     if record.scripted:
         trajectory.notes = "The model's replies were scripted."
-    write_json(paths.trajectory, trajectory.model_dump(exclude_none=True))
-    write_atomically(paths.stdout, bytes(output.stdout))
-    write_atomically(paths.stderr, bytes(output.stderr))
+    text = trajectory.model_dump_json(exclude_none=True, indent=2) + "\n"
+    write_atomically(paths.trajectory, secrets.redact(text.encode()))
+    write_atomically(paths.stdout, secrets.redact(bytes(output.stdout)))
+    write_atomically(paths.stderr, secrets.redact(bytes(output.stderr)))

@@ -10,12 +10,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import TypeVar
 
+from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
 from harness.agents.trajectory import Trajectory
 from harness.errors import BenchError
 from harness.files import write_json
-from harness.runs.results import FORMAT, Arm, Manifest, Run, Slot, TrialResult
+from harness.runs.results import FORMAT, Arm, Kind, Manifest, Run, Slot, TrialResult
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -65,8 +66,8 @@ class RunPaths:
     folder: Path
 
     @classmethod
-    def new(cls, jobs_dir: Path, skill: str, run_id: str) -> "RunPaths":
-        return cls(jobs_dir.resolve() / "skill-eval" / skill / "runs" / run_id)
+    def new(cls, jobs_dir: Path, kind: Kind, skill: str, run_id: str) -> "RunPaths":
+        return cls(jobs_dir.resolve() / kind / skill / "runs" / run_id)
 
     @property
     def skill_results(self) -> Path:
@@ -87,14 +88,32 @@ class RunPaths:
     def task(self, case: str, arm: Arm) -> Path:
         return self.tasks / arm / case
 
+    def set_up(self, case: str) -> Path:
+        """The workspace as the case's set-up script left it."""
+        return self.folder / "set-up" / case
+
     def trial(self, slot: Slot) -> TrialPaths:
         return TrialPaths(self.skill_results / slot.dir)
+
+    @contextlib.contextmanager
+    def claimed(self) -> Iterator[None]:
+        """Keeps other processes out of this run."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        try:
+            with FileLock(self.folder / ".lock", timeout=0):
+                yield
+        except Timeout as error:
+            raise BenchError(
+                f"Run {self.folder.name} is still going in another process."
+            ) from error
+
+    def drafts(self) -> list[Path]:
+        return sorted(self.folder.glob(".draft-*"))
 
     @contextlib.contextmanager
     def drafting(self) -> Iterator[TrialPaths]:
         """A trial is written aside, and moved into place whole by `keep`."""
         draft = self.folder / f".draft-{secrets.token_hex(4)}"
-        draft.mkdir()
         try:
             yield TrialPaths(draft)
         finally:
@@ -105,7 +124,10 @@ class RunPaths:
         write_json(draft.result, result.model_dump())
         final = self.trial(result).folder
         final.parent.mkdir(parents=True, exist_ok=True)
-        draft.folder.rename(final)
+        with self.drafting() as replaced:
+            if final.exists():
+                final.rename(replaced.folder)
+            draft.folder.rename(final)
 
     def save(self, manifest: Manifest) -> None:
         write_json(self.manifest, manifest.model_dump())
@@ -123,21 +145,23 @@ def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
-def not_run(slot: Slot, why: str) -> TrialResult:
-    return TrialResult(
-        **slot.model_dump(), status="skipped", ending="not-run", error=why, attempts=0
-    )
+def not_run(slot: Slot, why: str, ending: str = "not-run") -> TrialResult:
+    return TrialResult(**slot.model_dump(), status="skipped", ending=ending, error=why, attempts=0)
 
 
-def load_run(folder: Path) -> Run:
+def load_run(folder: Path, manifest: Manifest | None = None) -> Run:
     paths = RunPaths(folder.resolve())
-    manifest = _read(Manifest, paths.manifest)
+    manifest = manifest or _read(Manifest, paths.manifest)
     trials = []
     for slot in manifest.trials:
         path = paths.trial(slot).result
         missing = f"not run: {manifest.stopped or 'the run did not finish'}"
         trials.append(_read(TrialResult, path) if path.exists() else not_run(slot, missing))
     return Run(manifest, trials, paths.folder)
+
+
+def load_trial(paths: TrialPaths) -> TrialResult:
+    return _read(TrialResult, paths.result)
 
 
 def load_trajectory(paths: TrialPaths) -> Trajectory | None:

@@ -1,81 +1,146 @@
 """One trial: run the agent, grade what it did, store the result."""
 
+import asyncio
+import shutil
 import time
+from collections.abc import Callable, Coroutine
+from pathlib import Path
+from typing import Any
 
 from harness import __version__
 from harness.gateway.record import Record
-from harness.grading.verify import Verified, verify
+from harness.grading.verify import verify
 from harness.log import log
-from harness.runs.plan import Plan
+from harness.runs.endings import RULES, Ending
 from harness.runs.results import Grade, Provenance, Rewards, Slot, TrialResult, Usage
+from harness.runs.reuse import grading_key, inputs_key
 from harness.runs.rig import Rig
 from harness.runs.session import Attempt, run_agent
-from harness.runs.store import RunPaths
+from harness.runs.store import TrialPaths, load_trial, now
 from harness.tasks.task import Task, read_task
 
 ATTEMPTS = 2
+# When a run is stopped, a grade that is nearly there is waited for.
+_GRADING_GRACE_SEC = 2
 
 
-async def run_trial(slot: Slot, plan: Plan, rig: Rig, store: RunPaths) -> TrialResult:
-    task = read_task(store.task(slot.task_name, slot.arm))
-    target = plan.targets[slot.agent, slot.model]
-    judge = plan.judge.model if plan.judge else None
-    began = time.monotonic()
-    number = 0
-    while True:
-        number += 1
-        with store.drafting() as paths:
-            attempt = await run_agent(rig, target, task, paths)
-            if attempt.outcome.rule.retried and number < ATTEMPTS:
-                log.info("trying again", ending=attempt.outcome.ending, cause=attempt.outcome.cause)
-                continue
-
-            verified = Verified(None, None, Record())
-            if attempt.outcome.rule.graded:
-                grading = time.monotonic()
-                verified = await verify(rig.sandbox, rig.gateway, judge, task, paths)
-                attempt.timing.verifier = time.monotonic() - grading
-
-            attempt.timing.total = time.monotonic() - began
-            result = _result(slot, plan, rig, task, attempt, verified)
-            result.attempts = number
-            store.keep(paths, result)
-            return result
-
-
-def _result(
-    slot: Slot, plan: Plan, rig: Rig, task: Task, attempt: Attempt, verified: Verified
+async def run_trial(
+    slot: Slot, rig: Rig, earlier: Path | None, on_start: Callable[[], None]
 ) -> TrialResult:
-    outcome = verified.failure or attempt.outcome
-    grade = verified.grade or Grade()
-    transcript, skill = attempt.transcript, plan.suite.skill
-    warnings = attempt.warnings
-    if not task.skills and skill.name in (transcript.skills_listed or ()):
-        warnings.append(
-            f"{slot.agent} has a built-in skill named {skill.name}, so the baseline has one too."
+    """With `earlier`, a stored trial's folder, the agent does not run again."""
+    store = rig.plan.store
+    task = read_task(store.task(slot.task_name, slot.arm))
+    with store.drafting() as paths:
+        if earlier:
+            on_start()
+            result = _adopt(slot, earlier, rig, paths)
+        else:
+            async with rig.throttle.turn():
+                on_start()
+                result = await _act(slot, rig, task, paths)
+        try:
+            if RULES[Ending(result.agent_ending)].graded and result.grading_key != grading_key(
+                rig.plan, task
+            ):
+                await _finishing(_grade(result, rig, task, paths))
+        finally:
+            # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
+            result = TrialResult.model_validate_json(
+                rig.plan.secrets.redact_text(result.model_dump_json())
+            )
+            store.keep(paths, result)
+    return result
+
+
+async def _act(slot: Slot, rig: Rig, task: Task, paths: TrialPaths) -> TrialResult:
+    target, began = rig.plan.targets[slot.agent, slot.model], time.monotonic()
+    for number in range(1, ATTEMPTS + 1):
+        attempt = await run_agent(rig, target, task, paths)
+        if not attempt.outcome.rule.retried or number == ATTEMPTS:
+            break
+        log.info("trying again", ending=attempt.outcome.ending)
+        shutil.rmtree(paths.folder)
+    attempt.timing.total = time.monotonic() - began
+    return _result(slot, rig, task, attempt, number)
+
+
+def _adopt(slot: Slot, earlier: Path, rig: Rig, paths: TrialPaths) -> TrialResult:
+    shutil.copytree(earlier, paths.folder, dirs_exist_ok=True)
+    result = load_trial(paths)
+    # A regrade or a resumed run takes over its own trials. Only another run's are a reuse.
+    reused = result.cached or not (rig.plan.manifest.regraded_from or result.dir == slot.dir)
+    return result.model_copy(update=slot.model_dump() | {"cached": reused})
+
+
+async def _grade(result: TrialResult, rig: Rig, task: Task, paths: TrialPaths) -> None:
+    _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
+    began = time.monotonic()
+    verified = await verify(rig, await rig.set_up(task), paths)
+    if verified.failure:
+        _set_grade(result, Grade(), verified.failure.ending, verified.failure.cause)
+    elif verified.grade:
+        _set_grade(result, verified.grade, Ending(result.agent_ending), None)
+        result.grading_key = grading_key(rig.plan, task)
+    result.scripted |= verified.record.scripted
+    result.judge_usage = _usage(verified.record)
+    result.timing.total += time.monotonic() - began - result.timing.verifier
+    result.timing.verifier = time.monotonic() - began
+    if result.provenance:
+        result.provenance.judge = (
+            rig.plan.judge.model.name if rig.plan.judge and task.needs_judge else None
         )
+
+
+def _set_grade(result: TrialResult, grade: Grade, ending: Ending, error: str | None) -> None:
+    result.rewards = Rewards(reward=grade.reward, outcome_reward=grade.outcome_reward)
+    result.items, result.verifier_error, result.grading_key = grade.items, error, None
+    result.ending, result.status = ending, RULES[ending].status
+
+
+async def _finishing(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await asyncio.wait([task], timeout=_GRADING_GRACE_SEC)
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+        raise
+
+
+def _result(slot: Slot, rig: Rig, task: Task, attempt: Attempt, attempts: int) -> TrialResult:
+    manifest, transcript, outcome = rig.plan.manifest, attempt.transcript, attempt.outcome
+    target = rig.plan.targets[slot.agent, slot.model]
+    name = manifest.skill.name
+    if not task.root and name in (transcript.skills_listed or ()):
+        attempt.warnings.append(
+            f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
+        )
+    installed = manifest.skill if slot.arm == "with-skill" else manifest.baseline_skill
     return TrialResult(
         **slot.model_dump(),
         status=outcome.rule.status,
         ending=outcome.ending,
-        rewards=Rewards(reward=grade.reward, outcome_reward=grade.outcome_reward),
-        items=grade.items,
-        error=attempt.outcome.cause,
-        verifier_error=verified.failure.cause if verified.failure else None,
-        skill_used=bool(task.skills) and not skill.aliases.isdisjoint(transcript.skills_loaded),
+        agent_ending=outcome.ending,
+        error=outcome.cause,
+        skill_used=not task.aliases.isdisjoint(transcript.skills_loaded),
         n_tool_calls=sum(len(step.tool_calls or []) for step in transcript.steps),
-        scripted=attempt.record.scripted or verified.record.scripted,
+        attempts=attempts,
+        scripted=attempt.record.scripted,
+        refused_hosts=sorted(attempt.record.refused_hosts),
         usage=_usage(attempt.record),
-        judge_usage=_usage(verified.record),
         timing=attempt.timing,
-        warnings=warnings,
+        warnings=attempt.warnings,
+        origin=slot.dir,
+        ran_at=now(),
+        inputs_key=inputs_key(rig.plan, target, task, rig.image.id),
         provenance=Provenance(
             harness_version=__version__,
-            agent_version=plan.targets[slot.agent, slot.model].agent.version,
+            agent_version=target.agent.version,
             sandbox=rig.sandbox.name,
             image=rig.image.id,
-            skill_digest=plan.manifest.skill.digest if task.skills else None,
-            judge=plan.judge.model.name if plan.judge and task.needs_judge else None,
+            skill_digest=installed.digest if installed else None,
+            judge=None,
         ),
     )
 

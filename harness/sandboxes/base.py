@@ -1,10 +1,13 @@
 """What every sandbox offers. `tests/sandboxes/test_conformance.py` holds each to it."""
 
+import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
+
+from harness.errors import SandboxError
 
 HOME = "/home/agent"
 DEFAULT_WORKDIR = "/workspace"
@@ -46,6 +49,8 @@ class Image:
     platform: Platform
     path: str
     """The value of PATH inside it."""
+    fixed: bool = True
+    """The same id always means the same files."""
 
 
 @dataclass(frozen=True)
@@ -66,11 +71,14 @@ class Job:
     command: Sequence[str]
     workdir: str = DEFAULT_WORKDIR
     env: Mapping[str, str] = field(default_factory=dict)
-    stdin: bytes = b""
+    stdin: bytes | None = b""
+    """With None it stays open, for `Process.send`."""
     files: Mapping[str, Path | bytes] = field(default_factory=dict)
     """Writable copies, by absolute path in the sandbox."""
     folders: Sequence[str] = ()
     """Empty writable folders, beside the home and the working folder."""
+    read_only_workdir: bool = False
+    """Of the working folder, only what `folders` names can then be written."""
     links: Mapping[str, str] = field(default_factory=dict)
     tools: Sequence[Tool] = ()
     limits: Limits = field(default_factory=Limits)
@@ -104,9 +112,11 @@ class Output:
             self._on_line(bytes(stream[self._line_start : end]))
             searched = self._line_start = end + 1
 
-    def last_words(self) -> str:
+    def last_words(self, clean: Callable[[bytes], bytes] = bytes) -> str:
         """The end of what it said, for an error message."""
-        text = (self.stderr.strip() or self.stdout.strip())[-600:].decode("utf-8", "replace")
+        text = clean(bytes(self.stderr.strip() or self.stdout.strip()))[-600:].decode(
+            "utf-8", "replace"
+        )
         return " ".join(text.split()) or "it printed nothing"
 
 
@@ -115,6 +125,8 @@ class Process(Protocol):
         """Returns once the command and all that it started are dead. Safe to call again."""
 
     async def kill(self) -> None: ...
+
+    async def send(self, data: bytes) -> None: ...
 
     async def collect(self, path: str, target: Path) -> list[str]:
         """After `wait`, copies a folder's regular files out. Returns what had to be left."""
@@ -134,6 +146,9 @@ class Sandbox(Protocol):
 
     def version(self) -> str: ...
 
+    def capacity(self) -> tuple[int, int]:
+        """The processors, and the memory in MiB, that jobs have between them."""
+
     async def build(self, recipe: Recipe) -> Image: ...
 
     def verifier_image(self) -> Image:
@@ -143,7 +158,19 @@ class Sandbox(Protocol):
         """Leaving the context ends the process and removes all trace of it."""
 
 
-async def run_to_end(sandbox: Sandbox, job: Job) -> tuple[Exit, Output]:
+async def run_to_end(
+    sandbox: Sandbox,
+    job: Job,
+    what: str = "the command",
+    timeout_sec: float | None = None,
+    workspace_to: Path | None = None,
+) -> tuple[Exit, Output]:
     output = Output()
     async with sandbox.start(job, output) as process:
-        return await process.wait(), output
+        try:
+            ended = await asyncio.wait_for(process.wait(), timeout_sec)
+        except TimeoutError as error:
+            raise SandboxError(f"{what} took over {timeout_sec:g} s") from error
+        if workspace_to:
+            await process.collect(job.workdir, workspace_to)
+    return ended, output

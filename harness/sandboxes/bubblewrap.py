@@ -9,8 +9,9 @@ import shutil
 import socket
 import subprocess
 import tempfile
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from harness.errors import SandboxError
 from harness.files import place_all
@@ -18,9 +19,10 @@ from harness.locations import PACKAGE
 from harness.sandboxes import bubblewrap_host as host
 from harness.sandboxes.base import HOME, Image, Job, Output, Process, Recipe, run_to_end
 from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
-from harness.sandboxes.transfer import writable_folders
+from harness.sandboxes.transfer import is_writable, job_folders
 from harness.threads import in_thread
 
+SCRATCH_PREFIX = "bench-sandbox-"
 _PACKAGES = "/opt/site-packages"
 # Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
 _SPARE_UIDS = range(60_600, 61_100)
@@ -41,6 +43,10 @@ class BubblewrapSandbox:
     def version(self) -> str:
         said = subprocess.run([self._program, "--version"], capture_output=True).stdout
         return said.decode("utf-8", "replace").removeprefix("bubblewrap").strip()
+
+    def capacity(self) -> tuple[int, int]:
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        return len(os.sched_getaffinity(0)), memory >> 20
 
     async def open(self, gateway_port: int) -> None:
         self._port = gateway_port
@@ -67,19 +73,23 @@ class BubblewrapSandbox:
         site = await in_thread(
             lambda: host.install_requirements(folder, self._python), abandon=True
         )
-        image = Image(f"host+{site.name}", self._platform, f"{_PACKAGES}/bin:{plain.path}")
+        image = Image(
+            f"host+{site.name}", self._platform, f"{_PACKAGES}/bin:{plain.path}", fixed=False
+        )
         self._packages[image.id] = site
         return image
 
     def verifier_image(self) -> Image:
         own = f"{PurePosixPath(self._python.inside).parent}:" if self._python.mount else ""
-        return Image("host", self._platform, own + host.SYSTEM_PATH)
+        return Image("host", self._platform, own + host.SYSTEM_PATH, fixed=False)
 
     @contextlib.asynccontextmanager
     async def start(self, job: Job, output: Output) -> AsyncIterator[Process]:
         uid = next(self._uids) if os.geteuid() == 0 else 1000
         async with contextlib.AsyncExitStack() as stack:
-            scratch = tempfile.TemporaryDirectory(prefix="sandbox-", ignore_cleanup_errors=True)
+            scratch = tempfile.TemporaryDirectory(
+                prefix=f"{SCRATCH_PREFIX}{os.getpid()}-", ignore_cleanup_errors=True
+            )
             stack.push_async_callback(in_thread, scratch.cleanup)
             root = Path(scratch.name).resolve() / "root"
             try:
@@ -98,25 +108,27 @@ class BubblewrapSandbox:
         ours, theirs = socket.socketpair()
         stack.enter_context(ours)
         info = stack.enter_context((root / "info").open("w+b"))
-        with theirs, tempfile.TemporaryFile() as options, tempfile.TemporaryFile() as stdin:
-            # Passed by descriptor, so that the sandbox cannot read host paths from /proc.
-            options.write(b"".join(os.fsencode(word) + b"\0" for word in self._options(job, root)))
-            stdin.write(job.stdin)
-            options.seek(0)
-            stdin.seek(0)
-            env = [f"{name}={value}" for name, value in self._environment(job).items()]
-            port = 0 if job.limits.network else self._port
-            numbers = (theirs.fileno(), port, uid, _process_limit(job), len(env))
+        options = _packed(self._options(job, root))
+        env = _packed(f"{name}={value}" for name, value in self._environment(job).items())
+        port = 0 if job.limits.network else self._port
+        # By descriptor, so that neither host paths nor secrets stand on a command line.
+        with (
+            theirs,
+            _holding(options) as words,
+            _holding(env) as pairs,
+            _holding(job.stdin) as stdin,
+        ):
+            numbers = (theirs.fileno(), pairs.fileno(), port, uid, _process_limit(job))
             process = await asyncio.create_subprocess_exec(
-                *("bwrap", "--args", str(options.fileno()), "--info-fd", str(info.fileno())),
-                *(self._python.inside, "-ISc", self._entry, *map(str, numbers), *env, *job.command),
+                *("bwrap", "--args", str(words.fileno()), "--info-fd", str(info.fileno())),
+                *(self._python.inside, "-ISc", self._entry, *map(str, numbers), *job.command),
                 executable=self._program,
                 env={},
                 cwd="/",
-                stdin=stdin,
+                stdin=subprocess.PIPE if job.stdin is None else stdin,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                pass_fds=(options.fileno(), info.fileno(), theirs.fileno()),
+                pass_fds=[file.fileno() for file in (words, pairs, info, theirs)],
                 start_new_session=True,
             )
         running = Running(process, root, output)
@@ -148,7 +160,10 @@ class BubblewrapSandbox:
         yield from ("--proc", "/proc", "--dev", "/dev")
         mounts = [("--bind", root / "shm", "/dev/shm")]
         mounts += [("--ro-bind", path, f"/etc/{path.name}") for path in (root / "etc").iterdir()]
-        mounts += [("--bind", root / "fs" / path[1:], path) for path in _mount_points(job)]
+        for path in _mount_points(job):
+            mounts.append(
+                ("--bind" if is_writable(job, path) else "--ro-bind", root / "fs" / path[1:], path)
+            )
         mounts += [("--ro-bind", tool.folder, tool.mount) for tool in job.tools]
         if site := self._packages.get(job.image.id):
             mounts.append(("--ro-bind", site, _PACKAGES))
@@ -168,6 +183,17 @@ class BubblewrapSandbox:
         return env | dict(job.env)
 
 
+def _packed(words: Iterable[str]) -> bytes:
+    return b"".join(word.encode("utf-8", "surrogateescape") + b"\0" for word in words)
+
+
+def _holding(data: bytes | None) -> IO[bytes]:
+    file = os.fdopen(os.memfd_create("input"), "w+b")
+    file.write(data or b"")
+    file.seek(0)
+    return file
+
+
 def _process_limit(job: Job) -> int:
     """0 where the kernel would count all of the user's processes against it. `Running` watches."""
     release = tuple(int(part) for part in os.uname().release.split("-")[0].split(".")[:2])
@@ -177,12 +203,13 @@ def _process_limit(job: Job) -> int:
 def _mount_points(job: Job) -> list[str]:
     wanted = {HOME, "/tmp", job.workdir, *job.folders}
     wanted |= {str(PurePosixPath(name).parent) for name in (*job.files, *job.links)}
-    return sorted(p for p in wanted if not any(p.startswith(f"{other}/") for other in wanted))
+    outermost = {p for p in wanted if not any(str(up) in wanted for up in PurePosixPath(p).parents)}
+    return sorted(outermost.union(job.folders if job.read_only_workdir else ()))
 
 
 def _stage(job: Job, root: Path, uid: int) -> None:
     files = root / "fs"
-    for folder in (*writable_folders(job), "/tmp"):
+    for folder in (*job_folders(job), "/tmp"):
         (files / folder[1:]).mkdir(parents=True, exist_ok=True)
     (root / "shm").mkdir()
     place_all({name[1:]: source for name, source in job.files.items()}, files)

@@ -8,8 +8,10 @@ import signal
 import socket
 from pathlib import Path
 
+from harness.errors import SandboxError
 from harness.sandboxes.base import Exit, Limits, Output
 from harness.sandboxes.transfer import receive_folder
+from harness.streams import splice
 from harness.threads import in_thread
 
 _POLL_SEC = 0.25
@@ -59,6 +61,14 @@ class Running:
             with contextlib.suppress(ProcessLookupError):
                 os.kill(self._init or self._process.pid, signal.SIGKILL)
 
+    async def send(self, data: bytes) -> None:
+        if stdin := self._process.stdin:
+            try:
+                stdin.write(data)
+                await stdin.drain()
+            except OSError as error:
+                raise SandboxError(f"the sandbox takes no more input: {error}") from error
+
     async def finish(self) -> None:
         await self.kill()
         await self.wait()
@@ -92,16 +102,9 @@ def _usage(init: int) -> tuple[int, int]:
 
 
 async def carry_to_gateway(listener: socket.socket, port: int) -> asyncio.Server:
-    async def copy(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        with contextlib.suppress(OSError), contextlib.closing(writer):
-            while data := await reader.read(65536):
-                writer.write(data)
-                await writer.drain()
-
     async def connect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         # Python 3.11 logs an error for a handler that ends by being cancelled.
         with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(writer):
-            replies, requests = await asyncio.open_connection("127.0.0.1", port)
-            await asyncio.gather(copy(reader, requests), copy(replies, writer))
+            await splice((reader, writer), await asyncio.open_connection("127.0.0.1", port))
 
     return await asyncio.start_server(connect, sock=listener)

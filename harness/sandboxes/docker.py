@@ -16,10 +16,10 @@ from docker.types import LogConfig
 from harness.errors import SandboxError
 from harness.locations import PACKAGE
 from harness.sandboxes.base import HOME, TOOLS, Exit, Image, Job, Limits, Output, Process, Recipe
-from harness.sandboxes.docker_engine import RUN_LABEL, Attachment, connect, failures_as, remove
+from harness.sandboxes.docker_engine import Attachment, connect, failures_as, labels, remove
 from harness.sandboxes.docker_images import Store
 from harness.sandboxes.docker_relay import Relay
-from harness.sandboxes.transfer import receive_tar, writable_folders, write_tar
+from harness.sandboxes.transfer import is_writable, job_folders, receive_tar, write_tar
 from harness.threads import in_thread
 
 _INSIDE = PACKAGE / "sandboxes" / "inside"
@@ -45,6 +45,9 @@ class DockerSandbox:
 
     def version(self) -> str:
         return str(self._info["ServerVersion"])
+
+    def capacity(self) -> tuple[int, int]:
+        return self._info["NCPU"], self._info["MemTotal"] >> 20
 
     async def open(self, gateway_port: int) -> None:
         self._port = gateway_port
@@ -83,7 +86,7 @@ class DockerSandbox:
                 attachment = await in_thread(lambda: self._launch(name, job, binds, relay))
                 with contextlib.closing(attachment):
                     ended = attachment.listen(lambda data, error: output.add(data, error=error))
-                    yield _Container(self._api, name, ended, relay)
+                    yield _Container(self._api, name, attachment, ended, relay)
             finally:
                 await in_thread(lambda: remove(self._api, name))
 
@@ -92,15 +95,14 @@ class DockerSandbox:
         return f"skill-lift-{secrets.token_hex(8)}"
 
     def _launch(self, name: str, job: Job, binds: list[str], relay: Relay) -> Attachment:
-        launcher: dict[str, Path | bytes] = {
-            f"{TOOLS}/launch.sh": _INSIDE / "launch.sh",
-            f"{TOOLS}/input": job.stdin,
-        }
+        launcher: dict[str, Path | bytes] = {}
+        if job.stdin is not None:
+            launcher = {f"{TOOLS}/launch.sh": _INSIDE / "launch.sh", f"{TOOLS}/input": job.stdin}
         with failures_as("start a container"), tempfile.SpooledTemporaryFile(2**22) as archive:
             self._create(
                 name,
                 job.image,
-                ["/bin/sh", *launcher, *job.command],
+                ["/bin/sh", *launcher, *job.command] if launcher else list(job.command),
                 user=_USER,
                 limits=job.limits,
                 host={"binds": binds, "network_mode": f"container:{relay.container}", "init": True},
@@ -108,7 +110,13 @@ class DockerSandbox:
                 working_dir=job.workdir,
             )
             files = {**job.files, **launcher}
-            write_tar(archive, files, folders=writable_folders(job), links=job.links, owner=_USER)
+            write_tar(
+                archive,
+                files,
+                folders=job_folders(job),
+                links=job.links,
+                owner=lambda path: _USER if is_writable(job, path) else 0,
+            )
             self._api.put_archive(name, "/", iter(lambda: archive.read(2**20), b""))
             return self._attach_and_start(name)
 
@@ -140,7 +148,7 @@ class DockerSandbox:
             entrypoint=command,
             user=f"{user}:{user}",
             stdin_open=True,
-            labels={RUN_LABEL: self._run_id},
+            labels=labels(self._run_id),
             host_config=host_config,
             healthcheck={"test": ["NONE"]},
             # The user's proxy settings may hold a password, and would divert the gateway's traffic.
@@ -201,9 +209,19 @@ class DockerSandbox:
 
 class _Container:
     def __init__(
-        self, api: docker.APIClient, name: str, ended: asyncio.Event, relay: Relay
+        self,
+        api: docker.APIClient,
+        name: str,
+        attachment: Attachment,
+        ended: asyncio.Event,
+        relay: Relay,
     ) -> None:
         self._api, self._name, self._ended, self._relay = api, name, ended, relay
+        self._attachment = attachment
+
+    async def send(self, data: bytes) -> None:
+        with failures_as("write to a container"):
+            await asyncio.to_thread(self._attachment.send, data)
 
     async def wait(self) -> Exit:
         await self._ended.wait()

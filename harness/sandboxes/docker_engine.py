@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import os
 import socket
 import struct
 import threading
@@ -15,8 +16,14 @@ import urllib3.exceptions
 from harness.errors import SandboxError
 
 RUN_LABEL = "skill-lift.run"
+OWNER_LABEL = "skill-lift.owner"
+CACHE_LABEL = "skill-lift.cache"
 _FRAME = struct.Struct(">BxxxI")
 _STDERR = 2
+
+
+def labels(run_id: str) -> dict[str, str]:
+    return {RUN_LABEL: run_id, OWNER_LABEL: f"{socket.gethostname()} {os.getpid()}"}
 
 
 def connect() -> docker.APIClient:

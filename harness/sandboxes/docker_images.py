@@ -15,8 +15,9 @@ from harness.errors import SandboxError
 from harness.files import digest, files_under, tree_digest
 from harness.locations import cache_dir
 from harness.log import log
+from harness.memo import remembered
 from harness.sandboxes.base import Image, Platform, Tool
-from harness.sandboxes.docker_engine import RUN_LABEL, failures_as, remove
+from harness.sandboxes.docker_engine import CACHE_LABEL, failures_as, labels, remove
 from harness.sandboxes.transfer import write_tar
 
 _ARCHES = {"amd64": "x64", "arm64": "arm64"}
@@ -27,7 +28,7 @@ _FILLED = ".complete"
 class Store:
     def __init__(self, api: docker.APIClient, run_id: str) -> None:
         self._api = api
-        self._labels = {RUN_LABEL: run_id}
+        self._labels = labels(run_id)
 
     def image(self, context: Mapping[str, Path | bytes]) -> Image:
         with failures_as("build the image"), _lock("build"):
@@ -42,8 +43,7 @@ class Store:
             if not (arch := _ARCHES.get(details["Architecture"])):
                 raise SandboxError(f"No agent is built for {details['Architecture']} images.")
             env = dict(pair.partition("=")[::2] for pair in details["Config"].get("Env") or [])
-            loader = f"/lib/ld-musl-{'x86_64' if arch == 'x64' else 'aarch64'}.so.1"
-            musl = self._holds(tag, loader) and not self._holds(tag, "/etc/ld.so.conf")
+            musl = remembered(f"musl {details['Id']}", lambda: self._is_musl(tag, arch))
             return Image(details["Id"], Platform(arch, musl), env.get("PATH", _DEFAULT_PATH))
 
     def _tag(self, context: Mapping[str, Path | bytes]) -> str:
@@ -82,22 +82,31 @@ class Store:
         """A volume that holds the tool. It is filled through the API, and outlives the run."""
         name = f"skill-lift-{tool.name}"
         with failures_as(f"store {tool.name}"), _lock(name):
-            self._api.create_volume(name, labels=self._labels | {"skill-lift.cache": tool.name})
-            container = self._unstarted(image.id, binds=[f"{name}:/tool"])
-            try:
-                if not self._has_file(container, f"/tool/{_FILLED}"):
-                    log.info("copying to the engine", tool=tool.name)
-                    with tempfile.TemporaryFile() as archive:
-                        write_tar(archive, {**dict(files_under(tool.folder)), _FILLED: b""})
-                        self._api.put_archive(container, "/tool", archive)
-            finally:
-                remove(self._api, container)
+            made = self._api.create_volume(name, labels=self._labels | {CACHE_LABEL: tool.name})
+            # A volume keeps its first labels, so they tell it from a later one of the same name.
+            remembered(f"filled {name} {made['Labels']}", lambda: self._fill(name, tool, image))
         return name
 
-    def _holds(self, image: str, path: str) -> bool:
+    def _fill(self, volume: str, tool: Tool, image: Image) -> bool:
+        container = self._unstarted(image.id, binds=[f"{volume}:/tool"])
+        try:
+            if not self._has_file(container, f"/tool/{_FILLED}"):
+                log.info("copying to the engine", tool=tool.name)
+                with tempfile.TemporaryFile() as archive:
+                    write_tar(archive, {**dict(files_under(tool.folder)), _FILLED: b""})
+                    self._api.put_archive(container, "/tool", archive)
+        finally:
+            remove(self._api, container)
+        return True
+
+    def _is_musl(self, image: str, arch: str) -> bool:
+        loader = f"/lib/ld-musl-{'x86_64' if arch == 'x64' else 'aarch64'}.so.1"
         container = self._unstarted(image, binds=[])
         try:
-            return self._has_file(container, path)
+            # Debian can have musl's loader beside glibc, whose mark is the second file.
+            return self._has_file(container, loader) and not self._has_file(
+                container, "/etc/ld.so.conf"
+            )
         finally:
             remove(self._api, container)
 

@@ -1,5 +1,6 @@
 """Moves files into and out of sandboxes. What comes out is untrusted."""
 
+import contextlib
 import io
 import os
 import shutil
@@ -20,11 +21,11 @@ MAX_DEPTH = 64
 _MAX_NOTES = 50
 
 
-def writable_folders(job: Job) -> list[str]:
-    """The folders that the job's user must own, parents first."""
+def job_folders(job: Job) -> list[str]:
+    """The folders to make for the job, parents first."""
     roots = [PurePosixPath(root) for root in (HOME, job.workdir, *job.folders)]
     found = set(roots)
-    for name in (*job.files, *job.links):
+    for name in (*job.files, *job.links, *job.folders):
         found.update(
             parent
             for parent in PurePosixPath(name).parents
@@ -33,17 +34,25 @@ def writable_folders(job: Job) -> list[str]:
     return sorted(map(str, found))
 
 
+def is_writable(job: Job, path: str) -> bool:
+    def within(folder: str) -> bool:
+        return PurePosixPath(path).is_relative_to(folder)
+
+    return not (job.read_only_workdir and within(job.workdir)) or any(map(within, job.folders))
+
+
 def write_tar(
     stream: IO[bytes],
     files: Mapping[str, Path | bytes],
     *,
     folders: Iterable[str] = (),
     links: Mapping[str, str] | None = None,
-    owner: int = 0,
+    owner: Callable[[str], int] = lambda name: 0,
 ) -> None:
     def header(name: str, kind: bytes, mode: int) -> tarfile.TarInfo:
         info = tarfile.TarInfo(name.lstrip("/"))
-        info.type, info.mode, info.uid, info.gid = kind, mode, owner, owner
+        info.type, info.mode = kind, mode
+        info.uid = info.gid = owner(name)
         info.mtime = 1_700_000_000  # Fixed for the build cache; zip tools refuse dates before 1980.
         return info
 
@@ -66,6 +75,14 @@ def write_tar(
     stream.seek(0)
 
 
+def _is_safe(name: str) -> bool:
+    parts = PurePosixPath(name).parts
+    plain = not name.startswith("/") and ".." not in parts and not set(name) & set("\\\0")
+    # Tighter than any system's limit, to leave room for the folder that it goes in.
+    short = len(os.fsencode(name)) < 900 and all(len(os.fsencode(part)) < 250 for part in parts)
+    return plain and short and 0 < len(parts) <= MAX_DEPTH
+
+
 class _Receiver:
     """Writes regular files alone, below `target` alone, and within the limits."""
 
@@ -77,24 +94,30 @@ class _Receiver:
 
     def leave(self, name: str, why: str) -> None:
         if len(self.left) < _MAX_NOTES:
-            self.left.append(f"{name}: {why}")
+            self.left.append(f"{name[:900].encode('utf-8', 'replace').decode()}: {why}")
+
+    def make_folder(self, name: str) -> None:
+        """An empty folder can matter: git needs some."""
+        if _is_safe(name) and name.isprintable() and self._files < MAX_FILES:
+            self._files += 1
+            with contextlib.suppress(FileExistsError, NotADirectoryError):
+                (self.target / name).mkdir(parents=True, exist_ok=True)
 
     def take(self, name: str, size: int, mode: int, read: Callable[[], IO[bytes] | None]) -> None:
-        parts = PurePosixPath(name).parts
-        if not parts or parts[0] == "/" or ".." in parts or len(parts) > MAX_DEPTH or "\\" in name:
+        if not _is_safe(name):
             return self.leave(name, "an unsafe path")
         if size > MAX_FILE_BYTES:
             return self.leave(name, f"larger than {MAX_FILE_BYTES >> 20} MiB")
         if self._files >= MAX_FILES or self._bytes + size > MAX_TOTAL_BYTES:
             return self.leave(name, f"past {MAX_FILES} files or {MAX_TOTAL_BYTES >> 20} MiB")
-        path = self.target.joinpath(*parts)
+        path = self.target / name
         try:
             name.encode()
             path.parent.mkdir(parents=True, exist_ok=True)
             with read() or io.BytesIO() as source, path.open("xb") as copy:
                 shutil.copyfileobj(source, copy)
         except (UnicodeError, FileExistsError, NotADirectoryError, PermissionError):
-            return self.leave(ascii(name), "a name or mode that cannot be stored")
+            return self.leave(name, "a name or mode that cannot be stored")
         path.chmod(0o755 if mode & 0o100 else 0o644)
         self._files += 1
         self._bytes += size
@@ -110,11 +133,13 @@ def receive_tar(chunks: Iterable[bytes], target: Path) -> list[str]:
             name = member.name.partition("/")[2]
             if member.isfile():
                 receiver.take(name, member.size, member.mode, partial(archive.extractfile, member))
-                if ".." not in name and not name.startswith("/"):
+                if _is_safe(name):
                     taken[member.name] = target / name
             elif member.islnk() and (first := taken.get(member.linkname)) and first.is_file():
                 receiver.take(name, first.stat().st_size, member.mode, partial(_open, first))
-            elif not member.isdir():
+            elif member.isdir():
+                receiver.make_folder(name)
+            else:
                 receiver.leave(name, "not a regular file")
     return receiver.left
 
@@ -129,7 +154,8 @@ def receive_folder(source: Path, target: Path) -> list[str]:
         for entry in sorted(os.scandir(folder), key=lambda entry: entry.name):
             path, info = Path(entry.path), entry.stat(follow_symlinks=False)
             name = path.relative_to(source).as_posix()
-            if stat.S_ISDIR(info.st_mode) and name.count("/") < MAX_DEPTH:
+            if stat.S_ISDIR(info.st_mode) and _is_safe(name):
+                receiver.make_folder(name)
                 pending.append(path)
             elif stat.S_ISREG(info.st_mode):
                 path.chmod(0o600)

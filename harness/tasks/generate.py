@@ -1,11 +1,8 @@
 """Writes one task directory for each case and arm, in Harbor's layout."""
 
-import io
 import json
 import shutil
-import zipfile
 from dataclasses import asdict, dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +10,24 @@ import tomli_w
 
 from harness.errors import BenchError
 from harness.files import OUTPUT_MARKER, mark_as_output, place_all
-from harness.locations import PACKAGE
+from harness.grading.bundle import TEST_SCRIPT, verifier_archive
+from harness.packages.model import Package
 from harness.runs.results import ARMS, Arm
 from harness.sandboxes.base import Limits
-from harness.suites.model import Case, Suite
+from harness.suites.model import Case, Check, RubricItem, Skill, Suite
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
-from harness.tasks.layout import FIXTURES, PER_TRIAL_LINE, SKILLS
+from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, SETUP, SKILLS
 
-VERIFIER_TIMEOUT_SEC = 900
-_VERIFIER = PACKAGE / "grading" / "verifier"
+VERIFIER_TIMEOUT_SEC = 1800
+Files = dict[str, Path | bytes]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What an arm has installed."""
+
+    skill: Skill
+    package: Package | None
 
 
 @dataclass(frozen=True)
@@ -31,27 +37,46 @@ class TaskOptions:
     timeout_sec: float | None = None
     """Overrides every case's own."""
     arms: tuple[Arm, ...] = ARMS
+    earlier: Subject | None = None
+    """What the baseline has."""
+    rivals: tuple[Skill, ...] = ()
+    """Other skills, which every arm has."""
+    secrets: tuple[str, ...] = ()
+    stop_on_skill: bool = False
 
 
 def write_tasks(
     suite: Suite, folder: Path, options: TaskOptions, warnings: list[str]
-) -> dict[tuple[str, Arm], Path]:
-    """Writes `folder/ARM/CASE`, and returns each directory by its case and arm."""
-    environment = compose(suite, options.base_image, warnings)
+) -> list[Path]:
+    """Writes `folder/ARM/CASE` for each case that can be run."""
+    shared = compose(suite, options.base_image, warnings)
     if folder.exists() and any(folder.iterdir()) and not (folder / OUTPUT_MARKER).exists():
         raise BenchError(f"{folder}: holds files that were not generated. Choose another folder.")
     mark_as_output(folder)
-    written = {}
-    for case in suite.cases:
+    subjects = {"with-skill": Subject(suite.skill, suite.package), "baseline": options.earlier}
+    written = []
+    for case in (case for case in suite.cases if not case.skip):
         for arm in options.arms:
-            target = written[case.id, arm] = folder / arm / case.id
+            subject = subjects[arm]
+            written.append(target := folder / arm / case.id)
             if target.exists():
                 shutil.rmtree(target)
-            place_all(_environment_files(suite, case, arm, environment), target / "environment")
-            place_all(_test_files(case, options), target / "tests")
-            config = tomli_w.dumps(_config(suite, case, arm, environment, options))
-            place_all({"instruction.md": _bytes(case.prompt), "task.toml": _bytes(config)}, target)
-            (target / "tests" / "test.sh").chmod(0o755)
+            skills = [*([subject.skill] if subject else []), *options.rivals]
+            config = _config(suite, case, subject, shared, options)
+            if skills:
+                config["environment"]["skills_dir"] = suite.skill_mount_dir
+            top: Files = {
+                "instruction.md": _bytes(case.prompt),
+                "task.toml": _bytes(tomli_w.dumps(config)),
+            }
+            if subject and subject.package:
+                top[PARTS] = _bytes(subject.package.model_dump_json(indent=2))
+            place_all(top, target)
+            place_all(
+                _environment_files(case, skills, suite.skill_mount_dir, shared),
+                target / "environment",
+            )
+            write_tests(case, target / "tests", options)
     return written
 
 
@@ -59,70 +84,86 @@ def _bytes(text: str) -> bytes:
     return text.encode("utf-8", "replace")
 
 
-def _environment_files(
-    suite: Suite, case: Case, arm: Arm, shared: Environment
-) -> dict[str, Path | bytes]:
+def _environment_files(case: Case, skills: list[Skill], mount: str, shared: Environment) -> Files:
     files = dict(shared.context)
     lines = [shared.dockerfile, PER_TRIAL_LINE]
     if case.fixtures:
         files |= {f"{FIXTURES}/{name}": source for name, source in case.fixtures.items()}
         lines.append(f"COPY --chown=1000:1000 {FIXTURES}/ {shared.workdir}/")
-    if arm == "with-skill":
-        skill = suite.skill
+    if case.setup_script:
+        files[SETUP] = case.setup_script
+        lines += [
+            f"COPY --chown=1000:1000 {SETUP} /tmp/",
+            f"RUN bash /tmp/{SETUP} && rm /tmp/{SETUP}",
+        ]
+    for skill in skills:
         files |= {f"{SKILLS}/{skill.name}/{name}": source for name, source in skill.files.items()}
-        lines.append(f"COPY --chown=1000:1000 {SKILLS}/ {suite.skill_mount_dir}/")
+    if skills:
+        lines.append(f"COPY --chown=1000:1000 {SKILLS}/ {mount}/")
     return files | {"Dockerfile": _bytes("\n".join(lines) + "\n")}
 
 
-def _test_files(case: Case, options: TaskOptions) -> dict[str, Path | bytes]:
+def write_tests(case: Case, folder: Path, options: TaskOptions) -> None:
     """The same in both arms, so that the verifier cannot know which it grades."""
+    against_nothing = "baseline" in options.arms and not options.earlier
+
+    def stored(item: Check | RubricItem) -> dict[str, Any]:
+        return asdict(item) | ({"weight": 0} if item.with_only and against_nothing else {})
+
     grading = {
         "format": 1,
         "prompt": case.prompt,
         "reference": case.reference,
-        "checks": [asdict(check) for check in case.checks],
-        "rubric": [asdict(item) for item in case.rubric],
+        "all_or_nothing": case.all_or_nothing,
+        "checks": [stored(check) for check in case.checks],
+        "rubric": [stored(item) for item in case.rubric],
     }
-    return {
+    files: Files = {
         "Dockerfile": _bytes(verifier_dockerfile(options.base_image) + "COPY . /tests/\n"),
         "case.json": _bytes(json.dumps(grading, indent=2, ensure_ascii=False) + "\n"),
-        "test.sh": _VERIFIER / "test.sh",
-        "verifier.pyz": _verifier_archive(),
+        "test.sh": TEST_SCRIPT,
+        "verifier.pyz": verifier_archive(schemas=any(c.type == "json_schema" for c in case.checks)),
     }
-
-
-@cache
-def _verifier_archive() -> bytes:
-    """The verifier's source as one file that Python can run. Same source, same bytes."""
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        for path in sorted(_VERIFIER.glob("*.py")):
-            archive.writestr(zipfile.ZipInfo(f"verifier/{path.name}"), path.read_bytes())
-    return buffer.getvalue()
+    place_all(files | {f"files/{name}": source for name, source in case.test_files.items()}, folder)
+    (folder / "test.sh").chmod(0o755)
 
 
 def _config(
-    suite: Suite, case: Case, arm: Arm, shared: Environment, options: TaskOptions
+    suite: Suite, case: Case, subject: Subject | None, shared: Environment, options: TaskOptions
 ) -> dict[str, Any]:
     limits = Limits()
-    environment = {
-        "cpus": limits.cpus,
-        "memory_mb": limits.memory_mb,
-        "network_mode": "public" if options.network else "no-network",
-        "workdir": shared.workdir,
-        "env": case.env,
+    metadata = {
+        "case": case.id,
+        "custom_image": shared.custom,
+        "skill": subject.skill.name if subject else None,
+        "skill_aliases": sorted(subject.skill.aliases) if subject else None,
+        "stop_on_skill": options.stop_on_skill or None,
+        "writable_paths": suite.package.writable_paths if suite.package else None,
+        "agent": _filled(asdict(case.agent)) or None,
     }
-    if arm == "with-skill":
-        environment["skills_dir"] = suite.skill_mount_dir
     judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.rubric else ()
     return {
         "schema_version": "1.4",
-        "metadata": {"case": case.id, "arm": arm, "custom_image": shared.custom},
+        "metadata": _filled(metadata),
         "agent": {"timeout_sec": float(options.timeout_sec or case.timeout_sec)},
         "verifier": {
             "timeout_sec": float(VERIFIER_TIMEOUT_SEC),
             "environment_mode": "separate",
-            "env": {name: f"${{{name}}}" for name in judge},
+            "env": _references(judge),
         },
-        "environment": environment,
+        "environment": {
+            "cpus": limits.cpus,
+            "memory_mb": limits.memory_mb,
+            "network_mode": "public" if options.network else "no-network",
+            "workdir": shared.workdir,
+            "env": case.env | _references(options.secrets),
+        },
     }
+
+
+def _filled(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _references(names: tuple[str, ...]) -> dict[str, str]:
+    return {name: f"${{{name}}}" for name in names}

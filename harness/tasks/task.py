@@ -1,17 +1,22 @@
 """Reads a task directory. A trial knows its case through this alone."""
 
+import posixpath
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from harness.files import files_under
+from harness.files import files_under, tree_digest
+from harness.packages.model import Package
 from harness.sandboxes.base import Limits, Recipe
-from harness.tasks.layout import FIXTURES, PER_TRIAL_LINE, REQUIREMENTS, SKILLS
+from harness.suites.model import AgentSettings
+from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, REQUIREMENTS, SETUP, SKILLS
 
 
 @dataclass(frozen=True)
 class Task:
     folder: Path
+    case: str
     instruction: str
     recipe: Recipe
     workdir: str
@@ -20,40 +25,72 @@ class Task:
     timeout_sec: float
     verifier_timeout_sec: float
     needs_judge: bool
+    agent: AgentSettings
     fixtures: dict[str, Path]
     """By path in the workspace."""
+    setup: Path | None
+    writable_paths: list[str] | None
+    """Absolute. With None, the whole workspace can be written."""
     skills: dict[str, str]
     """Each skill's folder in the sandbox, by name."""
     skill_files: dict[str, Path]
     """By path in the sandbox."""
+    aliases: frozenset[str]
+    """The names of the skill under test. Empty if this arm lacks it."""
+    root: str | None
+    """Its folder in the sandbox."""
+    package: Package | None
+    stop_on_skill: bool
+    empty_folders: tuple[str, ...] = ()
+    """In the workspace. Only a set-up script leaves any."""
 
     @property
     def tests(self) -> Path:
         return self.folder / "tests"
 
+    def workspace(self) -> dict[str, Path]:
+        return {f"{self.workdir}/{name}": path for name, path in self.fixtures.items()}
+
+    def inputs_digest(self) -> str:
+        """Of all that the agent is given."""
+        files = [
+            (name, path) for name, path in files_under(self.folder) if not name.startswith("tests/")
+        ]
+        config = _read_config(self.folder)
+        del config["verifier"]
+        return tree_digest(
+            [*(f for f in files if f[0] != "task.toml"), ("", repr(config).encode())]
+        )
+
+
+def _read_config(folder: Path) -> dict[str, Any]:
+    return tomllib.loads((folder / "task.toml").read_text(encoding="utf-8"))
+
 
 def read_task(folder: Path) -> Task:
-    config = tomllib.loads((folder / "task.toml").read_text(encoding="utf-8"))
-    settings = config["environment"]
-    environment = folder / "environment"
-    dockerfile = (environment / "Dockerfile").read_text(encoding="utf-8")
-    context: dict[str, Path | bytes] = {
-        name: path
-        for name, path in files_under(environment)
-        if name.split("/")[0] not in (SKILLS, FIXTURES)
-    }
-    context["Dockerfile"] = dockerfile.rpartition(PER_TRIAL_LINE)[0].encode()
-    requirements = environment / REQUIREMENTS
-    mount = settings.get("skills_dir")
+    config = _read_config(folder)
+    settings, metadata = config["environment"], config["metadata"]
+    environment, workdir, mount = (
+        folder / "environment",
+        settings["workdir"],
+        settings.get("skills_dir"),
+    )
+    skills = {path.name: f"{mount}/{path.name}" for path in (environment / SKILLS).glob("*")}
+    root = skills.get(metadata.get("skill"))
+    package = None
+    if root and (folder / PARTS).exists():
+        package = Package.model_validate_json((folder / PARTS).read_bytes()).rooted_at(root)
+        del skills[metadata["skill"]]
+        skills |= {
+            name: posixpath.normpath(f"{root}/{path}") for name, path in package.skills.items()
+        }
+    writable = metadata.get("writable_paths")
     return Task(
         folder=folder,
+        case=metadata["case"],
         instruction=(folder / "instruction.md").read_bytes().decode(),
-        recipe=Recipe(
-            context=context,
-            custom=config["metadata"]["custom_image"],
-            requirements=requirements if requirements.is_dir() else None,
-        ),
-        workdir=settings["workdir"],
+        recipe=_recipe(environment, metadata["custom_image"]),
+        workdir=workdir,
         env=settings["env"],
         limits=Limits(
             cpus=settings["cpus"],
@@ -63,7 +100,27 @@ def read_task(folder: Path) -> Task:
         timeout_sec=config["agent"]["timeout_sec"],
         verifier_timeout_sec=config["verifier"]["timeout_sec"],
         needs_judge=bool(config["verifier"]["env"]),
+        agent=AgentSettings(**metadata.get("agent", {})),
         fixtures=dict(files_under(environment / FIXTURES)),
-        skills={path.name: f"{mount}/{path.name}" for path in (environment / SKILLS).glob("*")},
+        setup=environment / SETUP if (environment / SETUP).exists() else None,
+        writable_paths=writable
+        and [posixpath.normpath(posixpath.join(workdir, p)) for p in writable],
+        skills=skills,
         skill_files={f"{mount}/{name}": path for name, path in files_under(environment / SKILLS)},
+        aliases=frozenset(metadata.get("skill_aliases", ())),
+        root=root,
+        package=package,
+        stop_on_skill=metadata.get("stop_on_skill", False),
     )
+
+
+def _recipe(environment: Path, custom: bool) -> Recipe:
+    context: dict[str, Path | bytes] = {}
+    for entry in environment.iterdir():
+        if entry.name not in (SKILLS, FIXTURES, SETUP):
+            inside = {f"{entry.name}/{name}": path for name, path in files_under(entry)}
+            context |= inside if entry.is_dir() else {entry.name: entry}
+    dockerfile = (environment / "Dockerfile").read_text(encoding="utf-8")
+    context["Dockerfile"] = dockerfile.rpartition(PER_TRIAL_LINE)[0].encode()
+    requirements = environment / REQUIREMENTS
+    return Recipe(context, custom, requirements if requirements.is_dir() else None)

@@ -180,7 +180,7 @@ def test_a_signal_keeps_finished_trials_and_leaves_nothing(
         ("skipped", None),
     ]
     assert processes_with(word) == []
-    assert not [*tmp_path.glob("scratch/sandbox-*"), *tmp_path.rglob(".draft-*")]
+    assert not [*tmp_path.glob("scratch/bench-sandbox-*"), *tmp_path.rglob(".draft-*")]
     if sandbox_name == "docker":
         assert containers_of_the_run(request, tmp_path, all=True) == []
 

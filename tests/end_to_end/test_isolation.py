@@ -46,9 +46,7 @@ def test_an_agent_finds_no_key_and_no_answer_and_the_baseline_no_skill(
         ("with-skill", BODY, "zebra-code", "looked"),
         ("baseline", "looked"),
     }
-    first = [
-        json.dumps(seen.body) for seen in server.requests if "looked" not in json.dumps(seen.body)
-    ]
+    first = [json.dumps(s.body) for s in server.requests if "echo looked" not in json.dumps(s.body)]
     assert sorted("zebra-code" in text for text in first) == [False, False, True, True]
     kept = b"".join(path.read_bytes() for path in (skill / "jobs").rglob("*") if path.is_file())
     assert SECRET.encode() not in kept + done.out.encode() + done.err.encode()

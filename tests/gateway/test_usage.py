@@ -93,6 +93,6 @@ def test_prices_come_from_litellms_table():
 
 
 def test_one_unknown_price_makes_the_total_unknown():
-    known = Call("a", answered=True, tokens=Tokens(input=1), cost_usd=0.5)
+    known = Call("a", answered=True, tokens=Tokens(input=1), list_price=0.5)
     assert Record([known, known]).cost_usd == 1.0
     assert Record([known, Call("b", answered=True, tokens=Tokens(input=1))]).cost_usd is None

@@ -122,7 +122,7 @@ def prepare_docker(stack):
 
 def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    install({"bwrap": "bubblewrap", "git": "git"})
+    install({"bwrap": "bubblewrap", "git": "git", "chromium": "chromium"})
     with contextlib.ExitStack() as stack:
         return subprocess.run(sys.argv[1:], env=os.environ | prepare_docker(stack)).returncode
 

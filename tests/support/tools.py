@@ -76,9 +76,9 @@ class Model:
         self.requests = []
         self._loop = asyncio.new_event_loop()
         self._serving = server.serve(script, observer=self._note)
-        self.url = self._loop.run_until_complete(self._serving.__aenter__())
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
         self._thread.start()
+        self.url = asyncio.run_coroutine_threadsafe(self._serving.__aenter__(), self._loop).result()
         self.env = server.variables(self.url) | {
             "ANTHROPIC_API_KEY": SECRET,
             "OPENAI_API_KEY": SECRET,

@@ -3,7 +3,7 @@
 The listening socket is made here, in the sandbox's empty network, and handed to the harness, so
 no relay process is needed. Low-level modules are used because every trial pays for the imports.
 
-Usage: enter.py CHANNEL_FD PORT UID PROCESSES COUNT NAME=VALUE... COMMAND...
+Usage: enter.py CHANNEL_FD ENVIRONMENT_FD PORT UID PROCESSES COMMAND...
 """
 
 from __future__ import annotations
@@ -15,9 +15,10 @@ import sys
 
 
 def main() -> None:
-    channel_fd, port, uid, processes, count = map(int, sys.argv[1:6])
-    env = dict(pair.split("=", 1) for pair in sys.argv[6 : 6 + count])
-    command = sys.argv[6 + count :]
+    channel_fd, environment_fd, port, uid, processes = map(int, sys.argv[1:6])
+    command = sys.argv[6:]
+    with open(environment_fd, "rb") as pairs:
+        env = dict(pair.partition(b"=")[::2] for pair in pairs.read().split(b"\0")[:-1])
 
     if os.getuid() == 0:
         os.setgroups([])

@@ -1,0 +1,105 @@
+"""Reads the output of `codex exec --json`."""
+
+import json
+import re
+import shlex
+from typing import Any
+
+from harness.agents.trajectory import Action, Block, CallExtra, ToolCall
+from harness.agents.transcript import Transcript
+
+_BLOCKED = re.compile(
+    r"(?m)^\S+ ERROR codex_core::tools::router: error=.*?blocked by (\w+) hook: (.*)"
+)
+
+
+class CodexEvents(Transcript):
+    def read_first_request(self, text: str) -> None:
+        # A prompt that says `$name` loads the skill with no tool call.
+        for name in re.findall(r"<skill>\s*<name>(.+?)</name>", text):
+            self.note_skill(name)
+        listed = re.findall(r"(?m)^- (.+?): .*\(file: (?:.*/)?([^/\n]+)/SKILL\.md\)$", text)
+        self.skills_listed = {name for pair in listed for name in pair} | set(self.skills_loaded)
+
+    def read_stderr(self, text: str) -> None:
+        # Codex logs a blocked tool call, and has no event for it.
+        self.blocked += [Block(event=event, reason=why) for event, why in _BLOCKED.findall(text)]
+        # Only a hook makes it complete a turn without asking its model.
+        if self.finished and not self.error and self.skills_listed is None:
+            self.blocked.append(Block(event="UserPromptSubmit", reason="the prompt was not sent"))
+
+    def read_event(self, event: dict[str, Any]) -> None:
+        # Events of type `error` can be mere warnings, so only `turn.failed` counts as one.
+        match event["type"]:
+            case "thread.started":
+                self.session_id = str(event["thread_id"])
+            case "item.started" | "item.completed":
+                self._read_item(event["item"], complete=event["type"] == "item.completed")
+            case "turn.completed":
+                self.finished = True
+                said = [s.message for s in self.steps if s.source == "agent" and s.message]
+                self.final_answer = said[-1] if said else ""
+            case "turn.failed":
+                self.finished = True
+                self.error = str(event["error"]["message"])
+
+    def _read_item(self, item: dict[str, Any], *, complete: bool) -> None:
+        if item["type"] == "agent_message" and complete:
+            self.add_step("agent", item["text"])
+        elif item["type"] == "reasoning" and complete:
+            self.add_step("agent").reasoning_content = str(item["text"])
+        elif item["type"] not in ("agent_message", "reasoning", "error"):
+            if not self.has_call(item["id"]):
+                self.add_call(self.add_step("agent"), _call(item))
+            if complete:
+                failed = item.get("status") in ("failed", "declined")
+                self.add_result(item["id"], _result(item), failed=failed)
+
+
+def _call(item: dict[str, Any]) -> ToolCall:
+    name = item["type"]
+    arguments = {k: v for k, v in item.items() if k not in ("id", "type", "status")}
+    match name:
+        case "command_execution":
+            name, arguments = "exec_command", {"cmd": _unwrapped(item["command"])}
+            actions = [Action(tool="Bash", input={"command": arguments["cmd"]})]
+        case "file_change":
+            name = "apply_patch"
+            actions = [
+                Action(
+                    tool="Write" if c["kind"] == "add" else "Edit", input={"file_path": c["path"]}
+                )
+                for c in item["changes"]
+            ]
+        case "mcp_tool_call":
+            name, arguments = f"mcp__{item['server']}__{item['tool']}", item["arguments"] or {}
+            actions = [Action(tool=name, input=arguments)]
+        case _:
+            known = {
+                "web_search": "WebSearch",
+                "todo_list": "TodoWrite",
+                "collab_tool_call": "Agent",
+            }
+            actions = [Action(tool=known.get(name, name), input=arguments)]
+    return ToolCall(
+        tool_call_id=item["id"],
+        function_name=name,
+        arguments=arguments,
+        extra=CallExtra(actions=actions),
+    )
+
+
+def _unwrapped(command: str) -> str:
+    """The command as the model wrote it, without the `bash -lc` that Codex puts around it."""
+    try:
+        words = shlex.split(command)
+    except ValueError:
+        return command
+    return words[2] if len(words) == 3 and words[1] in ("-lc", "-c") else command
+
+
+def _result(item: dict[str, Any]) -> str:
+    if "aggregated_output" in item:
+        return str(item["aggregated_output"])
+    outcome = item.get("result") or item.get("error")
+    return json.dumps(outcome, ensure_ascii=False) if outcome else str(item.get("status", ""))

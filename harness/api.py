@@ -1,0 +1,91 @@
+"""The public Python API. docs/api.md describes it; all other modules are internal."""
+
+import asyncio
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.reports.find import find_run
+from harness.reports.summary import summarise
+from harness.runs import evaluate as runs
+from harness.runs.evaluate import Observer
+from harness.runs.options import Options
+from harness.runs.results import Run, TrialResult
+from harness.suites.load import load_suite
+from harness.suites.model import Suite
+
+__all__ = [
+    "BenchError",
+    "Lift",
+    "Observer",
+    "Options",
+    "Run",
+    "Suite",
+    "TrialResult",
+    "evaluate",
+    "evaluate_async",
+    "lifts",
+    "load_run",
+    "load_suite",
+]
+
+
+@dataclass(frozen=True)
+class Lift:
+    """One agent and model. A figure that was not measured is None."""
+
+    agent: str
+    model: str
+    with_skill: float | None
+    baseline: float | None
+    lift: float | None
+    outcome_lift: float | None
+    interval: tuple[float, float] | None
+    verdict: str
+
+
+def evaluate(
+    suite: Suite,
+    options: Options | None = None,
+    *,
+    observer: Observer | None = None,
+    environ: Mapping[str, str] | None = None,
+) -> Run:
+    """Runs the suite, stores the run and returns it. Credentials come from `environ`, by default
+    the process's. Raises BenchError, before any model call, if the run cannot start."""
+    return asyncio.run(evaluate_async(suite, options, observer=observer, environ=environ))
+
+
+async def evaluate_async(
+    suite: Suite,
+    options: Options | None = None,
+    *,
+    observer: Observer | None = None,
+    environ: Mapping[str, str] | None = None,
+) -> Run:
+    """As `evaluate`. Once trials have begun, cancelling it returns the run as far as it got."""
+    plan = runs.plan_run(suite, options or Options(), os.environ if environ is None else environ)
+    return await runs.evaluate(plan, observer or Observer())
+
+
+def load_run(reference: str | Path | None = None, jobs_dir: str | Path = "jobs") -> Run:
+    """`reference` is a run's id or folder, or a JSON report. None means the latest run."""
+    return find_run(None if reference is None else str(reference), Path(jobs_dir))
+
+
+def lifts(run: Run) -> list[Lift]:
+    return [
+        Lift(
+            agent=row.agent,
+            model=row.model,
+            with_skill=row.arms["with-skill"].reward,
+            baseline=row.arms["baseline"].reward if "baseline" in row.arms else None,
+            lift=row.lift,
+            outcome_lift=row.outcome_lift,
+            interval=row.outcome.interval if row.outcome else None,
+            verdict=row.verdict,
+        )
+        for row in summarise(run)
+    ]

@@ -1,0 +1,103 @@
+"""Finds what is ours and stale: the leavings of runs whose process is gone."""
+
+import contextlib
+import os
+import shutil
+import socket
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import docker
+
+from harness.errors import BenchError, SandboxError
+from harness.runs.store import RunPaths
+from harness.sandboxes import docker_engine as engine
+from harness.sandboxes.bubblewrap import SCRATCH_PREFIX
+
+# Another machine's run has no process to look for. It is dead once nothing of it has run for this.
+_QUIET_SEC = 600
+
+
+@dataclass(frozen=True)
+class Leftover:
+    name: str
+    remove: Callable[[], object]
+
+
+def find_leftovers(jobs_dir: Path, *, cache: bool) -> list[Leftover]:
+    found = [*_scratch_folders(), *_drafts(jobs_dir)]
+    try:
+        api = engine.connect()
+    except SandboxError:
+        return found
+    with engine.failures_as("list what it holds"):
+        containers = api.containers(all=True, filters={"label": engine.RUN_LABEL})
+        stale = [c for c in containers if _is_stale(c, containers)]
+        for container in stale:
+            name = container["Names"][0].lstrip("/")
+            found.append(
+                Leftover(f"container {name}", partial(engine.remove, api, container["Id"]))
+            )
+        # A live run may be about to use any image or volume.
+        return found + (list(_cached(api)) if cache and len(stale) == len(containers) else [])
+
+
+def _is_stale(container: dict[str, Any], ours: list[dict[str, Any]]) -> bool:
+    host, _, pid = container["Labels"].get(engine.OWNER_LABEL, "").rpartition(" ")
+    run = [
+        c for c in ours if c["Labels"][engine.RUN_LABEL] == container["Labels"][engine.RUN_LABEL]
+    ]
+    # A run's containers stop by themselves when its process dies, so one that runs has an owner.
+    if any(sibling["State"] in ("running", "paused") for sibling in run):
+        return False
+    if host == socket.gethostname() and pid.isdecimal():
+        return not _is_alive(int(pid))
+    return time.time() - max(int(sibling["Created"]) for sibling in run) > _QUIET_SEC
+
+
+def _cached(api: docker.APIClient) -> Iterator[Leftover]:
+    def removing(remove: Callable[[str], object], name: str) -> None:
+        with engine.failures_as(f"remove {name}"):
+            remove(name)
+
+    for volume in api.volumes(filters={"label": engine.CACHE_LABEL})["Volumes"] or []:
+        yield Leftover(
+            f"volume {volume['Name']}", partial(removing, api.remove_volume, volume["Name"])
+        )
+    for image in api.images("skill-lift"):
+        for tag in (tag for tag in image["RepoTags"] if tag.startswith("skill-lift:")):
+            yield Leftover(f"image {tag}", partial(removing, api.remove_image, tag))
+
+
+def _scratch_folders() -> Iterator[Leftover]:
+    for folder in Path(tempfile.gettempdir()).glob(f"{SCRATCH_PREFIX}*"):
+        pid = folder.name.removeprefix(SCRATCH_PREFIX).partition("-")[0]
+        with contextlib.suppress(OSError):
+            ours = folder.lstat().st_uid == os.geteuid() and not folder.is_symlink()
+            if ours and pid.isdecimal() and not _is_alive(int(pid)):
+                yield Leftover(str(folder), partial(shutil.rmtree, folder, ignore_errors=True))
+
+
+def _drafts(jobs_dir: Path) -> Iterator[Leftover]:
+    for run in sorted({draft.parent for draft in jobs_dir.glob("skill-*/*/runs/*/.draft-*")}):
+        paths = RunPaths(run)
+        with contextlib.suppress(BenchError), paths.claimed():
+            drafts = paths.drafts()
+            yield from (
+                Leftover(str(d), partial(shutil.rmtree, d, ignore_errors=True)) for d in drafts
+            )
+
+
+def _is_alive(pid: int) -> bool:
+    try:
+        os.kill(pid, 0)
+    except ProcessLookupError:
+        return False
+    except PermissionError:
+        pass
+    return True

@@ -1,0 +1,35 @@
+"""What one token opens."""
+
+import asyncio
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from harness.gateway import llm
+from harness.gateway.hosts import AllowedHosts
+from harness.gateway.record import Record
+from harness.gateway.routes import Route
+
+
+@dataclass
+class Grant:
+    token: str
+    target: Route | llm.Model
+    """An agent's provider, or the judge."""
+    record: Record
+    hosts: AllowedHosts | None = None
+    """What the proxy leads to, for an agent whose network is closed. Otherwise None."""
+    _handlers: set[asyncio.Task[object] | None] = field(default_factory=set)
+
+    @contextlib.contextmanager
+    def serving(self) -> Iterator[None]:
+        """Marks the current task as one that `revoke` must end."""
+        self._handlers.add(task := asyncio.current_task())
+        try:
+            yield
+        finally:
+            self._handlers.discard(task)
+
+    def revoke(self) -> None:
+        for handler in filter(None, self._handlers):
+            handler.cancel()

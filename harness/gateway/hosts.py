@@ -1,0 +1,70 @@
+"""Decides which hosts a sandbox may reach. It connects to nothing."""
+
+import ipaddress
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from harness.errors import BenchError
+
+_RULE = re.compile(r"(\[[0-9a-f:.]+\]|(?:\*\.)?[a-z0-9_][a-z0-9_.-]*)(?::(\d{1,5}))?")
+_NAT64 = ipaddress.ip_network("64:ff9b::/96")
+Address = ipaddress.IPv4Address | ipaddress.IPv6Address
+
+
+@dataclass(frozen=True)
+class _Rule:
+    host: str
+    port: int | None
+
+    def covers(self, host: str, port: int) -> bool:
+        named = host == self.host or (self.host.startswith("*.") and host.endswith(self.host[1:]))
+        return named and self.port in (None, port)
+
+
+class AllowedHosts:
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self._rules = [_read_rule(name) for name in names]
+
+    def mentions(self, host: str) -> bool:
+        return any(rule.host == host for rule in self._rules)
+
+    def allows_name(self, host: str, port: int) -> bool:
+        return any(rule.covers(_plain(host), port) for rule in self._rules)
+
+    def allows_address(self, host: str, address: str, port: int) -> bool:
+        """`address` is what the allowed `host` resolved to. Whoever owns a name chooses that, so
+        an address that is not public must itself be named."""
+        found = _unwrapped(ipaddress.ip_address(address.partition("%")[0]))
+        if found.is_global and not found.is_multicast:
+            return True
+        return self.allows_name(str(found), port) or (
+            _plain(host) == "localhost" and found.is_loopback
+        )
+
+
+def _read_rule(name: str) -> _Rule:
+    found = _RULE.fullmatch(name.strip().lower())
+    if not found or not 0 < int(found[2] or 1) < 65536:
+        raise BenchError(
+            f"--allow-host {name!r}: give a host and at most a port, such as pypi.org, "
+            "*.example.com or localhost:8080."
+        )
+    return _Rule(_plain(found[1]), int(found[2]) if found[2] else None)
+
+
+def _plain(host: str) -> str:
+    host = host.lower().strip("[]").rstrip(".")
+    try:
+        return str(_unwrapped(ipaddress.ip_address(host)))
+    except ValueError:
+        return host
+
+
+def _unwrapped(address: Address) -> Address:
+    """The IPv4 address that an IPv6 one stands for, if it does."""
+    if isinstance(address, ipaddress.IPv4Address):
+        return address
+    if address in _NAT64:
+        return ipaddress.IPv4Address(int(address) & 0xFFFFFFFF)
+    return address.ipv4_mapped or address.sixtofour or address

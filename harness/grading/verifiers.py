@@ -1,0 +1,100 @@
+"""Verifier sandboxes, kept from trial to trial because starting one costs more than grading."""
+
+import asyncio
+import contextlib
+import json
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO
+
+from harness.errors import SandboxError
+from harness.grading.bundle import verifier_archive
+from harness.locations import PACKAGE
+from harness.sandboxes.base import MAX_OUTPUT_BYTES, Job, Output, Sandbox
+from harness.sandboxes.transfer import write_tar
+from harness.threads import in_thread
+
+# A judged trial holds its verifier while the judge thinks. Any other is done at once.
+_MOST_JUDGING = 16
+_MOST_CHECKING = 2
+_PROGRAM = ("/verifier/server.py", "/verifier/verifier.pyz")
+
+
+class _Verifier:
+    def __init__(self) -> None:
+        self._replies: asyncio.Queue[bytes] = asyncio.Queue()
+        self._output = Output(self._replies.put_nowait)
+        self._stack = contextlib.AsyncExitStack()
+
+    async def start(self, sandbox: Sandbox) -> None:
+        sources = (PACKAGE / "grading" / "verifier_server.py", verifier_archive(schemas=True))
+        command = ["python3", "-I", "-S", "-B", "-X", "utf8", *_PROGRAM]
+        files: dict[str, Path | bytes] = dict(zip(_PROGRAM, sources, strict=True))
+        job = Job(sandbox.verifier_image(), command, stdin=None, files=files)
+        self._process = await self._stack.enter_async_context(sandbox.start(job, self._output))
+        self._ended = asyncio.create_task(self._note_end())
+        self._stack.callback(self._ended.cancel)
+
+    async def _note_end(self) -> None:
+        with contextlib.suppress(SandboxError):
+            await self._process.wait()
+        self._replies.put_nowait(b"")
+
+    @property
+    def usable(self) -> bool:
+        return not self._ended.done() and len(self._output.stdout) < MAX_OUTPUT_BYTES // 2
+
+    async def ask(self, archive: IO[bytes], env: Mapping[str, str]) -> dict[str, str]:
+        size = archive.seek(0, 2)
+        archive.seek(0)
+        chunk = json.dumps({"size": size, "env": env}).encode() + b"\n" + archive.read(2**20)
+        while chunk:
+            await self._process.send(chunk)
+            chunk = archive.read(2**20)
+        if not (line := await self._replies.get()):
+            said = self._output.stderr[-400:].decode("utf-8", "replace").strip()
+            raise SandboxError(f"the verifier ended early: {said or 'it printed nothing'}")
+        return dict(json.loads(line))
+
+    async def close(self) -> None:
+        await self._stack.aclose()
+
+
+class Verifiers:
+    def __init__(self, sandbox: Sandbox) -> None:
+        self._sandbox = sandbox
+        self._idle: list[_Verifier] = []
+        self._room = {
+            True: asyncio.Semaphore(_MOST_JUDGING),
+            False: asyncio.Semaphore(_MOST_CHECKING),
+        }
+
+    async def grade(
+        self, files: Mapping[str, Path | bytes], env: Mapping[str, str], timeout_sec: float
+    ) -> dict[str, str]:
+        """`files` lie under tests/, logs/ and workspace/. Returns the verifier's, by name."""
+        async with self._room[bool(env)]:
+            with tempfile.SpooledTemporaryFile(2**22) as archive:
+                await in_thread(lambda: write_tar(archive, files, folders=["workspace"]))
+                verifier = await self._take()
+                try:
+                    reply = await asyncio.wait_for(verifier.ask(archive, env), timeout_sec)
+                except BaseException as error:
+                    await verifier.close()
+                    if isinstance(error, TimeoutError):
+                        raise SandboxError(f"grading took over {timeout_sec:g} s") from error
+                    raise
+            self._idle.append(verifier)
+            return reply
+
+    async def _take(self) -> _Verifier:
+        while self._idle:
+            if (verifier := self._idle.pop()).usable:
+                return verifier
+            await verifier.close()
+        await (verifier := _Verifier()).start(self._sandbox)
+        return verifier
+
+    async def close(self) -> None:
+        await asyncio.gather(*(verifier.close() for verifier in self._idle))

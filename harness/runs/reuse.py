@@ -1,0 +1,88 @@
+"""Finds baseline trials of earlier runs that this run would only repeat."""
+
+import json
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from harness import __version__
+from harness.errors import BenchError
+from harness.files import digest, files_under, tree_digest
+from harness.runs.endings import RULES, Ending
+from harness.runs.plan import Plan
+from harness.runs.results import Slot, TrialResult
+from harness.runs.store import TrialPaths, load_trial
+from harness.runs.targets import Target
+from harness.tasks.task import Task, read_task
+
+MAX_AGE = timedelta(days=7)
+
+
+def inputs_key(plan: Plan, target: Target, task: Task, image: str) -> str:
+    """Covers all that could change what the agent does."""
+    route = target.route
+    facts = [
+        [__version__, target.agent.name, target.agent.version],
+        [route.provider, route.model, route.base_url, route.subscription],
+        [image, task.inputs_digest(), sorted(plan.options.allow_hosts), plan.secrets.fingerprint],
+    ]
+    return digest(json.dumps(facts).encode())
+
+
+def grading_key(plan: Plan, task: Task) -> str:
+    """Covers all that could change the grade of the same work."""
+    judge = plan.judge.model if plan.judge and task.needs_judge else None
+    judging = [judge.name, judge.api_base, plan.options.judge_votes] if judge else None
+    # A regrade is asked for, so no grade of another run stands in for it.
+    asked = plan.manifest.id if plan.manifest.regraded_from else None
+    return digest(json.dumps([tree_digest(files_under(task.tests)), judging, asked]).encode())
+
+
+def find_reusable(plan: Plan, image: str) -> dict[str, Path]:
+    """A stored trial for as many baseline slots as have one. No trial fills two.
+
+    The newest are taken, whatever their reward, so that reuse cannot tilt the baseline.
+    """
+    groups: dict[tuple[str, str, str], list[Slot]] = defaultdict(list)
+    for slot in plan.manifest.trials:
+        if slot.arm == "baseline" and slot.dir not in plan.skipped:
+            groups[slot.task_name, slot.agent, slot.model].append(slot)
+    stored: dict[str | None, list[TrialResult]] = defaultdict(list)
+    for result in _recent_baselines(plan):
+        stored[result.inputs_key].append(result)
+
+    found = {}
+    for (case, agent, model), slots in groups.items() if stored else ():
+        task = read_task(plan.store.task(case, "baseline"))
+        alike = stored[inputs_key(plan, plan.targets[agent, model], task, image)]
+        own = {slot.dir for slot in slots}
+        taken = own | {result.origin for result in alike if result.dir in own}
+        # Of the copies of one trial, the last here is one that needs no new grade, if any does.
+        key = grading_key(plan, task)
+        alike.sort(key=lambda result: (result.ran_at, result.grading_key == key))
+        by_origin = {result.origin: result for result in alike if result.origin not in taken}
+        empty = [
+            slot for slot in slots if slot.dir not in plan.done and slot.dir not in plan.earlier
+        ]
+        for slot, result in zip(empty, reversed(by_origin.values()), strict=False):
+            found[slot.dir] = plan.store.trial(result).folder
+    return found
+
+
+def _recent_baselines(plan: Plan) -> Iterator[TrialResult]:
+    oldest = datetime.now(UTC) - MAX_AGE
+    for folder in plan.store.skill_results.glob("*/baseline/*"):
+        try:
+            if folder.stat().st_mtime < oldest.timestamp():
+                continue
+            result = load_trial(TrialPaths(folder))
+            usable = RULES[Ending(result.agent_ending)].graded
+            if (
+                usable
+                and datetime.fromisoformat(result.ran_at) > oldest
+                and folder.name == Path(result.dir).name
+            ):
+                yield result
+        except (BenchError, OSError, ValueError):
+            continue  # A trial that cannot be read is simply run again.

@@ -1,0 +1,135 @@
+"""Follows a running agent, ends it when it should end, and says how it went."""
+
+import asyncio
+import contextlib
+import json
+import time
+from collections.abc import Iterator
+from typing import Any
+
+from harness.agents.transcript import Transcript
+from harness.gateway.record import Record
+from harness.runs.endings import Ending, Outcome
+from harness.sandboxes.base import MAX_OUTPUT_BYTES, Exit, Output, Process
+from harness.secrets import Secrets
+from harness.tasks.task import Task
+
+_POLL_SEC = 0.2
+# How long an agent may linger after it has said that it is done.
+_EXIT_GRACE_SEC = 2.0
+# Silence for this long, at the moment of a timeout, is the provider's stall and not slow work.
+_STALL_SEC = 60.0
+
+
+class Supervisor:
+    def __init__(
+        self, task: Task, transcript: Transcript, record: Record, secrets: Secrets
+    ) -> None:
+        self._task, self._transcript, self._record, self._secrets = (
+            task,
+            transcript,
+            record,
+            secrets,
+        )
+        self._news = asyncio.Event()
+        self.output = Output(self._read)
+
+    def _read(self, line: bytes) -> None:
+        self._transcript.feed(line)
+        if self._triggered:
+            self._news.set()
+
+    @property
+    def _triggered(self) -> bool:
+        task = self._task
+        return task.stop_on_skill and not task.aliases.isdisjoint(self._transcript.skills_loaded)
+
+    def _read_first_request(self) -> None:
+        if body := self._record.first_request:
+            self._record.first_request = None
+            self._transcript.read_first_request("\n".join(_strings(json.loads(body))) + "\n")
+
+    async def follow(self, process: Process) -> Outcome:
+        started = busy_at = time.monotonic()
+        cut_short = None
+        exited = asyncio.ensure_future(process.wait())
+        exited.add_done_callback(lambda _: self._news.set())
+        try:
+            while not exited.done():
+                self._read_first_request()
+                now = time.monotonic()
+                busy_at = busy_at if self._transcript.finished else now
+                cut_short = self._reason_to_stop(now - started)
+                if cut_short or self._record.failure or now - busy_at > _EXIT_GRACE_SEC:
+                    await process.kill()
+                    break
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(_POLL_SEC):
+                        await self._news.wait()
+            ended = await exited
+        finally:
+            exited.cancel()
+        self._read_first_request()
+        stderr = self._secrets.redact(bytes(self.output.stderr)).decode("utf-8", "replace")
+        self._transcript.read_stderr(stderr)
+        return self._outcome(ended, self._settled() or cut_short)
+
+    def _settled(self) -> Outcome | None:
+        """The trial has run its course, though the agent has not."""
+        if self._triggered or self._record.out_of_calls:
+            return Outcome(Ending.SKILL_LOADED if self._triggered else Ending.OUT_OF_TURNS)
+        return None
+
+    def _reason_to_stop(self, elapsed: float) -> Outcome | None:
+        if self.output.overflowed:
+            return Outcome(
+                Ending.LIMIT_REACHED, f"the agent printed over {MAX_OUTPUT_BYTES >> 20} MiB"
+            )
+        late = elapsed > self._task.timeout_sec + self._record.waited_sec
+        return self._settled() or (
+            self._timeout() if late and not self._transcript.finished else None
+        )
+
+    def _timeout(self) -> Outcome:
+        """A timeout counts against the agent only if the provider kept up its side."""
+        record, limit = self._record, self._task.timeout_sec
+        if not record.calls:
+            return Outcome(Ending.AGENT_FAILED, f"the agent called no model within {limit:g} s")
+        if record.silent_sec > min(_STALL_SEC, limit / 2):
+            return Outcome(
+                Ending.PROVIDER_OUTAGE, f"the provider sent nothing for {record.silent_sec:.0f} s"
+            )
+        if failure := next((call.failure for call in record.calls if call.failure), None):
+            return Outcome(Ending.PROVIDER_OUTAGE, f"time ran out after {failure}")
+        if self._task.stop_on_skill:
+            return Outcome(Ending.UNDECIDED, f"the agent had not decided within {limit:g} s")
+        return Outcome(Ending.TIMED_OUT, f"the agent did not finish within {limit:g} s")
+
+    def _outcome(self, ended: Exit, cut_short: Outcome | None) -> Outcome:
+        transcript = self._transcript
+        if (failure := self._record.last_failure) and not self._triggered:
+            return Outcome.of(failure)
+        if ended.limit and not transcript.finished:
+            return Outcome(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
+        if not cut_short and (transcript.error or not transcript.finished):
+            said = self.output.last_words(self._secrets.redact)
+            return Outcome(
+                Ending.AGENT_FAILED,
+                f"the agent failed: {transcript.error or f'exit {ended.code}: {said}'}",
+            )
+        listed = transcript.skills_listed
+        if listed is not None and (missing := self._task.skills.keys() - listed):
+            return Outcome(
+                Ending.SKILL_NOT_LISTED,
+                f"the agent did not list the skill {min(missing)}. Check `name` and `description` "
+                "in the front matter of SKILL.md.",
+            )
+        return cut_short or Outcome(Ending.FINISHED)
+
+
+def _strings(value: Any) -> Iterator[str]:
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for part in value.values() if isinstance(value, dict) else value:
+            yield from _strings(part)

@@ -1,0 +1,81 @@
+"""Values that the user passes with --env. They reach the agent, and nothing that is stored."""
+
+import base64
+import json
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from urllib.parse import quote
+
+from harness.errors import BenchError
+from harness.files import digest, files_under
+
+# A shorter value would match ordinary text, and redacting that would spoil the evidence.
+MIN_LENGTH = 6
+
+
+class Secrets:
+    def __init__(self, names: Iterable[str] = (), env: Mapping[str, str] | None = None) -> None:
+        self._values = {name: _value(name, env or {}) for name in names}
+        forms = {form: name for name, value in self._values.items() for form in _forms(value)}
+        self._names = {
+            form.encode("utf-8", "surrogateescape"): name for form, name in forms.items()
+        }
+        longest_first = sorted(self._names, key=len, reverse=True)
+        self._pattern = re.compile(b"|".join(map(re.escape, longest_first))) if forms else None
+
+    @property
+    def fingerprint(self) -> str:
+        return digest(json.dumps(self._values, sort_keys=True).encode())
+
+    def expand(self, env: Mapping[str, str]) -> dict[str, str]:
+        """Fills in `${NAME}` for the names that the user passed, and for no other."""
+        return {
+            name: re.sub(r"\$\{(\w+)\}", lambda found: self._values.get(found[1], found[0]), value)
+            for name, value in env.items()
+        }
+
+    def redact(self, data: bytes) -> bytes:
+        if not self._pattern:
+            return data
+        return self._pattern.sub(lambda found: f"[redacted {self._names[found[0]]}]".encode(), data)
+
+    def redact_text(self, text: str) -> str:
+        return self.redact(text.encode("utf-8", "replace")).decode("utf-8", "replace")
+
+    def redact_folder(self, folder: Path) -> None:
+        for name, path in list(files_under(folder)) if self._pattern else []:
+            if (clean := self.redact(data := path.read_bytes())) != data:
+                path.write_bytes(clean)
+            if (renamed := self.redact_text(name)) != name:
+                (folder / renamed).parent.mkdir(parents=True, exist_ok=True)
+                path.replace(folder / renamed)
+
+
+def _value(name: str, env: Mapping[str, str]) -> str:
+    if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+        raise BenchError("--env takes a variable's name alone. Export the value first.")
+    if name not in env:
+        raise BenchError(f"--env {name}: that variable is not set.")
+    if len(env[name].strip()) < MIN_LENGTH:
+        raise BenchError(
+            f"--env {name}: under {MIN_LENGTH} characters is too short to redact. If it is no "
+            "secret, put it in the case's `environment`."
+        )
+    return env[name]
+
+
+def _forms(value: str) -> Iterator[str]:
+    """As it is, as JSON and URLs escape it, in Base64, and each long line of it."""
+    for text in {value, value.strip(), *(line for line in value.splitlines() if len(line) >= 20)}:
+        yield quote(text, safe="", errors="surrogateescape")
+        yield text
+        for ascii_only in (True, False):
+            once = json.dumps(text, ensure_ascii=ascii_only)[1:-1]
+            yield from (once, json.dumps(once, ensure_ascii=ascii_only)[1:-1])
+    data = value.encode("utf-8", "surrogateescape")
+    for offset in range(3):
+        # Base64 spells bytes by threes, so the spelling depends on where the value starts.
+        whole = data[offset:][: (len(data) - offset) // 3 * 3]
+        if len(whole) >= MIN_LENGTH:
+            yield base64.b64encode(whole).decode()
