@@ -133,9 +133,12 @@ def load_config(config_path: Path | None, warnings: list[str]) -> Config:
     return Config(Settings.model_validate(merged), sources)
 
 
-def agent_defaults(config_path: Path | None = None) -> dict[str, Any]:
+def agent_defaults(
+    config_path: Path | None = None, warnings: list[str] | None = None
+) -> dict[str, Any]:
     """What `agentEvals` sets, by the parameter names of `bench skills eval`."""
-    values = load_config(config_path, []).settings.agent_evals.model_dump(exclude_none=True)
+    config = load_config(config_path, [] if warnings is None else warnings)
+    values = config.settings.agent_evals.model_dump(exclude_none=True)
     if "jobs_dir" in values:
         values["jobs_dir"] = Path(values["jobs_dir"])
     return values

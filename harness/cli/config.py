@@ -74,7 +74,7 @@ def init(
     session: Session,
     folder: Annotated[Path, folder_option("--dir", "The project's folder.")] = Path(),
 ) -> None:
-    """Start a project: a file of settings, and folders for skills, benchmarks and reports."""
+    """Start a project, with settings and folders."""
     from harness.unit.scaffold import init_project
 
     parts = init_project(folder)

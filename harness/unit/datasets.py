@@ -19,7 +19,7 @@ _Tasks = Iterator[dict[str, Any]]
 class _Question(Entry):
     task_id: FilledText
     question: FilledText = Field(alias="Question")
-    level: Text = Field(alias="Level")
+    level: int = Field(alias="Level")
     answer: Text = Field(default="", alias="Final answer")
     file_name: Text = ""
 
@@ -35,7 +35,7 @@ def _gaia(path: Path, warnings: list[str]) -> _Tasks:
     for number, row in enumerate(_gaia_rows(path, warnings), 1):
         asked = parse(_Question, row, f"{path}, row {number}", [])
         # The test split has a question mark for each answer.
-        if asked.level == "1" and asked.answer.strip() not in ("", "?"):
+        if asked.level == 1 and asked.answer.strip() not in ("", "?"):
             attached = {"file": str(path.absolute().parent / asked.file_name)}
             yield {
                 "id": asked.task_id,

@@ -21,7 +21,7 @@ from harness.unit.launchers import Launcher, open_launcher
 from harness.unit.plan import Plan
 from harness.unit.pool import Pool
 from harness.unit.processes import SkillError
-from harness.unit.quality import inspect_skill
+from harness.unit.quality import inspect_skill, unmet
 from harness.unit.results import SkillReport, TaskResult
 from harness.unit.scorers.base import Means, as_text
 from harness.unit.skill import CallableSkill
@@ -129,18 +129,21 @@ async def _call(pool: Pool, task: Task, result: TaskResult, timeout_ms: int) -> 
 
 async def _score(plan: Plan, means: Means, item: _Item) -> None:
     _, task, result = item
+    name, scorer = plan.scorers[task.id]
     # A server may repeat our token, which must reach no judge, report or screen.
-    result.output = _redacted(result.output, plan.secrets)
+    output, result.output = result.output, _redacted(result.output, plan.secrets)
     if result.error is None:
         try:
-            score = await plan.scorers[task.id][1](result.output, means)
+            score = await scorer(result.output if name == "llm_judge" else output, means)
         except (Ungradable, SandboxError) as error:
             result.error = f"not graded: {error}"
         else:
             reached = score.value >= task.evaluator.pass_threshold
             passed = reached if score.passed is None else score.passed
             result.status, result.score = "pass" if passed else "fail", score.value
-            result.reason = clip(score.reason, _KEPT_MESSAGE_CHARS)
+            reason = unmet(output) if task.inspect else score.reason
+            # A reason quotes a part of the output, and so perhaps a part of the token.
+            result.reason = clip(reason, _KEPT_MESSAGE_CHARS) if output == result.output else None
     if result.error:
         result.error = clip(_redacted(result.error, plan.secrets), _KEPT_MESSAGE_CHARS)
     if len(text := as_text(result.output)) > _KEPT_OUTPUT_CHARS:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import errno
 import os
 import signal
 import subprocess
@@ -9,6 +10,7 @@ from collections.abc import AsyncIterator, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import IO
 
+from harness.errors import SandboxError
 from harness.sandboxes.base import Output
 from harness.threads import in_thread
 
@@ -128,6 +130,9 @@ async def started(
             start_new_session=True,
         )
     except OSError as error:
+        if error.errno in (errno.EMFILE, errno.ENFILE, errno.EAGAIN, errno.ENOMEM):
+            cause = f"this machine could start no more processes: {error.strerror}"
+            raise SandboxError(f"{cause}. Lower --concurrency.") from error
         raise SkillError(f"{command[0]!r} could not be started: {error.strerror}") from error
     child = Child(process, Output(on_line))
     try:

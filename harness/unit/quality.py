@@ -24,6 +24,10 @@ def inspect_skill(skill: CallableSkill, aspect: Aspect) -> str:
     return "\n".join(f"{name}: {'ok' if holds else advice}" for name, holds, advice in checks)
 
 
+def unmet(checklist: str) -> str:
+    return "; ".join(line for line in checklist.split("\n") if not line.endswith(": ok"))
+
+
 def _is_written(value: Any) -> bool:
     return bool(value and str(value).strip()) and not _PLACEHOLDER.search(str(value))
 

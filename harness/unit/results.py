@@ -17,7 +17,7 @@ from harness.suites.text import read_json
 
 Status = Literal["pass", "fail", "error", "timeout"]
 _Moment = Annotated[
-    datetime, AfterValidator(lambda at: at if at.tzinfo else at.replace(tzinfo=UTC))
+    datetime, AfterValidator(lambda at: at.astimezone(UTC) if at.tzinfo else at.replace(tzinfo=UTC))
 ]
 
 
@@ -109,6 +109,8 @@ def parse_reports(data: Any, path: Path) -> list[SkillReport]:
 
 
 def newest(reports: Iterable[SkillReport]) -> Newest:
-    """By id and version. A report with ungraded tasks counts only where there is no whole one."""
-    ordered = sorted(reports, key=lambda report: (not report.summary.ungraded, report.timestamp))
+    """By id and version. One that is incomplete, or never called the skill, is a last resort."""
+    ordered = sorted(
+        reports, key=lambda r: (not r.summary.ungraded, r.latency.p95_ms is not None, r.timestamp)
+    )
     return {(report.skill_id, report.skill_version): report for report in ordered}

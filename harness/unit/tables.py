@@ -126,9 +126,9 @@ def ranking(chosen: Sequence[Candidate]) -> Table:
 
 
 def history(reports: Sequence[SkillReport]) -> Table:
+    shown = (COMPLETION, COMPOSITE)
     rows = [
-        [f"{r.timestamp:%Y-%m-%d %H:%M}", r.label, r.benchmark_id, *(m.cell(r) for m in HEADLINE)]
+        [f"{r.timestamp:%Y-%m-%d %H:%M}", r.label, r.benchmark_id, *(m.cell(r) for m in shown)]
         for r in reports
     ]
-    header = ["When (UTC)", "Skill", "Benchmark", *(metric.name for metric in HEADLINE)]
-    return Table(header, rows, labels=3)
+    return Table(["When (UTC)", "Skill", "Benchmark", *(m.name for m in shown)], rows, labels=3)

@@ -97,7 +97,7 @@ def test_without_its_data_a_benchmark_says_where_to_get_it(tmp_path, name, sourc
 
 
 def test_gaia_is_converted_from_level_one_of_the_split_with_answers(tmp_path):
-    def rows(*pairs, level=1):
+    def rows(*pairs, level=1.0):
         return "".join(
             json.dumps({"task_id": said, "Question": said, "Level": level, "Final answer": truth})
             + "\n"

@@ -72,6 +72,13 @@ def test_http_sends_the_token_and_no_report_holds_it(tmp_path, monkeypatch, file
     assert TOKEN not in json.dumps(report.document())
 
 
+def test_an_output_is_scored_before_the_token_is_hidden(tmp_path, monkeypatch):
+    monkeypatch.setenv("SKILL_TOKEN", "ok")
+    with http_skill(lambda body, headers: (200, "ok", {})) as url:
+        result = results_of(make(tmp_path / "s", "http", url, auth("bearer")), [task("a", 1)])["a"]
+    assert (result.status, result.output) == ("pass", "[redacted]")
+
+
 def test_a_missing_token_stops_before_any_call(tmp_path):
     with pytest.raises(BenchError, match="SKILL_TOKEN, which is not set"):
         plan_for(make(tmp_path / "s", "http", "http://127.0.0.1:1", auth("bearer")), [task("a", 1)])

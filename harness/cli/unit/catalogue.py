@@ -126,7 +126,7 @@ def select(
     output: options.Output = None,
     store: options.Store = None,
 ) -> None:
-    """Filter and rank skills by their results, and give the list as JSON."""
+    """Filter and rank skills by their results, as JSON."""
     from harness.unit import render, selection, tables
     from harness.unit.discover import discover
 

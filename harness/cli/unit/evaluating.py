@@ -203,7 +203,7 @@ def _rehearse(session: Session, plan: "Plan") -> None:
 
 
 def _carry_out(session: Session, plan: "Plan") -> list["SkillReport"]:
-    from harness.cli.running import until_signalled
+    from harness.cli.signals import until_signalled
     from harness.unit import render, store
     from harness.unit.evaluate import evaluate
 

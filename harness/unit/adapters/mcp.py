@@ -16,6 +16,7 @@ from mcp.client.sse import sse_client
 from mcp.client.streamable_http import streamable_http_client
 from mcp.shared.message import SessionMessage
 
+from harness.errors import SandboxError
 from harness.sandboxes.base import Output
 from harness.unit.adapters.base import Connection, Declined, Reply, auth_headers, decode
 from harness.unit.launchers import Launcher
@@ -47,6 +48,8 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Con
     try:
         async with Client(link.transport(), cache=None, validate_tool_results=False) as client:
             yield Connection(call, lambda: link.failure is None)
+    except SandboxError:
+        raise
     except Exception as error:
         raise SkillError(f"no MCP session: {link.failure or _cause(error)}") from error
 
