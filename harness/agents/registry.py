@@ -21,6 +21,10 @@ def find_agent(name: str) -> Agent:
     raise BenchError(f"Unknown agent {name!r}. Choose {' or '.join(names)}.{suggest(name, names)}")
 
 
+def is_installed(agent: Agent, platform: Platform) -> bool:
+    return npm.cached_folder(agent.package(platform)).is_dir()
+
+
 def install(agent: Agent, platform: Platform) -> Tool:
     folder = npm.fetch(agent.package(platform))
     return Tool(folder.name, folder)

@@ -9,9 +9,8 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from harness import npm
 from harness.agents.base import Agent
-from harness.agents.registry import install
+from harness.agents.registry import install, is_installed
 from harness.errors import SandboxError
 from harness.files import digest, files_under
 from harness.gateway import llm
@@ -96,7 +95,7 @@ async def open_rig(plan: Plan, task: Task, say: Callable[[str], None]) -> AsyncI
             {target.agent.name: target.agent for target in plan.targets.values()}.values()
         )
         for agent in agents:
-            if not npm.cached_folder(agent.package(image.platform)).is_dir():
+            if not is_installed(agent, image.platform):
                 say(f"Downloading {agent.name} {agent.version} (only this once)")
         fetching = [
             in_thread(partial(install, agent, image.platform), abandon=True) for agent in agents
