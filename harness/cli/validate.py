@@ -50,8 +50,9 @@ def _listing(suite: "Suite") -> list[str]:
         for trigger in suite.triggers
     ]
     first, second = (max((len(row[column]) for row in rows), default=0) for column in (0, 1))
+    totals = count(len(suite.cases), "case"), count(len(suite.triggers), "trigger")
     return [
-        f"{suite.skill.name}: {count(len(suite.cases), 'case')}, {count(len(suite.triggers), 'trigger')}",
+        f"{suite.skill.name}: {', '.join(totals)}",
         *(f"  {name:{first}}  {kind:{second}}  {_start(prompt)}" for name, kind, prompt in rows),
         "",
     ]

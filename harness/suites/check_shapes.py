@@ -1,5 +1,6 @@
 """The checks as users write them. `verifier/checks.py` carries them out."""
 
+import json
 import re
 from pathlib import PurePosixPath
 from typing import Annotated, Any, Self
@@ -64,8 +65,9 @@ def _schema(value: Any) -> Any:
     if not isinstance(value, dict | bool):
         raise ValueError("must be a JSON Schema, written in place")
     try:
+        json.dumps(value, allow_nan=False)
         check_schema(value)
-    except Ungradable as error:
+    except (Ungradable, ValueError) as error:
         raise ValueError(f"cannot be used: {error}") from error
     return value
 

@@ -124,7 +124,9 @@ def _consider(path: Path, project: Path, found: Found, warnings: list[str], *, t
         if top or _mentions_answers(path):
             found.others[path] = f"{error} It was passed over."
         return
-    meant = (top and document.declared) or (named and document.has_prompts)
+    usual = top and path.stem.lower() in ("evals", "eval") and path.suffix.lower() == ".json"
+    listed = usual and document.text.lstrip().startswith("[")
+    meant = (top and document.declared) or (named and document.has_prompts) or listed
     if meant or document.has_answers:
         found.documents.append(document)
         warnings += noticed
@@ -152,4 +154,11 @@ def _mentions_answers(path: Path) -> bool:
 def files_with_answers(folder: Path) -> list[Path]:
     """Suite files that are not being run. Their answers are kept from the agent all the same."""
     candidates = [path for path in listing(folder) if path.suffix.lower() in SUFFIXES]
-    return [path for path in candidates if _mentions_answers(path)]
+    return [path for path in candidates if _mentions_answers(path) and _may_be_a_suite(path)]
+
+
+def _may_be_a_suite(path: Path) -> bool:
+    try:
+        return read_document(path, []).has_answers
+    except BenchError:
+        return True

@@ -55,6 +55,11 @@ class Document:
     def has_answers(self) -> bool:
         return any(_is_graded(raw.data) for raw in self.entries)
 
+    @property
+    def lists_triggers(self) -> bool:
+        graded = any(_has(raw.data, GRADING_KEYS) for raw in self.entries)
+        return self.has_answers and not graded
+
     def place(self, raw: Raw) -> str:
         return f"{self.path}, {raw.label}"
 

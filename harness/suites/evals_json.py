@@ -123,7 +123,7 @@ def read_entries(
 ) -> Iterator[Numbered]:
     finder = Finder.around(skill.root, document.path.parent)
     single = document.entries[0].keys == ()
-    triggers_only = False
+    triggers_only = document.lists_triggers
     for index, raw in enumerate(document.entries):
         place = document.place(raw)
         try:
@@ -132,7 +132,6 @@ def read_entries(
             if triggers_only and not graded and entry.should_trigger is None:
                 raise BenchError(f"{place}: `should_trigger` is missing. Write true or false.")
             is_case = graded or entry.should_trigger is None
-            triggers_only = not is_case and (triggers_only or not index)
             numbered = f"{'case' if is_case else 'trigger'}-{index:03d}"
             made_up = slug(entry.name) or (single and slug(document.path.stem)) or numbered
             entry.id, own_id = entry.id or made_up, bool(entry.id)
@@ -177,6 +176,9 @@ def _parse(written: Any, place: str, warnings: list[str]) -> Written:
 
 
 def _case(entry: Written, case: Case, skill: Skill, place: str, warnings: list[str]) -> Case:
+    if script := entry.expected_script.strip():
+        # The case says that this is one of the skill's, wherever the skill gets it from.
+        skill = replace(skill, files={script: b""} | skill.files)
     items = _items(entry, skill, place, warnings)
     rubric = [item for item in items if isinstance(item, RubricItem)]
     checks = [item for item in items if isinstance(item, Check)]

@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import AliasChoices, Field
 
 from harness.errors import BenchError
+from harness.sandboxes.base import DEFAULT_WORKDIR
 from harness.suites.check_shapes import WorkspacePath, workspace_path
 from harness.suites.fields import Entry, FilledText, Text, parse
 from harness.suites.skill import is_suite_folder
@@ -18,6 +19,7 @@ from harness.suites.tree import CLUTTER, KEY_FILES, project_root, walk, within_p
 
 _PLACEHOLDER = re.compile(r"<.*>|\{\{|^/?path/to/|^https?://")
 _NAME = r"[A-Za-z0-9_.@+~-]"
+_MORE = r"\.?[A-Za-z0-9_-]"
 Tree = dict[str, Path | bytes]
 
 
@@ -144,19 +146,17 @@ def _destinations(
     trees: dict[PurePosixPath, Tree], prompt: str, place: str, warnings: list[str]
 ) -> dict[PurePosixPath, str]:
     """What the prompt names goes there. The rest keeps its position relative to that."""
-    prompt = prompt.replace("\\", "/")
+    prompt = re.sub(rf"(?<!{_NAME}){DEFAULT_WORKDIR}/", "./", prompt.replace("\\", "/"))
     chosen: dict[PurePosixPath, str] = {}
     anchors: list[PurePosixPath] = []
     for path, tree in trees.items():
-        for named in (path, *(path / name for name in tree if name)):
-            if tail := _named_tail(named, prompt):
-                anchor = named.parents[tail - 1]
-                anchors.append(anchor)
-                chosen[path] = str(path.relative_to(anchor)) if path.is_relative_to(anchor) else "."
-                break
+        if (anchor := _anchor(path, tree, prompt)) is not None:
+            anchors.append(anchor)
+            chosen[path] = str(path.relative_to(anchor)) if path.is_relative_to(anchor) else "."
         else:
+            name = rf"{re.escape(path.name)}(?!{_MORE})"
             found = path.name in prompt and re.search(
-                rf"(?<![:/]|{_NAME})(/?(?:{_NAME}+/)+){re.escape(path.name)}(?![\w-])", prompt
+                rf"(?<![:/]|{_NAME})(/?(?:{_NAME}+/)+){name}", prompt
             )
             if found and re.search(r"^[/~]|\.\./", found[1]):
                 warnings.append(
@@ -173,15 +173,24 @@ def _destinations(
     return chosen
 
 
-def _named_tail(path: PurePosixPath, prompt: str) -> int:
-    """How many of the path's last parts the prompt spells out as a whole path. 0 for none."""
-    if not path.name or path.name not in prompt:
-        return 0
-    for count in range(len(path.parts), 0, -1):
-        tail = re.escape("/".join(path.parts[-count:]))
-        if re.search(rf"(?<!/|{_NAME})(?:\./)?{tail}(?![A-Za-z0-9_-]|\.[A-Za-z0-9])", prompt):
-            return count
-    return 0
+def _anchor(path: PurePosixPath, tree: Tree, prompt: str) -> PurePosixPath | None:
+    """The folder that the prompt takes for the workspace, when it names this or what is near."""
+    # A folder above counts only where it is spelled as a whole path: "files" is also a word.
+    above = [up for up in path.parents if f"{up.name}/" in prompt or f"/{up.name}" in prompt]
+    spelled = [_spelled_from(path, prompt), *(_spelled_from(up, prompt, "/?") for up in above)]
+    if named := [anchor for anchor in spelled if anchor is not None]:
+        return min(named, key=lambda anchor: len(anchor.parts))
+    inside = (_spelled_from(path / name, prompt) for name in tree if name)
+    return next((anchor for anchor in inside if anchor is not None), None)
+
+
+def _spelled_from(path: PurePosixPath, prompt: str, end: str = "") -> PurePosixPath | None:
+    """The highest folder from which the prompt spells the path out."""
+    for folder in reversed(path.parents) if path.name in prompt else ():
+        tail = re.escape(str(path.relative_to(folder)))
+        if re.search(rf"(?<!/|{_NAME})(?:\./)?{tail}(?!{end}{_MORE})", prompt):
+            return folder
+    return None
 
 
 def _merged(placed: list[tuple[str, Tree]], place: str) -> Tree:

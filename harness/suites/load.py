@@ -124,7 +124,7 @@ def _find(root: Path, evals: Path | None, warnings: list[str]) -> tuple[Found, l
         evals = evals.parent
     if evals and not evals.is_dir():
         document = read_document(evals, warnings)
-        if not document.entries and not document.declared:
+        if not document.entries:
             raise BenchError(f"{evals}: {why_no_suite(document)}")
         return Found([document]), [evals.parent]
     folders = [evals] if evals else _folders(root)
@@ -180,7 +180,7 @@ def _read(root: Path, evals: Path | None, stand_in: Skill | None = None) -> Suit
         skill=skill,
         cases=tuple(case for case in cases if isinstance(case, Case)),
         triggers=tuple(trigger for trigger in triggers if isinstance(trigger, Trigger)),
-        sources=(*sources, *(path for path in unrun if path.resolve() not in used)),
+        sources=(*sources, *unrun),
         folder=next(folder for folder in folders if sources[0].is_relative_to(folder)),
         judge_model=defaults.judge_model,
         skill_mount_dir=defaults.skill_mount_dir,

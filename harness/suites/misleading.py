@@ -41,7 +41,7 @@ def _of_grading(case: Case) -> Iterator[str]:
     elif case.scored and all(item.skill_use for item in case.scored):
         yield (
             "it only asks whether the skill was used, which the baseline cannot pass. Add a check "
-            "of the result."
+            'of the result, or give an item `"skill_use": false`.'
         )
     truths = [check.params["value"] for check in case.checks if check.type == "answer"]
     for truth in filter(None, (*truths, case.reference)):

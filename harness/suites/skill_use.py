@@ -6,6 +6,7 @@ item wrongly left out of the outcome costs evidence, but one wrongly kept invent
 """
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import PurePosixPath
 from typing import Any
@@ -33,7 +34,7 @@ _USES_AFTER = (
     "使用|使[うっ]|呼び出|読み込|読[むん]|実行|起動|発動|参照|被调用|被触发|사용|호출|실행|읽|로드"
 )
 _NEGATED = re.compile(
-    r"\b(?:no|not|never|neither|without|avoid\w*|instead of|rather than)\b|n['’]t\b"
+    r"\b(?:no|not|never|neither|without|avoid\w*|silent|instead of|rather than)\b|n['’]t\b"
     r"|不[^，]{0,3}$|不[应得要再会]|没有|未|无需",
     re.IGNORECASE,
 )
@@ -46,6 +47,8 @@ _COMMON_FILES = {
     "AGENTS.md",
     "CLAUDE.md",
 }
+_OWN_PATH = re.compile(r"(scripts|references?)/")
+_CLAUSE_END = r"[,;，；。(]|\.\s|\b(?:and|but)\b"
 _PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
 
 
@@ -54,7 +57,12 @@ def asks_for_skill_use(text: str, skill: Skill) -> bool:
         # "Does not load the skill" is something that the baseline can pass.
         if any(not _negated(text, found) for found in pattern.finditer(text[:5000])):
             return True
-    return False
+    # Only an agent that has the skill knows its name, or the paths of its files.
+    names = [alias for alias in skill.aliases if re.search("[-_]", alias)]
+    paths = [path for path in skill.files if _OWN_PATH.match(path) and path in text]
+    mention = re.compile(_any_of([*names, *paths]))
+    clauses = re.split(_CLAUSE_END, text[:5000])
+    return any(mention.search(clause) and not _NEGATED.search(clause) for clause in clauses)
 
 
 def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
@@ -98,16 +106,17 @@ def _own_files(skill: Skill) -> frozenset[str]:
     return frozenset(name for name in names if "." in name[1:]) - _COMMON_FILES | {"SKILL.md"}
 
 
+def _any_of(words: Iterable[str]) -> str:
+    choices = "|".join(map(re.escape, sorted(words))) or "(?!)"
+    return rf"(?<![A-Za-z0-9_.-])(?:{choices})(?![A-Za-z0-9_-]|\.[A-Za-z])"
+
+
 @lru_cache(maxsize=16)
 def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern[str]]:
-    def any_of(words: Any) -> str:
-        choices = "|".join(map(re.escape, sorted(words))) or "(?!)"
-        return rf"(?<![A-Za-z0-9_.-])(?:{choices})(?![A-Za-z0-9_-]|\.[A-Za-z])"
-
-    name = any_of(aliases)
+    name = _any_of(aliases)
     # A name such as "pdf" is also a word. One such as "pdf-proof" can only be the skill.
-    distinct = any_of(alias for alias in aliases if re.search("[-_]", alias))
-    part = rf"{any_of(files)}|(?<![\w-])references/[\w./-]*|{_THE_SCRIPT}"
+    distinct = _any_of(alias for alias in aliases if re.search("[-_]", alias))
+    part = rf"{_any_of(files)}|(?<![\w-])references/[\w./-]*|{_THE_SCRIPT}"
     thing = rf"(?:{_THE_SKILL}|{part}|{distinct})"
     eastern = rf"(?:{thing}|技能|スキル|스킬|(?<![A-Za-z])skill(?![A-Za-z]))"
     patterns = [
@@ -117,6 +126,7 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
         rf"{thing}\W?\s+(?:\w+ly\s+|should\s+|must\s+)?"
         r"(?:trigger(?:s|ed)?|activate[sd]?|load(?:s|ed)|fire[sd]?|invoked|invocation|used)\b",
         rf"\b(?:rout\w+ to|invok\w+|activat\w+|trigger\w*)\s+(?:the\s+)?\W?{name}",
+        r"\b(?:from|per|according to|(?:described|documented|defined) in) (?:the )?\W?SKILL\.md",
         r"\btrigger(?:s|ed)?\s*[:=]\s*(?:yes|true)\b",
         rf"(?:{_USES_BEFORE})[^，。；,;]{{0,12}}?{eastern}",
         rf"{eastern}[^，。、,;]{{0,8}}?(?:{_USES_AFTER})(?!(?:し|され|ま|せ|わ)?(?:てい)?(?:ない|ず)|\S*지\s*않)",
@@ -131,5 +141,5 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
 
 
 def _negated(text: str, found: re.Match[str]) -> bool:
-    before = re.split(r"[,;，；。(]|\.\s|\b(?:and|but)\b", text[: found.start()])[-1]
+    before = re.split(_CLAUSE_END, text[: found.start()])[-1]
     return bool(_NEGATED.search(before) or _NEGATED.search(found[0]))

@@ -25,7 +25,8 @@ If `focus` is present, you are shown that part of the evidence alone.
 
 Decide each item by itself. It passes only if the evidence shows that it is true. The agent's \
 claim to have done something is not proof that it did. Judge what the item says and nothing else: \
-give no credit for length, confidence, or the use of tools or guides that it does not ask for.
+give no credit for length, confidence, or the use of tools or guides that it does not ask for. \
+Where an item says that "the skill" does a part of the work, it is enough that the agent did it.
 
 Reply with one JSON object and nothing more, with one entry for each item:
 {"items": [{"id": 1, "evidence": "a short quotation, or what is missing", "passed": true}]}"""

@@ -1,0 +1,89 @@
+from pathlib import Path
+
+import pytest
+
+from harness.suites.model import Skill
+from harness.suites.skill_use import asks_for_skill_use, needs_the_skill
+
+FILES = dict.fromkeys(
+    ["SKILL.md", "README.md", "scripts/tide_table.py", "references/ports.md"], b""
+)
+SKILL = Skill(Path(), "tide-times", frozenset({"tide-times", "tides"}), "", FILES)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "The agent read the SKILL.md first",
+        "Used the tides skill",
+        "Routes to tides",
+        "Names tide-times as the right choice",
+        "tide-times is invoked for the lookup",
+        "Skill triggers though the request is vague",
+        "The skill was correctly loaded",
+        "Ran tide_table.py with --port",
+        "tide_table.py is called",
+        "Checks the result with python3 scripts/tide_table.py",
+        "Consults references/ports.md",
+        "Keeps to the layout from SKILL.md",
+        "The script used the --utc flag",
+        "Runs the bundled script",
+        "Does not guess, and loads the skill",
+        "Does not load another skill; loads this skill",
+        "Trigger: YES, since a port is named",
+        "调用了 tide_table.py",
+        "使用该技能查询",
+        "スキルを使用して調べる",
+        "스킬을 호출한다",
+    ],
+)
+def test_items_that_the_baseline_cannot_pass_are_recognised(text):
+    assert asks_for_skill_use(text, SKILL)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Gives the times of both tides",
+        "Uses metres",
+        "Does not load the skill",
+        "The skill is NOT triggered",
+        "tide-times is not selected",
+        "Answers without reading SKILL.md",
+        "Reads README.md",
+        "Writes tide-times.csv",
+        "Writes my_tide_table.py",
+        "Uses words that suit the reader's skill level",
+        "The skill asks which port is meant",
+        "The new SKILL.md has a description",
+        "不触发此 Skill",
+        "スキルを使用しない",
+    ],
+)
+def test_items_about_the_result_are_kept(text):
+    assert not asks_for_skill_use(text, SKILL)
+
+
+@pytest.mark.parametrize(
+    ("kind", "params", "expected"),
+    [
+        ("skill_used", {"expected": False}, False),
+        ("script_run", {"script": "tide_table.py"}, True),
+        ("script_run", {"script": "build.sh"}, False),
+        ("tool_used", {"tool": "Skill"}, True),
+        ("tool_used", {"tool": "Skill", "max": 0}, False),
+        ("tool_used", {"tool": "mcp__tides__get"}, True),
+        ("tool_used", {"tool": "Bash", "input_match": r"tide_table\.py"}, True),
+        ("tool_used", {"tool": "Bash", "input_match": "pytest"}, False),
+        (
+            "tool_order",
+            {"before": {"tool": "Read", "input_match": r"SKILL\.md"}, "after": {"tool": "Write"}},
+            True,
+        ),
+        ("regex", {"pattern": '"name":"Skill"', "target": "trace"}, True),
+        ("regex", {"pattern": "tide_table", "target": "trace", "match": "not_contains"}, False),
+        ("contains", {"value": "06:10"}, False),
+    ],
+)
+def test_checks_are_told_apart_too(kind, params, expected):
+    assert needs_the_skill(kind, params, SKILL) is expected
