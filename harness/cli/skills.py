@@ -49,6 +49,9 @@ def evaluate_skill(
     max_tokens: flags.MaxTokens = None,
     fresh: Annotated[bool, typer.Option("--fresh", help="Reuse no baseline trial.")] = False,
     resume: flags.Resume = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run trials on this Dask cluster.")
+    ] = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
     formats: Formats = None,
     output_dir: flags.OutputDir = Path("reports"),

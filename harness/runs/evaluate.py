@@ -15,14 +15,14 @@ from harness.log import log, logging_to_file
 from harness.runs.endings import RULES, Ending
 from harness.runs.estimate import likely_cost
 from harness.runs.options import Options
-from harness.runs.plan import Plan, make_plan
+from harness.runs.plan import Plan, cluster, make_plan
 from harness.runs.results import CASE_SKIPPED, Kind, Manifest, Run, SandboxInfo, Slot, TrialResult
 from harness.runs.resume import plan_resumption
 from harness.runs.reuse import find_reusable
-from harness.runs.rig import Rig, open_rig
+from harness.runs.rig import open_rig
+from harness.runs.runner import LocalRunner, Runner
 from harness.runs.schedule import run_all
 from harness.runs.store import RunPaths, load_run, not_run, now
-from harness.runs.trial import run_trial
 from harness.suites.model import Skill, Suite
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
@@ -92,7 +92,7 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
     new = not store.manifest.exists()
     async with contextlib.AsyncExitStack() as stack:
         try:
-            rig = await _set_up(plan, observer, stack)
+            runner = await _set_up(plan, observer, stack)
         except BaseException as error:
             if new:
                 shutil.rmtree(store.folder, ignore_errors=True)
@@ -103,7 +103,7 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
                 ) from error
             raise
         observer.started(manifest, len(plan.pending))
-        manifest.stopped = await _run_trials(rig, observer) if rig else None
+        manifest.stopped = await _run_trials(plan, runner, observer) if runner else None
         manifest.finished = now()
         try:
             store.save(manifest)
@@ -112,7 +112,9 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
     return load_run(store.folder, manifest)
 
 
-async def _set_up(plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack) -> Rig | None:
+async def _set_up(
+    plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack
+) -> Runner | None:
     store, manifest = plan.store, plan.manifest
     mark_as_output(store.skill_results.parent)
     stack.enter_context(store.claimed())
@@ -120,20 +122,26 @@ async def _set_up(plan: Plan, observer: Observer, stack: contextlib.AsyncExitSta
         shutil.rmtree(left_by_a_kill, ignore_errors=True)
     _write_tasks(plan)
     stack.enter_context(logging_to_file(store.log))
-    rig = None
-    if pending := plan.pending:
-        task = read_task(store.task(pending[0].task_name, pending[0].arm))
-        rig = await stack.enter_async_context(open_rig(plan, task, observer.preparing))
-        if not manifest.regraded_from:
-            _note_sandbox(rig, task.limits.network)
-        if not (plan.options.fresh or manifest.regraded_from):
-            plan.earlier.update(find_reusable(plan, rig.image.id))
+    runner = await _open_runner(plan, observer, stack) if plan.pending else None
+    if runner and not manifest.regraded_from:
+        _note_sandbox(plan, runner.ready.sandbox)
+        if not plan.options.fresh:
+            plan.earlier.update(find_reusable(plan, runner.ready.conditions))
     for slot in manifest.trials:
         if slot.dir in plan.skipped:
             with store.drafting() as paths:
                 store.keep(paths, _unrun(plan, slot))
     store.save(manifest)
-    return rig
+    return runner
+
+
+async def _open_runner(plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack) -> Runner:
+    if plan.options.scheduler:
+        observer.preparing("Preparing the workers")
+        remote: Runner = await stack.enter_async_context(cluster().open_cluster(plan))
+        return remote
+    task = read_task(plan.store.task(plan.pending[0].task_name, plan.pending[0].arm))
+    return LocalRunner(await stack.enter_async_context(open_rig(plan, task, observer.preparing)))
 
 
 def _write_tasks(plan: Plan) -> None:
@@ -150,28 +158,29 @@ def _write_tasks(plan: Plan) -> None:
             write_tests(case, tests, plan.tasks)
 
 
-def _note_sandbox(rig: Rig, network: bool) -> None:
-    manifest, sandbox = rig.plan.manifest, rig.sandbox
-    before = manifest.sandbox
-    if before and (before.name, before.image) != (sandbox.name, rig.image.id):
+def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:
+    before = plan.manifest.sandbox
+    # Each worker of a cluster builds the image for itself, and so has another id for it.
+    if before and (
+        before.name != sandbox.name
+        or (before.image != sandbox.image and not plan.options.scheduler)
+    ):
         raise BenchError(
-            f"The sandbox or its image has changed since run {manifest.id}, which used "
+            f"The sandbox or its image has changed since run {plan.manifest.id}, which used "
             f"{before.name}. Leave out --resume to start a new run."
         )
-    manifest.sandbox = SandboxInfo(
-        name=sandbox.name, version=sandbox.version(), network=network, image=rig.image.id
-    )
+    plan.manifest.sandbox = sandbox
 
 
-async def _run_trials(rig: Rig, observer: Observer) -> str | None:
+async def _run_trials(plan: Plan, runner: Runner, observer: Observer) -> str | None:
     """Returns why it stopped early, if it did."""
-    plan, broken = rig.plan, 0
+    broken = 0
 
     async def run_one(slot: Slot) -> None:
         nonlocal broken
         structlog.contextvars.bind_contextvars(trial=slot.dir)
-        result = await run_trial(
-            slot, rig, plan.earlier.get(slot.dir), lambda: observer.trial_started(slot)
+        result = await runner.run(
+            slot, plan.earlier.get(slot.dir), lambda: observer.trial_started(slot)
         )
         log.info(
             "trial ended", ending=result.ending, reward=result.rewards.reward, error=result.problem
@@ -184,7 +193,7 @@ async def _run_trials(rig: Rig, observer: Observer) -> str | None:
             raise _Stop(result.problem)
 
     try:
-        await run_all(plan.pending, run_one, rig.throttle.ceiling + _GRADING_BACKLOG)
+        await run_all(plan.pending, run_one, runner.ready.agents_at_most + _GRADING_BACKLOG)
     except _Stop as stop:
         return str(stop)
     except OSError as error:

@@ -1,27 +1,27 @@
 """Decides what a run will do: its agents and models, its judge, and its trials in order."""
 
+import importlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from types import ModuleType
 
 from harness import __version__
 from harness.errors import BenchError
 from harness.files import digest, tree_digest
 from harness.gateway.budget import Account, Budget
 from harness.gateway.hosts import AllowedHosts
-from harness.gateway.usage import Tokens, price
-from harness.grading.choose_judge import Judge, choose_judge
+from harness.grading.choose_judge import Judge
+from harness.runs.cast import Keys, make_cast
 from harness.runs.earlier_skill import read_earlier
-from harness.runs.options import DEFAULT_RUNS, Options
-from harness.runs.results import CaseInfo, JudgeInfo, Kind, Manifest, SkillInfo, Slot
-from harness.runs.store import RunPaths, new_run_id, new_trial_dir, now
-from harness.runs.targets import Key, Target, Targets
+from harness.runs.options import Options
+from harness.runs.results import CaseInfo, Kind, Manifest, SkillInfo, Slot
+from harness.runs.store import RunPaths, new_run_id, now
+from harness.runs.targets import Key, Target
 from harness.secrets import Secrets
 from harness.suites.model import Case, Skill, Suite
 from harness.tasks.generate import TaskOptions
-
-MAX_TRIALS = 100_000
 
 
 @dataclass(frozen=True)
@@ -30,9 +30,7 @@ class Plan:
     options: Options
     tasks: TaskOptions
     manifest: Manifest
-    targets: dict[Key, Target]
-    judge: Judge | None
-    secrets: Secrets
+    keys: Keys
     hosts: AllowedHosts
     budget: Account | None
     skipped: dict[str, str]
@@ -41,6 +39,18 @@ class Plan:
     """A stored trial whose agent need not run again, by the `dir` of the slot that it fills."""
     done: frozenset[str] = frozenset()
     """The slots that a resumed run has filled already."""
+
+    @property
+    def targets(self) -> dict[Key, Target]:
+        return self.keys.targets
+
+    @property
+    def judge(self) -> Judge | None:
+        return self.keys.judge
+
+    @property
+    def secrets(self) -> Secrets:
+        return self.keys.secrets
 
     @property
     def store(self) -> RunPaths:
@@ -68,18 +78,11 @@ def make_plan(
         raise BenchError(
             f"{suite.sources[0]}: holds triggers and no case to grade. Run `bench skills triggers`."
         )
-    warnings, notes = list(suite.warnings), list[str]()
-    targets = Targets(options.agents, options.models, env, notes, warnings if dry else None)
-    skipped: dict[str, str] = {}
-    slots = list(_slots(suite, options, targets, skipped))
-    try:
-        judge = plan_judge(suite, options, list(targets.ready.values()), env)
-    except BenchError as error:
-        if not dry:
-            raise
-        judge = None
-        warnings.append(str(error))
-
+    if options.scheduler:
+        cast, keys = cluster().remote_cast(suite, options, dry=dry), Keys()
+    else:
+        cast, keys = make_cast(suite, options, env, dry=dry)
+    warnings = [*suite.warnings, *cast.warnings]
     previous = read_earlier(suite, options.baseline_skill) if options.baseline_skill else None
     if previous and not options.baseline:
         raise BenchError("--baseline-skill and --no-baseline cannot be used together.")
@@ -110,45 +113,31 @@ def make_plan(
         suite_digest=suite_digest(cases),
         suite_files=[str(path.resolve()) for path in suite.sources],
         cases=cases,
-        targets=list(targets.described.values()),
+        targets=cast.targets,
         arms=list(options.arms),
-        runs=max(slot.run for slot in slots),
-        judge=JudgeInfo(model=judge.model.name, reason=judge.reason) if judge else None,
+        runs=max(slot.run for slot in cast.slots),
+        judge=cast.judge,
         sandbox=None,
-        notes=notes,
+        notes=cast.notes,
         warnings=warnings,
-        trials=slots,
+        trials=cast.slots,
     )
-    models = [target.route.model for target in targets.ready.values()]
-    budget = plan_budget(options, [*models, *([judge.model.name] if judge else [])])
-    secrets, hosts = Secrets(options.env, env), AllowedHosts(options.allow_hosts)
-    return Plan(
-        suite, options, tasks, manifest, targets.ready, judge, secrets, hosts, budget, skipped
-    )
+    hosts = AllowedHosts(options.allow_hosts)
+    return Plan(suite, options, tasks, manifest, keys, hosts, new_budget(options), cast.skipped)
 
 
-def plan_judge(
-    suite: Suite, options: Options, targets: list[Target], env: Mapping[str, str]
-) -> Judge | None:
-    if not any(case.rubric and not case.skip for case in suite.cases):
-        return None
-    routes = [target.route for target in targets]
-    # A package's cases are judged by the agent's model unless they name another.
-    use_default = not (suite.package and suite.package.kind == "package")
-    return choose_judge(options.judge, suite.judge_model, routes, env, use_default=use_default)
+def cluster() -> ModuleType:
+    try:
+        return importlib.import_module("harness.cluster.client")
+    except ImportError as error:
+        raise BenchError(
+            "--scheduler needs Dask. Install skill-lift with its `dask` extra."
+        ) from error
 
 
-def plan_budget(options: Options, models: list[str]) -> Account | None:
-    for model in models if options.max_cost else []:
-        if price(model, Tokens()) is None:
-            raise BenchError(
-                f"--max-cost cannot hold {model}, whose price is unknown. Use --max-tokens."
-            )
-    return (
-        Budget(options.max_cost, options.max_tokens)
-        if options.max_cost or options.max_tokens
-        else None
-    )
+def new_budget(options: Options) -> Budget | None:
+    limited = options.max_cost or options.max_tokens
+    return Budget(options.max_cost, options.max_tokens) if limited else None
 
 
 def describe(skill: Skill, path: str | None = None) -> SkillInfo:
@@ -177,25 +166,3 @@ def _case_digest(case: Case) -> str:
         digest(case.setup_script or b""),
     ]
     return digest(json.dumps(facts, sort_keys=True, default=str).encode())
-
-
-def _slots(
-    suite: Suite, options: Options, targets: Targets, skipped: dict[str, str]
-) -> Iterator[Slot]:
-    """The arms run side by side and take turns to go first, so a provider's drift hits both."""
-    runs = {case.id: options.runs or case.runs or DEFAULT_RUNS for case in suite.cases}
-    total = sum(runs[case.id] * len(targets.of(case)) for case in suite.cases) * len(options.arms)
-    if total > MAX_TRIALS:
-        raise BenchError(
-            f"That is {total} trials, and a run may have {MAX_TRIALS}. Use --case or --runs."
-        )
-    for run in range(1, max(runs.values()) + 1):
-        for number, case in enumerate(suite.cases):
-            for (name, model), agent in targets.of(case).items() if run <= runs[case.id] else ():
-                for arm in options.arms if (run + number) % 2 else options.arms[::-1]:
-                    folder = new_trial_dir(name, arm, case.id)
-                    if reason := case.skip or agent.cannot(case, suite.package):
-                        skipped[folder] = reason
-                    yield Slot(
-                        task_name=case.id, agent=name, model=model, arm=arm, run=run, dir=folder
-                    )

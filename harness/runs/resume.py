@@ -7,12 +7,12 @@ from pathlib import Path
 from harness import __version__
 from harness.errors import BenchError
 from harness.gateway.hosts import AllowedHosts
+from harness.runs.cast import Keys, describe_judge, find_judge
 from harness.runs.endings import RULES, Ending
 from harness.runs.options import Options
-from harness.runs.plan import Plan, describe_cases, make_plan, plan_budget, plan_judge, suite_digest
-from harness.runs.results import JudgeInfo, Kind, Run, TrialResult
+from harness.runs.plan import Plan, describe_cases, make_plan, new_budget, suite_digest
+from harness.runs.results import Kind, Run, TrialResult
 from harness.runs.store import RunPaths, load_run, new_run_id, new_trial_dir, now
-from harness.secrets import Secrets
 from harness.suites.model import Skill, Suite
 from harness.tasks.generate import Subject, TaskOptions
 
@@ -99,7 +99,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     suite = replace(suite, cases=same)
     if not (options.judge or suite.judge_model) and old.judge:
         options = options.model_copy(update={"judge": old.judge.model})
-    judge = plan_judge(suite, options, [], env)
+    judge = find_judge(suite, options, [], env)
 
     slots, earlier, lost = [], {}, {}
     for trial in run.trials:
@@ -124,7 +124,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         "regraded_from": old.id,
         "cases": cases,
         "suite_digest": suite_digest(cases),
-        "judge": JudgeInfo(model=judge.model.name, reason=judge.reason) if judge else None,
+        "judge": describe_judge(judge),
         "notes": [],
         "warnings": list(suite.warnings),
         "trials": slots,
@@ -135,16 +135,14 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         arms=tuple(old.arms),
         earlier=Subject(suite.skill, suite.package) if old.baseline_skill else None,
     )
-    budget = plan_budget(options, [judge.model.name] if judge else [])
+    keys, budget = Keys(judge=judge), new_budget(options)
     never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - lost.keys()
     return Plan(
         suite,
         options,
         tasks,
         manifest,
-        {},
-        judge,
-        Secrets(),
+        keys,
         AllowedHosts(),
         budget,
         lost,

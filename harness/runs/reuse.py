@@ -3,6 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -13,33 +14,49 @@ from harness.runs.endings import RULES, Ending
 from harness.runs.plan import Plan
 from harness.runs.results import Slot, TrialResult
 from harness.runs.store import TrialPaths, load_trial
-from harness.runs.targets import Target
+from harness.runs.targets import Key
 from harness.tasks.task import Task, read_task
 
 MAX_AGE = timedelta(days=7)
 
 
-def inputs_key(plan: Plan, target: Target, task: Task, image: str) -> str:
-    """Covers all that could change what the agent does."""
-    route = target.route
-    facts = [
-        [__version__, target.agent.name, target.agent.version],
-        [route.provider, route.model, route.base_url, route.subscription],
-        [image, task.inputs_digest(), sorted(plan.options.allow_hosts), plan.secrets.fingerprint],
-    ]
+@dataclass(frozen=True)
+class Conditions:
+    """Digests of what shapes a trial, beyond its task directory."""
+
+    acting: dict[Key, str]
+    judging: str
+    regrade: str | None
+    """A regrade is asked for, so no grade of another run stands in for it."""
+
+    def inputs_key(self, slot: Slot, task: Task) -> str:
+        """Covers all that could change what the agent does."""
+        return _digest(self.acting[slot.agent, slot.model], task.inputs_digest())
+
+    def grading_key(self, task: Task) -> str:
+        """Covers all that could change the grade of the same work."""
+        return _digest(
+            tree_digest(files_under(task.tests)), task.needs_judge and self.judging, self.regrade
+        )
+
+
+def conditions_of(plan: Plan, image: str) -> Conditions:
+    shared = [__version__, image, sorted(plan.options.allow_hosts), plan.secrets.fingerprint]
+    acting = {}
+    for key, target in plan.targets.items():
+        route = target.route
+        provider = [route.provider, route.model, route.base_url, route.subscription]
+        acting[key] = _digest(shared, key, target.agent.version, provider)
+    judge = plan.judge and [plan.judge.model.name, plan.judge.model.api_base]
+    regrade = plan.manifest.id if plan.manifest.regraded_from else None
+    return Conditions(acting, _digest(judge, plan.options.judge_votes), regrade)
+
+
+def _digest(*facts: object) -> str:
     return digest(json.dumps(facts).encode())
 
 
-def grading_key(plan: Plan, task: Task) -> str:
-    """Covers all that could change the grade of the same work."""
-    judge = plan.judge.model if plan.judge and task.needs_judge else None
-    judging = [judge.name, judge.api_base, plan.options.judge_votes] if judge else None
-    # A regrade is asked for, so no grade of another run stands in for it.
-    asked = plan.manifest.id if plan.manifest.regraded_from else None
-    return digest(json.dumps([tree_digest(files_under(task.tests)), judging, asked]).encode())
-
-
-def find_reusable(plan: Plan, image: str) -> dict[str, Path]:
+def find_reusable(plan: Plan, conditions: Conditions) -> dict[str, Path]:
     """A stored trial for as many baseline slots as have one. No trial fills two.
 
     The newest are taken, whatever their reward, so that reuse cannot tilt the baseline.
@@ -53,13 +70,13 @@ def find_reusable(plan: Plan, image: str) -> dict[str, Path]:
         stored[result.inputs_key].append(result)
 
     found = {}
-    for (case, agent, model), slots in groups.items() if stored else ():
+    for (case, _, _), slots in groups.items() if stored else ():
         task = read_task(plan.store.task(case, "baseline"))
-        alike = stored[inputs_key(plan, plan.targets[agent, model], task, image)]
+        alike = stored[conditions.inputs_key(slots[0], task)]
         own = {slot.dir for slot in slots}
         taken = own | {result.origin for result in alike if result.dir in own}
         # Of the copies of one trial, the last here is one that needs no new grade, if any does.
-        key = grading_key(plan, task)
+        key = conditions.grading_key(task)
         alike.sort(key=lambda result: (result.ran_at, result.grading_key == key))
         by_origin = {result.origin: result for result in alike if result.origin not in taken}
         empty = [

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 
 from harness.agents.base import Agent
@@ -18,6 +18,7 @@ from harness.gateway.server import Gateway, open_gateway
 from harness.grading.verifiers import Verifiers
 from harness.memo import recall, remember
 from harness.runs.plan import Plan
+from harness.runs.reuse import Conditions, conditions_of
 from harness.runs.throttle import Throttle
 from harness.sandboxes.base import Image, Job, Sandbox, Tool, run_to_end
 from harness.sandboxes.choose import Needs, choose_sandbox
@@ -41,6 +42,10 @@ class Rig:
     image_files: dict[str, str] = field(default_factory=dict)
     """Digests of what the image itself puts in the workspace."""
     _setting_up: dict[str, asyncio.Lock] = field(default_factory=dict)
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        return conditions_of(self.plan, self.image.id)
 
     def program(self, agent: Agent) -> str:
         return f"{self.tools[agent.name].mount}/{agent.program(self.image.platform)}"

@@ -13,7 +13,6 @@ from harness.grading.verify import verify
 from harness.log import log
 from harness.runs.endings import RULES, Ending
 from harness.runs.results import Grade, Provenance, Rewards, Slot, TrialResult, Usage
-from harness.runs.reuse import grading_key, inputs_key
 from harness.runs.rig import Rig
 from harness.runs.session import Attempt, run_agent
 from harness.runs.store import TrialPaths, load_trial, now
@@ -39,9 +38,9 @@ async def run_trial(
                 on_start()
                 result = await _act(slot, rig, task, paths)
         try:
-            if RULES[Ending(result.agent_ending)].graded and result.grading_key != grading_key(
-                rig.plan, task
-            ):
+            if RULES[
+                Ending(result.agent_ending)
+            ].graded and result.grading_key != rig.conditions.grading_key(task):
                 await _finishing(_grade(result, rig, task, paths))
         finally:
             # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
@@ -80,7 +79,7 @@ async def _grade(result: TrialResult, rig: Rig, task: Task, paths: TrialPaths) -
         _set_grade(result, Grade(), verified.failure.ending, verified.failure.cause)
     elif verified.grade:
         _set_grade(result, verified.grade, Ending(result.agent_ending), None)
-        result.grading_key = grading_key(rig.plan, task)
+        result.grading_key = rig.conditions.grading_key(task)
     result.scripted |= verified.record.scripted
     result.judge_usage = _usage(verified.record)
     result.timing.total += time.monotonic() - began - result.timing.verifier
@@ -133,7 +132,7 @@ def _result(slot: Slot, rig: Rig, task: Task, attempt: Attempt, attempts: int) -
         warnings=attempt.warnings,
         origin=slot.dir,
         ran_at=now(),
-        inputs_key=inputs_key(rig.plan, target, task, rig.image.id),
+        inputs_key=rig.conditions.inputs_key(slot, task),
         provenance=Provenance(
             harness_version=__version__,
             agent_version=target.agent.version,

@@ -1,0 +1,129 @@
+"""The harness's side of a cluster. It alone stores results, so each trial counts once."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import CancelledError
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from distributed import Client, KilledWorker
+
+from harness.cluster import ledger, parcels, worker
+from harness.errors import BenchError
+from harness.gateway.budget import Budget
+from harness.runs.cast import Cast
+from harness.runs.endings import Ending
+from harness.runs.options import Options
+from harness.runs.plan import Plan
+from harness.runs.results import Slot, TrialResult
+from harness.runs.runner import Readiness
+from harness.runs.store import load_trial, not_run
+from harness.suites.model import Suite
+
+_CONNECT_SEC = 15
+_FIRST_WORKER_SEC = 60
+
+
+@contextlib.contextmanager
+def _failures(address: str | None) -> Iterator[None]:
+    # Dask logs what it also raises.
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        yield
+    except BenchError as error:
+        raise BenchError(f"A worker of {address} cannot run this: {error}") from error
+    except (OSError, ValueError, TypeError, RuntimeError, KilledWorker) as error:
+        raise BenchError(
+            f"--scheduler {address}: {error}. Check the address, that a worker has joined, and for "
+            "tls:// the DASK_DISTRIBUTED__COMM__TLS__* variables."
+        ) from error
+
+
+def remote_cast(suite: Suite, options: Options, *, dry: bool) -> Cast:
+    """Asks a worker, since it is the workers who have the credentials."""
+    with (
+        _failures(options.scheduler),
+        Client(options.scheduler, timeout=_CONNECT_SEC, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(1, timeout=_FIRST_WORKER_SEC)
+        cast: Cast = client.submit(
+            worker.find_cast, parcels.without_files(suite), options, dry, pure=False
+        ).result()
+        return cast
+
+
+class ClusterRunner:
+    ready: Readiness
+
+    def __init__(self, client: Client, plan: Plan) -> None:
+        self._client, self._plan = client, plan
+        self._brief = parcels.brief(plan.suite, plan.options, plan.manifest, plan.tasks.network)
+
+    def _submit(self, function: Callable[..., Any], slot: Slot, *more: Any, **placing: Any) -> Any:
+        task = parcels.pack(self._plan.store.task(slot.task_name, slot.arm))
+        return self._client.submit(function, self._brief, slot, task, *more, pure=False, **placing)
+
+    async def prepare(self) -> None:
+        """Every worker proves its sandbox and credentials before any model is called."""
+        threads = await self._client.nthreads()
+        first = self._plan.pending[0]
+        asked = [
+            self._submit(worker.prepare, first, workers=[name], allow_other_workers=True)
+            for name in threads
+        ]
+        found: list[Readiness] = await self._client.gather(asked)
+        if len(kinds := {ready.sandbox.name for ready in found}) != 1:
+            raise BenchError(
+                f"the workers use {' and '.join(sorted(kinds))}. Choose with --sandbox"
+            )
+        self.ready = replace(found[0], agents_at_most=sum(threads.values()))
+
+    async def run(
+        self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]
+    ) -> TrialResult:
+        on_start()
+        store = self._plan.store
+        with store.drafting() as paths:
+            try:
+                # If its worker is lost, Dask gives the task to another.
+                future = self._submit(
+                    worker.run_trial, slot, parcels.pack(earlier) if earlier else None
+                )
+                parcels.unpack(await future, paths.folder)
+                result = load_trial(paths)
+            except (BenchError, KilledWorker, CancelledError, OSError) as error:
+                if earlier and earlier == store.trial(slot).folder:
+                    raise OSError(f"the cluster failed: {error}") from error
+                result = not_run(slot, f"the cluster failed: {error}", Ending.SANDBOX_FAILED)
+                result.status = "error"
+            store.keep(paths, result)
+        return result
+
+
+@contextlib.asynccontextmanager
+async def open_cluster(plan: Plan) -> AsyncIterator[ClusterRunner]:
+    address, run = plan.options.scheduler, plan.manifest.id
+    async with contextlib.AsyncExitStack() as stack:
+        with _failures(address):
+            connecting = Client(
+                address, asynchronous=True, timeout=_CONNECT_SEC, set_as_default=False
+            )
+            client = await stack.enter_async_context(connecting)
+            if isinstance(budget := plan.budget, Budget):
+                await client.run_on_scheduler(ledger.open_ledger, run, budget)
+            stack.push_async_callback(_end, client, plan)
+            await (runner := ClusterRunner(client, plan)).prepare()
+        yield runner
+
+
+async def _end(client: Client, plan: Plan) -> None:
+    # If the cluster is gone, the workers' sandboxes end by themselves.
+    with contextlib.suppress(OSError, RuntimeError, AttributeError):
+        async with asyncio.timeout(8):
+            await client.cancel(list(client.futures))
+            await client.run(worker.end_run, plan.manifest.id, on_error="ignore")
+            if isinstance(budget := plan.budget, Budget):
+                budget.spent = await client.run_on_scheduler(ledger.close_ledger, plan.manifest.id)

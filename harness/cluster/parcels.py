@@ -1,0 +1,56 @@
+"""What travels between the harness and its workers. None of it holds a credential."""
+
+import io
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.files import files_under
+from harness.runs.options import Options
+from harness.runs.results import Manifest
+from harness.sandboxes.transfer import receive_tar, write_tar
+from harness.suites.model import Suite
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a worker needs to prepare for a run. It comes with every trial, so that a worker can
+    join at any time, and so it is kept small."""
+
+    suite: Suite
+    options: Options
+    manifest: Manifest
+    network: bool
+
+
+def without_files(suite: Suite) -> Suite:
+    cases = tuple(
+        replace(case, fixtures={}, test_files={}, setup_script=None) for case in suite.cases
+    )
+    return replace(
+        suite, skill=replace(suite.skill, files={}), cases=cases, triggers=(), warnings=()
+    )
+
+
+def brief(suite: Suite, options: Options, manifest: Manifest, network: bool) -> Brief:
+    # One case of each kind is enough to find the same agents, models and judge.
+    suite = without_files(suite)
+    kinds = {(case.model, bool(case.rubric), bool(case.skip)): case for case in suite.cases}
+    return Brief(
+        replace(suite, cases=tuple(kinds.values())),
+        options,
+        manifest.model_copy(update={"trials": [], "cases": [], "warnings": []}),
+        network,
+    )
+
+
+def pack(folder: Path) -> bytes:
+    write_tar(
+        stream := io.BytesIO(), {f"folder/{name}": path for name, path in files_under(folder)}
+    )
+    return stream.getvalue()
+
+
+def unpack(parcel: bytes, folder: Path) -> None:
+    if left := receive_tar([parcel], folder):
+        raise BenchError(f"too large to send between machines: {left[0]}")

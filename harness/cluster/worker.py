@@ -1,0 +1,167 @@
+"""The functions that run on a worker. Each run gets a sandbox and a gateway of the worker's own."""
+
+import asyncio
+import contextlib
+import os
+import shutil
+import tempfile
+import threading
+from collections.abc import AsyncIterator, Coroutine
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+from distributed import get_client, get_worker
+
+from harness import __version__
+from harness.cluster.ledger import RemoteAccount
+from harness.cluster.parcels import Brief, pack, unpack
+from harness.errors import BenchError
+from harness.gateway.hosts import AllowedHosts
+from harness.runs.cast import Cast, make_cast
+from harness.runs.options import Options
+from harness.runs.plan import Plan
+from harness.runs.results import Slot
+from harness.runs.rig import open_rig
+from harness.runs.runner import LocalRunner, Readiness
+from harness.sandboxes.bubblewrap import SCRATCH_PREFIX
+from harness.suites.model import Suite
+from harness.tasks.generate import TaskOptions
+from harness.tasks.task import read_task
+
+T = TypeVar("T")
+# A harness that was killed never says that its run is over.
+_IDLE_SEC = 120
+
+
+def find_cast(suite: Suite, options: Options, dry: bool) -> Cast:
+    return make_cast(suite, options, os.environ, dry=dry)[0]
+
+
+def prepare(brief: Brief, slot: Slot, task: bytes) -> Readiness:
+    async def ready(account: RemoteAccount | None) -> Readiness:
+        async with _site(brief, account).serving(slot, task) as runner:
+            return runner.ready
+
+    return _on_our_loop(ready(_account(brief)))
+
+
+def run_trial(brief: Brief, slot: Slot, task: bytes, earlier: bytes | None) -> bytes:
+    """Returns the trial's folder."""
+
+    async def run(account: RemoteAccount | None) -> bytes:
+        site = _site(brief, account)
+        async with site.serving(slot, task) as runner:
+            with site.plan.store.drafting() as source:
+                if earlier:
+                    unpack(earlier, source.folder)
+                result = await runner.run(slot, source.folder if earlier else None, lambda: None)
+            folder = site.plan.store.trial(result).folder
+            try:
+                return pack(folder)
+            finally:
+                shutil.rmtree(folder)
+
+    return _on_our_loop(run(_account(brief)))
+
+
+async def end_run(run: str) -> None:
+    """Dask cannot stop a task that has begun, so the harness calls this on every worker."""
+
+    async def close() -> None:
+        if site := _sites.get(run):
+            await site.close()
+
+    await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(close(), _loop()))
+
+
+def _account(brief: Brief) -> RemoteAccount | None:
+    options = brief.options
+    if not (options.max_cost or options.max_tokens):
+        return None
+    return RemoteAccount(get_client(), brief.manifest.id, get_worker().address, options.max_cost)
+
+
+_starting = threading.Lock()
+
+
+def _loop() -> asyncio.AbstractEventLoop:
+    with _starting:
+        return _start_loop()
+
+
+@cache
+def _start_loop() -> asyncio.AbstractEventLoop:
+    """Apart from Dask's own, whose heartbeat must not wait for a trial."""
+    loop = asyncio.new_event_loop()
+    threading.Thread(target=loop.run_forever, daemon=True).start()
+    return loop
+
+
+def _on_our_loop(work: Coroutine[Any, Any, T]) -> T:
+    return asyncio.run_coroutine_threadsafe(work, _loop()).result()
+
+
+class _Site:
+    def __init__(self, brief: Brief, account: RemoteAccount | None) -> None:
+        manifest = brief.manifest
+        if manifest.harness_version != __version__:
+            raise BenchError(f"it has skill-lift {__version__}, not {manifest.harness_version}")
+        cast, keys = make_cast(brief.suite, brief.options, os.environ)
+        wanted = {(t.agent, t.agent_version, t.model) for t in manifest.targets}
+        same_judge = (cast.judge and cast.judge.model) == (manifest.judge and manifest.judge.model)
+        if not same_judge or wanted != {(t.agent, t.agent_version, t.model) for t in cast.targets}:
+            raise BenchError("its credentials lead to another agent, model or judge. Name them")
+        self._stack = contextlib.AsyncExitStack()
+        scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
+        options = brief.options.model_copy(
+            update={"jobs_dir": Path(self._stack.enter_context(scratch))}
+        )
+        tasks, hosts = TaskOptions(network=brief.network), AllowedHosts(options.allow_hosts)
+        self.plan = Plan(brief.suite, options, tasks, manifest, keys, hosts, account, {})
+        self._runner: LocalRunner | None = None
+        self._opening = asyncio.Lock()
+        self._users: set[asyncio.Task[Any] | None] = set()
+        self._expiry: asyncio.Task[None] | None = None
+
+    @contextlib.asynccontextmanager
+    async def serving(self, slot: Slot, task: bytes) -> AsyncIterator[LocalRunner]:
+        self._users.add(user := asyncio.current_task())
+        if self._expiry:
+            self._expiry.cancel()
+        try:
+            folder = self.plan.store.task(slot.task_name, slot.arm)
+            if not folder.exists():
+                unpack(task, folder)
+            async with self._opening:
+                if not self._runner:
+                    opening = open_rig(self.plan, read_task(folder), lambda step: None)
+                    self._runner = LocalRunner(await self._stack.enter_async_context(opening))
+            yield self._runner
+        finally:
+            self._users.discard(user)
+            if not self._users and self.plan.manifest.id in _sites:
+                self._expiry = asyncio.create_task(self._expire())
+
+    async def _expire(self) -> None:
+        await asyncio.sleep(_IDLE_SEC)
+        self._expiry = None
+        await self.close()
+
+    async def close(self) -> None:
+        del _sites[self.plan.manifest.id]
+        tasks = [task for task in (*self._users, self._expiry) if task]
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+        await self._stack.aclose()
+
+
+# By run. Only our own loop touches it.
+_sites: dict[str, _Site] = {}
+
+
+def _site(brief: Brief, account: RemoteAccount | None) -> _Site:
+    if brief.manifest.id not in _sites:
+        _sites[brief.manifest.id] = _Site(brief, account)
+    return _sites[brief.manifest.id]

@@ -1,0 +1,102 @@
+"""The part of a plan that depends on credentials: who runs each trial, and who judges."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+
+from harness.errors import BenchError
+from harness.gateway.usage import Tokens, price
+from harness.grading.choose_judge import Judge, choose_judge
+from harness.runs.options import DEFAULT_RUNS, Options
+from harness.runs.results import JudgeInfo, Slot, TargetInfo
+from harness.runs.store import new_trial_dir
+from harness.runs.targets import Key, Target, Targets
+from harness.secrets import Secrets
+from harness.suites.model import Suite
+
+MAX_TRIALS = 100_000
+
+
+@dataclass(frozen=True)
+class Keys:
+    """All of a plan that holds a secret. It never leaves the process that found it."""
+
+    targets: dict[Key, Target] = field(default_factory=dict)
+    judge: Judge | None = None
+    secrets: Secrets = field(default_factory=Secrets)
+
+
+@dataclass(frozen=True)
+class Cast:
+    slots: list[Slot]
+    skipped: dict[str, str]
+    targets: list[TargetInfo]
+    judge: JudgeInfo | None
+    notes: list[str]
+    warnings: list[str]
+
+
+def make_cast(
+    suite: Suite, options: Options, env: Mapping[str, str], *, dry: bool = False
+) -> tuple[Cast, Keys]:
+    notes, warnings, skipped = list[str](), list[str](), dict[str, str]()
+    targets = Targets(options.agents, options.models, env, notes, warnings if dry else None)
+    slots = list(_slots(suite, options, targets, skipped))
+    try:
+        judge = find_judge(suite, options, list(targets.ready.values()), env)
+    except BenchError as error:
+        if not dry:
+            raise
+        judge = None
+        warnings.append(str(error))
+    for target in targets.ready.values():
+        _require_price(options, target.route.model)
+    cast = Cast(
+        slots, skipped, list(targets.described.values()), describe_judge(judge), notes, warnings
+    )
+    return cast, Keys(targets.ready, judge, Secrets(options.env, env))
+
+
+def find_judge(
+    suite: Suite, options: Options, targets: list[Target], env: Mapping[str, str]
+) -> Judge | None:
+    if not any(case.rubric and not case.skip for case in suite.cases):
+        return None
+    routes = [target.route for target in targets]
+    # A package's cases are judged by the agent's model unless they name another.
+    use_default = not (suite.package and suite.package.kind == "package")
+    judge = choose_judge(options.judge, suite.judge_model, routes, env, use_default=use_default)
+    _require_price(options, judge.model.name)
+    return judge
+
+
+def describe_judge(judge: Judge | None) -> JudgeInfo | None:
+    return JudgeInfo(model=judge.model.name, reason=judge.reason) if judge else None
+
+
+def _require_price(options: Options, model: str) -> None:
+    if options.max_cost and price(model, Tokens()) is None:
+        raise BenchError(
+            f"--max-cost cannot hold {model}, whose price is unknown. Use --max-tokens."
+        )
+
+
+def _slots(
+    suite: Suite, options: Options, targets: Targets, skipped: dict[str, str]
+) -> Iterator[Slot]:
+    """The arms run side by side and take turns to go first, so a provider's drift hits both."""
+    runs = {case.id: options.runs or case.runs or DEFAULT_RUNS for case in suite.cases}
+    total = sum(runs[case.id] * len(targets.of(case)) for case in suite.cases) * len(options.arms)
+    if total > MAX_TRIALS:
+        raise BenchError(
+            f"That is {total} trials, and a run may have {MAX_TRIALS}. Use --case or --runs."
+        )
+    for run in range(1, max(runs.values()) + 1):
+        for number, case in enumerate(suite.cases):
+            for (name, model), agent in targets.of(case).items() if run <= runs[case.id] else ():
+                for arm in options.arms if (run + number) % 2 else options.arms[::-1]:
+                    folder = new_trial_dir(name, arm, case.id)
+                    if reason := case.skip or agent.cannot(case, suite.package):
+                        skipped[folder] = reason
+                    yield Slot(
+                        task_name=case.id, agent=name, model=model, arm=arm, run=run, dir=folder
+                    )
