@@ -151,11 +151,16 @@ def _write_tasks(plan: Plan) -> None:
         manifest.warnings = list(dict.fromkeys(manifest.warnings))
         return
     # The agents saw the old skill and fixtures, so only the tests are new.
-    shutil.copytree(RunPaths(store.folder.with_name(manifest.regraded_from)).tasks, store.tasks)
+    old = RunPaths(store.folder.with_name(manifest.regraded_from))
+    shutil.copytree(old.tasks, store.tasks)
     for case in plan.suite.cases:
+        if old.set_up(case.id).exists():
+            shutil.copytree(old.set_up(case.id), store.set_up(case.id))
         for arm in manifest.arms:
-            shutil.rmtree(tests := store.task(case.id, arm) / "tests", ignore_errors=True)
-            write_tests(case, tests, plan.tasks)
+            if store.task(case.id, arm).exists():
+                task = read_task(store.task(case.id, arm))
+                shutil.rmtree(task.tests)
+                write_tests(case, task.tests, plan.tasks, task.workdir)
 
 
 def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+from harness.errors import SandboxError
 from harness.files import is_executable
 from harness.sandboxes.base import HOME, Job
 
@@ -126,6 +127,13 @@ class _Receiver:
 
 def receive_tar(chunks: Iterable[bytes], target: Path) -> list[str]:
     """Unpacks an archive of one folder, as the engine sends it. Returns what was left out."""
+    try:
+        return _receive_members(chunks, target)
+    except tarfile.TarError as error:
+        raise SandboxError(f"the archive of its files broke off: {error}") from error
+
+
+def _receive_members(chunks: Iterable[bytes], target: Path) -> list[str]:
     receiver = _Receiver(target)
     taken: dict[str, Path] = {}
     with tarfile.open(fileobj=io.BufferedReader(_Chunks(iter(chunks))), mode="r|") as archive:

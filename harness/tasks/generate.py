@@ -76,7 +76,7 @@ def write_tasks(
                 _environment_files(case, skills, suite.skill_mount_dir, shared),
                 target / "environment",
             )
-            write_tests(case, target / "tests", options)
+            write_tests(case, target / "tests", options, shared.workdir)
     return written
 
 
@@ -103,7 +103,7 @@ def _environment_files(case: Case, skills: list[Skill], mount: str, shared: Envi
     return files | {"Dockerfile": _bytes("\n".join(lines) + "\n")}
 
 
-def write_tests(case: Case, folder: Path, options: TaskOptions) -> None:
+def write_tests(case: Case, folder: Path, options: TaskOptions, workdir: str) -> None:
     """The same in both arms, so that the verifier cannot know which it grades."""
     against_nothing = "baseline" in options.arms and not options.earlier
 
@@ -119,7 +119,9 @@ def write_tests(case: Case, folder: Path, options: TaskOptions) -> None:
         "rubric": [stored(item) for item in case.rubric],
     }
     files: Files = {
-        "Dockerfile": _bytes(verifier_dockerfile(options.base_image) + "COPY . /tests/\n"),
+        "Dockerfile": _bytes(
+            verifier_dockerfile(options.base_image) + f"COPY . /tests/\nWORKDIR {workdir}\n"
+        ),
         "case.json": _bytes(json.dumps(grading, indent=2, ensure_ascii=False) + "\n"),
         "test.sh": TEST_SCRIPT,
         "verifier.pyz": verifier_archive(schemas=any(c.type == "json_schema" for c in case.checks)),
@@ -144,6 +146,8 @@ def _config(
     judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.rubric else ()
     return {
         "schema_version": "1.4",
+        # What Harbor must carry over to a separate verifier.
+        "artifacts": [shared.workdir, "/logs/agent/trajectory.json"],
         "metadata": _filled(metadata),
         "agent": {"timeout_sec": float(options.timeout_sec or case.timeout_sec)},
         "verifier": {

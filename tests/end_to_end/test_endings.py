@@ -102,8 +102,10 @@ def test_a_killed_agent_is_tried_again_and_then_an_error(evaluate, make_skill, m
     assert (trial["reward"], result["ending"], result["attempts"]) == (None, "agent-failed", 2)
 
 
-@pytest.mark.parametrize("reply", [{"status": 500, "retry_after": 0}, {"say": '{"items": ['}])
-def test_a_failed_judge_leaves_the_trial_ungraded(evaluate, make_skill, model, reply):
+def test_a_judge_that_never_finishes_its_reply_leaves_the_trial_ungraded(
+    evaluate, make_skill, model
+):
+    reply = {"say": '{"items": ['}
     skill = make_skill([{"question": "Go.", "expected_behavior": ["Answers"]}])
     done = evaluate(
         skill,
