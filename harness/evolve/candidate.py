@@ -1,0 +1,93 @@
+"""A candidate is a SKILL.md with one part rewritten. The rest stays as it was written."""
+
+import json
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal
+
+from harness.suites.model import Suite
+from harness.suites.skill import MAX_DESCRIPTION, front_matter, split_front_matter
+
+Target = Literal["body", "description"]
+# The key, and the indented lines that continue its value.
+_DESCRIPTION = re.compile(r"""^["']?description["']?[ \t]*:.*\n(?:\s*[ \t]\S.*\n)*""", re.MULTILINE)
+_STRAY_FRONT = re.compile(r"(name|description)[ \t]*:.*\n(.+\n)*?---")
+
+
+class Rejected(Exception):
+    """The message completes "The candidate was rejected, because ..."."""
+
+
+def skill_text(suite: Suite) -> str:
+    source = suite.skill.files["SKILL.md"]
+    return (source if isinstance(source, bytes) else source.read_bytes()).decode()
+
+
+def with_text(suite: Suite, text: str) -> Suite:
+    files = suite.skill.files | {"SKILL.md": text.encode()}
+    description = part_of(text, "description")
+    return replace(suite, skill=replace(suite.skill, files=files, description=description))
+
+
+def part_of(text: str, target: Target) -> str:
+    if target == "body":
+        return split_front_matter(text)[1].strip()
+    return str(_front(text).get("description") or "").strip()
+
+
+def with_part(text: str, target: Target, part: str) -> str:
+    """Raises Rejected unless every other part of the file still reads as it did."""
+    if part == part_of(text, target):
+        return text
+    if not part.strip():
+        raise Rejected(f"the {target} is empty")
+    if re.search("[\x00-\x08\x0b\x0e-\x1f\x7f-\x9f\ud800-\udfff]", part):
+        raise Rejected("it holds control characters")
+    part = re.sub(r"\r\n?", "\n", part).strip()
+    return _with_body(text, part) if target == "body" else _with_description(text, part)
+
+
+def _with_body(text: str, body: str) -> str:
+    # Models often send the whole file back, which is harmless if its front matter is the same.
+    if body.startswith("---"):
+        written, rest, _ = split_front_matter(f"{body}\n")
+        if not written or _front(f"{body}\n") != _front(text):
+            raise Rejected("it breaks or changes the front matter")
+        if not (body := rest.strip()):
+            raise Rejected("the body is empty")
+    if _STRAY_FRONT.match(body):
+        raise Rejected("it breaks or changes the front matter")
+    head = text[: len(text) - len(split_front_matter(text)[1].lstrip())]
+    return f"{head}{body}\n" if head.endswith("\n") or not head else f"{head}\n{body}\n"
+
+
+def _with_description(text: str, description: str) -> str:
+    description = " ".join(description.split())
+    if "---" in description or re.search(r"</?\w[^<>]*>", description):
+        raise Rejected("it breaks the front matter: a description may hold no `---` and no XML tag")
+    if len(description) > MAX_DESCRIPTION:
+        raise Rejected(
+            f"it breaks the front matter: the description has {len(description):,} characters, "
+            f"over {MAX_DESCRIPTION:,}"
+        )
+    written = split_front_matter(text)[0]
+    bare = re.match(r"[^\W\d]", description) and not re.search(r":( |$)| #", description)
+    # One word could be read as true, false or null. A JSON string is also a YAML string.
+    quoted = json.dumps(description, ensure_ascii=False)
+    line = f"description: {description if bare and ' ' in description else quoted}\n"
+    edited, found = _DESCRIPTION.subn(lambda _: line, written, count=1)
+    new = text.replace(written, edited if found else written + line, 1) if written else text
+
+    faults_before: list[str] = []
+    faults: list[str] = []
+    before, after = _front(text, faults_before), _front(new, faults)
+    # Front matter that is no YAML was read line by line, so its values cannot be compared.
+    same = faults_before or (not faults and before | {"description": description} == after)
+    if not same or after.get("description") != description:
+        raise Rejected("it breaks the front matter")
+    return new
+
+
+def _front(text: str, faults: list[str] | None = None) -> dict[str, Any]:
+    return front_matter(text, Path("SKILL.md"), [] if faults is None else faults)

@@ -1,0 +1,127 @@
+"""What the reflection model is shown of a trial, be it a new one or an exported one."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, Field, ValidationError
+
+from harness.errors import BenchError
+from harness.reports.find import find_run
+from harness.reports.gepa import trace_of
+from harness.reports.words import clip
+from harness.runs.store import RunPaths
+from harness.suites.model import Case
+from harness.suites.text import read_json
+
+Example = dict[str, Any]
+_MOST_SEEDS = 6
+_MOST_STEPS = 30
+
+
+class _Trace(BaseModel):
+    """The part of an exported trace that is read."""
+
+    case_id: str | int
+    prompt: str
+    agent: str = ""
+    with_skill: bool = True
+    score: float | None = Field(allow_inf_nan=False)
+    outcome_score: float | None = Field(default=None, allow_inf_nan=False)
+    skill_used: bool | None = None
+    error: str | None = None
+    rubric_results: list[dict[str, Any]] | None = None
+    trajectory: list[dict[str, Any]] | None = None
+
+
+def example_of(trace: dict[str, Any]) -> Example:
+    return _example(_Trace.model_validate(trace))
+
+
+def _example(trace: _Trace) -> Example:
+    steps = [_step(step) for step in trace.trajectory or [] if step.get("source") != "user"]
+    if len(steps) > _MOST_STEPS:
+        half = _MOST_STEPS // 2
+        steps[half:-half] = [{"left_out": f"{len(steps) - _MOST_STEPS} steps"}]
+    return {
+        "task": clip(trace.prompt, 4000),
+        "agent": trace.agent,
+        "had_the_skill": trace.with_skill,
+        "loaded_the_skill": trace.skill_used,
+        "steps": steps,
+        "error": trace.error,
+        "feedback": [
+            {name: item.get(name) for name in ("text", "passed", "evidence")}
+            for item in trace.rubric_results or []
+            if not item.get("skill_use") and item.get("weight") != 0
+        ],
+        "score": trace.score if trace.outcome_score is None else trace.outcome_score,
+    }
+
+
+def _step(step: dict[str, Any]) -> dict[str, str]:
+    shown = {
+        name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+        for name in ("message", "tool_calls", "observation")
+        if (value := _without_ids(step.get(name)))
+    }
+    return {name: clip(text, 2000) for name, text in shown.items()}
+
+
+def _without_ids(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_without_ids(part) for part in value]
+    if isinstance(value, dict):
+        return {
+            name: part if name == "arguments" else _without_ids(part)
+            for name, part in value.items()
+            if name not in ("tool_call_id", "source_call_id", "extra")
+        }
+    return value
+
+
+def read_seeds(reference: str, jobs_dir: Path, cases: Sequence[Case]) -> list[Example]:
+    """The worst trials of `cases` in an export or a run. Those of any other case are dropped."""
+    wanted = {(case.id, case.prompt) for case in cases}
+    examples = [
+        _example(trace)
+        for trace in _traces(reference, jobs_dir)
+        if trace.score is not None and (str(trace.case_id), trace.prompt) in wanted
+    ]
+    if not examples:
+        raise BenchError(
+            f"--from {reference}: it has no graded trial of a case that the search uses. Name a "
+            "run or an export of this suite, or leave --from out."
+        )
+    # Failures with the skill say most about it, and one of each task says more than six of one.
+    examples.sort(key=lambda example: (not example["had_the_skill"], example["score"]))
+    first = {(example["task"], example["had_the_skill"]): None for example in examples}
+    return [
+        next(e for e in examples if (e["task"], e["had_the_skill"]) == key)
+        for key in list(first)[:_MOST_SEEDS]
+    ]
+
+
+def _traces(reference: str, jobs_dir: Path) -> list[_Trace]:
+    if files := sorted(Path(reference).glob("traces/*.json")):
+        return [_read_trace(path) for path in files]
+    run = find_run(reference, jobs_dir)
+    if not run.folder:
+        raise BenchError(f"The trials of run {run.manifest.id} are not here. Name its folder.")
+    prompts, store = {case.id: case.prompt for case in run.manifest.cases}, RunPaths(run.folder)
+    return [
+        _Trace.model_validate(trace_of(trial, store.trial(trial), prompts[trial.task_name]))
+        for trial in run.trials
+    ]
+
+
+def _read_trace(path: Path) -> _Trace:
+    try:
+        return _Trace.model_validate(read_json(path, []))
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise BenchError(
+            f"{path}: not a trace: {'.'.join(map(str, first['loc'])) or 'the file'}: "
+            f"{first['msg']}. Write the export again with `bench export gepa`."
+        ) from error

@@ -1,0 +1,138 @@
+"""An improvement's plan and result, for the terminal and as JSON."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from rich.console import RenderableType
+
+from harness.evolve.improve import Result
+from harness.evolve.plan import Improvement
+from harness.evolve.split import FEWEST_TO_SPLIT
+from harness.gateway.usage import Tokens, price
+from harness.reports import document, terminal, verdicts, words
+from harness.reports.summary import summarise
+from harness.reports.terminal_text import plain, verdict_line, wrapped
+from harness.runs.results import FORMAT, Run
+
+_TOO_FEW = f"With fewer than {FEWEST_TO_SPLIT} distinct cases, none can be held out"
+_MOST_DIFF_LINES = 60
+
+
+def plan_document(improvement: Improvement) -> dict[str, Any]:
+    setting = improvement.setting
+    return {
+        "format": FORMAT,
+        "target": setting.target,
+        "reflection_model": setting.model.name,
+        "search_cases": [case.id for case in setting.suite.cases],
+        "held_out": [case.id for case in setting.held_out],
+        "max_trials": improvement.journal.state.max_trials,
+        "warnings": setting.plan.manifest.warnings,
+    }
+
+
+def describe_plan(improvement: Improvement) -> Iterator[RenderableType]:
+    setting, state = improvement.setting, improvement.journal.state
+    yield plain(f"Improving the {setting.target} of {setting.suite.skill.name}", "bold")
+    _, *agents_and_warnings = terminal.describe_plan(setting.plan.manifest)
+    yield plain(f"  Reflection: {setting.model.name}")
+    yield plain(f"  Search: {words.count(len(setting.suite.cases), 'case')}")
+    held = words.some([case.id for case in setting.held_out], 8)
+    yield plain(f"  Held out: {held}" if held else f"  {_TOO_FEW}, so the result is unconfirmed.")
+    kept = f", of which {improvement.reserved} are for the comparison" if held else ""
+    yield plain(f"  Trials: at most {state.max_trials}{kept}")
+    if improvement.resumed:
+        yield plain(
+            f"  Resuming {improvement.journal.folder.name}: {state.trials} trials are used."
+        )
+    yield from agents_and_warnings
+
+
+def _scripted(result: Result) -> bool:
+    compared = result.comparison and result.comparison.scripted
+    return bool(result.improvement.journal.state.scripted or compared)
+
+
+def _spent(result: Result) -> dict[str, Any]:
+    improvement, state = result.improvement, result.improvement.journal.state
+    compared = result.comparison.trials if result.comparison else []
+    priced = all(price(m, Tokens()) is not None for m in improvement.setting.priced_models)
+    return {
+        "trials": state.trials + sum(bool(trial.attempts) for trial in compared),
+        "tokens": state.spent.tokens,
+        "cost_usd": state.spent.usd if priced and not _scripted(result) else None,
+    }
+
+
+def to_document(result: Result, *, applied: bool) -> dict[str, Any]:
+    search, journal = result.search, result.improvement.journal
+    return plan_document(result.improvement) | {
+        "dir": str(journal.folder) if journal.folder.exists() else None,
+        "complete": not result.stopped,
+        "stopped": result.stopped,
+        "scripted": _scripted(result),
+        "verdict": result.verdict,
+        "search": {
+            "ended": result.ended,
+            "original": search.mean(search.seed),
+            "best": search.mean(search.best),
+            "proposals": [
+                {"rejected": p.rejected, "score": None if p.rejected else search.mean(p.part)}
+                for p in journal.state.proposals
+            ],
+        },
+        "spent": _spent(result),
+        "improved_dir": str(result.folder) if result.folder else None,
+        "diff": str(result.diff) if result.diff else None,
+        "applied": applied,
+        "comparison": document.to_document(result.comparison) if result.comparison else None,
+    }
+
+
+def _accuracies(run: Run) -> Iterator[RenderableType]:
+    """The usual report would advise on queries that are right not to load the skill."""
+    if run.scripted:
+        yield plain(words.SCRIPTED, "bold magenta")
+    for lift in summarise(run):
+        new, old = (words.percent(lift.arms[arm].reward) for arm in ("with-skill", "baseline"))
+        yield verdict_line(lift.name, lift.verdict, verdicts.claim(run, lift))
+        yield wrapped(f"Accuracy went from {old} to {new}. {verdicts.figures(lift)}", indent="  ")
+    yield plain(f"Results: {run.folder}")
+
+
+def render(result: Result) -> Iterator[RenderableType]:
+    search, journal, spent = result.search, result.improvement.journal, _spent(result)
+    if result.diff:
+        lines = result.diff.read_text(encoding="utf-8").splitlines()
+        for line in lines[:_MOST_DIFF_LINES]:
+            yield plain(line, {"+": "green", "-": "red"}.get(line[:1], ""))
+        if rest := lines[_MOST_DIFF_LINES:]:
+            yield plain(f"and {words.count(len(rest), 'more line')}", "dim")
+    if _scripted(result) and not result.comparison:
+        yield plain(words.SCRIPTED, "bold magenta")
+    proposals = journal.state.proposals
+    rejected = sum(bool(proposal.rejected) for proposal in proposals)
+    before, after = (words.number(search.mean(part)) for part in (search.seed, search.best))
+    yield wrapped(
+        f"Search: {words.count(len(proposals), 'proposal')}, {rejected} rejected unrun. Its own "
+        f"cases went from {before} to {after}. It ended: {result.ended.rstrip('.')}."
+    )
+    cost = "" if spent["cost_usd"] is None else f", {words.dollars(spent['cost_usd'])}"
+    yield plain(f"Spent: {words.count(spent['trials'], 'trial')}, {spent['tokens']:,} tokens{cost}")
+    if result.comparison:
+        yield plain("On the held-out cases:", "bold")
+        body = result.improvement.setting.target == "body"
+        yield from (terminal.render if body else _accuracies)(result.comparison)
+    if result.stopped:
+        yield wrapped(f"Incomplete: {result.stopped.rstrip('.')}. --resume goes on.", "bold red")
+    elif result.verdict == "unchanged":
+        yield plain("Unchanged: no candidate did better than the original.", "bold")
+    elif result.verdict == "unconfirmed":
+        yield wrapped(
+            f"Unconfirmed. {_TOO_FEW}. The new version was chosen on the very cases that it "
+            "scores well on, so it may do no better on others.",
+            "bold yellow",
+        )
+    if result.folder:
+        yield plain(f"New version: {result.folder}")
+        yield plain(f"Diff: {result.diff}")

@@ -1,0 +1,110 @@
+"""What a search works on. Whatever would stop it is found here, before any model is called."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+from harness.errors import BenchError
+from harness.evolve import reflection
+from harness.evolve.candidate import Rejected, Target, skill_text, with_part
+from harness.gateway import llm
+from harness.gateway.usage import Tokens, price
+from harness.reports.words import some
+from harness.runs.evaluate import plan_run
+from harness.runs.options import Options
+from harness.runs.plan import Plan
+from harness.runs.results import Kind
+from harness.runs.triggers import as_cases
+from harness.suites.model import Case, Suite
+
+
+@dataclass(frozen=True)
+class Setting:
+    plan: Plan
+    """The skill as it is, on every case that the search may see, in one arm."""
+    held_out: tuple[Case, ...]
+    target: Target
+    model: llm.Model
+    """The one that reflects."""
+    env: Mapping[str, str]
+
+    @property
+    def suite(self) -> Suite:
+        return self.plan.suite
+
+    @property
+    def original(self) -> str:
+        return skill_text(self.suite)
+
+    @property
+    def trials_per_candidate(self) -> int:
+        return len(self.plan.pending)
+
+    @property
+    def priced_models(self) -> list[str]:
+        judge = [self.plan.judge.model.name] if self.plan.judge else []
+        return [*(t.route.model for t in self.plan.targets.values()), *judge, self.model.name]
+
+
+def kind_of(target: Target) -> Kind:
+    return "skill-eval" if target == "body" else "skill-triggers"
+
+
+def usable(suite: Suite, target: Target, options: Options, env: Mapping[str, str]) -> Suite:
+    """The suite with only the cases that can say whether a candidate is better."""
+    if target not in ("body", "description"):
+        raise BenchError(f"--target: must be body or description, not {target!r}.")
+    root = suite.skill.root
+    if suite.package:
+        raise BenchError(f"{root}: is a package or a plugin. Name one skill, which has a SKILL.md.")
+    if target == "description":
+        suite = as_cases(suite)
+        try:
+            with_part(skill_text(suite), target, "Any other description.")
+        except Rejected as error:
+            raise BenchError(
+                f"{root}: SKILL.md needs front matter with `name:` and `description:`, each at the "
+                "start of a line."
+            ) from error
+    elif not suite.cases:
+        raise BenchError(f"{root}: has trigger queries and no case. Use --target description.")
+
+    plan = plan_run(suite, _one_arm(options), env, dry=True, kind=kind_of(target))
+    runnable = {slot.task_name for slot in plan.pending}
+    cases = [c for c in suite.cases if c.id in runnable and any(not i.skill_use for i in c.scored)]
+    why = "skipped, or grades only whether the skill was used"
+    if not cases:
+        raise BenchError(f"{root}: every case is {why}. Add a case that grades an outcome.")
+    kept = {case.id for case in cases}
+    left = [case.id for case in suite.cases if case.id not in kept]
+    notes = [f"Left out, since each is {why}: {some(left, 5)}."] if left else []
+    if target == "description" and any(t.agent == "codex" for t in plan.manifest.targets):
+        notes.append(
+            "By default Codex shows its model no descriptions, so a new one cannot change what it "
+            "loads. Use --agent claude-code."
+        )
+    return replace(suite, cases=tuple(cases), warnings=(*suite.warnings, *notes))
+
+
+def make_setting(
+    suite: Suite,
+    held_out: set[str],
+    target: Target,
+    options: Options,
+    reflection_model: str | None,
+    env: Mapping[str, str],
+) -> Setting:
+    """`suite` comes from `usable`."""
+    seen = replace(suite, cases=tuple(case for case in suite.cases if case.id not in held_out))
+    plan = plan_run(seen, _one_arm(options), env, kind=kind_of(target))
+    model = reflection.choose_model(reflection_model, plan, env)
+    if options.max_cost and price(model.name, Tokens()) is None:
+        raise BenchError(
+            f"--max-cost cannot hold the reflection model {model.name}, whose price is unknown. "
+            "Use --max-tokens."
+        )
+    return Setting(plan, tuple(c for c in suite.cases if c.id in held_out), target, model, env)
+
+
+def _one_arm(options: Options) -> Options:
+    one = {"baseline": False, "baseline_skill": None, "resume": False, "fresh": True}
+    return options.model_copy(update=one | {"runs": options.runs or 1})

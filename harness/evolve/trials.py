@@ -1,0 +1,163 @@
+"""Scores candidates with real trials, within the limits. No trial is paid for twice."""
+
+import asyncio
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from harness.errors import BenchError
+from harness.evolve.candidate import with_text
+from harness.evolve.examples import Example, example_of
+from harness.evolve.journal import Journal, Purse, Sample
+from harness.evolve.setting import Setting, kind_of
+from harness.files import digest
+from harness.reports.gepa import trace_of
+from harness.runs import evaluate as runs
+from harness.runs.endings import Ending
+from harness.runs.plan import Plan
+from harness.runs.results import Slot, TrialResult
+from harness.runs.store import TrialPaths, load_trial
+from harness.suites.model import Case
+
+T = TypeVar("T")
+Runner = Callable[[Coroutine[Any, Any, Any]], Any]
+"""Runs a coroutine to its end, as `asyncio.run` does."""
+
+_OUTAGES = (Ending.PROVIDER_OUTAGE, Ending.SANDBOX_FAILED)
+# The comparison's trials may cost more than the search's have, such as with a longer skill.
+_MARGIN = 1.25
+
+
+class Stop(Exception):
+    """The search cannot go on."""
+
+
+class Spent(Stop):
+    """A limit ended it, so the best candidate so far is its result."""
+
+
+class Watcher(runs.Observer):
+    """Told of a search's progress, and of each of its trials."""
+
+    def noted(self, message: str) -> None: ...
+
+
+class Trials:
+    def __init__(
+        self, setting: Setting, journal: Journal, reserved: int, watcher: Watcher, runner: Runner
+    ) -> None:
+        """`reserved` trials, and their likely cost, are left for the comparison."""
+        self.setting, self.journal, self.watcher = setting, journal, watcher
+        self.purse = Purse(journal)
+        self._reserved, self._runner = reserved, runner
+        self._slots: dict[str, list[Slot]] = {}
+        for slot in setting.plan.pending:
+            self._slots.setdefault(slot.task_name, []).append(slot)
+
+    def scores(self, text: str, case: Case) -> list[float | None]:
+        """One for each agent, model and run. None where there is no grade."""
+        return [sample.score if sample else None for sample in self._samples(text, case)]
+
+    def measured(self, text: str, cases: Sequence[Case]) -> bool:
+        return all(all(self._samples(text, case)) for case in cases)
+
+    def example(self, text: str, case: Case) -> Example | None:
+        """Of the case's worst trial."""
+        graded = [s for s in self._samples(text, case) if s and s.score is not None]
+        if not graded:
+            return None
+        paths = TrialPaths(self.journal.folder / min(graded, key=lambda s: s.score or 0).dir)
+        return example_of(trace_of(load_trial(paths), paths, case.prompt))
+
+    def _samples(self, text: str, case: Case) -> list[Sample | None]:
+        if case.id not in self._slots:
+            raise BenchError(f"Case {case.id} is not one of this search's cases.")
+        return [self.journal.state.samples.get(_key(text, slot)) for slot in self._slots[case.id]]
+
+    def afford(self, trials: int) -> None:
+        """Raises Spent unless so many more trials may begin."""
+        state = self.journal.state
+        if state.concluded:
+            raise Spent(state.concluded)
+        rest = ", and the rest is kept for the comparison" if self._reserved else ""
+        if state.trials + trials + self._reserved > state.max_trials:
+            raise Spent(
+                f"--max-trials {state.max_trials} has no room for {trials} more trials: "
+                f"{state.trials} were used{rest}"
+            )
+        self.purse.keep_back(_MARGIN * self._reserved / state.trials if state.trials else 0)
+        if self.purse.empty:
+            raise self.out_of_money()
+
+    def out_of_money(self) -> Spent:
+        purse = self.purse
+        tokens = purse.max_tokens is not None and purse.spent.tokens >= purse.max_tokens
+        rest = ", but for what is kept for the comparison" if self._reserved else ""
+        return Spent(f"{'--max-tokens' if tokens else '--max-cost'} is used up{rest}")
+
+    def measure(self, text: str, cases: Sequence[Case]) -> None:
+        """Runs the trials that are missing. One without a grade gets a second go. Raises Stop."""
+        for last in (False, True):
+            if not (missing := {c.id: c for c in cases if not self.measured(text, [c])}):
+                return
+            plan = self._plan(text, tuple(missing.values()))
+            self.afford(len(plan.pending))
+            run = self.wait_for(runs.evaluate(plan, _Recorder(self, plan, text, last)))
+            if self.measured(text, cases) and not run.manifest.stopped:
+                return
+            if any(trial.ending == Ending.OVER_BUDGET for trial in run.trials):
+                raise self.out_of_money()
+            if run.manifest.stopped:
+                raise Stop(run.manifest.stopped)
+        raise Stop(next((t.problem for t in run.trials if t.ending in _OUTAGES), "an outage"))
+
+    def _plan(self, text: str, cases: tuple[Case, ...]) -> Plan:
+        setting, known = self.setting, self.journal.state.samples
+        suite = replace(with_text(setting.suite, text), cases=cases)
+        # In a folder of their own, these runs stay out of the user's history.
+        options = setting.plan.options.model_copy(
+            update={"jobs_dir": self.journal.folder / "search"}
+        )
+        plan = runs.plan_run(suite, options, setting.env, kind=kind_of(setting.target))
+        done = frozenset(slot.dir for slot in plan.pending if _key(text, slot) in known)
+        return replace(plan, budget=self.purse, done=done)
+
+    def wait_for(self, work: Coroutine[Any, Any, T]) -> T:
+        async def until_cancelled() -> T:
+            try:
+                return await work
+            except asyncio.CancelledError:
+                raise Stop(runs.INTERRUPTED) from None
+
+        result: T = self._runner(until_cancelled())
+        return result
+
+
+class _Recorder(runs.Observer):
+    """Writes each trial into the journal as it begins and ends, so that a kill loses little."""
+
+    def __init__(self, trials: Trials, plan: Plan, text: str, last: bool) -> None:
+        self._journal, self._watcher = trials.journal, trials.watcher
+        self._plan, self._text, self._last = plan, text, last
+
+    def preparing(self, step: str) -> None:
+        self._watcher.preparing(step)
+
+    def trial_started(self, slot: Slot) -> None:
+        self._journal.state.trials += 1
+        self._journal.save()
+
+    def trial_ended(self, result: TrialResult) -> None:
+        state = self._journal.state
+        state.scripted |= result.scripted
+        passing = (*_OUTAGES, Ending.OVER_BUDGET, Ending.CREDENTIAL_REJECTED)
+        if result.counts or (self._last and result.ending not in passing):
+            folder = self._plan.store.trial(result).folder.relative_to(self._journal.folder)
+            sample = Sample(score=result.rewards.outcome_reward, dir=folder.as_posix())
+            state.samples[_key(self._text, result)] = sample
+        self._journal.save()
+        self._watcher.trial_ended(result)
+
+
+def _key(text: str, slot: Slot) -> str:
+    return f"{digest(text.encode())[:16]} {slot.task_name} {slot.agent} {slot.model} {slot.run}"
