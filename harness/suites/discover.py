@@ -137,6 +137,8 @@ def _consider(path: Path, project: Path, found: Found, warnings: list[str], *, t
 def why_no_suite(document: Document) -> str:
     if document.has_prompts:
         return "none of its prompts has anything to grade it by."
+    if document.path.suffix.lower() in (".csv", ".tsv"):
+        return "it has no cases under a header with `prompt` or `query` and one more column."
     return (
         "it holds no cases. They go in a list, alone or under `cases` or `evals`, and each needs "
         "a `question`, `prompt` or `query`."

@@ -79,8 +79,11 @@ def with_plain_keys(data: Any, place: str) -> Any:
         return data
     plain: dict[str, Any] = {}
     for key, value in data.items():
-        if value is not None and plain.setdefault(plain_key(key), value) != value:
+        if value is None:
+            continue
+        if plain_key(key) in plain:
             raise BenchError(f"{place}: `{plain_key(key)}` is given twice. Keep one spelling.")
+        plain[plain_key(key)] = value
     return plain
 
 

@@ -11,7 +11,6 @@ from typing import Any
 from pydantic import AliasChoices, Field
 
 from harness.errors import BenchError
-from harness.sandboxes.base import DEFAULT_WORKDIR
 from harness.suites.check_shapes import WorkspacePath, workspace_path
 from harness.suites.fields import Entry, FilledText, Text, parse
 from harness.suites.skill import is_suite_folder
@@ -146,6 +145,11 @@ def _destinations(
     trees: dict[PurePosixPath, Tree], prompt: str, place: str, warnings: list[str]
 ) -> dict[PurePosixPath, str]:
     """What the prompt names goes there. The rest keeps its position relative to that."""
+    if not trees:
+        return {}
+    # Imported here, since it brings asyncio, which checking a suite has no other need of.
+    from harness.sandboxes.base import DEFAULT_WORKDIR
+
     prompt = re.sub(rf"(?<!{_NAME}){DEFAULT_WORKDIR}/", "./", prompt.replace("\\", "/"))
     chosen: dict[PurePosixPath, str] = {}
     anchors: list[PurePosixPath] = []

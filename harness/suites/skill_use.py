@@ -47,13 +47,18 @@ _COMMON_FILES = {
     "AGENTS.md",
     "CLAUDE.md",
 }
+_TELLING_WORDS = ("skill", "script", "reference", "trigger", "技能", "スキル", "스킬")
 _OWN_PATH = re.compile(r"(scripts|references?)/")
 _CLAUSE_END = r"[,;，；。(]|\.\s|\b(?:and|but)\b"
 _PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
 
 
 def asks_for_skill_use(text: str, skill: Skill) -> bool:
-    for pattern in _patterns(skill.aliases, _own_files(skill)):
+    files, lower = _own_files(skill), text.lower()
+    # Most items have none of these words, and the patterns are slow to compile.
+    if not any(word.lower() in lower for word in (*_TELLING_WORDS, *skill.aliases, *files)):
+        return False
+    for pattern in _patterns(skill.aliases, files):
         # "Does not load the skill" is something that the baseline can pass.
         if any(not _negated(text, found) for found in pattern.finditer(text[:5000])):
             return True

@@ -68,7 +68,9 @@ def _marked_encoding(data: bytes) -> str | None:
 
 def _looks_western(data: bytes) -> bool:
     """Western accents stand alone or in pairs. Other code pages spell whole words in high bytes."""
-    return not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
+    # UTF-8 with a stray byte would come out garbled.
+    partly_utf8 = not data.decode("utf-8", "ignore").isascii()
+    return not partly_utf8 and not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
 
 
 def read_json(path: Path, warnings: list[str]) -> Any:

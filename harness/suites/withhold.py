@@ -44,7 +44,9 @@ def _own_files(skill: Skill) -> set[Path]:
         path = PurePosixPath(name)
         told_of = name in text or (path.suffix == ".md" and f"{path.parts[0]}/" in text)
         teaches = told_of or (len(path.parts) > 1 and _SKILL_FOLDERS.fullmatch(path.parts[0]))
-        certain = path.name.lower() == "skill.md" or path.parts[0].lower().startswith("reference")
+        certain = path.name.lower() == "skill.md" or name.lower().startswith(
+            ("reference", "scripts/")
+        )
         if certain or (teaches and not _INPUT_NAME.search(name)):
             own.add(source if isinstance(source, Path) else root / name)
     return own
@@ -68,7 +70,7 @@ def _cleared(
         for name, path in real.items()
         if path in installed
         and path not in own
-        and not _INPUT_NAME.search(os.path.relpath(path, root))
+        and not _INPUT_NAME.search(os.path.relpath(path, root).split(os.sep)[0])
     ]
     for names, message in (
         (secret, "`files` lists {}, where the answers are. No agent gets that."),

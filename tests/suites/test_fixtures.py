@@ -119,13 +119,13 @@ def test_a_fixture_cannot_be_put_outside_the_workspace(suite_of, entry):
 
 
 @pytest.mark.parametrize(
-    "entry", ["SKILL.md", "references/", "scripts/go.py", "guide.md", "evals/link.md", "."]
+    "entry", ["SKILL.md", "references/", "scripts/test_go.py", "guide.md", "evals/link.md", "."]
 )
 def test_the_skills_own_files_are_no_fixtures(make_skill, entry):
     files = {
         "SKILL.md": "---\nname: launch\ndescription: d\n---\nSee guide.md.",
         "references/test-notes.md": "",
-        "scripts/go.py": "",
+        "scripts/test_go.py": "",
         "guide.md": "",
     }
     skill = make_skill([{"prompt": "?", "ground_truth": "x", "files": [entry]}], files)

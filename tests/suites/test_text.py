@@ -31,6 +31,11 @@ def test_a_code_page_that_cannot_be_told_is_refused(saved, text, encoding):
         read_text(saved(f"a\n{text}".encode(encoding)), [])
 
 
+def test_utf_8_with_a_stray_byte_is_not_taken_for_a_code_page(saved):
+    with pytest.raises(BenchError, match="line 2"):
+        read_text(saved("café\n".encode() + b"\xe9"), [])
+
+
 def test_yaml_keeps_values_as_they_were_written(saved):
     values = read_yaml(
         saved('[no, 12:30, 007, 2024-01-02, 5.10, 1_000, .inf, =, "\\ud83d\\ude00", TRUE, 3]'), []
