@@ -18,6 +18,8 @@ import time
 from pathlib import Path
 
 TARGET = 1.3
+# Without -S, installed packages slow each start down, and that would hide our own share.
+ARGUMENTS = ("-S", "skill.py")
 # xargs cannot feed each process its own input, so the skill also takes the request as an argument.
 SKILL = """\
 import json, sys
@@ -28,7 +30,7 @@ print(json.dumps({"jsonrpc": "2.0", "id": 1, "result": request["params"]["n"] + 
 
 def prepare(folder: Path, count: int, python: str) -> bytes:
     """Writes the skill and its tasks. Returns the same requests for xargs."""
-    entrypoint = shlex.join([python, "skill.py"])
+    entrypoint = shlex.join([python, *ARGUMENTS])
     skill = {"id": "add", "version": "1.0.0", "adapterType": "subprocess", "entrypoint": entrypoint}
     tasks = [
         {"id": n, "inputData": {"n": n}, "expectedOutput": {"value": n + 1}} for n in range(count)
@@ -60,24 +62,27 @@ def main() -> None:
     bench = [str(Path(sys.executable).with_name("bench")), "unit", "eval", "--skills", "."]
     bench += ["--tasks", "tasks.json", "--concurrency", options.concurrency]
     sides = {
-        "xargs": ["xargs", "-0", "-n1", "-P", options.concurrency, options.python, "skill.py"],
+        "xargs": ["xargs", "-0", "-n1", "-P", options.concurrency, options.python, *ARGUMENTS],
         "bench": [*bench, "--exit-on-fail", "--min-completion", "1"],
     }
     print(
         f"{options.tasks} tasks, {options.concurrency} at a time, {os.cpu_count()} cores,", end=" "
     )
     print(f"Python {platform.python_version()}, load {os.getloadavg()[0]:.1f} at the start")
-    ratios = []
+    ratios, cpu_ratios = [], []
     with tempfile.TemporaryDirectory() as name:
         requests = prepare(Path(name), options.tasks, options.python)
         for turn in range(options.repeats):
             order = sorted(sides, reverse=turn % 2 == 0)
             times = {side: timed(sides[side], Path(name), requests) for side in order}
             ratios.append(times["bench"][0] / times["xargs"][0])
+            cpu_ratios.append(times["bench"][1] / times["xargs"][1])
             cells = (f"{side} {times[side][0]:.2f} s ({times[side][1]:.2f} CPU)" for side in sides)
             print(*cells, f"ratio {ratios[-1]:.2f}", sep="   ", flush=True)
     median = statistics.median(ratios)
     print(f"Median ratio {median:.2f} ({min(ratios):.2f} to {max(ratios):.2f}), target {TARGET}")
+    # On a busy Linux machine the clock flatters us, since each session gets a share of its own.
+    print(f"Median ratio of processor time {statistics.median(cpu_ratios):.2f}")
     sys.exit(median > TARGET)
 
 
