@@ -70,12 +70,15 @@ def _forms(value: str) -> Iterator[str]:
     for text in {value, value.strip(), *(line for line in value.splitlines() if len(line) >= 20)}:
         yield quote(text, safe="", errors="surrogateescape")
         yield text
-        for ascii_only in (True, False):
-            once = json.dumps(text, ensure_ascii=ascii_only)[1:-1]
-            yield from (once, json.dumps(once, ensure_ascii=ascii_only)[1:-1])
+        for once in _in_json(text):
+            yield from (once, *_in_json(once))
     data = value.encode("utf-8", "surrogateescape")
     for offset in range(3):
         # Base64 spells bytes by threes, so the spelling depends on where the value starts.
         whole = data[offset:][: (len(data) - offset) // 3 * 3]
         if len(whole) >= MIN_LENGTH:
             yield base64.b64encode(whole).decode()
+
+
+def _in_json(text: str) -> set[str]:
+    return {json.dumps(text, ensure_ascii=ascii_only)[1:-1] for ascii_only in (True, False)}

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from harness.cli import common as cli
+from harness.cli import improve, triggers
 from harness.cli import options as flags
-from harness.cli import triggers
 from harness.cli.report import Formats
 from harness.errors import BenchError
 
@@ -168,3 +168,4 @@ def _refuse_reports_in_skill(folder: Path, suite: "Suite") -> None:
 
 
 app.command("triggers")(triggers.triggers)
+app.command("improve")(improve.improve)

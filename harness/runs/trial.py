@@ -19,6 +19,8 @@ from harness.runs.store import TrialPaths, load_trial, now
 from harness.tasks.task import Task, read_task
 
 ATTEMPTS = 2
+# An engine that has just failed needs a moment.
+_RETRY_PAUSE_SEC = 1
 # When a run is stopped, a grade that is nearly there is waited for.
 _GRADING_GRACE_SEC = 2
 
@@ -59,6 +61,7 @@ async def _act(slot: Slot, rig: Rig, task: Task, paths: TrialPaths) -> TrialResu
             break
         log.info("trying again", ending=attempt.outcome.ending)
         shutil.rmtree(paths.folder)
+        await asyncio.sleep(_RETRY_PAUSE_SEC)
     attempt.timing.total = time.monotonic() - began
     return _result(slot, rig, task, attempt, number)
 

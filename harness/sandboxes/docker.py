@@ -174,6 +174,10 @@ class DockerSandbox:
         relay = idle.pop() if idle else await self._new_relay(network)
         try:
             yield relay
+        except SandboxError:
+            # It may be what failed, though its end has not been noticed yet.
+            relay.close()
+            raise
         finally:
             idle.append(relay)
 

@@ -22,6 +22,7 @@ class Relay:
         self._port = gateway_port
         self._buffer = bytearray()
         self._complaint = b""
+        self._closed = False
         self._inboxes: dict[int, asyncio.Queue[bytes]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._sending = asyncio.Lock()
@@ -30,7 +31,7 @@ class Relay:
 
     @property
     def alive(self) -> bool:
-        return not self._ended.is_set()
+        return not (self._closed or self._ended.is_set())
 
     async def started(self) -> None:
         waits = [asyncio.create_task(event.wait()) for event in (self._ready, self._ended)]
@@ -44,6 +45,7 @@ class Relay:
             raise SandboxError(f"The relay to the gateway did not start: {cause}")
 
     def close(self) -> None:
+        self._closed = True
         for task in self._tasks:
             task.cancel()
         self._attachment.close()

@@ -146,7 +146,7 @@ def test_an_earlier_version_is_the_baseline_under_any_name(
 
     server = model(
         [
-            {"when": {"turn": 0}, "run": "cat /skills/launch/SKILL.md; ls /skills/*"},
+            {"when": {"turn": 0}, "run": "cat /skills/launch/SKILL.md; echo; ls /skills/*"},
             {"say": "{{output}}"},
         ]
     )
@@ -187,7 +187,7 @@ def test_gates_reports_and_history_follow_a_run(evaluate, make_skill, model, ben
         next(tmp_path.glob("reports/*.json")),
     )
     assert (bad.code, "regression from run" in bad.err) == (1, True)
-    assert bench("history").out.count("codex") == 2
+    assert all(run.json["run_dir"][-6:] in bench("history").out for run in (good, bad))
 
 
 def test_a_folder_of_skills_ends_with_one_summary(bench, real_agents, make_skill, model, tmp_path):

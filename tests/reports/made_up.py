@@ -97,7 +97,7 @@ def make_run(cases=None, *, targets=None, number=1, name="launch", scripted=Fals
 
 
 def store(run, jobs, answer=None, output="", calls=1, files=None):
-    paths = RunPaths.new(jobs, "launch", run.manifest.id)
+    paths = RunPaths.new(jobs, run.manifest.kind, "launch", run.manifest.id)
     paths.save(run.manifest)
     for trial in run.trials:
         own = paths.trial(trial)
