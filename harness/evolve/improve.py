@@ -15,7 +15,7 @@ from harness.evolve.plan import Improvement
 from harness.evolve.search import Search
 from harness.evolve.setting import kind_of
 from harness.evolve.trials import Runner, Spent, Stop, Trials, Watcher
-from harness.files import mark_as_output, write_atomically
+from harness.files import write_atomically
 from harness.log import log
 from harness.reports.summary import ROUNDING, summarise
 from harness.runs import evaluate as runs
@@ -73,7 +73,6 @@ def improve(improvement: Improvement, watcher: Watcher, runner: Runner) -> Resul
     """Raises BenchError, and keeps nothing, if no trial can start."""
     folder = improvement.journal.folder
     try:
-        mark_as_output(folder.parent.parent)
         with RunPaths(folder).claimed():
             improvement.journal.save()
             return _improve(improvement, watcher, runner)
@@ -144,9 +143,10 @@ def _compare(improvement: Improvement, trials: Trials, text: str, original: Path
         run = load_run(earlier.folder)
         if run.complete:
             return run
+        anew = {"finished": None, "stopped": None, "notes": plan.manifest.notes}
         plan = replace(
             plan,
-            manifest=run.manifest.model_copy(update={"finished": None, "stopped": None}),
+            manifest=run.manifest.model_copy(update=anew),
             skipped={trial.dir: trial.error or "" for trial in run.trials if trial.skipped_case},
             done=frozenset(trial.dir for trial in run.trials if trial.counts),
         )

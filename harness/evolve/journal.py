@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from harness.errors import BenchError
 from harness.evolve.candidate import Target
 from harness.evolve.examples import Example
-from harness.files import write_json
+from harness.files import OUTPUT_MARKER, mark_as_output, write_json
 from harness.gateway.budget import Budget, Spend
 from harness.runs.results import FORMAT
 from harness.runs.store import new_run_id
@@ -84,6 +84,9 @@ class Journal:
         return cls(folder, state)
 
     def save(self) -> None:
+        # It may lie inside the skill, and it quotes answers.
+        if not (self.folder.parent.parent / OUTPUT_MARKER).exists():
+            mark_as_output(self.folder.parent.parent)
         write_json(self.folder / "state.json", self.state.model_dump(mode="json"))
 
 

@@ -41,3 +41,12 @@ def test_an_error_in_reflection_is_not_swallowed(adapter, world):
 def test_a_candidate_from_elsewhere_is_screened_too(adapter, world):
     batch = adapter.evaluate(adapter.cases, {"body": "Work carefully, and say 9102."})
     assert (batch.scores, world.trials) == ([0, 0, 0, 0], [])
+
+
+def test_what_a_search_stores_inside_the_skill_reaches_no_agent(world, skill_of):
+    skill = skill_of(2)
+    options = Options(agents=["codex"], jobs_dir=skill / "jobs")
+    adapter = SkillAdapter(load_suite(skill), options, max_trials=4)
+    adapter.evaluate(adapter.cases, adapter.seed)
+    assert list(skill.rglob("state.json"))
+    assert list(load_suite(skill).skill.files) == ["SKILL.md"]
