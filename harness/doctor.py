@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from functools import partial
 
 from harness import npm
-from harness.agents.base import Agent
 from harness.agents.codex import Codex
-from harness.agents.registry import AGENTS
+from harness.agents.registry import AGENTS, added_agents, find_agent, is_installed
 from harness.errors import BenchError
 from harness.grading.choose_judge import choose_judge
 from harness.locations import cache_dir
+from harness.sandboxes.base import Platform
 from harness.sandboxes.bubblewrap_host import host_platform
 from harness.sandboxes.choose import SANDBOXES, Needs
 
@@ -29,10 +29,11 @@ class Finding:
 
 
 def examine(env: Mapping[str, str]) -> list[Finding]:
+    agents = [*(agent.name for agent in AGENTS), *sorted(added_agents())]
     probes: list[tuple[str, str, Callable[[], str]]] = [
         ("docker", "sandbox", _docker),
         ("bubblewrap", "sandbox", _bubblewrap),
-        *((agent.name, "agent", partial(_agent, agent, env)) for agent in AGENTS),
+        *((name, "agent", partial(_agent, name, env)) for name in agents),
         ("judge", "judge", partial(_judge, env)),
         ("cache", "cache", _cache),
     ]
@@ -67,11 +68,14 @@ def _bubblewrap() -> str:
     return f"{sandbox.version()}, tried"
 
 
-def _agent(agent: Agent, env: Mapping[str, str]) -> str:
+def _agent(name: str, env: Mapping[str, str]) -> str:
+    agent = find_agent(name)
     route = agent.route(None, env)
-    cached = any((cache_dir() / "npm").glob(f"*{agent.name}*{agent.version}*/"))
+    # Which one a run needs depends on its image.
+    platforms = [Platform(arch, musl) for arch in ("x64", "arm64") for musl in (False, True)]
+    cached = any(is_installed(agent, platform) for platform in platforms)
     state = "downloaded" if cached else "downloaded by the first run"
-    return f"{agent.version} ({state}); {route.source} is set, for {route.base_url}"
+    return f"{agent.version} ({state}); {route.source} is set, for {route.base_url or route.model}"
 
 
 def _judge(env: Mapping[str, str]) -> str:

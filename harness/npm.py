@@ -1,11 +1,14 @@
 """Fetches one npm package into the cache, without running any of its scripts."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
 import tarfile
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from filelock import FileLock
@@ -23,17 +26,21 @@ def cached_folder(spec: str) -> Path:
 
 def fetch(spec: str) -> Path:
     """The unpacked package. `spec` is `name@version`; npm checks it against the registry's hash."""
-    folder = cached_folder(spec)
+    return made_once(cached_folder(spec), partial(_download, spec))
+
+
+def made_once(folder: Path, make: Callable[[Path], Path]) -> Path:
+    """`make` works in a scratch folder, so that no other process sees a part of the result."""
     if folder.is_dir():
         return folder
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             if not folder.is_dir():
-                _download(spec, Path(scratch)).rename(folder)
+                make(Path(scratch)).rename(folder)
     except (OSError, tarfile.TarError, subprocess.TimeoutExpired) as error:
         raise BenchError(
-            f"Could not put {spec} in {folder.parent}: {error}. BENCH_CACHE_DIR moves the cache."
+            f"Could not write {folder}: {error}. BENCH_CACHE_DIR moves the cache."
         ) from error
     return folder
 
@@ -54,6 +61,11 @@ def _download(spec: str, scratch: Path) -> Path:
         timeout=_TIMEOUT_SEC,
     )
     archive = next(scratch.glob("*.tgz"), None)
+    if re.search(rb"code (ETARGET|E404)", done.stderr):
+        name = spec[0] + spec[1:].partition("@")[0]
+        raise BenchError(
+            f"The registry has no {spec}. `npm view {name} versions` lists what it has."
+        )
     if done.returncode or archive is None:
         cause = " ".join(done.stderr.decode("utf-8", "replace").split())[:500]
         raise BenchError(f"npm could not fetch {spec}: {cause}. Check the network and ~/.npmrc.")

@@ -1,10 +1,12 @@
 """What the harness needs to know about an agent."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Protocol
 
+from harness.agents import node
 from harness.agents.transcript import Transcript
+from harness.gateway.pairing import find_route
 from harness.gateway.routes import Route
 from harness.packages.model import Package
 from harness.sandboxes.base import Platform
@@ -38,28 +40,42 @@ class Launch:
     warnings: list[str] = field(default_factory=list)
 
 
-class Agent(Protocol):
+class Agent(ABC):
+    """Other distributions subclass it, so what is here can be added to but not changed."""
+
     name: str
-    aliases: tuple[str, ...]
+    aliases: tuple[str, ...] = ()
     version: str
+    """What `PROGRAM --version` prints. `NAME@VERSION` replaces it."""
     provider: str
-    """Whose models and protocol it is made for."""
+    """Whose protocol it speaks: `anthropic`, `openai` or `gemini`."""
+    default_model: str
     skills_dir: str
     """Where it finds the user's skills."""
+    script: str | None = None
+    """For a package that needs Node, the file to run."""
 
+    @abstractmethod
     def package(self, platform: Platform) -> str:
-        """The npm package that holds the native program."""
+        """The npm package, as `name@version`. Its dependencies are not installed."""
 
     def program(self, platform: Platform) -> str:
-        """The program's path in that package."""
+        """A native program's path in that package. An agent with a `script` leaves this alone."""
+        return node.LAUNCHER
 
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
-        """Finds a credential, or raises BenchError. With no model, it takes its own default."""
+        """Finds a credential, or raises BenchError."""
+        return find_route(self.provider, model or self.default_model, env)
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
         """Why it cannot run this case, if it cannot."""
+        if package:
+            return f"{self.name} does not install packages or plugins"
+        return None
 
+    @abstractmethod
     def launch(self, session: Session) -> Launch:
         """The prompt goes to standard input."""
 
+    @abstractmethod
     def transcript(self, prompt: str) -> Transcript: ...

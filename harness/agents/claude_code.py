@@ -2,13 +2,12 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
 
-from harness.agents.base import Launch, Session
+from harness.agents.base import Agent, Launch, Session
 from harness.agents.claude_code_events import ClaudeCodeEvents
-from harness.agents.parts import beyond_any_agent, links_into
+from harness.agents.parts import beyond_any_agent, links_into, markdown
 from harness.agents.transcript import Transcript
-from harness.gateway.routes import Route, anthropic_route
+from harness.gateway.routes import Route
 from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
@@ -16,11 +15,12 @@ from harness.suites.model import Case
 _CONFIG = f"{HOME}/.claude"
 
 
-class ClaudeCode:
+class ClaudeCode(Agent):
     name = "claude-code"
     aliases: tuple[str, ...] = ("claude-agent-acp",)
     version = "2.1.353"
     provider = "anthropic"
+    default_model = "opus"
     skills_dir = f"{_CONFIG}/skills"
 
     def package(self, platform: Platform) -> str:
@@ -32,8 +32,8 @@ class ClaudeCode:
 
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
         # The defaults are the ones that this version picks for itself.
-        route = anthropic_route(model or "opus", env)
-        return anthropic_route("sonnet", env) if route.subscription and not model else route
+        route = super().route(model, env)
+        return super().route("sonnet", env) if route.subscription and not model else route
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
         return beyond_any_agent(case)
@@ -49,9 +49,14 @@ class ClaudeCode:
         if not session.network:
             # Web search runs at the provider, and so would get round a closed network.
             command.append("--disallowedTools=WebSearch,WebFetch")
+        elif route.bridge:
+            command.append("--disallowedTools=WebSearch")
         env = {"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1"}
+        if route.bridge:
+            # Only Anthropic's API can load a deferred tool, so all are declared from the start.
+            env["ENABLE_TOOL_SEARCH"] = "false"
         # The token stands where the real credential would, so the requests have the same form.
-        if route.provider == "azure":
+        if route.provider == "azure" and not route.bridge:
             env["CLAUDE_CODE_USE_FOUNDRY"] = "1"
             env["ANTHROPIC_FOUNDRY_BASE_URL"] = session.gateway_url
             env["ANTHROPIC_FOUNDRY_API_KEY"] = session.token
@@ -93,9 +98,8 @@ def _install(package: Package, launch: Launch) -> None:
     files |= {f"commands/{name}.md": text for name, text in package.commands.items()}
     files |= {f"rules/{name}.md": text for name, text in package.rules.items()}
     for agent in package.agents:
-        front: dict[str, Any] = agent.model_dump(exclude={"prompt"}, exclude_defaults=True)
-        lines = "".join(f"{key}: {json.dumps(value)}\n" for key, value in front.items())
-        files[f"agents/{agent.name}.md"] = f"---\n{lines}---\n{agent.prompt}"
+        front = agent.model_dump(exclude={"prompt"}, exclude_defaults=True)
+        files[f"agents/{agent.name}.md"] = markdown(front, agent.prompt)
     if package.mcp_servers:
         servers = {
             name: ({"type": "http"} if "url" in server else {}) | server

@@ -2,18 +2,16 @@
 
 import json
 import re
-from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import tomli_w
 
 from harness import npm
-from harness.agents.base import Launch, Session
+from harness.agents.base import Agent, Launch, Session
 from harness.agents.codex_events import CodexEvents
-from harness.agents.parts import beyond_any_agent, hook_event, links_into
+from harness.agents.parts import beyond_any_agent, hook_event, hook_limit, lacking_hooks, links_into
 from harness.agents.transcript import Transcript
-from harness.gateway.routes import Route, openai_route
 from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
@@ -26,38 +24,30 @@ _EVENTS = (
 )  # fmt: skip
 
 
-class Codex:
+class Codex(Agent):
     name = "codex"
     aliases: tuple[str, ...] = ("codex-acp",)
     version = "0.177.3"
     provider = "openai"
+    default_model = "gpt-6.3-astra"
     skills_dir = f"{HOME}/.agents/skills"
 
     def package(self, platform: Platform) -> str:
         return f"@openai/codex@{self.version}-linux-{platform.arch}"
 
     def program(self, platform: Platform) -> str:
+        older = f"{_vendor(platform)}/codex/codex"
+        if (npm.cached_folder(self.package(platform)) / older).is_file():
+            return older
         return f"{_vendor(platform)}/bin/codex"
-
-    def route(self, model: str | None, env: Mapping[str, str]) -> Route:
-        # The default is the one that this version picks for itself.
-        return openai_route(model or "gpt-6.3-astra", env)
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
         command = re.match(r"\s*/(?:[\w-]+:)?([\w-]+)", case.prompt)
         if package and command and command[1] in package.commands:
             return f"`codex exec` has no slash commands, and the prompt starts with /{command[1]}"
+        if reason := hook_limit("Codex", _EVENTS, case, package):
+            return reason
         event = hook_event(case)
-        if event and event not in _EVENTS:
-            return f"Codex has no {event} hooks"
-        if (
-            package
-            and event
-            and any(
-                h["type"] != "command" for g in package.hooks.get(event, []) for h in g["hooks"]
-            )
-        ):
-            return "Codex runs only hooks of type `command`"
         if event in ("PostToolUse", "Stop", "SubagentStop", "PreCompact") and any(
             check.type == "agent_blocked" for check in case.checks
         ):
@@ -65,15 +55,16 @@ class Codex:
         return beyond_any_agent(case)
 
     def launch(self, session: Session) -> Launch:
+        route = session.route
         provider = {
             # Codex adapts its requests to a provider of this name.
-            "name": "Azure" if session.route.provider == "azure" else "gateway",
+            "name": "Azure" if route.provider == "azure" and not route.bridge else "gateway",
             "base_url": f"{session.gateway_url}/v1",
             "env_key": _TOKEN,
             "wire_api": "responses",
         }
         config: dict[str, Any] = {
-            "model": session.route.model,
+            "model": route.model,
             "model_provider": "gateway",
             "model_providers": {"gateway": provider},
             # Otherwise it waits 5 s at exit for a network that is not there.
@@ -82,7 +73,7 @@ class Codex:
             # With a network, `plugins` would download a catalogue that changes from day to day.
             "features": {"unbounded_connection_retries": False, "plugins": False},
         }
-        if not session.network:
+        if not session.network or route.bridge:
             config["web_search"] = "disabled"
         command = [session.program, "exec", "--json", "--skip-git-repo-check"]
         command.append("--dangerously-bypass-approvals-and-sandbox")
@@ -134,11 +125,7 @@ def _install(package: Package, config: dict[str, Any], launch: Launch) -> None:
     }
     launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
 
-    kinds = {
-        hook["type"] for groups in package.hooks.values() for g in groups for hook in g["hooks"]
-    }
-    lacking = [f"{event} hooks" for event in package.hooks if event not in _EVENTS]
-    lacking += [f"hooks of type {kind}" for kind in sorted(kinds - {"command"})]
+    lacking = lacking_hooks(_EVENTS, package)
     lacking += ["slash commands"] if package.commands else []
     if lacking:
         launch.warnings.append(f"Codex ran without what it does not support: {', '.join(lacking)}.")

@@ -1,6 +1,10 @@
 """What installing skills and packages has in common across agents."""
 
-from harness.packages.model import EVENTS
+import json
+from collections.abc import Collection
+from typing import Any
+
+from harness.packages.model import EVENTS, Package
 from harness.suites.model import Case
 
 
@@ -18,3 +22,27 @@ def beyond_any_agent(case: Case) -> str | None:
     if hook_event(case) in ("PermissionRequest", "Notification"):
         return "a headless agent asks for no permission and sends no notification"
     return None
+
+
+def hook_limit(
+    agent: str, events: Collection[str], case: Case, package: Package | None
+) -> str | None:
+    """Why an agent that has these events, and only command hooks, cannot run the case."""
+    event = hook_event(case)
+    if event and event not in events:
+        return f"{agent} has no {event} hooks"
+    groups = package.hooks.get(event, []) if package and event else []
+    if any(hook["type"] != "command" for group in groups for hook in group["hooks"]):
+        return f"{agent} runs only hooks of type `command`"
+    return None
+
+
+def lacking_hooks(events: Collection[str], package: Package) -> list[str]:
+    kinds = {h["type"] for groups in package.hooks.values() for g in groups for h in g["hooks"]}
+    lacking = [f"{event} hooks" for event in package.hooks if event not in events]
+    return lacking + [f"hooks of type {kind}" for kind in sorted(kinds - {"command"})]
+
+
+def markdown(front: dict[str, Any], body: str) -> str:
+    lines = "".join(f"{key}: {json.dumps(value)}\n" for key, value in front.items())
+    return f"---\n{lines}---\n{body}"

@@ -44,8 +44,7 @@ class Transcript(ABC):
     @abstractmethod
     def read_event(self, event: dict[str, Any]) -> None: ...
 
-    @abstractmethod
-    def read_first_request(self, text: str) -> None:
+    def read_first_request(self, text: str) -> None:  # noqa: B027
         """Takes what the events leave out from the text that the agent first sent its model."""
 
     def read_stderr(self, text: str) -> None:  # noqa: B027
@@ -60,7 +59,7 @@ class Transcript(ABC):
                 # An agent that shortens text can cut a character in half, which cannot be stored.
                 event = json.loads(json.dumps(event, ensure_ascii=False).encode("utf-8", "replace"))
             self.read_event(event)
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
             log.debug("unreadable event", error=repr(error), line=repr(line[:200]))
 
     def add_step(self, source: Literal["system", "user", "agent"], message: str = "") -> Step:

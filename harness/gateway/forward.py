@@ -1,6 +1,7 @@
-"""Passes an agent's request to its provider unchanged, but for the credential."""
+"""Takes an agent's request. To its own provider it passes unchanged, but for the credential."""
 
 import json
+import re
 import time
 from collections.abc import Mapping
 
@@ -8,7 +9,9 @@ import aiohttp
 from aiohttp import web
 
 from harness.errors import BenchError
+from harness.gateway import bridge, translate
 from harness.gateway.calls import booked
+from harness.gateway.endpoints import endpoint, upstream_url
 from harness.gateway.grant import Grant
 from harness.gateway.http import SCRIPTED_HEADER, proxy_for
 from harness.gateway.meter import Meter
@@ -17,28 +20,33 @@ from harness.gateway.retry import retry_after, with_retries
 from harness.gateway.routes import Route
 from harness.gateway.web_access import web_access_in
 
-# Each protocol's endpoints, and whether a call to one makes the model answer.
-ENDPOINTS = {
-    "messages": {"/v1/messages": True, "/v1/messages/count_tokens": False},
-    "responses": {"/v1/responses": True, "/v1/responses/compact": True},
-}
 _NOT_FORWARDED = {
     "accept-encoding", "api-key", "authorization", "connection", "content-encoding",
     "content-length", "cookie", "expect", "host", "keep-alive", "proxy-authorization",
-    "set-cookie", "te", "transfer-encoding", "upgrade", "x-api-key",
+    "set-cookie", "te", "transfer-encoding", "upgrade", "x-api-key", "x-goog-api-key",
 }  # fmt: skip
+_BYTES_PER_TOKEN = 4
 
 
 class _Rejection(ProviderFailure):
     """An error status, kept so that the agent can be given it."""
 
     def __init__(self, reply: aiohttp.ClientResponse, body: str, route: Route) -> None:
-        body = body.replace(route.credential.secret, "[redacted]")
+        if secret := route.credential.secret:
+            body = body.replace(secret, "[redacted]")
         fault = fault_of(reply.status, body)
         cause = f"the provider answered HTTP {reply.status}: {_message(body)}"
         if fault is Fault.FATAL:
             cause += f" Check {route.source} and its account."
-        super().__init__(fault, cause, retry_after(reply.headers.get("retry-after")))
+        elif reply.status in (404, 405) and route.wire != "gemini" and route.model not in body:
+            cause += (
+                " If the server speaks only Chat Completions, set HOSTED_VLLM_API_BASE to it and "
+                f"name the model hosted_vllm/{route.model}."
+            )
+        # Gemini says in the body how long to wait.
+        delay = re.search(r'"retryDelay":\s*"([\d.]+)s"', body)
+        wait = reply.headers.get("retry-after") or (delay[1] if delay else None)
+        super().__init__(fault, cause, retry_after(wait))
         self.response = web.Response(
             status=reply.status, text=body, content_type="application/json"
         )
@@ -48,22 +56,33 @@ async def forward(
     request: web.Request, route: Route, grant: Grant, http: aiohttp.ClientSession
 ) -> web.StreamResponse:
     body = await request.read()
+    path = endpoint(route, request.path) or {}
+    if route.bridge and path.get("counts"):
+        return web.json_response({"input_tokens": len(body) // _BYTES_PER_TOKEN})
     try:
         parsed = json.loads(body)
-        model = str(parsed.get("model"))
-        web_access = web_access_in(parsed) if grant.hosts else None
-    except (ValueError, AttributeError, RecursionError):
-        return error_response(400, "The request is not a JSON object.")
+        named = parsed.get("model")
+        # Through a bridge one model answers all, also what the agent meant for a smaller one.
+        model = route.model if route.bridge else path.get("model") or str(named)
+        # LiteLLM would fetch an address from the host, so a bridge is guarded on any network.
+        web_access = web_access_in(parsed) if grant.hosts or route.bridge else None
+        arguments = translate.arguments(parsed, route.wire, route.bridge) if route.bridge else None
+    except (ValueError, AttributeError, RecursionError, KeyError, TypeError):
+        return error_response(400, "The request is not a JSON object of this protocol.")
     if web_access:
-        return error_response(400, f"The network is closed, so {web_access} cannot be used.")
+        why = "The network is closed" if grant.hosts else "The model is another provider's"
+        return error_response(400, f"{why}, so {web_access} cannot be used.")
     del parsed
     # What becomes of a token count says nothing about the trial.
-    record = grant.record if ENDPOINTS[route.wire][request.path] else Record()
+    record = Record() if path.get("counts") else grant.record
     if not record.first_call_at:
         record.first_request, record.first_call_at = body, time.monotonic()
 
     try:
         async with booked(record, model, len(body)) as call:
+            if arguments is not None:
+                stall_sec = http.timeout.sock_read
+                return await bridge.answer(request, arguments, route, call, record, stall_sec)
             reply = await with_retries(lambda: _send(request, body, route, call, http), record)
             async with reply:
                 return await _stream(request, reply, route, call, record)
@@ -76,7 +95,7 @@ async def forward(
 async def _send(
     request: web.Request, body: bytes, route: Route, call: Call, http: aiohttp.ClientSession
 ) -> aiohttp.ClientResponse:
-    url = route.base_url + request.path.removeprefix("/v1")
+    url = upstream_url(route, request.path)
     call.heard_at = time.monotonic()
     try:
         reply = await http.post(

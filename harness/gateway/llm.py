@@ -1,9 +1,12 @@
 """The only module that calls LiteLLM. It is imported late, because that takes seconds."""
 
 import asyncio
+import json
 import logging
 import os
+import re
 import warnings
+from collections.abc import AsyncGenerator
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -11,12 +14,22 @@ from typing import Any
 from harness.errors import BenchError
 from harness.gateway.calls import booked
 from harness.gateway.http import SCRIPTED_HEADER
-from harness.gateway.record import Fault, ProviderFailure, Record, fault_of
+from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
 from harness.gateway.retry import retry_after, with_retries
 from harness.gateway.usage import price, read_usage
 from harness.threads import in_thread
 
 _TIMEOUT_SEC = 240
+_ERROR_EVENT = re.compile(rb"(?m)^event: error\r?\ndata: (.*)")
+_STATUSES = {"authentication_error": 401, "invalid_request_error": 400, "not_found_error": 404}
+
+
+class _StreamError(Exception):
+    """In Anthropic's protocol, LiteLLM turns a failure into an event."""
+
+    def __init__(self, event: str) -> None:
+        super().__init__(event)
+        self.status_code = next((code for kind, code in _STATUSES.items() if kind in event), 500)
 
 
 @dataclass(frozen=True)
@@ -40,7 +53,8 @@ def library() -> Any:
     import litellm
 
     litellm.suppress_debug_info = True
-    logging.getLogger("LiteLLM").setLevel(logging.CRITICAL)
+    for name in ("LiteLLM", "LiteLLM Proxy"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     return litellm
 
 
@@ -68,11 +82,15 @@ def other_model(name: str) -> Model:
         raise BenchError(
             f"The provider of {name!r} is unknown. Write it as LiteLLM does, such as openai/{name}."
         ) from error
-    report = litellm.validate_environment(f"{provider}/{bare}")
-    # Addresses have defaults, and cloud providers also find credentials in files.
-    if missing := [key for key in report["missing_keys"] if key.endswith("_API_KEY")]:
+    if missing := missing_keys(f"{provider}/{bare}"):
         raise BenchError(f"No credential for {name}. Set {' or '.join(missing)}.")
     return Model(f"{provider}/{bare}", f"{provider}'s usual variables")
+
+
+def missing_keys(name: str) -> list[str]:
+    report = library().validate_environment(name)
+    # Addresses have defaults, and cloud providers also find credentials in files.
+    return [key for key in report["missing_keys"] if key.endswith("_API_KEY")]
 
 
 async def complete(model: Model, request: dict[str, Any], record: Record) -> dict[str, Any]:
@@ -97,18 +115,73 @@ async def complete(model: Model, request: dict[str, Any], record: Record) -> dic
 async def _attempt(model: Model, request: dict[str, Any]) -> Any:
     litellm = await load()
     try:
-        return await litellm.acompletion(
-            model=model.name,
-            api_key=model.api_key,
-            api_base=model.api_base,
-            extra_headers=dict(model.headers) or None,
-            timeout=_TIMEOUT_SEC,
-            max_retries=0,
-            drop_params=True,
-            **request,
-        )
+        return await litellm.acompletion(**_settings(model), timeout=_TIMEOUT_SEC, **request)
     except Exception as error:  # LiteLLM's errors have no common base of their own.
         raise failure_from(error, model) from error
+
+
+def _settings(model: Model) -> dict[str, Any]:
+    return {
+        "model": model.name,
+        "api_key": model.api_key,
+        "api_base": model.api_base,
+        "extra_headers": dict(model.headers) or None,
+        "max_retries": 0,
+        "drop_params": True,
+    }
+
+
+async def translated(
+    model: Model, wire: str, request: dict[str, Any], call: Call
+) -> AsyncGenerator[bytes, None]:
+    """One try at a request in an agent's protocol. Yields the reply, or raises ProviderFailure."""
+    litellm = await load()
+    ask = litellm.anthropic.messages.acreate if wire == "messages" else litellm.aresponses
+    try:
+        reply = await ask(**_settings(model), **request)
+        if not request.get("stream"):
+            yield _json(reply)
+            return
+        # LiteLLM may open its stream before it has asked the provider. What it sends until the
+        # model speaks is held back, so that a refusal can still be tried again.
+        held: bytes | None = b""
+        try:
+            async for event in reply:
+                data = event if isinstance(event, bytes) else b"data: %b\n\n" % _json(event)
+                if failed := _ERROR_EVENT.search(data):
+                    raise _StreamError(failed[1].decode("utf-8", "replace"))
+                if held is None:
+                    yield data
+                    continue
+                call.scripted |= _has_header(reply, SCRIPTED_HEADER)
+                held += data
+                if b"delta" in data:
+                    yield held
+                    held = None
+            if held:
+                yield held
+        finally:
+            await reply.aclose()
+    except Exception as error:
+        raise failure_from(error, model) from error
+
+
+def _json(value: Any) -> bytes:
+    if not isinstance(value, dict):
+        value = value.model_dump(mode="json", exclude_none=True, warnings=False)
+    return json.dumps(value).encode()
+
+
+def _has_header(reply: Any, name: str, depth: int = 5) -> bool:
+    """Each of LiteLLM's translators keeps the provider's headers in another of its wrappers."""
+    inside = reply if isinstance(reply, dict) else getattr(reply, "__dict__", {})
+    for key, value in inside.items() if depth else ():
+        if "headers" in str(key) and name in str(value):
+            return True
+        wraps = any(word in str(key) for word in ("stream", "wrapper", "response", "hidden"))
+        if wraps and _has_header(value, name, depth - 1):
+            return True
+    return False
 
 
 def failure_from(error: Exception, model: Model) -> ProviderFailure:

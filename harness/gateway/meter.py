@@ -12,6 +12,7 @@ _ERRORS = ("error", "response.failed")
 _WORTH_READING = (
     b"usage",
     b"error",
+    b"Reason",
     b"message_stop",
     b'"response.c',
     b'"response.inc',
@@ -53,16 +54,17 @@ class Meter:
         call = self._call
         inner = event.get("message") or event.get("response")
         for holder in (event, inner if isinstance(inner, dict) else {}):
-            if isinstance(usage := holder.get("usage"), dict):
+            if isinstance(usage := holder.get("usage") or holder.get("usageMetadata"), dict):
                 self._count({key: value for key, value in usage.items() if value})
-        if event.get("type") in _ERRORS or (not self._streamed and event.get("error")):
+        untyped = not self._streamed or self._wire == "gemini"
+        if event.get("type") in _ERRORS or (untyped and event.get("error")):
             cause = json.dumps(
                 event.get("error") or (inner.get("error") if isinstance(inner, dict) else inner)
             )
             call.failure = ProviderFailure(
                 fault_of(500, cause), f"the provider failed: {cause[:300]}"
             )
-        elif event.get("type") in _ENDS:
+        elif event.get("type") in _ENDS or _ends_for_gemini(event):
             call.answered = not call.failure
 
     def _count(self, usage: dict[str, Any]) -> None:
@@ -74,6 +76,15 @@ class Meter:
             written.get("ephemeral_1h_input_tokens", 0) if isinstance(written, dict) else 0
         )
         call.list_price = price(call.model, call.tokens, long_cache_write=for_an_hour or 0)
+
+
+def _ends_for_gemini(event: dict[str, Any]) -> bool:
+    candidates = event.get("candidates")
+    holders = [*(candidates if isinstance(candidates, list) else []), event.get("promptFeedback")]
+    return any(
+        isinstance(holder, dict) and (holder.get("finishReason") or holder.get("blockReason"))
+        for holder in holders
+    )
 
 
 def _object(data: bytearray) -> dict[str, Any]:

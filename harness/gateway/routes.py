@@ -7,16 +7,16 @@ from typing import Literal
 from urllib.parse import urlsplit
 
 from harness.errors import BenchError
-from harness.gateway import chatgpt
+from harness.gateway import chatgpt, llm
 from harness.gateway.credentials import Credential, Key, variable
 
-Wire = Literal["messages", "responses"]
+Wire = Literal["messages", "responses", "gemini"]
 
-_AZURE_PREFIXES = ("azure", "azure_ai", "azure-foundry-openai", "azure-foundry-anthropic")
+AZURE_PREFIXES = ("azure", "azure_ai", "azure-foundry-openai", "azure-foundry-anthropic")
 _FAMILIES = {
     "anthropic": r"anthropic/|azure-foundry-anthropic/|(azure(_ai)?/)?claude|(opus|sonnet|haiku)\b",
     "openai": r"openai/|azure-foundry-openai/|(azure(_ai)?/)?(gpt|codex|o\d\b)",
-    "gemini": r"gemini|google/",
+    "gemini": r"gemini|google/|(pro|flash|flash-lite)$",
 }
 # As the pinned Claude Code resolves them.
 _CLAUDE_ALIASES = {
@@ -24,26 +24,46 @@ _CLAUDE_ALIASES = {
     for size in ("opus", "sonnet", "haiku")
     for alias in (size, f"claude-{size}")
 }
+# As the pinned Gemini CLI resolves them.
+_GEMINI_ALIASES = {
+    "pro": "gemini-3.1-pro-preview-customtools",
+    "flash": "gemini-3.8-flash",
+    "flash-lite": "gemini-3.5-flash-lite",
+}
+ADDRESSES = {
+    "anthropic": "ANTHROPIC_BASE_URL",
+    "openai": "OPENAI_BASE_URL",
+    "gemini": "GOOGLE_GEMINI_BASE_URL",
+}
+GEMINI_KEYS = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
+_VERTEX_KEY = "GOOGLE_API_KEY for Vertex AI"
 
 
 class MissingCredential(BenchError):
     def __init__(self, model: str, advice: str) -> None:
         super().__init__(f"No credential for {model}. {advice}")
-        self.model = model
+        self.model, self.advice = model, advice
 
 
 @dataclass(frozen=True)
 class Route:
     provider: str
     wire: Wire
+    """The protocol that the agent speaks."""
     model: str
-    """As the provider names it."""
+    """As its provider names it, after LiteLLM's prefix if no agent is made for that provider."""
     base_url: str
-    """What the protocol's `/v1` stands for."""
+    """What the protocol's `/v1` stands for; for Gemini, the root. Empty where LiteLLM knows it."""
     credential: Credential
     source: str
     """Where the credential came from. It is shown and stored."""
     subscription: bool = False
+    bridge: llm.Model | None = None
+    """Set when the provider does not speak `wire`, so that LiteLLM translates."""
+
+    @property
+    def vertex(self) -> bool:
+        return self.source == _VERTEX_KEY
 
 
 def family(model: str) -> str | None:
@@ -53,7 +73,7 @@ def family(model: str) -> str | None:
 
 def anthropic_route(model: str, env: Mapping[str, str], *, api_only: bool = False) -> Route:
     """The credentials are tried in Claude Code's own order."""
-    if _prefix(model) in _AZURE_PREFIXES:
+    if prefix(model) in AZURE_PREFIXES:
         return _azure_route("messages", model.partition("/")[2], env)
     model = model.removeprefix("anthropic/")
     model = _CLAUDE_ALIASES.get(model, model)
@@ -70,7 +90,7 @@ def anthropic_route(model: str, env: Mapping[str, str], *, api_only: bool = Fals
 
 
 def openai_route(model: str, env: Mapping[str, str], *, api_only: bool = False) -> Route:
-    if _prefix(model) in _AZURE_PREFIXES:
+    if prefix(model) in AZURE_PREFIXES:
         return _azure_route("responses", model.partition("/")[2], env)
     model = model.removeprefix("openai/")
     found = _openai_credential(env, api_only)
@@ -96,6 +116,27 @@ def _openai_credential(env: Mapping[str, str], api_only: bool) -> tuple[Credenti
     return (login, "auth.json") if login and (isinstance(login, Key) or not api_only) else None
 
 
+def gemini_route(model: str, env: Mapping[str, str], *, api_only: bool = False) -> Route:
+    """In Gemini CLI's own order. Like it, this needs no key for a server of the user's own."""
+    model = re.sub(r"^(gemini|google)/", "", model)
+    model = _GEMINI_ALIASES.get(model, model)
+    secret = variable(env, "GOOGLE_API_KEY")
+    if variable(env, "GOOGLE_GENAI_USE_VERTEXAI") == "true" and (secret or not api_only):
+        if not secret:
+            advice = "With GOOGLE_GENAI_USE_VERTEXAI, set GOOGLE_API_KEY: logins are not used."
+            raise MissingCredential(model, advice)
+        url = address(env, "GOOGLE_VERTEX_BASE_URL") or "https://aiplatform.googleapis.com"
+        return Route("gemini", "gemini", model, url, Key(secret, "x-goog-api-key"), _VERTEX_KEY)
+    base = address(env, "GOOGLE_GEMINI_BASE_URL")
+    source = next((name for name in GEMINI_KEYS if variable(env, name)), None)
+    if not source and not base:
+        raise MissingCredential(model, f"Set {' or '.join(GEMINI_KEYS)}.")
+    _refuse_foreign(model, "gemini", base)
+    key = Key(variable(env, source) if source else "", "x-goog-api-key")
+    url = base or "https://generativelanguage.googleapis.com"
+    return Route("gemini", "gemini", model, url, key, source or "no key")
+
+
 def _azure_route(wire: Wire, deployment: str, env: Mapping[str, str]) -> Route:
     secret = variable(env, "AZURE_API_KEY")
     endpoint = address(env, "AZURE_API_ENDPOINT") or address(env, "AZURE_API_BASE")
@@ -116,16 +157,17 @@ def _azure_hint(env: Mapping[str, str]) -> str:
     return " For Azure, name the model azure/DEPLOYMENT." if env.get("AZURE_API_KEY") else ""
 
 
-def _prefix(model: str) -> str:
+def prefix(model: str) -> str:
     return model.partition("/")[0] if "/" in model else ""
 
 
 def _refuse_foreign(model: str, provider: str, base_url: str) -> None:
     """A server of the user's own may serve any model. The provider's serves only its own."""
-    if not base_url and (family(model) not in (provider, None) or _prefix(model)):
+    if not base_url and (family(model) not in (provider, None) or prefix(model)):
         raise BenchError(
             f"{model} is not a model of {provider}. Choose one that is, or set "
-            f"{provider.upper()}_BASE_URL to a server that offers it."
+            f"{ADDRESSES[provider]} to a server that offers it. Another provider's model is "
+            "written as LiteLLM does, such as ollama/qwen3."
         )
 
 

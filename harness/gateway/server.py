@@ -7,9 +7,10 @@ from collections.abc import AsyncIterator, Callable, Iterator
 import aiohttp
 from aiohttp import web
 
-from harness.gateway import llm
+from harness.gateway import bridge, llm
 from harness.gateway.budget import Account
-from harness.gateway.forward import ENDPOINTS, error_response, forward
+from harness.gateway.endpoints import endpoint
+from harness.gateway.forward import error_response, forward
 from harness.gateway.grant import Grant
 from harness.gateway.hosts import AllowedHosts
 from harness.gateway.http import MAX_REQUEST_BYTES, serving
@@ -18,6 +19,7 @@ from harness.gateway.record import ProviderFailure, Record
 from harness.gateway.routes import Route
 
 STALL_SEC = 180
+_TOKEN_HEADERS = ("x-api-key", "x-goog-api-key", "authorization")
 
 
 class Gateway:
@@ -42,8 +44,10 @@ class Gateway:
         )
 
     async def check(self, route: Route) -> None:
-        """Raises BenchError for a credential that is known to be unusable. It calls no model."""
+        """Raises BenchError for a route that is known to be unusable. It calls no model."""
         await route.credential.headers(self._http)
+        if route.bridge:
+            await bridge.check(route, self._http)
 
     @contextlib.contextmanager
     def grant(
@@ -59,14 +63,17 @@ class Gateway:
             grant.revoke()
 
     async def handle(self, request: web.Request) -> web.StreamResponse:
-        bearer = request.headers.get("authorization", "").removeprefix("Bearer ")
-        grant = self._grants.get(request.headers.get("x-api-key", "")) or self._grants.get(bearer)
+        offered = (request.headers.get(name, "").removeprefix("Bearer ") for name in _TOKEN_HEADERS)
+        grant = next(filter(None, map(self._grants.get, offered)), None)
         if grant is None:
             return error_response(401, "This token belongs to no running trial.")
         target = grant.target
-        paths = ENDPOINTS[target.wire] if isinstance(target, Route) else ["/v1/chat/completions"]
-        if request.method != "POST" or request.path not in paths:
-            return error_response(404, f"This token is good for POST {', '.join(paths)} only.")
+        if isinstance(target, Route):
+            is_open = endpoint(target, request.path) is not None
+        else:
+            is_open = request.path == "/v1/chat/completions"
+        if request.method != "POST" or not is_open:
+            return error_response(404, "This token is good for POST to its model's endpoints only.")
         with grant.serving():
             if isinstance(target, Route):
                 return await forward(request, target, grant, self._http)

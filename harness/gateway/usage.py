@@ -1,13 +1,11 @@
 """Token counts, and what they cost."""
 
-import importlib.util
-import json
 import re
-from functools import cache
-from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel
+
+from harness.gateway.catalogue import facts
 
 
 class Tokens(BaseModel):
@@ -26,7 +24,7 @@ class Tokens(BaseModel):
 
 
 def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
-    """`wire` is `messages`, `responses` or `chat`."""
+    """`wire` is `messages`, `responses`, `gemini` or `chat`."""
 
     def count(*path: str) -> int:
         value: Any = usage
@@ -37,6 +35,10 @@ def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
     if wire == "messages":
         read, write = count("cache_read_input_tokens"), count("cache_creation_input_tokens")
         total, output = count("input_tokens") + read + write, count("output_tokens")
+    elif wire == "gemini":
+        read, write = count("cachedContentTokenCount"), 0
+        total = count("promptTokenCount") + count("toolUsePromptTokenCount")
+        output = count("candidatesTokenCount") + count("thoughtsTokenCount")
     else:
         name = "input_tokens" if wire == "responses" else "prompt_tokens"
         read = count(f"{name}_details", "cached_tokens")
@@ -47,8 +49,7 @@ def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
 
 def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | None:
     """One call's list price in US dollars, or None if LiteLLM does not know the model's."""
-    table = _price_table()
-    prices = table.get(model) or table.get(model.partition("/")[2]) or {}
+    prices = facts(model)
     if "input_cost_per_token" not in prices or "output_cost_per_token" not in prices:
         return None
 
@@ -70,20 +71,3 @@ def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | N
         + long_cache_write * rate("cache_creation_input_token_cost_above_1hr", write)
         + tokens.output * rate("output_cost_per_token")
     )
-
-
-@cache
-def _price_table() -> dict[str, dict[str, float]]:
-    """LiteLLM's table, read as a file because importing LiteLLM takes seconds."""
-    spec = importlib.util.find_spec("litellm")
-    try:
-        path = Path(str(spec and spec.origin)).with_name(
-            "model_prices_and_context_window_backup.json"
-        )
-        table = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return {
-        model: {key: value for key, value in facts.items() if "cost" in key and "token" in key}
-        for model, facts in table.items()
-    }

@@ -5,18 +5,17 @@ from dataclasses import dataclass
 
 from harness.errors import BenchError
 from harness.gateway import llm
-from harness.gateway.credentials import Key, variable
+from harness.gateway.credentials import variable
+from harness.gateway.pairing import provider_of, through_litellm, translated_route
 from harness.gateway.routes import (
-    MissingCredential,
+    GEMINI_KEYS,
     Route,
-    address,
     anthropic_route,
     family,
     openai_route,
 )
 
 DEFAULT_JUDGE = "gemini-3.1-flash-lite"
-_GEMINI_KEYS = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 
 
 @dataclass(frozen=True)
@@ -42,18 +41,20 @@ def choose_judge(
             raise BenchError(
                 f"The judge {reason} cannot be used. {error} --judge names another."
             ) from error
-    if use_default and any(variable(env, name) for name in _GEMINI_KEYS):
+    if use_default and any(variable(env, name) for name in GEMINI_KEYS):
         return Judge(find_model(DEFAULT_JUDGE, env), "the default")
     for route in routes:
         try:
-            model = _through(route) if not route.subscription else find_model(route.model, env)
+            model = (
+                through_litellm(route) if not route.subscription else find_model(route.model, env)
+            )
         except BenchError:
             continue
-        why = f"{_GEMINI_KEYS[0]} is not set" if use_default else "none is named"
+        why = f"{GEMINI_KEYS[0]} is not set" if use_default else "none is named"
         return Judge(model, f"the agent's model, since {why}")
     raise BenchError(
         "Rubrics need an LLM judge with an API key; a subscription serves only its own agent. Set "
-        f"an API key, such as {_GEMINI_KEYS[0]}, and name a model of its provider with --judge."
+        f"an API key, such as {GEMINI_KEYS[0]}, and name a model of its provider with --judge."
     )
 
 
@@ -61,26 +62,12 @@ def find_model(name: str, env: Mapping[str, str], routes: Sequence[Route] = ()) 
     """A model to call through LiteLLM, with its credential. Raises BenchError without one."""
     provider = family(name)
     if provider == "anthropic":
-        return _through(anthropic_route(name, env, api_only=True))
+        return through_litellm(anthropic_route(name, env, api_only=True))
     if provider == "openai" or name.startswith("azure/"):
-        return _through(openai_route(name, env, api_only=True))
-    if provider == "gemini":
-        source = next((key for key in _GEMINI_KEYS if variable(env, key)), None)
-        if not source:
-            raise MissingCredential(name, f"Set {' or '.join(_GEMINI_KEYS)}.")
-        base = address(env, "GEMINI_API_BASE") or None
-        return llm.Model(f"gemini/{name.rpartition('/')[2]}", source, variable(env, source), base)
+        return through_litellm(openai_route(name, env, api_only=True))
     for route in routes:
         if route.model == name and not route.subscription:
-            return _through(route)
+            return through_litellm(route)
+    if provider_of(name):
+        return through_litellm(translated_route(name, env))
     return llm.other_model(name)
-
-
-def _through(route: Route) -> llm.Model:
-    key = route.credential
-    if route.wire == "responses":
-        return llm.Model(f"openai/{route.model}", route.source, key.secret, route.base_url)
-    bearer = isinstance(key, Key) and key.header == "authorization"
-    headers = {"authorization": f"Bearer {key.secret}"} if bearer else {}
-    base = route.base_url.removesuffix("/v1")
-    return llm.Model(f"anthropic/{route.model}", route.source, key.secret, base, headers)

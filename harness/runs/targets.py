@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from harness.agents.base import Agent
 from harness.agents.registry import AGENTS, find_agent
 from harness.errors import BenchError
+from harness.gateway.pairing import provider_of
 from harness.gateway.routes import MissingCredential, Route, family
 from harness.runs.results import TargetInfo
 from harness.suites.model import Case
@@ -57,7 +58,8 @@ class Targets:
             if self._lenient is None:
                 raise BenchError(f"{agent.name}: {error} `bench demo` needs no key.") from error
             self._lenient.append(f"{agent.name}: {error}")
-            name, provider, source = model or error.model, agent.provider, "missing"
+            name, source = model or error.model, "missing"
+            provider = provider_of(name) or agent.provider
         else:
             name = f"azure/{route.model}" if route.provider == "azure" else route.model
             provider, source = route.provider, route.source
@@ -82,7 +84,8 @@ def _agents(
         return implied
     for agent in AGENTS:
         try:
-            agent.route(None, env)
+            if not agent.route(None, env).credential.secret:
+                continue
         except MissingCredential:
             continue
         notes.append(

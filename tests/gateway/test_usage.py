@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from harness.gateway import usage
+from harness.gateway import catalogue
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, Record
 from harness.gateway.usage import Tokens, price
@@ -19,7 +19,7 @@ PRICES = {
 
 @pytest.fixture
 def known_prices(monkeypatch):
-    monkeypatch.setattr(usage, "_price_table", lambda: {"m": PRICES})
+    monkeypatch.setattr(catalogue, "_models", lambda: {"m": PRICES})
 
 
 def metered(wire, events, size=7):

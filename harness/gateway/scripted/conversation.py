@@ -12,6 +12,8 @@ _INJECTED = (
     "<skill>",
     "# AGENTS.md",
     "Base directory",
+    "<session_context>",
+    "<hook_context>",
 )
 
 
@@ -32,6 +34,9 @@ class Conversation:
 
     def skill_dir(self, name: str) -> str | None:
         """Where the agent says that the skill is, or None if it does not list it."""
+        located = rf"(?s)<name>{re.escape(name)}</name>.*?<location>(.+?)/SKILL\.md</location>"
+        if gemini := re.search(located, self.context):
+            return gemini[1]
         entry = rf"(?m)^- {re.escape(name)}(?::|$)"
         if codex := re.search(rf"{entry}.*\(file: (.+)/SKILL\.md\)", self.context):
             alias, _, rest = codex[1].partition("/")
@@ -98,6 +103,33 @@ def from_chat(body: dict[str, Any]) -> Conversation:
                 else:
                     talk.add_text(message["role"], text)
     return talk
+
+
+def from_gemini(body: dict[str, Any]) -> Conversation:
+    declared = [tool.get("functionDeclarations") for tool in body.get("tools") or []]
+    talk = Conversation(body["model"], tools={n for tools in declared for n in _tool_names(tools)})
+    system = body.get("systemInstruction") or body.get("system_instruction") or {}
+    talk.add_text("system", "\n".join(_texts(system.get("parts"))))
+    for content in body["contents"]:
+        for part in content["parts"]:
+            if "functionResponse" in part:
+                told = part["functionResponse"]["response"]
+                talk.outputs.append(_shell_output(str(told.get("output", told.get("error", "")))))
+            elif "text" in part and content.get("role") != "model":
+                talk.add_text("user", part["text"])
+    return talk
+
+
+def _shell_output(text: str) -> str:
+    """Gemini CLI puts a label before a command's output, and facts about the process after it."""
+    found = re.match(
+        r"(?s)(?:<untrusted_context>\n)?Output: (.*?)(?:\n(?:Exit Code|Signal|Background PIDs|"
+        r"Process Group PGID): [^\n]*)*(?:\n</untrusted_context>)?\Z",
+        text,
+    )
+    if not found:
+        return text
+    return "" if found[1] == "(empty)" else found[1]
 
 
 def _tool_names(tools: Any) -> Iterator[str]:

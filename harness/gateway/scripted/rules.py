@@ -104,7 +104,9 @@ class Player:
         )
 
     def _verdicts(self, talk: Conversation) -> str:
-        document = json.loads(talk.prompt)
+        # For a model that takes no system message, the instructions come as the user's.
+        asked = talk.context.partition(INSTRUCTIONS)[2]
+        document, _ = json.JSONDecoder().raw_decode(asked, asked.index("{"))
         items = []
         for item in document["rubric"]:
             rule = next((r for r in self._script.judge if r.item.search(item["text"])), None)
@@ -153,6 +155,8 @@ def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
         return Reply(tool=rule.tool, input=rule.input, rule=rule)
     if rule.load_skill and "Skill" in talk.tools:
         return Reply(tool="Skill", input={"skill": rule.load_skill}, rule=rule)
+    if rule.load_skill and "activate_skill" in talk.tools:
+        return Reply(tool="activate_skill", input={"name": rule.load_skill}, rule=rule)
     if rule.load_skill:
         return _shell(
             f"cat {shlex.quote(f'{talk.skill_dir(rule.load_skill)}/SKILL.md')}", talk, rule
@@ -164,8 +168,9 @@ def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
 
 def _shell(command: str, talk: Conversation, rule: Rule) -> Reply:
     """Calls whichever shell tool the agent offers."""
-    if "Bash" in talk.tools:
-        return Reply(tool="Bash", input={"command": command}, rule=rule)
+    for tool in ("Bash", "run_shell_command"):
+        if tool in talk.tools:
+            return Reply(tool=tool, input={"command": command}, rule=rule)
     arguments = {"cmd": command, "yield_time_ms": 30_000}
     if "exec_command" in talk.tools:
         return Reply(tool="exec_command", input=arguments, rule=rule)

@@ -17,17 +17,21 @@ _PROTOCOLS = {
     "/messages": (conversation.from_messages, wires.messages),
     "/responses": (conversation.from_responses, wires.responses),
     "/chat/completions": (conversation.from_chat, wires.chat),
+    ":generateContent": (conversation.from_gemini, wires.gemini),
+    ":streamGenerateContent": (conversation.from_gemini, wires.gemini),
 }
 Observer = Callable[[web.Request, Any], None]
 
 
 def variables(url: str) -> dict[str, str]:
-    """The environment that sends both agents and the judge to the server at `url`."""
+    """The environment that sends every agent and the judge to the server at `url`."""
     return {
         "ANTHROPIC_BASE_URL": url,
         "ANTHROPIC_API_KEY": "scripted-model-needs-no-key",
         "OPENAI_BASE_URL": f"{url}/v1",
         "OPENAI_API_KEY": "scripted-model-needs-no-key",
+        # With no key beside it, since a Gemini key would change which model judges.
+        "GOOGLE_GEMINI_BASE_URL": url,
     }
 
 
@@ -45,7 +49,8 @@ async def serve(
         read, render = known[0]
         try:
             body = await request.json()
-            talk = read(body)
+            asked = _in_the_path(request.path) | body
+            talk = read(asked)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             return _error(400, f"unreadable request: {error!r}")
         if observer:
@@ -56,13 +61,19 @@ async def serve(
         if rule and rule.status:
             return _error(rule.status, "a fault from the rule file", rule.retry_after)
         return await _send(
-            request, render(talk, reply), bool(body.get("stream")), bool(rule and rule.cut)
+            request, render(talk, reply), bool(asked.get("stream")), bool(rule and rule.cut)
         )
 
     app = web.Application(client_max_size=MAX_REQUEST_BYTES)
     app.router.add_post("/{path:.*}", handle)
     async with serving(app, port) as bound:
         yield f"http://127.0.0.1:{bound}"
+
+
+def _in_the_path(path: str) -> dict[str, Any]:
+    """Gemini's protocol says there what the others say in the body."""
+    model, _, method = path.rpartition("/models/")[2].rpartition(":")
+    return {"model": model, "stream": method.startswith("stream")} if model else {}
 
 
 async def _send(

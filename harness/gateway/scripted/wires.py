@@ -136,3 +136,29 @@ def chat(talk: Conversation, reply: Reply) -> Rendered:
         ],
         closing=b"data: [DONE]\n\n",
     )
+
+
+def gemini(talk: Conversation, reply: Reply) -> Rendered:
+    read, written = _tokens(talk, reply)
+    whole: Json = {"text": reply.text}
+    parts: list[Json] = [{"text": part} for part in _halves(reply.text)]
+    if reply.tool:
+        whole = {"functionCall": {"name": reply.tool, "args": reply.input}}
+        parts = [whole]
+    usage = {
+        "promptTokenCount": read,
+        "candidatesTokenCount": written,
+        "totalTokenCount": read + written,
+    }
+    head = {"responseId": _id("resp"), "modelVersion": talk.model}
+
+    def chunk(part: Json, *, last: bool) -> Json:
+        candidate: Json = {"index": 0, "content": {"role": "model", "parts": [part]}}
+        if not last:
+            return head | {"candidates": [candidate]}
+        return head | {"candidates": [candidate | {"finishReason": "STOP"}], "usageMetadata": usage}
+
+    return Rendered(
+        body=chunk(whole, last=True),
+        events=[chunk(part, last=n == len(parts)) for n, part in enumerate(parts, 1)],
+    )

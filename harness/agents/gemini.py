@@ -1,0 +1,179 @@
+"""Gemini CLI."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import tomli_w
+
+from harness.agents.base import Agent, Launch, Session
+from harness.agents.gemini_events import TOOLS, GeminiEvents
+from harness.agents.parts import (
+    beyond_any_agent,
+    hook_event,
+    hook_limit,
+    lacking_hooks,
+    links_into,
+    markdown,
+)
+from harness.agents.transcript import Transcript
+from harness.errors import BenchError
+from harness.gateway.routes import Route
+from harness.packages.model import Package
+from harness.sandboxes.base import HOME, Platform
+from harness.suites.model import Case
+
+_CONFIG = f"{HOME}/.gemini"
+_EVENTS = {
+    "PreToolUse": "BeforeTool",
+    "PostToolUse": "AfterTool",
+    "UserPromptSubmit": "BeforeAgent",
+    "Stop": "AfterAgent",
+    "SessionStart": "SessionStart",
+    "SessionEnd": "SessionEnd",
+    "PreCompact": "PreCompress",
+}
+# The pinned version calls the second when it is told to call the first.
+_SUCCESSORS = {
+    "gemini-3-pro-preview": "gemini-3.1-pro-preview-customtools",
+    "gemini-3-flash": "gemini-3.8-flash",
+    "gemini-3.5-flash": "gemini-3.8-flash",
+    "gemini-3.1-flash-lite": "gemini-3.5-flash-lite",
+}
+
+
+class Gemini(Agent):
+    name = "gemini"
+    version = "0.72.0"
+    provider = "gemini"
+    # Its own default, `auto`, asks a model before each prompt whether to take `pro` or `flash`.
+    default_model = "pro"
+    skills_dir = f"{_CONFIG}/skills"
+    script = "bundle/gemini.js"
+
+    def package(self, platform: Platform) -> str:
+        return f"@google/gemini-cli@{self.version}"
+
+    def route(self, model: str | None, env: Mapping[str, str]) -> Route:
+        if model and re.fullmatch(r"auto(-gemini.*)?", model):
+            raise BenchError(
+                f"With {model}, Gemini CLI may choose another model for each trial, and the arms "
+                "would differ in more than the skill. Use --model pro, flash or a model's name."
+            )
+        route = super().route(model, env)
+        if (successor := _SUCCESSORS.get(route.model)) and self.version == Gemini.version:
+            raise BenchError(
+                f"Gemini CLI {self.version} calls {successor} in place of {route.model}. "
+                f"Use --model {successor}, or an older CLI with --agent gemini@VERSION."
+            )
+        return route
+
+    def cannot(self, case: Case, package: Package | None) -> str | None:
+        if reason := hook_limit("Gemini CLI", _EVENTS, case, package):
+            return reason
+        blocks = any(check.type == "agent_blocked" for check in case.checks)
+        if blocks and hook_event(case) == "PreCompact":
+            return "Gemini CLI lets no hook block a compaction"
+        return beyond_any_agent(case)
+
+    def launch(self, session: Session) -> Launch:
+        route, asked = session.route, session.settings
+        excluded = set() if session.network else {"google_web_search", "web_fetch"}
+        if asked.allowed_tools is not None:
+            excluded |= TOOLS.keys() - set(_own_names(["Skill", *asked.allowed_tools]))
+        settings: dict[str, Any] = {
+            "security": {
+                "auth": {"selectedType": "vertex-ai" if route.vertex else "gemini-api-key"},
+                # In a folder that it does not trust, it asks before every tool call.
+                "folderTrust": {"enabled": False},
+            },
+            "general": {"enableAutoUpdate": False, "enableAutoUpdateNotification": False},
+            "privacy": {"usageStatisticsEnabled": False},
+            "tools": {"exclude": sorted(excluded)},
+        }
+        # Otherwise it starts a second Node, with half of the host's memory as its limit.
+        env = {"GEMINI_CLI_NO_RELAUNCH": "true"}
+        if route.vertex:
+            env |= {"GOOGLE_VERTEX_BASE_URL": session.gateway_url, "GOOGLE_API_KEY": session.token}
+        else:
+            env |= {"GOOGLE_GEMINI_BASE_URL": session.gateway_url, "GEMINI_API_KEY": session.token}
+        command = [session.program, "--output-format=stream-json", "--approval-mode=yolo"]
+        launch = Launch(
+            [*command, f"--model={route.model}"],
+            env,
+            links=links_into(self.skills_dir, session.skills),
+            max_calls=asked.max_turns,
+        )
+        package = session.package
+        files = _install(package, settings, launch) if package else {}
+        rules = [*(package.rules.values() if package else ()), asked.append_system_prompt]
+        if any(rules):
+            files["GEMINI.md"] = "\n\n".join(filter(None, rules))
+        files["settings.json"] = json.dumps(settings)
+        launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
+        return launch
+
+    def transcript(self, prompt: str) -> Transcript:
+        return GeminiEvents(prompt)
+
+
+def _own_names(tools: Iterable[str]) -> list[str]:
+    wanted = {tool.partition("(")[0] for tool in tools}
+    return [own for own, usual in TOOLS.items() if usual in wanted]
+
+
+def _install(package: Package, settings: dict[str, Any], launch: Launch) -> dict[str, str]:
+    """Returns the files for its folder of settings."""
+    settings["hooks"] = {
+        _EVENTS[event]: [_hook_group(group, event) for group in groups]
+        for event, groups in package.hooks.items()
+        if event in _EVENTS
+    }
+    settings["mcpServers"] = {
+        name: {
+            "httpUrl" if key == "url" and server.get("type") != "sse" else key: value
+            for key, value in server.items()
+            if key in ("command", "args", "env", "cwd", "url", "headers") and value
+        }
+        for name, server in package.mcp_servers.items()
+    }
+    files = {}
+    for name, text in package.commands.items():
+        prompt = re.sub(r"(?s)\A---\n.*?\n---\n", "", text).replace("$ARGUMENTS", "{{args}}")
+        prompt = re.sub(r"!`([^`\n]+)`", r"!{\1}", prompt)
+        files[f"commands/{name}.toml"] = tomli_w.dumps({"prompt": prompt})
+    for agent in package.agents:
+        front: dict[str, Any] = {"name": agent.name, "description": agent.description}
+        if agent.tools is not None:
+            front["tools"] = _own_names(agent.tools)
+        files[f"agents/{agent.name}.md"] = markdown(front, agent.prompt)
+
+    if lacking := lacking_hooks(_EVENTS, package):
+        launch.warnings.append(
+            f"Gemini CLI ran without what it does not support: {', '.join(lacking)}."
+        )
+    if package.hooks.keys() & {"PreToolUse", "PostToolUse"}:
+        launch.warnings.append(
+            "Gemini CLI gives hooks its own tool names, such as run_shell_command for Bash."
+        )
+    return files
+
+
+def _hook_group(group: dict[str, Any], event: str) -> dict[str, Any]:
+    hooks = [
+        {"type": "command", "command": hook["command"]}
+        | ({"timeout": int(hook["timeout"] * 1000)} if hook.get("timeout") else {})
+        for hook in group["hooks"]
+        if hook["type"] == "command"
+    ]
+    matcher = group.get("matcher") or ""
+    if event.endswith("ToolUse"):
+        matcher = re.sub(r"\w+", lambda word: _matching(word[0]), matcher)
+    return {"matcher": matcher, "hooks": hooks}
+
+
+def _matching(word: str) -> str:
+    if own := _own_names([word]):
+        return f"^(?:{'|'.join(own)})$"
+    return word.replace("__", "_") if word.startswith("mcp__") else word

@@ -1,0 +1,103 @@
+"""Reads Gemini CLI's `stream-json` output."""
+
+import re
+from typing import Any
+
+from harness.agents.trajectory import Action, Block, CallExtra, Step, ToolCall
+from harness.agents.transcript import Transcript
+
+# Its tools, and what Claude Code calls each.
+TOOLS = {
+    "activate_skill": "Skill",
+    "glob": "Glob",
+    "google_web_search": "WebSearch",
+    "grep_search": "Grep",
+    "invoke_agent": "Agent",
+    "list_directory": "Glob",
+    "read_file": "Read",
+    "read_many_files": "Read",
+    "replace": "Edit",
+    "run_shell_command": "Bash",
+    "web_fetch": "WebFetch",
+    "write_file": "Write",
+    "write_todos": "TodoWrite",
+}
+_ARGUMENTS = {
+    "Skill": {"name": "skill"},
+    "Agent": {"agent_name": "subagent_type"},
+    "Glob": {"dir_path": "path"},
+    "Grep": {"dir_path": "path", "include_pattern": "glob"},
+}
+_BLOCKED = {"Tool execution blocked: ": "PreToolUse", "Tool result blocked: ": "PostToolUse"}
+_TURN_BLOCKED = "Agent execution blocked: "
+
+
+class GeminiEvents(Transcript):
+    def __init__(self, prompt: str) -> None:
+        super().__init__(prompt)
+        self._reply: Step | None = None
+        """The model's reply that is arriving. A tool's result or a hook ends it."""
+        self._complaint = ""
+
+    def read_first_request(self, text: str) -> None:
+        listings = re.findall(r"(?s)<available_skills>.*?</available_skills>", text)
+        entry = r"(?s)<skill>\s*<name>(.+?)</name>.*?<location>[^\n]*?([^/\n]+)/SKILL\.md<"
+        listed = re.findall(entry, "\n".join(listings))
+        self.skills_listed = {name for pair in listed for name in pair}
+
+    def read_event(self, event: dict[str, Any]) -> None:
+        match event["type"]:
+            case "init":
+                self.session_id = str(event["session_id"])
+            case "message" if event["role"] == "assistant":
+                text = event["content"] + ""
+                self._current().message += text
+            case "tool_use":
+                call = _call(event["tool_id"], event["tool_name"], event.get("parameters") or {})
+                self.add_call(self._current(), call)
+            case "tool_result":
+                self._reply = None
+                self._read_result(event)
+            case "error" if event["message"].startswith(_TURN_BLOCKED):
+                asked = any(step.source == "agent" for step in self.steps)
+                reason = event["message"].removeprefix(_TURN_BLOCKED)
+                self.blocked.append(
+                    Block(event="Stop" if asked else "UserPromptSubmit", reason=reason)
+                )
+                self._reply = None
+            case "error":
+                self._complaint = event["message"]
+            case "result":
+                self.finished = True
+                if event["status"] != "success":
+                    said = (event.get("error") or {}).get("message")
+                    self.error = str(said or self._complaint or "no reason given")
+                said = [s.message for s in self.steps if s.source == "agent" and s.message]
+                self.final_answer = said[-1] if said and not self.error else ""
+
+    def _current(self) -> Step:
+        self._reply = self._reply or self.add_step("agent")
+        return self._reply
+
+    def _read_result(self, event: dict[str, Any]) -> None:
+        error = str((event.get("error") or {}).get("message", ""))
+        text = str(event.get("output") or error)
+        self.add_result(event["tool_id"], text, failed=event["status"] != "success")
+        # A command's own output is never in `error`, so it cannot pass for a block.
+        for start, hook in _BLOCKED.items():
+            if error.startswith(start):
+                self.blocked.append(Block(event=hook, reason=error.removeprefix(start)))
+
+
+def _call(call_id: str, name: str, arguments: dict[str, Any]) -> ToolCall:
+    tool = TOOLS.get(name, name)
+    # It joins a server's name and a tool's with one underscore, and asks that servers have none.
+    tool = re.sub(r"^mcp_([^_]+)_", r"mcp__\1__", tool)
+    renamed = _ARGUMENTS.get(tool, {})
+    action = Action(tool=tool, input={renamed.get(k, k): v for k, v in arguments.items()})
+    return ToolCall(
+        tool_call_id=call_id,
+        function_name=name,
+        arguments=arguments,
+        extra=CallExtra(actions=[action]),
+    )
