@@ -117,9 +117,7 @@ def main() -> int:
             "no container left": not left,
             "no process left": not agent_processes() - others,
         }
-    print(
-        f"{hardware()}, {asked.sandbox}, scripted model, {time.monotonic() - began:.0f} s with faults"
-    )
+    print(f"{hardware()}, {asked.sandbox}, scripted, {time.monotonic() - began:.0f} s with faults")
     print(f"requests: {dict(faults.seen)}")
     for name, held in checks.items():
         print(f"{'ok    ' if held else 'FAILED'} {name}")

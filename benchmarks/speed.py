@@ -137,7 +137,8 @@ def overhead(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row]:
         took = race(sides, repeats)
     for name in sandboxes:
         ratio, limit = took[name] / took["bare"], 2.0 if name == "docker" else 1.3
-        measured = f"{took[name]:.1f} s; bare {took['bare']:.1f} s ({ratio:.2f}x); peer {took['peer']:.1f} s"
+        measured = f"{took[name]:.1f} s; bare {took['bare']:.1f} s ({ratio:.2f}x)"
+        measured += f"; peer {took['peer']:.1f} s"
         yield Row(
             f"40 trials, 2 at a time, instant model, {name}",
             measured,
@@ -227,19 +228,16 @@ def main() -> int:
     parser.add_argument("--repeats", type=int, default=3)
     asked = parser.parse_args()
     claude()
-    print(
-        f"{hardware()}. The peer is `claude plugin eval`.\n\n| work | measured | target | |\n|---|---|---|---|"
-    )
+    print(f"{hardware()}. The peer is `claude plugin eval`.\n")
+    print("| work | measured | target | |\n|---|---|---|---|")
     missed = False
     for name in asked.only or PARTS:
         with tempfile.TemporaryDirectory() as folder:
             for row in PARTS[name](
                 Path(folder), asked.sandbox or ["bubblewrap", "docker"], asked.repeats
             ):
-                print(
-                    f"| {row.work} | {row.measured} | {row.target} | {'met' if row.met else 'MISSED'} |",
-                    flush=True,
-                )
+                cells = (row.work, row.measured, row.target, "met" if row.met else "MISSED")
+                print(f"| {' | '.join(cells)} |", flush=True)
                 missed |= not row.met
     return missed
 

@@ -2,7 +2,7 @@
 
 import asyncio
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from harness.runs import evaluate as runs
 from harness.runs.evaluate import Observer
 from harness.runs.options import Options
 from harness.runs.results import Run, TrialResult
-from harness.suites.load import load_suite
+from harness.suites import load
 from harness.suites.model import Suite
 
 __all__ = [
@@ -44,6 +44,17 @@ class Lift:
     outcome_lift: float | None
     interval: tuple[float, float] | None
     verdict: str
+
+
+def load_suite(
+    path: str | Path,
+    *,
+    evals: str | Path | None = None,
+    cases: Sequence[str] = (),
+    tags: Sequence[str] = (),
+) -> Suite:
+    """`path` is a skill, plugin or package. `cases` holds ids or globs."""
+    return load.load_suite(Path(path), evals=Path(evals) if evals else None, cases=cases, tags=tags)
 
 
 def evaluate(

@@ -24,6 +24,27 @@ def _positive(value: float | None) -> float | None:
     return value
 
 
+@cache
+def configured() -> dict[str, Any]:
+    """What the configuration files set for agent evals, by parameter name."""
+    from harness.config import agent_defaults
+
+    values = agent_defaults(None, warnings := list[str]())
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+    return values
+
+
+def is_default(context: typer.Context, parameter: str) -> bool:
+    """The command has this parameter, and the user has not given it."""
+    source = context.get_parameter_source(parameter)
+    return source is not None and source.name == "DEFAULT"
+
+
+def _jobs_dir(context: typer.Context, value: Path) -> Path:
+    return Path(configured().get("jobs_dir", value)) if is_default(context, "jobs_dir") else value
+
+
 SkillDir = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that holds SKILL.md.")]
 Agents = Annotated[
     list[str] | None,
@@ -56,7 +77,8 @@ NoBaseline = Annotated[
     bool, typer.Option("--no-baseline", help="Leave out the arm without the skill.")
 ]
 JobsDir = Annotated[
-    Path, typer.Option("--jobs-dir", metavar="DIR", help="Where results are stored.")
+    Path,
+    typer.Option("--jobs-dir", metavar="DIR", callback=_jobs_dir, help="Where results are stored."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 Verbose = Annotated[bool, typer.Option("--verbose", "-v", help="Show the log.")]

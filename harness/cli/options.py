@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from harness.cli.common import configured, is_default
 from harness.errors import BenchError
 
 if TYPE_CHECKING:
@@ -56,14 +57,12 @@ def at_a_time(concurrency: str | int) -> int | None:
 
 def options_from(context: typer.Context, **fixed: Any) -> "Options":
     """Takes each option from the command's flag of that name, else from the configuration."""
-    from harness.config import agent_defaults
     from harness.runs.options import Options
 
     values = {name: value for name, value in context.params.items() if name in Options.model_fields}
     values = {name: value for name, value in values.items() if value is not None}
-    for name, value in agent_defaults().items():
-        source = context.get_parameter_source(name)
-        if source is not None and source.name == "DEFAULT":
+    for name, value in configured().items():
+        if is_default(context, name):
             values[name] = value
     values["concurrency"] = at_a_time(values.get("concurrency", "auto"))
     return Options(**values | fixed)

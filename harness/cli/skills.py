@@ -14,7 +14,8 @@ from harness.cli.report import Formats
 from harness.errors import BenchError
 
 if TYPE_CHECKING:
-    from harness.api import Suite
+    from harness.api import Options, Suite
+    from harness.runs.plan import Plan
 
 app = cli.group("Evaluate skills with real agents.")
 
@@ -79,7 +80,7 @@ def evaluate_skill(
     from harness.reports.find import find_run
     from harness.reports.formats import choose_formats, write_reports
     from harness.reports.gates import Gates
-    from harness.runs.evaluate import plan_run, rehearse
+    from harness.runs.evaluate import rehearse
     from harness.runs.store import RunPaths
 
     options = flags.options_from(context, baseline=not no_baseline)
@@ -92,7 +93,7 @@ def evaluate_skill(
     for suite in suites if formats else ():
         _refuse_reports_in_skill(output_dir, suite)
     # Every skill is planned first, so that a fault in the last costs nothing.
-    plans = [plan_run(suite, options, os.environ, dry=dry_run) for suite in suites]
+    plans = [_plan(suite, options, dry=dry_run, alone=len(suites) == 1) for suite in suites]
 
     done, codes = [], [0]
     for plan in plans:
@@ -121,6 +122,19 @@ def evaluate_skill(
     elif len(plans) > 1 and not dry_run:
         cli.show(terminal.render_many(done))
     raise typer.Exit(max(codes))
+
+
+def _plan(suite: "Suite", options: "Options", *, dry: bool, alone: bool) -> "Plan":
+    from harness.runs.evaluate import plan_run
+    from harness.runs.resume import NothingToResume
+
+    try:
+        return plan_run(suite, options, os.environ, dry=dry)
+    except NothingToResume:
+        if alone:
+            raise
+        # The command that is being resumed had not come to this skill.
+        return plan_run(suite, options.model_copy(update={"resume": False}), os.environ, dry=dry)
 
 
 def _load(folder: Path, evals: Path | None, cases: list[str], tags: list[str]) -> list["Suite"]:

@@ -36,7 +36,7 @@ async def verify(rig: Rig, task: Task, paths: TrialPaths) -> Verified:
             env["BENCH_JUDGE_URL"], env["BENCH_JUDGE_KEY"] = f"{rig.gateway.url}/v1", grant.token
             env["BENCH_JUDGE_VOTES"] = str(rig.plan.options.judge_votes)
         try:
-            return Verified(await _grade(rig, task, paths, env), None, record)
+            return Verified(await _grade(rig, await rig.set_up(task), paths, env), None, record)
         except SandboxError as error:
             failure = record.failure
             outcome = Outcome(

@@ -1,15 +1,17 @@
 """How a run is to be made. Each field is the flag of the same name."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from harness.errors import BenchError
 from harness.runs.results import ARMS, Arm
 
 DEFAULT_RUNS = 3
 _Amount = Annotated[float, Field(gt=0, allow_inf_nan=False)]
+_Names = Annotated[Sequence[str], AfterValidator(tuple)]
 # Changing any other field makes it another experiment.
 _FREE = {"concurrency", "jobs_dir", "max_cost", "max_tokens", "fresh", "resume", "scheduler"}
 
@@ -17,8 +19,8 @@ _FREE = {"concurrency", "jobs_dir", "max_cost", "max_tokens", "fresh", "resume",
 class Options(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
-    agents: tuple[str, ...] = ()
-    models: tuple[str, ...] = ()
+    agents: _Names = ()
+    models: _Names = ()
     runs: int | None = Field(default=None, ge=1, le=1000)
     """None takes each case's own number, else 3."""
     baseline: bool = True
@@ -28,8 +30,8 @@ class Options(BaseModel):
     sandbox: str = "auto"
     base_image: str | None = None
     network: bool = False
-    allow_hosts: tuple[str, ...] = ()
-    env: tuple[str, ...] = ()
+    allow_hosts: _Names = ()
+    env: _Names = ()
     """The names of host variables to pass to the agent, and to redact."""
     timeout: float | None = Field(default=None, gt=0, le=86_400)
     concurrency: int | None = Field(default=None, ge=1, le=1024)

@@ -97,7 +97,7 @@ def make_plan(
         arms=options.arms,
         earlier=previous,
         rivals=rivals,
-        secrets=options.env,
+        secrets=tuple(options.env),
         stop_on_skill=kind == "skill-triggers",
     )
     cases = describe_cases(suite)
@@ -110,6 +110,7 @@ def make_plan(
         skill=describe(suite.skill),
         package=bool(suite.package),
         baseline_skill=describe(previous.skill, options.baseline_skill) if previous else None,
+        rivals=list(map(describe, rivals)),
         suite_digest=suite_digest(cases),
         suite_files=[str(path.resolve()) for path in suite.sources],
         cases=cases,
@@ -163,6 +164,6 @@ def _case_digest(case: Case) -> str:
         [case.id, case.prompt, case.reference, case.env, case.all_or_nothing, asdict(case.agent)],
         [{key: value for key, value in item.items() if key != "skill_use"} for item in graded],
         [tree_digest(files.items()) for files in (case.fixtures, case.test_files)],
-        digest(case.setup_script or b""),
+        [digest(case.setup_script or b""), float(case.timeout_sec)],
     ]
     return digest(json.dumps(facts, sort_keys=True, default=str).encode())

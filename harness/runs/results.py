@@ -171,6 +171,7 @@ class Manifest(BaseModel):
     package: bool = False
     baseline_skill: SkillInfo | None = None
     """The earlier version that the baseline has, if it has one."""
+    rivals: list[SkillInfo] = Field(default_factory=list)
     regraded_from: str | None = None
     """The id of the run whose trials this one graded again."""
     suite_digest: str

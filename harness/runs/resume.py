@@ -19,6 +19,10 @@ from harness.tasks.generate import Subject, TaskOptions
 _START_ANEW = "Leave out --resume to start a new run."
 
 
+class NothingToResume(BenchError):
+    pass
+
+
 def plan_resumption(
     suite: Suite,
     options: Options,
@@ -34,7 +38,7 @@ def plan_resumption(
         runs.glob("*/run.json"), key=lambda p: (p.parent.name[:15], p.stat().st_mtime_ns)
     )
     if not manifests:
-        raise BenchError(f"{runs}: there is no run to resume. {_START_ANEW}")
+        raise NothingToResume(f"{runs}: there is no run to resume. {_START_ANEW}")
     run = load_run(manifests[-1].parent)
     old = run.manifest
     if old.regraded_from:
@@ -57,6 +61,7 @@ def plan_resumption(
         "skill": (old.skill.digest, new.skill.digest),
         "suite": (old.suite_digest, new.suite_digest),
         "earlier version": (old.baseline_skill, new.baseline_skill),
+        "list of other skills": tuple([rival.digest for rival in m.rivals] for m in (old, new)),
         "judge": (old.judge and old.judge.model, new.judge and new.judge.model),
         "agent or model": tuple(
             [(t.agent, t.agent_version, t.model) for t in m.targets] for m in (old, new)

@@ -77,7 +77,7 @@ def _adopt(slot: Slot, earlier: Path, rig: Rig, paths: TrialPaths) -> TrialResul
 async def _grade(result: TrialResult, rig: Rig, task: Task, paths: TrialPaths) -> None:
     _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
     began = time.monotonic()
-    verified = await verify(rig, await rig.set_up(task), paths)
+    verified = await verify(rig, task, paths)
     if verified.failure:
         _set_grade(result, Grade(), verified.failure.ending, verified.failure.cause)
     elif verified.grade:

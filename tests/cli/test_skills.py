@@ -73,3 +73,12 @@ def test_a_flag_beats_the_configuration(bench, make_skill, tmp_path):
     dry = ["skills", "eval", make_skill(), "--dry-run", "--json"]
     assert [trial["agent"] for trial in bench(*dry).trials()] == ["codex"] * 4
     assert len(bench(*dry, "--runs", "1").trials()) == 2
+
+
+def test_every_command_looks_in_the_configured_jobs_folder(bench, tmp_path):
+    write_files(
+        tmp_path, {"eval-skills.config.yaml": "agentEvals: {jobsDir: elsewhere}\nagentEval: {}"}
+    )
+    said = bench("view").err
+    assert ("elsewhere: holds no run" in said, "unknown key 'agentEval'" in said) == (True, True)
+    assert "mine: holds no run" in bench("view", "--jobs-dir", "mine").err
