@@ -61,7 +61,7 @@ def _call(item: dict[str, Any]) -> ToolCall:
     arguments = {k: v for k, v in item.items() if k not in ("id", "type", "status")}
     match name:
         case "command_execution":
-            name, arguments = "exec_command", {"cmd": _unwrapped(item["command"])}
+            name, arguments = "exec_command", {"cmd": _unwrapped(str(item["command"]))}
             actions = [Action(tool="Bash", input={"command": arguments["cmd"]})]
         case "file_change":
             name = "apply_patch"

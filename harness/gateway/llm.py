@@ -21,7 +21,13 @@ from harness.threads import in_thread
 
 _TIMEOUT_SEC = 240
 _ERROR_EVENT = re.compile(rb"(?m)^event: error\r?\ndata: (.*)")
-_STATUSES = {"authentication_error": 401, "invalid_request_error": 400, "not_found_error": 404}
+# By Anthropic's name for the error, or LiteLLM's.
+_STATUSES = {
+    r"authentication_?error": 401,
+    r"permission_?(denied)?error": 403,
+    r"not_?found_?error": 404,
+    r"invalid_request_error|BadRequestError": 400,
+}
 
 
 class _StreamError(Exception):
@@ -29,7 +35,8 @@ class _StreamError(Exception):
 
     def __init__(self, event: str) -> None:
         super().__init__(event)
-        self.status_code = next((code for kind, code in _STATUSES.items() if kind in event), 500)
+        known = (code for kind, code in _STATUSES.items() if re.search(kind, event, re.IGNORECASE))
+        self.status_code = next(known, 500)
 
 
 @dataclass(frozen=True)
@@ -106,7 +113,9 @@ async def complete(model: Model, request: dict[str, Any], record: Record) -> dic
             reply = await with_retries(lambda: _attempt(model, plain), record)
         body: dict[str, Any] = reply.model_dump(warnings=False)
         call.answered = True
-        call.scripted = SCRIPTED_HEADER in str(reply._hidden_params.get("additional_headers"))
+        # LiteLLM drops the headers of a Gemini reply, but keeps its id.
+        headers = str(reply._hidden_params.get("additional_headers"))
+        call.scripted = SCRIPTED_HEADER in headers or "resp_scripted" in str(body.get("id"))
         call.tokens = read_usage(body.get("usage") or {}, "chat")
         call.list_price = price(model.name, call.tokens)
         return body

@@ -21,7 +21,7 @@ def web_access_in(body: dict[str, Any]) -> str | None:
         kind, source = str(block.get("type")), block.get("source")
         if _WEB_TOOLS.match(kind) and not kind.endswith(("_result", "_call")):
             return kind
-        places = [block.get("image_url"), block.get("file_url"), source]
+        places = [block.get("image_url"), block.get("file_url"), *_listed(source)]
         addresses = [place.get("url") if isinstance(place, dict) else place for place in places]
         if any(isinstance(url, str) and not url.startswith("data:") for url in addresses):
             return f"{kind} by URL"

@@ -1,13 +1,14 @@
 import json
+import re
 import urllib.request
 
 import openai
 import pytest
 
 from harness.errors import BenchError
-from harness.gateway.scripted.conversation import Conversation
+from harness.gateway.scripted.conversation import Conversation, from_gemini
 from harness.gateway.scripted.rules import Player, read_script
-from tests.support.tools import script, write_files
+from tests.support.tools import ROOT, script, write_files
 
 RULES = [
     {"when": {"prompt": r"add (?P<sum>.+)", "turn": 0}, "run": "calc {{sum}}"},
@@ -67,3 +68,31 @@ def test_a_skill_rule_needs_the_agent_to_list_the_skill():
 def test_a_bad_rule_file_names_the_place(tmp_path, text, cause):
     with pytest.raises(BenchError, match=f"rules.yaml.*{cause}"):
         read_script(write_files(tmp_path, {"rules.yaml": text}) / "rules.yaml")
+
+
+def test_the_documented_rule_file_plays_in_geminis_protocol(tmp_path):
+    page = (ROOT / "docs" / "scripted-model.md").read_text("utf-8")
+    rules = write_files(tmp_path, {"rules.yaml": re.search(r"(?s)```yaml\n(.*?)```", page)[1]})
+    player = Player(read_script(rules / "rules.yaml"))
+    listed = "<name>shipping-quote</name>\n<location>/s/shipping-quote/SKILL.md</location>"
+    parts = [{"text": "<session_context>9 kg</session_context>"}, {"text": "A 2 kg parcel"}]
+    body = {
+        "model": "m",
+        "systemInstruction": {"parts": [{"text": listed}]},
+        "tools": [
+            {"functionDeclarations": [{"name": "activate_skill"}, {"name": "run_shell_command"}]}
+        ],
+        "contents": [{"role": "user", "parts": parts}],
+    }
+    replies = []
+    for output in ("Loaded.", "Output: Total: EUR 9\nProcess Group PGID: 7", ""):
+        replies.append(player.reply(from_gemini(body)))
+        parts.append({"functionResponse": {"response": {"output": output}}})
+    assert [reply.text or (reply.tool, reply.input) for reply in replies] == [
+        ("activate_skill", {"name": "shipping-quote"}),
+        (
+            "run_shell_command",
+            {"command": "python3 /s/shipping-quote/scripts/quote.py --kg 2 --to DE"},
+        ),
+        "That costs EUR 9.",
+    ]

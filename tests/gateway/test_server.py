@@ -1,14 +1,17 @@
+import asyncio
+import contextlib
 import time
 
 import aiohttp
 import pytest
 from aiohttp import web
 
-from harness.gateway import llm
+from harness.gateway import llm, retry
+from harness.gateway.hosts import AllowedHosts
 from harness.gateway.http import serving
 from harness.gateway.record import Fault
 from harness.gateway.retry import ATTEMPTS
-from harness.gateway.routes import anthropic_route
+from harness.gateway.routes import anthropic_route, gemini_route
 from harness.gateway.server import open_gateway
 from harness.grading.choose_judge import find_model
 from tests.support.tools import SECRET
@@ -134,3 +137,89 @@ async def test_the_default_judge_speaks_geminis_protocol(gateway):
     assert "verdict" in text
     assert asked == [("/models/gemini-3.1-flash-lite:generateContent", SECRET)]
     assert (grant.record.scripted, grant.record.cost_usd > 0) == (False, True)
+
+
+@pytest.mark.parametrize("begun", [False, True])
+async def test_a_provider_that_stalls_is_an_outage(monkeypatch, begun):
+    async def stall(request):
+        response = web.StreamResponse(headers={"content-type": "text/event-stream"})
+        if begun:
+            await response.prepare(request)
+            await response.write(b'data: {"type": "message_start"}\n\n')
+        await asyncio.sleep(30)
+
+    monkeypatch.setattr(retry, "ATTEMPTS", 1)
+    app = web.Application()
+    app.router.add_post("/v1/messages", stall)
+    async with serving(app) as port, open_gateway(stall_sec=0.3) as gateway:
+        env = {"ANTHROPIC_API_KEY": SECRET, "ANTHROPIC_BASE_URL": f"http://127.0.0.1:{port}"}
+        # A reply that has begun must not look whole to the agent.
+        broken = pytest.raises(aiohttp.ClientPayloadError) if begun else contextlib.nullcontext()
+        with gateway.grant(anthropic_route("m", env)) as grant, broken:
+            assert (await post(gateway, grant.token))[0] == 502
+    assert grant.record.last_failure.fault is Fault.PASSING
+
+
+async def test_a_closed_network_keeps_the_provider_off_the_web(gateway, model):
+    server, body = model(), HELLO | {"tools": [{"type": "web_search_20250305", "name": "s"}]}
+    for hosts, status in ((AllowedHosts([]), 400), (None, 200)):
+        with gateway.grant(anthropic_route("m", server.env), hosts) as grant:
+            assert (await post(gateway, grant.token, body=body))[0] == status
+    assert len(server.requests) == 1
+
+
+GEMINI_HELLO = {"contents": [{"role": "user", "parts": [{"text": "hi"}]}]}
+GEMINI_STREAM = "/v1beta/models/gemini-3.8-flash:streamGenerateContent"
+
+
+@pytest.mark.parametrize(
+    ("rule", "fault"),
+    [
+        ({"say": "hello"}, None),
+        ({"say": "hello", "cut": True}, Fault.PASSING),
+        ({"status": 401}, Fault.FATAL),
+    ],
+)
+async def test_geminis_protocol_passes_and_is_metered(gateway, model, rule, fault):
+    server = model([rule])
+    with (
+        gateway.grant(gemini_route("m", server.env | {"GEMINI_API_KEY": SECRET})) as grant,
+        contextlib.suppress(aiohttp.ClientPayloadError),
+    ):
+        await post(gateway, "", GEMINI_STREAM, GEMINI_HELLO, **{"x-goog-api-key": grant.token})
+    [seen], [call] = server.requests, grant.record.calls
+    assert (seen.path, seen.body, seen.headers["x-goog-api-key"]) == (
+        GEMINI_STREAM,
+        GEMINI_HELLO,
+        SECRET,
+    )
+    assert (call.model, call.failure and call.failure.fault) == ("gemini-3.8-flash", fault)
+    assert (call.answered, bool(call.list_price)) == (not fault, not fault)
+
+
+@pytest.mark.parametrize(
+    "path", ["/v1beta/files", "/v1beta/cachedContents", "/v1beta/models/m:predict", "/v1/messages"]
+)
+async def test_geminis_token_opens_only_its_model_endpoints(gateway, model, path):
+    server = model()
+    with gateway.grant(gemini_route("m", server.env)) as grant:
+        assert (await post(gateway, grant.token, path))[0] == 404
+
+
+async def test_gemini_is_given_the_wait_that_it_asks_for_in_the_body(gateway):
+    async def exhausted(request):
+        return web.json_response({"error": {"details": [{"retryDelay": "0.01s"}]}}, status=429)
+
+    app = web.Application()
+    app.router.add_post("/{path:.*}", exhausted)
+    async with serving(app) as port:
+        route = gemini_route("m", {"GOOGLE_GEMINI_BASE_URL": f"http://127.0.0.1:{port}"})
+        with gateway.grant(route) as grant:
+            await post(gateway, grant.token, GEMINI_STREAM, GEMINI_HELLO)
+    assert grant.record.last_failure.retry_after == 0.01
+
+
+async def test_a_scripted_judge_is_labelled_in_geminis_protocol(gateway, model):
+    with gateway.grant(find_model("gemini/scripted", model([{"say": "verdict"}]).env)) as grant:
+        _, text = await post(gateway, grant.token, "/v1/chat/completions")
+    assert ("verdict" in text, grant.record.scripted) == (True, True)

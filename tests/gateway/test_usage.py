@@ -5,7 +5,7 @@ import pytest
 from harness.gateway import catalogue
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, Record
-from harness.gateway.usage import Tokens, price
+from harness.gateway.usage import Tokens, price, read_usage
 
 PRICES = {
     "input_cost_per_token": 1.0,
@@ -96,3 +96,13 @@ def test_one_unknown_price_makes_the_total_unknown():
     known = Call("a", answered=True, tokens=Tokens(input=1), list_price=0.5)
     assert Record([known, known]).cost_usd == 1.0
     assert Record([known, Call("b", answered=True, tokens=Tokens(input=1))]).cost_usd is None
+
+
+def test_geminis_thoughts_count_as_output():
+    counts = {
+        "promptTokenCount": 100,
+        "cachedContentTokenCount": 60,
+        "candidatesTokenCount": 5,
+        "thoughtsTokenCount": 20,
+    }
+    assert read_usage(counts, "gemini") == Tokens(input=100, cache_read=60, output=25)

@@ -1,6 +1,7 @@
 import pytest
 
 from harness.errors import BenchError
+from harness.gateway.pairing import find_route
 from harness.gateway.routes import anthropic_route
 from harness.grading.choose_judge import choose_judge
 
@@ -41,3 +42,10 @@ def test_a_named_judge_is_never_swapped(name, cause):
 def test_a_subscription_is_not_used_for_judging():
     with pytest.raises(BenchError, match="subscription"):
         chosen(env={"CLAUDE_CODE_OAUTH_TOKEN": "o"})
+
+
+def test_a_model_of_another_provider_judges_from_where_it_runs():
+    env = {"OLLAMA_API_BASE": "http://127.0.0.1:1"}
+    routes = [find_route("anthropic", "ollama/qwen3", env)]
+    assert choose_judge(None, None, routes, env).model == routes[0].bridge
+    assert choose_judge("ollama/other", None, routes, env).model.api_base == "http://127.0.0.1:1/v1"
