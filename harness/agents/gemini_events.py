@@ -29,6 +29,7 @@ _ARGUMENTS = {
     "Grep": {"dir_path": "path", "include_pattern": "glob"},
 }
 _BLOCKED = {"Tool execution blocked: ": "PreToolUse", "Tool result blocked: ": "PostToolUse"}
+_SILENT_FAILURE = re.compile(r"Command (exited with code|terminated by signal): \w+")
 _TURN_BLOCKED = "Agent execution blocked: "
 
 
@@ -82,11 +83,15 @@ class GeminiEvents(Transcript):
     def _read_result(self, event: dict[str, Any]) -> None:
         error = str((event.get("error") or {}).get("message", ""))
         text = str(event.get("output") or error)
-        self.add_result(event["tool_id"], text, failed=event["status"] != "success")
+        # For a command that printed nothing it shows the exit code, which is no output.
+        silent = bool(_SILENT_FAILURE.fullmatch(text))
+        failed = silent or event["status"] != "success"
+        self.add_result(event["tool_id"], "" if silent else text, failed=failed)
         # A command's own output is never in `error`, so it cannot pass for a block.
+        reason = error.removeprefix("Tool execution blocked: ")
         for start, hook in _BLOCKED.items():
-            if error.startswith(start):
-                self.blocked.append(Block(event=hook, reason=error.removeprefix(start)))
+            if error and text == start + reason:
+                self.blocked.append(Block(event=hook, reason=reason))
 
 
 def _call(call_id: str, name: str, arguments: dict[str, Any]) -> ToolCall:

@@ -23,6 +23,9 @@ _READS_A_SKILL = re.compile(
     r"\b(?:cat|sed|head|tail|less|more|nl|awk|bat|rg|grep|open|read_text)\b[^>|;&]*SKILL\.md"
     r"|SKILL\.md\W+read_text"
 )
+_NO_OUTPUT = re.compile(
+    r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Exit code \d+\s*\Z"
+)
 _SURROGATE = re.compile(r"(?<!\\)((?:\\\\)*)\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
 
 
@@ -104,6 +107,9 @@ def _skills_read(action: Action, output: str, failed: bool) -> list[str]:
         return re.findall(r"([^/]+)/SKILL\.md$", str(action.input.get("file_path", "")))
     command = str(action.input.get("command", ""))
     if action.tool != "Bash" or not output.strip() or not _READS_A_SKILL.search(command):
+        return []
+    # These words are the agent's own, about a command that was blocked or printed nothing.
+    if failed and _NO_OUTPUT.match(output):
         return []
     named = re.findall(r"([\w.@+-]+)/SKILL\.md", command)
     found = [

@@ -75,11 +75,13 @@ async def answer(
 
 
 async def check(route: Route, http: aiohttp.ClientSession) -> None:
-    """Raises BenchError for an Ollama that cannot serve the model. It calls no model."""
+    """Raises BenchError for a model that an agent cannot work with. It calls no model."""
     if route.provider == "ollama":
         await _ask_ollama(route.base_url.removesuffix("/v1"), route, http)
     # The import takes seconds, which the first trials would otherwise lose from their time.
     await llm.load()
+    if route.bridge and not llm.passes_tools(route.bridge):
+        raise BenchError(f"LiteLLM cannot give {route.model} tools. Choose another --model.")
 
 
 async def _ask_ollama(base: str, route: Route, http: aiohttp.ClientSession) -> None:

@@ -20,6 +20,7 @@ from harness.gateway.usage import price, read_usage
 from harness.threads import in_thread
 
 _TIMEOUT_SEC = 240
+_DELTA_EVENT = re.compile(rb'"type": ?"[\w.]+delta"')
 _ERROR_EVENT = re.compile(rb"(?m)^event: error\r?\ndata: (.*)")
 # By Anthropic's name for the error, or LiteLLM's.
 _STATUSES = {
@@ -95,9 +96,22 @@ def other_model(name: str) -> Model:
 
 
 def missing_keys(name: str) -> list[str]:
-    report = library().validate_environment(name)
+    litellm, provider = library(), name.partition("/")[0]
+    report = litellm.validate_environment(name)
     # Addresses have defaults, and cloud providers also find credentials in files.
-    return [key for key in report["missing_keys"] if key.endswith("_API_KEY")]
+    missing = [key for key in report["missing_keys"] if key.endswith("_API_KEY")]
+    # It has no report on many of these, and could send them OPENAI_API_KEY for want of their own.
+    like_openai = provider in litellm.openai_compatible_providers
+    if like_openai and not missing and not litellm.get_llm_provider(name)[2]:
+        return [f"{provider.upper().replace('-', '_')}_API_KEY"]
+    return missing
+
+
+def passes_tools(model: Model) -> bool:
+    """False if LiteLLM would leave the tools out of a request, and say nothing."""
+    provider, _, bare = model.name.partition("/")
+    supported = library().get_supported_openai_params(bare, provider)
+    return supported is None or "tools" in supported
 
 
 async def complete(model: Model, request: dict[str, Any], record: Record) -> dict[str, Any]:
@@ -164,7 +178,7 @@ async def translated(
                     continue
                 call.scripted |= _has_header(reply, SCRIPTED_HEADER)
                 held += data
-                if b"delta" in data:
+                if _DELTA_EVENT.search(data):
                     yield held
                     held = None
             if held:

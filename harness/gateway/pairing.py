@@ -54,13 +54,15 @@ def find_route(provider: str, model: str, env: Mapping[str, str]) -> Route:
                 raise
             other_way = f"To ask the server at {name} for it, write {provider}/{model}."
             raise MissingCredential(error.model, f"{error.advice} {other_way}") from error
-    _refuse_unfit(route.model)
+    # Ollama is asked itself, and knows better than LiteLLM's table.
+    if route.provider != "ollama":
+        _refuse_unfit(route.model)
     return route
 
 
 def provider_of(model: str) -> str | None:
     """None for a name that says nothing of it, which is left to the agent's own provider."""
-    named = prefix(model).removesuffix("_chat")
+    named = "ollama" if prefix(model) == "ollama_chat" else prefix(model)
     if family(model) or named in AZURE_PREFIXES:
         return family(model)
     return named if named in _SERVERS or (named and named in catalogue.providers()) else None

@@ -296,3 +296,23 @@ def test_no_sequence_of_lines_breaks_a_parser_or_its_trajectory(agent):
             )
             assert answered <= calls, seed
             assert step.source == "agent" or not calls, seed
+
+
+@pytest.mark.parametrize(
+    ("agent", "words", "failed"),
+    [
+        ("claude-code", "Exit code 1", True),
+        ("claude-code", "PreToolUse:Bash hook error: [guard]: no", True),
+        ("gemini", "Command exited with code: 1", False),
+        ("gemini", "Tool execution blocked: no", True),
+    ],
+)
+def test_an_agents_words_about_a_failed_read_load_no_skill(agent, words, failed):
+    seen = read(agent, SHELL[agent]("1", "cat /skills/calc/SKILL.md 2>/dev/null", words, failed))
+    assert (seen.skills_loaded, trajectory(seen).tool_calls[0].extra.failed) == ([], True)
+
+
+def test_gemini_reports_a_result_that_a_hook_withheld():
+    call, result = SHELL["gemini"]("1", "ls", "Tool result blocked: no", True)
+    seen = read("gemini", [call, result | {"error": {"type": "execution_failed", "message": "no"}}])
+    assert [(block.event, block.reason) for block in seen.blocked] == [("PostToolUse", "no")]

@@ -37,6 +37,7 @@ def test_a_model_goes_to_its_own_agent_and_any_other_to_all():
     [
         ("codex", "sonnet", KEYS, ("anthropic", "claude-sonnet-5-5", "https://api.anthropic.com/v1", "ANTHROPIC_API_KEY", True)),
         ("claude-code", "ollama/qwen3", {}, ("ollama", "ollama/qwen3", "http://localhost:11434/v1", "no key", True)),
+        ("codex", "ollama/mistral", {"OLLAMA_API_BASE": PROXY}, ("ollama", "ollama/mistral", f"{PROXY}/v1", "no key", True)),
         ("codex", "groq/tiny", {"GROQ_API_KEY": "k"}, ("groq", "groq/tiny", "", "GROQ_API_KEY", True)),
         ("claude-code", "azure/gpt-5.5", {"AZURE_API_KEY": "k", "AZURE_API_BASE": PROXY}, ("azure", "gpt-5.5", f"{PROXY}/openai/v1", "AZURE_API_KEY", True)),
         ("claude-code", "qwen/tiny", KEYS | {"ANTHROPIC_BASE_URL": PROXY}, ("anthropic", "qwen/tiny", f"{PROXY}/v1", "ANTHROPIC_API_KEY", False)),
@@ -58,6 +59,7 @@ def test_a_route_says_where_the_calls_go(agent, model, env, facts):
         ("codex", "text-embedding-3-small", KEYS, "not a chat model"),
         ("codex", "deepseek/deepseek-reasoner", {"DEEPSEEK_API_KEY": "k"}, "cannot call tools"),
         ("codex", "groq/tiny", KEYS, "Set GROQ_API_KEY"),
+        ("codex", "zai/tiny", KEYS, "Set ZAI_API_KEY"),
         ("codex", "hosted_vllm/tiny", KEYS, "Set HOSTED_VLLM_API_BASE"),
         ("codex", "ollama/", KEYS, "no model"),
         ("codex", "olama/qwen3", KEYS, "not a model of openai.*ollama/qwen3"),

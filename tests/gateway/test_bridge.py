@@ -269,3 +269,31 @@ async def test_a_server_without_the_agents_protocol_says_how_to_name_it(gateway)
         with gateway.grant(find_route("openai", "tiny", env)) as grant:
             await ask(gateway, grant, "openai")
     assert "hosted_vllm/tiny" in str(grant.record.last_failure)
+
+
+async def test_a_model_whose_tools_litellm_would_drop_is_refused(gateway):
+    route = find_route("anthropic", "nlp_cloud/tiny", {"NLP_CLOUD_API_KEY": "k"})
+    with pytest.raises(BenchError, match="cannot give nlp_cloud/tiny tools"):
+        await gateway.check(route)
+
+
+@both
+async def test_words_reach_the_agent_before_the_reply_ends(gateway, agent):
+    async def dawdle(request):
+        response = web.StreamResponse(headers={"content-type": "text/event-stream"})
+        await response.prepare(request)
+        chunk = {"id": "a", "choices": [{"index": 0, "delta": {"content": "early"}}]}
+        await response.write(f"data: {json.dumps(chunk)}\n\n".encode())
+        await asyncio.sleep(60)
+
+    path, body = REQUESTS[agent]
+    async with server_of(dawdle) as url, aiohttp.ClientSession() as http, asyncio.timeout(30):
+        with gateway.grant(own_server(agent, url)) as grant:
+            headers = {"x-api-key": grant.token}
+            async with http.post(
+                gateway.url + path, json=body | {"stream": True}, headers=headers
+            ) as reply:
+                await reply.content.readuntil(b"early")
+                assert [(call.open, call.answered) for call in grant.record.calls] == [
+                    (True, False)
+                ]
