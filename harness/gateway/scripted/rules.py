@@ -82,6 +82,8 @@ def read_script(path: Path) -> Script:
         raise BenchError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from error
     except ValidationError as error:
         first = error.errors()[0]
+        if not first["loc"]:
+            raise BenchError(f"{path}: holds no `rules` or `judge`.") from error
         raise BenchError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}.") from error
 
 
