@@ -48,7 +48,9 @@ def _jobs_dir(context: typer.Context, value: Path) -> Path:
 SkillDir = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that holds SKILL.md.")]
 Agents = Annotated[
     list[str] | None,
-    typer.Option("--agent", metavar="NAME", help="claude-code or codex. Repeatable."),
+    typer.Option(
+        "--agent", metavar="NAME", help="claude-code, codex or gemini, or NAME@VERSION. Repeatable."
+    ),
 ]
 Cases = Annotated[
     list[str] | None,

@@ -29,7 +29,7 @@ def evaluate_package(
         Path, typer.Option("--package", metavar="DIR", help="The package's folder.")
     ] = Path("."),
     engine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="claude-code or codex.")
+        str | None, typer.Option(metavar="NAME", help="claude-code, codex or gemini.")
     ] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="The engine's model.")] = None,
     judge: flags.Judge = None,
@@ -74,7 +74,7 @@ def evaluate_package(
     engine = engine or (suite.package.engine if suite.package else None)
     if engine in _RESERVED_ENGINES:
         raise BenchError(
-            f"Unsupported engine {engine!r}: it has no headless mode. Use claude-code or codex."
+            f"Unsupported engine {engine!r}: it has no headless mode. Use claude-code, codex or gemini."
         )
     chosen = {"agents": [engine] if engine else [], "models": [model] if model else []}
     options = flags.options_from(context, **chosen, runs=runs or (3 if baseline else 1))

@@ -110,6 +110,8 @@ def evaluate_skill(
         if export_gepa and run.folder:
             cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
         codes.append(running.exit_code(run, gates))
+        if any(not (trial.counts or trial.skipped_case) for trial in run.trials):
+            cli.say("Once the cause is mended, --resume runs only what is missing.")
         if run.manifest.stopped:
             break
 

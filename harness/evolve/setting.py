@@ -77,7 +77,9 @@ def usable(suite: Suite, target: Target, options: Options, env: Mapping[str, str
     kept = {case.id for case in cases}
     left = [case.id for case in suite.cases if case.id not in kept]
     notes = [f"Left out, since each is {why}: {some(left, 5)}."] if left else []
-    if target == "description" and any(t.agent == "codex" for t in plan.manifest.targets):
+    if target == "description" and any(
+        t.agent.partition("@")[0] == "codex" for t in plan.manifest.targets
+    ):
         notes.append(
             "By default Codex shows its model no descriptions, so a new one cannot change what it "
             "loads. Use --agent claude-code."

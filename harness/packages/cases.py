@@ -2,6 +2,7 @@
 
 import glob
 import posixpath
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -101,7 +102,7 @@ def _underscored(section: dict[str, Any]) -> dict[str, Any]:
 
 
 def _writable(entry: str, place: Path) -> str:
-    path = posixpath.normpath(entry)
+    path = posixpath.normpath(re.sub("^/+", "/", entry))
     if path.split("/")[0] == ".." or (
         path.startswith("/") and path.split("/")[1] in _SYSTEM_FOLDERS
     ):

@@ -1,5 +1,6 @@
 """Reads what a package (`package.agent.json`) or a Claude Code plugin holds."""
 
+import math
 import posixpath
 import re
 from collections.abc import Collection, Iterator
@@ -10,7 +11,16 @@ from pydantic import Field
 
 from harness.errors import BenchError
 from harness.packages.model import EVENTS, Package, SubAgent
-from harness.suites.fields import Entry, FilledText, Seconds, Text, name_problem, parse, suggest
+from harness.suites.fields import (
+    Entry,
+    FilledText,
+    Seconds,
+    Text,
+    Variables,
+    name_problem,
+    parse,
+    suggest,
+)
 from harness.suites.model import Skill
 from harness.suites.skill import front_matter, visible_files
 from harness.suites.text import read_json, read_text, read_yaml
@@ -35,6 +45,15 @@ class _Hook(Entry):
 class _HookGroup(Entry):
     matcher: Text = ""
     hooks: list[Any]
+
+
+class _Server(Entry):
+    command: FilledText | None = None
+    args: list[Text] | None = None
+    env: Variables | None = None
+    cwd: FilledText | None = None
+    url: FilledText | None = None
+    headers: dict[str, Text] | None = None
 
 
 class _AgentFile(Entry):
@@ -150,15 +169,24 @@ class _Parts:
 
     def _group(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:
         group = parse(_HookGroup, raw, place, self.warnings if strict else [])
-        for entry in group.hooks:
-            if strict or not isinstance(entry, dict):
-                hook = parse(_Hook, entry, place, self.warnings)
-                if not getattr(hook, hook.type):
-                    raise BenchError(f"{place}: a hook of type {hook.type} needs `{hook.type}`.")
         return {
             "matcher": group.matcher,
-            "hooks": [{"type": "command"} | hook for hook in group.hooks],
+            "hooks": [self._hook(h, place, strict) for h in group.hooks],
         }
+
+    def _hook(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:
+        if (
+            not strict
+            and isinstance(raw, dict)
+            and raw.get("type") not in (None, "command", "prompt")
+        ):
+            return raw | {"type": str(raw["type"])}
+        hook = parse(_Hook, raw, place, self.warnings if strict else [])
+        if not getattr(hook, hook.type):
+            raise BenchError(f"{place}: a hook of type {hook.type} needs `{hook.type}`.")
+        fields = hook.model_dump(exclude_none=True, include=set(_Hook.model_fields))
+        # An agent that cannot read one value runs without the hook, and Codex wants a whole number.
+        return fields | ({"timeout": math.ceil(hook.timeout)} if hook.timeout else {})
 
     def agents(self) -> Iterator[SubAgent]:
         for name in self.named(r"agents/[^/]+/agent\.ya?ml"):
@@ -210,5 +238,7 @@ class _Parts:
                     raise BenchError(
                         f"{place}: {name!r} must be an object with a `command` or a `url`."
                     )
-                found[name] = server
+                found[name] = parse(_Server, server, f"{place}, {name}", []).model_dump(
+                    exclude_none=True
+                )
         return found

@@ -11,6 +11,7 @@ from typing import Any
 
 import docker
 import docker.errors
+import requests
 import urllib3.exceptions
 
 from harness.errors import SandboxError
@@ -52,7 +53,10 @@ def failures_as(action: str) -> Iterator[None]:
     except docker.errors.APIError as error:
         raise SandboxError(f"Docker could not {action}: {error.explanation or error}") from error
     except (docker.errors.DockerException, OSError, urllib3.exceptions.HTTPError) as error:
-        raise SandboxError(f"Docker could not {action}: {_root_cause(error)}") from error
+        cause = _root_cause(error)
+        if isinstance(error, requests.ConnectionError):
+            cause = f"the engine does not answer ({cause})"
+        raise SandboxError(f"Docker could not {action}: {cause}") from error
 
 
 def remove(api: docker.APIClient, container: str) -> None:

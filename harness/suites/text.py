@@ -2,6 +2,7 @@
 
 import codecs
 import json
+import os
 import re
 import stat
 from pathlib import Path
@@ -44,16 +45,29 @@ def read_text(path: Path, warnings: list[str]) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if encoding or not _looks_western(data):
+        if encoding:
             raise BenchError(
-                f"{path}, line {line}: not valid {encoding or 'UTF-8'} text. Save it as UTF-8."
+                f"{path}, line {line}: not valid {encoding} text. Save it as UTF-8."
             ) from error
-        text = data.decode("cp1252")
-        warnings.append(
-            f"{path}, line {line}: not UTF-8, so it was read as Windows-1252. "
-            "Save it as UTF-8 if that is wrong."
-        )
+        text = _from_code_page(data, f"{path}, line {line}", warnings)
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff")
+
+
+def _from_code_page(data: bytes, place: str, warnings: list[str]) -> str:
+    if named := os.environ.get("BENCH_ENCODING"):
+        try:
+            return data.decode(named)
+        except (LookupError, ValueError) as error:
+            raise BenchError(
+                f"{place}: not UTF-8, and BENCH_ENCODING does not fit: {error}."
+            ) from error
+    advice = "Save it as UTF-8, or name its code page, as in BENCH_ENCODING=cp932."
+    if not _looks_western(data):
+        raise BenchError(f"{place}: not valid UTF-8 text. {advice}")
+    warnings.append(
+        f"{place}: not UTF-8, so it was read as Windows-1252. If that is wrong: {advice}"
+    )
+    return data.decode("cp1252")
 
 
 def _marked_encoding(data: bytes) -> str | None:

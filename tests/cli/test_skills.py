@@ -24,7 +24,7 @@ CASE = {"question": "Code?", "ground_truth": "7421"}
         (
             {"evals/evals.json": [CASE | {"expected_behavior": ["a"]}]},
             ["--judge", "gemini-3.1-flash-lite"],
-            {},
+            {"GOOGLE_GEMINI_BASE_URL": ""},
             "GEMINI_API_KEY",
         ),
         ({}, ["--runs", "0"], {}, "--runs: must be greater than or equal to 1"),

@@ -24,7 +24,7 @@ def test_an_agent_finds_no_key_and_no_answer_and_the_baseline_no_skill(
     evaluate, make_skill, model, sandbox_name, tmp_path
 ):
     files = {
-        "notes.md": BODY,
+        "notes.md": f"{BODY}\n",
         "evals/notes.md": ANSWER,
         "old/skill-eval/.skill-lift": "",
         "old/skill-eval/result.json": RESULT,

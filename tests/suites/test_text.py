@@ -101,3 +101,12 @@ def test_a_huge_file_and_a_pipe_are_refused_unread(saved, tmp_path):
     for name, cause in (("file", "larger than 16 MiB"), ("pipe", "not a regular file")):
         with pytest.raises(BenchError, match=cause):
             read_text(tmp_path / name, [])
+
+
+@pytest.mark.parametrize(("page", "text"), [("cp932", "答えは東京です"), ("cp1251", "Привет, мир")])
+def test_a_named_code_page_is_read(tmp_path, monkeypatch, page, text):
+    (path := tmp_path / "file").write_bytes(text.encode(page))
+    with pytest.raises(BenchError, match="BENCH_ENCODING"):
+        read_text(path, [])
+    monkeypatch.setenv("BENCH_ENCODING", page)
+    assert read_text(path, []) == text
