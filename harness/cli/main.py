@@ -1,5 +1,6 @@
 """The command tree. Commands import the library when they run, so that `--help` is instant."""
 
+import gc
 import io
 import sys
 from typing import Annotated
@@ -52,8 +53,12 @@ def main(command: typer.Typer = app) -> None:
         if isinstance(stream, io.TextIOWrapper):
             # The terminal's encoding may lack characters that a skill uses.
             stream.reconfigure(errors="backslashreplace")
+    # Importing the library makes many objects that live to the end, and none that need collecting.
+    gc.set_threshold(50_000)
     try:
         command()
     except BenchError as error:
         say(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()

@@ -73,9 +73,7 @@ def evaluate_package(
     suite = _load(folder, names, target)
     engine = engine or (suite.package.engine if suite.package else None)
     if engine in _RESERVED_ENGINES:
-        raise BenchError(
-            f"Unsupported engine {engine!r}: it has no headless mode. Use claude-code, codex or gemini."
-        )
+        raise BenchError(f"Unsupported engine {engine!r}. Use claude-code, codex or gemini.")
     chosen = {"agents": [engine] if engine else [], "models": [model] if model else []}
     options = flags.options_from(context, **chosen, runs=runs or (3 if baseline else 1))
     plan = plan_run(suite, options, os.environ, dry=dry_run)

@@ -33,7 +33,8 @@ class _Live(runs.Observer):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._bar = progress.add_task("Starting", total=None)
-        self._total = self._running = self._ended = 0
+        self._total = self._ended = 0
+        self._running: set[str] = set()
 
     def preparing(self, step: str) -> None:
         self._progress.update(self._bar, description=step)
@@ -46,13 +47,13 @@ class _Live(runs.Observer):
         self._progress.reset(self._bar, total=self._total)
 
     def trial_started(self, slot: Slot) -> None:
-        self._running += 1
-        self._progress.update(self._bar, description=f"{self._running} running")
+        self._running.add(slot.dir)
+        self._progress.update(self._bar, description=f"{len(self._running)} running")
 
     def trial_ended(self, result: TrialResult) -> None:
-        self._running -= 1
+        self._running.discard(result.dir)
         self._ended += 1
-        self._progress.update(self._bar, advance=1, description=f"{self._running} running")
+        self._progress.update(self._bar, advance=1, description=f"{len(self._running)} running")
         line = f"[{self._ended}/{self._total}] {result.agent} {result.model} "
         line += f"{result.task_name} {result.arm}: "
         line += words.number(result.rewards.reward) if result.counts else result.status

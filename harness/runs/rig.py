@@ -127,7 +127,7 @@ async def open_rig(plan: Plan, task: Task, say: Callable[[str], None]) -> AsyncI
 async def _try_out(rig: Rig, agent: Agent, task: Task) -> dict[str, str]:
     """An agent without a shell would fail in both arms, and that would look like no lift."""
     key = f"tried {rig.image.id} {rig.program(agent)} {task.workdir}"
-    if rig.image.fixed and (known := recall(key)) is not None:
+    if (known := recall(key)) is not None:
         return dict(known)
     script = 'command -v bash >/dev/null || { echo "bash is missing" >&2; exit 1; }; "$0" --version'
     command = ["/bin/sh", "-c", script, rig.program(agent)]

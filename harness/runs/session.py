@@ -2,6 +2,7 @@
 
 import shlex
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from harness.agents.base import Launch, Session
@@ -19,6 +20,7 @@ from harness.runs.rig import Rig
 from harness.runs.store import TrialPaths
 from harness.runs.supervise import Supervisor
 from harness.runs.targets import Target
+from harness.runs.throttle import Turn
 from harness.sandboxes.base import HOME, Job, Output
 from harness.secrets import Secrets
 from harness.tasks.task import Task
@@ -34,17 +36,31 @@ class Attempt:
     warnings: list[str] = field(default_factory=list)
 
 
-async def run_agent(rig: Rig, target: Target, task: Task, paths: TrialPaths) -> Attempt:
+async def run_agent(
+    rig: Rig,
+    target: Target,
+    task: Task,
+    paths: TrialPaths,
+    turn: Turn,
+    on_start: Callable[[], None],
+) -> Attempt:
+    async def ready() -> None:
+        await turn.begin()
+        on_start()
+
     began, secrets = time.monotonic(), rig.plan.secrets
     with rig.gateway.grant(target.route, None if task.limits.network else rig.plan.hosts) as grant:
         attempt = Attempt(target.agent.transcript(task.instruction), grant.record)
         supervisor = Supervisor(task, attempt.transcript, grant.record, secrets)
         try:
             job = _job(rig, target, await rig.set_up(task), grant, attempt.warnings)
-            async with rig.sandbox.start(job, supervisor.output) as process:
+            async with rig.sandbox.start(job, supervisor.output, ready) as process:
                 started = time.monotonic()
                 attempt.outcome = await supervisor.follow(process)
-                attempt.timing = _timing(began, started, grant.record)
+                attempt.timing = _timing(began + turn.waited_sec, started, grant.record)
+                # After a failure the run may be about to stop, and no other should start.
+                if attempt.outcome.rule.graded:
+                    turn.end()
                 left_out = await process.collect(task.workdir, paths.files)
 
             def keep() -> None:
@@ -58,6 +74,7 @@ async def run_agent(rig: Rig, target: Target, task: Task, paths: TrialPaths) -> 
             attempt.outcome = Outcome(Ending.SANDBOX_FAILED, str(error))
         finally:
             secrets.redact_folder(paths.files)
+    attempt.timing.total = time.monotonic() - began - turn.waited_sec
     _store(attempt, supervisor.output, target, paths, secrets)
     return attempt
 

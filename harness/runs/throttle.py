@@ -14,6 +14,7 @@ _MEMORY_PER_AGENT_MB = 400
 # Faults that come together are one signal.
 _BACK_OFF_EVERY_SEC = 3.0
 _POLL_SEC = 0.02
+_PREPARED_AHEAD = 2
 
 
 class Throttle:
@@ -34,6 +35,7 @@ class Throttle:
         self._backed_off_at = float("-inf")
         self._queue = asyncio.Lock()
         self._freed = asyncio.Event()
+        self._ahead = asyncio.Semaphore(_PREPARED_AHEAD)
 
     def back_off(self) -> None:
         if time.monotonic() - self._backed_off_at > _BACK_OFF_EVERY_SEC:
@@ -50,9 +52,7 @@ class Throttle:
             or self.running - self._at_provider() <= self._cpus
         )
 
-    @contextlib.asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
-        """Turns are given in the order that they were asked for."""
+    async def _admit(self) -> float:
         async with self._queue:
             while not self._has_room():
                 self._freed.clear()
@@ -60,11 +60,44 @@ class Throttle:
                     async with asyncio.timeout(_POLL_SEC if self._cpus else None):
                         await self._freed.wait()
             self.running += 1
-        began = time.monotonic()
+            return time.monotonic()
+
+    def _release(self, admitted_at: float) -> None:
+        self.running -= 1
+        if admitted_at > self._backed_off_at:
+            self.limit = min(self.ceiling, self.limit + 1)
+        self._freed.set()
+
+    @contextlib.asynccontextmanager
+    async def turn(self) -> AsyncIterator["Turn"]:
+        """Entered when the trial is nearly next, so that its sandbox can be made meanwhile.
+
+        Turns are given in the order that they were asked for.
+        """
+        await self._ahead.acquire()
+        admission = asyncio.create_task(self._admit())
+        admission.add_done_callback(lambda _: self._ahead.release())
+        turn = Turn(admission, self._release)
         try:
-            yield
+            yield turn
         finally:
-            self.running -= 1
-            if began > self._backed_off_at:
-                self.limit = min(self.ceiling, self.limit + 1)
-            self._freed.set()
+            turn.end()
+
+
+class Turn:
+    def __init__(self, admission: asyncio.Task[float], release: Callable[[float], None]) -> None:
+        self._admission, self._release = admission, release
+        self._ended = False
+        self.waited_sec = 0.0
+
+    async def begin(self) -> None:
+        """Returns when the agent may start."""
+        asked = time.monotonic()
+        await self._admission
+        self.waited_sec = time.monotonic() - asked
+
+    def end(self) -> None:
+        """Lets the next agent start, perhaps while this one's sandbox is still being cleared."""
+        if not (self._ended or self._admission.cancel() or self._admission.cancelled()):
+            self._release(self._admission.result())
+        self._ended = True

@@ -36,9 +36,7 @@ async def run_trial(
             on_start()
             result = _adopt(slot, earlier, rig, paths)
         else:
-            async with rig.throttle.turn():
-                on_start()
-                result = await _act(slot, rig, task, paths)
+            result = await _act(slot, rig, task, paths, on_start)
         try:
             if RULES[
                 Ending(result.agent_ending)
@@ -53,16 +51,18 @@ async def run_trial(
     return result
 
 
-async def _act(slot: Slot, rig: Rig, task: Task, paths: TrialPaths) -> TrialResult:
-    target, began = rig.plan.targets[slot.agent, slot.model], time.monotonic()
+async def _act(
+    slot: Slot, rig: Rig, task: Task, paths: TrialPaths, on_start: Callable[[], None]
+) -> TrialResult:
+    target = rig.plan.targets[slot.agent, slot.model]
     for number in range(1, ATTEMPTS + 1):
-        attempt = await run_agent(rig, target, task, paths)
+        async with rig.throttle.turn() as turn:
+            attempt = await run_agent(rig, target, task, paths, turn, on_start)
         if not attempt.outcome.rule.retried or number == ATTEMPTS:
             break
         log.info("trying again", ending=attempt.outcome.ending)
         shutil.rmtree(paths.folder)
         await asyncio.sleep(_RETRY_PAUSE_SEC)
-    attempt.timing.total = time.monotonic() - began
     return _result(slot, rig, task, attempt, number)
 
 

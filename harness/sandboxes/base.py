@@ -1,7 +1,7 @@
 """What every sandbox offers. `tests/sandboxes/test_conformance.py` holds each to it."""
 
 import asyncio
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -49,8 +49,6 @@ class Image:
     platform: Platform
     path: str
     """The value of PATH inside it."""
-    fixed: bool = True
-    """The same id always means the same files."""
 
 
 @dataclass(frozen=True)
@@ -132,6 +130,13 @@ class Process(Protocol):
         """After `wait`, copies a folder's regular files out. Returns what had to be left."""
 
 
+Gate = Callable[[], Awaitable[None]]
+
+
+async def at_once() -> None:
+    """The gate of a job that waits for nothing."""
+
+
 class Sandbox(Protocol):
     """Runs jobs as a user without privileges.
 
@@ -154,8 +159,13 @@ class Sandbox(Protocol):
     def verifier_image(self) -> Image:
         """An image with Python that holds nothing of the suite's."""
 
-    def start(self, job: Job, output: Output) -> AbstractAsyncContextManager[Process]:
-        """Leaving the context ends the process and removes all trace of it."""
+    def start(
+        self, job: Job, output: Output, gate: Gate = at_once
+    ) -> AbstractAsyncContextManager[Process]:
+        """Prepares what it can, waits for `gate`, and runs the command.
+
+        Leaving the context ends the process and removes all trace of it.
+        """
 
 
 async def run_to_end(

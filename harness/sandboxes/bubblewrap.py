@@ -17,7 +17,17 @@ from harness.errors import SandboxError
 from harness.files import place_all
 from harness.locations import PACKAGE
 from harness.sandboxes import bubblewrap_host as host
-from harness.sandboxes.base import HOME, Image, Job, Output, Process, Recipe, run_to_end
+from harness.sandboxes.base import (
+    HOME,
+    Gate,
+    Image,
+    Job,
+    Output,
+    Process,
+    Recipe,
+    at_once,
+    run_to_end,
+)
 from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
 from harness.sandboxes.transfer import is_writable, job_folders
 from harness.threads import in_thread
@@ -36,6 +46,7 @@ class BubblewrapSandbox:
         self._platform = host.host_platform()
         self._python = host.find_python()
         self._system = list(host.system_mounts(self._python, hidden))
+        self._host_id = host.fingerprint(self._python)
         self._packages: dict[str, Path] = {}
         self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
         self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
@@ -73,18 +84,16 @@ class BubblewrapSandbox:
         site = await in_thread(
             lambda: host.install_requirements(folder, self._python), abandon=True
         )
-        image = Image(
-            f"host+{site.name}", self._platform, f"{_PACKAGES}/bin:{plain.path}", fixed=False
-        )
+        image = Image(f"{plain.id}+{site.name}", self._platform, f"{_PACKAGES}/bin:{plain.path}")
         self._packages[image.id] = site
         return image
 
     def verifier_image(self) -> Image:
         own = f"{PurePosixPath(self._python.inside).parent}:" if self._python.mount else ""
-        return Image("host", self._platform, own + host.SYSTEM_PATH, fixed=False)
+        return Image(self._host_id, self._platform, own + host.SYSTEM_PATH)
 
     @contextlib.asynccontextmanager
-    async def start(self, job: Job, output: Output) -> AsyncIterator[Process]:
+    async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
         uid = next(self._uids) if os.geteuid() == 0 else 1000
         async with contextlib.AsyncExitStack() as stack:
             scratch = tempfile.TemporaryDirectory(
@@ -94,6 +103,7 @@ class BubblewrapSandbox:
             root = Path(scratch.name).resolve() / "root"
             try:
                 await in_thread(lambda: _stage(job, root, uid))
+                await gate()
                 running, listener = await self._spawn(job, root, uid, output, stack)
             except OSError as error:
                 raise SandboxError(f"bubblewrap could not start: {error}") from error

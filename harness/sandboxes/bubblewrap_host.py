@@ -13,7 +13,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from harness.errors import SandboxError
-from harness.files import files_under, tree_digest
+from harness.files import digest, files_under, tree_digest
 from harness.locations import PACKAGE, cache_dir
 from harness.log import log
 from harness.sandboxes.base import Platform
@@ -58,6 +58,23 @@ def find_python() -> Python:
         mount=("--ro-bind", sys.base_prefix, _BORROWED_PYTHON),
         libraries=f"{_BORROWED_PYTHON}/lib",
     )
+
+
+def fingerprint(python: Python) -> str:
+    """Changes when programs or packages are installed, upgraded or removed."""
+    patterns = (
+        "bin",
+        "sbin",
+        "lib/*-linux-*",
+        "lib64",
+        "lib/node_modules",
+        "lib*/python3*/*-packages",
+    )
+    folders = [
+        path for root in ("/usr", "/usr/local") for p in patterns for path in Path(root).glob(p)
+    ]
+    stamps = sorted((str(path), path.stat().st_mtime_ns) for path in folders if path.exists())
+    return f"host-{digest(repr([python.on_host, stamps]).encode())[:12]}"
 
 
 def system_mounts(python: Python, hidden: Iterable[Path]) -> Iterator[str]:

@@ -9,17 +9,29 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import docker
-import docker.errors
 from docker.types import LogConfig
 
 from harness.errors import SandboxError
 from harness.locations import PACKAGE
-from harness.sandboxes.base import HOME, TOOLS, Exit, Image, Job, Limits, Output, Process, Recipe
+from harness.memo import remembered
+from harness.sandboxes import docker_stream as stream
+from harness.sandboxes.base import (
+    HOME,
+    TOOLS,
+    Gate,
+    Image,
+    Job,
+    Limits,
+    Output,
+    Process,
+    Recipe,
+    at_once,
+)
+from harness.sandboxes.docker_container import Container
 from harness.sandboxes.docker_engine import Attachment, connect, failures_as, labels, remove
 from harness.sandboxes.docker_images import Store
 from harness.sandboxes.docker_relay import Relay
-from harness.sandboxes.transfer import is_writable, job_folders, receive_tar, write_tar
+from harness.sandboxes.transfer import is_writable, job_folders, write_tar
 from harness.threads import in_thread
 
 _INSIDE = PACKAGE / "sandboxes" / "inside"
@@ -40,6 +52,7 @@ class DockerSandbox:
         self._store = Store(self._api, run_id)
         self._verifier_recipes = verifier_recipes
         self._volumes: dict[str, str] = {}
+        self._streams: dict[str, bool] = {}
         self._filling = asyncio.Lock()
         self._idle: dict[bool, list[Relay]] = {False: [], True: []}
 
@@ -71,7 +84,7 @@ class DockerSandbox:
         return self._verifier
 
     @contextlib.asynccontextmanager
-    async def start(self, job: Job, output: Output) -> AsyncIterator[Process]:
+    async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
         binds = []
         for tool in job.tools:
             async with self._filling:
@@ -80,45 +93,92 @@ class DockerSandbox:
                     self._volumes[tool.name] = await in_thread(fill)
             binds.append(f"{self._volumes[tool.name]}:{tool.mount}:ro")
 
+        streams = stream.fits(job) and await self._can_stream(job)
+        parcel = await in_thread(lambda: stream.pack(job, _USER)) if streams else None
+        if not parcel:
+            await gate()
         async with self._relay(job.limits.network) as relay:
             name = self._new_name()
             try:
-                attachment = await in_thread(lambda: self._launch(name, job, binds, relay))
+                attachment = await in_thread(lambda: self._launch(name, job, parcel, binds, relay))
                 with contextlib.closing(attachment):
-                    ended = attachment.listen(lambda data, error: output.add(data, error=error))
-                    yield _Container(self._api, name, attachment, ended, relay)
+                    container = Container(self._api, name, attachment, relay)
+                    container.listen(output, job.workdir, parcel.mark if parcel else None)
+                    if parcel:
+                        # The container is up, and does nothing until this comes.
+                        await gate()
+                        await container.send(parcel.archive)
+                    yield container
             finally:
                 await in_thread(lambda: remove(self._api, name))
+
+    async def _can_stream(self, job: Job) -> bool:
+        key = f"streams {job.image.id} {job.workdir}"
+
+        def probe() -> bool:
+            name = self._new_name()
+            try:
+                with failures_as("try the image"):
+                    host, workdir = {"network_mode": "none"}, job.workdir
+                    self._create(
+                        name,
+                        job.image,
+                        stream.PROBE,
+                        user=_USER,
+                        limits=Limits(),
+                        host=host,
+                        working_dir=workdir,
+                    )
+                    self._api.start(name)
+                    return bool(self._api.wait(name, timeout=60)["StatusCode"] == 0)
+            finally:
+                remove(self._api, name)
+
+        async with self._filling:
+            if key not in self._streams:
+                self._streams[key] = await in_thread(lambda: remembered(key, probe))
+        return self._streams[key]
 
     def _new_name(self) -> str:
         # Chosen first, so that a container can be removed even if its creation was interrupted.
         return f"skill-lift-{secrets.token_hex(8)}"
 
-    def _launch(self, name: str, job: Job, binds: list[str], relay: Relay) -> Attachment:
+    def _launch(
+        self, name: str, job: Job, parcel: stream.Parcel | None, binds: list[str], relay: Relay
+    ) -> Attachment:
+        command, env = list(job.command), {"HOME": HOME, "LANG": "C.UTF-8", **job.env}
+        host = {"binds": binds, "network_mode": f"container:{relay.container}", "init": True}
         launcher: dict[str, Path | bytes] = {}
-        if job.stdin is not None:
+        if parcel:
+            command, env, host["tmpfs"] = parcel.command, env | parcel.env, parcel.tmpfs
+        elif job.stdin is not None:
             launcher = {f"{TOOLS}/launch.sh": _INSIDE / "launch.sh", f"{TOOLS}/input": job.stdin}
-        with failures_as("start a container"), tempfile.SpooledTemporaryFile(2**22) as archive:
+            command = ["/bin/sh", *launcher, *command]
+        with failures_as("start a container"):
             self._create(
                 name,
                 job.image,
-                ["/bin/sh", *launcher, *job.command] if launcher else list(job.command),
+                command,
                 user=_USER,
                 limits=job.limits,
-                host={"binds": binds, "network_mode": f"container:{relay.container}", "init": True},
-                environment={"HOME": HOME, "LANG": "C.UTF-8", **job.env},
+                host=host,
+                environment=env,
                 working_dir=job.workdir,
             )
-            files = {**job.files, **launcher}
+            if not parcel:
+                self._copy_in(name, job, launcher)
+            return self._attach_and_start(name)
+
+    def _copy_in(self, name: str, job: Job, launcher: Mapping[str, Path | bytes]) -> None:
+        with tempfile.SpooledTemporaryFile(2**22) as archive:
             write_tar(
                 archive,
-                files,
+                {**job.files, **launcher},
                 folders=job_folders(job),
                 links=job.links,
                 owner=lambda path: _USER if is_writable(job, path) else 0,
             )
             self._api.put_archive(name, "/", iter(lambda: archive.read(2**20), b""))
-            return self._attach_and_start(name)
 
     def _create(
         self,
@@ -209,53 +269,3 @@ class DockerSandbox:
     async def _discard(self, relay: Relay) -> None:
         await in_thread(lambda: remove(self._api, relay.container))
         relay.close()
-
-
-class _Container:
-    def __init__(
-        self,
-        api: docker.APIClient,
-        name: str,
-        attachment: Attachment,
-        ended: asyncio.Event,
-        relay: Relay,
-    ) -> None:
-        self._api, self._name, self._ended, self._relay = api, name, ended, relay
-        self._attachment = attachment
-
-    async def send(self, data: bytes) -> None:
-        with failures_as("write to a container"):
-            await asyncio.to_thread(self._attachment.send, data)
-
-    async def wait(self) -> Exit:
-        await self._ended.wait()
-        if not self._relay.alive:
-            raise SandboxError("The relay to the gateway ended early. Did the engine restart?")
-        return await in_thread(self._exit)
-
-    def _exit(self) -> Exit:
-        with failures_as("follow a container"):
-            code = self._api.wait(self._name, timeout=60)["StatusCode"]
-            starved = code != 0 and self._api.inspect_container(self._name)["State"]["OOMKilled"]
-        return Exit(code, "memory" if starved else None)
-
-    async def kill(self) -> None:
-        def kill() -> None:
-            # The engine refuses when it has ended already.
-            with failures_as("stop a container"), contextlib.suppress(docker.errors.APIError):
-                self._api.kill(self._name)
-
-        await in_thread(kill)
-
-    async def collect(self, path: str, target: Path) -> list[str]:
-        def collect() -> list[str]:
-            with failures_as(f"read {path}"):
-                try:
-                    chunks, _ = self._api.get_archive(self._name, path)
-                except docker.errors.NotFound:
-                    self._api.inspect_container(self._name)  # Only the folder may be missing.
-                    target.mkdir(parents=True, exist_ok=True)
-                    return []
-                return receive_tar(chunks, target)
-
-        return await in_thread(collect)

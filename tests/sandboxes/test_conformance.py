@@ -9,20 +9,22 @@ from pathlib import Path
 import pytest
 from aiohttp import web
 
+from harness.files import files_under
 from harness.gateway.http import serving
-from harness.sandboxes.base import HOME, Job, Limits, Output, Tool, run_to_end
+from harness.sandboxes.base import HOME, Job, Limits, Output, Recipe, Tool, run_to_end
 from harness.sandboxes.choose import Needs, choose_sandbox
+from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, processes_with, write_files
 
 FETCH = "import sys, urllib.request as u; print(u.urlopen(sys.argv[1], timeout=5).read().decode())"
 
 
 class Box:
-    def __init__(self, sandbox, port, run_id):
-        self.sandbox, self.port, self.run_id = sandbox, port, run_id
+    def __init__(self, sandbox, port, image):
+        self.sandbox, self.port, self.image = sandbox, port, image
 
     def job(self, script, **settings):
-        return Job(self.sandbox.verifier_image(), ["/bin/sh", "-c", script], **settings)
+        return Job(self.image, ["/bin/sh", "-c", script], **settings)
 
     async def run(self, script, **settings):
         ended, output = await run_to_end(self.sandbox, self.job(script, **settings))
@@ -41,13 +43,25 @@ def echo_app():
     return app
 
 
-@pytest.fixture
-async def box(sandbox_name, tmp_path):
-    run_id = f"test-{secrets.token_hex(4)}"
-    sandbox = choose_sandbox(sandbox_name, Needs(run_id, hidden=[tmp_path]), [])
+@pytest.fixture(params=["bubblewrap", "docker", "docker-streaming"])
+async def box(request, tmp_path):
+    """Docker moves files in two ways. It can stream them only in an image made for trials."""
+    name, _, streaming = request.param.partition("-")
+    request.getfixturevalue("engine" if name == "docker" else "bubblewrap")
+    sandbox = choose_sandbox(name, Needs(f"test-{secrets.token_hex(4)}", hidden=[tmp_path]), [])
     async with serving(echo_app()) as port:
         await sandbox.open(port)
-        yield Box(sandbox, port, run_id)
+        image = sandbox.verifier_image()
+        if streaming:
+            user = (
+                (ROOT / "images/base/user.Dockerfile")
+                .read_bytes()
+                .replace(b"@WORKDIR@", b"/workspace")
+            )
+            image = await sandbox.build(
+                Recipe({"Dockerfile": f"FROM {BASE_IMAGE}\n".encode() + user})
+            )
+        yield Box(sandbox, port, image)
         await sandbox.close()
 
 
@@ -212,3 +226,32 @@ async def test_a_missing_program_is_a_failed_exit(box):
     ended, output = await run_to_end(box.sandbox, replace(box.job(""), command=["no-such-program"]))
     assert ended.code == 127
     assert "no-such-program" in output.last_words()
+
+
+async def test_nothing_runs_before_the_gate_opens(box):
+    output, before = Output(), []
+
+    async def gate():
+        await asyncio.sleep(0.5)
+        before.append(bytes(output.stdout))
+
+    async with box.sandbox.start(box.job("printf 'ran\\036'"), output, gate) as process:
+        await process.wait()
+    assert (before, bytes(output.stdout)) == ([b""], b"ran\x1e")
+
+
+async def test_a_job_that_fills_its_folder_a_little_gets_it_back_whole(box, tmp_path):
+    job = box.job(
+        "mkdir -p d/empty; echo a > d/a; ln d/a hard; ln -s / link; cat /srv/x/in > out",
+        files={"/srv/x/in": b"given"},
+        folders=["/srv/x"],
+    )
+    async with box.sandbox.start(job, Output()) as process:
+        await process.wait()
+        left = await process.collect("/workspace", tmp_path / "out")
+    assert {name: path.read_bytes() for name, path in files_under(tmp_path / "out")} == {
+        "d/a": b"a\n",
+        "hard": b"a\n",
+        "out": b"given",
+    }
+    assert (left, (tmp_path / "out/d/empty").is_dir()) == (["link: not a regular file"], True)

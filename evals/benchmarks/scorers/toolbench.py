@@ -1,4 +1,4 @@
-"""The overlap (F1) of the APIs that a skill chose with the relevant ones. Naming all does not pay."""
+"""The overlap (F1) of the APIs that a skill chose with the relevant ones. Naming all loses."""
 
 from __future__ import annotations
 

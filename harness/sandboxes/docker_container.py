@@ -1,0 +1,71 @@
+"""One job's container, once it has started."""
+
+import asyncio
+import contextlib
+from pathlib import Path
+
+import docker
+import docker.errors
+
+from harness.errors import SandboxError
+from harness.sandboxes.base import Exit, Output
+from harness.sandboxes.docker_engine import Attachment, failures_as
+from harness.sandboxes.docker_relay import Relay
+from harness.sandboxes.docker_stream import Splitter
+from harness.sandboxes.transfer import receive_tar
+from harness.threads import in_thread
+
+
+class Container:
+    def __init__(
+        self, api: docker.APIClient, name: str, attachment: Attachment, relay: Relay
+    ) -> None:
+        self._api, self._name, self._attachment, self._relay = api, name, attachment, relay
+        self._streamed: tuple[str, Splitter] | None = None
+
+    def listen(self, output: Output, workdir: str, mark: bytes | None) -> None:
+        """With a mark, the working folder follows the output. See `docker_stream`."""
+        if mark:
+            self._streamed = workdir, Splitter(mark, output)
+            self._ended = self._attachment.listen(self._streamed[1].add)
+        else:
+            self._ended = self._attachment.listen(lambda data, error: output.add(data, error=error))
+
+    async def send(self, data: bytes) -> None:
+        with failures_as("write to a container"):
+            await asyncio.to_thread(self._attachment.send, data)
+
+    async def wait(self) -> Exit:
+        await self._ended.wait()
+        if not self._relay.alive:
+            raise SandboxError("The relay to the gateway ended early. Did the engine restart?")
+        return await in_thread(self._exit)
+
+    def _exit(self) -> Exit:
+        with failures_as("follow a container"):
+            code = self._api.wait(self._name, timeout=60)["StatusCode"]
+            starved = code != 0 and self._api.inspect_container(self._name)["State"]["OOMKilled"]
+        return Exit(code, "memory" if starved else None)
+
+    async def kill(self) -> None:
+        def kill() -> None:
+            # The engine refuses when it has ended already.
+            with failures_as("stop a container"), contextlib.suppress(docker.errors.APIError):
+                self._api.kill(self._name)
+
+        await in_thread(kill)
+
+    async def collect(self, path: str, target: Path) -> list[str]:
+        def collect() -> list[str]:
+            if self._streamed and self._streamed[0] == path and (sent := self._streamed[1].archive):
+                return receive_tar([sent], target)
+            with failures_as(f"read {path}"):
+                try:
+                    chunks, _ = self._api.get_archive(self._name, path)
+                except docker.errors.NotFound:
+                    self._api.inspect_container(self._name)  # Only the folder may be missing.
+                    target.mkdir(parents=True, exist_ok=True)
+                    return []
+                return receive_tar(chunks, target)
+
+        return await in_thread(collect)

@@ -1,0 +1,15 @@
+#!/bin/sh
+# Arguments: SIZE MARK MOST COMMAND...
+# Like launch.sh, but the files come as an archive of SIZE bytes on standard input, and the working
+# folder leaves on standard output, between two MARKs, unless it is larger than MOST bytes.
+unset BENCH_LAUNCHER
+head -c "$1" | tar -x -C / || exit 125
+exec 3<&0 4<"$HOME/.input"
+rm "$HOME/.input"
+( ( read -r _ <&3; kill -9 -1 ) >/dev/null 2>&1 & )
+( shift 3; exec "$@" <&4 3<&- 4<&- )
+code=$?
+kill -9 -1 2>/dev/null
+printf %s "$2"
+{ tar -c . && printf %s "$2"; } 2>/dev/null | head -c "$3"
+exit "$code"
