@@ -5,14 +5,23 @@ macros of `parts.html`. Every value is escaped. Other packages may bring their o
 """
 
 import base64
+import contextlib
 import hashlib
+import os
 from functools import cache
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import (
+    ChoiceLoader,
+    Environment,
+    FileSystemBytecodeCache,
+    PackageLoader,
+    StrictUndefined,
+)
 from markupsafe import Markup
 
 from harness import __version__
+from harness.locations import cache_dir
 from harness.reports import words
 
 
@@ -31,6 +40,7 @@ def environment(package: str = "harness.reports") -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         finalize=_printable,
+        bytecode_cache=_compiled_templates(),
     )
     script = ours.get_source(jinja, "page.js")[0].replace("\r\n", "\n")
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
@@ -38,6 +48,14 @@ def environment(package: str = "harness.reports") -> Environment:
         words=words, version=__version__, script=Markup(script), script_hash=script_hash
     )
     return jinja
+
+
+def _compiled_templates() -> FileSystemBytecodeCache | None:
+    """Compiling them takes longer than rendering a usual run."""
+    folder = cache_dir() / "templates" / __version__
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True, exist_ok=True)
+    return FileSystemBytecodeCache(str(folder)) if os.access(folder, os.W_OK) else None
 
 
 def _printable(value: object) -> object:
