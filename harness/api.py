@@ -12,6 +12,7 @@ from harness.reports.summary import summarise
 from harness.runs import evaluate as runs
 from harness.runs.evaluate import Observer
 from harness.runs.options import Options
+from harness.runs.plan import Plan
 from harness.runs.results import Run, TrialResult
 from harness.suites import load
 from harness.suites.model import Suite
@@ -21,6 +22,7 @@ __all__ = [
     "Lift",
     "Observer",
     "Options",
+    "Plan",
     "Run",
     "Suite",
     "TrialResult",
@@ -29,6 +31,7 @@ __all__ = [
     "lifts",
     "load_run",
     "load_suite",
+    "plan",
 ]
 
 
@@ -57,28 +60,40 @@ def load_suite(
     return load.load_suite(Path(path), evals=Path(evals) if evals else None, cases=cases, tags=tags)
 
 
+def plan(
+    suite: Suite, options: Options | None = None, *, environ: Mapping[str, str] | None = None
+) -> Plan:
+    """Finds the agents, the judge and their credentials, and runs nothing. Credentials come from
+    `environ`, by default the process's. Raises BenchError for whatever is missing."""
+    return runs.plan_run(suite, options or Options(), os.environ if environ is None else environ)
+
+
 def evaluate(
-    suite: Suite,
+    suite: Suite | Plan,
     options: Options | None = None,
     *,
     observer: Observer | None = None,
     environ: Mapping[str, str] | None = None,
 ) -> Run:
-    """Runs the suite, stores the run and returns it. Credentials come from `environ`, by default
-    the process's. Raises BenchError, before any model call, if the run cannot start."""
+    """Runs a suite, or a plan that was made for one, and returns the stored run.
+
+    Raises BenchError, before any model call, if the run cannot start.
+    """
     return asyncio.run(evaluate_async(suite, options, observer=observer, environ=environ))
 
 
 async def evaluate_async(
-    suite: Suite,
+    suite: Suite | Plan,
     options: Options | None = None,
     *,
     observer: Observer | None = None,
     environ: Mapping[str, str] | None = None,
 ) -> Run:
     """As `evaluate`. Once trials have begun, cancelling it returns the run as far as it got."""
-    plan = runs.plan_run(suite, options or Options(), os.environ if environ is None else environ)
-    return await runs.evaluate(plan, observer or Observer())
+    if isinstance(suite, Plan) and (options or environ):
+        raise BenchError("A plan has its options and credentials already.")
+    planned = suite if isinstance(suite, Plan) else plan(suite, options, environ=environ)
+    return await runs.evaluate(planned, observer or Observer())
 
 
 def load_run(reference: str | Path | None = None, jobs_dir: str | Path = "jobs") -> Run:

@@ -7,3 +7,9 @@ class BenchError(Exception):
 
 class SandboxError(BenchError):
     """A sandbox could not be prepared or broke. During a trial, this is never the agent's fault."""
+
+
+def missing_extra(what: str, extra: str) -> BenchError:
+    return BenchError(
+        f"{what} needs the `{extra}` extra. In a clone of skill-lift, run: pip install '.[{extra}]'"
+    )

@@ -1,5 +1,6 @@
 """Facts that are slow to find out and never change, kept in the cache folder."""
 
+import contextlib
 import json
 from collections.abc import Callable
 from pathlib import Path
@@ -24,7 +25,9 @@ def recall(key: str) -> Any:
 
 
 def remember(key: str, value: T) -> T:
-    write_json(_path(key), value)
+    # A cache that cannot be written only makes things slower.
+    with contextlib.suppress(OSError):
+        write_json(_path(key), value)
     return value
 
 

@@ -30,6 +30,11 @@ def test_a_program_loads_evaluates_and_reads_back(
     assert capsys.readouterr() == ("", "")
 
 
+def test_a_plan_finds_a_missing_credential_without_running(make_skill):
+    with pytest.raises(api.BenchError, match="ANTHROPIC_API_KEY"):
+        api.plan(api.load_suite(str(make_skill())), environ={})
+
+
 def test_bad_options_raise_the_one_error():
     with pytest.raises(api.BenchError, match="--runs"):
         api.Options(runs=0)

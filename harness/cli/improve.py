@@ -9,7 +9,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli import options as flags
-from harness.errors import BenchError
+from harness.errors import BenchError, missing_extra
 
 if TYPE_CHECKING:
     from harness.evolve.candidate import Target
@@ -73,7 +73,7 @@ def improve(
 ) -> None:
     """Evolve a skill with GEPA, and test the result on held-out cases."""
     if not find_spec("gepa"):
-        raise BenchError("This needs GEPA. Install it with: pip install 'skill-lift[gepa]'")
+        raise missing_extra("`bench skills improve`", "gepa")
     from harness.cli import running
     from harness.cli.signals import until_signalled
     from harness.evolve import improve as evolve

@@ -15,6 +15,7 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
+from harness import api
 from harness.cli.common import FAILED, INCOMPLETE, INTERRUPTED, console, print_json, say, show
 from harness.cli.signals import until_signalled
 from harness.errors import BenchError
@@ -119,7 +120,7 @@ def report(run: Run, *, as_json: bool) -> None:
 
 def carry_out(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
     with live_progress(verbose=verbose) as observer:
-        run = until_signalled(runs.evaluate(replace(plan, budget=budget), observer))
+        run = until_signalled(api.evaluate_async(replace(plan, budget=budget), observer=observer))
     if run.manifest.kind == "skill-eval":
         publish(run)
     return run

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -127,22 +128,25 @@ def evaluate_skill(
 
 
 def _plan(suite: "Suite", options: "Options", *, dry: bool, alone: bool) -> "Plan":
+    from harness import api
     from harness.runs.evaluate import plan_run
     from harness.runs.resume import NothingToResume
 
+    make = partial(plan_run, env=os.environ, dry=True) if dry else api.plan
     try:
-        return plan_run(suite, options, os.environ, dry=dry)
+        return make(suite, options)
     except NothingToResume:
         if alone:
             raise
         # The command that is being resumed had not come to this skill.
-        return plan_run(suite, options.model_copy(update={"resume": False}), os.environ, dry=dry)
+        return make(suite, options.model_copy(update={"resume": False}))
 
 
 def _load(folder: Path, evals: Path | None, cases: list[str], tags: list[str]) -> list["Suite"]:
     """In a folder of many skills, one with nothing to run is passed over, and that is said."""
+    from harness.api import load_suite
     from harness.suites.discover import NoSuite
-    from harness.suites.load import find_skills, load_suite
+    from harness.suites.load import find_skills
     from harness.suites.selection import select
 
     roots = find_skills(folder)

@@ -2,17 +2,28 @@
 
 import importlib.util
 import json
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
+from harness import __version__
+from harness.memo import remembered
+
+_MODELS = "model_prices_and_context_window_backup.json"
 _KEPT = ("mode", "max_output_tokens", "supports_function_calling", "supports_reasoning")
 
 
+@lru_cache(maxsize=256)
 def facts(model: str) -> dict[str, Any]:
     """Prices and abilities. It is empty for a model that LiteLLM does not list."""
-    table = _models()
-    return table.get(model) or table.get(model.partition("/")[2]) or {}
+
+    def look_up() -> dict[str, Any]:
+        table = _models()
+        return table.get(model) or table.get(model.partition("/")[2]) or {}
+
+    # The table is megabytes long, and a run needs a line or two of it.
+    stamp = _path(_MODELS).stat().st_mtime_ns if _path(_MODELS).exists() else 0
+    return remembered(f"model {__version__} {stamp} {model}", look_up)
 
 
 @cache
@@ -24,13 +35,17 @@ def providers() -> frozenset[str]:
 def _models() -> dict[str, dict[str, Any]]:
     return {
         model: {k: v for k, v in known.items() if k in _KEPT or ("cost" in k and "token" in k)}
-        for model, known in _read("model_prices_and_context_window_backup.json").items()
+        for model, known in _read(_MODELS).items()
     }
 
 
-def _read(name: str) -> dict[str, Any]:
+def _path(name: str) -> Path:
     spec = importlib.util.find_spec("litellm")
+    return Path(str(spec and spec.origin)).with_name(name)
+
+
+def _read(name: str) -> dict[str, Any]:
     try:
-        return dict(json.loads(Path(str(spec and spec.origin)).with_name(name).read_bytes()))
+        return dict(json.loads(_path(name).read_bytes()))
     except (OSError, ValueError):
         return {}

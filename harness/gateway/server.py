@@ -18,7 +18,8 @@ from harness.gateway.proxy import Proxy, Switch
 from harness.gateway.record import ProviderFailure, Record
 from harness.gateway.routes import Route
 
-STALL_SEC = 180
+# As long as Codex itself waits, since a model may reason in silence.
+STALL_SEC = 300
 _TOKEN_HEADERS = ("x-api-key", "x-goog-api-key", "authorization")
 
 

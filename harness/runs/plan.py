@@ -8,7 +8,7 @@ from pathlib import Path
 from types import ModuleType
 
 from harness import __version__
-from harness.errors import BenchError
+from harness.errors import BenchError, missing_extra
 from harness.files import digest, tree_digest
 from harness.gateway.budget import Account, Budget
 from harness.gateway.hosts import AllowedHosts
@@ -131,9 +131,7 @@ def cluster() -> ModuleType:
     try:
         return importlib.import_module("harness.cluster.client")
     except ImportError as error:
-        raise BenchError(
-            "--scheduler needs Dask. Install skill-lift with its `dask` extra."
-        ) from error
+        raise missing_extra("--scheduler", "dask") from error
 
 
 def new_budget(options: Options) -> Budget | None:

@@ -30,6 +30,7 @@ class Runner(Protocol):
 class LocalRunner:
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
+        self._left = len(rig.plan.pending)
         sandbox, plan = rig.sandbox, rig.plan
         info = SandboxInfo(
             name=sandbox.name,
@@ -42,4 +43,8 @@ class LocalRunner:
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]
     ) -> TrialResult:
-        return await run_trial(slot, self._rig, earlier, on_start)
+        result = await run_trial(slot, self._rig, earlier, on_start)
+        self._left -= 1
+        if 0 < self._left <= self._rig.throttle.running:
+            await self._rig.sandbox.wind_down()
+        return result

@@ -149,6 +149,9 @@ class Sandbox(Protocol):
 
     async def close(self) -> None: ...
 
+    async def wind_down(self) -> None:
+        """Few more jobs will start, so what is kept ready for them may go."""
+
     def version(self) -> str: ...
 
     def capacity(self) -> tuple[int, int]:

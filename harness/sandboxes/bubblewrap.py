@@ -72,6 +72,9 @@ class BubblewrapSandbox:
     async def close(self) -> None:
         """Nothing outlives a job."""
 
+    async def wind_down(self) -> None:
+        """Nothing is kept ready."""
+
     async def build(self, recipe: Recipe) -> Image:
         if recipe.custom:
             raise SandboxError(

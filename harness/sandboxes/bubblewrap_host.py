@@ -16,6 +16,7 @@ from harness.errors import SandboxError
 from harness.files import digest, files_under, tree_digest
 from harness.locations import PACKAGE, cache_dir
 from harness.log import log
+from harness.memo import remembered
 from harness.sandboxes.base import Platform
 
 _SYSTEM = ("/usr", "/bin", "/sbin", "/lib", "/lib32", "/lib64")
@@ -49,7 +50,10 @@ def find_python() -> Python:
     if system := shutil.which("python3", path=SYSTEM_PATH):
         recent = [system, "-ISc", "import sys; sys.exit(sys.version_info < (3, 9))"]
         visible = any(Path(system).resolve().is_relative_to(folder) for folder in _SYSTEM)
-        if visible and subprocess.run(recent, capture_output=True).returncode == 0:
+        key = f"recent {system} {os.stat(system).st_mtime_ns}"
+        if visible and remembered(
+            key, lambda: not subprocess.run(recent, capture_output=True).returncode
+        ):
             return Python(system, system)
     program = f"bin/python{sys.version_info.major}.{sys.version_info.minor}"
     return Python(
@@ -125,7 +129,17 @@ def install_requirements(folder: Path, python: Python) -> Path:
             return target
         _refuse_source_builds(folder)
         log.info("installing requirements", into=str(target))
-        command = [sys.executable, "-m", "pip", "--python", python.on_host, "install", "--quiet"]
+        # -P: the current folder is the suite's, and a pip.py there must not be imported.
+        command = [
+            sys.executable,
+            "-P",
+            "-m",
+            "pip",
+            "--python",
+            python.on_host,
+            "install",
+            "--quiet",
+        ]
         command += ["--only-binary=:all:", "--target", f"{scratch}/site", "-r", "requirements.txt"]
         done = subprocess.run(
             command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, umask=0o022

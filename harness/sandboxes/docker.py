@@ -241,6 +241,12 @@ class DockerSandbox:
         finally:
             idle.append(relay)
 
+    async def wind_down(self) -> None:
+        spare = [relay for idle in self._idle.values() for relay in idle[:-1]]
+        for idle in self._idle.values():
+            del idle[:-1]
+        await asyncio.gather(*map(self._discard, spare))
+
     async def _new_relay(self, network: bool) -> Relay:
         name = self._new_name()
         source = (_INSIDE / "relay.py").read_text(encoding="utf-8")

@@ -288,4 +288,4 @@ def test_resuming_refuses_another_experiment(improve, world, skill_of):
 def test_without_the_extra_it_says_how_to_install_it(improve, skill_of, monkeypatch):
     monkeypatch.setitem(sys.modules, "gepa", None)
     done = improve(skill_of(3))
-    assert (done.code, "skill-lift[gepa]" in done.err) == (2, True)
+    assert (done.code, "pip install '.[gepa]'" in done.err) == (2, True)

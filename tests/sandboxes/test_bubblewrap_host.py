@@ -46,3 +46,8 @@ def test_requirements_that_could_run_code_or_read_the_host_are_refused(bubblewra
         host.install_requirements(
             write_files(tmp_path, {"requirements.txt": f"--no-index\n{line}"}), host.find_python()
         )
+
+
+def test_a_suites_file_is_not_imported_in_place_of_pip(bubblewrap, tmp_path):
+    files = {"requirements.txt": "--no-index\n", "pip.py": "import antigravity_is_not_here\n"}
+    assert host.install_requirements(write_files(tmp_path, files), host.find_python()).is_dir()

@@ -4,7 +4,7 @@ import importlib
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
-from harness.errors import BenchError
+from harness.errors import missing_extra
 from harness.unit.adapters.base import Connection
 from harness.unit.launchers import Launcher
 from harness.unit.skill import CallableSkill
@@ -24,8 +24,5 @@ def adapter_for(skill: CallableSkill) -> Connect:
     try:
         connect: Connect = importlib.import_module(f"{__package__}.{ADAPTERS[kind]}").connect
     except ImportError as error:
-        raise BenchError(
-            f"{skill.path}: the {kind} adapter cannot be loaded: {error}. "
-            f"Run `pip install 'skill-lift[{kind}]'`."
-        ) from error
+        raise missing_extra(f"{skill.path}: the {kind} adapter ({error})", kind) from error
     return connect
