@@ -21,14 +21,23 @@ class ClaudeCodeEvents(Transcript):
         # A prompt such as `/name` loads the skill with no tool call.
         for name in re.findall(r"Base directory for this skill: \S*/([^/\n]+)\n", text):
             self.note_skill(name)
+        # The `init` event leaves out a skill that only the model may invoke.
+        offered = text.partition("available for use with the Skill tool:")[2]
+        self._note_listed(re.findall(r"(?m)^- (\S+?)(?:: |$)", offered))
+
+    def _note_listed(self, names: list[str]) -> None:
+        if names:
+            # A plugin's skills are named `plugin:skill`.
+            bare = {name.rpartition(":")[2] for name in names}
+            self.skills_listed = (self.skills_listed or set()) | bare | set(names)
 
     def read_event(self, event: dict[str, Any]) -> None:
         match event["type"], event.get("subtype"):
             case "system", "init":
                 self.session_id = str(event["session_id"])
-                # A plugin's skills are named `plugin:skill`.
-                listed = {*event["skills"], *event.get("slash_commands", [])}
-                self.skills_listed = set(event["skills"]) | {n.partition(":")[2] for n in listed}
+                self.skills_listed = self.skills_listed or set()
+                of_plugins = [name for name in event.get("slash_commands", []) if ":" in name]
+                self._note_listed([*event["skills"], *of_plugins])
             case "system", "hook_response":
                 self.blocked += filter(None, [_block(event)])
             case "system", "task_started" if event.get("task_type") != "local_bash":

@@ -47,7 +47,7 @@ def _read_rule(name: str) -> _Rule:
     found = _RULE.fullmatch(name.strip().lower())
     if not found or not 0 < int(found[2] or 1) < 65536:
         raise BenchError(
-            f"--allow-host {name!r}: give a host and at most a port, such as pypi.org, "
+            f"--allow-host {name!r}: give a host and at most a port, such as example.com, "
             "*.example.com or localhost:8080."
         )
     return _Rule(_plain(found[1]), int(found[2]) if found[2] else None)

@@ -118,7 +118,7 @@ class Supervisor:
                 f"the agent failed: {transcript.error or f'exit {ended.code}: {said}'}",
             )
         listed = transcript.skills_listed
-        if listed is not None and (missing := self._task.skills.keys() - listed):
+        if listed is not None and (missing := self._task.skills_due() - listed):
             return Outcome(
                 Ending.SKILL_NOT_LISTED,
                 f"the agent did not list the skill {min(missing)}. Check `name` and `description` "

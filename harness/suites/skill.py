@@ -63,6 +63,8 @@ def read_skill(
     description = str(front.get("description") or "").strip()
     warnings += (f"{path}: {problem}" for problem in _front_problems(front, folder))
     chosen = name or (declared if not name_problem(declared) else folder)
+    # Claude Code does not see a skill whose folder has a space in its name.
+    chosen = "-".join(chosen.split()) or chosen
     if problem := name_problem(chosen):
         raise BenchError(f"{path}: the name {chosen!r} {problem}. Set `name` in the front matter.")
 

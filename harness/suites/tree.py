@@ -1,6 +1,7 @@
 """Walks a stranger's folders, within limits and without leaving the project."""
 
 import os
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -21,6 +22,8 @@ KEY_FILES = {".env", ".env.local"}
 # A folder that holds one of these is a virtual environment, or earlier results: ours or
 # skill-creator's.
 _HIDING_FILES = (OUTPUT_MARKER, "pyvenv.cfg", "eval_metadata.json")
+_REPORT_SUFFIXES = (".json", ".html", ".md", ".xml", ".csv", ".txt", ".log")
+_RUN_ID = re.compile(rb"\b20\d{6}-\d{6}-[0-9a-f]{6}\b")
 
 
 def project_root(folder: Path) -> Path:
@@ -56,6 +59,14 @@ def holds_output(folder: Path) -> bool:
     return any(os.path.exists(folder / name) for name in _HIDING_FILES)
 
 
+def _is_report(path: Path) -> bool:
+    """Each of our reports names its run near the top, wherever the user has saved it."""
+    if path.suffix not in _REPORT_SUFFIXES or path.name.lower() == "skill.md" or not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return bool(_RUN_ID.search(stream.read(2**15)))
+
+
 def walk(
     top: Path,
     project: Path,
@@ -86,6 +97,13 @@ def walk(
                 continue
             if real != path:
                 within_project(path, project)
+            if real.name.startswith("history.sqlite") and any(
+                real.parent.glob(f"*/{OUTPUT_MARKER}")
+            ):
+                continue
+            if not keys and _is_report(real):
+                warnings.append(f"{path}: not given to the agent, since it reports on a run.")
+                continue
             entries += 1
             size += real.stat().st_size if real.is_file() else 0
             refuse_too_much(top, entries, size)

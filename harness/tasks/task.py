@@ -1,6 +1,7 @@
 """Reads a task directory. A trial knows its case through this alone."""
 
 import posixpath
+import re
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
@@ -50,6 +51,18 @@ class Task:
 
     def workspace(self) -> dict[str, Path]:
         return {f"{self.workdir}/{name}": path for name, path in self.fixtures.items()}
+
+    def skills_due(self) -> set[str]:
+        """Those that an agent must list at its start. One with `paths` waits for such a file."""
+        front = rb"\A\s*---\n(?:(?!---).*\n)*paths:"
+        texts = {
+            name: self.skill_files.get(f"{folder}/SKILL.md") for name, folder in self.skills.items()
+        }
+        return {
+            name
+            for name, path in texts.items()
+            if not (path and re.match(front, path.read_bytes()))
+        }
 
     def inputs_digest(self) -> str:
         """Of all that the agent is given."""

@@ -153,3 +153,12 @@ def test_the_gepa_export_holds_traces_and_feedback(evaluate, demo_model):
     assert (trace["score"], trace["skill_text"]) == (1, (folder / "skill.md").read_text("utf-8"))
     assert "--kg 2.4" in trace["tool_calls"][1]["arguments"]["command"]
     assert json.loads((folder / "summary.json").read_bytes())["lifts"][0]["lift"] == 1
+
+
+@pytest.mark.parametrize("front", ["name: My Skill", "user-invocable: false", "paths: ['*.py']"])
+def test_a_skill_that_claude_code_lists_in_its_own_way_is_still_measured(
+    evaluate, make_skill, model, front
+):
+    skill = make_skill(files={"SKILL.md": f"---\ndescription: Codes.\n{front}\n---\n7421"})
+    [trial] = evaluate(skill, model([{"say": "7421"}]), "--no-baseline").trials()
+    assert (trial["error"], trial["reward"]) == (None, 1)

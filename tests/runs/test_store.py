@@ -61,3 +61,11 @@ def test_a_result_that_cannot_be_read_is_named(folder, text, cause):
     next(folder.rglob("result.json")).write_text(text, "utf-8")
     with pytest.raises(api.BenchError, match=f"result.json.*{cause}"):
         api.load_run(jobs_dir=folder / "jobs")
+
+
+def test_results_saved_inside_a_skill_are_no_part_of_it(folder, make_skill):
+    """They hold the answers, and would make `--resume` think that the skill had changed."""
+    run = api.load_run(jobs_dir=folder / "jobs")
+    skill = make_skill(files={f"saved{form.suffix}": form.render(run) for form in FORMATS.values()})
+    shutil.copytree(folder / "jobs", skill / "jobs")
+    assert list(api.load_suite(skill).skill.files) == ["SKILL.md"]

@@ -60,7 +60,7 @@ def test_skill_md_is_installed_as_plain_utf_8_however_it_was_saved(tmp_path, enc
         ("description: d", "launch", "no `name`"),
         ("name: launch", "launch", "no `description`"),
         ("name: other\ndescription: d", "other", "differs from the folder's"),
-        ("name: My Skill\ndescription: d", "My Skill", "lower-case letters"),
+        ("name: My Skill\ndescription: d", "My-Skill", "lower-case letters"),
         ("name: ../x\ndescription: d", "launch", "lower-case letters"),
         (f"name: launch\ndescription: {'d' * 1025}", "launch", "1,025 characters"),
         ("name: launch\ndescription: d\nlicence: MIT", "launch", "Did you mean 'license'?"),
