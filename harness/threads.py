@@ -1,10 +1,10 @@
-"""Blocking calls from the event loop."""
+"""Work that the event loop must not block on, or cut short."""
 
 import asyncio
 import contextlib
 import contextvars
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
 from typing import TypeVar
 
@@ -28,11 +28,15 @@ async def in_thread(call: Callable[[], T], *, abandon: bool = False) -> T:
 
     threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
     waiting = asyncio.wrap_future(outcome)
-    if abandon:
-        return await waiting
+    return await (waiting if abandon else to_its_end(waiting))
+
+
+async def to_its_end(work: Awaitable[T]) -> T:
+    """If the caller is cancelled, that takes effect once the work has ended."""
+    running = asyncio.ensure_future(work)
     try:
-        return await asyncio.shield(waiting)
+        return await asyncio.shield(running)
     except asyncio.CancelledError:
         with contextlib.suppress(Exception):
-            await waiting
+            await running
         raise

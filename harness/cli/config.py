@@ -52,7 +52,7 @@ def set_setting(
     key: _Key,
     value: Annotated[str, typer.Argument(metavar="VALUE", help="a,b is a list. null unsets it.")],
 ) -> None:
-    """Store a setting in ~/.eval-skills/config.yaml, or in the file that --config names."""
+    """Store a setting. It goes in ~/.eval-skills/config.yaml, or the file named by --config."""
     from harness.config import DEFAULT, set_value, user_file
     from harness.errors import BenchError
 

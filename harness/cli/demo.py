@@ -15,7 +15,7 @@ _SKILLS = ("shipping-quote", "incident-update")
 
 def demo(
     agents: cli.Agents = None,
-    runs: flags.Runs = 2,
+    runs: Annotated[int, typer.Option(metavar="N", help="Trials for each case and arm.")] = 2,
     sandbox: cli.SandboxName = "auto",
     base_image: cli.BaseImage = None,
     concurrency: flags.Concurrency = "auto",
@@ -23,7 +23,7 @@ def demo(
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
-    """Evaluate two example skills with the real agents and a scripted model. Needs no key."""
+    """Try it without a key. Real agents run two example skills, on a scripted model."""
     from harness.api import Options, evaluate_async
     from harness.cli import running
     from harness.cli.signals import until_signalled
@@ -67,11 +67,11 @@ def demo(
 
 def scripted_model(
     rule_file: Annotated[
-        Path | None, typer.Argument(metavar="[RULES]", help="A rule file. The demo's if left out.")
+        Path | None, typer.Argument(metavar="RULES", help="A rule file. The demo's if left out.")
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
 ) -> None:
-    """Serve the scripted model on loopback, and print the variables that point runs at it."""
+    """Serve the scripted model. It prints the variables that point runs at it."""
     import asyncio
 
     from harness.cli.signals import until_signalled

@@ -13,7 +13,9 @@ from harness.cli.common import BAD_INPUT, group, say
 from harness.cli.unit import app as unit
 from harness.errors import BenchError
 
-app = group("Measure whether an agent skill helps.")
+app = group(
+    "Measure whether an agent skill helps. Start with `bench demo`, then `bench skills eval DIR`."
+)
 app.add_typer(skills.app, name="skills")
 app.add_typer(tasks.app, name="tasks")
 app.add_typer(report.app, name="report")
@@ -45,7 +47,7 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Measure whether an agent skill helps."""
+    """Takes the options that stand before a command."""
 
 
 def main(command: typer.Typer = app) -> None:

@@ -22,7 +22,7 @@ def evaluate_package(
     arguments: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[CASE]... | diff A B", help="Cases to run, or two reports to compare."
+            metavar="CASE", help="Cases to run. `diff A B` compares two reports instead."
         ),
     ] = None,
     folder: Annotated[

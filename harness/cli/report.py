@@ -14,7 +14,7 @@ app = cli.group("Convert and compare the reports of stored runs.")
 
 _NAMED = "A run's id or folder, or a JSON report."
 _Run = Annotated[
-    str | None, typer.Argument(metavar="[RUN]", help=f"{_NAMED} The latest if left out.")
+    str | None, typer.Argument(metavar="RUN", help=f"{_NAMED} The latest if left out.")
 ]
 Formats = Annotated[
     list[str] | None,
@@ -25,7 +25,7 @@ Formats = Annotated[
 
 
 def view(reference: _Run = None, jobs_dir: cli.JobsDir = Path("jobs")) -> None:
-    """Write a run's HTML report, print its path, and open it in a browser."""
+    """Open a run's HTML report. It also prints the page's path."""
     import tempfile
     import webbrowser
 
@@ -62,7 +62,7 @@ def convert(
     ] = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
 ) -> None:
-    """Print a run in another format, Markdown by default, or write it to files."""
+    """Print a run in another format. With --output-dir or several, it writes files."""
     from harness.reports.find import find_run
     from harness.reports.formats import choose_formats, write_reports
 
@@ -83,7 +83,7 @@ def diff_runs(
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
 ) -> None:
-    """Show what changed between two runs, and tell a regression from noise."""
+    """Compare two runs. It shows what changed, and tells a regression from noise."""
     from harness.reports.diff import diff, diff_document
     from harness.reports.find import find_run
     from harness.reports.terminal_changes import render_diff
@@ -98,7 +98,7 @@ def diff_runs(
 def history(
     skill: Annotated[
         str | None,
-        typer.Argument(metavar="[SKILL]", help="A skill's name or folder. All if left out."),
+        typer.Argument(metavar="SKILL", help="A skill's name or folder. All if left out."),
     ] = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,

@@ -34,7 +34,7 @@ def triggers(
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
-    """Measure whether agents load the skill when they should, and only then."""
+    """Measure whether agents load the skill when they should."""
     from harness.cli import running
     from harness.reports import triggers as report
     from harness.runs.evaluate import plan_run, rehearse

@@ -25,7 +25,7 @@ def validate(
     ] = None,
     as_json: cli.AsJson = False,
 ) -> None:
-    """List a suite's cases and triggers, and warn of what would mislead. Needs no key."""
+    """Check a suite, and list its cases. It warns of what would mislead, and needs no key."""
     from harness.suites import validation
 
     found = validation.validate(path, evals)

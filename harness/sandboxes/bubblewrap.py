@@ -30,7 +30,7 @@ from harness.sandboxes.base import (
 )
 from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
 from harness.sandboxes.transfer import is_writable, job_folders
-from harness.threads import in_thread
+from harness.threads import in_thread, to_its_end
 
 SCRATCH_PREFIX = "bench-sandbox-"
 _PACKAGES = "/opt/site-packages"
@@ -107,7 +107,8 @@ class BubblewrapSandbox:
             try:
                 await in_thread(lambda: _stage(job, root, uid))
                 await gate()
-                running, listener = await self._spawn(job, root, uid, output, stack)
+                # Killed while it starts, bubblewrap leaves a child that waits for it for ever.
+                running, listener = await to_its_end(self._spawn(job, root, uid, output, stack))
             except OSError as error:
                 raise SandboxError(f"bubblewrap could not start: {error}") from error
             if listener:

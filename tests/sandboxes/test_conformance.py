@@ -255,3 +255,18 @@ async def test_a_job_that_fills_its_folder_a_little_gets_it_back_whole(box, tmp_
         "out": b"given",
     }
     assert (left, (tmp_path / "out/d/empty").is_dir()) == (["link: not a regular file"], True)
+
+
+async def test_a_job_that_is_cancelled_while_it_starts_leaves_nothing(box):
+    word = f"300.{secrets.randbelow(10**9)}"
+    steps = (
+        [n / 2000 for n in range(60)]
+        if box.sandbox.name == "bubblewrap"
+        else [0.01, 0.05, 0.15, 0.3]
+    )
+    for delay in steps:
+        starting = asyncio.create_task(box.run(f"sleep {word}"))
+        await asyncio.sleep(delay)
+        starting.cancel()
+        assert (await asyncio.wait([starting], timeout=20))[0]
+    assert processes_with(word) == []
