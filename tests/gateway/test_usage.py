@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from harness.gateway import catalogue
+from harness.gateway import usage
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, Record
 from harness.gateway.usage import Tokens, price, read_usage
@@ -19,7 +19,7 @@ PRICES = {
 
 @pytest.fixture
 def known_prices(monkeypatch):
-    monkeypatch.setattr(catalogue, "_models", lambda: {"m": PRICES})
+    monkeypatch.setattr(usage, "facts", lambda model: PRICES)
 
 
 def metered(wire, events, size=7):
@@ -84,11 +84,14 @@ def test_a_model_that_writes_about_errors_has_not_failed():
 
 def test_a_long_input_is_priced_at_its_tier(known_prices):
     assert price("m", Tokens(input=200_000)) == 200_000
-    assert price("anthropic/m", Tokens(input=200_001)) == 400_002
+    assert price("m", Tokens(input=200_001)) == 400_002
 
 
 def test_prices_come_from_litellms_table():
     assert 0 < price("claude-opus-5-5", Tokens(input=1000, output=1000)) < 1
+    assert price("anthropic/claude-opus-5-5", Tokens(input=9)) == price(
+        "claude-opus-5-5", Tokens(input=9)
+    )
     assert price("no-such-model", Tokens(input=1000)) is None
 
 

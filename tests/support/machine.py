@@ -14,6 +14,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from ctypes.util import find_library
 from pathlib import Path
 
 import docker
@@ -28,8 +29,12 @@ os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 
 def install(packages):
-    """`packages` maps each program to the Debian package that holds it."""
-    missing = [package for program, package in packages.items() if not shutil.which(program)]
+    """`packages` maps each program or library to the Debian package that holds it."""
+    missing = [
+        package
+        for name, package in packages.items()
+        if not (shutil.which(name) or find_library(name))
+    ]
     if missing and CAN_INSTALL:
         print(f"Installing {', '.join(missing)}", flush=True)
         env = os.environ | {"DEBIAN_FRONTEND": "noninteractive"}
@@ -122,7 +127,8 @@ def prepare_docker(stack):
 
 def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    install({"bwrap": "bubblewrap", "git": "git", "chromium": "chromium"})
+    # Playwright's driver needs libatomic.
+    install({"bwrap": "bubblewrap", "git": "git", "chromium": "chromium", "atomic": "libatomic1"})
     with contextlib.ExitStack() as stack:
         return subprocess.run(sys.argv[1:], env=os.environ | prepare_docker(stack)).returncode
 
