@@ -17,7 +17,7 @@ from harness.threads import in_thread
 
 # A judged trial holds its verifier while the judge thinks. Any other is done at once.
 _MOST_JUDGING = 16
-_MOST_CHECKING = 2
+_MOST_CHECKING = 1
 _PROGRAM = ("/verifier/server.py", "/verifier/verifier.pyz")
 
 
@@ -27,11 +27,11 @@ class _Verifier:
         self._output = Output(self._replies.put_nowait)
         self._stack = contextlib.AsyncExitStack()
 
-    async def start(self, sandbox: Sandbox) -> None:
+    async def start(self, sandbox: Sandbox, judging: bool) -> None:
         sources = (PACKAGE / "grading" / "verifier_server.py", verifier_archive(schemas=True))
         command = ["python3", "-I", "-S", "-B", "-X", "utf8", *_PROGRAM]
         files: dict[str, Path | bytes] = dict(zip(_PROGRAM, sources, strict=True))
-        job = Job(sandbox.verifier_image(), command, stdin=None, files=files)
+        job = Job(sandbox.verifier_image(), command, stdin=None, files=files, gateway=judging)
         self._process = await self._stack.enter_async_context(sandbox.start(job, self._output))
         self._ended = asyncio.create_task(self._note_end())
         self._stack.callback(self._ended.cancel)
@@ -64,7 +64,7 @@ class _Verifier:
 class Verifiers:
     def __init__(self, sandbox: Sandbox) -> None:
         self._sandbox = sandbox
-        self._idle: list[_Verifier] = []
+        self._idle: dict[bool, list[_Verifier]] = {True: [], False: []}
         self._room = {
             True: asyncio.Semaphore(_MOST_JUDGING),
             False: asyncio.Semaphore(_MOST_CHECKING),
@@ -74,10 +74,10 @@ class Verifiers:
         self, files: Mapping[str, Path | bytes], env: Mapping[str, str], timeout_sec: float
     ) -> dict[str, str]:
         """`files` lie under tests/, logs/ and workspace/. Returns the verifier's, by name."""
-        async with self._room[bool(env)]:
+        async with self._room[judging := bool(env)]:
             with tempfile.SpooledTemporaryFile(2**22) as archive:
                 await in_thread(lambda: write_tar(archive, files, folders=["workspace"]))
-                verifier = await self._take()
+                verifier = await self._take(judging)
                 try:
                     reply = await asyncio.wait_for(verifier.ask(archive, env), timeout_sec)
                 except BaseException as error:
@@ -85,16 +85,17 @@ class Verifiers:
                     if isinstance(error, TimeoutError):
                         raise SandboxError(f"grading took over {timeout_sec:g} s") from error
                     raise
-            self._idle.append(verifier)
+            self._idle[judging].append(verifier)
             return reply
 
-    async def _take(self) -> _Verifier:
-        while self._idle:
-            if (verifier := self._idle.pop()).usable:
+    async def _take(self, judging: bool) -> _Verifier:
+        while idle := self._idle[judging]:
+            if (verifier := idle.pop()).usable:
                 return verifier
             await verifier.close()
-        await (verifier := _Verifier()).start(self._sandbox)
+        await (verifier := _Verifier()).start(self._sandbox, judging)
         return verifier
 
     async def close(self) -> None:
-        await asyncio.gather(*(verifier.close() for verifier in self._idle))
+        closing = [verifier.close() for idle in self._idle.values() for verifier in idle]
+        await asyncio.gather(*closing, self._sandbox.wind_down())

@@ -77,6 +77,8 @@ class Job:
     """Empty writable folders, beside the home and the working folder."""
     read_only_workdir: bool = False
     """Of the working folder, only what `folders` names can then be written."""
+    gateway: bool = True
+    """Without it the job has no network at all, which can be much cheaper to make."""
     links: Mapping[str, str] = field(default_factory=dict)
     tools: Sequence[Tool] = ()
     limits: Limits = field(default_factory=Limits)

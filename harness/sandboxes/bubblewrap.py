@@ -124,7 +124,7 @@ class BubblewrapSandbox:
         info = stack.enter_context((root / "info").open("w+b"))
         options = _packed(self._options(job, root))
         env = _packed(f"{name}={value}" for name, value in self._environment(job).items())
-        port = 0 if job.limits.network else self._port
+        port = self._port if job.gateway and not job.limits.network else 0
         # By descriptor, so that neither host paths nor secrets stand on a command line.
         with (
             theirs,

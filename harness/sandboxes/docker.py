@@ -74,7 +74,7 @@ class DockerSandbox:
         raise SandboxError(f"The verifier needs an image with Python 3.9 or later. {failures[0]}")
 
     async def close(self) -> None:
-        await asyncio.gather(*map(self._discard, self._idle[False] + self._idle[True]))
+        await self.wind_down()
         self._api.close()
 
     async def build(self, recipe: Recipe) -> Image:
@@ -97,20 +97,28 @@ class DockerSandbox:
         parcel = await in_thread(lambda: stream.pack(job, _USER)) if streams else None
         if not parcel:
             await gate()
-        async with self._relay(job.limits.network) as relay:
-            name = self._new_name()
+        name = self._new_name()
+        async with contextlib.AsyncExitStack() as stack, contextlib.AsyncExitStack() as lent:
+            # Once the container has ended, the relay need not wait for its removal.
+            relay = (
+                await lent.enter_async_context(self._relay(job.limits.network))
+                if job.gateway
+                else None
+            )
+            removal = partial(in_thread, lambda: remove(self._api, name))
+            container = None
             try:
                 attachment = await in_thread(lambda: self._launch(name, job, parcel, binds, relay))
-                with contextlib.closing(attachment):
-                    container = Container(self._api, name, attachment, relay)
-                    container.listen(output, job.workdir, parcel.mark if parcel else None)
-                    if parcel:
-                        # The container is up, and does nothing until this comes.
-                        await gate()
-                        await container.send(parcel.archive)
-                    yield container
+                stack.callback(attachment.close)
+                container = Container(self._api, name, attachment, relay)
+                container.listen(output, job.workdir, parcel.mark if parcel else None)
+                if parcel:
+                    # The container is up, and does nothing until this comes.
+                    await gate()
+                    await container.send(parcel.archive)
+                yield container
             finally:
-                await in_thread(lambda: remove(self._api, name))
+                (stack if container and container.has_exited else lent).push_async_callback(removal)
 
     async def _can_stream(self, job: Job) -> bool:
         key = f"streams {job.image.id} {job.workdir}"
@@ -144,10 +152,16 @@ class DockerSandbox:
         return f"skill-lift-{secrets.token_hex(8)}"
 
     def _launch(
-        self, name: str, job: Job, parcel: stream.Parcel | None, binds: list[str], relay: Relay
+        self,
+        name: str,
+        job: Job,
+        parcel: stream.Parcel | None,
+        binds: list[str],
+        relay: Relay | None,
     ) -> Attachment:
         command, env = list(job.command), {"HOME": HOME, "LANG": "C.UTF-8", **job.env}
-        host = {"binds": binds, "network_mode": f"container:{relay.container}", "init": True}
+        network = f"container:{relay.container}" if relay else "none"
+        host = {"binds": binds, "network_mode": network, "init": True}
         launcher: dict[str, Path | bytes] = {}
         if parcel:
             command, env, host["tmpfs"] = parcel.command, env | parcel.env, parcel.tmpfs
@@ -164,6 +178,7 @@ class DockerSandbox:
                 host=host,
                 environment=env,
                 working_dir=job.workdir,
+                network_disabled=not relay,
             )
             if not parcel:
                 self._copy_in(name, job, launcher)
@@ -242,9 +257,9 @@ class DockerSandbox:
             idle.append(relay)
 
     async def wind_down(self) -> None:
-        spare = [relay for idle in self._idle.values() for relay in idle[:-1]]
+        spare = [relay for idle in self._idle.values() for relay in idle]
         for idle in self._idle.values():
-            del idle[:-1]
+            idle.clear()
         await asyncio.gather(*map(self._discard, spare))
 
     async def _new_relay(self, network: bool) -> Relay:

@@ -18,9 +18,10 @@ from harness.threads import in_thread
 
 class Container:
     def __init__(
-        self, api: docker.APIClient, name: str, attachment: Attachment, relay: Relay
+        self, api: docker.APIClient, name: str, attachment: Attachment, relay: Relay | None
     ) -> None:
         self._api, self._name, self._attachment, self._relay = api, name, attachment, relay
+        self.has_exited = False
         self._streamed: tuple[str, Splitter] | None = None
 
     def listen(self, output: Output, workdir: str, mark: bytes | None) -> None:
@@ -37,9 +38,11 @@ class Container:
 
     async def wait(self) -> Exit:
         await self._ended.wait()
-        if not self._relay.alive:
+        if self._relay and not self._relay.alive:
             raise SandboxError("The relay to the gateway ended early. Did the engine restart?")
-        return await in_thread(self._exit)
+        ended = await in_thread(self._exit)
+        self.has_exited = True
+        return ended
 
     def _exit(self) -> Exit:
         with failures_as("follow a container"):

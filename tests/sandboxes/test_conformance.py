@@ -270,3 +270,8 @@ async def test_a_job_that_is_cancelled_while_it_starts_leaves_nothing(box):
         starting.cancel()
         assert (await asyncio.wait([starting], timeout=20))[0]
     assert processes_with(word) == []
+
+
+async def test_a_job_without_the_gateway_has_no_network_at_all(box):
+    script = f'python3 -c "{FETCH}" http://127.0.0.1:{box.port} || echo no; grep -cE "eth|en[ops]|wl" /proc/net/dev'
+    assert (await box.says(script, gateway=False)).split() == ["no", "0"]
