@@ -130,13 +130,15 @@ def test_running_out_of_memory_is_an_error_with_its_cause(evaluate, make_skill, 
     assert (trial["reward"], trial["error"]) == (None, "the sandbox reached its memory limit")
 
 
-@pytest.mark.parametrize(("size", "may_keep"), [(700_000, [[], [1]]), (1_500_000, [[]])])
+@pytest.mark.parametrize(("size", "first"), [(700_000, 1), (1_500_000, None)])
 def test_a_full_disk_stops_the_run_and_spoils_nothing(
-    size, may_keep, make_skill, model, real_agents, tmp_path
+    size, first, make_skill, model, real_agents, tmp_path
 ):
     if not shutil.which("bwrap"):
         unavailable("bwrap is needed to make a small disk")
-    server = model(run_then_tell(f"head -c {size} /dev/urandom > large; echo 7421"))
+    fill, tell = run_then_tell(f"head -c {size} /dev/urandom > large; echo 7421")
+    # One trial is graded while the next runs. The second waits, so that the first is saved first.
+    server = model([fill | {"times": 1}, fill | {"times": 1, "delay": 15}, fill, tell])
     (small := tmp_path / "small").mkdir()
     inside = ["bwrap", "--dev-bind", "/", "/", "--size", "1400000", "--tmpfs", small]
     then_copy = ["sh", "-c", '"$@"; code=$?; cp -r small jobs; exit $code', "sh"]
@@ -145,10 +147,7 @@ def test_a_full_disk_stops_the_run_and_spoils_nothing(
         [*inside, *then_copy, *command, "--jobs-dir", small], tmp_path, os.environ | server.env
     )
     assert (done.code, "No space left on device" in done.json["stopped"]) == (3, True)
-    rewards = [trial["reward"] for trial in done.trials()]
-    # One trial is graded while the next runs, so the disk can fill before either is saved.
-    assert len(rewards) == 3
-    assert [reward for reward in rewards if reward is not None] in may_keep
+    assert [trial["reward"] for trial in done.trials()] == [first, None, None]
     resumed = run_command([*command, "--resume"], tmp_path, os.environ | server.env)
     assert [trial["reward"] for trial in resumed.trials()] == [1, 1, 1]
 
