@@ -129,6 +129,15 @@ def run_command(command, cwd, env):
     )
 
 
+def holds(read, written):
+    """All that was written is in what was read, which may have more."""
+    if isinstance(written, dict):
+        return all(key in read and holds(read[key], value) for key, value in written.items())
+    if isinstance(written, list):
+        return len(read) == len(written) and all(map(holds, read, written))
+    return read == written
+
+
 def stored(trial, name):
     return json.loads(Path(trial["dir"], name).read_bytes())
 

@@ -1,0 +1,81 @@
+"""All that a release offered is still there. `releases/` is written by `record`; never edit it."""
+
+import json
+import os
+from pathlib import Path
+
+import pytest
+
+from tests.contract import scenarios, surface
+
+RELEASES = {
+    path.stem: json.loads(path.read_bytes())
+    for path in sorted(Path(__file__).with_name("releases").glob("*.json"))
+}
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
+
+
+def test_every_command_line_is_still_taken(release):
+    commands, broken = surface.commands(), []
+    for words, old in release["commands"].items():
+        new = commands[words]
+        pairs = [(flag, facts, new["flags"].get(flag)) for flag, facts in old["flags"].items()]
+        pairs += [
+            (f"argument {n}", was, new["arguments"][n]) for n, was in enumerate(old["arguments"])
+        ]
+        broken += [f"{words} {name}" for name, was, now in pairs if not takes_as_much(was, now)]
+        added = [facts for flag, facts in new["flags"].items() if flag not in old["flags"]]
+        added += new["arguments"][len(old["arguments"]) :]
+        broken += [f"{words} needs more" for facts in added if facts["required"]]
+    assert broken == []
+
+
+def takes_as_much(was, now):
+    return (
+        now is not None
+        and now["required"] <= was["required"]
+        and now["several"] >= was["several"]
+        and now.get("takes_value") == was.get("takes_value")
+        and was.get("variable") in (None, now.get("variable"))
+        and (was["required"] or now["default"] == was["default"])
+    )
+
+
+def test_every_python_name_is_still_there_and_takes_the_same_calls(release):
+    names, broken = surface.python_names(), []
+    for name, old in release["python"].items():
+        if name not in names:
+            broken.append(f"{name} is gone")
+        elif name.endswith(" requires"):
+            broken += [f"{name} {method}" for method in names[name] if method not in old]
+        elif old is not None and not takes_the_same_calls(old, names[name]):
+            broken.append(f"{name} takes other arguments")
+    assert broken == []
+
+
+def takes_the_same_calls(old, new):
+    if new is None:
+        return False
+    was, now = ([p["name"] for p in parts if p["by_position"]] for parts in (old, new))
+    needed_then, needed_now = ({p["name"] for p in parts if p["required"]} for parts in (old, new))
+    kept = {part["name"] for part in old} <= {part["name"] for part in new}
+    return kept and now[: len(was)] == was and needed_now <= needed_then
+
+
+@pytest.mark.parametrize("group", scenarios.GROUPS)
+def test_exit_codes_and_json_fields_are_kept(group, real_agents, bubblewrap, tmp_path):
+    played, broken = scenarios.play(group, tmp_path, dict(os.environ)), []
+    for release in RELEASES.values():
+        for line, old in release["lines"].get(group, {}).items():
+            new = played[line]
+            if new["exit"] != old["exit"]:
+                broken.append(f"{line}: exits {new['exit']}, not {old['exit']}")
+            for path, kinds in old["fields"].items():
+                now = new["fields"].get(path, "").split()
+                if not now or not set(kinds.split()) - {"null"} <= set(now):
+                    broken.append(f"{line}: {path} was {kinds}, and is {now or 'gone'}")
+    assert broken == []
