@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.files import place_all
-from harness.gateway.scripted import server
-from harness.gateway.scripted.rules import Script
 from harness.locations import cache_dir
+from harness.scripted import server
+from harness.scripted.rules import Script
 
 BENCH = str(Path(sys.executable).with_name("bench"))
 SKILL = "---\nname: launch\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"

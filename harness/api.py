@@ -9,11 +9,11 @@ from pathlib import Path
 from harness.errors import BenchError
 from harness.reports.find import find_run
 from harness.reports.summary import summarise
+from harness.results.model import Run, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.evaluate import Observer
 from harness.runs.options import Options
 from harness.runs.plan import Plan
-from harness.runs.results import Run, TrialResult
 from harness.suites import load
 from harness.suites.model import Suite
 

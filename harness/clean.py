@@ -15,7 +15,7 @@ from typing import Any
 import docker
 
 from harness.errors import BenchError, SandboxError
-from harness.runs.store import RunPaths
+from harness.results.store import RunPaths
 from harness.sandboxes import docker_engine as engine
 from harness.sandboxes.bubblewrap import SCRATCH_PREFIX
 

@@ -14,9 +14,9 @@ from harness.agents.registry import AGENTS, added_agents, find_agent, is_install
 from harness.errors import BenchError
 from harness.grading.choose_judge import choose_judge
 from harness.locations import cache_dir
+from harness.runs.choose_sandbox import SANDBOXES, Needs
 from harness.sandboxes.base import Platform
 from harness.sandboxes.bubblewrap_host import host_platform
-from harness.sandboxes.choose import SANDBOXES, Needs
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from harness.agents import node
 from harness.agents.transcript import Transcript
 from harness.gateway.pairing import find_route
 from harness.gateway.routes import Route
-from harness.packages.model import Package
 from harness.sandboxes.base import Platform
 from harness.suites.model import AgentSettings, Case
+from harness.suites.package import Package
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from harness.agents.claude_code_events import ClaudeCodeEvents
 from harness.agents.parts import beyond_any_agent, links_into, markdown
 from harness.agents.transcript import Transcript
 from harness.gateway.routes import Route
-from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
+from harness.suites.package import Package
 
 _CONFIG = f"{HOME}/.claude"
 

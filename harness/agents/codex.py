@@ -12,9 +12,9 @@ from harness.agents.base import Agent, Launch, Session
 from harness.agents.codex_events import CodexEvents
 from harness.agents.parts import beyond_any_agent, hook_event, hook_limit, lacking_hooks, links_into
 from harness.agents.transcript import Transcript
-from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
+from harness.suites.package import Package
 
 _TOKEN = "BENCH_GATEWAY_TOKEN"
 _CONFIG = f"{HOME}/.codex"

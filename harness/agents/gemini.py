@@ -20,9 +20,9 @@ from harness.agents.parts import (
 from harness.agents.transcript import Transcript
 from harness.errors import BenchError
 from harness.gateway.routes import Route
-from harness.packages.model import Package
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
+from harness.suites.package import Package
 
 _CONFIG = f"{HOME}/.gemini"
 _EVENTS = {

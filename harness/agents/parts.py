@@ -4,8 +4,8 @@ import json
 from collections.abc import Collection
 from typing import Any
 
-from harness.packages.model import EVENTS, Package
 from harness.suites.model import Case
+from harness.suites.package import EVENTS, Package
 
 
 def links_into(folder: str, skills: dict[str, str]) -> dict[str, str]:

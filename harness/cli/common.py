@@ -117,7 +117,7 @@ def say(text: str, style: str = "") -> None:
     """Progress and messages go to standard error."""
     from rich.text import Text
 
-    from harness.reports.words import printable
+    from harness.words import printable
 
     show([Text(printable(text), style=style)], stderr=True)
 

@@ -24,13 +24,13 @@ def demo(
     verbose: cli.Verbose = False,
 ) -> None:
     """Try it without a key. Real agents run two example skills, on a scripted model."""
+    from harness import words
     from harness.api import Options, evaluate_async
     from harness.cli import running
     from harness.cli.signals import until_signalled
-    from harness.gateway.scripted import rules, server
-    from harness.reports import words
     from harness.reports.document import to_document
-    from harness.runs.results import Run
+    from harness.results.model import Run
+    from harness.scripted import rules, server
     from harness.suites.load import load_suite
 
     options = Options(
@@ -75,7 +75,7 @@ def scripted_model(
     import asyncio
 
     from harness.cli.signals import until_signalled
-    from harness.gateway.scripted import rules, server
+    from harness.scripted import rules, server
 
     script = rules.read_script(rule_file or shipped("evals") / "scripted-model.yaml")
 

@@ -125,9 +125,9 @@ def _apply(result: "Result") -> bool:
 
 def _watcher(live: "Observer") -> "Watcher":
     """The search's many small runs get a line for each trial. The comparison gets the usual bar."""
+    from harness import words
     from harness.evolve.trials import Watcher
-    from harness.reports import words
-    from harness.runs.results import Manifest, Slot, TrialResult
+    from harness.results.model import Manifest, Slot, TrialResult
 
     class Lines(Watcher):
         def __init__(self) -> None:

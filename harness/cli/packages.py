@@ -64,7 +64,7 @@ def evaluate_package(
 ) -> None:
     """Run the cases of the package or plugin in this folder. Exits 1 if one fails."""
     from harness.cli import running
-    from harness.packages.report import to_report
+    from harness.reports.package import to_report
     from harness.runs.evaluate import plan_run, rehearse
 
     names = arguments or []
@@ -97,8 +97,8 @@ def evaluate_package(
 
 
 def _load(folder: Path, names: list[str], target: str | None) -> "Suite":
-    from harness.packages.read import PACKAGE_FILE, PLUGIN_FILE, is_package
     from harness.suites.load import load_suite
+    from harness.suites.package_parts import PACKAGE_FILE, PLUGIN_FILE, is_package
 
     if not is_package(folder):
         raise BenchError(
@@ -114,8 +114,8 @@ def _load(folder: Path, names: list[str], target: str | None) -> "Suite":
 
 
 def _show(result: dict[str, Any]) -> None:
-    from harness.packages.report import results_table
-    from harness.reports import words
+    from harness import words
+    from harness.reports.package import results_table
     from harness.reports.terminal_text import draw, plain, wrapped
 
     if result["scripted"]:
@@ -152,7 +152,7 @@ def _write(result: dict[str, Any], path: Path) -> None:
 
 
 def _diff(names: list[str], *, as_json: bool) -> None:
-    from harness.packages.report import differences, read_report
+    from harness.reports.package import differences, read_report
     from harness.reports.tables import Table
     from harness.reports.terminal_text import draw
 

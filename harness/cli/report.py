@@ -106,10 +106,10 @@ def history(
     """Show how a skill's lift has moved from run to run."""
     from dataclasses import asdict
 
-    from harness import history as index
-    from harness.reports import words
+    from harness import words
+    from harness.reports import history as index
     from harness.reports.terminal_changes import render_history
-    from harness.runs.results import FORMAT
+    from harness.results.model import FORMAT
     from harness.suites.skill import read_skill
 
     for problem in index.refresh(jobs_dir):

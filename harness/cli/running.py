@@ -15,19 +15,19 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
-from harness import api
+from harness import api, words
 from harness.cli.common import FAILED, INCOMPLETE, INTERRUPTED, console, print_json, say, show
 from harness.cli.signals import until_signalled
 from harness.errors import BenchError
 from harness.gateway.budget import Account
 from harness.log import logging_to
-from harness.reports import terminal, words
+from harness.reports import terminal
 from harness.reports.document import to_document
 from harness.reports.gates import Gates, check
 from harness.reports.terminal_text import plain
+from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.plan import Plan
-from harness.runs.results import Manifest, Run, Slot, TrialResult
 
 
 class _Live(runs.Observer):
@@ -92,7 +92,7 @@ def live_progress(*, verbose: bool) -> Iterator[runs.Observer]:
 
 def publish(run: Run) -> None:
     """Writes the run's page and indexes it. The results are stored already, so a failure warns."""
-    from harness import history
+    from harness.reports import history
     from harness.reports.formats import write_page
 
     try:

@@ -81,8 +81,8 @@ def evaluate_skill(
     from harness.reports.find import find_run
     from harness.reports.formats import choose_formats, write_reports
     from harness.reports.gates import Gates
+    from harness.results.store import RunPaths
     from harness.runs.evaluate import rehearse
-    from harness.runs.store import RunPaths
 
     options = flags.options_from(context, baseline=not no_baseline)
     choose_formats(formats or ())

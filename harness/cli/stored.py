@@ -37,8 +37,8 @@ def regrade(
     """Grade a run's trials by the suite as it is now. No agent runs, and the old grades stay."""
     from harness.cli import running
     from harness.reports.find import find_run
+    from harness.results.store import RunPaths
     from harness.runs.resume import plan_regrade
-    from harness.runs.store import RunPaths
     from harness.suites.load import load_suite
 
     options = flags.options_from(context)
@@ -63,7 +63,7 @@ def gepa(reference: _Run = None, jobs_dir: cli.JobsDir = Path("jobs")) -> None:
     """Write a run's traces and feedback for GEPA, and print the folder."""
     from harness.reports.find import find_run
     from harness.reports.gepa import export_gepa
-    from harness.runs.store import RunPaths
+    from harness.results.store import RunPaths
 
     run = find_run(reference, jobs_dir)
     if not run.folder:

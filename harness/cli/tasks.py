@@ -27,7 +27,7 @@ def generate(
     timeout: cli.Timeout = None,
 ) -> None:
     """Write the task directories that a run would use. It prints their paths."""
-    from harness.runs.results import ARMS
+    from harness.results.model import ARMS
     from harness.suites.load import load_suite
     from harness.tasks.generate import TaskOptions, write_tasks
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from harness.cli import common as cli
-from harness.reports.words import count, printable
+from harness.words import count, printable
 
 if TYPE_CHECKING:
     from harness.suites.model import Case, Suite

@@ -14,13 +14,13 @@ from distributed import Client, KilledWorker
 from harness.cluster import ledger, parcels, worker
 from harness.errors import BenchError
 from harness.gateway.budget import Budget
+from harness.results.endings import Ending
+from harness.results.model import Slot, TrialResult
+from harness.results.store import load_trial, not_run
 from harness.runs.cast import Cast
-from harness.runs.endings import Ending
 from harness.runs.options import Options
 from harness.runs.plan import Plan
-from harness.runs.results import Slot, TrialResult
 from harness.runs.runner import Readiness
-from harness.runs.store import load_trial, not_run
 from harness.suites.model import Suite
 
 _CONNECT_SEC = 15

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from harness.errors import BenchError
 from harness.files import files_under
+from harness.results.model import Manifest
 from harness.runs.options import Options
-from harness.runs.results import Manifest
 from harness.sandboxes.transfer import receive_tar, write_tar
 from harness.suites.model import Suite
 

@@ -18,10 +18,10 @@ from harness.cluster.ledger import RemoteAccount
 from harness.cluster.parcels import Brief, pack, unpack
 from harness.errors import BenchError
 from harness.gateway.hosts import AllowedHosts
+from harness.results.model import Slot
 from harness.runs.cast import Cast, make_cast
 from harness.runs.options import Options
 from harness.runs.plan import Plan
-from harness.runs.results import Slot
 from harness.runs.rig import open_rig
 from harness.runs.runner import LocalRunner, Readiness
 from harness.sandboxes.bubblewrap import SCRATCH_PREFIX

@@ -10,10 +10,10 @@ from pydantic import BaseModel, Field, ValidationError
 from harness.errors import BenchError
 from harness.reports.find import find_run
 from harness.reports.gepa import trace_of
-from harness.reports.words import clip
-from harness.runs.store import RunPaths
+from harness.results.store import RunPaths
 from harness.suites.model import Case
 from harness.suites.text import read_json
+from harness.words import clip
 
 Example = dict[str, Any]
 _MOST_SEEDS = 6

@@ -18,9 +18,9 @@ from harness.evolve.trials import Runner, Spent, Stop, Trials, Watcher
 from harness.files import write_atomically
 from harness.log import log
 from harness.reports.summary import ROUNDING, summarise
+from harness.results.model import Run
+from harness.results.store import RunPaths, load_run
 from harness.runs import evaluate as runs
-from harness.runs.results import Run
-from harness.runs.store import RunPaths, load_run
 
 _MINIBATCH = 3
 

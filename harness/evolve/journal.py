@@ -12,8 +12,8 @@ from harness.evolve.candidate import Target
 from harness.evolve.examples import Example
 from harness.files import OUTPUT_MARKER, mark_as_output, write_json
 from harness.gateway.budget import Budget, Spend
-from harness.runs.results import FORMAT
-from harness.runs.store import new_run_id
+from harness.results.model import FORMAT
+from harness.results.store import new_run_id
 from harness.suites.text import read_bytes
 
 

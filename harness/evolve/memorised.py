@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from harness.grading.verifier.answer import holds
-from harness.reports.words import clip
 from harness.suites.model import Case, Check
+from harness.words import clip
 
 # So many words in a row are a copy, and so is the whole of a text that has the fewest.
 _COPIED_WORDS = 8

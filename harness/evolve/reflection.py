@@ -11,10 +11,10 @@ from harness.evolve.candidate import Rejected, Target
 from harness.gateway import llm
 from harness.gateway.record import Record
 from harness.grading.choose_judge import choose_judge, find_model
-from harness.reports.words import clip, some
 from harness.runs.plan import Plan
 from harness.suites.model import Skill
 from harness.suites.skill import MAX_DESCRIPTION
+from harness.words import clip, some
 
 _GOALS: dict[Target, str] = {
     "body": (

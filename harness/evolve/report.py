@@ -5,14 +5,15 @@ from typing import Any
 
 from rich.console import RenderableType
 
+from harness import words
 from harness.evolve.improve import Result
 from harness.evolve.plan import Improvement
 from harness.evolve.split import FEWEST_TO_SPLIT
 from harness.gateway.usage import Tokens, price
-from harness.reports import document, terminal, verdicts, words
+from harness.reports import document, terminal, verdicts
 from harness.reports.summary import summarise
 from harness.reports.terminal_text import plain, verdict_line, wrapped
-from harness.runs.results import FORMAT, Run
+from harness.results.model import FORMAT, Run
 
 _TOO_FEW = f"With fewer than {FEWEST_TO_SPLIT} distinct cases, none can be held out"
 _MOST_DIFF_LINES = 60

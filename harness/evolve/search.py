@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
+from harness import words
 from harness.evolve import reflection
 from harness.evolve.candidate import Rejected, part_of, with_part
 from harness.evolve.journal import Proposal
 from harness.evolve.memorised import Memory
 from harness.evolve.trials import Spent, Stop, Trials
 from harness.gateway.record import Fault, ProviderFailure, Record
-from harness.reports import words
 from harness.reports.summary import ROUNDING
 from harness.suites.model import Case
 

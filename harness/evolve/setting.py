@@ -8,13 +8,13 @@ from harness.evolve import reflection
 from harness.evolve.candidate import Rejected, Target, skill_text, with_part
 from harness.gateway import llm
 from harness.gateway.usage import Tokens, price
-from harness.reports.words import some
+from harness.results.model import Kind
 from harness.runs.evaluate import plan_run
 from harness.runs.options import Options
 from harness.runs.plan import Plan
-from harness.runs.results import Kind
 from harness.runs.triggers import as_cases
 from harness.suites.model import Case, Suite
+from harness.words import some
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from harness.evolve.journal import Journal, Purse, Sample
 from harness.evolve.setting import Setting, kind_of
 from harness.files import digest
 from harness.reports.gepa import trace_of
+from harness.results.endings import Ending
+from harness.results.model import Slot, TrialResult
+from harness.results.store import TrialPaths, load_trial
 from harness.runs import evaluate as runs
-from harness.runs.endings import Ending
 from harness.runs.plan import Plan
-from harness.runs.results import Slot, TrialResult
-from harness.runs.store import TrialPaths, load_trial
 from harness.suites.model import Case
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from harness.reports.figures import provenance
 from harness.reports.statistics import Comparison, compare
 from harness.reports.summary import ROUNDING, Lift, summarise
-from harness.runs.results import FORMAT, CaseInfo, Run
+from harness.results.model import FORMAT, CaseInfo, Run
 
 Standing = Literal["regression", "improvement", "within noise", "not comparable"]
 _STANDINGS: dict[str, Standing] = {

@@ -18,8 +18,8 @@ from harness.reports.summary import (
     summarise,
     tokens_of,
 )
-from harness.runs.results import FORMAT, Manifest, Run, Slot, TrialResult
-from harness.runs.store import RunPaths, load_run
+from harness.results.model import FORMAT, Manifest, Run, Slot, TrialResult
+from harness.results.store import RunPaths, load_run
 
 # A stored trial's fields that the document has under other names. The rest go in as they are.
 _RENAMED = {"task_name": "case", "dir": "stored_as", "error": "agent_error"}

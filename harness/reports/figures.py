@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable
 
-from harness.reports import verdicts, words
+from harness import words
+from harness.reports import verdicts
 from harness.reports.findings import kinds_of
 from harness.reports.summary import ArmSummary, Lift, difference
 from harness.reports.tables import Table
-from harness.runs.results import Run, Usage
+from harness.results.model import Run, Usage
 
 
 def measures(run: Run, lift: Lift) -> Table:

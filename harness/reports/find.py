@@ -4,11 +4,11 @@ import json
 import os
 from pathlib import Path
 
+from harness import words
 from harness.errors import BenchError
-from harness.reports import words
 from harness.reports.document import from_document
-from harness.runs.results import Run
-from harness.runs.store import RunPaths, load_run
+from harness.results.model import Run
+from harness.results.store import RunPaths, load_run
 
 _FORMS = "Name a run's id, its folder, its run.json, or a report written by --format json."
 

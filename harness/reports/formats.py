@@ -14,7 +14,7 @@ from harness.reports.junit import to_junit
 from harness.reports.markdown import to_markdown
 from harness.reports.spreadsheet import Cell, to_csv
 from harness.reports.summary import seconds_of, tokens_of
-from harness.runs.results import Run, TrialResult
+from harness.results.model import Run, TrialResult
 
 PAGE = "report.html"
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from harness import words
 from harness.errors import BenchError
-from harness.reports import words
 from harness.reports.diff import diff
 from harness.reports.notices import lost_trials
 from harness.reports.summary import ROUNDING, summarise
-from harness.runs.results import Run
+from harness.results.model import Run
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from typing import Any
 from harness.errors import BenchError
 from harness.files import write_atomically, write_json
 from harness.reports.summary import Lift, summarise
-from harness.runs.results import ARMS, Arm, Run, TrialResult
-from harness.runs.store import RunPaths, TrialPaths, load_trajectory
+from harness.results.model import ARMS, Arm, Run, TrialResult
+from harness.results.store import RunPaths, TrialPaths, load_trajectory
 from harness.tasks.layout import SKILLS
 
 

@@ -1,14 +1,15 @@
 """A run as one HTML page that needs nothing else."""
 
-from harness.reports import figures, verdicts, words
+from harness import words
+from harness.reports import figures, verdicts
 from harness.reports.findings import findings, kinds_of
 from harness.reports.notices import notices, warnings
 from harness.reports.pages import render_page
 from harness.reports.summary import ROUNDING, matchups, passes, seconds_of, summarise, tokens_of
 from harness.reports.tables import Table
 from harness.reports.trial_files import TrialFiles, read_trial_files
-from harness.runs.results import Run, TrialResult
-from harness.runs.store import RunPaths
+from harness.results.model import Run, TrialResult
+from harness.results.store import RunPaths
 
 # Characters of trajectories and files. The trials share the first, so a large run stays usable.
 _PAGE_BUDGET = 12_000_000

@@ -6,9 +6,10 @@ A test is about the with-skill arm. A baseline that fails is the point of a skil
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.reports import verdicts, words
+from harness import words
+from harness.reports import verdicts
 from harness.reports.summary import PASS_MARK, CaseSummary, Lift, mean, passes, summarise
-from harness.runs.results import CASE_SKIPPED, Run
+from harness.results.model import CASE_SKIPPED, Run
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from harness.reports import figures, verdicts, words
+from harness import words
+from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
 from harness.reports.markdown_text import escape, table
 from harness.reports.notices import notices, warnings
 from harness.reports.summary import Lift, matchups, summarise
 from harness.reports.tables import Table
-from harness.runs.results import Run
+from harness.results.model import Run
 
 # GitHub refuses a comment of more than 65,536 characters.
 _MAX_CASE_ROWS = 200

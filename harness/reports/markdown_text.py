@@ -3,7 +3,7 @@
 import re
 
 from harness.reports.tables import Table
-from harness.reports.words import printable
+from harness.words import printable
 
 _MARKUP = re.compile(r"[\\`*_\[\]<>|~&#$]|:(?=\S)|(?<=www)\.", re.IGNORECASE)
 _LIST_OR_RULE = re.compile(r"^(\d+(?=[.)](?: |$))|(?=[-+=]+(?: |$)))")

@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from harness.reports import words
+from harness import words
 from harness.reports.summary import left_out_items, summarise
-from harness.runs.results import CASE_SKIPPED, Item, Run, TrialResult
+from harness.results.model import CASE_SKIPPED, Item, Run, TrialResult
 
 
 @dataclass(frozen=True)

@@ -20,9 +20,8 @@ from jinja2 import (
 )
 from markupsafe import Markup
 
-from harness import __version__
+from harness import __version__, words
 from harness.locations import cache_dir
-from harness.reports import words
 
 
 def render_page(template: str, package: str = "harness.reports", /, **values: Any) -> str:

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Sequence
 
-from harness.reports.words import printable
+from harness.words import printable
 
 Cell = str | float | bool | None
 

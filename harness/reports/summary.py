@@ -9,7 +9,7 @@ from typing import Literal
 
 from harness.reports import statistics
 from harness.reports.statistics import Comparison, Verdict, compare
-from harness.runs.results import Arm, Manifest, Run, TargetInfo, TrialResult
+from harness.results.model import Arm, Manifest, Run, TargetInfo, TrialResult
 
 PASS_MARK = 0.5
 # Sums of fractions that are equal on paper may differ by this much.

@@ -6,13 +6,14 @@ from collections.abc import Iterator, Sequence
 from rich.console import RenderableType
 from rich.text import Text
 
-from harness.reports import figures, verdicts, words
+from harness import words
+from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
 from harness.reports.notices import notices
 from harness.reports.summary import Lift, matchups, summarise
 from harness.reports.tables import Table
 from harness.reports.terminal_text import STYLES, draw, plain, verdict_line, wrapped
-from harness.runs.results import Manifest, Run
+from harness.results.model import Manifest, Run
 
 __all__ = ["describe_plan", "plain", "render", "render_many"]
 

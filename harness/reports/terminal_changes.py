@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from rich.console import RenderableType
 
-from harness.history import Entry
-from harness.reports import words
+from harness import words
 from harness.reports.diff import Diff, TargetChange
+from harness.reports.history import Entry
 from harness.reports.summary import difference
 from harness.reports.tables import Table
 from harness.reports.terminal_text import draw, plain, verdict_line, wrapped

@@ -6,7 +6,7 @@ import rich.table
 from rich import box
 from rich.text import Text
 
-from harness.reports import words
+from harness import words
 from harness.reports.tables import Table
 
 WIDTH = 80

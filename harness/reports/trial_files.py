@@ -7,10 +7,10 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
+from harness import words
 from harness.agents.trajectory import ToolCall, Trajectory
 from harness.errors import BenchError
-from harness.reports import words
-from harness.runs.store import TrialPaths, load_trajectory
+from harness.results.store import TrialPaths, load_trajectory
 
 _CHANGES = TypeAdapter(dict[str, list[str]])
 # About what an event or a file costs in markup and title, and the least that is worth showing.

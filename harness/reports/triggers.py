@@ -6,10 +6,11 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from harness.reports import document, words
+from harness import words
+from harness.reports import document
 from harness.reports.tables import Table
 from harness.reports.terminal_text import draw, plain, wrapped
-from harness.runs.results import Run
+from harness.results.model import Run
 from harness.runs.triggers import TriggerRates, rates
 from harness.suites.model import Suite
 

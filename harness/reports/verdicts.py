@@ -1,8 +1,8 @@
 """The verdict in sentences, which every report shares."""
 
-from harness.reports import words
+from harness import words
 from harness.reports.summary import Lift, Matchup
-from harness.runs.results import Arm, Run
+from harness.results.model import Arm, Run
 
 SCOPE = "A verdict is about this suite's cases, and says nothing of others."
 

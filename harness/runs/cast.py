@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from harness.errors import BenchError
 from harness.gateway.usage import Tokens, price
 from harness.grading.choose_judge import Judge, choose_judge
+from harness.results.model import JudgeInfo, Slot, TargetInfo
+from harness.results.store import new_trial_dir
 from harness.runs.options import DEFAULT_RUNS, Options
-from harness.runs.results import JudgeInfo, Slot, TargetInfo
-from harness.runs.store import new_trial_dir
 from harness.runs.targets import Key, Target, Targets
 from harness.secrets import Secrets
 from harness.suites.model import Suite

@@ -9,8 +9,8 @@ from pathlib import Path
 from harness.errors import BenchError
 from harness.files import digest
 from harness.locations import cache_dir
-from harness.packages.read import read_package
 from harness.suites.model import Suite
+from harness.suites.package_parts import read_package
 from harness.suites.skill import read_skill
 from harness.tasks.generate import Subject
 

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 from statistics import fmean
 
 from harness.errors import BenchError
+from harness.results.store import TrialPaths, load_trial
 from harness.runs.plan import Plan
-from harness.runs.store import TrialPaths, load_trial
 
 _RECENT = 500
 

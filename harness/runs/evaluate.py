@@ -12,17 +12,17 @@ import structlog
 from harness.errors import BenchError
 from harness.files import mark_as_output
 from harness.log import log, logging_to_file
-from harness.runs.endings import RULES, Ending
+from harness.results.endings import RULES, Ending
+from harness.results.model import CASE_SKIPPED, Kind, Manifest, Run, SandboxInfo, Slot, TrialResult
+from harness.results.store import RunPaths, load_run, not_run, now
 from harness.runs.estimate import likely_cost
 from harness.runs.options import Options
 from harness.runs.plan import Plan, cluster, make_plan
-from harness.runs.results import CASE_SKIPPED, Kind, Manifest, Run, SandboxInfo, Slot, TrialResult
 from harness.runs.resume import plan_resumption
 from harness.runs.reuse import find_reusable
 from harness.runs.rig import open_rig
 from harness.runs.runner import LocalRunner, Runner
 from harness.runs.schedule import run_all
-from harness.runs.store import RunPaths, load_run, not_run, now
 from harness.suites.model import Skill, Suite
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from harness.errors import BenchError
-from harness.runs.results import ARMS, Arm
+from harness.results.model import ARMS, Arm
 
 DEFAULT_RUNS = 3
 _Amount = Annotated[float, Field(gt=0, allow_inf_nan=False)]

@@ -13,11 +13,11 @@ from harness.files import digest, tree_digest
 from harness.gateway.budget import Account, Budget
 from harness.gateway.hosts import AllowedHosts
 from harness.grading.choose_judge import Judge
+from harness.results.model import CaseInfo, Kind, Manifest, SkillInfo, Slot
+from harness.results.store import RunPaths, new_run_id, now
 from harness.runs.cast import Keys, make_cast
 from harness.runs.earlier_skill import read_earlier
 from harness.runs.options import Options
-from harness.runs.results import CaseInfo, Kind, Manifest, SkillInfo, Slot
-from harness.runs.store import RunPaths, new_run_id, now
 from harness.runs.targets import Key, Target
 from harness.secrets import Secrets
 from harness.suites.model import Case, Skill, Suite

@@ -7,12 +7,12 @@ from pathlib import Path
 from harness import __version__
 from harness.errors import BenchError
 from harness.gateway.hosts import AllowedHosts
+from harness.results.endings import RULES, Ending
+from harness.results.model import Kind, Run, TrialResult
+from harness.results.store import RunPaths, load_run, new_run_id, new_trial_dir, now
 from harness.runs.cast import Keys, describe_judge, find_judge
-from harness.runs.endings import RULES, Ending
 from harness.runs.options import Options
 from harness.runs.plan import Plan, describe_cases, make_plan, new_budget, suite_digest
-from harness.runs.results import Kind, Run, TrialResult
-from harness.runs.store import RunPaths, load_run, new_run_id, new_trial_dir, now
 from harness.suites.model import Skill, Suite
 from harness.tasks.generate import Subject, TaskOptions
 

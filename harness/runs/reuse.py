@@ -10,10 +10,10 @@ from pathlib import Path
 from harness import __version__
 from harness.errors import BenchError
 from harness.files import digest, files_under, tree_digest
-from harness.runs.endings import RULES, Ending
+from harness.results.endings import RULES, Ending
+from harness.results.model import Slot, TrialResult
+from harness.results.store import TrialPaths, load_trial
 from harness.runs.plan import Plan
-from harness.runs.results import Slot, TrialResult
-from harness.runs.store import TrialPaths, load_trial
 from harness.runs.targets import Key
 from harness.tasks.task import Task, read_task
 

@@ -17,11 +17,11 @@ from harness.gateway import llm
 from harness.gateway.server import Gateway, open_gateway
 from harness.grading.verifiers import Verifiers
 from harness.memo import recall, remember
+from harness.runs.choose_sandbox import Needs, choose_sandbox
 from harness.runs.plan import Plan
 from harness.runs.reuse import Conditions, conditions_of
 from harness.runs.throttle import Throttle
 from harness.sandboxes.base import Image, Job, Sandbox, Tool, run_to_end
-from harness.sandboxes.choose import Needs, choose_sandbox
 from harness.tasks.task import Task
 from harness.threads import in_thread
 

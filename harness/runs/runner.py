@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
-from harness.runs.results import SandboxInfo, Slot, TrialResult
+from harness.results.model import SandboxInfo, Slot, TrialResult
 from harness.runs.reuse import Conditions
 from harness.runs.rig import Rig
 from harness.runs.trial import run_trial

@@ -13,11 +13,11 @@ from harness.files import write_atomically, write_json
 from harness.gateway.grant import Grant
 from harness.gateway.proxy import proxy_variables
 from harness.gateway.record import Record
+from harness.results.endings import Ending, Outcome
+from harness.results.model import Timing
+from harness.results.store import TrialPaths
 from harness.runs.changes import keep_changes, start_state
-from harness.runs.endings import Ending, Outcome
-from harness.runs.results import Timing
 from harness.runs.rig import Rig
-from harness.runs.store import TrialPaths
 from harness.runs.supervise import Supervisor
 from harness.runs.targets import Target
 from harness.runs.throttle import Turn

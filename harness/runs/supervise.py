@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.agents.transcript import Transcript
 from harness.gateway.record import Record
-from harness.runs.endings import Ending, Outcome
+from harness.results.endings import Ending, Outcome
 from harness.sandboxes.base import MAX_OUTPUT_BYTES, Exit, Output, Process
 from harness.secrets import Secrets
 from harness.tasks.task import Task

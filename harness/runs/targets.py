@@ -8,7 +8,7 @@ from harness.agents.registry import AGENTS, find_agent
 from harness.errors import BenchError
 from harness.gateway.pairing import provider_of
 from harness.gateway.routes import MissingCredential, Route, family
-from harness.runs.results import TargetInfo
+from harness.results.model import TargetInfo
 from harness.suites.model import Case
 
 Key = tuple[str, str]

@@ -9,13 +9,13 @@ from typing import Any
 
 from harness import __version__
 from harness.gateway.record import Record
-from harness.grading.verify import verify
 from harness.log import log
-from harness.runs.endings import RULES, Ending
-from harness.runs.results import Grade, Provenance, Rewards, Slot, TrialResult, Usage
+from harness.results.endings import RULES, Ending
+from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult, Usage
+from harness.results.store import TrialPaths, load_trial, now
 from harness.runs.rig import Rig
 from harness.runs.session import Attempt, run_agent
-from harness.runs.store import TrialPaths, load_trial, now
+from harness.runs.verify import verify
 from harness.tasks.task import Task, read_task
 
 ATTEMPTS = 2

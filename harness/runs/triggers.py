@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.runs.results import Run
+from harness.results.model import Run
 from harness.suites.model import Case, Check, Skill, Suite, Trigger
 from harness.suites.skill import read_skill
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.packages.model import Package
 from harness.suites import plugin
 from harness.suites.discover import (
     PACKAGE_FILE,
@@ -27,6 +26,7 @@ from harness.suites.evals_json import Defaults, Numbered, Settings, read_entries
 from harness.suites.limits import MAX_CASES
 from harness.suites.misleading import misleading
 from harness.suites.model import Case, Skill, Suite, Trigger
+from harness.suites.package import Package
 from harness.suites.selection import refuse_duplicate_ids, select, with_unique_ids
 from harness.suites.skill import SUITE_FOLDERS, find_skill_file, is_skill, read_skill, suite_folders
 from harness.suites.text import read_json
@@ -41,7 +41,7 @@ def load_suite(
     with _readable(root):
         root, evals = _located(root, evals)
         if evals is None and (root / PACKAGE_FILE).is_file() and _has_package_cases(root):
-            from harness.packages.cases import read_package_suite
+            from harness.suites.package_cases import read_package_suite
 
             suite = read_package_suite(root)
             refuse_duplicate_ids(suite)
@@ -194,7 +194,7 @@ def _subject(
 ) -> tuple[Skill, Package | None]:
     """A lone skill often has a plugin's manifest too. The suite's kind says which is tested."""
     if is_bundle(root) and (found.case_folders or not is_skill(root)):
-        from harness.packages.read import read_package
+        from harness.suites.package_parts import read_package
 
         return read_package(root, warnings, hidden)
     name = next((own.skill_name for own in settings if own.skill_name), None)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.packages.model import Package
+from harness.suites.package import Package
 
 DEFAULT_TIMEOUT_SEC = 300
 DEFAULT_SKILL_MOUNT_DIR = "/skills"

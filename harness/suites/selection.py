@@ -7,10 +7,10 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 
 from harness.errors import BenchError
-from harness.reports.words import some
 from harness.suites.evals_json import Numbered
 from harness.suites.fields import slug, suggest
 from harness.suites.model import Case, Suite, Trigger
+from harness.words import some
 
 
 def _folded(case_id: str) -> str:

@@ -5,10 +5,10 @@ import re
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 
-from harness.reports.words import some
 from harness.suites.model import Case, Skill, Suite
 from harness.suites.text import read_text
 from harness.suites.tree import refuse_too_much
+from harness.words import some
 
 _SKILL_FOLDERS = re.compile(
     r"references?|scripts|assets|templates|resources|rules|agents|commands|hooks|skills|mcp"

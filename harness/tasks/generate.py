@@ -11,10 +11,10 @@ import tomli_w
 from harness.errors import BenchError
 from harness.files import OUTPUT_MARKER, mark_as_output, place_all
 from harness.grading.bundle import TEST_SCRIPT, verifier_archive
-from harness.packages.model import Package
-from harness.runs.results import ARMS, Arm
+from harness.results.model import ARMS, Arm
 from harness.sandboxes.base import Limits
 from harness.suites.model import Case, Check, RubricItem, Skill, Suite
+from harness.suites.package import Package
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
 from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, SETUP, SKILLS
 

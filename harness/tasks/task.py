@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.files import files_under, tree_digest
-from harness.packages.model import Package
 from harness.sandboxes.base import Limits, Recipe
 from harness.suites.model import AgentSettings
+from harness.suites.package import Package
 from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, REQUIREMENTS, SETUP, SKILLS
 
 

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from harness import words
 from harness.reports import markdown_text as markdown
-from harness.reports import words
 from harness.reports.tables import Table
 from harness.unit import tables
 from harness.unit.results import SkillReport

@@ -12,7 +12,6 @@ from typing import Any
 
 from harness.errors import SandboxError
 from harness.grading.verifier.evidence import Ungradable
-from harness.reports.words import clip
 from harness.runs.schedule import run_all
 from harness.unit import metrics
 from harness.unit.adapters.registry import adapter_for
@@ -25,6 +24,7 @@ from harness.unit.quality import inspect_skill, unmet
 from harness.unit.results import SkillReport, TaskResult
 from harness.unit.scorers.base import Means, as_text
 from harness.unit.skill import CallableSkill
+from harness.words import clip
 
 BACKOFF_SEC = 0.25
 _MIN_START_SEC = 10

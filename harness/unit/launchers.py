@@ -94,7 +94,7 @@ async def open_launcher(
     if sandbox_name is None:
         yield Host()
         return
-    from harness.sandboxes.choose import Needs, choose_sandbox
+    from harness.runs.choose_sandbox import Needs, choose_sandbox
 
     needs = Needs(f"unit-{secrets.token_hex(6)}", hidden=[Path.cwd(), *folders])
     sandbox = choose_sandbox(sandbox_name, needs, warnings)

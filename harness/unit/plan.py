@@ -8,7 +8,6 @@ from urllib.parse import urlsplit
 
 from harness.config import Settings
 from harness.errors import BenchError
-from harness.reports.words import count
 from harness.unit.adapters.base import token_of
 from harness.unit.adapters.registry import adapter_for
 from harness.unit.benchmark import Benchmark, Task, load_benchmark, read_benchmark
@@ -17,6 +16,7 @@ from harness.unit.scorers.base import Scorer
 from harness.unit.scorers.judged import Judging
 from harness.unit.scorers.registry import make_scorer, scorer_name
 from harness.unit.skill import CallableSkill
+from harness.words import count
 
 
 @dataclass(frozen=True)

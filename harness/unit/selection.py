@@ -102,7 +102,7 @@ def read_evidence(paths: Sequence[Path], warnings: list[str]) -> Evidence:
 
 
 def stored_evidence(store: Path, jobs_dir: Path, warnings: list[str]) -> Evidence:
-    from harness import history
+    from harness.reports import history
     from harness.unit.store import read
 
     warnings += history.refresh(jobs_dir)

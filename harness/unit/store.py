@@ -5,7 +5,7 @@ import json
 from collections.abc import Sequence
 from pathlib import Path
 
-from harness.history import Schema, connect
+from harness.reports.history import Schema, connect
 from harness.unit.results import SkillReport, parse_reports
 
 _REPORTS = Schema(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from harness.reports import words
+from harness import words
 from harness.reports.tables import Table
 from harness.unit.results import SkillReport, TaskResult
 from harness.unit.search import Hit

@@ -9,8 +9,8 @@ import tomli_w
 from harness.agents.base import Session
 from harness.agents.registry import find_agent, install
 from harness.gateway.server import open_gateway
+from harness.runs.choose_sandbox import SANDBOXES, Needs
 from harness.sandboxes.base import Job, Recipe, run_to_end
-from harness.sandboxes.choose import SANDBOXES, Needs
 from harness.suites.model import AgentSettings
 
 

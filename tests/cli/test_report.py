@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.runs.results import SkillInfo
+from harness.results.model import SkillInfo
 from tests.reports.made_up import alike, make_run, store
 from tests.support.tools import wait_until
 

@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
-from harness import history
 from harness.cli.unit.app import app, main
+from harness.reports import history
 from tests.support.tools import Done, write_files
 from tests.unit.support import make, stored_report, task
 

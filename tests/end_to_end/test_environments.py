@@ -103,7 +103,7 @@ def test_an_engine_that_cannot_see_the_harnesss_files(engine, real_agents, model
     """The harness runs in a mount namespace of its own, where all that it touches is elsewhere."""
     if not shutil.which("bwrap"):
         unavailable("bwrap is needed to hide files from the engine")
-    from harness.gateway.scripted.rules import read_script
+    from harness.scripted.rules import read_script
 
     server = model(read_script(ROOT / "evals" / "scripted-model.yaml"))
     (private := tmp_path / "private").mkdir()

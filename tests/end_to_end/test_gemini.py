@@ -1,6 +1,6 @@
 import json
 
-from harness.gateway.scripted.rules import read_script
+from harness.scripted.rules import read_script
 from tests.end_to_end.test_packages import MCP_SERVER, package
 from tests.support.tools import BOTH_AGENTS, ROOT, SECRET, answer_of, stored
 

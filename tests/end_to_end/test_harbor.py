@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from filelock import FileLock
 
-from harness.gateway.scripted.rules import read_script
+from harness.scripted.rules import read_script
 from tests.support.machine import CACHE
 from tests.support.tools import BOTH_AGENTS, ROOT, installer_env, run_command
 

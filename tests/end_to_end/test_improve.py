@@ -3,7 +3,7 @@ import shutil
 
 import pytest
 
-from harness.gateway.scripted.rules import read_script
+from harness.scripted.rules import read_script
 from tests.support.tools import ROOT
 
 EXAMPLE = ROOT / "evals" / "travel-allowance"

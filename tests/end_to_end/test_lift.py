@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.gateway.scripted.rules import read_script
+from harness.scripted.rules import read_script
 from tests.support.tools import AGENTS, BOTH_AGENTS, ROOT, stored
 
 EXAMPLES = ROOT / "evals"

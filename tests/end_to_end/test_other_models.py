@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from harness.agents.codex import Codex
-from harness.gateway.scripted.rules import read_script
+from harness.scripted.rules import read_script
 from tests.support.machine import CACHE
 from tests.support.tools import BOTH_AGENTS, ROOT, answer_of, installer_env, stored
 

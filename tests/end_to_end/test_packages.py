@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from harness.gateway.scripted.rules import read_script
+from harness.scripted.rules import read_script
 from tests.support.tools import (
     AGENTS,
     BOTH_AGENTS,

@@ -18,9 +18,9 @@ from harness.gateway import llm
 from harness.gateway.calls import booked
 from harness.gateway.record import ProviderFailure, Record
 from harness.gateway.usage import Tokens
+from harness.results.model import TrialResult
+from harness.results.store import load_run
 from harness.runs import evaluate as runs
-from harness.runs.results import TrialResult
-from harness.runs.store import load_run
 from tests.reports.made_up import graded, item
 from tests.support.tools import Done
 

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from harness.files import write_json
-from harness.runs.results import (
+from harness.results.model import (
     CASE_SKIPPED,
     CaseInfo,
     Item,
@@ -20,7 +20,7 @@ from harness.runs.results import (
     TargetInfo,
     TrialResult,
 )
-from harness.runs.store import RunPaths, load_run
+from harness.results.store import RunPaths, load_run
 from tests.support.tools import write_files
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])

@@ -2,7 +2,7 @@ import pytest
 
 from harness.reports.diff import diff
 from harness.reports.terminal_changes import render_diff
-from harness.runs.results import JudgeInfo
+from harness.results.model import JudgeInfo
 from tests.reports.made_up import LOST, alike, hostile_run, make_run, said, screen
 
 GOOD, POOR = alike([1] * 3, [0] * 3), alike([0] * 3, [0] * 3)

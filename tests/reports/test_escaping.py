@@ -6,7 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness.reports import terminal, words
+from harness import words
+from harness.reports import terminal
 from harness.reports.junit import to_junit
 from harness.reports.markdown import to_markdown
 from harness.reports.markdown_text import escape

@@ -7,11 +7,12 @@ from xml.etree import ElementTree
 
 import pytest
 
+from harness import words
 from harness.errors import BenchError
 from harness.files import OUTPUT_MARKER
-from harness.reports import terminal, words
+from harness.reports import terminal
 from harness.reports.formats import FORMATS, write_reports
-from harness.runs.store import RunPaths
+from harness.results.store import RunPaths
 from tests.reports.made_up import (
     HOSTILE,
     LOST,

@@ -5,7 +5,7 @@ import pytest
 from harness.errors import BenchError
 from harness.evolve.examples import read_seeds
 from harness.reports.gepa import export_gepa
-from harness.runs.store import RunPaths
+from harness.results.store import RunPaths
 from harness.suites.model import Case
 from harness.tasks.layout import SKILLS
 from tests.reports.made_up import LOST, graded, item, make_run, store

@@ -6,7 +6,7 @@ import time
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from harness.reports import words
+from harness import words
 from harness.reports.formats import write_page
 from tests.reports.made_up import HOSTILE, alike, hostile_run, make_run, store
 from tests.support import tools

@@ -3,7 +3,7 @@ import pytest
 from harness.gateway.usage import Tokens
 from harness.reports.document import to_document
 from harness.reports.summary import matchups, summarise
-from harness.runs.results import SkillInfo, Timing, Usage
+from harness.results.model import SkillInfo, Timing, Usage
 from tests.reports.made_up import LOST, SKIPPED, alike, graded, item, make_run, scored
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from harness import api, history
+from harness import api
+from harness.reports import history
 from harness.reports.formats import FORMATS
-from harness.runs.store import RunPaths, load_trajectory
+from harness.results.store import RunPaths, load_trajectory
 from tests.support.tools import ROOT, holds, write_files
 
 

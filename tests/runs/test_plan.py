@@ -3,9 +3,9 @@ import pytest
 from harness.api import Options, load_suite
 from harness.errors import BenchError
 from harness.gateway.usage import Tokens
+from harness.results.model import Rewards, TrialResult, Usage
 from harness.runs.estimate import likely_cost
 from harness.runs.plan import make_plan
-from harness.runs.results import Rewards, TrialResult, Usage
 from harness.runs.reuse import conditions_of
 from harness.tasks.generate import write_tasks
 from harness.tasks.task import read_task

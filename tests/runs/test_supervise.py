@@ -7,10 +7,10 @@ import pytest
 
 from harness.agents.registry import find_agent
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
-from harness.runs.endings import RULES, Ending
+from harness.results.endings import RULES, Ending
+from harness.runs.choose_sandbox import Needs, choose_sandbox
 from harness.runs.supervise import Supervisor
 from harness.sandboxes.base import Job
-from harness.sandboxes.choose import Needs, choose_sandbox
 from harness.secrets import Secrets
 from harness.suites.load import load_suite
 from harness.tasks.generate import TaskOptions, write_tasks

@@ -5,9 +5,9 @@ from pathlib import Path
 import pytest
 
 from harness.errors import SandboxError
+from harness.runs.choose_sandbox import Needs, choose_sandbox
 from harness.sandboxes import bubblewrap_host as host
 from harness.sandboxes.base import Job, run_to_end
-from harness.sandboxes.choose import Needs, choose_sandbox
 from tests.support.tools import write_files
 
 

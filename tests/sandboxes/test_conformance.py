@@ -11,8 +11,8 @@ from aiohttp import web
 
 from harness.files import files_under
 from harness.gateway.http import serving
+from harness.runs.choose_sandbox import Needs, choose_sandbox
 from harness.sandboxes.base import HOME, Job, Limits, Output, Recipe, Tool, run_to_end
-from harness.sandboxes.choose import Needs, choose_sandbox
 from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, processes_with, write_files
 

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import pytest
 
-from harness.gateway.scripted import server
-from harness.gateway.scripted.rules import Script
+from harness.scripted import server
+from harness.scripted.rules import Script
 
 ROOT = Path(__file__).resolve().parents[2]
 BENCH = str(Path(sys.executable).with_name("bench"))

@@ -242,8 +242,8 @@ def _progress(total: int, *, verbose: bool) -> Iterator[Callable[["TaskResult"],
 
 
 def _show(reports: list["SkillReport"], *, tables_too: bool) -> None:
-    from harness.reports.words import clip
     from harness.unit import tables
+    from harness.words import clip
 
     if tables_too:
         show_table(tables.overview(reports))

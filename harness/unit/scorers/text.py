@@ -7,9 +7,9 @@ from typing import Any
 from harness.grading.verifier import match
 from harness.grading.verifier.evidence import Ungradable
 from harness.grading.verifier.schema import check_schema
-from harness.reports.words import clip
 from harness.unit.benchmark import Task
 from harness.unit.scorers.base import Means, Score, Scorer, as_text, needed, share, unwrapped
+from harness.words import clip
 
 
 def exact(task: Task, folder: Path) -> Scorer:

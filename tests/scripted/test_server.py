@@ -6,8 +6,8 @@ import openai
 import pytest
 
 from harness.errors import BenchError
-from harness.gateway.scripted.conversation import Conversation, from_gemini
-from harness.gateway.scripted.rules import Player, read_script
+from harness.scripted.conversation import Conversation, from_gemini
+from harness.scripted.rules import Player, read_script
 from tests.support.tools import ROOT, script, write_files
 
 RULES = [

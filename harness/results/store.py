@@ -16,7 +16,7 @@ from pydantic import BaseModel
 from harness.agents.trajectory import Trajectory
 from harness.errors import BenchError
 from harness.files import write_json
-from harness.runs.results import FORMAT, Arm, Kind, Manifest, Run, Slot, TrialResult
+from harness.results.model import FORMAT, Arm, Kind, Manifest, Run, Slot, TrialResult
 
 M = TypeVar("M", bound=BaseModel)
 

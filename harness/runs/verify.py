@@ -11,10 +11,10 @@ from harness.errors import SandboxError
 from harness.files import files_under, write_atomically
 from harness.gateway.record import Fault, Record
 from harness.grading.verifier.scripts import SCRIPT_SECONDS, script_command
-from harness.runs.endings import Ending, Outcome
-from harness.runs.results import Grade
+from harness.results.endings import Ending, Outcome
+from harness.results.model import Grade
+from harness.results.store import TrialPaths
 from harness.runs.rig import Rig
-from harness.runs.store import TrialPaths
 from harness.sandboxes.base import Job, run_to_end
 from harness.tasks.task import Task
 

@@ -13,8 +13,8 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from harness.errors import BenchError
-from harness.gateway.scripted.conversation import Conversation
 from harness.grading.verifier.judge import INSTRUCTIONS
+from harness.scripted.conversation import Conversation
 from harness.suites.text import read_text
 
 _ACTIONS = ("say", "run", "load_skill", "tool", "status")

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from harness.gateway.record import Fault, ProviderFailure
-from harness.runs.results import Status
+from harness.results.model import Status
 
 
 class Ending(StrEnum):

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import pytest
 
-from harness import history
 from harness.errors import BenchError
-from harness.history import Schema, connect
-from harness.runs.store import RunPaths
+from harness.reports import history
+from harness.reports.history import Schema, connect
+from harness.results.store import RunPaths
 from tests.reports.made_up import alike, make_run, store
 
 NOTES = Schema("notes", ["CREATE TABLE notes (text TEXT)"])

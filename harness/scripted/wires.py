@@ -6,8 +6,8 @@ import time
 from dataclasses import dataclass
 from typing import Any
 
-from harness.gateway.scripted.conversation import Conversation
-from harness.gateway.scripted.rules import Reply
+from harness.scripted.conversation import Conversation
+from harness.scripted.rules import Reply
 
 Json = dict[str, Any]
 

@@ -10,8 +10,8 @@ from typing import Any
 from harness import __version__, api
 from harness.errors import BenchError
 from harness.reports.tables import Table
-from harness.runs.results import Item, Run, TrialResult
-from harness.runs.store import RunPaths, load_trajectory
+from harness.results.model import Item, Run, TrialResult
+from harness.results.store import RunPaths, load_trajectory
 from harness.suites.model import Suite
 
 Json = dict[str, Any]

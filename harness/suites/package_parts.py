@@ -10,7 +10,6 @@ from typing import Any, Literal
 from pydantic import Field
 
 from harness.errors import BenchError
-from harness.packages.model import EVENTS, Package, SubAgent
 from harness.suites.fields import (
     Entry,
     FilledText,
@@ -22,6 +21,7 @@ from harness.suites.fields import (
     suggest,
 )
 from harness.suites.model import Skill
+from harness.suites.package import EVENTS, Package, SubAgent
 from harness.suites.skill import front_matter, visible_files
 from harness.suites.text import read_json, read_text, read_yaml
 

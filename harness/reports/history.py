@@ -12,8 +12,8 @@ from harness.errors import BenchError
 from harness.files import mark_as_output
 from harness.reports.find import stored_runs
 from harness.reports.summary import summarise
-from harness.runs.results import Run
-from harness.runs.store import RunPaths, load_run
+from harness.results.model import Run
+from harness.results.store import RunPaths, load_run
 
 FILE = "history.sqlite"
 _PATIENCE_SEC = 30

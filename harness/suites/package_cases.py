@@ -10,10 +10,10 @@ from pydantic import Field
 
 from harness.errors import BenchError
 from harness.files import files_under
-from harness.packages.model import EVENTS, Package
-from harness.packages.read import read_package
 from harness.suites.fields import Entry, FilledText, Seconds, Text, Variables, parse, suggest
 from harness.suites.model import Case, Check, RubricItem, Skill, Suite
+from harness.suites.package import EVENTS, Package
+from harness.suites.package_parts import read_package
 from harness.suites.skill import project_root, within_project
 from harness.suites.skill_use import asks_for_skill_use
 from harness.suites.text import read_json, read_yaml

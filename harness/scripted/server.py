@@ -9,8 +9,8 @@ from typing import Any
 from aiohttp import web
 
 from harness.gateway.http import MAX_REQUEST_BYTES, SCRIPTED_HEADER, serving
-from harness.gateway.scripted import conversation, wires
-from harness.gateway.scripted.rules import Player, Script
+from harness.scripted import conversation, wires
+from harness.scripted.rules import Player, Script
 
 _LABEL = {SCRIPTED_HEADER: "1"}
 _PROTOCOLS = {

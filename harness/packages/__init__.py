@@ -1,1 +1,0 @@
-"""Packages and plugins: what they hold, their own cases, and their reports."""

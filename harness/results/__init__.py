@@ -1,0 +1,1 @@
+"""What is stored about runs and trials, and where."""
