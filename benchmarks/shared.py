@@ -49,7 +49,7 @@ def script(delay: float = 0, prompt: str = "") -> Script:
 
 @contextlib.contextmanager
 def scripted_model(
-    rules: Script, home: Path, observer: server.Observer | None = None
+    rules: Script, home: Path, observer: server.RequestListener | None = None
 ) -> Iterator[dict[str, str]]:
     """Yields a clean environment that points at the model."""
     address: Future[str] = Future()

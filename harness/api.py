@@ -1,21 +1,23 @@
-"""The public Python API. docs/api.md describes it; all other modules are internal."""
+"""The public Python API is the names in `__all__`. docs/api.md describes them."""
 
 import asyncio
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from harness.errors import BenchError
+from harness.errors import BenchError, missing_extra
 from harness.reports.find import find_run
-from harness.reports.summary import summarise
-from harness.results.model import Run, TrialResult
+from harness.reports.lifts import Lift, lifts
+from harness.results.model import Kind, Run, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.evaluate import Observer
 from harness.runs.options import Options
-from harness.runs.plan import Plan
+from harness.runs.plan import Plan, make_plan
+from harness.runs.resume import plan_resumption
+from harness.runs.runner import Cluster
 from harness.suites import load
-from harness.suites.model import Suite
+from harness.suites.model import Skill, Suite
 
 __all__ = [
     "BenchError",
@@ -35,20 +37,6 @@ __all__ = [
 ]
 
 
-@dataclass(frozen=True)
-class Lift:
-    """One agent and model. A figure that was not measured is None."""
-
-    agent: str
-    model: str
-    with_skill: float | None
-    baseline: float | None
-    lift: float | None
-    outcome_lift: float | None
-    interval: tuple[float, float] | None
-    verdict: str
-
-
 def load_suite(
     path: str | Path,
     *,
@@ -65,7 +53,7 @@ def plan(
 ) -> Plan:
     """Finds the agents, the judge and their credentials, and runs nothing. Credentials come from
     `environ`, by default the process's. Raises BenchError for whatever is missing."""
-    return runs.plan_run(suite, options or Options(), os.environ if environ is None else environ)
+    return plan_run(suite, options or Options(), os.environ if environ is None else environ)
 
 
 def evaluate(
@@ -101,17 +89,26 @@ def load_run(reference: str | Path | None = None, jobs_dir: str | Path = "jobs")
     return find_run(None if reference is None else str(reference), Path(jobs_dir))
 
 
-def lifts(run: Run) -> list[Lift]:
-    return [
-        Lift(
-            agent=row.agent,
-            model=row.model,
-            with_skill=row.arms["with-skill"].reward,
-            baseline=row.arms["baseline"].reward if "baseline" in row.arms else None,
-            lift=row.lift,
-            outcome_lift=row.outcome_lift,
-            interval=row.outcome.interval if row.outcome else None,
-            verdict=row.verdict,
-        )
-        for row in summarise(run)
-    ]
+def plan_run(
+    suite: Suite,
+    options: Options,
+    env: Mapping[str, str],
+    *,
+    dry: bool = False,
+    kind: Kind = "skill-eval",
+    rivals: tuple[Skill, ...] = (),
+) -> Plan:
+    """Not public: `plan`, with what only the product's own commands need."""
+    cluster = _dask_cluster() if options.scheduler else None
+    plan_new = partial(make_plan, env=env, dry=dry, kind=kind, rivals=rivals, cluster=cluster)
+    if options.resume:
+        return plan_resumption(suite, options, kind, plan_new)
+    return plan_new(suite, options)
+
+
+def _dask_cluster() -> Cluster:
+    try:
+        from harness.cluster.client import DaskCluster
+    except ImportError as error:
+        raise missing_extra("--scheduler", "dask") from error
+    return DaskCluster()

@@ -170,7 +170,7 @@ def set_value(key: str, text: str, path: Path) -> tuple[str, Any]:
         document = {}
         written.writelines(f"{line}\n" for line in before.splitlines() if "#" in line)
     if not isinstance(document, dict):
-        raise BenchError(f"{path}: must hold keys and values. Mend the file, or remove it.")
+        raise BenchError(f"{path}: must hold keys and values. Fix the file, or remove it.")
     _put(document, parts, value)
     yaml.dump(document, written)
     try:

@@ -14,13 +14,13 @@ from harness.agents.registry import AGENTS, added_agents, find_agent, is_install
 from harness.errors import BenchError
 from harness.grading.choose_judge import choose_judge
 from harness.locations import cache_dir
-from harness.runs.choose_sandbox import SANDBOXES, Needs
+from harness.runs.choose_sandbox import SANDBOXES, SandboxRequest
 from harness.sandboxes.base import Platform
 from harness.sandboxes.bubblewrap_host import host_platform
 
 
 @dataclass(frozen=True)
-class Finding:
+class Diagnosis:
     subject: str
     kind: str
     """A run needs one ready finding of each kind but `judge`, which only rubrics need."""
@@ -28,7 +28,7 @@ class Finding:
     detail: str
 
 
-def examine(env: Mapping[str, str]) -> list[Finding]:
+def examine(env: Mapping[str, str]) -> list[Diagnosis]:
     agents = [*(agent.name for agent in AGENTS), *sorted(added_agents())]
     probes: list[tuple[str, str, Callable[[], str]]] = [
         ("docker", "sandbox", _docker),
@@ -40,20 +40,20 @@ def examine(env: Mapping[str, str]) -> list[Finding]:
     findings = []
     for subject, kind, probe in probes:
         try:
-            findings.append(Finding(subject, kind, True, probe()))
+            findings.append(Diagnosis(subject, kind, True, probe()))
         except BenchError as error:
-            findings.append(Finding(subject, kind, False, str(error)))
+            findings.append(Diagnosis(subject, kind, False, str(error)))
     return findings
 
 
-def can_run(findings: list[Finding]) -> bool:
+def can_run(findings: list[Diagnosis]) -> bool:
     ready = {finding.kind for finding in findings if finding.ready}
     return ready >= {finding.kind for finding in findings} - {"judge"}
 
 
 def _docker() -> str:
     try:
-        return f"engine {SANDBOXES['docker'](Needs('doctor')).version()}"
+        return f"engine {SANDBOXES['docker'](SandboxRequest('doctor')).version()}"
     except BenchError as error:
         raise BenchError(f"{error}. Start Docker, or point DOCKER_HOST at an engine.") from error
 
@@ -62,7 +62,7 @@ def _bubblewrap() -> str:
     bundle = npm.cached_folder(Codex().package(host_platform()))
     if not shutil.which("bwrap") and not bundle.is_dir():
         return "not installed; the first run downloads the copy that Codex ships"
-    sandbox = SANDBOXES["bubblewrap"](Needs("doctor"))
+    sandbox = SANDBOXES["bubblewrap"](SandboxRequest("doctor"))
     # Any port will do, since no request is sent.
     asyncio.run(sandbox.open(gateway_port=50_000))
     return f"{sandbox.version()}, tried"

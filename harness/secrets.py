@@ -1,11 +1,12 @@
-"""Values that the user passes with --env. They reach the agent, and nothing that is stored."""
+"""Keeps secret values out of all that is stored or shown."""
 
 import base64
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from urllib.parse import quote
+from typing import Any
+from urllib.parse import quote, quote_plus
 
 from harness.errors import BenchError
 from harness.files import digest, files_under
@@ -14,15 +15,58 @@ from harness.files import digest, files_under
 MIN_LENGTH = 6
 
 
-class Secrets:
+class Redactor:
+    """Replaces secret values, in each spelling that a program is likely to give them."""
+
+    def __init__(
+        self, values: Iterable[str | None], names: Mapping[str, str] | None = None
+    ) -> None:
+        """`names` gives what a value is called, where the text that replaces it should say so."""
+        self._marks = {
+            form.encode("utf-8", "surrogateescape"): (
+                f"[redacted {names[value]}]" if names else "[redacted]"
+            ).encode()
+            for value in filter(None, values)
+            for form in filter(None, _forms(value))
+        }
+        longest_first = sorted(self._marks, key=len, reverse=True)
+        self._pattern = (
+            re.compile(b"|".join(map(re.escape, longest_first))) if self._marks else None
+        )
+
+    def redact(self, data: bytes) -> bytes:
+        return (
+            self._pattern.sub(lambda found: self._marks[found[0]], data) if self._pattern else data
+        )
+
+    def redact_text(self, text: str) -> str:
+        return self.redact(text.encode("utf-8", "replace")).decode("utf-8", "replace")
+
+    def redact_value(self, value: Any) -> Any:
+        """Every text in a JSON value, keys included."""
+        if isinstance(value, dict):
+            return {
+                self.redact_value(key): self.redact_value(inner) for key, inner in value.items()
+            }
+        if isinstance(value, list):
+            return list(map(self.redact_value, value))
+        return self.redact_text(value) if self._pattern and isinstance(value, str) else value
+
+    def redact_folder(self, folder: Path) -> None:
+        for name, path in list(files_under(folder)) if self._pattern else []:
+            if (clean := self.redact(data := path.read_bytes())) != data:
+                path.write_bytes(clean)
+            if (renamed := self.redact_text(name)) != name:
+                (folder / renamed).parent.mkdir(parents=True, exist_ok=True)
+                path.replace(folder / renamed)
+
+
+class Secrets(Redactor):
+    """What the user passes with --env. It reaches the agent, and nothing that is stored."""
+
     def __init__(self, names: Iterable[str] = (), env: Mapping[str, str] | None = None) -> None:
         self._values = {name: _value(name, env or {}) for name in names}
-        forms = {form: name for name, value in self._values.items() for form in _forms(value)}
-        self._names = {
-            form.encode("utf-8", "surrogateescape"): name for form, name in forms.items()
-        }
-        longest_first = sorted(self._names, key=len, reverse=True)
-        self._pattern = re.compile(b"|".join(map(re.escape, longest_first))) if forms else None
+        super().__init__(self._values.values(), {v: name for name, v in self._values.items()})
 
     @property
     def fingerprint(self) -> str:
@@ -34,22 +78,6 @@ class Secrets:
             name: re.sub(r"\$\{(\w+)\}", lambda found: self._values.get(found[1], found[0]), value)
             for name, value in env.items()
         }
-
-    def redact(self, data: bytes) -> bytes:
-        if not self._pattern:
-            return data
-        return self._pattern.sub(lambda found: f"[redacted {self._names[found[0]]}]".encode(), data)
-
-    def redact_text(self, text: str) -> str:
-        return self.redact(text.encode("utf-8", "replace")).decode("utf-8", "replace")
-
-    def redact_folder(self, folder: Path) -> None:
-        for name, path in list(files_under(folder)) if self._pattern else []:
-            if (clean := self.redact(data := path.read_bytes())) != data:
-                path.write_bytes(clean)
-            if (renamed := self.redact_text(name)) != name:
-                (folder / renamed).parent.mkdir(parents=True, exist_ok=True)
-                path.replace(folder / renamed)
 
 
 def _value(name: str, env: Mapping[str, str]) -> str:
@@ -68,7 +96,8 @@ def _value(name: str, env: Mapping[str, str]) -> str:
 def _forms(value: str) -> Iterator[str]:
     """As it is, as JSON and URLs escape it, in Base64, and each long line of it."""
     for text in {value, value.strip(), *(line for line in value.splitlines() if len(line) >= 20)}:
-        yield quote(text, safe="", errors="surrogateescape")
+        for encode, safe in ((quote, ""), (quote, "/"), (quote_plus, "")):
+            yield encode(text, safe=safe, errors="surrogateescape")
         yield text
         for once in _in_json(text):
             yield from (once, *_in_json(once))

@@ -58,8 +58,8 @@ class Gemini(Agent):
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
         if model and re.fullmatch(r"auto(-gemini.*)?", model):
             raise BenchError(
-                f"With {model}, Gemini CLI may choose another model for each trial, and the arms "
-                "would differ in more than the skill. Use --model pro, flash or a model's name."
+                f"With {model}, Gemini CLI may choose another model for each trial, so a lift "
+                "would measure more than the skill. Use --model pro, flash or a model's name."
             )
         route = super().route(model, env)
         if (successor := _SUCCESSORS.get(route.model)) and self.version == Gemini.version:

@@ -72,7 +72,7 @@ def _load(entry: EntryPoint) -> Agent:
         owner = entry.dist.name if entry.dist else entry.module
         raise BenchError(
             f"The agent {entry.name} ({entry.value}) cannot be loaded: "
-            f"{type(error).__name__}: {error}. Mend or uninstall {owner}."
+            f"{type(error).__name__}: {error}. Fix or uninstall {owner}."
         ) from error
     agent.name = entry.name
     return agent

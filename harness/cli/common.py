@@ -75,9 +75,7 @@ Timeout = Annotated[
         "--timeout", metavar="SECONDS", callback=_positive, help="The agent's time for each trial."
     ),
 ]
-NoBaseline = Annotated[
-    bool, typer.Option("--no-baseline", help="Leave out the arm without the skill.")
-]
+NoBaseline = Annotated[bool, typer.Option("--no-baseline", help="Run with the skill only.")]
 JobsDir = Annotated[
     Path,
     typer.Option("--jobs-dir", metavar="DIR", callback=_jobs_dir, help="Where results are stored."),

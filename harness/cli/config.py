@@ -7,10 +7,18 @@ from typing import Annotated, Any
 import typer
 
 from harness.cli import common as cli
-from harness.cli.unit.options import Session, folder_option, group, show_line, with_global_options
+from harness.cli.unit.options import (
+    Invocation,
+    folder_option,
+    group,
+    show_line,
+    with_global_options,
+)
 
 app = group("Show and change settings.")
-_Key = Annotated[str, typer.Argument(metavar="KEY", help="Such as concurrency or llm.model.")]
+_SettingName = Annotated[
+    str, typer.Argument(metavar="KEY", help="Such as concurrency or llm.model.")
+]
 
 
 def _written(value: Any) -> str:
@@ -21,12 +29,12 @@ def _written(value: Any) -> str:
 
 @app.command("list")
 @with_global_options
-def list_settings(session: Session) -> None:
+def list_settings(invocation: Invocation) -> None:
     """Show every setting, and the file that it comes from."""
     from harness.config import DEFAULT
 
-    config = session.config()
-    if session.as_json:
+    config = invocation.config()
+    if invocation.as_json:
         cli.print_json(config.settings.model_dump(by_alias=True))
         return
     for key, source in config.sources.items():
@@ -36,10 +44,10 @@ def list_settings(session: Session) -> None:
 
 @app.command("get")
 @with_global_options
-def get_setting(session: Session, key: _Key) -> None:
+def get_setting(invocation: Invocation, key: _SettingName) -> None:
     """Show one setting."""
-    value = session.config().get(key)
-    if session.as_json:
+    value = invocation.config().get(key)
+    if invocation.as_json:
         cli.print_json(value)
     else:
         show_line(_written(value))
@@ -48,37 +56,37 @@ def get_setting(session: Session, key: _Key) -> None:
 @app.command("set")
 @with_global_options
 def set_setting(
-    session: Session,
-    key: _Key,
+    invocation: Invocation,
+    key: _SettingName,
     value: Annotated[str, typer.Argument(metavar="VALUE", help="a,b is a list. null unsets it.")],
 ) -> None:
     """Store a setting. It goes in ~/.eval-skills/config.yaml, or the file named by --config."""
     from harness.config import DEFAULT, set_value, user_file
     from harness.errors import BenchError
 
-    path = session.config_path or user_file()
+    path = invocation.config_path or user_file()
     name, stored = set_value(key, value, path)
-    if session.as_json:
+    if invocation.as_json:
         cli.print_json({"key": name, "value": stored, "file": str(path)})
     else:
         show_line(f"Set {name} to {_written(stored)} in {path}")
     try:
-        if (source := session.config().sources[name]) not in (str(path), DEFAULT):
-            session.warnings.append(f"Here, {name} comes from {source} all the same.")
+        if (source := invocation.config().sources[name]) not in (str(path), DEFAULT):
+            invocation.warnings.append(f"Here, {name} comes from {source} all the same.")
     except BenchError as error:
-        session.warnings.append(str(error))
+        invocation.warnings.append(str(error))
 
 
 @with_global_options
 def init(
-    session: Session,
+    invocation: Invocation,
     folder: Annotated[Path, folder_option("--dir", "The project's folder.")] = Path(),
 ) -> None:
     """Start a project, with settings and folders."""
     from harness.unit.scaffold import init_project
 
     parts = init_project(folder)
-    if session.as_json:
+    if invocation.as_json:
         created, kept = ([str(p) for p in parts if parts[p] is made] for made in (True, False))
         cli.print_json({"created": created, "kept": kept})
         return

@@ -15,7 +15,9 @@ _SKILLS = ("shipping-quote", "incident-update")
 
 def demo(
     agents: cli.Agents = None,
-    runs: Annotated[int, typer.Option(metavar="N", help="Trials for each case and arm.")] = 2,
+    runs: Annotated[
+        int, typer.Option(metavar="N", help="Trials of each case, with and without.")
+    ] = 2,
     sandbox: cli.SandboxName = "auto",
     base_image: cli.BaseImage = None,
     concurrency: flags.Concurrency = "auto",

@@ -9,7 +9,7 @@ from harness.cli import common as cli
 
 
 def doctor(as_json: cli.AsJson = False) -> None:
-    """Show what is ready, and how to mend the rest. Exits 2 if no run could start."""
+    """Show what is ready, and how to fix the rest. Exits 2 if no run could start."""
     from harness.doctor import can_run, examine
     from harness.reports.terminal_text import plain
 

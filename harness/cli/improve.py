@@ -12,9 +12,9 @@ from harness.cli import options as flags
 from harness.errors import BenchError, missing_extra
 
 if TYPE_CHECKING:
-    from harness.evolve.candidate import Target
+    from harness.evolve.candidate import SkillPart
     from harness.evolve.improve import Result
-    from harness.evolve.trials import Watcher
+    from harness.evolve.trials import SearchObserver
     from harness.runs.evaluate import Observer
 
 
@@ -24,7 +24,8 @@ def improve(
     target: Annotated[
         str | None,
         typer.Option(
-            metavar="PART", help="body, for reward (the default), or description, for triggering."
+            metavar="PART",
+            help="body, for the score (the default), or description, for triggering.",
         ),
     ] = None,
     seed_from: Annotated[
@@ -83,7 +84,7 @@ def improve(
     from harness.suites.load import load_suite
 
     suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
-    request = Request(cast("Target | None", target), max_trials, reflection_model, seed_from)
+    request = Request(cast("SkillPart | None", target), max_trials, reflection_model, seed_from)
     improvement = plan_improvement(suite, flags.options_from(context), request, os.environ)
     cli.show(report.describe_plan(improvement), stderr=as_json or not dry_run)
     if dry_run:
@@ -93,7 +94,7 @@ def improve(
 
     with running.live_progress(verbose=verbose) as live:
         live.preparing("Searching")
-        result = evolve.improve(improvement, _watcher(live), until_signalled)
+        result = evolve.improve(improvement, _observer(live), until_signalled)
     if result.comparison and result.comparison.manifest.kind == "skill-eval":
         running.publish(result.comparison)
     if not as_json:
@@ -111,25 +112,25 @@ def improve(
 def _apply(result: "Result") -> bool:
     from harness.evolve import output
 
-    setting = result.improvement.setting
+    config = result.improvement.config
     if not result.text or result.unfit:
         cli.say(f"Not applied: {result.unfit or 'there is no new version'}.", "yellow")
         return False
     try:
-        cli.say(f"Applied to {output.apply(setting.suite.skill, setting.original, result.text)}")
+        cli.say(f"Applied to {output.apply(config.suite.skill, config.original, result.text)}")
     except BenchError as error:
         cli.say(f"Not applied: {error}", "red")
         return False
     return True
 
 
-def _watcher(live: "Observer") -> "Watcher":
+def _observer(live: "Observer") -> "SearchObserver":
     """The search's many small runs get a line for each trial. The comparison gets the usual bar."""
     from harness import words
-    from harness.evolve.trials import Watcher
+    from harness.evolve.trials import SearchObserver
     from harness.results.model import Manifest, Slot, TrialResult
 
-    class Lines(Watcher):
+    class Lines(SearchObserver):
         def __init__(self) -> None:
             self._steps: set[str] = set()
             self._comparing = False

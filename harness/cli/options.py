@@ -19,7 +19,9 @@ def _flag(name: str, metavar: str, about: str) -> Any:
 Models = Annotated[
     list[str] | None, _flag("--model", "NAME", "The agent's own default if left out. Repeatable.")
 ]
-Runs = Annotated[int | None, _flag("--runs", "N", "Trials for each case and arm. Default: 3.")]
+Runs = Annotated[
+    int | None, _flag("--runs", "N", "Trials of each case, with and without. Default: 3.")
+]
 Tags = Annotated[list[str] | None, _flag("--tag", "TAG", "Only cases with this tag. Repeatable.")]
 Evals = Annotated[
     Path | None, _flag("--evals", "PATH", "The suite's file or folder, if not in evals/.")

@@ -63,9 +63,9 @@ def evaluate_package(
     verbose: cli.Verbose = False,
 ) -> None:
     """Run the cases of the package or plugin in this folder. Exits 1 if one fails."""
+    from harness.api import plan_run
     from harness.cli import running
     from harness.reports.package import to_report
-    from harness.runs.evaluate import plan_run, rehearse
 
     names = arguments or []
     if names[:1] == ["diff"] and len(names) > 1:
@@ -78,10 +78,10 @@ def evaluate_package(
     options = flags.options_from(context, **chosen, runs=runs or (3 if baseline else 1))
     plan = plan_run(suite, options, os.environ, dry=dry_run)
     if dry_run:
-        running.show_dry_run(run := rehearse(plan), as_json=as_json)
+        run = running.dry_run(plan, as_json=as_json)
         return running.report(run, as_json=True) if as_json else None
 
-    run = running.carry_out(plan, plan.budget, verbose=verbose)
+    run = running.execute(plan, plan.budget, verbose=verbose)
     result = to_report(run, suite)
     if as_json:
         cli.print_json(result)

@@ -103,12 +103,14 @@ def publish(run: Run) -> None:
         say(f"Warning: {error}", "yellow")
 
 
-def show_dry_run(run: Run, *, as_json: bool) -> None:
+def dry_run(plan: Plan, *, as_json: bool) -> Run:
+    run = runs.dry_run(plan)
     show(terminal.describe_plan(run.manifest), stderr=as_json)
     skipped = {trial.task_name: trial.error for trial in run.trials if trial.skipped_case}
     for case in [] if as_json else run.manifest.cases:
         note = f" (skipped: {skipped[case.id]})" if case.id in skipped else ""
         show([plain(f"  Case: {case.id}{note}")])
+    return run
 
 
 def report(run: Run, *, as_json: bool) -> None:
@@ -118,7 +120,7 @@ def report(run: Run, *, as_json: bool) -> None:
         show(terminal.render(run))
 
 
-def carry_out(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
+def execute(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
     with live_progress(verbose=verbose) as observer:
         run = until_signalled(api.evaluate_async(replace(plan, budget=budget), observer=observer))
     if run.manifest.kind == "skill-eval":

@@ -61,7 +61,7 @@ def evaluate_skill(
         float | None, typer.Option(metavar="X", help="Exit 1 below this outcome lift.")
     ] = None,
     min_score: Annotated[
-        float | None, typer.Option(metavar="X", help="Exit 1 below this reward with the skill.")
+        float | None, typer.Option(metavar="X", help="Exit 1 below this score with the skill.")
     ] = None,
     fail_on_regression: Annotated[
         str | None,
@@ -82,7 +82,6 @@ def evaluate_skill(
     from harness.reports.formats import choose_formats, write_reports
     from harness.reports.gates import Gates
     from harness.results.store import RunPaths
-    from harness.runs.evaluate import rehearse
 
     options = flags.options_from(context, baseline=not no_baseline)
     choose_formats(formats or ())
@@ -99,11 +98,10 @@ def evaluate_skill(
     done, codes = [], [0]
     for plan in plans:
         if dry_run:
-            done.append(run := rehearse(plan))
-            running.show_dry_run(run, as_json=as_json)
+            done.append(running.dry_run(plan, as_json=as_json))
             continue
         # A budget is for the whole command.
-        done.append(run := running.carry_out(plan, plans[0].budget, verbose=verbose))
+        done.append(run := running.execute(plan, plans[0].budget, verbose=verbose))
         if not as_json:
             running.report(run, as_json=False)
         for path in write_reports(run, formats or (), output_dir):
@@ -112,7 +110,7 @@ def evaluate_skill(
             cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
         codes.append(running.exit_code(run, gates))
         if any(not (trial.counts or trial.skipped_case) for trial in run.trials):
-            cli.say("Once the cause is mended, --resume runs only what is missing.")
+            cli.say("Once the cause is fixed, --resume runs only what is missing.")
         if run.manifest.stopped:
             break
 
@@ -129,7 +127,7 @@ def evaluate_skill(
 
 def _plan(suite: "Suite", options: "Options", *, dry: bool, alone: bool) -> "Plan":
     from harness import api
-    from harness.runs.evaluate import plan_run
+    from harness.api import plan_run
     from harness.runs.resume import NothingToResume
 
     make = partial(plan_run, env=os.environ, dry=True) if dry else api.plan

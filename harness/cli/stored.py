@@ -38,7 +38,7 @@ def regrade(
     from harness.cli import running
     from harness.reports.find import find_run
     from harness.results.store import RunPaths
-    from harness.runs.resume import plan_regrade
+    from harness.runs.regrade import plan_regrade
     from harness.suites.load import load_suite
 
     options = flags.options_from(context)
@@ -53,7 +53,7 @@ def regrade(
     if old.folder:
         changes["jobs_dir"] = RunPaths(old.folder).skill_results.parent.parent
     plan = plan_regrade(old, suite, options.model_copy(update=changes), os.environ)
-    run = running.carry_out(plan, plan.budget, verbose=verbose)
+    run = running.execute(plan, plan.budget, verbose=verbose)
     running.report(run, as_json=as_json)
     raise typer.Exit(running.exit_code(run))
 

@@ -35,9 +35,9 @@ def triggers(
     verbose: cli.Verbose = False,
 ) -> None:
     """Measure whether agents load the skill when they should."""
+    from harness.api import plan_run
     from harness.cli import running
     from harness.reports import triggers as report
-    from harness.runs.evaluate import plan_run, rehearse
     from harness.runs.triggers import as_cases, read_rivals
     from harness.suites.load import load_suite
 
@@ -46,9 +46,9 @@ def triggers(
     others = read_rivals(rivals or [], suite.skill)
     plan = plan_run(suite, options, os.environ, dry=dry_run, kind="skill-triggers", rivals=others)
     if dry_run:
-        running.show_dry_run(run := rehearse(plan), as_json=as_json)
+        run = running.dry_run(plan, as_json=as_json)
     else:
-        run = running.carry_out(plan, plan.budget, verbose=verbose)
+        run = running.execute(plan, plan.budget, verbose=verbose)
     if as_json:
         cli.print_json(report.to_document(run, suite))
     elif not dry_run:

@@ -11,16 +11,16 @@ from typing import Any
 
 from distributed import Client, KilledWorker
 
-from harness.cluster import ledger, parcels, worker
+from harness.cluster import ledger, payloads, worker
 from harness.errors import BenchError
 from harness.gateway.budget import Budget
 from harness.results.endings import Ending
 from harness.results.model import Slot, TrialResult
 from harness.results.store import load_trial, not_run
-from harness.runs.cast import Cast
+from harness.runs.matrix import TrialMatrix
 from harness.runs.options import Options
 from harness.runs.plan import Plan
-from harness.runs.runner import Readiness
+from harness.runs.runner import RunnerInfo
 from harness.suites.model import Suite
 
 _CONNECT_SEC = 15
@@ -42,29 +42,16 @@ def _failures(address: str | None) -> Iterator[None]:
         ) from error
 
 
-def remote_cast(suite: Suite, options: Options, *, dry: bool) -> Cast:
-    """Asks a worker, since it is the workers who have the credentials."""
-    with (
-        _failures(options.scheduler),
-        Client(options.scheduler, timeout=_CONNECT_SEC, set_as_default=False) as client,
-    ):
-        client.wait_for_workers(1, timeout=_FIRST_WORKER_SEC)
-        cast: Cast = client.submit(
-            worker.find_cast, parcels.without_files(suite), options, dry, pure=False
-        ).result()
-        return cast
-
-
 class ClusterRunner:
-    ready: Readiness
+    info: RunnerInfo
 
     def __init__(self, client: Client, plan: Plan) -> None:
         self._client, self._plan = client, plan
-        self._brief = parcels.brief(plan.suite, plan.options, plan.manifest, plan.tasks.network)
+        self._spec = payloads.run_spec(plan.suite, plan.options, plan.manifest, plan.tasks.network)
 
     def _submit(self, function: Callable[..., Any], slot: Slot, *more: Any, **placing: Any) -> Any:
-        task = parcels.pack(self._plan.store.task(slot.task_name, slot.arm))
-        return self._client.submit(function, self._brief, slot, task, *more, pure=False, **placing)
+        task = payloads.pack(self._plan.store.task(slot.task_name, slot.arm))
+        return self._client.submit(function, self._spec, slot, task, *more, pure=False, **placing)
 
     async def prepare(self) -> None:
         """Every worker proves its sandbox and credentials before any model is called."""
@@ -74,12 +61,12 @@ class ClusterRunner:
             self._submit(worker.prepare, first, workers=[name], allow_other_workers=True)
             for name in threads
         ]
-        found: list[Readiness] = await self._client.gather(asked)
+        found: list[RunnerInfo] = await self._client.gather(asked)
         if len(kinds := {ready.sandbox.name for ready in found}) != 1:
             raise BenchError(
                 f"the workers use {' and '.join(sorted(kinds))}. Choose with --sandbox"
             )
-        self.ready = replace(found[0], agents_at_most=sum(threads.values()))
+        self.info = replace(found[0], agents_at_most=sum(threads.values()))
 
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]
@@ -90,9 +77,9 @@ class ClusterRunner:
             try:
                 # If its worker is lost, Dask gives the task to another.
                 future = self._submit(
-                    worker.run_trial, slot, parcels.pack(earlier) if earlier else None
+                    worker.run_trial, slot, payloads.pack(earlier) if earlier else None
                 )
-                parcels.unpack(await future, paths.folder)
+                payloads.unpack(await future, paths.folder)
                 result = load_trial(paths)
             except (BenchError, KilledWorker, CancelledError, OSError) as error:
                 if earlier and earlier == store.trial(slot).folder:
@@ -103,20 +90,33 @@ class ClusterRunner:
         return result
 
 
-@contextlib.asynccontextmanager
-async def open_cluster(plan: Plan) -> AsyncIterator[ClusterRunner]:
-    address, run = plan.options.scheduler, plan.manifest.id
-    async with contextlib.AsyncExitStack() as stack:
-        with _failures(address):
-            connecting = Client(
-                address, asynchronous=True, timeout=_CONNECT_SEC, set_as_default=False
-            )
-            client = await stack.enter_async_context(connecting)
-            if isinstance(budget := plan.budget, Budget):
-                await client.run_on_scheduler(ledger.open_ledger, run, budget)
-            stack.push_async_callback(_end, client, plan)
-            await (runner := ClusterRunner(client, plan)).prepare()
-        yield runner
+class DaskCluster:
+    def matrix(self, suite: Suite, options: Options, *, dry: bool) -> TrialMatrix:
+        """Asks a worker, since it is the workers who have the credentials."""
+        with (
+            _failures(options.scheduler),
+            Client(options.scheduler, timeout=_CONNECT_SEC, set_as_default=False) as client,
+        ):
+            client.wait_for_workers(1, timeout=_FIRST_WORKER_SEC)
+            matrix: TrialMatrix = client.submit(
+                worker.find_matrix, payloads.without_files(suite), options, dry, pure=False
+            ).result()
+            return matrix
+
+    @contextlib.asynccontextmanager
+    async def open(self, plan: Plan) -> AsyncIterator[ClusterRunner]:
+        address, run = plan.options.scheduler, plan.manifest.id
+        async with contextlib.AsyncExitStack() as stack:
+            with _failures(address):
+                connecting = Client(
+                    address, asynchronous=True, timeout=_CONNECT_SEC, set_as_default=False
+                )
+                client = await stack.enter_async_context(connecting)
+                if isinstance(budget := plan.budget, Budget):
+                    await client.run_on_scheduler(ledger.open_ledger, run, budget)
+                stack.push_async_callback(_end, client, plan)
+                await (runner := ClusterRunner(client, plan)).prepare()
+            yield runner
 
 
 async def _end(client: Client, plan: Plan) -> None:

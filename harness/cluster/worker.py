@@ -15,15 +15,16 @@ from distributed import get_client, get_worker
 
 from harness import __version__
 from harness.cluster.ledger import RemoteAccount
-from harness.cluster.parcels import Brief, pack, unpack
+from harness.cluster.payloads import RunSpec, pack, unpack
 from harness.errors import BenchError
 from harness.gateway.hosts import AllowedHosts
 from harness.results.model import Slot
-from harness.runs.cast import Cast, make_cast
+from harness.runs.context import open_context
+from harness.runs.local import LocalRunner
+from harness.runs.matrix import TrialMatrix, make_matrix
 from harness.runs.options import Options
 from harness.runs.plan import Plan
-from harness.runs.rig import open_rig
-from harness.runs.runner import LocalRunner, Readiness
+from harness.runs.runner import RunnerInfo
 from harness.sandboxes.bubblewrap import SCRATCH_PREFIX
 from harness.suites.model import Suite
 from harness.tasks.generate import TaskOptions
@@ -34,52 +35,52 @@ T = TypeVar("T")
 _IDLE_SEC = 120
 
 
-def find_cast(suite: Suite, options: Options, dry: bool) -> Cast:
-    return make_cast(suite, options, os.environ, dry=dry)[0]
+def find_matrix(suite: Suite, options: Options, dry: bool) -> TrialMatrix:
+    return make_matrix(suite, options, os.environ, dry=dry)[0]
 
 
-def prepare(brief: Brief, slot: Slot, task: bytes) -> Readiness:
-    async def ready(account: RemoteAccount | None) -> Readiness:
-        async with _site(brief, account).serving(slot, task) as runner:
-            return runner.ready
+def prepare(spec: RunSpec, slot: Slot, task: bytes) -> RunnerInfo:
+    async def ready(account: RemoteAccount | None) -> RunnerInfo:
+        async with _worker_run(spec, account).serving(slot, task) as runner:
+            return runner.info
 
-    return _on_our_loop(ready(_account(brief)))
+    return _on_our_loop(ready(_account(spec)))
 
 
-def run_trial(brief: Brief, slot: Slot, task: bytes, earlier: bytes | None) -> bytes:
+def run_trial(spec: RunSpec, slot: Slot, task: bytes, earlier: bytes | None) -> bytes:
     """Returns the trial's folder."""
 
     async def run(account: RemoteAccount | None) -> bytes:
-        site = _site(brief, account)
-        async with site.serving(slot, task) as runner:
-            with site.plan.store.drafting() as source:
+        hosted = _worker_run(spec, account)
+        async with hosted.serving(slot, task) as runner:
+            with hosted.plan.store.drafting() as source:
                 if earlier:
                     unpack(earlier, source.folder)
                 result = await runner.run(slot, source.folder if earlier else None, lambda: None)
-            folder = site.plan.store.trial(result).folder
+            folder = hosted.plan.store.trial(result).folder
             try:
                 return pack(folder)
             finally:
                 shutil.rmtree(folder)
 
-    return _on_our_loop(run(_account(brief)))
+    return _on_our_loop(run(_account(spec)))
 
 
 async def end_run(run: str) -> None:
     """Dask cannot stop a task that has begun, so the harness calls this on every worker."""
 
     async def close() -> None:
-        if site := _sites.get(run):
-            await site.close()
+        if hosted := _runs.get(run):
+            await hosted.close()
 
     await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(close(), _loop()))
 
 
-def _account(brief: Brief) -> RemoteAccount | None:
-    options = brief.options
+def _account(spec: RunSpec) -> RemoteAccount | None:
+    options = spec.options
     if not (options.max_cost or options.max_tokens):
         return None
-    return RemoteAccount(get_client(), brief.manifest.id, get_worker().address, options.max_cost)
+    return RemoteAccount(get_client(), spec.manifest.id, get_worker().address, options.max_cost)
 
 
 _starting = threading.Lock()
@@ -102,23 +103,27 @@ def _on_our_loop(work: Coroutine[Any, Any, T]) -> T:
     return asyncio.run_coroutine_threadsafe(work, _loop()).result()
 
 
-class _Site:
-    def __init__(self, brief: Brief, account: RemoteAccount | None) -> None:
-        manifest = brief.manifest
+class _WorkerRun:
+    def __init__(self, spec: RunSpec, account: RemoteAccount | None) -> None:
+        manifest = spec.manifest
         if manifest.harness_version != __version__:
             raise BenchError(f"it has skill-lift {__version__}, not {manifest.harness_version}")
-        cast, keys = make_cast(brief.suite, brief.options, os.environ)
+        matrix, keys = make_matrix(spec.suite, spec.options, os.environ)
         wanted = {(t.agent, t.agent_version, t.model) for t in manifest.targets}
-        same_judge = (cast.judge and cast.judge.model) == (manifest.judge and manifest.judge.model)
-        if not same_judge or wanted != {(t.agent, t.agent_version, t.model) for t in cast.targets}:
+        same_judge = (matrix.judge and matrix.judge.model) == (
+            manifest.judge and manifest.judge.model
+        )
+        if not same_judge or wanted != {
+            (t.agent, t.agent_version, t.model) for t in matrix.targets
+        }:
             raise BenchError("its credentials lead to another agent, model or judge. Name them")
         self._stack = contextlib.AsyncExitStack()
         scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
-        options = brief.options.model_copy(
+        options = spec.options.model_copy(
             update={"jobs_dir": Path(self._stack.enter_context(scratch))}
         )
-        tasks, hosts = TaskOptions(network=brief.network), AllowedHosts(options.allow_hosts)
-        self.plan = Plan(brief.suite, options, tasks, manifest, keys, hosts, account, {})
+        tasks, hosts = TaskOptions(network=spec.network), AllowedHosts(options.allow_hosts)
+        self.plan = Plan(spec.suite, options, tasks, manifest, keys, hosts, account, {})
         self._runner: LocalRunner | None = None
         self._opening = asyncio.Lock()
         self._users: set[asyncio.Task[Any] | None] = set()
@@ -135,12 +140,13 @@ class _Site:
                 unpack(task, folder)
             async with self._opening:
                 if not self._runner:
-                    opening = open_rig(self.plan, read_task(folder), lambda step: None)
-                    self._runner = LocalRunner(await self._stack.enter_async_context(opening))
+                    opening = open_context(self.plan, read_task(folder), lambda step: None)
+                    context = await self._stack.enter_async_context(opening)
+                    self._runner = LocalRunner(context, network=self.plan.tasks.network)
             yield self._runner
         finally:
             self._users.discard(user)
-            if not self._users and self.plan.manifest.id in _sites:
+            if not self._users and self.plan.manifest.id in _runs:
                 self._expiry = asyncio.create_task(self._expire())
 
     async def _expire(self) -> None:
@@ -149,7 +155,7 @@ class _Site:
         await self.close()
 
     async def close(self) -> None:
-        del _sites[self.plan.manifest.id]
+        del _runs[self.plan.manifest.id]
         tasks = [task for task in (*self._users, self._expiry) if task]
         for task in tasks:
             task.cancel()
@@ -158,10 +164,10 @@ class _Site:
 
 
 # By run. Only our own loop touches it.
-_sites: dict[str, _Site] = {}
+_runs: dict[str, _WorkerRun] = {}
 
 
-def _site(brief: Brief, account: RemoteAccount | None) -> _Site:
-    if brief.manifest.id not in _sites:
-        _sites[brief.manifest.id] = _Site(brief, account)
-    return _sites[brief.manifest.id]
+def _worker_run(spec: RunSpec, account: RemoteAccount | None) -> _WorkerRun:
+    if spec.manifest.id not in _runs:
+        _runs[spec.manifest.id] = _WorkerRun(spec, account)
+    return _runs[spec.manifest.id]

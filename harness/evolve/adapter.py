@@ -8,12 +8,12 @@ from typing import Any
 from gepa.core.adapter import EvaluationBatch
 
 from harness.errors import BenchError
-from harness.evolve.candidate import Rejected, Target
+from harness.evolve.candidate import Rejected, SkillPart
+from harness.evolve.config import make_config, usable
 from harness.evolve.examples import Example
 from harness.evolve.journal import Journal, State, new_folder
 from harness.evolve.search import Search
-from harness.evolve.setting import make_setting, usable
-from harness.evolve.trials import Stop, Trials, Watcher
+from harness.evolve.trials import SearchObserver, Stop, Trials
 from harness.runs.options import Options
 from harness.suites.model import Case, Suite
 
@@ -26,7 +26,7 @@ class SearchAdapter:
     nothing, and `should_stop` then ends the search or raises the error."""
 
     def __init__(self, search: Search) -> None:
-        self._search, self._target = search, search.setting.target
+        self._search, self._target = search, search.config.target
         self.ending: Exception | None = None
 
     @property
@@ -106,13 +106,13 @@ class SkillAdapter(SearchAdapter):
         options: Options | None = None,
         *,
         max_trials: int,
-        target: Target = "body",
+        target: SkillPart = "body",
         reflection_model: str | None = None,
         environ: Mapping[str, str] | None = None,
     ) -> None:
         options, env = options or Options(), os.environ if environ is None else environ
         suite = usable(suite, target, options, env)
-        setting = make_setting(suite, set(), target, options, reflection_model, env)
+        config = make_config(suite, set(), target, options, reflection_model, env)
         state = State(
             target=target,
             max_trials=max_trials,
@@ -120,7 +120,7 @@ class SkillAdapter(SearchAdapter):
             max_tokens=options.max_tokens,
         )
         journal = Journal(new_folder(options.jobs_dir, suite.skill.name), state)
-        super().__init__(Search(Trials(setting, journal, 0, Watcher(), asyncio.run)))
+        super().__init__(Search(Trials(config, journal, 0, SearchObserver(), asyncio.run)))
 
     @property
     def stopped(self) -> str | None:

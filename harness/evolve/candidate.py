@@ -9,7 +9,7 @@ from typing import Any, Literal
 from harness.suites.model import Suite
 from harness.suites.skill import MAX_DESCRIPTION, front_matter, split_front_matter
 
-Target = Literal["body", "description"]
+SkillPart = Literal["body", "description"]
 # The key, and the indented lines that continue its value.
 _DESCRIPTION = re.compile(r"""^["']?description["']?[ \t]*:.*\n(?:\s*[ \t]\S.*\n)*""", re.MULTILINE)
 _STRAY_FRONT = re.compile(r"(name|description)[ \t]*:.*\n(.+\n)*?---")
@@ -30,13 +30,13 @@ def with_text(suite: Suite, text: str) -> Suite:
     return replace(suite, skill=replace(suite.skill, files=files, description=description))
 
 
-def part_of(text: str, target: Target) -> str:
+def part_of(text: str, target: SkillPart) -> str:
     if target == "body":
         return split_front_matter(text)[1].strip()
     return str(_front(text).get("description") or "").strip()
 
 
-def with_part(text: str, target: Target, part: str) -> str:
+def with_part(text: str, target: SkillPart, part: str) -> str:
     """Raises Rejected unless every other part of the file still reads as it did."""
     if part == part_of(text, target):
         return text

@@ -7,20 +7,22 @@ from typing import Any, cast
 
 from gepa.api import optimize
 
+from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve import output
 from harness.evolve.adapter import SearchAdapter
 from harness.evolve.candidate import with_text
+from harness.evolve.config import kind_of
 from harness.evolve.plan import Improvement
 from harness.evolve.search import Search
-from harness.evolve.setting import kind_of
-from harness.evolve.trials import Runner, Spent, Stop, Trials, Watcher
+from harness.evolve.trials import LimitReached, RunCoroutine, SearchObserver, Stop, Trials
 from harness.files import write_atomically
 from harness.log import log
 from harness.reports.summary import ROUNDING, summarise
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
 from harness.runs import evaluate as runs
+from harness.runs.resume import continuing
 
 _MINIBATCH = 3
 
@@ -69,13 +71,13 @@ class _Log:
         log.debug("gepa", said=message.partition("\n")[0][:200])
 
 
-def improve(improvement: Improvement, watcher: Watcher, runner: Runner) -> Result:
+def improve(improvement: Improvement, observer: SearchObserver, runner: RunCoroutine) -> Result:
     """Raises BenchError, and keeps nothing, if no trial can start."""
     folder = improvement.journal.folder
     try:
         with RunPaths(folder).claimed():
             improvement.journal.save()
-            return _improve(improvement, watcher, runner)
+            return _improve(improvement, observer, runner)
     except OSError as error:
         raise BenchError(
             f"{error.filename or folder}: {error.strerror}. --jobs-dir moves the results."
@@ -85,28 +87,26 @@ def improve(improvement: Improvement, watcher: Watcher, runner: Runner) -> Resul
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _improve(improvement: Improvement, watcher: Watcher, runner: Runner) -> Result:
-    setting, journal = improvement.setting, improvement.journal
-    search = Search(Trials(setting, journal, improvement.reserved, watcher, runner))
+def _improve(improvement: Improvement, observer: SearchObserver, runner: RunCoroutine) -> Result:
+    config, journal = improvement.config, improvement.journal
+    search = Search(Trials(config, journal, improvement.reserved, observer, runner))
     ending = _search(search)
     ended = journal.state.concluded or str(ending)
     # A limit that leaves no room for one proposal has not let the search begin.
     begun = journal.state.proposals or search.mean(search.seed) == 1
-    if not (isinstance(ending, Spent) and begun):
+    if not (isinstance(ending, LimitReached) and begun):
         return Result(improvement, search, ended, stopped=ended)
     if search.best == search.seed:
         return Result(improvement, search, ended, stopped=None)
 
     journal.state.concluded = ended
     journal.save()
-    old, text = setting.suite.skill, search.text(search.best)
+    old, text = config.suite.skill, search.text(search.best)
     original = output.write_version(old, journal.folder / "original")
-    folder = output.write_version(with_text(setting.suite, text).skill, journal.folder / "improved")
-    write_atomically(
-        diff := journal.folder / "skill.diff", output.diff(old, setting.original, text)
-    )
+    folder = output.write_version(with_text(config.suite, text).skill, journal.folder / "improved")
+    write_atomically(diff := journal.folder / "skill.diff", output.diff(old, config.original, text))
     found = Result(improvement, search, ended, None, text, folder, diff)
-    if not setting.held_out:
+    if not config.held_out:
         return found
     try:
         run = _compare(improvement, search.trials, text, original)
@@ -133,26 +133,20 @@ def _search(search: Search) -> Exception | None:
 
 def _compare(improvement: Improvement, trials: Trials, text: str, original: Path) -> Run:
     """An ordinary run, in which both versions run afresh."""
-    setting, journal = improvement.setting, improvement.journal
-    suite = replace(with_text(setting.suite, text), cases=setting.held_out)
+    config, journal = improvement.config, improvement.journal
+    suite = replace(with_text(config.suite, text), cases=config.held_out)
     options = improvement.options.model_copy(update={"baseline_skill": str(original)})
-    plan = runs.plan_run(suite, options, setting.env, kind=kind_of(setting.target))
+    plan = plan_run(suite, options, config.env, kind=kind_of(config.target))
     plan.manifest.notes.append(f"Held-out cases. The new version is in {journal.folder}.")
     earlier = RunPaths(plan.store.folder.with_name(journal.state.comparison or plan.manifest.id))
     if earlier.manifest.exists():
         run = load_run(earlier.folder)
         if run.complete:
             return run
-        anew = {"finished": None, "stopped": None, "notes": plan.manifest.notes}
-        plan = replace(
-            plan,
-            manifest=run.manifest.model_copy(update=anew),
-            skipped={trial.dir: trial.error or "" for trial in run.trials if trial.skipped_case},
-            done=frozenset(trial.dir for trial in run.trials if trial.counts),
-        )
+        plan = continuing(plan, run)
     if journal.state.trials + improvement.reserved > journal.state.max_trials:
         raise Stop(f"--max-trials {journal.state.max_trials} has no room for the comparison")
     journal.state.comparison = plan.manifest.id
     journal.save()
-    trials.purse.keep_back(0)
-    return trials.wait_for(runs.evaluate(replace(plan, budget=trials.purse), trials.watcher))
+    trials.budget.hold_back(0)
+    return trials.wait_for(runs.evaluate(replace(plan, budget=trials.budget), trials.observer))

@@ -8,12 +8,13 @@ from typing import Any, Self
 from pydantic import BaseModel, Field, ValidationError
 
 from harness.errors import BenchError
-from harness.evolve.candidate import Target
+from harness.evolve.candidate import SkillPart
 from harness.evolve.examples import Example
 from harness.files import OUTPUT_MARKER, mark_as_output, write_json
 from harness.gateway.budget import Budget, Spend
 from harness.results.model import FORMAT
 from harness.results.store import new_run_id
+from harness.runs.resume import START_AGAIN
 from harness.suites.text import read_bytes
 
 
@@ -36,7 +37,7 @@ class Proposal(BaseModel):
 
 class State(BaseModel):
     format: int = FORMAT
-    target: Target
+    target: SkillPart
     options: dict[str, Any] = Field(default_factory=dict)
     reflection_model: str | None = None
     facts: dict[str, str] = Field(default_factory=dict)
@@ -77,7 +78,7 @@ class Journal:
             state = State.model_validate_json(read_bytes(path))
         except ValidationError as error:
             raise BenchError(
-                f"{path}: is damaged: {error.errors()[0]['msg']}. Leave out --resume to start anew."
+                f"{path}: is damaged: {error.errors()[0]['msg']}. {START_AGAIN}"
             ) from error
         if state.format != FORMAT:
             raise BenchError(f"{path}: has format {state.format}. Upgrade skill-lift to read it.")
@@ -90,7 +91,7 @@ class Journal:
         write_json(self.folder / "state.json", self.state.model_dump(mode="json"))
 
 
-class Purse(Budget):
+class SearchBudget(Budget):
     """One budget for all of an improvement's runs and reflections, which outlives the process."""
 
     def __init__(self, journal: Journal) -> None:
@@ -98,7 +99,7 @@ class Purse(Budget):
         self.spent = journal.state.spent
         self._journal = journal
 
-    def keep_back(self, share: float) -> None:
+    def hold_back(self, share: float) -> None:
         """Lowers the limits by `share` of what has been spent so far. 0 restores them."""
         state = self._journal.state
         if state.max_cost is not None:

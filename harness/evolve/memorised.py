@@ -40,7 +40,7 @@ class _Marks:
     phrases: set[str]
 
 
-class Memory:
+class CopyDetector:
     def __init__(self, cases: Sequence[Case], known: str) -> None:
         """`known` is what the skill says already."""
         self._known = _LIST_NUMBER.sub("", known)

@@ -3,27 +3,27 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from harness.api import plan_run
 from harness.errors import BenchError
-from harness.evolve.candidate import Target
+from harness.evolve.candidate import SkillPart
+from harness.evolve.config import SearchConfig, kind_of, make_config, usable
 from harness.evolve.examples import read_seeds
 from harness.evolve.journal import Journal, State, improvements, new_folder
-from harness.evolve.setting import Setting, kind_of, make_setting, usable
 from harness.evolve.split import hold_out
-from harness.runs.evaluate import plan_run
+from harness.runs import resume
 from harness.runs.options import Options
 from harness.runs.plan import describe_cases, suite_digest
 from harness.suites.model import Suite
 
 # Without --max-trials, the search can try so many candidates on every case.
 DEFAULT_CANDIDATES = 5
-_START_ANEW = "Leave out --resume to start anew."
 
 
 @dataclass(frozen=True)
 class Request:
     """Each field is the flag of the same name, and None if it was left out."""
 
-    target: Target | None = None
+    target: SkillPart | None = None
     max_trials: int | None = None
     reflection_model: str | None = None
     seed_from: str | None = None
@@ -31,7 +31,7 @@ class Request:
 
 @dataclass(frozen=True)
 class Improvement:
-    setting: Setting
+    config: SearchConfig
     options: Options
     """For the comparison."""
     journal: Journal
@@ -44,8 +44,10 @@ def plan_improvement(
     suite: Suite, options: Options, request: Request, env: Mapping[str, str]
 ) -> Improvement:
     """Raises BenchError for whatever would stop it. Nothing is written."""
-    earlier = _latest(suite, options) if options.resume else None
-    if earlier:
+    earlier = None
+    if options.resume:
+        folder = improvements(options.jobs_dir, suite.skill.name)
+        earlier = Journal.read(resume.latest(folder, "state.json", "improvement"))
         options, request = _as_before(earlier, options, request)
     options = options.model_copy(update={"resume": False, "fresh": True})
     target = request.target or "body"
@@ -53,13 +55,13 @@ def plan_improvement(
     labels = {t.id: t.should_trigger for t in suite.triggers} if target == "description" else {}
     held = hold_out(suite.cases, labels)
     once = options.model_copy(update={"runs": 1})
-    setting = make_setting(suite, held, target, once, request.reflection_model, env)
+    config = make_config(suite, held, target, once, request.reflection_model, env)
 
     reserved = 0
     if held:
-        unseen = replace(suite, cases=setting.held_out)
+        unseen = replace(suite, cases=config.held_out)
         reserved = len(plan_run(unseen, options, env, kind=kind_of(target)).pending)
-    each = setting.trials_per_candidate
+    each = config.trials_per_candidate
     limit = request.max_trials
     if limit is None:
         limit = reserved + each * (1 + DEFAULT_CANDIDATES)
@@ -69,10 +71,10 @@ def plan_improvement(
             f"the comparison {reserved}. Allow {reserved + 2 * each}, or use --runs or --case."
         )
 
-    facts = _facts(setting, suite)
-    for what, now in facts.items():
-        if earlier and earlier.state.facts.get(what) != now:
-            raise BenchError(f"The {what} has changed since {earlier.folder.name}. {_START_ANEW}")
+    facts = _facts(config, suite)
+    if earlier:
+        pairs = {what: (earlier.state.facts.get(what), now) for what, now in facts.items()}
+        resume.require_unchanged(pairs, earlier.folder.name)
     journal = earlier or Journal(
         new_folder(options.jobs_dir, suite.skill.name),
         State(
@@ -86,12 +88,12 @@ def plan_improvement(
     state = journal.state
     state.max_trials, state.max_cost, state.max_tokens = limit, options.max_cost, options.max_tokens
     if request.seed_from is not None:
-        state.seeds = read_seeds(request.seed_from, options.jobs_dir, setting.suite.cases)
-    return Improvement(setting, options, journal, reserved, bool(earlier))
+        state.seeds = read_seeds(request.seed_from, options.jobs_dir, config.suite.cases)
+    return Improvement(config, options, journal, reserved, bool(earlier))
 
 
-def _facts(setting: Setting, suite: Suite) -> dict[str, str]:
-    manifest = setting.plan.manifest
+def _facts(config: SearchConfig, suite: Suite) -> dict[str, str]:
+    manifest = config.plan.manifest
     return {
         "skill": manifest.skill.digest,
         "suite, or the choice of its cases,": suite_digest(describe_cases(suite)),
@@ -100,23 +102,12 @@ def _facts(setting: Setting, suite: Suite) -> dict[str, str]:
     }
 
 
-def _latest(suite: Suite, options: Options) -> Journal:
-    folder = improvements(options.jobs_dir, suite.skill.name)
-    states = sorted(
-        folder.glob("*/state.json"), key=lambda p: (p.parent.name[:15], p.stat().st_mtime_ns)
-    )
-    if not states:
-        raise BenchError(f"{folder}: there is no improvement to resume. {_START_ANEW}")
-    return Journal.read(states[-1].parent)
-
-
 def _as_before(journal: Journal, options: Options, request: Request) -> tuple[Options, Request]:
     """Flags that are left out are as they were. The limits and the reflection model may change."""
-    state, usual = journal.state, Options().experiment() | {"target": None}
-    before = state.options | {"target": state.target}
-    for name, value in (options.experiment() | {"target": request.target}).items():
-        if value not in (usual[name], before.get(name)):
-            raise BenchError(f"{journal.folder.name} was made with another `{name}`. {_START_ANEW}")
+    state, name = journal.state, journal.folder.name
+    if request.target not in (None, state.target):
+        raise BenchError(f"{name} was made with another `target`. {resume.START_AGAIN}")
+    options = resume.options_as_before(options, state.options, name)
     limits = {
         "max_cost": options.max_cost or state.max_cost,
         "max_tokens": options.max_tokens or state.max_tokens,
@@ -124,6 +115,6 @@ def _as_before(journal: Journal, options: Options, request: Request) -> tuple[Op
     state.reflection_model = request.reflection_model or state.reflection_model
     trials = state.max_trials if request.max_trials is None else request.max_trials
     return (
-        Options(**options.model_dump() | state.options | limits),
+        options.model_copy(update=limits),
         Request(state.target, trials, state.reflection_model, request.seed_from),
     )

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from harness.errors import BenchError
-from harness.evolve.candidate import Rejected, Target
+from harness.evolve.candidate import Rejected, SkillPart
 from harness.gateway import llm
 from harness.gateway.record import Record
 from harness.grading.choose_judge import choose_judge, find_model
@@ -16,10 +16,10 @@ from harness.suites.model import Skill
 from harness.suites.skill import MAX_DESCRIPTION
 from harness.words import clip, some
 
-_GOALS: dict[Target, str] = {
+_GOALS: dict[SkillPart, str] = {
     "body": (
         "Rewrite the body of this agent skill's SKILL.md, so that an agent which follows it does "
-        "better on tasks like those in the trials. Work out why each failure happened, and mend "
+        "better on tasks like those in the trials. Work out why each failure happened, and fix "
         "that cause. Keep what works, and keep it short. The front matter and the skill's other "
         "files cannot be changed."
     ),
@@ -56,7 +56,7 @@ def choose_model(name: str | None, plan: Plan, env: Mapping[str, str]) -> llm.Mo
 def prompt(
     skill: Skill,
     text: str,
-    target: Target,
+    target: SkillPart,
     examples: Sequence[Mapping[str, Any]],
     lessons: Sequence[str],
 ) -> str:

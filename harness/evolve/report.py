@@ -20,25 +20,25 @@ _MOST_DIFF_LINES = 60
 
 
 def plan_document(improvement: Improvement) -> dict[str, Any]:
-    setting = improvement.setting
+    config = improvement.config
     return {
         "format": FORMAT,
-        "target": setting.target,
-        "reflection_model": setting.model.name,
-        "search_cases": [case.id for case in setting.suite.cases],
-        "held_out": [case.id for case in setting.held_out],
+        "target": config.target,
+        "reflection_model": config.model.name,
+        "search_cases": [case.id for case in config.suite.cases],
+        "held_out": [case.id for case in config.held_out],
         "max_trials": improvement.journal.state.max_trials,
-        "warnings": setting.plan.manifest.warnings,
+        "warnings": config.plan.manifest.warnings,
     }
 
 
 def describe_plan(improvement: Improvement) -> Iterator[RenderableType]:
-    setting, state = improvement.setting, improvement.journal.state
-    yield plain(f"Improving the {setting.target} of {setting.suite.skill.name}", "bold")
-    _, *agents_and_warnings = terminal.describe_plan(setting.plan.manifest)
-    yield plain(f"  Reflection: {setting.model.name}")
-    yield plain(f"  Search: {words.count(len(setting.suite.cases), 'case')}")
-    held = words.some([case.id for case in setting.held_out], 8)
+    config, state = improvement.config, improvement.journal.state
+    yield plain(f"Improving the {config.target} of {config.suite.skill.name}", "bold")
+    _, *agents_and_warnings = terminal.describe_plan(config.plan.manifest)
+    yield plain(f"  Reflection: {config.model.name}")
+    yield plain(f"  Search: {words.count(len(config.suite.cases), 'case')}")
+    held = words.some([case.id for case in config.held_out], 8)
     yield plain(f"  Held out: {held}" if held else f"  {_TOO_FEW}, so the result is unconfirmed.")
     kept = f", of which {improvement.reserved} are for the comparison" if held else ""
     yield plain(f"  Trials: at most {state.max_trials}{kept}")
@@ -57,7 +57,7 @@ def _scripted(result: Result) -> bool:
 def _spent(result: Result) -> dict[str, Any]:
     improvement, state = result.improvement, result.improvement.journal.state
     compared = result.comparison.trials if result.comparison else []
-    priced = all(price(m, Tokens()) is not None for m in improvement.setting.priced_models)
+    priced = all(price(m, Tokens()) is not None for m in improvement.config.priced_models)
     return {
         "trials": state.trials + sum(bool(trial.attempts) for trial in compared),
         "tokens": state.spent.tokens,
@@ -122,7 +122,7 @@ def render(result: Result) -> Iterator[RenderableType]:
     yield plain(f"Spent: {words.count(spent['trials'], 'trial')}, {spent['tokens']:,} tokens{cost}")
     if result.comparison:
         yield plain("On the held-out cases:", "bold")
-        body = result.improvement.setting.target == "body"
+        body = result.improvement.config.target == "body"
         yield from (terminal.render if body else _accuracies)(result.comparison)
     if result.stopped:
         yield wrapped(f"Incomplete: {result.stopped.rstrip('.')}. --resume goes on.", "bold red")

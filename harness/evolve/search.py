@@ -8,8 +8,8 @@ from harness import words
 from harness.evolve import reflection
 from harness.evolve.candidate import Rejected, part_of, with_part
 from harness.evolve.journal import Proposal
-from harness.evolve.memorised import Memory
-from harness.evolve.trials import Spent, Stop, Trials
+from harness.evolve.memorised import CopyDetector
+from harness.evolve.trials import LimitReached, Stop, Trials
 from harness.gateway.record import Fault, ProviderFailure, Record
 from harness.reports.summary import ROUNDING
 from harness.suites.model import Case
@@ -23,26 +23,26 @@ class Search:
     """A candidate is known by its `part`: the body or the description."""
 
     def __init__(self, trials: Trials) -> None:
-        self.trials, self.setting, self._state = trials, trials.setting, trials.journal.state
-        self.cases = self.setting.suite.cases
-        self.seed = self.best = part_of(self.setting.original, self.setting.target)
+        self.trials, self.config, self._state = trials, trials.config, trials.journal.state
+        self.cases = self.config.suite.cases
+        self.seed = self.best = part_of(self.config.original, self.config.target)
         self.proposed = 0
         self._best_at = 0
         self._parents: dict[str, str] = {}
-        known = "\n".join([self.setting.original, *self.setting.suite.skill.files])
-        self._memory = Memory([*self.cases, *self.setting.held_out], known)
+        known = "\n".join([self.config.original, *self.config.suite.skill.files])
+        self._copies = CopyDetector([*self.cases, *self.config.held_out], known)
 
     def text(self, part: str) -> str:
         """The whole SKILL.md. Raises Rejected."""
-        return with_part(self.setting.original, self.setting.target, part)
+        return with_part(self.config.original, self.config.target, part)
 
     def screen(self, part: str) -> Proposal:
         try:
             text = self.text(part)
         except Rejected as why:
             return Proposal(part=_storable(part), rejected=str(why), lesson=str(why))
-        part = part_of(text, self.setting.target)
-        if part == self.seed or not (copy := self._memory.find(part)):
+        part = part_of(text, self.config.target)
+        if part == self.seed or not (copy := self._copies.find(part)):
             return Proposal(part=part)
         said = f"it pastes in {copy.what} of case {copy.case}"
         seen = any(case.id == copy.case for case in self.cases)
@@ -54,12 +54,12 @@ class Search:
         text = self.text(part)
         self._parents.setdefault(part, self.seed)
         # An ungraded trial takes its score from the original's, so those come first.
-        self.trials.measure(self.setting.original, cases)
+        self.trials.measure(self.config.original, cases)
         self.trials.measure(text, cases)
         mean = self.mean(part)
         if mean is not None and mean > (self.mean(self.best) or 0) + ROUNDING:
             self.best, self._best_at = part, self.proposed
-            self.trials.watcher.noted(f"Best so far: {words.number(mean)} on the search's cases.")
+            self.trials.observer.noted(f"Best so far: {words.number(mean)} on the search's cases.")
         return [fmean(1 if s is None else s for s in self._filled(part, case)) for case in cases]
 
     def _filled(self, part: str, case: Case) -> list[float | None]:
@@ -84,16 +84,16 @@ class Search:
     def check(self) -> None:
         """Raises Stop if another round is pointless."""
         best = self.mean(self.best)
-        if best is None and self.trials.measured(self.setting.original, self.cases):
+        if best is None and self.trials.measured(self.config.original, self.cases):
             self._forget_ungraded()
             raise Stop(f"no trial could be graded. They are in {self.trials.journal.folder}")
         if best is not None and best >= 1 - ROUNDING:
-            raise Spent("every one of the search's cases passes")
+            raise LimitReached("every one of the search's cases passes")
         if self.proposed - self._best_at >= PATIENCE:
-            raise Spent(f"{PATIENCE} proposals in a row were no better")
+            raise LimitReached(f"{PATIENCE} proposals in a row were no better")
 
     def _forget_ungraded(self) -> None:
-        """Once the cause is mended, resuming must try them again."""
+        """Once the cause is fixed, resuming must try them again."""
         self._state.samples.clear()
         self.trials.journal.save()
 
@@ -101,11 +101,11 @@ class Search:
         """None if the proposal was rejected. Raises Stop."""
         if self.proposed == len(self._state.proposals):
             # A candidate that cannot be run on every case cannot win.
-            self.trials.afford(self.setting.trials_per_candidate)
+            self.trials.afford(self.config.trials_per_candidate)
             self._state.proposals.append(proposal := self._reflect(parent, examples))
             self.trials.journal.save()
             outcome = f"rejected, because {proposal.rejected}" if proposal.rejected else "trying it"
-            self.trials.watcher.noted(f"Proposal {self.proposed + 1}: {outcome}.")
+            self.trials.observer.noted(f"Proposal {self.proposed + 1}: {outcome}.")
         proposal = self._state.proposals[self.proposed]
         self.proposed += 1
         if proposal.rejected:
@@ -114,19 +114,19 @@ class Search:
         return proposal.part
 
     def _reflect(self, parent: str, examples: Sequence[Mapping[str, Any]]) -> Proposal:
-        setting, earlier = self.setting, self._state.proposals
+        config, earlier = self.config, self._state.proposals
         lessons = [p.lesson for p in earlier if p.lesson]
         recent = list(dict.fromkeys(reversed(lessons)))[:_LESSONS]
         # The seeds are trials of the original, and serve until a proposal has got to run.
         seeds = self._state.seeds if all(proposal.rejected for proposal in earlier) else []
         shown = [*examples, *({"from_an_earlier_run": True} | seed for seed in seeds)]
         question = reflection.prompt(
-            setting.suite.skill, self.text(parent), setting.target, shown, recent
+            config.suite.skill, self.text(parent), config.target, shown, recent
         )
-        record = Record(budget=self.trials.purse)
+        record = Record(budget=self.trials.budget)
         try:
             proposal = self.screen(
-                self.trials.wait_for(reflection.ask(setting.model, question, record))
+                self.trials.wait_for(reflection.ask(config.model, question, record))
             )
         except Rejected as why:
             return Proposal(rejected=str(why), lesson=str(why))

@@ -5,11 +5,12 @@ from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve.candidate import with_text
+from harness.evolve.config import SearchConfig, kind_of
 from harness.evolve.examples import Example, example_of
-from harness.evolve.journal import Journal, Purse, Sample
-from harness.evolve.setting import Setting, kind_of
+from harness.evolve.journal import Journal, Sample, SearchBudget
 from harness.files import digest
 from harness.reports.gepa import trace_of
 from harness.results.endings import Ending
@@ -20,7 +21,7 @@ from harness.runs.plan import Plan
 from harness.suites.model import Case
 
 T = TypeVar("T")
-Runner = Callable[[Coroutine[Any, Any, Any]], Any]
+RunCoroutine = Callable[[Coroutine[Any, Any, Any]], Any]
 """Runs a coroutine to its end, as `asyncio.run` does."""
 
 _OUTAGES = (Ending.PROVIDER_OUTAGE, Ending.SANDBOX_FAILED)
@@ -32,11 +33,11 @@ class Stop(Exception):
     """The search cannot go on."""
 
 
-class Spent(Stop):
+class LimitReached(Stop):
     """A limit ended it, so the best candidate so far is its result."""
 
 
-class Watcher(runs.Observer):
+class SearchObserver(runs.Observer):
     """Told of a search's progress, and of each of its trials."""
 
     def noted(self, message: str) -> None: ...
@@ -44,14 +45,19 @@ class Watcher(runs.Observer):
 
 class Trials:
     def __init__(
-        self, setting: Setting, journal: Journal, reserved: int, watcher: Watcher, runner: Runner
+        self,
+        config: SearchConfig,
+        journal: Journal,
+        reserved: int,
+        observer: SearchObserver,
+        runner: RunCoroutine,
     ) -> None:
         """`reserved` trials, and their likely cost, are left for the comparison."""
-        self.setting, self.journal, self.watcher = setting, journal, watcher
-        self.purse = Purse(journal)
+        self.config, self.journal, self.observer = config, journal, observer
+        self.budget = SearchBudget(journal)
         self._reserved, self._runner = reserved, runner
         self._slots: dict[str, list[Slot]] = {}
-        for slot in setting.plan.pending:
+        for slot in config.plan.pending:
             self._slots.setdefault(slot.task_name, []).append(slot)
 
     def scores(self, text: str, case: Case) -> list[float | None]:
@@ -75,25 +81,25 @@ class Trials:
         return [self.journal.state.samples.get(_key(text, slot)) for slot in self._slots[case.id]]
 
     def afford(self, trials: int) -> None:
-        """Raises Spent unless so many more trials may begin."""
+        """Raises LimitReached unless so many more trials may begin."""
         state = self.journal.state
         if state.concluded:
-            raise Spent(state.concluded)
+            raise LimitReached(state.concluded)
         rest = ", and the rest is kept for the comparison" if self._reserved else ""
         if state.trials + trials + self._reserved > state.max_trials:
-            raise Spent(
+            raise LimitReached(
                 f"--max-trials {state.max_trials} has no room for {trials} more trials: "
                 f"{state.trials} were used{rest}"
             )
-        self.purse.keep_back(_MARGIN * self._reserved / state.trials if state.trials else 0)
-        if self.purse.empty:
+        self.budget.hold_back(_MARGIN * self._reserved / state.trials if state.trials else 0)
+        if self.budget.empty:
             raise self.out_of_money()
 
-    def out_of_money(self) -> Spent:
-        purse = self.purse
-        tokens = purse.max_tokens is not None and purse.spent.tokens >= purse.max_tokens
+    def out_of_money(self) -> LimitReached:
+        budget = self.budget
+        tokens = budget.max_tokens is not None and budget.spent.tokens >= budget.max_tokens
         rest = ", but for what is kept for the comparison" if self._reserved else ""
-        return Spent(f"{'--max-tokens' if tokens else '--max-cost'} is used up{rest}")
+        return LimitReached(f"{'--max-tokens' if tokens else '--max-cost'} is used up{rest}")
 
     def measure(self, text: str, cases: Sequence[Case]) -> None:
         """Runs the trials that are missing. One without a grade gets a second go. Raises Stop."""
@@ -112,15 +118,15 @@ class Trials:
         raise Stop(next((t.problem for t in run.trials if t.ending in _OUTAGES), "an outage"))
 
     def _plan(self, text: str, cases: tuple[Case, ...]) -> Plan:
-        setting, known = self.setting, self.journal.state.samples
-        suite = replace(with_text(setting.suite, text), cases=cases)
+        config, known = self.config, self.journal.state.samples
+        suite = replace(with_text(config.suite, text), cases=cases)
         # In a folder of their own, these runs stay out of the user's history.
-        options = setting.plan.options.model_copy(
+        options = config.plan.options.model_copy(
             update={"jobs_dir": self.journal.folder / "search"}
         )
-        plan = runs.plan_run(suite, options, setting.env, kind=kind_of(setting.target))
+        plan = plan_run(suite, options, config.env, kind=kind_of(config.target))
         done = frozenset(slot.dir for slot in plan.pending if _key(text, slot) in known)
-        return replace(plan, budget=self.purse, done=done)
+        return replace(plan, budget=self.budget, done=done)
 
     def wait_for(self, work: Coroutine[Any, Any, T]) -> T:
         async def until_cancelled() -> T:
@@ -137,11 +143,11 @@ class _Recorder(runs.Observer):
     """Writes each trial into the journal as it begins and ends, so that a kill loses little."""
 
     def __init__(self, trials: Trials, plan: Plan, text: str, last: bool) -> None:
-        self._journal, self._watcher = trials.journal, trials.watcher
+        self._journal, self._observer = trials.journal, trials.observer
         self._plan, self._text, self._last = plan, text, last
 
     def preparing(self, step: str) -> None:
-        self._watcher.preparing(step)
+        self._observer.preparing(step)
 
     def trial_started(self, slot: Slot) -> None:
         self._journal.state.trials += 1
@@ -150,13 +156,13 @@ class _Recorder(runs.Observer):
     def trial_ended(self, result: TrialResult) -> None:
         state = self._journal.state
         state.scripted |= result.scripted
-        passing = (*_OUTAGES, Ending.OVER_BUDGET, Ending.CREDENTIAL_REJECTED)
-        if result.counts or (self._last and result.ending not in passing):
+        transient = (*_OUTAGES, Ending.OVER_BUDGET, Ending.CREDENTIAL_REJECTED)
+        if result.counts or (self._last and result.ending not in transient):
             folder = self._plan.store.trial(result).folder.relative_to(self._journal.folder)
             sample = Sample(score=result.rewards.outcome_reward, dir=folder.as_posix())
             state.samples[_key(self._text, result)] = sample
         self._journal.save()
-        self._watcher.trial_ended(result)
+        self._observer.trial_ended(result)
 
 
 def _key(text: str, slot: Slot) -> str:

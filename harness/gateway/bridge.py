@@ -43,7 +43,7 @@ async def answer(
                 return await anext(chunks, b"")
         except TimeoutError as error:
             cause = f"{route.model} sent nothing for {stall_sec:g} s"
-            raise ProviderFailure(Fault.PASSING, cause) from error
+            raise ProviderFailure(Fault.TRANSIENT, cause) from error
 
     async def begin() -> tuple[AsyncGenerator[bytes, None], bytes]:
         chunks = llm.translated(model, route.wire, arguments, call)

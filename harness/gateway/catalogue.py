@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness import __version__
+from harness.errors import BenchError
 from harness.memo import remembered
 
 _MODELS = "model_prices_and_context_window_backup.json"
@@ -47,5 +48,9 @@ def _path(name: str) -> Path:
 def _read(name: str) -> dict[str, Any]:
     try:
         return dict(json.loads(_path(name).read_bytes()))
-    except (OSError, ValueError):
-        return {}
+    except (OSError, ValueError, TypeError) as error:
+        # With an empty table every price would be unknown, and nothing would say why.
+        raise BenchError(
+            f"LiteLLM's table {_path(name)} cannot be read: {error}. Install skill-lift again, "
+            "which brings a version of LiteLLM that it knows."
+        ) from error

@@ -15,7 +15,7 @@ from typing import Any
 import aiohttp
 
 from harness.errors import BenchError
-from harness.gateway.credentials import Credential, Key, variable
+from harness.gateway.credentials import ApiKey, Credential, variable
 from harness.gateway.http import proxy_for
 
 _ACCOUNTS_URL = "https://auth.openai.com/api/accounts"
@@ -34,7 +34,7 @@ def access_token(token: str, env: Mapping[str, str]) -> Credential:
 
 
 def read_login(env: Mapping[str, str]) -> Credential | None:
-    """What `codex login` stored, if anything. It is a plain `Key` after a login by API key."""
+    """What `codex login` stored, if anything. It is a plain `ApiKey` after a login by API key."""
     home = Path(env.get("CODEX_HOME") or Path(env.get("HOME") or Path.home(), ".codex"))
     path = home / "auth.json"
     if not path.is_file():
@@ -42,7 +42,7 @@ def read_login(env: Mapping[str, str]) -> Credential | None:
     login = _read(path)
     key = login.get("OPENAI_API_KEY")
     if key and (login.get("auth_mode") == "apikey" or not login.get("tokens")):
-        return Key(str(key).strip())
+        return ApiKey(str(key).strip())
     for name in ("personal_access_token", "agent_identity"):
         if isinstance(login.get(name), str) and not login.get("tokens"):
             return access_token(login[name], env)

@@ -18,7 +18,7 @@ class Credential(Protocol):
 
 
 @dataclass(frozen=True)
-class Key:
+class ApiKey:
     secret: str = field(repr=False)
     header: str = "authorization"
 

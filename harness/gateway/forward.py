@@ -19,6 +19,7 @@ from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_o
 from harness.gateway.retry import retry_after, with_retries
 from harness.gateway.routes import Route
 from harness.gateway.web_access import web_access_in
+from harness.secrets import Redactor
 
 _NOT_FORWARDED = {
     "accept-encoding", "api-key", "authorization", "connection", "content-encoding",
@@ -32,8 +33,7 @@ class _Rejection(ProviderFailure):
     """An error status, kept so that the agent can be given it."""
 
     def __init__(self, reply: aiohttp.ClientResponse, body: str, route: Route) -> None:
-        if secret := route.credential.secret:
-            body = body.replace(secret, "[redacted]")
+        body = Redactor([route.credential.secret]).redact_text(body)
         fault = fault_of(reply.status, body)
         cause = f"the provider answered HTTP {reply.status}: {_message(body)}"
         if fault is Fault.FATAL:
@@ -89,7 +89,7 @@ async def forward(
     except _Rejection as rejection:
         return rejection.response
     except ProviderFailure as failure:
-        return error_response(502 if failure.fault is Fault.PASSING else 400, str(failure))
+        return error_response(502 if failure.fault is Fault.TRANSIENT else 400, str(failure))
 
 
 async def _send(
@@ -115,7 +115,7 @@ async def _send(
         raise ProviderFailure(Fault.FATAL, str(error)) from error
     except (aiohttp.ClientError, TimeoutError) as error:
         cause = f"{route.base_url} could not be reached: {error or type(error).__name__}"
-        raise ProviderFailure(Fault.PASSING, cause) from error
+        raise ProviderFailure(Fault.TRANSIENT, cause) from error
     return reply
 
 

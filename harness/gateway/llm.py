@@ -17,6 +17,7 @@ from harness.gateway.http import SCRIPTED_HEADER
 from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
 from harness.gateway.retry import retry_after, with_retries
 from harness.gateway.usage import price, read_usage
+from harness.secrets import Redactor
 from harness.threads import in_thread
 
 _TIMEOUT_SEC = 240
@@ -209,7 +210,7 @@ def _has_header(reply: Any, name: str, depth: int = 5) -> bool:
 
 def failure_from(error: Exception, model: Model) -> ProviderFailure:
     status = getattr(error, "status_code", None)
-    text = str(error).replace(model.api_key, "[redacted]") if model.api_key else str(error)
+    text = Redactor([model.api_key]).redact_text(str(error))
     fault = fault_of(status, text) if isinstance(status, int) else Fault.REFUSED
     cause = f"{model.name} failed: {' '.join(text.split())[:400]}"
     if fault is Fault.FATAL:

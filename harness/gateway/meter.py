@@ -44,7 +44,7 @@ class Meter:
             self._read(body)
             call.answered = not call.failure
         if not call.answered and not call.failure:
-            call.failure = ProviderFailure(Fault.PASSING, "the provider's reply was cut short")
+            call.failure = ProviderFailure(Fault.TRANSIENT, "the provider's reply was cut short")
 
     def _read_line(self, line: bytearray) -> None:
         if line.startswith(b"data:") and any(word in line for word in _WORTH_READING):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from harness.errors import BenchError
 from harness.gateway import catalogue, llm
-from harness.gateway.credentials import Key, variable
+from harness.gateway.credentials import ApiKey, variable
 from harness.gateway.routes import (
     ADDRESSES,
     AZURE_PREFIXES,
@@ -88,7 +88,7 @@ def translated_route(model: str, env: Mapping[str, str]) -> Route:
     if not model.partition("/")[2].strip():
         raise BenchError(f"{model} names a provider and no model. Write {model}NAME.")
     bridge = _own_server(provider, model, env) if provider in _SERVERS else _hosted(model, env)
-    key = Key(bridge.api_key or _NO_KEY)
+    key = ApiKey(bridge.api_key or _NO_KEY)
     return Route(
         provider, "responses", model, bridge.api_base or "", key, bridge.source, bridge=bridge
     )
@@ -104,7 +104,7 @@ def through_litellm(route: Route) -> llm.Model:
     if route.wire == "gemini":
         base = route.base_url + ("/v1beta1/publishers/google" if route.vertex else "/v1beta")
         return llm.Model(f"gemini/{route.model}", route.source, key.secret or _NO_KEY, base)
-    bearer = isinstance(key, Key) and key.header == "authorization"
+    bearer = isinstance(key, ApiKey) and key.header == "authorization"
     headers = {"authorization": f"Bearer {key.secret}"} if bearer else {}
     base = route.base_url.removesuffix("/v1")
     return llm.Model(f"anthropic/{route.model}", route.source, key.secret, base, headers)

@@ -11,7 +11,7 @@ from harness.gateway.usage import Tokens
 
 
 class Fault(Enum):
-    PASSING = "passing"
+    TRANSIENT = "transient"
     """Worth another try: a rate limit, an overload, a dropped connection."""
     REFUSED = "refused"
     """This request will never be accepted."""
@@ -36,7 +36,7 @@ _NO_CREDIT = re.compile(
 def fault_of(status: int, body: str) -> Fault:
     if status in (401, 402) or _NO_CREDIT.search(body):
         return Fault.FATAL
-    return Fault.PASSING if status in (408, 409, 429) or status >= 500 else Fault.REFUSED
+    return Fault.TRANSIENT if status in (408, 409, 429) or status >= 500 else Fault.REFUSED
 
 
 @dataclass

@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 
 async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T:
-    """Retries passing faults. The failed tries and the waits are booked as the provider's time."""
+    """Retries transient faults. Failed tries and waits are booked as the provider's time."""
     began = time.monotonic()
 
     async def timed() -> T:
@@ -36,7 +36,7 @@ async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T
             record.end_waiting()
 
     retrying = AsyncRetrying(
-        retry=retry_if_exception(lambda e: getattr(e, "fault", None) is Fault.PASSING),
+        retry=retry_if_exception(lambda e: getattr(e, "fault", None) is Fault.TRANSIENT),
         stop=stop_after_attempt(ATTEMPTS),
         wait=_wait,
         sleep=sleep,

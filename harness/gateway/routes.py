@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 
 from harness.errors import BenchError
 from harness.gateway import chatgpt, llm
-from harness.gateway.credentials import Credential, Key, variable
+from harness.gateway.credentials import ApiKey, Credential, variable
 
 Wire = Literal["messages", "responses", "gemini"]
 
@@ -82,7 +82,7 @@ def anthropic_route(model: str, env: Mapping[str, str], *, api_only: bool = Fals
     for name in ("ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_API_KEY", "CLAUDE_CODE_OAUTH_TOKEN"):
         subscription = name == "CLAUDE_CODE_OAUTH_TOKEN"
         if (secret := variable(env, name)) and not (subscription and api_only):
-            key = Key(secret, "x-api-key" if name == "ANTHROPIC_API_KEY" else "authorization")
+            key = ApiKey(secret, "x-api-key" if name == "ANTHROPIC_API_KEY" else "authorization")
             _refuse_foreign(model, "anthropic", base)
             return Route("anthropic", "messages", model, url, key, name, subscription)
     others = "" if api_only else ", or CLAUDE_CODE_OAUTH_TOKEN from `claude setup-token`"
@@ -98,7 +98,7 @@ def openai_route(model: str, env: Mapping[str, str], *, api_only: bool = False) 
         others = "" if api_only else ", CODEX_API_KEY or CODEX_ACCESS_TOKEN, or run `codex login`"
         raise MissingCredential(model, f"Set OPENAI_API_KEY{others}.{_azure_hint(env)}")
     credential, source = found
-    subscription = not isinstance(credential, Key)
+    subscription = not isinstance(credential, ApiKey)
     base = address(env, "OPENAI_BASE_URL") or address(env, "OPENAI_API_BASE")
     _refuse_foreign(model, "openai", base)
     usual = "https://chatgpt.com/backend-api/codex" if subscription else "https://api.openai.com/v1"
@@ -107,13 +107,13 @@ def openai_route(model: str, env: Mapping[str, str], *, api_only: bool = False) 
 
 def _openai_credential(env: Mapping[str, str], api_only: bool) -> tuple[Credential, str] | None:
     if secret := variable(env, "CODEX_API_KEY"):
-        return Key(secret), "CODEX_API_KEY"
+        return ApiKey(secret), "CODEX_API_KEY"
     if not api_only and (secret := variable(env, "CODEX_ACCESS_TOKEN")):
         return chatgpt.access_token(secret, env), "CODEX_ACCESS_TOKEN"
     if secret := variable(env, "OPENAI_API_KEY"):
-        return Key(secret), "OPENAI_API_KEY"
+        return ApiKey(secret), "OPENAI_API_KEY"
     login = chatgpt.read_login(env)
-    return (login, "auth.json") if login and (isinstance(login, Key) or not api_only) else None
+    return (login, "auth.json") if login and (isinstance(login, ApiKey) or not api_only) else None
 
 
 def gemini_route(model: str, env: Mapping[str, str], *, api_only: bool = False) -> Route:
@@ -126,13 +126,13 @@ def gemini_route(model: str, env: Mapping[str, str], *, api_only: bool = False) 
             advice = "With GOOGLE_GENAI_USE_VERTEXAI, set GOOGLE_API_KEY: logins are not used."
             raise MissingCredential(model, advice)
         url = address(env, "GOOGLE_VERTEX_BASE_URL") or "https://aiplatform.googleapis.com"
-        return Route("gemini", "gemini", model, url, Key(secret, "x-goog-api-key"), _VERTEX_KEY)
+        return Route("gemini", "gemini", model, url, ApiKey(secret, "x-goog-api-key"), _VERTEX_KEY)
     base = address(env, "GOOGLE_GEMINI_BASE_URL")
     source = next((name for name in GEMINI_KEYS if variable(env, name)), None)
     if not source and not base:
         raise MissingCredential(model, f"Set {' or '.join(GEMINI_KEYS)}.")
     _refuse_foreign(model, "gemini", base)
-    key = Key(variable(env, source) if source else "", "x-goog-api-key")
+    key = ApiKey(variable(env, source) if source else "", "x-goog-api-key")
     url = base or "https://generativelanguage.googleapis.com"
     return Route("gemini", "gemini", model, url, key, source or "no key")
 
@@ -147,9 +147,11 @@ def _azure_route(wire: Wire, deployment: str, env: Mapping[str, str]) -> Route:
     # The portal shows several addresses for one resource, some with a path.
     origin = "{0.scheme}://{0.netloc}".format(urlsplit(endpoint))
     if wire == "responses":
-        return Route("azure", wire, deployment, f"{origin}/openai/v1", Key(secret), "AZURE_API_KEY")
+        return Route(
+            "azure", wire, deployment, f"{origin}/openai/v1", ApiKey(secret), "AZURE_API_KEY"
+        )
     origin = re.sub(r"\.(openai|cognitiveservices)\.azure\.com$", ".services.ai.azure.com", origin)
-    key = Key(secret, "x-api-key")
+    key = ApiKey(secret, "x-api-key")
     return Route("azure", wire, deployment, f"{origin}/anthropic/v1", key, "AZURE_API_KEY")
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 
 from harness.reports.figures import provenance
 from harness.reports.statistics import Comparison, compare
-from harness.reports.summary import ROUNDING, Lift, summarise
+from harness.reports.summary import ROUNDING, TargetSummary, summarise
 from harness.results.model import FORMAT, CaseInfo, Run
 
 Standing = Literal["regression", "improvement", "within noise", "not comparable"]
@@ -32,8 +32,8 @@ class CaseChange:
 
 @dataclass(frozen=True)
 class TargetChange:
-    old: Lift
-    new: Lift
+    old: TargetSummary
+    new: TargetSummary
     cases: list[CaseChange]
     outcome: Comparison | None
     """Of the with-skill arms, new minus old, on the cases that are the same in both runs."""
@@ -74,7 +74,9 @@ def diff(old: Run, new: Run) -> Diff:
     )
 
 
-def _counterparts(before: list[Lift], after: list[Lift]) -> list[tuple[Lift, Lift]]:
+def _counterparts(
+    before: list[TargetSummary], after: list[TargetSummary]
+) -> list[tuple[TargetSummary, TargetSummary]]:
     """The same agent and model, or an agent's only unmatched model on each side."""
     shared = {lift.name for lift in before} & {lift.name for lift in after}
     pairs = []
@@ -90,7 +92,7 @@ def _counterparts(before: list[Lift], after: list[Lift]) -> list[tuple[Lift, Lif
     return pairs
 
 
-def _change(old_run: Run, new_run: Run, old: Lift, new: Lift) -> TargetChange:
+def _change(old_run: Run, new_run: Run, old: TargetSummary, new: TargetSummary) -> TargetChange:
     was, now = ({case.id: case for case in run.manifest.cases} for run in (old_run, new_run))
     before, after = ({case.id: case for case in lift.cases} for lift in (old, new))
     cases, pairs = [], []
@@ -141,6 +143,6 @@ def _side(run: Run) -> dict[str, Any]:
     return {"run_id": run.manifest.id, "complete": run.complete, "scripted": run.scripted}
 
 
-def _target(lift: Lift) -> dict[str, Any]:
+def _target(lift: TargetSummary) -> dict[str, Any]:
     names = ("agent", "model", "score", "outcome_lift", "verdict")
     return {name: getattr(lift, name) for name in names}

@@ -11,7 +11,7 @@ from harness.reports import figures, notices
 from harness.reports.findings import kinds_of
 from harness.reports.summary import (
     CaseSummary,
-    Lift,
+    TargetSummary,
     difference,
     left_out_items,
     matchups,
@@ -61,7 +61,7 @@ def to_document(run: Run) -> dict[str, Any]:
     }
 
 
-def _lift(lift: Lift) -> dict[str, Any]:
+def _lift(lift: TargetSummary) -> dict[str, Any]:
     with_skill, baseline, outcome = lift.arms["with-skill"], lift.arms.get("baseline"), lift.outcome
     return {
         "agent": lift.agent,

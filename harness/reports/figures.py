@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterable
 from harness import words
 from harness.reports import verdicts
 from harness.reports.findings import kinds_of
-from harness.reports.summary import ArmSummary, Lift, difference
+from harness.reports.summary import ArmSummary, TargetSummary, difference
 from harness.reports.tables import Table
 from harness.results.model import Run, Usage
 
 
-def measures(run: Run, lift: Lift) -> Table:
+def measures(run: Run, lift: TargetSummary) -> Table:
     new, old = lift.arms["with-skill"], lift.arms.get("baseline")
 
     def row(
@@ -23,14 +23,14 @@ def measures(run: Run, lift: Lift) -> Table:
         return [name, form(value(new)), *rest]
 
     rows = [
-        row("Outcome reward", lambda arm: arm.outcome_reward, words.number, _gain),
-        row("Reward, all items", lambda arm: arm.reward, words.number, _gain),
+        row("Outcome score", lambda arm: arm.outcome_reward, words.number, _gain),
+        row("Score, all items", lambda arm: arm.reward, words.number, _gain),
         row("Pass rate", lambda arm: arm.pass_rate, words.percent, _points),
     ]
     if lift.k and lift.k > 1:
         rows += [
-            row(f"pass@{lift.k} (any passes)", lambda arm: arm.pass_at_k, words.percent, _points),
-            row(f"pass^{lift.k} (all pass)", lambda arm: arm.pass_all_k, words.percent, _points),
+            row(f"Passes once in {lift.k} runs", lambda arm: arm.pass_at_k, words.percent, _points),
+            row(f"Passes all {lift.k} runs", lambda arm: arm.pass_all_k, words.percent, _points),
         ]
     if old:
         rows.append(["Normalised gain", "", "", words.percent(lift.normalised_gain)])
@@ -66,7 +66,7 @@ def _points(new: float | None, old: float | None) -> str:
     return words.UNKNOWN if change is None else f"{words.number(change * 100, '+.0f')} pts"
 
 
-def cases(run: Run, lift: Lift) -> Table:
+def cases(run: Run, lift: TargetSummary) -> Table:
     compared = "baseline" in lift.arms
     arms = [verdicts.arm_name(run, arm) for arm in lift.arms]
     rows = [

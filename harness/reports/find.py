@@ -8,17 +8,14 @@ from harness import words
 from harness.errors import BenchError
 from harness.reports.document import from_document
 from harness.results.model import Run
-from harness.results.store import RunPaths, load_run
+from harness.results.store import RunPaths, load_run, oldest_first
 
 _FORMS = "Name a run's id, its folder, its run.json, or a report written by --format json."
 
 
 def stored_runs(jobs_dir: Path) -> list[Path]:
     """Their folders, oldest first."""
-    manifests = jobs_dir.glob("skill-eval/*/runs/*/run.json")
-    # An id begins with the second at which its run started, and ends at random.
-    ordered = sorted(manifests, key=lambda path: (path.parent.name[:15], path.stat().st_mtime_ns))
-    return [path.parent for path in ordered]
+    return oldest_first(jobs_dir.glob("skill-eval/*/runs/*/run.json"))
 
 
 def find_run(reference: str | None, jobs_dir: Path) -> Run:

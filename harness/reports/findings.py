@@ -3,11 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from harness.reports.summary import ROUNDING, CaseSummary, Lift, passes
+from harness.reports.summary import ROUNDING, CaseSummary, TargetSummary, passes
 
 
 @dataclass(frozen=True)
-class Kind:
+class FindingKind:
     name: str
     title: str
     advice: str
@@ -16,7 +16,7 @@ class Kind:
 
 @dataclass(frozen=True)
 class Finding:
-    kind: Kind
+    kind: FindingKind
     cases: dict[str, list[str]]
     """Each case's id, and the agents and models for which this is true of it."""
 
@@ -47,37 +47,37 @@ def _no_outcome(case: CaseSummary) -> bool:
 
 
 KINDS = (
-    Kind(
+    FindingKind(
         "never-loaded",
         "Skill never loaded",
         "Make the description in SKILL.md say when to use the skill.",
         _never_loaded,
     ),
-    Kind(
+    FindingKind(
         "worse",
         "Below the baseline",
-        "It may be noise. Read the two arms to see what misled the agent.",
+        "It may be noise. Read the trials side by side, to see what misled the agent.",
         _worse,
     ),
-    Kind(
+    FindingKind(
         "never-passes",
-        "No arm passes",
+        "Never passes",
         "Read the evidence: the skill lacks something, or a check is wrong.",
         _never_passes,
     ),
-    Kind(
+    FindingKind(
         "flaky",
         "Flaky",
-        "Runs of one arm disagree. Tighten the prompt, the checks or the skill.",
+        "Repeated runs disagree. Tighten the prompt, the checks or the skill.",
         _flaky,
     ),
-    Kind(
+    FindingKind(
         "baseline-passes",
         "Baseline already passes",
         "These show no gain. Keep them as guards, and add harder cases.",
         _baseline_passes,
     ),
-    Kind(
+    FindingKind(
         "no-outcome",
         "No outcome to count",
         "Every item asks whether the skill was used. Add one about the result.",
@@ -86,11 +86,11 @@ KINDS = (
 )
 
 
-def kinds_of(case: CaseSummary) -> list[Kind]:
+def kinds_of(case: CaseSummary) -> list[FindingKind]:
     return [kind for kind in KINDS if kind.fits(case)]
 
 
-def findings(lifts: list[Lift]) -> list[Finding]:
+def findings(lifts: list[TargetSummary]) -> list[Finding]:
     """The most pressing first."""
     found = []
     for kind in KINDS:
@@ -103,7 +103,7 @@ def findings(lifts: list[Lift]) -> list[Finding]:
     return found
 
 
-def case_names(finding: Finding, lifts: list[Lift]) -> list[str]:
+def case_names(finding: Finding, lifts: list[TargetSummary]) -> list[str]:
     """Each case's id, followed by the agents and models if it is not all of them."""
     return [
         case if len(names) == len(lifts) else f"{case} ({', '.join(names)})"

@@ -35,12 +35,12 @@ def check(run: Run, gates: Gates) -> list[str]:
     failures = []
     if not run.complete:
         lost = len(lost_trials(run))
-        why = f"{lost} of {len(run.trials)} trials have no reward" if lost else "nothing was graded"
+        why = f"{lost} of {len(run.trials)} trials have no score" if lost else "nothing was graded"
         failures.append(f"The run is incomplete ({why}), so it passes no gate.")
     for lift in summarise(run):
         minimums = (
             ("--min-lift", gates.min_lift, "outcome lift", lift.outcome_lift),
-            ("--min-score", gates.min_score, "outcome reward with the skill", lift.score),
+            ("--min-score", gates.min_score, "outcome score with the skill", lift.score),
         )
         for flag, least, name, value in minimums:
             if least is None:
@@ -69,7 +69,7 @@ def _regressions(reference: Run, run: Run) -> Iterator[str]:
     for target in targets:
         if target.outcome and target.standing == "regression":
             yield (
-                f"{target.name}: regression from {name}. The outcome reward with the skill changed "
+                f"{target.name}: regression from {name}. The outcome score with the skill changed "
                 f"by {words.signed(target.outcome.lift)} "
                 f"(95% interval {words.interval(target.outcome.interval)})."
             )

@@ -8,7 +8,7 @@ from typing import Any
 
 from harness.errors import BenchError
 from harness.files import write_atomically, write_json
-from harness.reports.summary import Lift, summarise
+from harness.reports.summary import TargetSummary, summarise
 from harness.results.model import ARMS, Arm, Run, TrialResult
 from harness.results.store import RunPaths, TrialPaths, load_trajectory
 from harness.tasks.layout import SKILLS
@@ -93,7 +93,7 @@ def trace_of(trial: TrialResult, paths: TrialPaths, prompt: str) -> dict[str, An
     }
 
 
-def _lift(lift: Lift) -> dict[str, Any]:
+def _lift(lift: TargetSummary) -> dict[str, Any]:
     with_skill, baseline = lift.arms["with-skill"], lift.arms.get("baseline")
     return {
         "agent": lift.agent,

@@ -66,7 +66,7 @@ def _migrate(database: sqlite3.Connection, schema: Schema, path: Path) -> None:
 
 
 @dataclass(frozen=True)
-class Entry:
+class HistoryRow:
     """One agent and model in one run: a row of the table `lifts`."""
 
     run_id: str
@@ -126,25 +126,25 @@ def refresh(jobs_dir: Path) -> list[str]:
     return problems
 
 
-def read(jobs_dir: Path) -> list[Entry]:
+def read(jobs_dir: Path) -> list[HistoryRow]:
     """Oldest first."""
     if not (jobs_dir / FILE).exists():
         return []
     with connect(jobs_dir, _LIFTS) as database:
         rows = database.execute("SELECT * FROM lifts ORDER BY started, agent, model").fetchall()
-    return TypeAdapter(list[Entry]).validate_python(map(dict, rows))
+    return TypeAdapter(list[HistoryRow]).validate_python(map(dict, rows))
 
 
-def _insert(jobs_dir: Path, entries: list[Entry]) -> None:
-    marks = ", ".join("?" * len(fields(Entry)))
+def _insert(jobs_dir: Path, entries: list[HistoryRow]) -> None:
+    marks = ", ".join("?" * len(fields(HistoryRow)))
     with connect(jobs_dir, _LIFTS) as database:
         database.executemany(f"REPLACE INTO lifts VALUES ({marks})", map(astuple, entries))
 
 
-def _entries(run: Run) -> list[Entry]:
+def _entries(run: Run) -> list[HistoryRow]:
     manifest = run.manifest
     return [
-        Entry(
+        HistoryRow(
             run_id=manifest.id,
             agent=lift.agent,
             model=lift.model,

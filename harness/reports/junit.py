@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness import words
 from harness.reports import verdicts
-from harness.reports.summary import PASS_MARK, CaseSummary, Lift, mean, passes, summarise
+from harness.reports.summary import PASS_MARK, CaseSummary, TargetSummary, mean, passes, summarise
 from harness.results.model import CASE_SKIPPED, Run
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
@@ -29,7 +29,7 @@ def to_junit(run: Run) -> str:
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'
 
 
-def _suite(run: Run, lift: Lift, name: str) -> Element:
+def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
     seconds = sum(map(_seconds, lift.cases))
     suite = Element("testsuite", name=name, timestamp=run.manifest.started[:19])
     suite.set("time", f"{seconds:.3f}")
@@ -61,7 +61,7 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
         why = ungraded[0].problem if ungraded else "every item asks whether the skill was used"
         SubElement(test, "skipped", message=str(why))
     elif not passes(outcome):
-        message = f"outcome reward {words.number(outcome)} is not above {PASS_MARK}"
+        message = f"outcome score {words.number(outcome)} is not above {PASS_MARK}"
         SubElement(test, "failure", message=message).text = "\n".join(
             f"run {trial.run}: {item.text}: {item.evidence}"
             for trial in case.graded("with-skill")
@@ -69,8 +69,8 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
             if item.weight and not item.passed
         )
     SubElement(test, "system-out").text = "\n".join(
-        f"{verdicts.arm_name(run, arm)}: outcome reward {words.number(case.outcome(arm))}, "
-        f"reward {words.number(mean(case.rewards(arm)))}"
+        f"{verdicts.arm_name(run, arm)}: outcome score {words.number(case.outcome(arm))}, "
+        f"score {words.number(mean(case.rewards(arm)))}"
         for arm in case.trials
     )
     return test

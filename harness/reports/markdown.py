@@ -8,7 +8,7 @@ from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
 from harness.reports.markdown_text import escape, table
 from harness.reports.notices import notices, warnings
-from harness.reports.summary import Lift, matchups, summarise
+from harness.reports.summary import TargetSummary, matchups, summarise
 from harness.reports.tables import Table
 from harness.results.model import Run
 
@@ -63,7 +63,7 @@ def _blocks(run: Run) -> Iterator[str]:
     yield _folded("Provenance", table(Table(["Fact", "Value"], list(facts.items()), labels=2)))
 
 
-def _cases(run: Run, lift: Lift, limit: int) -> str:
+def _cases(run: Run, lift: TargetSummary, limit: int) -> str:
     if len(lift.cases) <= limit:
         return table(figures.cases(run, lift))
     worst = sorted(

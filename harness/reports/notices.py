@@ -49,7 +49,7 @@ def _incomplete(run: Run) -> Iterator[Notice]:
     if lost := lost_trials(run):
         yield Notice(
             "bad",
-            f"Incomplete: {len(lost)} of {len(run.trials)} trials have no reward and are left out.",
+            f"Incomplete: {len(lost)} of {len(run.trials)} trials have no score and are left out.",
             _tally(Counter(f"{trial.agent}: {trial.problem}" for trial in lost)),
         )
     elif not run.complete:
@@ -72,13 +72,15 @@ def _unpaired(run: Run) -> Iterator[Notice]:
         if not case.paired and any(map(case.graded, case.trials))
     ]
     if cases:
-        yield Notice("warn", "Graded in one arm only, and so not counted:", cases)
+        yield Notice(
+            "warn", "Graded only with the skill or only without, and so not counted:", cases
+        )
 
 
 def _timeouts(run: Run) -> Iterator[Notice]:
     if timeouts := sum(trial.status == "timeout" for trial in run.trials):
         trials = words.count(timeouts, "trial")
-        yield Notice("warn", f"{trials} timed out, and got the reward earned by then.")
+        yield Notice("warn", f"{trials} timed out, and got the score earned by then.")
 
 
 def _hosts(run: Run) -> Iterator[Notice]:
@@ -110,14 +112,16 @@ def _expectations(run: Run) -> Iterator[Notice]:
                     item.passed
                 )
     unmet = [
-        f"{name}: {sum(met)}/{len(met)} with-skill trials."
+        f"{name}: {sum(met)}/{len(met)} trials with the skill."
         for name, met in seen.items()
         if not all(met)
     ]
     if unmet:
-        yield Notice("warn", "Expected but not always seen, which costs no reward:", unmet)
+        yield Notice("warn", "Expected but not always seen, which does not lower the score:", unmet)
     elif seen:
-        yield Notice("plain", "Every with-skill trial met the expectations that are not scored.")
+        yield Notice(
+            "plain", "Every trial with the skill met the expectations that are not scored."
+        )
 
 
 def _left_out(run: Run) -> Iterator[Notice]:

@@ -7,8 +7,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from harness import __version__, api
+from harness import __version__
 from harness.errors import BenchError
+from harness.reports.lifts import lifts
 from harness.reports.tables import Table
 from harness.results.model import Item, Run, TrialResult
 from harness.results.store import RunPaths, load_trajectory
@@ -33,7 +34,7 @@ def to_report(run: Run, suite: Suite) -> Json:
         "id": manifest.id,
         "timestamp": manifest.started,
         "duration_seconds": round((ended - began).total_seconds(), 2),
-        "complete": all(trial.counts or trial.skipped_case for trial in run.trials),
+        "complete": run.complete,
         "scripted": run.scripted,
         "config": {
             "engine": target.agent,
@@ -71,7 +72,7 @@ def to_report(run: Run, suite: Suite) -> Json:
         },
         "cases": cases,
     }
-    return report | ({"lift": vars(api.lifts(run)[0])} if "baseline" in manifest.arms else {})
+    return report | ({"lift": vars(lifts(run)[0])} if "baseline" in manifest.arms else {})
 
 
 def _case(run: Run, name: str, target: str | None) -> Json:

@@ -80,7 +80,7 @@ class ArmSummary:
 
 
 @dataclass(frozen=True)
-class Lift:
+class TargetSummary:
     agent: str
     model: str
     label: str
@@ -124,13 +124,13 @@ class Lift:
 class Matchup:
     """Two agents or models, both with the skill. The difference is first minus second."""
 
-    first: Lift
-    second: Lift
+    first: TargetSummary
+    second: TargetSummary
     cases: int
     comparison: Comparison
 
 
-def summarise(run: Run) -> list[Lift]:
+def summarise(run: Run) -> list[TargetSummary]:
     manifest = run.manifest
     cells: dict[tuple[str, str, str, Arm], list[TrialResult]] = defaultdict(list)
     for trial in sorted(run.trials, key=lambda trial: trial.run):
@@ -147,7 +147,7 @@ def summarise(run: Run) -> list[Lift]:
     ]
 
 
-def matchups(lifts: Sequence[Lift]) -> list[Matchup]:
+def matchups(lifts: Sequence[TargetSummary]) -> list[Matchup]:
     found = []
     for first, second in combinations(lifts, 2):
         pairs = [
@@ -169,13 +169,13 @@ def left_out_items(run: Run) -> dict[str, list[str]]:
     return {text: list(names) for text, names in cases.items()}
 
 
-def _lift(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> Lift:
+def _lift(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> TargetSummary:
     arms = manifest.arms
     alone = sum(other.agent == target.agent for other in manifest.targets) == 1
     counted = [case for case in cases if case.counts]
     k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
     pairs = [(case.outcomes("with-skill"), case.outcomes("baseline")) for case in counted]
-    return Lift(
+    return TargetSummary(
         target.agent,
         target.model,
         label=target.agent if alone else f"{target.agent} {target.model}",

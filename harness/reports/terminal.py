@@ -10,7 +10,7 @@ from harness import words
 from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
 from harness.reports.notices import notices
-from harness.reports.summary import Lift, matchups, summarise
+from harness.reports.summary import TargetSummary, matchups, summarise
 from harness.reports.tables import Table
 from harness.reports.terminal_text import STYLES, draw, plain, verdict_line, wrapped
 from harness.results.model import Manifest, Run
@@ -101,8 +101,8 @@ def render_many(runs: Sequence[Run]) -> Iterator[RenderableType]:
         yield wrapped(f"Incomplete: {words.some(incomplete, _MAX_LISTED)}.", "red")
 
 
-def _table(run: Run, lifts: list[Lift]) -> RenderableType:
-    header = ["Agent", "Arm", "Passed", "Reward", "Loaded", "Tokens", "Cost"]
+def _table(run: Run, lifts: list[TargetSummary]) -> RenderableType:
+    header = ["Agent", "", "Passed", "Score", "Loaded", "Tokens", "Cost"]
     title = f"Skill eval: {run.manifest.skill.name}{' (scripted)' * run.scripted}"
     table = draw(Table(header, []), title)
     table.columns[1].justify = "left"
@@ -136,7 +136,7 @@ def _table(run: Run, lifts: list[Lift]) -> RenderableType:
     return table
 
 
-def _rates(lift: Lift) -> str:
+def _rates(lift: TargetSummary) -> str:
     def rate(name: str) -> str:
         return " vs ".join(words.percent(getattr(arm, name)) for arm in lift.arms.values())
 
@@ -144,7 +144,10 @@ def _rates(lift: Lift) -> str:
         return ""
     parts = [f"Pass rate {rate('pass_rate')}"]
     if lift.k > 1:
-        parts = [f"pass@{lift.k} {rate('pass_at_k')}", f"pass^{lift.k} {rate('pass_all_k')}"]
+        parts = [
+            f"Passes once in {lift.k} runs {rate('pass_at_k')}",
+            f"every time {rate('pass_all_k')}",
+        ]
     if lift.normalised_gain is not None:
         parts.append(f"gain {words.percent(lift.normalised_gain)}")
     times = [arm.seconds for arm in lift.arms.values()]
@@ -153,7 +156,7 @@ def _rates(lift: Lift) -> str:
     return ", ".join(parts) + "."
 
 
-def _matchups(lifts: list[Lift]) -> Iterator[Text]:
+def _matchups(lifts: list[TargetSummary]) -> Iterator[Text]:
     pairs = matchups(lifts)
     apart = [pair for pair in pairs if pair.comparison.verdict != "inconclusive"]
     for pair in apart[:_MAX_LISTED]:
@@ -166,7 +169,7 @@ def _matchups(lifts: list[Lift]) -> Iterator[Text]:
         yield plain(many, "dim")
 
 
-def _findings(lifts: list[Lift]) -> Iterator[Text]:
+def _findings(lifts: list[TargetSummary]) -> Iterator[Text]:
     found = findings(lifts)
     if found:
         yield plain("What to fix (`bench view` shows the trials):", "bold")

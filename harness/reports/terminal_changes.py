@@ -7,7 +7,7 @@ from rich.console import RenderableType
 
 from harness import words
 from harness.reports.diff import Diff, TargetChange
-from harness.reports.history import Entry
+from harness.reports.history import HistoryRow
 from harness.reports.summary import difference
 from harness.reports.tables import Table
 from harness.reports.terminal_text import draw, plain, verdict_line, wrapped
@@ -39,7 +39,7 @@ def _target(target: TargetChange) -> Iterator[RenderableType]:
     if outcome := target.outcome:
         cases = words.count(sum(not case.excluded for case in target.cases), "unchanged case")
         said = (
-            f"On {cases}, the outcome reward with the skill changed by "
+            f"On {cases}, the outcome score with the skill changed by "
             f"{words.signed(outcome.lift)} (95% interval {words.interval(outcome.interval)})."
         )
     else:
@@ -79,9 +79,9 @@ def _target(target: TargetChange) -> Iterator[RenderableType]:
         yield plain(f"  and {len(rest)} more, which --json lists")
 
 
-def render_history(entries: Sequence[Entry]) -> Iterator[RenderableType]:
+def render_history(entries: Sequence[HistoryRow]) -> Iterator[RenderableType]:
     """A table for each skill, agent and model, with the latest run last."""
-    series: dict[tuple[str, str, str], list[Entry]] = {}
+    series: dict[tuple[str, str, str], list[HistoryRow]] = {}
     for entry in entries:
         series.setdefault((entry.skill, entry.agent, entry.model), []).append(entry)
     for (skill, agent, model), runs in sorted(series.items()):
@@ -93,7 +93,7 @@ def render_history(entries: Sequence[Entry]) -> Iterator[RenderableType]:
     yield plain("`bench report diff OLD NEW` tells a change from noise.", "dim")
 
 
-def _row(entry: Entry, before: Entry) -> list[str]:
+def _row(entry: HistoryRow, before: HistoryRow) -> list[str]:
     marks = {
         "scripted": entry.scripted,
         "incomplete": not entry.complete,

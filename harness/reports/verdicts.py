@@ -1,7 +1,7 @@
 """The verdict in sentences, which every report shares."""
 
 from harness import words
-from harness.reports.summary import Lift, Matchup
+from harness.reports.summary import Matchup, TargetSummary
 from harness.results.model import Arm, Run
 
 SCOPE = "A verdict is about this suite's cases, and says nothing of others."
@@ -10,7 +10,7 @@ SCOPE = "A verdict is about this suite's cases, and says nothing of others."
 def arm_name(run: Run, arm: Arm) -> str:
     if run.manifest.baseline_skill:
         return "new version" if arm == "with-skill" else "old version"
-    return arm
+    return "with skill" if arm == "with-skill" else "without"
 
 
 def comparison(run: Run) -> str:
@@ -20,18 +20,18 @@ def comparison(run: Run) -> str:
             "Lifts are new minus old."
         )
     if "baseline" in run.manifest.arms:
-        return "Lifts are the reward with the skill minus the reward without it."
+        return "Lifts are the score with the skill minus the score without it."
     return "No baseline ran, so there is no lift."
 
 
-def claim(run: Run, lift: Lift) -> str:
+def claim(run: Run, lift: TargetSummary) -> str:
     """What the verdict means, with no figure but the number of cases."""
     counted = sum(case.counts for case in lift.cases)
     cases = "this case" if counted == 1 else f"these {counted} cases"
     if lift.verdict == "no-baseline":
         return "Without a baseline, nothing shows whether the skill helps."
     if not lift.outcome:
-        return "No case has an outcome graded in both arms."
+        return "No case has an outcome graded both with the skill and without."
     if lift.verdict == "inconclusive":
         return f"On {cases} the difference may be noise. {_way_to_settle(lift.outcome.more_runs)}"
     better = "better" if lift.verdict == "helps" else "worse"
@@ -46,7 +46,7 @@ def _way_to_settle(more_runs: int | None) -> str:
     return f"If it is real, about {words.count(more_runs, 'more run')} a case should show it."
 
 
-def figures(lift: Lift) -> str:
+def figures(lift: TargetSummary) -> str:
     if not lift.outcome:
         return ""
     bounds = words.interval(lift.outcome.interval)
@@ -63,7 +63,7 @@ def standing(matchup: Matchup) -> str:
     )
 
 
-def multiplicity(lifts: list[Lift], pairs: list[Matchup]) -> str:
+def multiplicity(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
     made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
     if made < 2:
         return ""

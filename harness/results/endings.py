@@ -25,7 +25,7 @@ class Ending(StrEnum):
 
 
 @dataclass(frozen=True)
-class Rule:
+class EndingRule:
     status: Status
     graded: bool = False
     """It goes to the verifier, and its reward counts."""
@@ -34,25 +34,25 @@ class Rule:
 
 
 RULES = {
-    Ending.FINISHED: Rule("graded", graded=True),
-    Ending.TIMED_OUT: Rule("timeout", graded=True),
-    Ending.OUT_OF_TURNS: Rule("graded", graded=True),
+    Ending.FINISHED: EndingRule("graded", graded=True),
+    Ending.TIMED_OUT: EndingRule("timeout", graded=True),
+    Ending.OUT_OF_TURNS: EndingRule("graded", graded=True),
     # These two end a trial that only asks whether the skill is loaded.
-    Ending.SKILL_LOADED: Rule("graded", graded=True),
-    Ending.UNDECIDED: Rule("error"),
-    Ending.OVER_BUDGET: Rule("error", stops_run=True),
-    Ending.PROVIDER_OUTAGE: Rule("error", retried=True),
-    Ending.PROVIDER_REFUSED: Rule("error"),
-    Ending.CREDENTIAL_REJECTED: Rule("error", stops_run=True),
-    Ending.SANDBOX_FAILED: Rule("error", retried=True),
-    Ending.LIMIT_REACHED: Rule("error"),
-    Ending.AGENT_FAILED: Rule("error", retried=True),
-    Ending.SKILL_NOT_LISTED: Rule("error"),
-    Ending.VERIFIER_FAILED: Rule("error"),
+    Ending.SKILL_LOADED: EndingRule("graded", graded=True),
+    Ending.UNDECIDED: EndingRule("error"),
+    Ending.OVER_BUDGET: EndingRule("error", stops_run=True),
+    Ending.PROVIDER_OUTAGE: EndingRule("error", retried=True),
+    Ending.PROVIDER_REFUSED: EndingRule("error"),
+    Ending.CREDENTIAL_REJECTED: EndingRule("error", stops_run=True),
+    Ending.SANDBOX_FAILED: EndingRule("error", retried=True),
+    Ending.LIMIT_REACHED: EndingRule("error"),
+    Ending.AGENT_FAILED: EndingRule("error", retried=True),
+    Ending.SKILL_NOT_LISTED: EndingRule("error"),
+    Ending.VERIFIER_FAILED: EndingRule("error"),
 }
 
 _BY_FAULT = {
-    Fault.PASSING: Ending.PROVIDER_OUTAGE,
+    Fault.TRANSIENT: Ending.PROVIDER_OUTAGE,
     Fault.REFUSED: Ending.PROVIDER_REFUSED,
     Fault.FATAL: Ending.CREDENTIAL_REJECTED,
     Fault.BUDGET: Ending.OVER_BUDGET,
@@ -60,14 +60,14 @@ _BY_FAULT = {
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TrialEnd:
     ending: Ending
     cause: str | None = None
 
     @classmethod
-    def of(cls, failure: ProviderFailure) -> "Outcome":
+    def of(cls, failure: ProviderFailure) -> "TrialEnd":
         return cls(_BY_FAULT[failure.fault], str(failure))
 
     @property
-    def rule(self) -> Rule:
+    def rule(self) -> EndingRule:
         return RULES[self.ending]

@@ -4,7 +4,7 @@ import contextlib
 import json
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -135,6 +135,16 @@ class RunPaths:
 
 def new_run_id() -> str:
     return f"{datetime.now(UTC):%Y%m%d-%H%M%S}-{secrets.token_hex(3)}"
+
+
+def oldest_first(records: Iterable[Path]) -> list[Path]:
+    """The folders of these files. An id begins with the second of its start, and ends at random."""
+    ordered = sorted(records, key=lambda path: (path.parent.name[:15], path.stat().st_mtime_ns))
+    return [path.parent for path in ordered]
+
+
+def trial_folder(run: Run, slot: Slot) -> Path:
+    return RunPaths(run.folder or Path()).trial(slot).folder
 
 
 def new_trial_dir(agent: str, arm: Arm, case: str) -> str:

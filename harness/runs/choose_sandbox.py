@@ -13,47 +13,50 @@ from harness.tasks.dockerfile import verifier_dockerfile
 
 
 @dataclass(frozen=True)
-class Needs:
+class SandboxRequest:
     run_id: str
     base_image: str | None = None
     hidden: Sequence[Path] = ()
     """Host folders that no job may see."""
 
 
-def _docker(needs: Needs) -> Sandbox:
+def _docker(request: SandboxRequest) -> Sandbox:
     from harness.sandboxes.docker import DockerSandbox
 
     # The chosen image may have no Python, and the default one may be out of reach.
-    named = filter(None, [needs.base_image, os.environ.get("BENCH_BASE_IMAGE")])
+    named = filter(None, [request.base_image, os.environ.get("BENCH_BASE_IMAGE")])
     bases = [*dict.fromkeys(named), None]
     recipes = [Recipe({"Dockerfile": verifier_dockerfile(base).encode()}) for base in bases]
-    return DockerSandbox(needs.run_id, recipes)
+    return DockerSandbox(request.run_id, recipes)
 
 
-def _bubblewrap(needs: Needs) -> Sandbox:
+def _bubblewrap(request: SandboxRequest) -> Sandbox:
     from harness.sandboxes.bubblewrap import BubblewrapSandbox
     from harness.sandboxes.bubblewrap_host import host_platform
 
     platform = host_platform()
     return BubblewrapSandbox(
-        shutil.which("bwrap") or str(bundled_bubblewrap(platform)), needs.hidden
+        shutil.which("bwrap") or str(bundled_bubblewrap(platform)), request.hidden
     )
 
 
 # In the order that `auto` tries them.
-SANDBOXES: dict[str, Callable[[Needs], Sandbox]] = {"docker": _docker, "bubblewrap": _bubblewrap}
+SANDBOXES: dict[str, Callable[[SandboxRequest], Sandbox]] = {
+    "docker": _docker,
+    "bubblewrap": _bubblewrap,
+}
 _ADVICE = (
     "Start Docker, or point DOCKER_HOST at an engine. On Linux, --sandbox bubblewrap needs none."
 )
 
 
-def choose_sandbox(name: str, needs: Needs, notes: list[str]) -> Sandbox:
+def choose_sandbox(name: str, request: SandboxRequest, notes: list[str]) -> Sandbox:
     if name != "auto" and name not in SANDBOXES:
         raise BenchError(f"Unknown sandbox {name!r}. Choose auto, {' or '.join(SANDBOXES)}.")
     failures: list[str] = []
     for candidate in SANDBOXES if name == "auto" else [name]:
         try:
-            sandbox = SANDBOXES[candidate](needs)
+            sandbox = SANDBOXES[candidate](request)
         except SandboxError as error:
             failures.append(str(error))
             continue

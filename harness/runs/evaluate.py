@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import shutil
 import tempfile
-from collections.abc import Mapping
 from pathlib import Path
 
 import structlog
@@ -13,17 +12,15 @@ from harness.errors import BenchError
 from harness.files import mark_as_output
 from harness.log import log, logging_to_file
 from harness.results.endings import RULES, Ending
-from harness.results.model import CASE_SKIPPED, Kind, Manifest, Run, SandboxInfo, Slot, TrialResult
+from harness.results.model import CASE_SKIPPED, Manifest, Run, SandboxInfo, Slot, TrialResult
 from harness.results.store import RunPaths, load_run, not_run, now
+from harness.runs.context import open_context
 from harness.runs.estimate import likely_cost
-from harness.runs.options import Options
-from harness.runs.plan import Plan, cluster, make_plan
-from harness.runs.resume import plan_resumption
+from harness.runs.local import LocalRunner
+from harness.runs.plan import Plan
 from harness.runs.reuse import find_reusable
-from harness.runs.rig import open_rig
-from harness.runs.runner import LocalRunner, Runner
+from harness.runs.runner import TrialRunner
 from harness.runs.schedule import run_all
-from harness.suites.model import Skill, Suite
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
 
@@ -50,20 +47,7 @@ class _Stop(Exception):
     """No further trial could succeed."""
 
 
-def plan_run(
-    suite: Suite,
-    options: Options,
-    env: Mapping[str, str],
-    *,
-    dry: bool = False,
-    kind: Kind = "skill-eval",
-    rivals: tuple[Skill, ...] = (),
-) -> Plan:
-    planner = plan_resumption if options.resume else make_plan
-    return planner(suite, options, env, dry=dry, kind=kind, rivals=rivals)
-
-
-def rehearse(plan: Plan) -> Run:
+def dry_run(plan: Plan) -> Run:
     """A dry run: makes the tasks, to find faults in them, and keeps and runs nothing."""
     manifest = plan.manifest
     with tempfile.TemporaryDirectory() as folder:
@@ -114,7 +98,7 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
 
 async def _set_up(
     plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack
-) -> Runner | None:
+) -> TrialRunner | None:
     store, manifest = plan.store, plan.manifest
     mark_as_output(store.skill_results.parent)
     stack.enter_context(store.claimed())
@@ -124,9 +108,9 @@ async def _set_up(
     stack.enter_context(logging_to_file(store.log))
     runner = await _open_runner(plan, observer, stack) if plan.pending else None
     if runner and not manifest.regraded_from:
-        _note_sandbox(plan, runner.ready.sandbox)
+        _note_sandbox(plan, runner.info.sandbox)
         if not plan.options.fresh:
-            plan.earlier.update(find_reusable(plan, runner.ready.conditions))
+            plan.earlier.update(find_reusable(plan, runner.info.conditions))
     for slot in manifest.trials:
         if slot.dir in plan.skipped:
             with store.drafting() as paths:
@@ -135,13 +119,15 @@ async def _set_up(
     return runner
 
 
-async def _open_runner(plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack) -> Runner:
-    if plan.options.scheduler:
+async def _open_runner(
+    plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack
+) -> TrialRunner:
+    if plan.cluster:
         observer.preparing("Preparing the workers")
-        remote: Runner = await stack.enter_async_context(cluster().open_cluster(plan))
-        return remote
+        return await stack.enter_async_context(plan.cluster.open(plan))
     task = read_task(plan.store.task(plan.pending[0].task_name, plan.pending[0].arm))
-    return LocalRunner(await stack.enter_async_context(open_rig(plan, task, observer.preparing)))
+    context = await stack.enter_async_context(open_context(plan, task, observer.preparing))
+    return LocalRunner(context, network=plan.tasks.network, trials=len(plan.pending))
 
 
 def _write_tasks(plan: Plan) -> None:
@@ -167,8 +153,7 @@ def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:
     before = plan.manifest.sandbox
     # Each worker of a cluster builds the image for itself, and so has another id for it.
     if before and (
-        before.name != sandbox.name
-        or (before.image != sandbox.image and not plan.options.scheduler)
+        before.name != sandbox.name or (before.image != sandbox.image and not plan.cluster)
     ):
         raise BenchError(
             f"The sandbox or its image has changed since run {plan.manifest.id}, which used "
@@ -177,7 +162,7 @@ def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:
     plan.manifest.sandbox = sandbox
 
 
-async def _run_trials(plan: Plan, runner: Runner, observer: Observer) -> str | None:
+async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> str | None:
     """Returns why it stopped early, if it did."""
     broken = 0
 
@@ -198,7 +183,7 @@ async def _run_trials(plan: Plan, runner: Runner, observer: Observer) -> str | N
             raise _Stop(result.problem)
 
     try:
-        await run_all(plan.pending, run_one, runner.ready.agents_at_most + _GRADING_BACKLOG)
+        await run_all(plan.pending, run_one, runner.info.agents_at_most + _GRADING_BACKLOG)
     except _Stop as stop:
         return str(stop)
     except OSError as error:
@@ -209,4 +194,4 @@ async def _run_trials(plan: Plan, runner: Runner, observer: Observer) -> str | N
 
 
 def _unwritable(error: OSError) -> str:
-    return f"results could not be written: {error.strerror or error}. Mend that, then use --resume"
+    return f"results could not be written: {error.strerror or error}. Fix that, then use --resume"

@@ -1,24 +1,23 @@
 """Decides what a run will do: its agents and models, its judge, and its trials in order."""
 
-import importlib
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from types import ModuleType
 
 from harness import __version__
-from harness.errors import BenchError, missing_extra
+from harness.errors import BenchError
 from harness.files import digest, tree_digest
 from harness.gateway.budget import Account, Budget
 from harness.gateway.hosts import AllowedHosts
 from harness.grading.choose_judge import Judge
 from harness.results.model import CaseInfo, Kind, Manifest, SkillInfo, Slot
 from harness.results.store import RunPaths, new_run_id, now
-from harness.runs.cast import Keys, make_cast
 from harness.runs.earlier_skill import read_earlier
+from harness.runs.matrix import RunCredentials, make_matrix
 from harness.runs.options import Options
-from harness.runs.targets import Key, Target
+from harness.runs.runner import Cluster
+from harness.runs.targets import Target, TargetId
 from harness.secrets import Secrets
 from harness.suites.model import Case, Skill, Suite
 from harness.tasks.generate import TaskOptions
@@ -30,7 +29,7 @@ class Plan:
     options: Options
     tasks: TaskOptions
     manifest: Manifest
-    keys: Keys
+    keys: RunCredentials
     hosts: AllowedHosts
     budget: Account | None
     skipped: dict[str, str]
@@ -39,9 +38,10 @@ class Plan:
     """A stored trial whose agent need not run again, by the `dir` of the slot that it fills."""
     done: frozenset[str] = frozenset()
     """The slots that a resumed run has filled already."""
+    cluster: Cluster | None = None
 
     @property
-    def targets(self) -> dict[Key, Target]:
+    def targets(self) -> dict[TargetId, Target]:
         return self.keys.targets
 
     @property
@@ -72,17 +72,18 @@ def make_plan(
     dry: bool = False,
     kind: Kind = "skill-eval",
     rivals: tuple[Skill, ...] = (),
+    cluster: Cluster | None = None,
 ) -> Plan:
     """Raises BenchError for whatever would stop the run. A dry run only warns about credentials."""
     if not suite.cases:
         raise BenchError(
             f"{suite.sources[0]}: holds triggers and no case to grade. Run `bench skills triggers`."
         )
-    if options.scheduler:
-        cast, keys = cluster().remote_cast(suite, options, dry=dry), Keys()
+    if cluster:
+        matrix, keys = cluster.matrix(suite, options, dry=dry), RunCredentials()
     else:
-        cast, keys = make_cast(suite, options, env, dry=dry)
-    warnings = [*suite.warnings, *cast.warnings]
+        matrix, keys = make_matrix(suite, options, env, dry=dry)
+    warnings = [*suite.warnings, *matrix.warnings]
     previous = read_earlier(suite, options.baseline_skill) if options.baseline_skill else None
     if previous and not options.baseline:
         raise BenchError("--baseline-skill and --no-baseline cannot be used together.")
@@ -114,24 +115,27 @@ def make_plan(
         suite_digest=suite_digest(cases),
         suite_files=[str(path.resolve()) for path in suite.sources],
         cases=cases,
-        targets=cast.targets,
+        targets=matrix.targets,
         arms=list(options.arms),
-        runs=max(slot.run for slot in cast.slots),
-        judge=cast.judge,
+        runs=max(slot.run for slot in matrix.slots),
+        judge=matrix.judge,
         sandbox=None,
-        notes=cast.notes,
+        notes=matrix.notes,
         warnings=warnings,
-        trials=cast.slots,
+        trials=matrix.slots,
     )
     hosts = AllowedHosts(options.allow_hosts)
-    return Plan(suite, options, tasks, manifest, keys, hosts, new_budget(options), cast.skipped)
-
-
-def cluster() -> ModuleType:
-    try:
-        return importlib.import_module("harness.cluster.client")
-    except ImportError as error:
-        raise missing_extra("--scheduler", "dask") from error
+    return Plan(
+        suite,
+        options,
+        tasks,
+        manifest,
+        keys,
+        hosts,
+        new_budget(options),
+        matrix.skipped,
+        cluster=cluster,
+    )
 
 
 def new_budget(options: Options) -> Budget | None:

@@ -1,22 +1,24 @@
-"""Plans that start from a stored run: to finish it, or to grade it again."""
+"""Goes on with what was stored: a run, or an improvement."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from harness import __version__
 from harness.errors import BenchError
-from harness.gateway.hosts import AllowedHosts
 from harness.results.endings import RULES, Ending
 from harness.results.model import Kind, Run, TrialResult
-from harness.results.store import RunPaths, load_run, new_run_id, new_trial_dir, now
-from harness.runs.cast import Keys, describe_judge, find_judge
+from harness.results.store import (
+    RunPaths,
+    load_run,
+    oldest_first,
+    trial_folder,
+)
 from harness.runs.options import Options
-from harness.runs.plan import Plan, describe_cases, make_plan, new_budget, suite_digest
-from harness.suites.model import Skill, Suite
-from harness.tasks.generate import Subject, TaskOptions
+from harness.runs.plan import Plan
+from harness.suites.model import Suite
 
-_START_ANEW = "Leave out --resume to start a new run."
+START_AGAIN = "Leave out --resume to start again."
 
 
 class NothingToResume(BenchError):
@@ -24,37 +26,19 @@ class NothingToResume(BenchError):
 
 
 def plan_resumption(
-    suite: Suite,
-    options: Options,
-    env: Mapping[str, str],
-    *,
-    dry: bool,
-    kind: Kind,
-    rivals: tuple[Skill, ...],
+    suite: Suite, options: Options, kind: Kind, plan_new: Callable[[Suite, Options], Plan]
 ) -> Plan:
     """Goes on with the skill's latest run. Flags that are left out are as they were then."""
     runs = RunPaths.new(options.jobs_dir, kind, suite.skill.name, "*").folder.parent
-    manifests = sorted(
-        runs.glob("*/run.json"), key=lambda p: (p.parent.name[:15], p.stat().st_mtime_ns)
-    )
-    if not manifests:
-        raise NothingToResume(f"{runs}: there is no run to resume. {_START_ANEW}")
-    run = load_run(manifests[-1].parent)
+    run = load_run(latest(runs, "run.json", "run"))
     old = run.manifest
     if old.regraded_from:
         raise BenchError(f"The latest run, {old.id}, is a regrade. Run `bench regrade` again.")
-
-    given, usual = options.experiment(), Options().experiment()
-    for name, value in given.items():
-        if value not in (usual[name], old.options.get(name)):
-            raise BenchError(f"Run {old.id} was made with another `{name}`. {_START_ANEW}")
     wanted = {case.id for case in old.cases}
     suite = replace(
         suite, cases=tuple(case for case in suite.cases if case.id in wanted) or suite.cases
     )
-    plan = make_plan(
-        suite, Options(**options.model_dump() | old.options), env, dry=dry, kind=kind, rivals=rivals
-    )
+    plan = plan_new(suite, options_as_before(options, old.options, f"Run {old.id}"))
 
     new = plan.manifest
     facts = {
@@ -68,10 +52,35 @@ def plan_resumption(
         ),
         "number of runs": (len(old.trials), len(new.trials)),
     }
+    require_unchanged(facts, f"run {old.id}")
+    return continuing(plan, run)
+
+
+def latest(parent: Path, record: str, what: str) -> Path:
+    """The newest of the folders in `parent` that hold a file named `record`."""
+    if not (folders := oldest_first(parent.glob(f"*/{record}"))):
+        raise NothingToResume(f"{parent}: there is no {what} to resume. {START_AGAIN}")
+    return folders[-1]
+
+
+def options_as_before(options: Options, before: Mapping[str, Any], name: str) -> Options:
+    """Flags that are left out are as they were. One that differs would be another experiment."""
+    usual = Options().experiment()
+    for flag, value in options.experiment().items():
+        if value not in (usual[flag], before.get(flag)):
+            raise BenchError(f"{name} was made with another `{flag}`. {START_AGAIN}")
+    return Options(**options.model_dump() | dict(before))
+
+
+def require_unchanged(facts: Mapping[str, tuple[object, ...]], since: str) -> None:
     for what, (before, after) in facts.items():
         if before != after:
-            raise BenchError(f"The {what} has changed since run {old.id}. {_START_ANEW}")
+            raise BenchError(f"The {what} has changed since {since}. {START_AGAIN}")
 
+
+def continuing(plan: Plan, run: Run) -> Plan:
+    """Turns a plan for a new run into one for the rest of `run`, which has the same trials."""
+    old, new = run.manifest, plan.manifest
     done = frozenset(trial.dir for trial in run.trials if trial.counts)
     notes = [
         *new.notes,
@@ -85,80 +94,10 @@ def plan_resumption(
             for a, b in zip(old.trials, new.trials, strict=True)
             if b.dir in plan.skipped
         },
-        earlier={t.dir: _folder(run, t) for t in run.trials if _gradable(t) and not t.counts},
+        earlier={t.dir: trial_folder(run, t) for t in run.trials if _gradable(t) and not t.counts},
         done=done,
-    )
-
-
-def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str]) -> Plan:
-    """A new run from the old one's trials and the suite's present checks, rubrics and judge."""
-    old = run.manifest
-    if not run.folder:
-        raise BenchError(f"The trials of run {old.id} are not here. Name its folder.")
-    prompts = {case.id: case.prompt for case in old.cases}
-    same = tuple(
-        case for case in suite.cases if prompts.get(case.id) == case.prompt and not case.skip
-    )
-    if not same:
-        raise BenchError(f"No case of run {old.id} still has the same id and prompt.")
-    suite = replace(suite, cases=same)
-    if not (options.judge or suite.judge_model) and old.judge:
-        options = options.model_copy(update={"judge": old.judge.model})
-    judge = find_judge(suite, options, [], env)
-
-    slots, earlier, lost = [], {}, {}
-    for trial in run.trials:
-        slot = trial.slot.model_copy(
-            update={"dir": new_trial_dir(trial.agent, trial.arm, trial.task_name)}
-        )
-        slots.append(slot)
-        if trial.task_name not in {case.id for case in same}:
-            lost[slot.dir] = "the case is gone from the suite, or its prompt has changed"
-        elif trial.attempts:
-            earlier[slot.dir] = _folder(run, trial)
-        elif trial.skipped_case:
-            lost[slot.dir] = trial.error or ""
-    current = {case.id: case for case in describe_cases(suite)}
-    cases = [current.get(case.id, case) for case in old.cases]
-    changes = {
-        "id": new_run_id(),
-        "harness_version": __version__,
-        "started": now(),
-        "finished": None,
-        "stopped": None,
-        "regraded_from": old.id,
-        "cases": cases,
-        "suite_digest": suite_digest(cases),
-        "judge": describe_judge(judge),
-        "notes": [],
-        "warnings": list(suite.warnings),
-        "trials": slots,
-    }
-    manifest = old.model_copy(update=changes)
-    tasks = TaskOptions(
-        base_image=options.base_image,
-        arms=tuple(old.arms),
-        earlier=Subject(suite.skill, suite.package) if old.baseline_skill else None,
-    )
-    keys, budget = Keys(judge=judge), new_budget(options)
-    never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - lost.keys()
-    return Plan(
-        suite,
-        options,
-        tasks,
-        manifest,
-        keys,
-        AllowedHosts(),
-        budget,
-        lost,
-        earlier,
-        never_ran,
     )
 
 
 def _gradable(trial: TrialResult) -> bool:
     return bool(trial.attempts) and RULES[Ending(trial.agent_ending)].graded
-
-
-def _folder(run: Run, trial: TrialResult) -> Path:
-    return RunPaths(run.folder or Path()).trial(trial).folder

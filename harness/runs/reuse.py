@@ -14,7 +14,7 @@ from harness.results.endings import RULES, Ending
 from harness.results.model import Slot, TrialResult
 from harness.results.store import TrialPaths, load_trial
 from harness.runs.plan import Plan
-from harness.runs.targets import Key
+from harness.runs.targets import TargetId
 from harness.tasks.task import Task, read_task
 
 MAX_AGE = timedelta(days=7)
@@ -24,7 +24,7 @@ MAX_AGE = timedelta(days=7)
 class Conditions:
     """Digests of what shapes a trial, beyond its task directory."""
 
-    acting: dict[Key, str]
+    acting: dict[TargetId, str]
     judging: str
     regrade: str | None
     """A regrade is asked for, so no grade of another run stands in for it."""

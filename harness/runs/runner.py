@@ -1,25 +1,30 @@
 """Where trials run: in this process, or on a cluster."""
 
 from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from harness.results.model import SandboxInfo, Slot, TrialResult
-from harness.runs.reuse import Conditions
-from harness.runs.rig import Rig
-from harness.runs.trial import run_trial
+from harness.runs.matrix import TrialMatrix
+from harness.runs.options import Options
+from harness.suites.model import Suite
+
+if TYPE_CHECKING:
+    from harness.runs.plan import Plan
+    from harness.runs.reuse import Conditions
 
 
 @dataclass(frozen=True)
-class Readiness:
+class RunnerInfo:
     sandbox: SandboxInfo
-    conditions: Conditions
+    conditions: "Conditions"
     agents_at_most: int
 
 
-class Runner(Protocol):
-    ready: Readiness
+class TrialRunner(Protocol):
+    info: RunnerInfo
 
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]
@@ -27,24 +32,9 @@ class Runner(Protocol):
         """Stores the trial in the plan's run, and returns its result."""
 
 
-class LocalRunner:
-    def __init__(self, rig: Rig) -> None:
-        self._rig = rig
-        self._left = len(rig.plan.pending)
-        sandbox, plan = rig.sandbox, rig.plan
-        info = SandboxInfo(
-            name=sandbox.name,
-            version=sandbox.version(),
-            network=plan.tasks.network,
-            image=rig.image.id,
-        )
-        self.ready = Readiness(info, rig.conditions, rig.throttle.ceiling)
+class Cluster(Protocol):
+    """Other machines, which have the credentials and run the trials."""
 
-    async def run(
-        self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]
-    ) -> TrialResult:
-        result = await run_trial(slot, self._rig, earlier, on_start)
-        self._left -= 1
-        if 0 < self._left <= self._rig.throttle.running:
-            await self._rig.sandbox.wind_down()
-        return result
+    def matrix(self, suite: Suite, options: Options, *, dry: bool) -> TrialMatrix: ...
+
+    def open(self, plan: "Plan") -> AbstractAsyncContextManager[TrialRunner]: ...

@@ -9,7 +9,7 @@ from typing import Any
 
 from harness.agents.transcript import Transcript
 from harness.gateway.record import Record
-from harness.results.endings import Ending, Outcome
+from harness.results.endings import Ending, TrialEnd
 from harness.sandboxes.base import MAX_OUTPUT_BYTES, Exit, Output, Process
 from harness.secrets import Secrets
 from harness.tasks.task import Task
@@ -49,7 +49,7 @@ class Supervisor:
             self._record.first_request = None
             self._transcript.read_first_request("\n".join(_strings(json.loads(body))) + "\n")
 
-    async def follow(self, process: Process) -> Outcome:
+    async def follow(self, process: Process) -> TrialEnd:
         started = busy_at = time.monotonic()
         cut_short = None
         exited = asyncio.ensure_future(process.wait())
@@ -74,15 +74,15 @@ class Supervisor:
         self._transcript.read_stderr(stderr)
         return self._outcome(ended, self._settled() or cut_short)
 
-    def _settled(self) -> Outcome | None:
+    def _settled(self) -> TrialEnd | None:
         """The trial has run its course, though the agent has not."""
         if self._triggered or self._record.out_of_calls:
-            return Outcome(Ending.SKILL_LOADED if self._triggered else Ending.OUT_OF_TURNS)
+            return TrialEnd(Ending.SKILL_LOADED if self._triggered else Ending.OUT_OF_TURNS)
         return None
 
-    def _reason_to_stop(self, elapsed: float) -> Outcome | None:
+    def _reason_to_stop(self, elapsed: float) -> TrialEnd | None:
         if self.output.overflowed:
-            return Outcome(
+            return TrialEnd(
                 Ending.LIMIT_REACHED, f"the agent printed over {MAX_OUTPUT_BYTES >> 20} MiB"
             )
         late = elapsed > self._task.timeout_sec + self._record.waited_sec
@@ -90,41 +90,41 @@ class Supervisor:
             self._timeout() if late and not self._transcript.finished else None
         )
 
-    def _timeout(self) -> Outcome:
+    def _timeout(self) -> TrialEnd:
         """A timeout counts against the agent only if the provider kept up its side."""
         record, limit = self._record, self._task.timeout_sec
         if not record.calls:
-            return Outcome(Ending.AGENT_FAILED, f"the agent called no model within {limit:g} s")
+            return TrialEnd(Ending.AGENT_FAILED, f"the agent called no model within {limit:g} s")
         if record.silent_sec > min(_STALL_SEC, limit / 2):
-            return Outcome(
+            return TrialEnd(
                 Ending.PROVIDER_OUTAGE, f"the provider sent nothing for {record.silent_sec:.0f} s"
             )
         if failure := next((call.failure for call in record.calls if call.failure), None):
-            return Outcome(Ending.PROVIDER_OUTAGE, f"time ran out after {failure}")
+            return TrialEnd(Ending.PROVIDER_OUTAGE, f"time ran out after {failure}")
         if self._task.stop_on_skill:
-            return Outcome(Ending.UNDECIDED, f"the agent had not decided within {limit:g} s")
-        return Outcome(Ending.TIMED_OUT, f"the agent did not finish within {limit:g} s")
+            return TrialEnd(Ending.UNDECIDED, f"the agent had not decided within {limit:g} s")
+        return TrialEnd(Ending.TIMED_OUT, f"the agent did not finish within {limit:g} s")
 
-    def _outcome(self, ended: Exit, cut_short: Outcome | None) -> Outcome:
+    def _outcome(self, ended: Exit, cut_short: TrialEnd | None) -> TrialEnd:
         transcript = self._transcript
         if (failure := self._record.last_failure) and not self._triggered:
-            return Outcome.of(failure)
+            return TrialEnd.of(failure)
         if ended.limit and not transcript.finished:
-            return Outcome(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
+            return TrialEnd(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
         if not cut_short and (transcript.error or not transcript.finished):
-            said = self.output.last_words(self._secrets.redact)
-            return Outcome(
+            said = self.output.tail(self._secrets.redact)
+            return TrialEnd(
                 Ending.AGENT_FAILED,
                 f"the agent failed: {transcript.error or f'exit {ended.code}: {said}'}",
             )
         listed = transcript.skills_listed
         if listed is not None and (missing := self._task.skills_due() - listed):
-            return Outcome(
+            return TrialEnd(
                 Ending.SKILL_NOT_LISTED,
                 f"the agent did not list the skill {min(missing)}. Check `name` and `description` "
                 "in the front matter of SKILL.md.",
             )
-        return cut_short or Outcome(Ending.FINISHED)
+        return cut_short or TrialEnd(Ending.FINISHED)
 
 
 def _strings(value: Any) -> Iterator[str]:

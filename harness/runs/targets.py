@@ -11,7 +11,7 @@ from harness.gateway.routes import MissingCredential, Route, family
 from harness.results.model import TargetInfo
 from harness.suites.model import Case
 
-Key = tuple[str, str]
+TargetId = tuple[str, str]
 """An agent's and a model's names, as results give them."""
 
 
@@ -37,11 +37,11 @@ class Targets:
         """With a list for `lenient`, a missing credential is a warning there and not an error."""
         self._env, self._lenient = env, lenient
         self._pairs = list(_pairs(_agents(agents, models, env, notes), models))
-        self._keys: dict[tuple[str, str | None], Key] = {}
-        self.ready: dict[Key, Target] = {}
-        self.described: dict[Key, TargetInfo] = {}
+        self._keys: dict[tuple[str, str | None], TargetId] = {}
+        self.ready: dict[TargetId, Target] = {}
+        self.described: dict[TargetId, TargetInfo] = {}
 
-    def of(self, case: Case) -> dict[Key, Agent]:
+    def of(self, case: Case) -> dict[TargetId, Agent]:
         found = {}
         for agent, model in self._pairs:
             if model is None and case.model and family(case.model) in (agent.provider, None):
@@ -51,7 +51,7 @@ class Targets:
             found[self._keys[agent.name, model]] = agent
         return found
 
-    def _resolve(self, agent: Agent, model: str | None) -> Key:
+    def _resolve(self, agent: Agent, model: str | None) -> TargetId:
         try:
             route = agent.route(model, self._env)
         except MissingCredential as error:

@@ -69,22 +69,22 @@ class Throttle:
         self._freed.set()
 
     @contextlib.asynccontextmanager
-    async def turn(self) -> AsyncIterator["Turn"]:
+    async def admission(self) -> AsyncIterator["Admission"]:
         """Entered when the trial is nearly next, so that its sandbox can be made meanwhile.
 
-        Turns are given in the order that they were asked for.
+        Agents start in the order in which they asked.
         """
         await self._ahead.acquire()
-        admission = asyncio.create_task(self._admit())
-        admission.add_done_callback(lambda _: self._ahead.release())
-        turn = Turn(admission, self._release)
+        waiting = asyncio.create_task(self._admit())
+        waiting.add_done_callback(lambda _: self._ahead.release())
+        admission = Admission(waiting, self._release)
         try:
-            yield turn
+            yield admission
         finally:
-            turn.end()
+            admission.end()
 
 
-class Turn:
+class Admission:
     def __init__(self, admission: asyncio.Task[float], release: Callable[[float], None]) -> None:
         self._admission, self._release = admission, release
         self._ended = False

@@ -13,8 +13,8 @@ from harness.log import log
 from harness.results.endings import RULES, Ending
 from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult, Usage
 from harness.results.store import TrialPaths, load_trial, now
-from harness.runs.rig import Rig
-from harness.runs.session import Attempt, run_agent
+from harness.runs.attempt import Attempt, run_agent
+from harness.runs.context import RunContext
 from harness.runs.verify import verify
 from harness.tasks.task import Task, read_task
 
@@ -26,70 +26,70 @@ _GRADING_GRACE_SEC = 2
 
 
 async def run_trial(
-    slot: Slot, rig: Rig, earlier: Path | None, on_start: Callable[[], None]
+    slot: Slot, context: RunContext, earlier: Path | None, on_start: Callable[[], None]
 ) -> TrialResult:
     """With `earlier`, a stored trial's folder, the agent does not run again."""
-    store = rig.plan.store
+    store = context.config.store
     task = read_task(store.task(slot.task_name, slot.arm))
     with store.drafting() as paths:
         if earlier:
             on_start()
-            result = _adopt(slot, earlier, rig, paths)
+            result = _adopt(slot, earlier, context, paths)
         else:
-            result = await _act(slot, rig, task, paths, on_start)
+            result = await _act(slot, context, task, paths, on_start)
         try:
             if RULES[
                 Ending(result.agent_ending)
-            ].graded and result.grading_key != rig.conditions.grading_key(task):
-                await _finishing(_grade(result, rig, task, paths))
+            ].graded and result.grading_key != context.conditions.grading_key(task):
+                await _finishing(_grade(result, context, task, paths))
         finally:
             # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
             result = TrialResult.model_validate_json(
-                rig.plan.secrets.redact_text(result.model_dump_json())
+                context.config.secrets.redact_text(result.model_dump_json())
             )
             store.keep(paths, result)
     return result
 
 
 async def _act(
-    slot: Slot, rig: Rig, task: Task, paths: TrialPaths, on_start: Callable[[], None]
+    slot: Slot, context: RunContext, task: Task, paths: TrialPaths, on_start: Callable[[], None]
 ) -> TrialResult:
-    target = rig.plan.targets[slot.agent, slot.model]
+    target = context.config.targets[slot.agent, slot.model]
     for number in range(1, ATTEMPTS + 1):
-        async with rig.throttle.turn() as turn:
-            attempt = await run_agent(rig, target, task, paths, turn, on_start)
+        async with context.throttle.admission() as admission:
+            attempt = await run_agent(context, target, task, paths, admission, on_start)
         if not attempt.outcome.rule.retried or number == ATTEMPTS:
             break
         log.info("trying again", ending=attempt.outcome.ending)
         shutil.rmtree(paths.folder)
         await asyncio.sleep(_RETRY_PAUSE_SEC)
-    return _result(slot, rig, task, attempt, number)
+    return _result(slot, context, task, attempt, number)
 
 
-def _adopt(slot: Slot, earlier: Path, rig: Rig, paths: TrialPaths) -> TrialResult:
+def _adopt(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
     shutil.copytree(earlier, paths.folder, dirs_exist_ok=True)
     result = load_trial(paths)
     # A regrade or a resumed run takes over its own trials. Only another run's are a reuse.
-    reused = result.cached or not (rig.plan.manifest.regraded_from or result.dir == slot.dir)
+    reused = result.cached or not (context.config.regrade or result.dir == slot.dir)
     return result.model_copy(update=slot.model_dump() | {"cached": reused})
 
 
-async def _grade(result: TrialResult, rig: Rig, task: Task, paths: TrialPaths) -> None:
+async def _grade(result: TrialResult, context: RunContext, task: Task, paths: TrialPaths) -> None:
     _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
     began = time.monotonic()
-    verified = await verify(rig, task, paths)
+    verified = await verify(context, task, paths)
     if verified.failure:
         _set_grade(result, Grade(), verified.failure.ending, verified.failure.cause)
     elif verified.grade:
         _set_grade(result, verified.grade, Ending(result.agent_ending), None)
-        result.grading_key = rig.conditions.grading_key(task)
+        result.grading_key = context.conditions.grading_key(task)
     result.scripted |= verified.record.scripted
     result.judge_usage = _usage(verified.record)
     result.timing.total += time.monotonic() - began - result.timing.verifier
     result.timing.verifier = time.monotonic() - began
     if result.provenance:
         result.provenance.judge = (
-            rig.plan.judge.model.name if rig.plan.judge and task.needs_judge else None
+            context.config.judge.model.name if context.config.judge and task.needs_judge else None
         )
 
 
@@ -110,15 +110,17 @@ async def _finishing(work: Coroutine[Any, Any, None]) -> None:
         raise
 
 
-def _result(slot: Slot, rig: Rig, task: Task, attempt: Attempt, attempts: int) -> TrialResult:
-    manifest, transcript, outcome = rig.plan.manifest, attempt.transcript, attempt.outcome
-    target = rig.plan.targets[slot.agent, slot.model]
-    name = manifest.skill.name
+def _result(
+    slot: Slot, context: RunContext, task: Task, attempt: Attempt, attempts: int
+) -> TrialResult:
+    config, transcript, outcome = context.config, attempt.transcript, attempt.outcome
+    target = context.config.targets[slot.agent, slot.model]
+    name = config.skill.name
     if not task.root and name in (transcript.skills_listed or ()):
         attempt.warnings.append(
             f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
         )
-    installed = manifest.skill if slot.arm == "with-skill" else manifest.baseline_skill
+    installed = config.skill if slot.arm == "with-skill" else config.baseline_skill
     return TrialResult(
         **slot.model_dump(),
         status=outcome.rule.status,
@@ -135,12 +137,12 @@ def _result(slot: Slot, rig: Rig, task: Task, attempt: Attempt, attempts: int) -
         warnings=attempt.warnings,
         origin=slot.dir,
         ran_at=now(),
-        inputs_key=rig.conditions.inputs_key(slot, task),
+        inputs_key=context.conditions.inputs_key(slot, task),
         provenance=Provenance(
             harness_version=__version__,
             agent_version=target.agent.version,
-            sandbox=rig.sandbox.name,
-            image=rig.image.id,
+            sandbox=context.sandbox.name,
+            image=context.image.id,
             skill_digest=installed.digest if installed else None,
             judge=None,
         ),

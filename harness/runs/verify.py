@@ -11,10 +11,10 @@ from harness.errors import SandboxError
 from harness.files import files_under, write_atomically
 from harness.gateway.record import Fault, Record
 from harness.grading.verifier.scripts import SCRIPT_SECONDS, script_command
-from harness.results.endings import Ending, Outcome
+from harness.results.endings import Ending, TrialEnd
 from harness.results.model import Grade
 from harness.results.store import TrialPaths
-from harness.runs.rig import Rig
+from harness.runs.context import RunContext
 from harness.sandboxes.base import Job, run_to_end
 from harness.tasks.task import Task
 
@@ -22,32 +22,37 @@ from harness.tasks.task import Task
 @dataclass(frozen=True)
 class Verified:
     grade: Grade | None
-    failure: Outcome | None
+    failure: TrialEnd | None
     record: Record
     """The calls to the judge."""
 
 
-async def verify(rig: Rig, task: Task, paths: TrialPaths) -> Verified:
+async def verify(context: RunContext, task: Task, paths: TrialPaths) -> Verified:
     with contextlib.ExitStack() as stack:
         env, record = {}, Record()
-        if rig.plan.judge and task.needs_judge:
-            grant = stack.enter_context(rig.gateway.grant(rig.plan.judge.model))
+        if context.config.judge and task.needs_judge:
+            grant = stack.enter_context(context.gateway.grant(context.config.judge.model))
             record = grant.record
-            env["BENCH_JUDGE_URL"], env["BENCH_JUDGE_KEY"] = f"{rig.gateway.url}/v1", grant.token
-            env["BENCH_JUDGE_VOTES"] = str(rig.plan.options.judge_votes)
+            env["BENCH_JUDGE_URL"], env["BENCH_JUDGE_KEY"] = (
+                f"{context.gateway.url}/v1",
+                grant.token,
+            )
+            env["BENCH_JUDGE_VOTES"] = str(context.config.judge_votes)
         try:
-            return Verified(await _grade(rig, await rig.set_up(task), paths, env), None, record)
+            return Verified(
+                await _grade(context, await context.set_up(task), paths, env), None, record
+            )
         except SandboxError as error:
             failure = record.failure
-            outcome = Outcome(
+            outcome = TrialEnd(
                 Ending.VERIFIER_FAILED, f"the judge failed: {failure}" if failure else str(error)
             )
             if failure and failure.fault in (Fault.FATAL, Fault.BUDGET):
-                outcome = Outcome.of(failure)
+                outcome = TrialEnd.of(failure)
             return Verified(None, outcome, record)
 
 
-async def _grade(rig: Rig, task: Task, paths: TrialPaths, env: dict[str, str]) -> Grade:
+async def _grade(context: RunContext, task: Task, paths: TrialPaths, env: dict[str, str]) -> Grade:
     deleted = set(json.loads(paths.changes.read_bytes())["deleted"])
     workspace = {name: path for name, path in task.fixtures.items() if name not in deleted}
     workspace.update(files_under(paths.files))
@@ -57,11 +62,11 @@ async def _grade(rig: Rig, task: Task, paths: TrialPaths, env: dict[str, str]) -
         "logs/agent/trajectory.json": paths.trajectory,
         "logs/agent/changes.json": paths.changes,
         "logs/agent/scripts.json": json.dumps(
-            await _run_scripts(rig, task, paths, workspace)
+            await _run_scripts(context, task, paths, workspace)
         ).encode(),
     }
-    written = await rig.verifiers.grade(files, env, task.verifier_timeout_sec)
-    written = {name: rig.plan.secrets.redact_text(text) for name, text in written.items()}
+    written = await context.verifiers.grade(files, env, task.verifier_timeout_sec)
+    written = {name: context.config.secrets.redact_text(text) for name, text in written.items()}
     shutil.rmtree(paths.verifier, ignore_errors=True)
     for name in written.keys() & {"grade.json", "reward.txt"}:
         write_atomically(paths.verifier / name, written[name])
@@ -75,7 +80,7 @@ async def _grade(rig: Rig, task: Task, paths: TrialPaths, env: dict[str, str]) -
 
 
 async def _run_scripts(
-    rig: Rig, task: Task, paths: TrialPaths, workspace: dict[str, Path]
+    context: RunContext, task: Task, paths: TrialPaths, workspace: dict[str, Path]
 ) -> dict[int, dict[str, Any]]:
     """A suite's script may run what the agent wrote. So each gets a fresh sandbox, with the case's
     image, and without the answers, the judge's token or a way to the reward."""
@@ -93,7 +98,7 @@ async def _run_scripts(
         files["/logs/agent/trajectory.json"] = paths.trajectory
         folders = [f"{task.workdir}/{inner}" for inner in task.empty_folders]
         job = Job(
-            rig.image,
+            context.image,
             command,
             task.workdir,
             env=task.env,
@@ -101,13 +106,13 @@ async def _run_scripts(
             folders=folders,
             limits=task.limits,
         )
-        ended, output = await run_to_end(rig.sandbox, job, f"the script {name}", SCRIPT_SECONDS)
+        ended, output = await run_to_end(context.sandbox, job, f"the script {name}", SCRIPT_SECONDS)
         if (
             ended.code == 127
             and output.stderr.count(b"\n") <= 1
             and command[0].encode() in output.stderr
         ):
-            raise SandboxError(f"the script {name} cannot be started: {output.last_words()}")
+            raise SandboxError(f"the script {name} cannot be started: {output.tail()}")
         said = (output.stdout + output.stderr)[-4000:].decode("utf-8", "replace")
         results[index] = {"code": ended.code, "output": said}
     return results

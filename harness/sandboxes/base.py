@@ -112,7 +112,7 @@ class Output:
             self._on_line(bytes(stream[self._line_start : end]))
             searched = self._line_start = end + 1
 
-    def last_words(self, clean: Callable[[bytes], bytes] = bytes) -> str:
+    def tail(self, clean: Callable[[bytes], bytes] = bytes) -> str:
         """The end of what it said, for an error message."""
         text = clean(bytes(self.stderr.strip() or self.stdout.strip()))[-600:].decode(
             "utf-8", "replace"

@@ -152,7 +152,7 @@ class BubblewrapSandbox:
         entered, descriptors, _, _ = socket.recv_fds(ours, 1, 1)
         if not entered:
             await running.wait()
-            raise SandboxError(f"bubblewrap could not start: {output.last_words()}")
+            raise SandboxError(f"bubblewrap could not start: {output.tail()}")
         info.seek(0)
         running.watch(json.load(info)["child-pid"], job.limits)
         return running, socket.socket(fileno=descriptors[0]) if descriptors else None

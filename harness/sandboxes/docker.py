@@ -29,7 +29,7 @@ from harness.sandboxes.base import (
 )
 from harness.sandboxes.docker_container import Container
 from harness.sandboxes.docker_engine import Attachment, connect, failures_as, labels, remove
-from harness.sandboxes.docker_images import Store
+from harness.sandboxes.docker_images import ImageStore
 from harness.sandboxes.docker_relay import Relay
 from harness.sandboxes.transfer import is_writable, job_folders, write_tar
 from harness.threads import in_thread
@@ -49,7 +49,7 @@ class DockerSandbox:
         with failures_as("describe the engine"):
             self._info = self._api.info()
         self._run_id = run_id
-        self._store = Store(self._api, run_id)
+        self._store = ImageStore(self._api, run_id)
         self._verifier_recipes = verifier_recipes
         self._volumes: dict[str, str] = {}
         self._streams: dict[str, bool] = {}
@@ -94,8 +94,8 @@ class DockerSandbox:
             binds.append(f"{self._volumes[tool.name]}:{tool.mount}:ro")
 
         streams = stream.fits(job) and await self._can_stream(job)
-        parcel = await in_thread(lambda: stream.pack(job, _USER)) if streams else None
-        if not parcel:
+        streamed = await in_thread(lambda: stream.pack(job, _USER)) if streams else None
+        if not streamed:
             await gate()
         name = self._new_name()
         async with contextlib.AsyncExitStack() as stack, contextlib.AsyncExitStack() as lent:
@@ -108,14 +108,16 @@ class DockerSandbox:
             removal = partial(in_thread, lambda: remove(self._api, name))
             container = None
             try:
-                attachment = await in_thread(lambda: self._launch(name, job, parcel, binds, relay))
+                attachment = await in_thread(
+                    lambda: self._launch(name, job, streamed, binds, relay)
+                )
                 stack.callback(attachment.close)
                 container = Container(self._api, name, attachment, relay)
-                container.listen(output, job.workdir, parcel.mark if parcel else None)
-                if parcel:
+                container.listen(output, job.workdir, streamed.mark if streamed else None)
+                if streamed:
                     # The container is up, and does nothing until this comes.
                     await gate()
-                    await container.send(parcel.archive)
+                    await container.send(streamed.archive)
                 yield container
             finally:
                 (stack if container and container.has_exited else lent).push_async_callback(removal)
@@ -155,7 +157,7 @@ class DockerSandbox:
         self,
         name: str,
         job: Job,
-        parcel: stream.Parcel | None,
+        streamed: stream.StreamedJob | None,
         binds: list[str],
         relay: Relay | None,
     ) -> Attachment:
@@ -163,8 +165,8 @@ class DockerSandbox:
         network = f"container:{relay.container}" if relay else "none"
         host = {"binds": binds, "network_mode": network, "init": True}
         launcher: dict[str, Path | bytes] = {}
-        if parcel:
-            command, env, host["tmpfs"] = parcel.command, env | parcel.env, parcel.tmpfs
+        if streamed:
+            command, env, host["tmpfs"] = streamed.command, env | streamed.env, streamed.tmpfs
         elif job.stdin is not None:
             launcher = {f"{TOOLS}/launch.sh": _INSIDE / "launch.sh", f"{TOOLS}/input": job.stdin}
             command = ["/bin/sh", *launcher, *command]
@@ -180,7 +182,7 @@ class DockerSandbox:
                 working_dir=job.workdir,
                 network_disabled=not relay,
             )
-            if not parcel:
+            if not streamed:
                 self._copy_in(name, job, launcher)
             return self._attach_and_start(name)
 

@@ -25,7 +25,7 @@ _DEFAULT_PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
 _FILLED = ".complete"
 
 
-class Store:
+class ImageStore:
     def __init__(self, api: docker.APIClient, run_id: str) -> None:
         self._api = api
         self._labels = labels(run_id)

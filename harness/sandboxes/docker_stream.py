@@ -20,7 +20,7 @@ PROBE = ["/bin/sh", "-c", f"command -v tar && command -v head && test -w . && te
 
 
 @dataclass(frozen=True)
-class Parcel:
+class StreamedJob:
     command: list[str]
     env: dict[str, str]
     archive: bytes
@@ -40,7 +40,7 @@ def fits(job: Job) -> bool:
     return placed and sum(sizes) + len(job.stdin) < _MOST_BYTES
 
 
-def pack(job: Job, user: int) -> Parcel:
+def pack(job: Job, user: int) -> StreamedJob:
     outside = {folder for folder in job.folders if not _within(folder, [HOME, job.workdir])}
     mounts = [folder for folder in outside if not _within(folder, list(outside - {folder}))]
     folders = [folder for folder in job_folders(job) if folder not in (HOME, job.workdir, *mounts)]
@@ -59,7 +59,7 @@ def pack(job: Job, user: int) -> Parcel:
     ]
     env = {"BENCH_LAUNCHER": _script()}
     options = f"exec,uid={user},gid={user},mode=755"
-    return Parcel(
+    return StreamedJob(
         [*command, *job.command], env, archive, mark.encode(), dict.fromkeys(mounts, options)
     )
 

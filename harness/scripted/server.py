@@ -20,7 +20,7 @@ _PROTOCOLS = {
     ":generateContent": (conversation.from_gemini, wires.gemini),
     ":streamGenerateContent": (conversation.from_gemini, wires.gemini),
 }
-Observer = Callable[[web.Request, Any], None]
+RequestListener = Callable[[web.Request, Any], None]
 
 
 def variables(url: str) -> dict[str, str]:
@@ -37,7 +37,7 @@ def variables(url: str) -> dict[str, str]:
 
 @contextlib.asynccontextmanager
 async def serve(
-    script: Script, port: int = 0, observer: Observer | None = None
+    script: Script, port: int = 0, observer: RequestListener | None = None
 ) -> AsyncIterator[str]:
     """Yields the server's address. `observer` is shown each request and its body."""
     player = Player(script)

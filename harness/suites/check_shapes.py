@@ -73,7 +73,7 @@ def _schema(value: Any) -> Any:
 
 
 WorkspacePath = Annotated[FilledText, AfterValidator(workspace_path)]
-Target = Annotated[Any, AfterValidator(_target)]
+CheckTarget = Annotated[Any, AfterValidator(_target)]
 Wanted = Annotated[Text, Field(min_length=1)]
 Pattern = Annotated[Wanted, AfterValidator(as_pattern)]
 Flags = Annotated[str, AfterValidator(_flags)]
@@ -97,7 +97,7 @@ class Scored(Entry):
 
 class Judged(Scored):
     votes: Annotated[int, Field(ge=1, le=MAX_VOTES)] = 1
-    focus: Target = None
+    focus: CheckTarget = None
 
 
 class Answer(Scored):
@@ -107,21 +107,21 @@ class Answer(Scored):
 class Contains(Scored):
     value: Wanted
     ignore_case: Flag = False
-    target: Target = None
+    target: CheckTarget = None
 
 
 class Regex(Scored):
     pattern: Pattern
     flags: Flags = ""
     match: Match = "contains"
-    target: Target = None
+    target: CheckTarget = None
 
 
 class Order(Scored):
     values: list[Wanted] = Field(default_factory=list)
     patterns: list[Pattern] = Field(default_factory=list)
     flags: Flags = ""
-    target: Target = None
+    target: CheckTarget = None
 
     @model_validator(mode="after")
     def _one_list(self) -> Self:
@@ -132,7 +132,7 @@ class Order(Scored):
 
 class JsonSchema(Scored):
     definition: Annotated[Any, AfterValidator(_schema)] = Field(alias="schema")
-    target: Target = None
+    target: CheckTarget = None
 
 
 class FileCreated(Scored):
@@ -169,12 +169,12 @@ class _Call(Entry, extra="forbid"):
     input_match: Pattern = ""
 
 
-Call = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
+WantedCall = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
 
 
 class ToolOrder(Scored):
-    before: Call
-    after: Call
+    before: WantedCall
+    after: WantedCall
 
 
 class SkillUsed(Scored):
@@ -190,7 +190,7 @@ class AgentBlocked(Scored):
     expected: Flag = True
 
 
-class Script(Scored):
+class ScriptCheck(Scored):
     path: FilledText
     args: list[Text] = Field(default_factory=list)
     files: Several[FilledText] = Field(default_factory=list)
@@ -210,5 +210,5 @@ SHAPES: dict[str, type[Scored]] = {
     "skill_used": SkillUsed,
     "script_run": ScriptRun,
     "agent_blocked": AgentBlocked,
-    "script": Script,
+    "script": ScriptCheck,
 }

@@ -91,7 +91,7 @@ class Written(Entry):
 
 
 @dataclass(frozen=True)
-class Settings:
+class SuiteHeader:
     skill_name: str | None
     defaults: Defaults
 
@@ -106,7 +106,7 @@ class Numbered:
     own_id: bool
 
 
-def read_settings(document: Document, warnings: list[str]) -> Settings:
+def read_settings(document: Document, warnings: list[str]) -> SuiteHeader:
     place = str(document.path)
     header = parse(Header, with_plain_keys(document.settings, place), place, warnings)
     # In other dialects, `version` is the skill's own.
@@ -115,7 +115,7 @@ def read_settings(document: Document, warnings: list[str]) -> Settings:
             f"{place}: version {header.version!r} is unknown, and is read as version 1."
         )
     defaults = parse(Defaults, header.defaults, f"{place}, defaults", warnings)
-    return Settings(header.skill_name, defaults)
+    return SuiteHeader(header.skill_name, defaults)
 
 
 def read_entries(

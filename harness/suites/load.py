@@ -22,7 +22,7 @@ from harness.suites.discover import (
 )
 from harness.suites.discover import NoSuite as NoSuite
 from harness.suites.document import read_document
-from harness.suites.evals_json import Defaults, Numbered, Settings, read_entries, read_settings
+from harness.suites.evals_json import Defaults, Numbered, SuiteHeader, read_entries, read_settings
 from harness.suites.limits import MAX_CASES
 from harness.suites.misleading import misleading
 from harness.suites.model import Case, Skill, Suite, Trigger
@@ -190,7 +190,7 @@ def _read(root: Path, evals: Path | None, stand_in: Skill | None = None) -> Suit
 
 
 def _subject(
-    root: Path, found: Found, settings: list[Settings], hidden: list[Path], warnings: list[str]
+    root: Path, found: Found, settings: list[SuiteHeader], hidden: list[Path], warnings: list[str]
 ) -> tuple[Skill, Package | None]:
     """A lone skill often has a plugin's manifest too. The suite's kind says which is tested."""
     if is_bundle(root) and (found.case_folders or not is_skill(root)):
@@ -201,7 +201,7 @@ def _subject(
     return read_skill(root, warnings, name=name, hidden=hidden), None
 
 
-def _shared_defaults(settings: list[Settings], warnings: list[str]) -> Defaults:
+def _shared_defaults(settings: list[SuiteHeader], warnings: list[str]) -> Defaults:
     shared: dict[str, str] = {}
     for own in settings:
         for key in sorted(own.defaults.model_fields_set & {"judge_model", "skill_mount_dir"}):

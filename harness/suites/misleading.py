@@ -36,7 +36,7 @@ def _of_grading(case: Case) -> Iterator[str]:
     if not case.scored and not case.skip:
         yield (
             "it has no checks: neither `expected_behavior` nor `ground_truth` nor an assertion, "
-            "so its reward is always 0."
+            "so its score is always 0."
         )
     elif case.scored and all(item.skill_use for item in case.scored):
         yield (
@@ -71,8 +71,8 @@ def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
     paths = (n for n in skill.files if "/" in n and n in case.prompt and n not in case.fixtures)
     if mention := named[0] if named else not case.skip and next(paths, None):
         yield (
-            f"the prompt names {mention!r}, which the baseline does not have, so only one arm "
-            "can follow it."
+            f"the prompt names {mention!r}, which the baseline does not have, so it cannot "
+            "follow the prompt."
         )
 
 

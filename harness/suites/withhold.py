@@ -76,8 +76,8 @@ def _cleared(
         (secret, "`files` lists {}, where the answers are. No agent gets that."),
         (
             taught,
-            "`files` lists {}, from the skill itself. The baseline does not get that, and the "
-            "other arm finds it in the installed skill. Keep inputs under evals/.",
+            "`files` lists {}, from the skill itself. Only an agent with the skill "
+            "gets that, in the installed skill. Keep inputs under evals/.",
         ),
         (
             shared,

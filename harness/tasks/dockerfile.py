@@ -132,8 +132,8 @@ def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> di
     top = pattern.split("/")[0]
     if top in (SKILLS, FIXTURES, REQUIREMENTS, ".."):
         raise BenchError(
-            f"{by}: cannot copy {source!r}. Both arms share this image, so it may only copy from "
-            f"{suite.folder}, and not from a folder named {top}. The skill is added for you."
+            f"{by}: cannot copy {source!r}. The baseline has this image too, so it may only copy "
+            f"from {suite.folder}, and not from a folder named {top}. The skill is added for you."
         )
     matches = [suite.folder] if pattern == "." else sorted(suite.folder.glob(pattern))
     if not matches:

@@ -34,7 +34,7 @@ class Evaluator(CamelEntry):
     pass_threshold: Annotated[Share, Field(gt=0)] = 1
 
 
-class Task(CamelEntry):
+class BenchmarkTask(CamelEntry):
     id: FilledText
     description: Text = ""
     input_data: Any = Field(default_factory=dict)
@@ -56,7 +56,7 @@ class Benchmark(CamelEntry):
     scoring_method: Literal["mean", "weighted_mean", "pass_at_k"] = "mean"
     max_latency_ms: Milliseconds | None = None
     metadata: dict[str, Any] = Field(default_factory=dict)
-    tasks: list[Task] = Field(default_factory=list)
+    tasks: list[BenchmarkTask] = Field(default_factory=list)
 
 
 def load_benchmark(name: str, folder: Path, warnings: list[str]) -> tuple[Benchmark, Path]:

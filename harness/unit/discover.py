@@ -50,7 +50,7 @@ class Listing:
 
 
 @dataclass
-class Found:
+class Discovery:
     skills: list[Listing] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
 
@@ -60,9 +60,9 @@ class Found:
         return self.skills
 
 
-def discover(paths: Iterable[Path], warnings: list[str]) -> Found:
+def discover(paths: Iterable[Path], warnings: list[str]) -> Discovery:
     """A path is a skill's file, a folder to search, or a JSON list such as `find` prints."""
-    found: Found = Found()
+    found: Discovery = Discovery()
     seen: set[Path] = set()
     for path in paths:
         if not path.exists():

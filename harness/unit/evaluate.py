@@ -15,14 +15,14 @@ from harness.grading.verifier.evidence import Ungradable
 from harness.runs.schedule import run_all
 from harness.unit import metrics
 from harness.unit.adapters.registry import adapter_for
-from harness.unit.benchmark import Task
+from harness.unit.benchmark import BenchmarkTask
 from harness.unit.launchers import Launcher, open_launcher
-from harness.unit.plan import Plan
+from harness.unit.plan import UnitPlan
 from harness.unit.pool import Pool
 from harness.unit.processes import SkillError
 from harness.unit.quality import inspect_skill, unmet
 from harness.unit.results import SkillReport, TaskResult
-from harness.unit.scorers.base import Means, as_text
+from harness.unit.scorers.base import ScorerContext, as_text
 from harness.unit.skill import CallableSkill
 from harness.words import clip
 
@@ -33,7 +33,7 @@ _KEPT_MESSAGE_CHARS = 2_000
 
 
 @dataclass
-class _Lane:
+class _SkillRun:
     """One skill's share of the work."""
 
     skill: CallableSkill
@@ -42,43 +42,43 @@ class _Lane:
     results: list[TaskResult]
 
 
-_Item = tuple[_Lane, Task, TaskResult]
+_Item = tuple[_SkillRun, BenchmarkTask, TaskResult]
 
 
 async def evaluate(
-    plan: Plan, warnings: list[str], on_call: Callable[[TaskResult], None] = lambda result: None
+    plan: UnitPlan, warnings: list[str], on_call: Callable[[TaskResult], None] = lambda result: None
 ) -> list[SkillReport]:
     settings, began = plan.settings, datetime.now(UTC)
     folders = [skill.folder for skill in plan.skills if not skill.url]
     async with contextlib.AsyncExitStack() as stack:
         launcher = await stack.enter_async_context(open_launcher(plan.sandbox, folders, warnings))
-        lanes = [_lane(skill, plan, launcher) for skill in plan.skills]
-        for lane in lanes:
-            stack.push_async_callback(lane.pool.close)
+        skill_runs = [_skill_run(skill, plan, launcher) for skill in plan.skills]
+        for skill_run in skill_runs:
+            stack.push_async_callback(skill_run.pool.close)
         if plan.judge:
             stack.push_async_callback(plan.judge.close)
         items = [
-            (lane, task, result)
-            for lane in lanes
-            for task, result in zip(itertools.cycle(plan.benchmark.tasks), lane.results)
+            (skill_run, task, result)
+            for skill_run in skill_runs
+            for task, result in zip(itertools.cycle(plan.benchmark.tasks), skill_run.results)
         ]
 
         async def call(item: _Item) -> None:
-            lane, task, result = item
-            await _call_with_retries(lane, task, result, plan)
+            skill_run, task, result = item
+            await _call_with_retries(skill_run, task, result, plan)
             on_call(result)
-            lane.waiting -= 1
-            if not lane.waiting:
-                await lane.pool.close()
+            skill_run.waiting -= 1
+            if not skill_run.waiting:
+                await skill_run.pool.close()
 
         await run_all(items, call, settings.concurrency)
         # Scoring waits for the last call, so that its work is in no skill's latency.
-        means = Means(launcher, plan.judge.ask if plan.judge else _no_judge)
-        await run_all(items, partial(_score, plan, means), settings.concurrency)
-    return [_report(lane, plan, began) for lane in lanes]
+        context = ScorerContext(launcher, plan.judge.ask if plan.judge else _no_judge)
+        await run_all(items, partial(_score, plan, context), settings.concurrency)
+    return [_report(skill_run, plan, began) for skill_run in skill_runs]
 
 
-def _lane(skill: CallableSkill, plan: Plan, launcher: Launcher) -> _Lane:
+def _skill_run(skill: CallableSkill, plan: UnitPlan, launcher: Launcher) -> _SkillRun:
     results = [
         TaskResult(
             task_id=task.id,
@@ -92,24 +92,26 @@ def _lane(skill: CallableSkill, plan: Plan, launcher: Launcher) -> _Lane:
     ]
     start_sec = max(plan.settings.timeout_ms / 1000, _MIN_START_SEC)
     pool = Pool(lambda: adapter_for(skill)(skill, launcher), start_sec)
-    return _Lane(skill, pool, len(results), results)
+    return _SkillRun(skill, pool, len(results), results)
 
 
-async def _call_with_retries(lane: _Lane, task: Task, result: TaskResult, plan: Plan) -> None:
+async def _call_with_retries(
+    skill_run: _SkillRun, task: BenchmarkTask, result: TaskResult, plan: UnitPlan
+) -> None:
     """Only a call that failed is tried again. A second try at a wrong answer would hide it."""
     if task.inspect:
-        result.output, result.latency_ms = inspect_skill(lane.skill, task.inspect), None
+        result.output, result.latency_ms = inspect_skill(skill_run.skill, task.inspect), None
         return
     for attempt in range(1, plan.settings.retries + 2):
         if attempt > 1:
             await asyncio.sleep(BACKOFF_SEC * (attempt - 1))
         result.attempts = attempt
-        await _call(lane.pool, task, result, plan.timeout_ms(task))
+        await _call(skill_run.pool, task, result, plan.timeout_ms(task))
         if result.error is None:
             return
 
 
-async def _call(pool: Pool, task: Task, result: TaskResult, timeout_ms: int) -> None:
+async def _call(pool: Pool, task: BenchmarkTask, result: TaskResult, timeout_ms: int) -> None:
     began = time.perf_counter()
     result.status, result.score, result.error = "error", None, None
     try:
@@ -127,14 +129,14 @@ async def _call(pool: Pool, task: Task, result: TaskResult, timeout_ms: int) -> 
         result.latency_ms = round(reply.seconds * 1000, 1)
 
 
-async def _score(plan: Plan, means: Means, item: _Item) -> None:
+async def _score(plan: UnitPlan, context: ScorerContext, item: _Item) -> None:
     _, task, result = item
     name, scorer = plan.scorers[task.id]
     # A server may repeat our token, which must reach no judge, report or screen.
-    output, result.output = result.output, _redacted(result.output, plan.secrets)
+    output, result.output = result.output, plan.redactor.redact_value(result.output)
     if result.error is None:
         try:
-            score = await scorer(result.output if name == "llm_judge" else output, means)
+            score = await scorer(result.output if name == "llm_judge" else output, context)
         except (Ungradable, SandboxError) as error:
             result.error = f"not graded: {error}"
         else:
@@ -145,32 +147,20 @@ async def _score(plan: Plan, means: Means, item: _Item) -> None:
             # A reason quotes a part of the output, and so perhaps a part of the token.
             result.reason = clip(reason, _KEPT_MESSAGE_CHARS) if output == result.output else None
     if result.error:
-        result.error = clip(_redacted(result.error, plan.secrets), _KEPT_MESSAGE_CHARS)
+        result.error = clip(plan.redactor.redact_text(result.error), _KEPT_MESSAGE_CHARS)
     if len(text := as_text(result.output)) > _KEPT_OUTPUT_CHARS:
         result.output = clip(text, _KEPT_OUTPUT_CHARS)
-
-
-def _redacted(value: Any, secrets: list[str]) -> Any:
-    if not secrets:
-        return value
-    if isinstance(value, dict):
-        return {_redacted(key, secrets): _redacted(inner, secrets) for key, inner in value.items()}
-    if isinstance(value, list):
-        return [_redacted(inner, secrets) for inner in value]
-    for secret in secrets if isinstance(value, str) else ():
-        value = value.replace(secret, "[redacted]")
-    return value
 
 
 async def _no_judge(request: dict[str, Any]) -> str:
     raise Ungradable("no judge was planned")
 
 
-def _report(lane: _Lane, plan: Plan, began: datetime) -> SkillReport:
-    results, benchmark = lane.results, plan.benchmark
+def _report(skill_run: _SkillRun, plan: UnitPlan, began: datetime) -> SkillReport:
+    results, benchmark = skill_run.results, plan.benchmark
     return SkillReport(
-        skill_id=lane.skill.id,
-        skill_version=lane.skill.manifest.version,
+        skill_id=skill_run.skill.id,
+        skill_version=skill_run.skill.manifest.version,
         benchmark_id=benchmark.id,
         timestamp=began,
         scoring_method=benchmark.scoring_method,

@@ -94,9 +94,9 @@ async def open_launcher(
     if sandbox_name is None:
         yield Host()
         return
-    from harness.runs.choose_sandbox import Needs, choose_sandbox
+    from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 
-    needs = Needs(f"unit-{secrets.token_hex(6)}", hidden=[Path.cwd(), *folders])
+    needs = SandboxRequest(f"unit-{secrets.token_hex(6)}", hidden=[Path.cwd(), *folders])
     sandbox = choose_sandbox(sandbox_name, needs, warnings)
     launcher = Sandboxed(sandbox, warnings)
     # Sandboxes relay one port to the host. This one is ours, and accepts no connection.

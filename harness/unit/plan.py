@@ -8,9 +8,10 @@ from urllib.parse import urlsplit
 
 from harness.config import Settings
 from harness.errors import BenchError
+from harness.secrets import Redactor
 from harness.unit.adapters.base import token_of
 from harness.unit.adapters.registry import adapter_for
-from harness.unit.benchmark import Benchmark, Task, load_benchmark, read_benchmark
+from harness.unit.benchmark import Benchmark, BenchmarkTask, load_benchmark, read_benchmark
 from harness.unit.quality import missing_program
 from harness.unit.scorers.base import Scorer
 from harness.unit.scorers.judged import Judging
@@ -20,7 +21,7 @@ from harness.words import count
 
 
 @dataclass(frozen=True)
-class Plan:
+class UnitPlan:
     skills: list[CallableSkill]
     benchmark: Benchmark
     scorers: dict[str, tuple[str, Scorer]]
@@ -30,7 +31,7 @@ class Plan:
     """A limit that holds even for a task with a longer one of its own."""
     sandbox: str | None
     judge: Judging | None
-    secrets: list[str]
+    redactor: Redactor
 
     @property
     def size(self) -> int:
@@ -57,7 +58,7 @@ class Plan:
         if self.judge:
             yield f"  Judge: {self.judge.model.name}"
 
-    def timeout_ms(self, task: Task) -> int:
+    def timeout_ms(self, task: BenchmarkTask) -> int:
         own = task.timeout_ms or self.settings.timeout_ms
         return min(own, self.longest_ms or own)
 
@@ -70,7 +71,7 @@ def make_plan(
     tasks: Path | None = None,
     longest_ms: int | None = None,
     sandbox: str | None = None,
-) -> Plan:
+) -> UnitPlan:
     if tasks:
         benchmark, source = read_benchmark(tasks, warnings), tasks
     else:
@@ -81,11 +82,11 @@ def make_plan(
     judge = None
     if any(name == "llm_judge" for name, _ in scorers.values()):
         judge = Judging(settings.llm.model, settings.llm.temperature, os.environ)
-    plan = Plan(skills, benchmark, scorers, settings, longest_ms, sandbox, judge, [])
-    for skill in skills if plan.calls_skills else []:
+    called = [] if all(task.inspect for task in benchmark.tasks) else skills
+    for skill in called:
         _check(skill, sandbox, warnings)
-        plan.secrets.extend(filter(None, [token_of(skill)]))
-    return plan
+    redactor = Redactor(map(token_of, called))
+    return UnitPlan(skills, benchmark, scorers, settings, longest_ms, sandbox, judge, redactor)
 
 
 def _check(skill: CallableSkill, sandbox: str | None, warnings: list[str]) -> None:

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 from typing import Any
 
-from harness.unit.adapters.base import Connection, Declined, Reply
+from harness.unit.adapters.base import Declined, SkillConnection, SkillReply
 
-_Opener = Callable[[], AbstractAsyncContextManager[Connection]]
+_Opener = Callable[[], AbstractAsyncContextManager[SkillConnection]]
 _CLOSE_SEC = 2
 
 
@@ -15,7 +15,7 @@ class _Held:
     """A task of its own holds the connection, as the MCP SDK cancels whichever task entered it."""
 
     def __init__(self, opener: _Opener) -> None:
-        self.ready: asyncio.Future[Connection] = asyncio.get_running_loop().create_future()
+        self.ready: asyncio.Future[SkillConnection] = asyncio.get_running_loop().create_future()
         self._released = asyncio.Event()
         self.holder = asyncio.ensure_future(self._hold(opener))
 
@@ -43,7 +43,7 @@ class Pool:
         self._idle: list[_Held] = []
         self._open: set[_Held] = set()
 
-    async def call(self, data: Any, seconds: float) -> Reply:
+    async def call(self, data: Any, seconds: float) -> SkillReply:
         held = await self._take()
         try:
             reply = await held.ready.result().call(data, seconds)

@@ -33,7 +33,7 @@ def describe_exit(code: int, output: Output) -> str:
     how = f"it exited with code {code}"
     if code < 0:
         how = f"it was killed by signal {-code} ({signal.strsignal(-code)})"
-    return f"{how}: {output.last_words()}"
+    return f"{how}: {output.tail()}"
 
 
 class Child:

@@ -15,19 +15,19 @@ from harness.suites.fields import parse
 from harness.suites.limits import MAX_VALUES
 from harness.suites.text import read_json
 
-Status = Literal["pass", "fail", "error", "timeout"]
+TaskStatus = Literal["pass", "fail", "error", "timeout"]
 _Moment = Annotated[
     datetime, AfterValidator(lambda at: at.astimezone(UTC) if at.tzinfo else at.replace(tzinfo=UTC))
 ]
 
 
-class Tokens(CamelEntry):
+class ReportedTokens(CamelEntry):
     input_tokens: int | None = None
     output_tokens: int | None = None
     total_tokens: int | None = None
 
 
-class TokenCost(Tokens):
+class TokenCost(ReportedTokens):
     tokens_per_task: Number | None = None
 
 
@@ -35,7 +35,7 @@ class TaskResult(CamelEntry):
     task_id: str
     skill_id: str = ""
     run_id: int | str = 1
-    status: Status
+    status: TaskStatus
     score: Share | None = None
     """None where the judge, the scorer or the sandbox failed. No metric counts such a task."""
     latency_ms: Number | None = None
@@ -45,7 +45,7 @@ class TaskResult(CamelEntry):
     reason: str | None = None
     """Why the score is what it is."""
     attempts: int = 1
-    tokens: Tokens | None = None
+    tokens: ReportedTokens | None = None
 
 
 class Summary(CamelEntry):

@@ -44,7 +44,7 @@ def read_strategy(path: Path, warnings: list[str]) -> Strategy:
 
 
 @dataclass(frozen=True)
-class Lift:
+class StoredLift:
     """One agent's and model's outcome lift with a SKILL.md skill."""
 
     skill: str
@@ -56,9 +56,9 @@ class Lift:
 
 
 @dataclass
-class Evidence:
+class PastResults:
     reports: list[SkillReport] = field(default_factory=list)
-    lifts: list[Lift] = field(default_factory=list)
+    lifts: list[StoredLift] = field(default_factory=list)
     """Oldest first."""
 
 
@@ -81,9 +81,9 @@ class _AgentRun(Entry):
     lifts: list[_LiftRow]
 
 
-def read_evidence(paths: Sequence[Path], warnings: list[str]) -> Evidence:
+def read_evidence(paths: Sequence[Path], warnings: list[str]) -> PastResults:
     """Each file is from `eval`, or from `bench skills eval --json`."""
-    evidence = Evidence()
+    evidence = PastResults()
     for path in paths:
         data = read_results(path, warnings)
         if not (isinstance(data, dict) and "lifts" in data):
@@ -94,31 +94,33 @@ def read_evidence(paths: Sequence[Path], warnings: list[str]) -> Evidence:
             warnings.append(f"{path}: left out: only a complete run against no skill gives a lift.")
             continue
         evidence.lifts += [
-            Lift(run.skill.name, row.agent, row.model, row.outcome_lift, row.verdict, run.scripted)
+            StoredLift(
+                run.skill.name, row.agent, row.model, row.outcome_lift, row.verdict, run.scripted
+            )
             for row in run.lifts
             if row.outcome_lift is not None
         ]
     return evidence
 
 
-def stored_evidence(store: Path, jobs_dir: Path, warnings: list[str]) -> Evidence:
+def stored_evidence(store: Path, jobs_dir: Path, warnings: list[str]) -> PastResults:
     from harness.reports import history
     from harness.unit.store import read
 
     warnings += history.refresh(jobs_dir)
     lifts = [
-        Lift(row.skill, row.agent, row.model, row.outcome_lift, row.verdict, row.scripted)
+        StoredLift(row.skill, row.agent, row.model, row.outcome_lift, row.verdict, row.scripted)
         for row in history.read(jobs_dir)
         if row.complete and row.outcome_lift is not None and not row.baseline_digest
     ]
-    return Evidence(read(store), lifts)
+    return PastResults(read(store), lifts)
 
 
 @dataclass(frozen=True)
 class Candidate:
     skill: Listing
     report: SkillReport | None
-    lifts: list[Lift]
+    lifts: list[StoredLift]
     rank: int = 0
 
     @property
@@ -154,7 +156,7 @@ _FIGURES: dict[str, Callable[[SkillReport], float | None]] = {
 
 
 def select(
-    skills: Sequence[Listing], evidence: Evidence, strategy: Strategy, warnings: list[str]
+    skills: Sequence[Listing], evidence: PastResults, strategy: Strategy, warnings: list[str]
 ) -> Selection:
     reports = newest(evidence.reports)
     candidates = [Candidate(s, s.report_in(reports), _lifts(s, evidence.lifts)) for s in skills]
@@ -173,7 +175,7 @@ def select(
     return Selection(chosen, left_out, sum(bool(c.report or c.lifts) for c in candidates))
 
 
-def _lifts(skill: Listing, lifts: Sequence[Lift]) -> list[Lift]:
+def _lifts(skill: Listing, lifts: Sequence[StoredLift]) -> list[StoredLift]:
     """The newest for each agent and model. Scripted runs count only where there is no other."""
     own = [row for row in lifts if row.skill == skill.id and not skill.callable]
     real = [row for row in own if not row.scripted]

@@ -45,7 +45,7 @@ class AdapterConfig(CamelEntry):
     args: list[_Word] = Field(default_factory=list)
 
 
-class Manifest(CamelEntry):
+class SkillManifest(CamelEntry):
     id: Annotated[Text, _form(ID, "lower-case letters, digits, _ and -")]
     name: Text = ""
     version: Annotated[Text, _form(r"\d+\.\d+\.\d+(-[\w.-]+)?(\+[\w.-]+)?", "X.Y.Z")]
@@ -62,7 +62,7 @@ class Manifest(CamelEntry):
 @dataclass(frozen=True)
 class CallableSkill:
     path: Path
-    manifest: Manifest
+    manifest: SkillManifest
     config: AdapterConfig
     url: str | None
     command: list[str]
@@ -82,7 +82,7 @@ def read_callable(path: Path, warnings: list[str]) -> CallableSkill:
 
 
 def from_data(data: Any, path: Path, warnings: list[str]) -> CallableSkill:
-    manifest = parse(Manifest, data, str(path), warnings)
+    manifest = parse(SkillManifest, data, str(path), warnings)
     config, place = manifest.adapter_config, f"{path}: `adapterConfig`"
     if (beside := path.with_name(ADAPTER_FILE)).is_file():
         place = str(beside)

@@ -64,7 +64,7 @@ async def test_a_default_or_an_alias_is_the_programs_own(
                 _, output = await run_to_end(sandbox, job, timeout_sec=120)
         finally:
             await sandbox.close()
-    assert [call.model for call in grant.record.calls] == [route.model], output.last_words()
+    assert [call.model for call in grant.record.calls] == [route.model], output.tail()
 
 
 def without_model(config):

@@ -166,7 +166,7 @@ def test_when_nothing_can_be_graded_resuming_tries_again(improve, world, skill_o
 
 @pytest.mark.parametrize(
     ("failure", "code"),
-    [(ProviderFailure(Fault.PASSING, "overloaded"), 3), (asyncio.CancelledError(), 130)],
+    [(ProviderFailure(Fault.TRANSIENT, "overloaded"), 3), (asyncio.CancelledError(), 130)],
 )
 def test_a_failed_reflection_stops_at_once_and_is_no_proposal(
     improve, world, skill_of, failure, code

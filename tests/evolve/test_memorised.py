@@ -1,6 +1,6 @@
 import pytest
 
-from harness.evolve.memorised import Memory
+from harness.evolve.memorised import CopyDetector
 from harness.suites.model import Case, Check, RubricItem
 
 STORY = "Our night shift lost every queued invoice when the primary database failed over"
@@ -26,7 +26,7 @@ CASES = [
     Case("judged", STORY, rubric=(RubricItem("States a refund of 1,250.75"),)),
     Case("truth", "Who signs?", rubric=(RubricItem("Is polite"),), reference="Head of Treasury"),
 ]
-MEMORY = Memory(CASES, "The code is 7421.")
+MEMORY = CopyDetector(CASES, "The code is 7421.")
 
 
 @pytest.mark.parametrize(
@@ -67,4 +67,4 @@ def test_general_guidance_and_what_the_skill_said_already_pass(text):
 
 def test_one_answer_to_many_wordings_is_still_an_answer():
     cases = [case(f"c{n}", f"Wording {n}", "answer", value="8812") for n in range(3)]
-    assert Memory(cases, "").find("It is 8812.")
+    assert CopyDetector(cases, "").find("It is 8812.")

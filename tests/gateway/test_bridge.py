@@ -169,7 +169,7 @@ async def test_the_agent_cannot_set_litellms_own_arguments(gateway, model, agent
 @both
 @pytest.mark.parametrize(
     ("status", "fault", "requests"),
-    [(429, Fault.PASSING, ATTEMPTS), (401, Fault.FATAL, 1), (400, Fault.REFUSED, 1)],
+    [(429, Fault.TRANSIENT, ATTEMPTS), (401, Fault.FATAL, 1), (400, Fault.REFUSED, 1)],
 )
 @pytest.mark.parametrize("name", ["hosted_vllm/tiny", "gemini-3.8-flash"])
 async def test_a_lasting_fault_is_recorded(
@@ -205,7 +205,7 @@ async def test_a_reply_that_breaks_off_is_an_outage(agent, end):
             except aiohttp.ClientPayloadError:
                 text = "error"
     assert "error" in text
-    assert grant.record.last_failure.fault is Fault.PASSING
+    assert grant.record.last_failure.fault is Fault.TRANSIENT
     assert not any(call.answered for call in grant.record.calls)
     assert SECRET not in text + str(grant.record.last_failure)
 

@@ -78,7 +78,7 @@ async def test_a_passing_fault_is_retried_after_the_wait_that_was_asked(gateway,
 
 @pytest.mark.parametrize(
     ("status", "fault", "requests"),
-    [(429, Fault.PASSING, ATTEMPTS), (401, Fault.FATAL, 1), (400, Fault.REFUSED, 1)],
+    [(429, Fault.TRANSIENT, ATTEMPTS), (401, Fault.FATAL, 1), (400, Fault.REFUSED, 1)],
 )
 async def test_a_lasting_fault_is_recorded(gateway, model, status, fault, requests):
     server = model([{"status": status, "retry_after": 0}])
@@ -157,7 +157,7 @@ async def test_a_provider_that_stalls_is_an_outage(monkeypatch, begun):
         broken = pytest.raises(aiohttp.ClientPayloadError) if begun else contextlib.nullcontext()
         with gateway.grant(anthropic_route("m", env)) as grant, broken:
             assert (await post(gateway, grant.token))[0] == 502
-    assert grant.record.last_failure.fault is Fault.PASSING
+    assert grant.record.last_failure.fault is Fault.TRANSIENT
 
 
 async def test_a_closed_network_keeps_the_provider_off_the_web(gateway, model):
@@ -176,7 +176,7 @@ GEMINI_STREAM = "/v1beta/models/gemini-3.8-flash:streamGenerateContent"
     ("rule", "fault"),
     [
         ({"say": "hello"}, None),
-        ({"say": "hello", "cut": True}, Fault.PASSING),
+        ({"say": "hello", "cut": True}, Fault.TRANSIENT),
         ({"status": 401}, Fault.FATAL),
     ],
 )

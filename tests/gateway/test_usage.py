@@ -2,7 +2,8 @@ import json
 
 import pytest
 
-from harness.gateway import usage
+from harness import api
+from harness.gateway import catalogue, usage
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, Record
 from harness.gateway.usage import Tokens, price, read_usage
@@ -64,8 +65,8 @@ def test_responses_usage_already_includes_the_cache(known_prices):
 @pytest.mark.parametrize(
     ("events", "fault"),
     [
-        ([{"type": "message_start", "message": {}}], Fault.PASSING),
-        ([{"type": "error", "error": {"type": "overloaded_error"}}], Fault.PASSING),
+        ([{"type": "message_start", "message": {}}], Fault.TRANSIENT),
+        ([{"type": "error", "error": {"type": "overloaded_error"}}], Fault.TRANSIENT),
         (
             [{"type": "response.failed", "response": {"error": {"code": "insufficient_quota"}}}],
             Fault.FATAL,
@@ -109,3 +110,11 @@ def test_geminis_thoughts_count_as_output():
         "thoughtsTokenCount": 20,
     }
     assert read_usage(counts, "gemini") == Tokens(input=100, cache_read=60, output=25)
+
+
+def test_a_missing_price_table_stops_a_run_before_it_starts(monkeypatch, make_skill):
+    monkeypatch.setattr(catalogue, "_MODELS", "moved.json")
+    catalogue.facts.cache_clear()
+    catalogue._models.cache_clear()
+    with pytest.raises(api.BenchError, match=r"LiteLLM's table .*moved\.json cannot be read"):
+        api.plan(api.load_suite(make_skill()), environ={"ANTHROPIC_API_KEY": "none"})

@@ -88,7 +88,7 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
         (
             {"a": ([1, LOST], [0, 0])},
             {},
-            "Incomplete: 1 of 4 trials have no reward and are left out. 1 x codex: the provider answered 429",
+            "Incomplete: 1 of 4 trials have no score and are left out. 1 x codex: the provider answered 429",
         ),
         (
             {"a": ([1], [0]), "b": ([SKIPPED], [SKIPPED])},
@@ -96,7 +96,11 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
             "Skipped, and not counted: 1 case. b: needs Docker",
         ),
         ({"a": ([SKIPPED], [SKIPPED])}, {}, "Incomplete: no trial was graded"),
-        ({"a": ([1], [LOST])}, {}, "Graded in one arm only, and so not counted: a (codex)"),
+        (
+            {"a": ([1], [LOST])},
+            {},
+            "Graded only with the skill or only without, and so not counted: a (codex)",
+        ),
         ({"a": ([scored(0, status="timeout")], [0])}, {}, "1 trial timed out"),
         (
             {"a": ([1, 1], [scored(0, cached=True), 0])},

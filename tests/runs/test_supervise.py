@@ -50,7 +50,7 @@ async def test_an_agent_that_answers_and_never_exits_is_ended_promptly(follow):
 
 
 async def test_an_exit_of_0_after_a_rate_limit_is_an_outage(follow):
-    limited = Call("m", open=False, failure=ProviderFailure(Fault.PASSING, "HTTP 429"))
+    limited = Call("m", open=False, failure=ProviderFailure(Fault.TRANSIENT, "HTTP 429"))
     outcome = await follow(result(is_error=True, result="API Error: 429"), limited)
     assert (outcome.ending, outcome.rule.graded) == (Ending.PROVIDER_OUTAGE, False)
 

@@ -8,7 +8,7 @@ async def most_at_once(throttle, count=60, during=lambda: None):
     seen, order = [], []
 
     async def work(number):
-        async with throttle.turn() as turn:
+        async with throttle.admission() as turn:
             await turn.begin()
             order.append(number)
             seen.append(throttle.running)
@@ -48,10 +48,10 @@ async def test_strain_halves_the_limit_once_and_calm_trials_restore_it():
 
 async def test_a_turn_that_is_given_up_before_it_begins_frees_its_place():
     throttle = Throttle(1, 2, 512, lambda: 0)
-    async with throttle.turn() as first:
+    async with throttle.admission() as first:
         await first.begin()
         for _ in range(5):
-            async with throttle.turn():
+            async with throttle.admission():
                 await asyncio.sleep(0)
     assert await asyncio.wait_for(most_at_once(throttle, 3), 5) == 1
     assert throttle.running == 0

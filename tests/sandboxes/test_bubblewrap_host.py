@@ -5,14 +5,14 @@ from pathlib import Path
 import pytest
 
 from harness.errors import SandboxError
-from harness.runs.choose_sandbox import Needs, choose_sandbox
+from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.sandboxes import bubblewrap_host as host
 from harness.sandboxes.base import Job, run_to_end
 from tests.support.tools import write_files
 
 
 async def says(script, hidden=()):
-    sandbox = choose_sandbox("bubblewrap", Needs("test", hidden=hidden), [])
+    sandbox = choose_sandbox("bubblewrap", SandboxRequest("test", hidden=hidden), [])
     await sandbox.open(50_000)
     return (await run_to_end(sandbox, Job(sandbox.verifier_image(), ["/bin/sh", "-c", script])))[
         1

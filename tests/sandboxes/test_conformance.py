@@ -11,7 +11,7 @@ from aiohttp import web
 
 from harness.files import files_under
 from harness.gateway.http import serving
-from harness.runs.choose_sandbox import Needs, choose_sandbox
+from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.sandboxes.base import HOME, Job, Limits, Output, Recipe, Tool, run_to_end
 from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, processes_with, write_files
@@ -48,7 +48,9 @@ async def box(request, tmp_path):
     """Docker moves files in two ways. It can stream them only in an image made for trials."""
     name, _, streaming = request.param.partition("-")
     request.getfixturevalue("engine" if name == "docker" else "bubblewrap")
-    sandbox = choose_sandbox(name, Needs(f"test-{secrets.token_hex(4)}", hidden=[tmp_path]), [])
+    sandbox = choose_sandbox(
+        name, SandboxRequest(f"test-{secrets.token_hex(4)}", hidden=[tmp_path]), []
+    )
     async with serving(echo_app()) as port:
         await sandbox.open(port)
         image = sandbox.verifier_image()
@@ -225,7 +227,7 @@ async def test_a_closed_pipe_ends_a_command_as_it_would_in_a_terminal(box):
 async def test_a_missing_program_is_a_failed_exit(box):
     ended, output = await run_to_end(box.sandbox, replace(box.job(""), command=["no-such-program"]))
     assert ended.code == 127
-    assert "no-such-program" in output.last_words()
+    assert "no-such-program" in output.tail()
 
 
 async def test_nothing_runs_before_the_gate_opens(box):

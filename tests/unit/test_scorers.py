@@ -1,7 +1,7 @@
 import pytest
 
 from harness.errors import BenchError
-from harness.unit.benchmark import Task
+from harness.unit.benchmark import BenchmarkTask
 from harness.unit.scorers.registry import make_scorer
 from tests.support.tools import write_files
 from tests.unit.support import make, plan_for, report_of, results_of, task
@@ -40,7 +40,9 @@ NAMED = {"type": "object", "required": ["name"]}
     ],
 )
 async def test_scores(tmp_path, expected, evaluator, output, score):
-    asked = Task.model_validate({"id": "a", "expectedOutput": expected, "evaluator": evaluator})
+    asked = BenchmarkTask.model_validate(
+        {"id": "a", "expectedOutput": expected, "evaluator": evaluator}
+    )
     _, scorer = make_scorer(asked, "exact", tmp_path / "b.json")
     assert (await scorer(output, None)).value == score
 

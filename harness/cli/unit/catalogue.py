@@ -8,7 +8,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli.unit import options
-from harness.cli.unit.options import Session, show_line, show_table, with_global_options
+from harness.cli.unit.options import Invocation, show_line, show_table, with_global_options
 from harness.errors import BenchError
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ _TEMPLATES = ("http_request", "python_script", "mcp_tool", "agent_skill")
 
 @with_global_options
 def find(
-    session: Session,
+    invocation: Invocation,
     query: options.Query = "",
     tags: Annotated[
         list[str] | None,
@@ -48,11 +48,11 @@ def find(
     from harness.unit.results import newest
     from harness.unit.search import search
 
-    settings = session.settings(skills_dir=skills_dir, store=store)
-    found = discover([Path(settings.skills_dir)], session.warnings)
+    settings = invocation.settings(skills_dir=skills_dir, store=store)
+    found = discover([Path(settings.skills_dir)], invocation.warnings)
     reports = newest(stored.read(Path(settings.store)))
     if min_completion is not None and not reports:
-        session.warnings.append(f"{settings.store} holds no results yet. Run `eval` first.")
+        invocation.warnings.append(f"{settings.store} holds no results yet. Run `eval` first.")
     hits = search(
         found.skills,
         reports,
@@ -61,7 +61,7 @@ def find(
         adapter=adapter,
         min_completion=min_completion,
     )[:limit]
-    if session.as_json:
+    if invocation.as_json:
         cli.print_json([hit.document() for hit in hits])
     elif hits:
         show_table(tables.found(hits))
@@ -73,7 +73,7 @@ def find(
 
 @with_global_options
 def create(
-    session: Session,
+    invocation: Invocation,
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The skill's name.")],
     template: Annotated[
         str,
@@ -92,10 +92,10 @@ def create(
     """Make a working skill, with a test, from a template."""
     from harness.unit.scaffold import STARTER, create_skill
 
-    parent = Path(session.settings(skills_dir=output_dir).skills_dir)
+    parent = Path(invocation.settings(skills_dir=output_dir).skills_dir)
     files = create_skill(name, template, parent, description)
     folder = files[0].parent
-    if session.as_json:
+    if invocation.as_json:
         cli.print_json({"id": folder.name, "dir": str(folder), "files": list(map(str, files))})
         return
     for path in files:
@@ -107,7 +107,7 @@ def create(
 
 @with_global_options
 def select(
-    session: Session,
+    invocation: Invocation,
     sources: Annotated[
         list[Path],
         typer.Option("--from", metavar="PATH...", help="A folder of skills, or a JSON file."),
@@ -130,8 +130,8 @@ def select(
     from harness.unit import render, selection, tables
     from harness.unit.discover import discover
 
-    settings, warnings = session.settings(store=store), session.warnings
-    rules = read_strategy(session, strategy, min_completion, top_k)
+    settings, warnings = invocation.settings(store=store), invocation.warnings
+    rules = read_strategy(invocation, strategy, min_completion, top_k)
     skills = discover(sources, warnings).all_valid()
     if reports:
         evidence = selection.read_evidence(reports, warnings)
@@ -149,18 +149,18 @@ def select(
     if output:
         render.write(output, render.json_text(document), [*sources, *(reports or [])])
         cli.say(f"Selected {len(document)} of {len(skills)}: {output}")
-    if session.as_json or not output:
+    if invocation.as_json or not output:
         cli.print_json(document)
     elif document:
         show_table(tables.ranking(picked.chosen))
 
 
 def read_strategy(
-    session: Session, path: Path | None, min_completion: float | None, top_k: int | None
+    invocation: Invocation, path: Path | None, min_completion: float | None, top_k: int | None
 ) -> "Strategy":
     from harness.unit import selection
 
-    rules = selection.read_strategy(path, session.warnings) if path else selection.Strategy()
+    rules = selection.read_strategy(path, invocation.warnings) if path else selection.Strategy()
     rules.top_k = top_k or rules.top_k
     if min_completion is not None:
         rules.filters.min_completion_rate = min_completion
@@ -174,7 +174,7 @@ def explain(picked: "Selection") -> None:
 
 @with_global_options
 def history(
-    session: Session,
+    invocation: Invocation,
     skill: Annotated[str | None, typer.Argument(metavar="[ID]", help="Only this skill.")] = None,
     limit: options.Limit = 20,
     store: options.Store = None,
@@ -183,9 +183,9 @@ def history(
     from harness.unit import store as stored
     from harness.unit import tables
 
-    path = Path(session.settings(store=store).store)
+    path = Path(invocation.settings(store=store).store)
     reports = stored.read(path, skill)[-limit:]
-    if session.as_json:
+    if invocation.as_json:
         cli.print_json([report.document(tasks=False) for report in reports])
     elif reports:
         show_table(tables.history(reports))

@@ -9,11 +9,11 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli.unit import catalogue, options
-from harness.cli.unit.options import Session, show_line, show_table, with_global_options
+from harness.cli.unit.options import Invocation, show_line, show_table, with_global_options
 from harness.errors import BenchError
 
 if TYPE_CHECKING:
-    from harness.unit.plan import Plan
+    from harness.unit.plan import UnitPlan
     from harness.unit.results import SkillReport, TaskResult
     from harness.unit.selection import Candidate
 
@@ -72,7 +72,7 @@ _Sandbox = Annotated[
 
 @with_global_options
 def evaluate_skills(
-    session: Session,
+    invocation: Invocation,
     skills: Annotated[
         list[Path],
         typer.Option("--skills", metavar="PATH...", help="skill.json files, or folders of them."),
@@ -101,7 +101,7 @@ def evaluate_skills(
     from harness.unit.discover import callables, discover
     from harness.unit.plan import make_plan
 
-    settings = session.settings(
+    settings = invocation.settings(
         benchmark=benchmark,
         concurrency=concurrency,
         timeout_ms=timeout,
@@ -113,16 +113,16 @@ def evaluate_skills(
         benchmarks_dir=benchmarks_dir,
         store=store,
     )
-    warnings = session.warnings
+    warnings = invocation.warnings
     chosen = callables(
         discover(skills, warnings).all_valid(), ", ".join(map(str, skills)), warnings
     )
     plan = make_plan(chosen, settings, warnings, tasks=tasks, longest_ms=timeout, sandbox=sandbox)
     if dry_run:
-        _rehearse(session, plan)
+        _dry_run(invocation, plan)
         return
-    reports = _carry_out(session, plan)
-    if session.as_json:
+    reports = _execute(invocation, plan)
+    if invocation.as_json:
         cli.print_json([report.document() for report in reports])
     _keep(plan, reports)
     _exit(reports, min_completion if exit_on_fail else 0)
@@ -130,7 +130,7 @@ def evaluate_skills(
 
 @with_global_options
 def run_pipeline(
-    session: Session,
+    invocation: Invocation,
     query: options.Query = "",
     skills_dir: options.SkillsDir = None,
     benchmark: _Benchmark = None,
@@ -151,7 +151,7 @@ def run_pipeline(
     from harness.unit.plan import make_plan
     from harness.unit.search import search
 
-    settings = session.settings(
+    settings = invocation.settings(
         skills_dir=skills_dir,
         benchmark=benchmark,
         formats=formats or None,
@@ -161,19 +161,19 @@ def run_pipeline(
         runs=runs,
         store=store,
     )
-    warnings = session.warnings
-    rules = catalogue.read_strategy(session, strategy, min_completion, top_k)
+    warnings = invocation.warnings
+    rules = catalogue.read_strategy(invocation, strategy, min_completion, top_k)
     known = discover([Path(settings.skills_dir)], warnings).all_valid()
     found = [hit.skill for hit in search(known, {}, query=query)]
     if known and not found:
         raise BenchError(f"{settings.skills_dir}: no skill matches {query!r}. `find` lists them.")
     chosen = callables(found, settings.skills_dir, warnings)
     plan = make_plan(chosen, settings, warnings, longest_ms=timeout, sandbox=sandbox)
-    reports = _carry_out(session, plan)
+    reports = _execute(invocation, plan)
     tested = [skill for skill in found if skill.callable]
-    picked = selection.select(tested, selection.Evidence(reports), rules, warnings)
+    picked = selection.select(tested, selection.PastResults(reports), rules, warnings)
     catalogue.explain(picked)
-    if session.as_json:
+    if invocation.as_json:
         selected = [candidate.document() for candidate in picked.chosen]
         cli.print_json({"reports": [report.document() for report in reports], "selected": selected})
     else:
@@ -184,8 +184,8 @@ def run_pipeline(
     _exit(reports, 0)
 
 
-def _rehearse(session: Session, plan: "Plan") -> None:
-    if not session.as_json:
+def _dry_run(invocation: Invocation, plan: "UnitPlan") -> None:
+    if not invocation.as_json:
         for line in (*plan.describe(), "Everything is valid, and nothing was run."):
             show_line(line)
         return
@@ -202,7 +202,7 @@ def _rehearse(session: Session, plan: "Plan") -> None:
     )
 
 
-def _carry_out(session: Session, plan: "Plan") -> list["SkillReport"]:
+def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
     from harness.cli.signals import until_signalled
     from harness.unit import render, store
     from harness.unit.evaluate import evaluate
@@ -210,12 +210,12 @@ def _carry_out(session: Session, plan: "Plan") -> list["SkillReport"]:
     # Results that could not be kept would be found out only after all the work.
     render.prepare_folder(Path(plan.settings.output_dir))
     store.save(Path(plan.settings.store), [])
-    session.warn()
+    invocation.warn()
     for line in plan.describe():
         cli.say(line)
-    with _progress(plan.size, verbose=session.verbose) as on_call:
-        reports = until_signalled(evaluate(plan, session.warnings, on_call))
-    _show(reports, tables_too=not session.as_json)
+    with _progress(plan.size, verbose=invocation.verbose) as on_call:
+        reports = until_signalled(evaluate(plan, invocation.warnings, on_call))
+    _show(reports, tables_too=not invocation.as_json)
     return reports
 
 
@@ -259,7 +259,7 @@ def _show(reports: list["SkillReport"], *, tables_too: bool) -> None:
 
 
 def _keep(
-    plan: "Plan", reports: list["SkillReport"], chosen: "list[Candidate] | None" = None
+    plan: "UnitPlan", reports: list["SkillReport"], chosen: "list[Candidate] | None" = None
 ) -> None:
     from harness.unit import render, store
 

@@ -18,11 +18,11 @@ if TYPE_CHECKING:
     from harness.config import Config, Settings
     from harness.reports.tables import Table
 
-_SESSION = "harness.session"
+_INVOCATION = "harness.invocation"
 
 
 @dataclass
-class Session:
+class Invocation:
     """The global options, and the warnings that are yet to be shown."""
 
     config_path: Path | None = None
@@ -78,26 +78,26 @@ def global_options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    session = context.meta.setdefault(_SESSION, Session())
-    session.config_path = config or session.config_path
-    session.as_json |= as_json
-    session.verbose |= verbose
+    invocation = context.meta.setdefault(_INVOCATION, Invocation())
+    invocation.config_path = config or invocation.config_path
+    invocation.as_json |= as_json
+    invocation.verbose |= verbose
     for stderr in (False, True) if no_color else ():
         cli.console(stderr=stderr).no_color = True
 
 
 def with_global_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Makes a Typer command of a function whose first parameter is a Session."""
+    """Makes a Typer command of a function whose first parameter is an Invocation."""
     shared = inspect.signature(global_options).parameters
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
         global_options(**{name: values[name] for name in shared})
-        session = values["context"].meta[_SESSION]
+        invocation = values["context"].meta[_INVOCATION]
         with contextlib.ExitStack() as stack:
-            stack.callback(session.warn)
-            command(session, **{part.name: values[part.name] for part in own})
+            stack.callback(invocation.warn)
+            command(invocation, **{part.name: values[part.name] for part in own})
 
     parts = [part.replace(kind=part.KEYWORD_ONLY) for part in (*own, *shared.values())]
     run.__signature__ = inspect.Signature(parts)  # type: ignore[attr-defined]

@@ -8,7 +8,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli.unit import options
-from harness.cli.unit.options import Session, with_global_options
+from harness.cli.unit.options import Invocation, with_global_options
 
 if TYPE_CHECKING:
     from harness.unit.results import SkillReport
@@ -19,7 +19,7 @@ app = options.group("Convert and compare the reports that `eval` wrote.")
 @app.command()
 @with_global_options
 def convert(
-    session: Session,
+    invocation: Invocation,
     source: Annotated[Path, options.file_option("--input", "A JSON report.")],
     kind: Annotated[
         str | None,
@@ -36,9 +36,9 @@ def convert(
     from harness.unit.render import FORMATS
 
     kind = kind or ("html" if output and output.suffix.lower() == ".html" else "markdown")
-    text = FORMATS[kind][1](_read(source, session), None)
-    _deliver(session, text, output, [source])
-    if session.as_json:
+    text = FORMATS[kind][1](_read(source, invocation), None)
+    _deliver(invocation, text, output, [source])
+    if invocation.as_json:
         where = {"output": str(output)} if output else {"content": text}
         cli.print_json({"format": kind, **where})
 
@@ -46,7 +46,7 @@ def convert(
 @app.command()
 @with_global_options
 def diff(
-    session: Session,
+    invocation: Invocation,
     first: Annotated[Path, typer.Argument(metavar="A", help="The earlier JSON report.")],
     second: Annotated[Path, typer.Argument(metavar="B", help="The later one.")],
     label_a: Annotated[str | None, typer.Option(metavar="TEXT", help="A name for A.")] = None,
@@ -56,25 +56,25 @@ def diff(
     """Show what changed between two reports, in Markdown."""
     from harness.unit.diff import pair_up, to_markdown
 
-    pairs = pair_up(_read(first, session), _read(second, session))
+    pairs = pair_up(_read(first, invocation), _read(second, invocation))
     labels = (label_a or str(first), label_b or str(second))
-    _deliver(session, to_markdown(pairs, labels), output, [first, second])
-    if session.as_json:
+    _deliver(invocation, to_markdown(pairs, labels), output, [first, second])
+    if invocation.as_json:
         skills = [pair.document() for pair in pairs]
         cli.print_json({"labelA": labels[0], "labelB": labels[1], "skills": skills})
 
 
-def _read(path: Path, session: Session) -> list["SkillReport"]:
+def _read(path: Path, invocation: Invocation) -> list["SkillReport"]:
     from harness.unit.results import parse_reports, read_results
 
-    return parse_reports(read_results(path, session.warnings), path)
+    return parse_reports(read_results(path, invocation.warnings), path)
 
 
-def _deliver(session: Session, text: str, output: Path | None, inputs: list[Path]) -> None:
+def _deliver(invocation: Invocation, text: str, output: Path | None, inputs: list[Path]) -> None:
     from harness.unit.render import write
 
     if output:
         write(output, text, inputs)
         cli.say(f"Wrote {output}")
-    elif not session.as_json:
+    elif not invocation.as_json:
         sys.stdout.write(text)

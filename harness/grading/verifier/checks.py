@@ -10,21 +10,21 @@ from . import match
 from .answer import holds
 from .documents import file_text
 from .evidence import Evidence, clip
-from .match import Verdict
+from .match import CheckResult
 from .shell import runs_script
 from .targets import compact, paths_matching, target_text
 
 Params = dict[str, Any]
-Check = Callable[[Evidence, Params], Verdict]
+CheckFunction = Callable[[Evidence, Params], CheckResult]
 _SAME_TOOLS = {"Task": "Agent"}
 
 
-def answer(seen: Evidence, params: Params) -> Verdict:
+def answer(seen: Evidence, params: Params) -> CheckResult:
     return holds(seen.final_answer, params["value"]), clip(seen.final_answer, 300) or "No answer."
 
 
-def _on_target(test: Callable[[str, Params], Verdict]) -> Check:
-    def check(seen: Evidence, params: Params) -> Verdict:
+def _on_target(test: Callable[[str, Params], CheckResult]) -> CheckFunction:
+    def check(seen: Evidence, params: Params) -> CheckResult:
         text = target_text(seen, params.get("target"))
         # A missing file fails even a test that something is absent from it.
         if text is None:
@@ -34,28 +34,28 @@ def _on_target(test: Callable[[str, Params], Verdict]) -> Check:
     return check
 
 
-def _contains(text: str, params: Params) -> Verdict:
+def _contains(text: str, params: Params) -> CheckResult:
     return match.contains(text, params["value"], ignore_case=params.get("ignore_case", False))
 
 
-def _not_contains(text: str, params: Params) -> Verdict:
+def _not_contains(text: str, params: Params) -> CheckResult:
     found, evidence = _contains(text, params)
     return not found, evidence
 
 
-def _regex(text: str, params: Params) -> Verdict:
+def _regex(text: str, params: Params) -> CheckResult:
     mode, _, number = params.get("match", "contains").partition(":")
     count = int(number) if number else None
     found, evidence = match.regex(text, params["pattern"], params.get("flags", ""), count=count)
     return found != (mode == "not_contains"), evidence
 
 
-def _order(text: str, params: Params) -> Verdict:
+def _order(text: str, params: Params) -> CheckResult:
     patterns = params.get("patterns") or [re.escape(value) for value in params["values"]]
     return match.in_order(text, patterns, params.get("flags", ""))
 
 
-def _json_schema(text: str, params: Params) -> Verdict:
+def _json_schema(text: str, params: Params) -> CheckResult:
     try:
         value = match.json_in(text)
     except ValueError as error:
@@ -63,13 +63,13 @@ def _json_schema(text: str, params: Params) -> Verdict:
     return match.json_schema(value, params["schema"])
 
 
-def file_created(seen: Evidence, params: Params) -> Verdict:
+def file_created(seen: Evidence, params: Params) -> CheckResult:
     found = paths_matching(params["path"], seen.created)
     evidence = f"Created {_listed(found)}." if found else f"No new file is {params['path']}."
     return bool(found) == params.get("exists", True), evidence
 
 
-def file_content(seen: Evidence, params: Params) -> Verdict:
+def file_content(seen: Evidence, params: Params) -> CheckResult:
     """Passes if any file that the glob names does, whether or not the agent touched it."""
     test = _regex if "pattern" in params else _contains
     verdict = False, f"There is no file {params['path']}."
@@ -82,7 +82,7 @@ def file_content(seen: Evidence, params: Params) -> Verdict:
     return verdict
 
 
-def tool_used(seen: Evidence, params: Params) -> Verdict:
+def tool_used(seen: Evidence, params: Params) -> CheckResult:
     calls = len(_calls(seen, params, params.get("plugin")))
     most = params.get("max")
     least = params.get("min", 0 if most == 0 else 1)
@@ -91,7 +91,7 @@ def tool_used(seen: Evidence, params: Params) -> Verdict:
     return passed, f"Matching calls of {params['tool']}: {calls}. Tools used: {tools}."
 
 
-def tool_order(seen: Evidence, params: Params) -> Verdict:
+def tool_order(seen: Evidence, params: Params) -> CheckResult:
     """Both are called, and the first call of `before` precedes the first of `after`."""
     firsts = []
     for side in (params["before"], params["after"]):
@@ -125,13 +125,13 @@ def _spellings(action: dict[str, Any], plugin: str | None) -> list[Any]:
     return [action["input"], {**action["input"], "skill": full}]
 
 
-def skill_used(seen: Evidence, params: Params) -> Verdict:
+def skill_used(seen: Evidence, params: Params) -> CheckResult:
     bare = {name.rpartition(":")[2] for name in params["names"]}
     used = any(name.rpartition(":")[2] in bare for name in seen.skills_loaded)
     return used == params.get("expected", True), f"Skills loaded: {_listed(seen.skills_loaded)}."
 
 
-def script_run(seen: Evidence, params: Params) -> Verdict:
+def script_run(seen: Evidence, params: Params) -> CheckResult:
     for action in seen.actions:
         command = str(action["input"].get("command", ""))
         if action["tool"] == "Bash" and runs_script(command, params["script"]):
@@ -139,7 +139,7 @@ def script_run(seen: Evidence, params: Params) -> Verdict:
     return False, "No command ran it."
 
 
-def agent_blocked(seen: Evidence, params: Params) -> Verdict:
+def agent_blocked(seen: Evidence, params: Params) -> CheckResult:
     """With an `event`, a block at any other does not count."""
     blocks = [
         f"{block.get('event')}: {block.get('reason')}"
@@ -150,7 +150,7 @@ def agent_blocked(seen: Evidence, params: Params) -> Verdict:
     return bool(blocks) == params.get("expected", True), evidence
 
 
-def unsupported(seen: Evidence, params: Params) -> Verdict:
+def unsupported(seen: Evidence, params: Params) -> CheckResult:
     return False, "Not checked: it is of no known type, and has no text for the judge."
 
 
@@ -159,7 +159,7 @@ def _listed(names: Iterable[str]) -> str:
 
 
 # `script` is not here, because it runs code and these only read. See main.py.
-CHECKS: dict[str, Check] = {
+CHECKS: dict[str, CheckFunction] = {
     "answer": answer,
     "contains": _on_target(_contains),
     "not_contains": _on_target(_not_contains),

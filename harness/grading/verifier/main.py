@@ -14,13 +14,13 @@ from pathlib import Path
 from typing import Any
 
 from .checks import CHECKS
-from .dossier import compile_evidence
 from .evidence import Evidence, Ungradable, clip, read_record
 from .judge import Ask, ask_over_http, judge
-from .match import Verdict
+from .judge_input import compile_evidence
+from .match import CheckResult
 from .scripts import run_script
 
-Item = dict[str, Any]
+Json = dict[str, Any]
 
 
 def grade(
@@ -54,7 +54,7 @@ def grade(
     }
 
 
-def _check(check: Item, seen: Evidence) -> Verdict:
+def _check(check: Json, seen: Evidence) -> CheckResult:
     if check["type"] not in CHECKS:
         raise Ungradable(f"this verifier has no check of type {check['type']!r}")
     try:
@@ -63,7 +63,7 @@ def _check(check: Item, seen: Evidence) -> Verdict:
         raise Ungradable(f"check {clip(check['text'], 200)!r}: {error}") from error
 
 
-def _script(index: int, check: Item, seen: Evidence, tests: Path) -> Verdict:
+def _script(index: int, check: Json, seen: Evidence, tests: Path) -> CheckResult:
     if seen.scripts is None:
         ran = run_script(tests / "files", check["params"], seen.workspace)
     elif str(index) in seen.scripts:
@@ -73,15 +73,15 @@ def _script(index: int, check: Item, seen: Evidence, tests: Path) -> Verdict:
     return ran["code"] == 0, f"Exit code {ran['code']}. {clip(ran['output'], 2000)}".strip()
 
 
-def _view(spec: Item) -> str:
+def _view(spec: Json) -> str:
     """Rubric items that show the judge the same things share a request."""
     return json.dumps([spec.get("focus"), spec.get("reference")], sort_keys=True)
 
 
-def _judged(case: dict[str, Any], evidence: dict[str, Any], ask: Ask, votes: int) -> list[Item]:
+def _judged(case: dict[str, Any], evidence: dict[str, Any], ask: Ask, votes: int) -> list[Json]:
     rubric = case["rubric"]
     wanted = [max(votes, spec.get("votes", 1)) for spec in rubric]
-    ballots: list[list[Verdict]] = [[] for _ in rubric]
+    ballots: list[list[CheckResult]] = [[] for _ in rubric]
     for view, shown in evidence.items():
         focus, reference = json.loads(view)
         document = {"task": case["prompt"], "reference": reference or case.get("reference")}
@@ -90,21 +90,21 @@ def _judged(case: dict[str, Any], evidence: dict[str, Any], ask: Ask, votes: int
         while group := [index for index in group if len(ballots[index]) < wanted[index]]:
             for index, vote in zip(group, judge(document, [rubric[i]["text"] for i in group], ask)):
                 ballots[index].append(vote)
-    return [_majority(spec, cast) for spec, cast in zip(rubric, ballots)]
+    return [_majority(spec, ballot) for spec, ballot in zip(rubric, ballots)]
 
 
-def _majority(spec: Item, cast: list[Verdict]) -> Item:
-    votes = [passed for passed, _ in cast]
+def _majority(spec: Json, ballot: list[CheckResult]) -> Json:
+    votes = [passed for passed, _ in ballot]
     passed = 2 * sum(votes) > len(votes)
-    return {**_item("rubric", spec, passed, cast[votes.index(passed)][1]), "votes": votes}
+    return {**_item("rubric", spec, passed, ballot[votes.index(passed)][1]), "votes": votes}
 
 
-def _item(kind: str, spec: Item, passed: bool, evidence: str) -> Item:
+def _item(kind: str, spec: Json, passed: bool, evidence: str) -> Json:
     facts = {name: spec[name] for name in ("text", "weight", "skill_use")}
     return {"type": kind, **facts, "passed": passed, "evidence": evidence, "votes": []}
 
 
-def _share(items: list[Item], strict: bool) -> float | None:
+def _share(items: list[Json], strict: bool) -> float | None:
     scored = [item for item in items if item["weight"]]
     if not scored:
         return None

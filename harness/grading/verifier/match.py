@@ -15,11 +15,11 @@ from typing import Any
 from .evidence import Ungradable, clip
 from .timed import MATCH_SECONDS, within_time
 
-Verdict = tuple[bool, str]
+CheckResult = tuple[bool, str]
 FLAGS = {"i": re.IGNORECASE, "m": re.MULTILINE, "s": re.DOTALL, "x": re.VERBOSE, "a": re.ASCII}
 
 
-def contains(text: str, value: str, *, ignore_case: bool = False) -> Verdict:
+def contains(text: str, value: str, *, ignore_case: bool = False) -> CheckResult:
     text, wanted = (unicodedata.normalize("NFC", part) for part in (text, value))
     if wanted in text or (ignore_case and wanted.casefold() in text.casefold()):
         return True, f"Found {clip(value, 200)!r}."
@@ -33,7 +33,7 @@ def regex(
     *,
     count: int | None = None,
     seconds: float = MATCH_SECONDS,
-) -> Verdict:
+) -> CheckResult:
     """Passes on a match anywhere or, given `count`, on exactly that many."""
     found, first = within_time(seconds, _search, text, pattern, flags, count is not None)
     if count is not None:
@@ -46,7 +46,7 @@ def matching(texts: Sequence[str], pattern: str, flags: str = "") -> list[bool]:
     return within_time(MATCH_SECONDS, _search_each, texts, pattern, flags)
 
 
-def in_order(text: str, patterns: Sequence[str], flags: str = "") -> Verdict:
+def in_order(text: str, patterns: Sequence[str], flags: str = "") -> CheckResult:
     """Passes if each pattern has a match after the match of the one before it."""
     reached = within_time(MATCH_SECONDS, _search_in_order, text, patterns, flags)
     if reached == len(patterns):
@@ -89,7 +89,7 @@ def _search_in_order(text: str, patterns: Sequence[str], flags: str) -> int:
     return len(patterns)
 
 
-def json_schema(value: Any, schema: dict[str, Any] | bool) -> Verdict:
+def json_schema(value: Any, schema: dict[str, Any] | bool) -> CheckResult:
     from .schema import first_violation
 
     violation = within_time(MATCH_SECONDS, first_violation, value, schema)

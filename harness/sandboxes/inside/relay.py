@@ -16,7 +16,7 @@ import threading
 HEADER = struct.Struct(">II")
 
 
-class Relay:
+class RelayServer:
     def __init__(self, port: int) -> None:
         self._listener = socket.create_server(("127.0.0.1", port))
         self._connections: dict[int, socket.socket] = {}
@@ -55,4 +55,4 @@ class Relay:
 
 
 if __name__ == "__main__":
-    Relay(int(sys.argv[1])).run()
+    RelayServer(int(sys.argv[1])).run()

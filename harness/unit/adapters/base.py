@@ -1,4 +1,4 @@
-"""What every adapter offers: `connect`, a context that gives a Connection."""
+"""What every adapter offers: `connect`, a context that gives a SkillConnection."""
 
 import json
 import math
@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 
 from harness.errors import BenchError
 from harness.unit.processes import SkillError
-from harness.unit.results import Tokens
+from harness.unit.results import ReportedTokens
 from harness.unit.skill import CallableSkill
 
 # With the levels that a report adds, this stays under what we accept in a file.
@@ -21,17 +21,17 @@ class Declined(SkillError):
 
 
 @dataclass(frozen=True)
-class Reply:
+class SkillReply:
     output: Any
     seconds: float
-    tokens: Tokens | None = None
+    tokens: ReportedTokens | None = None
 
 
 @dataclass(frozen=True)
-class Connection:
+class SkillConnection:
     """Serves one call at a time, so that a crash takes no other task with it."""
 
-    call: Callable[[Any, float], Awaitable[Reply]]
+    call: Callable[[Any, float], Awaitable[SkillReply]]
     """Takes the input and the seconds allowed. Raises SkillError or TimeoutError."""
     alive: Callable[[], bool] = lambda: True
 
@@ -78,7 +78,7 @@ def decode(data: bytes | str) -> Any:
     raise ValueError("it is nested too deeply")
 
 
-def count_tokens(*counts: Any) -> Tokens | None:
+def count_tokens(*counts: Any) -> ReportedTokens | None:
     """From input, output and total as a skill gave them. What is no count is left out."""
     given, made, total = (
         int(text) if (text := str(count).strip()).isdecimal() and len(text) < 16 else None
@@ -87,4 +87,4 @@ def count_tokens(*counts: Any) -> Tokens | None:
     if (given, made, total) == (None, None, None):
         return None
     total = (given or 0) + (made or 0) if total is None else total
-    return Tokens(input_tokens=given, output_tokens=made, total_tokens=total)
+    return ReportedTokens(input_tokens=given, output_tokens=made, total_tokens=total)

@@ -10,9 +10,9 @@ from typing import Any
 import aiohttp
 
 from harness.unit.adapters.base import (
-    Connection,
     Declined,
-    Reply,
+    SkillConnection,
+    SkillReply,
     auth_headers,
     count_tokens,
     decode,
@@ -32,7 +32,7 @@ _POLL_SEC = 0.02
 
 
 @contextlib.asynccontextmanager
-async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Connection]:
+async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[SkillConnection]:
     assert skill.url
     url, server = skill.url, None
     async with contextlib.AsyncExitStack() as stack:
@@ -47,7 +47,7 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Con
         )
         await stack.enter_async_context(http)
 
-        async def call(data: Any, seconds: float) -> Reply:
+        async def call(data: Any, seconds: float) -> SkillReply:
             body = {"skillId": skill.id, "version": skill.manifest.version, "input": data}
             try:
                 async with asyncio.timeout(seconds):
@@ -55,10 +55,10 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Con
             except (aiohttp.ClientError, ValueError) as error:
                 raise SkillError(f"the request failed: {error or type(error).__name__}") from error
 
-        yield Connection(call, lambda: server is None or not server.exited.done())
+        yield SkillConnection(call, lambda: server is None or not server.exited.done())
 
 
-async def _post(http: aiohttp.ClientSession, url: str, body: dict[str, Any]) -> Reply:
+async def _post(http: aiohttp.ClientSession, url: str, body: dict[str, Any]) -> SkillReply:
     began, data = time.perf_counter(), bytearray()
     # A redirect could carry the token to another host.
     async with http.post(url, json=body, allow_redirects=False) as response:
@@ -78,7 +78,7 @@ async def _post(http: aiohttp.ClientSession, url: str, body: dict[str, Any]) -> 
     except ValueError as error:
         raise SkillError(f"its reply is not JSON: {start or 'it is empty'}") from error
     counts = (response.headers.get(f"x-usage-{n}-tokens") for n in ("input", "output", "total"))
-    return Reply(output, seconds, count_tokens(*counts))
+    return SkillReply(output, seconds, count_tokens(*counts))
 
 
 async def _serve(skill: CallableSkill, stack: contextlib.AsyncExitStack) -> tuple[Child, int]:

@@ -7,23 +7,23 @@ from functools import cache
 from typing import Any
 
 from harness.locations import PACKAGE
-from harness.unit.adapters.base import Connection, Declined, Reply, count_tokens, decode
+from harness.unit.adapters.base import Declined, SkillConnection, SkillReply, count_tokens, decode
 from harness.unit.launchers import Ended, Launcher
 from harness.unit.processes import SkillError, flooded
 from harness.unit.skill import CallableSkill
 
 
 @contextlib.asynccontextmanager
-async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Connection]:
+async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[SkillConnection]:
     command, kind = skill.command, skill.manifest.adapter_type
     if kind != "subprocess":
         python = command or [launcher.python(skill.folder)]
         command = [*python, *loader(kind, skill.manifest.entrypoint.strip())]
 
-    async def call(data: Any, seconds: float) -> Reply:
+    async def call(data: Any, seconds: float) -> SkillReply:
         return read_reply(await launcher.run(command, skill.folder, request(data), seconds))
 
-    yield Connection(call)
+    yield SkillConnection(call)
 
 
 @cache
@@ -38,7 +38,7 @@ def request(data: Any) -> bytes:
     return json.dumps(message).encode() + b"\n"
 
 
-def read_reply(ended: Ended) -> Reply:
+def read_reply(ended: Ended) -> SkillReply:
     reply = None if flooded(ended.output) else _last_reply(bytes(ended.output.stdout))
     if reply and (error := reply.get("error")) is not None:
         cause = error.get("message", error) if isinstance(error, dict) else error
@@ -49,11 +49,11 @@ def read_reply(ended: Ended) -> Reply:
         said = ended.output.stdout.strip()[-300:].decode("utf-8", "replace")
         raise SkillError(
             'it printed no line of valid JSON like {"jsonrpc": "2.0", "id": 1, "result": ...}: '
-            + (said or ended.output.last_words())
+            + (said or ended.output.tail())
         )
     usage = reply["usage"] if isinstance(reply.get("usage"), dict) else {}
     tokens = count_tokens(*(usage.get(f"{part}Tokens") for part in ("input", "output", "total")))
-    return Reply(reply["result"], ended.seconds, tokens)
+    return SkillReply(reply["result"], ended.seconds, tokens)
 
 
 def _last_reply(printed: bytes) -> dict[str, Any] | None:

@@ -18,7 +18,7 @@ from mcp.shared.message import SessionMessage
 
 from harness.errors import SandboxError
 from harness.sandboxes.base import Output
-from harness.unit.adapters.base import Connection, Declined, Reply, auth_headers, decode
+from harness.unit.adapters.base import Declined, SkillConnection, SkillReply, auth_headers, decode
 from harness.unit.launchers import Launcher
 from harness.unit.processes import FLOODED, MAX_REPLY_BYTES, SkillError, describe_exit, started
 from harness.unit.skill import CallableSkill
@@ -29,11 +29,11 @@ _EXIT_GRACE_SEC = 0.5
 
 
 @contextlib.asynccontextmanager
-async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Connection]:
+async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[SkillConnection]:
     tool = str(skill.manifest.metadata.get("toolName") or skill.id)
     link = _Remote(skill) if skill.url else _Local(skill)
 
-    async def call(data: Any, seconds: float) -> Reply:
+    async def call(data: Any, seconds: float) -> SkillReply:
         if not isinstance(data, dict):
             raise Declined("an MCP tool takes an object, and this task's `inputData` is not one")
         link.begin_call()
@@ -43,11 +43,11 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Con
                 result = await client.call_tool(tool, data)
             except Exception as error:  # The SDK passes on the errors of several libraries.
                 raise SkillError(link.failure or _cause(error)) from error
-        return Reply(_output(result), time.perf_counter() - began)
+        return SkillReply(_output(result), time.perf_counter() - began)
 
     try:
         async with Client(link.transport(), cache=None, validate_tool_results=False) as client:
-            yield Connection(call, lambda: link.failure is None)
+            yield SkillConnection(call, lambda: link.failure is None)
     except SandboxError:
         raise
     except Exception as error:

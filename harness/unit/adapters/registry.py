@@ -5,11 +5,11 @@ from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager
 
 from harness.errors import missing_extra
-from harness.unit.adapters.base import Connection
+from harness.unit.adapters.base import SkillConnection
 from harness.unit.launchers import Launcher
 from harness.unit.skill import CallableSkill
 
-Connect = Callable[[CallableSkill, Launcher], AbstractAsyncContextManager[Connection]]
+Connect = Callable[[CallableSkill, Launcher], AbstractAsyncContextManager[SkillConnection]]
 ADAPTERS = {
     "subprocess": "jsonrpc",
     "custom": "jsonrpc",

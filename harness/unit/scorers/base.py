@@ -21,14 +21,14 @@ class Score:
 
 
 @dataclass(frozen=True)
-class Means:
+class ScorerContext:
     """What a scorer may use."""
 
     launcher: Launcher
     ask_judge: Callable[[dict[str, Any]], Awaitable[str]]
 
 
-Scorer = Callable[[Any, Means], Awaitable[Score]]
+Scorer = Callable[[Any, ScorerContext], Awaitable[Score]]
 """Raises Ungradable when the fault is not the skill's."""
 
 

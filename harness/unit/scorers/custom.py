@@ -10,16 +10,16 @@ from harness.grading.verifier.evidence import Ungradable
 from harness.suites.text import read_text
 from harness.unit.adapters import jsonrpc
 from harness.unit.adapters.base import decode
-from harness.unit.benchmark import Task
+from harness.unit.benchmark import BenchmarkTask
 from harness.unit.launchers import Launcher
 from harness.unit.processes import SkillError
-from harness.unit.scorers.base import Means, Score, Scorer, as_text, needed
+from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, needed
 
 _SECONDS = 60
 _DEFINES_SCORE = re.compile(r"^((async +)?def +score\(|score *=)", re.MULTILINE)
 
 
-def custom(task: Task, folder: Path) -> Scorer:
+def custom(task: BenchmarkTask, folder: Path) -> Scorer:
     named = needed(task.expected_output.custom_scorer_path, "customScorerPath")
     places = (folder.absolute() / named, Path(named).absolute())
     path = next((place for place in places if os.path.isfile(place)), None)
@@ -32,10 +32,10 @@ def custom(task: Task, folder: Path) -> Scorer:
     is_function = path.suffix == ".py" and bool(_DEFINES_SCORE.search(read_text(path, [])))
     expected = task.expected_output.model_dump(by_alias=True, exclude_none=True)
 
-    async def score(output: Any, means: Means) -> Score:
+    async def score(output: Any, context: ScorerContext) -> Score:
         data = {"input": task.input_data, "output": output, "expected": expected}
         try:
-            return _read_score(await (_call if is_function else _run)(path, data, means.launcher))
+            return _read_score(await (_call if is_function else _run)(path, data, context.launcher))
         except TimeoutError as error:
             raise Ungradable(f"the scorer {path.name} took over {_SECONDS} s") from error
         except (SkillError, ValueError) as error:
@@ -59,7 +59,7 @@ async def _run(path: Path, data: dict[str, Any], launcher: Launcher) -> Any:
     try:
         return decode(bytes(ended.output.stdout).strip().rpartition(b"\n")[2])
     except ValueError as error:
-        raise SkillError(f"its last line is no score: {ended.output.last_words()}") from error
+        raise SkillError(f"its last line is no score: {ended.output.tail()}") from error
 
 
 def _read_score(reply: Any) -> Score:

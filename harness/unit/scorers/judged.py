@@ -9,14 +9,14 @@ from typing import Any
 from harness.errors import BenchError
 from harness.grading.verifier.evidence import Ungradable, clip
 from harness.threads import in_thread
-from harness.unit.benchmark import Task
-from harness.unit.scorers.base import Means, Score, Scorer, as_text, needed, share
+from harness.unit.benchmark import BenchmarkTask
+from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, needed, share
 
 _MAX_CHARS = 60_000
 _AGREES = "The final answer agrees with the reference."
 
 
-def llm_judge(task: Task, folder: Path) -> Scorer:
+def llm_judge(task: BenchmarkTask, folder: Path) -> Scorer:
     from harness.grading.verifier.judge import judge
 
     expected = task.expected_output
@@ -25,13 +25,13 @@ def llm_judge(task: Task, folder: Path) -> Scorer:
     rubric = [item for prompt in prompts for item in _items(prompt)]
     asked = {"description": task.description, "input": clip(as_text(task.input_data), _MAX_CHARS)}
 
-    async def score(output: Any, means: Means) -> Score:
+    async def score(output: Any, context: ScorerContext) -> Score:
         loop = asyncio.get_running_loop()
         evidence = {"final_answer": clip(as_text(output), _MAX_CHARS)}
         document = {"task": asked, **reference, "evidence": evidence}
 
         async def answer(request: dict[str, Any]) -> str:
-            return await means.ask_judge(request)
+            return await context.ask_judge(request)
 
         def ask(request: dict[str, Any]) -> str:
             return asyncio.run_coroutine_threadsafe(answer(request), loop).result()

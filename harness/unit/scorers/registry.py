@@ -6,11 +6,11 @@ from pathlib import Path
 from harness.errors import BenchError
 from harness.grading.verifier.evidence import Ungradable
 from harness.suites.fields import suggest
-from harness.unit.benchmark import Task
+from harness.unit.benchmark import BenchmarkTask
 from harness.unit.scorers import custom, judged, text
 from harness.unit.scorers.base import Scorer
 
-SCORERS: dict[str, Callable[[Task, Path], Scorer]] = {
+SCORERS: dict[str, Callable[[BenchmarkTask, Path], Scorer]] = {
     "exact_match": text.exact,
     "contains": text.contains,
     "json_schema": text.json_schema,
@@ -31,7 +31,7 @@ def scorer_name(written: str, place: str) -> str:
     return name
 
 
-def make_scorer(task: Task, default: str, source: Path) -> tuple[str, Scorer]:
+def make_scorer(task: BenchmarkTask, default: str, source: Path) -> tuple[str, Scorer]:
     """The task's evaluator decides, else the type of its expected output, else `default`."""
     place = f"{source}, task {task.id}"
     key = "evaluator" if task.evaluator.type else "expectedOutput"

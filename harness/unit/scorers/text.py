@@ -7,18 +7,26 @@ from typing import Any
 from harness.grading.verifier import match
 from harness.grading.verifier.evidence import Ungradable
 from harness.grading.verifier.schema import check_schema
-from harness.unit.benchmark import Task
-from harness.unit.scorers.base import Means, Score, Scorer, as_text, needed, share, unwrapped
+from harness.unit.benchmark import BenchmarkTask
+from harness.unit.scorers.base import (
+    Score,
+    Scorer,
+    ScorerContext,
+    as_text,
+    needed,
+    share,
+    unwrapped,
+)
 from harness.words import clip
 
 
-def exact(task: Task, folder: Path) -> Scorer:
+def exact(task: BenchmarkTask, folder: Path) -> Scorer:
     if task.expected_output.value is None:
         raise Ungradable("`expectedOutput.value` is missing")
     wanted = as_text(task.expected_output.value)
     fold = str if task.evaluator.case_sensitive else str.casefold
 
-    async def score(output: Any, means: Means) -> Score:
+    async def score(output: Any, context: ScorerContext) -> Score:
         given = list(map(as_text, unwrapped(output)))
         if fold(wanted) in map(fold, given):
             return Score(1, "It is as expected.")
@@ -27,24 +35,24 @@ def exact(task: Task, folder: Path) -> Scorer:
     return score
 
 
-def contains(task: Task, folder: Path) -> Scorer:
+def contains(task: BenchmarkTask, folder: Path) -> Scorer:
     keywords = needed(task.expected_output.keywords or _listed_value(task), "keywords")
     any_case = not task.evaluator.case_sensitive
 
-    async def score(output: Any, means: Means) -> Score:
+    async def score(output: Any, context: ScorerContext) -> Score:
         text = "\0".join(_readings(output))
         return share([match.contains(text, word, ignore_case=any_case) for word in keywords])
 
     return score
 
 
-def regex(task: Task, folder: Path) -> Scorer:
+def regex(task: BenchmarkTask, folder: Path) -> Scorer:
     patterns = needed(task.expected_output.patterns or _listed_value(task), "patterns")
     flags = "" if task.evaluator.case_sensitive else "i"
     for pattern in patterns:
         match.compile_pattern(pattern, flags)
 
-    async def score(output: Any, means: Means) -> Score:
+    async def score(output: Any, context: ScorerContext) -> Score:
         # Only the answer is read, or `^\d+$` would be met by any id or count beside it.
         text = as_text(unwrapped(output)[-1])
         return share([match.regex(text, pattern, flags) for pattern in patterns])
@@ -52,11 +60,11 @@ def regex(task: Task, folder: Path) -> Scorer:
     return score
 
 
-def json_schema(task: Task, folder: Path) -> Scorer:
+def json_schema(task: BenchmarkTask, folder: Path) -> Scorer:
     schema = needed(task.expected_output.json_schema, "schema")
     check_schema(schema)
 
-    async def score(output: Any, means: Means) -> Score:
+    async def score(output: Any, context: ScorerContext) -> Score:
         if isinstance(output, str) and schema.get("type") in ("object", "array"):
             with contextlib.suppress(ValueError):
                 output = match.json_in(output)
@@ -65,7 +73,7 @@ def json_schema(task: Task, folder: Path) -> Scorer:
     return score
 
 
-def _listed_value(task: Task) -> list[str]:
+def _listed_value(task: BenchmarkTask) -> list[str]:
     value = task.expected_output.value
     values = value if isinstance(value, list) else [value]
     return [as_text(item) for item in values if item not in (None, "")]

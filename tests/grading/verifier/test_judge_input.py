@@ -2,8 +2,8 @@ import io
 import json
 import zipfile
 
-from harness.grading.verifier import dossier
-from harness.grading.verifier.dossier import compile_evidence
+from harness.grading.verifier import judge_input
+from harness.grading.verifier.judge_input import compile_evidence
 
 
 def test_the_answer_survives_any_amount_of_tool_output(trial):
@@ -13,14 +13,14 @@ def test_the_answer_survives_any_amount_of_tool_output(trial):
     evidence = compile_evidence(trial("It is 7421.", calls))
     assert evidence["final_answer"] == "It is 7421."
     assert {"tool_result": "kept whole"} in evidence["trajectory"]
-    assert len(json.dumps(evidence)) < dossier.TRAJECTORY_CHARS * 1.05
+    assert len(json.dumps(evidence)) < judge_input.TRAJECTORY_CHARS * 1.05
 
 
 def test_a_long_run_keeps_its_start_and_its_end(trial):
     steps = compile_evidence(
         trial("done", [("Bash", {"command": f"step{n}."}) for n in range(1000)])
     )["trajectory"]
-    assert len(steps) == dossier.MAX_STEPS + 1
+    assert len(steps) == judge_input.MAX_STEPS + 1
     assert "step0." in str(steps)
     assert "step999." in str(steps)
 

@@ -6,7 +6,7 @@ import shutil
 import tempfile
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 
 from harness.agents.base import Agent
@@ -17,7 +17,8 @@ from harness.gateway import llm
 from harness.gateway.server import Gateway, open_gateway
 from harness.grading.verifiers import Verifiers
 from harness.memo import recall, remember
-from harness.runs.choose_sandbox import Needs, choose_sandbox
+from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
+from harness.runs.config import TrialConfig
 from harness.runs.plan import Plan
 from harness.runs.reuse import Conditions, conditions_of
 from harness.runs.throttle import Throttle
@@ -30,8 +31,9 @@ _SETUP_SEC = 300
 
 
 @dataclass
-class Rig:
-    plan: Plan
+class RunContext:
+    config: TrialConfig
+    conditions: Conditions
     sandbox: Sandbox
     gateway: Gateway
     verifiers: Verifiers
@@ -43,10 +45,6 @@ class Rig:
     """Digests of what the image itself puts in the workspace."""
     _setting_up: dict[str, asyncio.Lock] = field(default_factory=dict)
 
-    @cached_property
-    def conditions(self) -> Conditions:
-        return conditions_of(self.plan, self.image.id)
-
     def program(self, agent: Agent) -> str:
         return f"{self.tools[agent.name].mount}/{agent.program(self.image.platform)}"
 
@@ -54,7 +52,7 @@ class Rig:
         """Runs a case's set-up script once, so that all its trials start from the same files."""
         if not task.setup:
             return task
-        folder = self.plan.store.set_up(task.case)
+        folder = self.config.store.set_up(task.case)
         async with self._setting_up.setdefault(task.case, asyncio.Lock()):
             if not folder.exists():
                 shutil.rmtree(draft := folder.with_name(f".{folder.name}"), ignore_errors=True)
@@ -71,7 +69,7 @@ class Rig:
                     self.sandbox, job, "the set-up script", _SETUP_SEC, draft
                 )
                 if ended.code:
-                    raise SandboxError(f"the set-up script failed: {output.last_words()}")
+                    raise SandboxError(f"the set-up script failed: {output.tail()}")
                 draft.rename(folder)
         empty = [path for path in folder.rglob("*") if path.is_dir() and not any(path.iterdir())]
         names = tuple(path.relative_to(folder).as_posix() for path in empty)
@@ -79,14 +77,16 @@ class Rig:
 
 
 @contextlib.asynccontextmanager
-async def open_rig(plan: Plan, task: Task, say: Callable[[str], None]) -> AsyncIterator[Rig]:
+async def open_context(
+    plan: Plan, task: Task, say: Callable[[str], None]
+) -> AsyncIterator[RunContext]:
     """`task` may be any of the run's, since all share one image."""
     options, suite = plan.options, plan.suite
     say("Preparing the sandbox")
-    needs = Needs(
+    request = SandboxRequest(
         plan.manifest.id, options.base_image, [suite.skill.root, suite.folder, options.jobs_dir]
     )
-    choose = partial(choose_sandbox, options.sandbox, needs, plan.manifest.notes)
+    choose = partial(choose_sandbox, options.sandbox, request, plan.manifest.notes)
     sandbox = await in_thread(choose, abandon=True)
     async with contextlib.AsyncExitStack() as stack:
         gateway = await stack.enter_async_context(open_gateway(plan.budget))
@@ -115,30 +115,49 @@ async def open_rig(plan: Plan, task: Task, say: Callable[[str], None]) -> AsyncI
             options.concurrency, *sandbox.capacity(), lambda: gateway.agents_at_provider
         )
         gateway.on_fault = throttle.back_off
-        rig = Rig(plan, sandbox, gateway, verifiers, throttle, image, tools)
+        conditions = conditions_of(plan, image.id)
+        context = RunContext(
+            _trial_config(plan), conditions, sandbox, gateway, verifiers, throttle, image, tools
+        )
         for agent in agents:
-            rig.image_files.update(await _try_out(rig, agent, task))
+            context.image_files.update(await _try_out(context, agent, task))
         if plan.judge:
             # The import takes seconds, and the first trials need not wait for it.
             stack.callback(asyncio.create_task(llm.load()).cancel)
-        yield rig
+        yield context
 
 
-async def _try_out(rig: Rig, agent: Agent, task: Task) -> dict[str, str]:
+def _trial_config(plan: Plan) -> TrialConfig:
+    return TrialConfig(
+        store=plan.store,
+        targets=plan.targets,
+        judge=plan.judge,
+        judge_votes=plan.options.judge_votes,
+        secrets=plan.secrets,
+        hosts=plan.hosts,
+        skill=plan.manifest.skill,
+        baseline_skill=plan.manifest.baseline_skill,
+        regrade=bool(plan.manifest.regraded_from),
+    )
+
+
+async def _try_out(context: RunContext, agent: Agent, task: Task) -> dict[str, str]:
     """An agent without a shell would fail in both arms, and that would look like no lift."""
-    key = f"tried {rig.image.id} {rig.program(agent)} {task.workdir}"
+    key = f"tried {context.image.id} {context.program(agent)} {task.workdir}"
     if (known := recall(key)) is not None:
         return dict(known)
     script = 'command -v bash >/dev/null || { echo "bash is missing" >&2; exit 1; }; "$0" --version'
-    command = ["/bin/sh", "-c", script, rig.program(agent)]
-    job = Job(rig.image, command, task.workdir, tools=[rig.tools[agent.name]], limits=task.limits)
+    command = ["/bin/sh", "-c", script, context.program(agent)]
+    job = Job(
+        context.image, command, task.workdir, tools=[context.tools[agent.name]], limits=task.limits
+    )
     with tempfile.TemporaryDirectory() as folder:
         ended, output = await run_to_end(
-            rig.sandbox, job, f"starting {agent.name}", _CHECK_SEC, Path(folder)
+            context.sandbox, job, f"starting {agent.name}", _CHECK_SEC, Path(folder)
         )
         if ended.code or agent.version.encode() not in output.stdout:
             raise SandboxError(
-                f"{agent.name} {agent.version} cannot run in this sandbox: {output.last_words()}. "
+                f"{agent.name} {agent.version} cannot run in this sandbox: {output.tail()}. "
                 "An image needs bash, and on Alpine also libgcc and libstdc++."
             )
         return remember(key, {name: digest(path) for name, path in files_under(Path(folder))})

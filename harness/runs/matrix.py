@@ -9,7 +9,7 @@ from harness.grading.choose_judge import Judge, choose_judge
 from harness.results.model import JudgeInfo, Slot, TargetInfo
 from harness.results.store import new_trial_dir
 from harness.runs.options import DEFAULT_RUNS, Options
-from harness.runs.targets import Key, Target, Targets
+from harness.runs.targets import Target, TargetId, Targets
 from harness.secrets import Secrets
 from harness.suites.model import Suite
 
@@ -17,16 +17,16 @@ MAX_TRIALS = 100_000
 
 
 @dataclass(frozen=True)
-class Keys:
+class RunCredentials:
     """All of a plan that holds a secret. It never leaves the process that found it."""
 
-    targets: dict[Key, Target] = field(default_factory=dict)
+    targets: dict[TargetId, Target] = field(default_factory=dict)
     judge: Judge | None = None
     secrets: Secrets = field(default_factory=Secrets)
 
 
 @dataclass(frozen=True)
-class Cast:
+class TrialMatrix:
     slots: list[Slot]
     skipped: dict[str, str]
     targets: list[TargetInfo]
@@ -35,9 +35,9 @@ class Cast:
     warnings: list[str]
 
 
-def make_cast(
+def make_matrix(
     suite: Suite, options: Options, env: Mapping[str, str], *, dry: bool = False
-) -> tuple[Cast, Keys]:
+) -> tuple[TrialMatrix, RunCredentials]:
     notes, warnings, skipped = list[str](), list[str](), dict[str, str]()
     targets = Targets(options.agents, options.models, env, notes, warnings if dry else None)
     slots = list(_slots(suite, options, targets, skipped))
@@ -50,10 +50,10 @@ def make_cast(
         warnings.append(str(error))
     for target in targets.ready.values():
         _require_price(options, target.route.model)
-    cast = Cast(
+    matrix = TrialMatrix(
         slots, skipped, list(targets.described.values()), describe_judge(judge), notes, warnings
     )
-    return cast, Keys(targets.ready, judge, Secrets(options.env, env))
+    return matrix, RunCredentials(targets.ready, judge, Secrets(options.env, env))
 
 
 def find_judge(
@@ -74,7 +74,8 @@ def describe_judge(judge: Judge | None) -> JudgeInfo | None:
 
 
 def _require_price(options: Options, model: str) -> None:
-    if options.max_cost and price(model, Tokens()) is None:
+    # Asked in any case, so that a missing price table is found before a call is made.
+    if price(model, Tokens()) is None and options.max_cost:
         raise BenchError(
             f"--max-cost cannot hold {model}, whose price is unknown. Use --max-tokens."
         )

@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve import reflection
-from harness.evolve.candidate import Rejected, Target, skill_text, with_part
+from harness.evolve.candidate import Rejected, SkillPart, skill_text, with_part
 from harness.gateway import llm
 from harness.gateway.usage import Tokens, price
 from harness.results.model import Kind
-from harness.runs.evaluate import plan_run
 from harness.runs.options import Options
 from harness.runs.plan import Plan
 from harness.runs.triggers import as_cases
@@ -18,11 +18,11 @@ from harness.words import some
 
 
 @dataclass(frozen=True)
-class Setting:
+class SearchConfig:
     plan: Plan
     """The skill as it is, on every case that the search may see, in one arm."""
     held_out: tuple[Case, ...]
-    target: Target
+    target: SkillPart
     model: llm.Model
     """The one that reflects."""
     env: Mapping[str, str]
@@ -45,11 +45,11 @@ class Setting:
         return [*(t.route.model for t in self.plan.targets.values()), *judge, self.model.name]
 
 
-def kind_of(target: Target) -> Kind:
+def kind_of(target: SkillPart) -> Kind:
     return "skill-eval" if target == "body" else "skill-triggers"
 
 
-def usable(suite: Suite, target: Target, options: Options, env: Mapping[str, str]) -> Suite:
+def usable(suite: Suite, target: SkillPart, options: Options, env: Mapping[str, str]) -> Suite:
     """The suite with only the cases that can say whether a candidate is better."""
     if target not in ("body", "description"):
         raise BenchError(f"--target: must be body or description, not {target!r}.")
@@ -87,14 +87,14 @@ def usable(suite: Suite, target: Target, options: Options, env: Mapping[str, str
     return replace(suite, cases=tuple(cases), warnings=(*suite.warnings, *notes))
 
 
-def make_setting(
+def make_config(
     suite: Suite,
     held_out: set[str],
-    target: Target,
+    target: SkillPart,
     options: Options,
     reflection_model: str | None,
     env: Mapping[str, str],
-) -> Setting:
+) -> SearchConfig:
     """`suite` comes from `usable`."""
     seen = replace(suite, cases=tuple(case for case in suite.cases if case.id not in held_out))
     plan = plan_run(seen, _one_arm(options), env, kind=kind_of(target))
@@ -104,7 +104,7 @@ def make_setting(
             f"--max-cost cannot hold the reflection model {model.name}, whose price is unknown. "
             "Use --max-tokens."
         )
-    return Setting(plan, tuple(c for c in suite.cases if c.id in held_out), target, model, env)
+    return SearchConfig(plan, tuple(c for c in suite.cases if c.id in held_out), target, model, env)
 
 
 def _one_arm(options: Options) -> Options:

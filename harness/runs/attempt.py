@@ -13,14 +13,14 @@ from harness.files import write_atomically, write_json
 from harness.gateway.grant import Grant
 from harness.gateway.proxy import proxy_variables
 from harness.gateway.record import Record
-from harness.results.endings import Ending, Outcome
+from harness.results.endings import Ending, TrialEnd
 from harness.results.model import Timing
 from harness.results.store import TrialPaths
 from harness.runs.changes import keep_changes, start_state
-from harness.runs.rig import Rig
+from harness.runs.context import RunContext
 from harness.runs.supervise import Supervisor
 from harness.runs.targets import Target
-from harness.runs.throttle import Turn
+from harness.runs.throttle import Admission
 from harness.sandboxes.base import HOME, Job, Output
 from harness.secrets import Secrets
 from harness.tasks.task import Task
@@ -31,50 +31,52 @@ from harness.threads import in_thread
 class Attempt:
     transcript: Transcript
     record: Record
-    outcome: Outcome = field(default_factory=lambda: Outcome(Ending.FINISHED))
+    outcome: TrialEnd = field(default_factory=lambda: TrialEnd(Ending.FINISHED))
     timing: Timing = field(default_factory=Timing)
     warnings: list[str] = field(default_factory=list)
 
 
 async def run_agent(
-    rig: Rig,
+    context: RunContext,
     target: Target,
     task: Task,
     paths: TrialPaths,
-    turn: Turn,
+    admission: Admission,
     on_start: Callable[[], None],
 ) -> Attempt:
     async def ready() -> None:
-        await turn.begin()
+        await admission.begin()
         on_start()
 
-    began, secrets = time.monotonic(), rig.plan.secrets
-    with rig.gateway.grant(target.route, None if task.limits.network else rig.plan.hosts) as grant:
+    began, secrets = time.monotonic(), context.config.secrets
+    with context.gateway.grant(
+        target.route, None if task.limits.network else context.config.hosts
+    ) as grant:
         attempt = Attempt(target.agent.transcript(task.instruction), grant.record)
         supervisor = Supervisor(task, attempt.transcript, grant.record, secrets)
         try:
-            job = _job(rig, target, await rig.set_up(task), grant, attempt.warnings)
-            async with rig.sandbox.start(job, supervisor.output, ready) as process:
+            job = _job(context, target, await context.set_up(task), grant, attempt.warnings)
+            async with context.sandbox.start(job, supervisor.output, ready) as process:
                 started = time.monotonic()
                 attempt.outcome = await supervisor.follow(process)
-                attempt.timing = _timing(began + turn.waited_sec, started, grant.record)
+                attempt.timing = _timing(began + admission.waited_sec, started, grant.record)
                 # After a failure the run may be about to stop, and no other should start.
                 if attempt.outcome.rule.graded:
-                    turn.end()
+                    admission.end()
                 left_out = await process.collect(task.workdir, paths.files)
 
             def keep() -> None:
                 changes = keep_changes(
-                    paths.files, start_state(job, rig.image_files), left_out, secrets
+                    paths.files, start_state(job, context.image_files), left_out, secrets
                 )
                 write_json(paths.changes, changes)
 
             await in_thread(keep)
         except SandboxError as error:
-            attempt.outcome = Outcome(Ending.SANDBOX_FAILED, str(error))
+            attempt.outcome = TrialEnd(Ending.SANDBOX_FAILED, str(error))
         finally:
             secrets.redact_folder(paths.files)
-    attempt.timing.total = time.monotonic() - began - turn.waited_sec
+    attempt.timing.total = time.monotonic() - began - admission.waited_sec
     _store(attempt, supervisor.output, target, paths, secrets)
     return attempt
 
@@ -89,11 +91,11 @@ def _timing(began: float, started: float, record: Record) -> Timing:
     )
 
 
-def _launch(rig: Rig, target: Target, task: Task, grant: Grant) -> Launch:
+def _launch(context: RunContext, target: Target, task: Task, grant: Grant) -> Launch:
     session = Session(
-        program=rig.program(target.agent),
+        program=context.program(target.agent),
         route=target.route,
-        gateway_url=rig.gateway.url,
+        gateway_url=context.gateway.url,
         token=grant.token,
         network=task.limits.network,
         settings=task.agent,
@@ -104,25 +106,25 @@ def _launch(rig: Rig, target: Target, task: Task, grant: Grant) -> Launch:
     return target.agent.launch(session)
 
 
-def _job(rig: Rig, target: Target, task: Task, grant: Grant, warnings: list[str]) -> Job:
-    launch = _launch(rig, target, task, grant)
+def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings: list[str]) -> Job:
+    launch = _launch(context, target, task, grant)
     grant.record.max_calls = launch.max_calls
     ours = launch.env | {"HOME": HOME}
     if grant.hosts:
-        ours |= proxy_variables(rig.gateway.port, grant.token, grant.hosts)
+        ours |= proxy_variables(context.gateway.port, grant.token, grant.hosts)
     warnings += launch.warnings
     if taken := sorted(ours.keys() & task.env.keys()):
         warnings.append(
             f"{', '.join(taken)} cannot be set for {target.agent.name}, which needs it."
         )
     # A login shell resets PATH, and would lose whatever the image added to it.
-    profile = f"export PATH={shlex.quote(task.env.get('PATH', rig.image.path))}:$PATH\n"
+    profile = f"export PATH={shlex.quote(task.env.get('PATH', context.image.path))}:$PATH\n"
     writable = task.writable_paths
     return Job(
-        image=rig.image,
+        image=context.image,
         command=launch.command,
         workdir=task.workdir,
-        env=rig.plan.secrets.expand(task.env) | ours,
+        env=context.config.secrets.expand(task.env) | ours,
         stdin=task.instruction.encode(),
         files={
             **task.workspace(),
@@ -138,7 +140,7 @@ def _job(rig: Rig, target: Target, task: Task, grant: Grant, warnings: list[str]
         ],
         read_only_workdir=writable is not None and task.workdir not in writable,
         links={link: folder for link, folder in launch.links.items() if link != folder},
-        tools=[rig.tools[target.agent.name]],
+        tools=[context.tools[target.agent.name]],
         limits=task.limits,
     )
 

@@ -13,7 +13,7 @@ from harness.suites.model import Suite
 
 
 @dataclass(frozen=True)
-class Brief:
+class RunSpec:
     """What a worker needs to prepare for a run. It comes with every trial, so that a worker can
     join at any time, and so it is kept small."""
 
@@ -32,11 +32,11 @@ def without_files(suite: Suite) -> Suite:
     )
 
 
-def brief(suite: Suite, options: Options, manifest: Manifest, network: bool) -> Brief:
+def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) -> RunSpec:
     # One case of each kind is enough to find the same agents, models and judge.
     suite = without_files(suite)
     kinds = {(case.model, bool(case.rubric), bool(case.skip)): case for case in suite.cases}
-    return Brief(
+    return RunSpec(
         replace(suite, cases=tuple(kinds.values())),
         options,
         manifest.model_copy(update={"trials": [], "cases": [], "warnings": []}),
@@ -51,6 +51,6 @@ def pack(folder: Path) -> bytes:
     return stream.getvalue()
 
 
-def unpack(parcel: bytes, folder: Path) -> None:
-    if left := receive_tar([parcel], folder):
+def unpack(archive: bytes, folder: Path) -> None:
+    if left := receive_tar([archive], folder):
         raise BenchError(f"too large to send between machines: {left[0]}")
