@@ -1,6 +1,6 @@
 import os
 
-from harness.doctor import Finding, can_run, examine
+from harness.doctor import Diagnosis, can_run, examine
 from tests.support.tools import SECRET
 
 
@@ -37,7 +37,7 @@ def test_a_bad_variable_or_cache_is_a_finding(monkeypatch):
 def test_a_run_needs_one_of_each_kind_but_no_judge():
     def findings(*missing):
         kinds = {"docker": "sandbox", "bubblewrap": "sandbox", "codex": "agent", "judge": "judge"}
-        return [Finding(name, kind, name not in missing, "") for name, kind in kinds.items()]
+        return [Diagnosis(name, kind, name not in missing, "") for name, kind in kinds.items()]
 
     assert can_run(findings("docker", "judge"))
     assert not can_run(findings("docker", "bubblewrap"))

@@ -35,13 +35,3 @@ def test_all_that_is_imported_is_declared(folder):
     owners = packages_distributions()
     others = set(imported(folder)) - sys.stdlib_module_names - {"harness", "benchmarks", "tests"}
     assert {name for name in others if declared.isdisjoint(map(normal, owners[name]))} == set()
-
-
-def test_the_example_task_is_what_the_command_writes(bench, tmp_path):
-    bench("tasks", "generate", ROOT / "evals" / "shipping-quote", "--case", "standard")
-
-    def files(root):
-        paths = (path for path in (root / "tasks").rglob("*") if path.is_file())
-        return {p.relative_to(root): p.read_bytes() for p in paths if p.suffix != ".pyz"}
-
-    assert files(ROOT) == files(tmp_path)

@@ -9,7 +9,7 @@ import tomli_w
 from harness.agents.base import Session
 from harness.agents.registry import find_agent, install
 from harness.gateway.server import open_gateway
-from harness.runs.choose_sandbox import SANDBOXES, Needs
+from harness.runs.choose_sandbox import SANDBOXES, SandboxRequest
 from harness.sandboxes.base import Job, Recipe, run_to_end
 from harness.suites.model import AgentSettings
 
@@ -34,7 +34,7 @@ async def test_a_default_or_an_alias_is_the_programs_own(
     server, agent = model([{"say": "hello"}]), find_agent(name)
     env = server.env | ({"ANTHROPIC_API_KEY": "", "CLAUDE_CODE_OAUTH_TOKEN": "o"} if login else {})
     route = agent.route(alias, env)
-    sandbox = SANDBOXES["bubblewrap"](Needs("defaults"))
+    sandbox = SANDBOXES["bubblewrap"](SandboxRequest("defaults"))
     async with open_gateway() as gateway:
         await sandbox.open(gateway.port)
         try:

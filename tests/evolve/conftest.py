@@ -59,7 +59,7 @@ class World:
             except asyncio.CancelledError:
                 manifest.stopped = runs.INTERRUPTED
                 break
-            usual = {"status": "graded", "ending": "finished"}
+            usual = {"status": "graded", "ending": "finished", "agent_ending": "finished"}
             result = TrialResult(**slot.model_dump(), **usual | fields)
             with store.drafting() as paths:
                 store.keep(paths, result)

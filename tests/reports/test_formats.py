@@ -130,7 +130,7 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
         (
             {"a": ([graded(item(True), item(False, "Runs q.py", weight=0))], [0])},
             {},
-            "Runs q.py: 0/1 with-skill trials",
+            "Runs q.py: 0/1 trials with the skill",
         ),
         (
             {"a": ([scored(0, skill_used=False)], [0])},

@@ -8,7 +8,7 @@ import pytest
 from harness.agents.registry import find_agent
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
 from harness.results.endings import RULES, Ending
-from harness.runs.choose_sandbox import Needs, choose_sandbox
+from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.supervise import Supervisor
 from harness.sandboxes.base import Job
 from harness.secrets import Secrets
@@ -28,7 +28,7 @@ async def follow(bubblewrap, make_skill, tmp_path, real_agents):
     task = read_task(
         write_tasks(load_suite(make_skill()), tmp_path / "tasks", TaskOptions(), [])[0]
     )
-    sandbox = choose_sandbox("bubblewrap", Needs("test"), [])
+    sandbox = choose_sandbox("bubblewrap", SandboxRequest("test"), [])
     await sandbox.open(50_000)
 
     async def run(script, *calls):

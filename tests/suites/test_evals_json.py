@@ -12,7 +12,7 @@ def test_a_question_alone_gets_every_default(make_skill):
         None,
         "/skills",
     )
-    assert suite.warnings[0].endswith("its reward is always 0.")
+    assert suite.warnings[0].endswith("its score is always 0.")
 
 
 def test_every_field_is_read(make_skill):

@@ -132,7 +132,7 @@ def test_the_skills_own_files_are_no_fixtures(make_skill, entry):
     (skill / "evals/link.md").symlink_to("../SKILL.md")
     suite = load_suite(skill)
     assert suite.cases[0].fixtures == {}
-    assert any("The baseline does not get that" in warning for warning in suite.warnings)
+    assert any("Only an agent with the skill gets that" in warning for warning in suite.warnings)
     assert set(suite.skill.files) == set(files)
 
 

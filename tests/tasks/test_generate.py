@@ -31,7 +31,11 @@ def test_the_example_in_the_repository_is_current(bench, tmp_path):
         bench("tasks", "generate", ROOT / "evals" / "shipping-quote", "--case", "standard").code
         == 0
     )
-    assert contents(tmp_path / "tasks") == contents(ROOT / "tasks")
+    made, kept = (
+        {name: data for name, data in contents(root / "tasks").items() if not name.endswith(".pyz")}
+        for root in (tmp_path, ROOT)
+    )
+    assert made == kept
 
 
 def test_the_arms_share_an_image_and_tests_and_the_baseline_has_no_trace(make_skill):
@@ -68,8 +72,8 @@ def test_a_dockerfile_that_copies_everything_gets_no_answers(make_skill):
     ("dockerfile", "cause"),
     [
         ("RUN true", "no FROM"),
-        ("FROM x\nCOPY skills/ /s", "Both arms share"),
-        ("FROM x\nCOPY ../SKILL.md /", "Both arms share"),
+        ("FROM x\nCOPY skills/ /s", "The baseline has this image"),
+        ("FROM x\nCOPY ../SKILL.md /", "The baseline has this image"),
         ('FROM x\nADD ["gone", "/"]', "'gone' is not in"),
     ],
 )
