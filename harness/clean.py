@@ -17,7 +17,8 @@ import docker
 from harness.errors import BenchError, SandboxError
 from harness.results.store import RunPaths
 from harness.sandboxes import docker_engine as engine
-from harness.sandboxes.bubblewrap import SCRATCH_PREFIX
+from harness.sandboxes.base import SCRATCH_PREFIX
+from harness.sandboxes.bubblewrap_files import remove_tree
 
 # Another machine's run has no process to look for. It is dead once nothing of it has run for this.
 _QUIET_SEC = 600
@@ -80,7 +81,7 @@ def _scratch_folders() -> Iterator[Leftover]:
         with contextlib.suppress(OSError):
             ours = folder.lstat().st_uid == os.geteuid() and not folder.is_symlink()
             if ours and pid.isdecimal() and not _is_alive(int(pid)):
-                yield Leftover(str(folder), partial(shutil.rmtree, folder, ignore_errors=True))
+                yield Leftover(str(folder), partial(remove_tree, folder))
 
 
 def _drafts(jobs_dir: Path) -> Iterator[Leftover]:

@@ -63,8 +63,15 @@ def _bubblewrap() -> str:
     if not shutil.which("bwrap") and not bundle.is_dir():
         return "not installed; the first run downloads the copy that Codex ships"
     sandbox = SANDBOXES["bubblewrap"](SandboxRequest("doctor"))
-    # Any port will do, since no request is sent.
-    asyncio.run(sandbox.open(gateway_port=50_000))
+
+    async def try_it() -> None:
+        try:
+            # Any port will do, since no request is sent.
+            await sandbox.open(gateway_port=50_000)
+        finally:
+            await sandbox.close()
+
+    asyncio.run(try_it())
     return f"{sandbox.version()}, tried"
 
 

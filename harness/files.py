@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import os
 import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -33,9 +35,14 @@ def write_json(path: Path, value: Any) -> None:
 
 def files_under(folder: Path) -> Iterator[tuple[str, Path]]:
     """Each file's path relative to `folder`, and its full path, in a stable order."""
-    for path in sorted(folder.rglob("*")):
-        if path.is_file():
-            yield path.relative_to(folder).as_posix(), path
+    # Far faster than `rglob`, over tens of thousands of files.
+    for parent, folders, names in os.walk(folder):
+        folders.sort()
+        inside = Path(parent)
+        prefix = "".join(f"{part}/" for part in inside.relative_to(folder).parts)
+        for name in sorted(names):
+            if (path := inside / name).is_file():
+                yield prefix + name, path
 
 
 def is_executable(path: Path) -> bool:
@@ -52,6 +59,14 @@ def place(source: Path | bytes, target: Path) -> None:
 def place_all(sources: Mapping[str, Path | bytes], folder: Path) -> None:
     for name, source in sources.items():
         place(source, folder / name)
+
+
+def share(source: Path | str, target: Path | str) -> None:
+    """A copy that takes no room where it can, of a file that nobody changes."""
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copy2(source, target)
 
 
 def digest(source: Path | bytes) -> str:

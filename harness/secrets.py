@@ -4,12 +4,11 @@ import base64
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote, quote_plus
 
 from harness.errors import BenchError
-from harness.files import digest, files_under
+from harness.files import digest
 
 # A shorter value would match ordinary text, and redacting that would spoil the evidence.
 MIN_LENGTH = 6
@@ -34,10 +33,28 @@ class Redactor:
             re.compile(b"|".join(map(re.escape, longest_first))) if self._marks else None
         )
 
+    @property
+    def active(self) -> bool:
+        return bool(self._marks)
+
     def redact(self, data: bytes) -> bytes:
-        return (
-            self._pattern.sub(lambda found: self._marks[found[0]], data) if self._pattern else data
-        )
+        # Looking for each form is far faster than the pattern, over much data.
+        if not self._pattern or not any(form in data for form in self._marks):
+            return data
+        return self._pattern.sub(lambda found: self._marks[found[0]], data)
+
+    def redact_stream(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        """Also finds a value that lies across two chunks."""
+        held, longest = b"", max(map(len, self._marks), default=0)
+        for chunk in chunks:
+            held += chunk
+            end = max(0, len(held) - longest)
+            if self._pattern and any(form in held for form in self._marks):
+                spans = (found.span() for found in self._pattern.finditer(held))
+                end = next((start for start, stop in spans if start < end < stop), end)
+            yield self.redact(held[:end])
+            held = held[end:]
+        yield self.redact(held)
 
     def redact_text(self, text: str) -> str:
         return self.redact(text.encode("utf-8", "replace")).decode("utf-8", "replace")
@@ -51,14 +68,6 @@ class Redactor:
         if isinstance(value, list):
             return list(map(self.redact_value, value))
         return self.redact_text(value) if self._pattern and isinstance(value, str) else value
-
-    def redact_folder(self, folder: Path) -> None:
-        for name, path in list(files_under(folder)) if self._pattern else []:
-            if (clean := self.redact(data := path.read_bytes())) != data:
-                path.write_bytes(clean)
-            if (renamed := self.redact_text(name)) != name:
-                (folder / renamed).parent.mkdir(parents=True, exist_ok=True)
-                path.replace(folder / renamed)
 
 
 class Secrets(Redactor):
@@ -97,7 +106,8 @@ def _forms(value: str) -> Iterator[str]:
     """As it is, as JSON and URLs escape it, in Base64, and each long line of it."""
     for text in {value, value.strip(), *(line for line in value.splitlines() if len(line) >= 20)}:
         for encode, safe in ((quote, ""), (quote, "/"), (quote_plus, "")):
-            yield encode(text, safe=safe, errors="surrogateescape")
+            yield (encoded := encode(text, safe=safe, errors="surrogateescape"))
+            yield re.sub("%..", lambda escape: escape[0].lower(), encoded)
         yield text
         for once in _in_json(text):
             yield from (once, *_in_json(once))

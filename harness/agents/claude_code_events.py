@@ -4,11 +4,12 @@ import json
 import re
 from typing import Any
 
-from harness.agents.trajectory import Action, Block, CallExtra, Step, ToolCall
+from harness.agents.trajectory import Action, Block, CallExtra, Step, StepExtra, ToolCall
 from harness.agents.transcript import Transcript
 
 # A hook's exit code 2 at any other event only shows a message.
 _BLOCKING = ("PreToolUse", "PostToolUse", "UserPromptSubmit", "Stop", "SubagentStop", "PreCompact")
+_GO_ON = "Output token limit hit"
 
 
 class ClaudeCodeEvents(Transcript):
@@ -16,6 +17,10 @@ class ClaudeCodeEvents(Transcript):
         super().__init__(prompt)
         self._messages: dict[str, Step] = {}
         self._background: set[str] = set()
+        self._reply: Step | None = None
+        """The main agent's latest."""
+        self._cut: list[str] = []
+        """Replies that reached the limit on output, and that the next one continues."""
 
     def read_first_request(self, text: str) -> None:
         # A prompt such as `/name` loads the skill with no tool call.
@@ -34,37 +39,56 @@ class ClaudeCodeEvents(Transcript):
     def read_event(self, event: dict[str, Any]) -> None:
         match event["type"], event.get("subtype"):
             case "system", "init":
+                self.finished = False
                 self.session_id = str(event["session_id"])
                 self.skills_listed = self.skills_listed or set()
                 of_plugins = [name for name in event.get("slash_commands", []) if ":" in name]
                 self._note_listed([*event["skills"], *of_plugins])
             case "system", "hook_response":
                 self.blocked += filter(None, [_block(event)])
-            case "system", "task_started" if event.get("task_type") != "local_bash":
+            case "system", "task_started":
                 self._background.add(event["task_id"])
             case "system", "task_notification":
                 self._background.discard(event["task_id"])
+            case "system", "background_tasks_changed":
+                self._background = {task["task_id"] for task in event["tasks"]}
             case "assistant", _:
-                self.finished = False
-                self._read_reply(event["message"])
+                if not (whose := _sub_agent(event)):
+                    self.finished = self.replied = False
+                self._read_reply(event["message"], whose)
             case "user", _:
-                self._read_input(event["message"]["content"])
-            case "result", subtype:
-                # With a sub-agent still at work, another turn and another result will follow.
-                self.finished = not self._background
-                text = str(event.get("result") or "")
-                failed = event.get("is_error") and subtype != "error_max_turns"
-                self.error = (text or str(event.get("errors") or subtype)) if failed else None
-                # A blocked prompt is quoted back, and must not pass for the agent's answer.
-                if any(block.event == "UserPromptSubmit" for block in self.blocked):
-                    text = text.partition("Original prompt:")[0].strip()
-                self.final_answer = "" if failed else text
+                self._read_input(event["message"]["content"], _sub_agent(event))
+            case "result", _:
+                self._read_result(event)
 
-    def _read_reply(self, message: dict[str, Any]) -> None:
+    def _read_result(self, event: dict[str, Any]) -> None:
+        # With work still in the background, it waits. Another turn and another result follow.
+        self.finished, self.replied = not self._background, True
+        self.out_of_turns = event.get("subtype") == "error_max_turns"
+        text = str(event.get("result") or "")
+        failed = event.get("is_error") and not self.out_of_turns
+        self.error = (text or str(event.get("errors") or event.get("subtype"))) if failed else None
+        # A blocked prompt is quoted back, and must not pass for the agent's answer.
+        if any(block.event == "UserPromptSubmit" for block in self.blocked):
+            text = text.partition("Original prompt:")[0].strip()
+        # The result is only the last block of a reply that has several.
+        if (
+            text
+            and self._reply
+            and not self._reply.tool_calls
+            and self._reply.message.endswith(text)
+        ):
+            text = self._reply.message
+        pieces, self._cut = [] if failed else list(filter(None, [*self._cut, text])), []
+        self.answer_parts += pieces
+        self.final_answer = "\n\n".join(filter(None, [self.final_answer, "".join(pieces)]))
+
+    def _read_reply(self, message: dict[str, Any], whose: StepExtra | None) -> None:
         # Each block of one reply arrives as an event of its own.
         if message["id"] not in self._messages:
             self._messages[message["id"]] = self.add_step("agent")
         step = self._messages[message["id"]]
+        step.extra, self._reply = whose, self._reply if whose else step
         for block in message["content"]:
             if block["type"] == "text":
                 step.message = f"{step.message}\n{block['text']}".removeprefix("\n")
@@ -79,13 +103,24 @@ class ClaudeCodeEvents(Transcript):
                 )
                 self.add_call(step, call)
 
-    def _read_input(self, content: str | list[dict[str, Any]]) -> None:
+    def _read_input(self, content: str | list[dict[str, Any]], whose: StepExtra | None) -> None:
         for block in [{"type": "text", "text": content}] if isinstance(content, str) else content:
             if block["type"] == "tool_result":
                 text = _text(block.get("content") or "")
                 self.add_result(block["tool_use_id"], text, failed=bool(block.get("is_error")))
             elif block["type"] == "text":
-                self.add_step("system", block["text"])
+                self.add_step("system", block["text"]).extra = whose
+                if not whose and self._reply and block["text"].startswith(_GO_ON):
+                    self._cut.append(self._reply.message)
+                    self._reply = None
+
+
+def _sub_agent(event: dict[str, Any]) -> StepExtra | None:
+    if not (call := event.get("parent_tool_use_id")):
+        return None
+    return StepExtra(
+        sub_agent=f"{event.get('subagent_type') or 'agent'} {event.get('agent_id') or call}"
+    )
 
 
 def _text(content: str | list[dict[str, Any]]) -> str:

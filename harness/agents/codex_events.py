@@ -5,15 +5,26 @@ import re
 import shlex
 from typing import Any
 
+from harness.agents.codex_rollouts import sub_agent_items
+from harness.agents.sub_agents import mark
 from harness.agents.trajectory import Action, Block, CallExtra, ToolCall
 from harness.agents.transcript import Transcript
+from harness.sandboxes.base import HOME
 
+_NO_ACTIONS = ("agent_message", "reasoning", "error")
 _BLOCKED = re.compile(
     r"(?m)^\S+ ERROR codex_core::tools::router: error=.*?blocked by (\w+) hook: (.*)"
 )
 
 
 class CodexEvents(Transcript):
+    def __init__(self, prompt: str) -> None:
+        super().__init__(prompt)
+        self._final: list[str] = []
+        """Messages that it marked as its answer, before it went on working."""
+        self._closing: list[dict[str, Any]] = []
+        """Its messages since its last action."""
+
     def read_first_request(self, text: str) -> None:
         # A prompt that says `$name` loads the skill with no tool call.
         for name in re.findall(r"<skill>\s*<name>(.+?)</name>", text):
@@ -34,21 +45,45 @@ class CodexEvents(Transcript):
             case "thread.started":
                 self.session_id = str(event["thread_id"])
             case "item.started" | "item.completed":
+                self._follow(event["item"], complete=event["type"] == "item.completed")
                 self._read_item(event["item"], complete=event["type"] == "item.completed")
+            case "error":
+                self._closing = []  # A reply that broke off is asked for again.
             case "turn.completed":
                 self.finished = True
                 said = [s.message for s in self.steps if s.source == "agent" and s.message]
-                self.final_answer = said[-1] if said else ""
+                closing = [m["text"] for m in self._closing if m.get("phase") != "commentary"]
+                self.answer_parts = list(dict.fromkeys(self._final + closing)) or said[-1:]
+                self.final_answer = "\n\n".join(self.answer_parts)
             case "turn.failed":
                 self.finished = True
                 self.error = str(event["error"]["message"])
+
+    def _follow(self, item: dict[str, Any], *, complete: bool) -> None:
+        if item["type"] == "agent_message" and complete:
+            self._closing.append(item)
+        elif item["type"] not in _NO_ACTIONS and not self.has_call(item["id"]):
+            self._final += [m["text"] for m in self._closing if m.get("phase") == "final_answer"]
+            self._closing = []
+        if item["type"] == "collab_tool_call":
+            self.sub_agent_logs = f"{HOME}/.codex/sessions"
+
+    def read_sub_agent_log(self, log: bytes) -> None:
+        for name, moment, item in sub_agent_items(log):
+            known = len(self.steps)
+            if item["type"] == "user_message":
+                self.add_step("system", item["text"])
+            elif item["type"] != "context_compaction":
+                self._read_item(item, complete=True)
+            for step in self.steps[known:]:
+                mark(step, name, moment)
 
     def _read_item(self, item: dict[str, Any], *, complete: bool) -> None:
         if item["type"] == "agent_message" and complete:
             self.add_step("agent", item["text"])
         elif item["type"] == "reasoning" and complete:
             self.add_step("agent").reasoning_content = str(item["text"])
-        elif item["type"] not in ("agent_message", "reasoning", "error"):
+        elif item["type"] not in _NO_ACTIONS:
             if not self.has_call(item["id"]):
                 self.add_call(self.add_step("agent"), _call(item))
             if complete:

@@ -1,10 +1,13 @@
 """Reads Gemini CLI's `stream-json` output."""
 
 import re
+from datetime import datetime
 from typing import Any
 
+from harness.agents.sub_agents import mark, records_in
 from harness.agents.trajectory import Action, Block, CallExtra, Step, ToolCall
 from harness.agents.transcript import Transcript
+from harness.sandboxes.base import HOME
 
 # Its tools, and what Claude Code calls each.
 TOOLS = {
@@ -56,6 +59,8 @@ class GeminiEvents(Transcript):
             case "tool_use":
                 call = _call(event["tool_id"], event["tool_name"], event.get("parameters") or {})
                 self.add_call(self._current(), call)
+                if event["tool_name"] == "invoke_agent":
+                    self.sub_agent_logs = f"{HOME}/.gemini/tmp"
             case "tool_result":
                 self._reply = None
                 self._read_result(event)
@@ -75,6 +80,31 @@ class GeminiEvents(Transcript):
                     self.error = str(said or self._complaint or "no reason given")
                 said = [s.message for s in self.steps if s.source == "agent" and s.message]
                 self.final_answer = said[-1] if said and not self.error else ""
+
+    def read_sub_agent_log(self, log: bytes) -> None:
+        about, *records = [*records_in(log)] or [{}]
+        if about.get("kind") != "subagent":
+            return
+        # A message is written again each time that one of its calls moves on.
+        for message in {r["id"]: r for r in records if r.get("type") == "gemini"}.values():
+            step = self.add_step("agent", str(message.get("content") or ""))
+            mark(step, about["sessionId"], datetime.fromisoformat(message["timestamp"]))
+            for made in message.get("toolCalls") or []:
+                call = _call(f"{about['sessionId']}-{made['id']}", made["name"], made["args"])
+                self.add_call(step, call)
+                told = [
+                    part.get("functionResponse", {}).get("response", {})
+                    for part in made.get("result") or []
+                ]
+                text = "\n".join(
+                    str(part.get("output") or part.get("error") or "") for part in told
+                )
+                shown = made.get("resultDisplay") if made["name"] == "run_shell_command" else None
+                self.add_result(
+                    call.tool_call_id,
+                    shown if isinstance(shown, str) else text,
+                    failed=made["status"] != "success",
+                )
 
     def _current(self) -> Step:
         self._reply = self._reply or self.add_step("agent")

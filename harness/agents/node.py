@@ -1,12 +1,12 @@
 """Puts a package of JavaScript and the Node that runs it into one folder."""
 
-import os
 import shlex
 import shutil
 from pathlib import Path
 
 from harness import npm
 from harness.errors import BenchError
+from harness.files import share
 from harness.sandboxes.base import Platform
 
 VERSION = "24.24.0"
@@ -29,8 +29,8 @@ def fetch(spec: str, script: str, platform: Platform) -> Path:
         package, root = npm.fetch(spec), scratch / "composed"
         if not (package / script).is_file():
             raise BenchError(f"{spec} has no {script}, so this version cannot be run.")
-        shutil.copytree(package, root / "package", copy_function=_share)
-        _share(npm.fetch(f"node-linux-{platform.arch}@{VERSION}") / "bin" / "node", root / "node")
+        shutil.copytree(package, root / "package", copy_function=share)
+        share(npm.fetch(f"node-linux-{platform.arch}@{VERSION}") / "bin" / "node", root / "node")
         start = f'exec "${{0%/*}}/node" "${{0%/*}}/package/"{shlex.quote(script)} "$@"'
         (root / LAUNCHER).write_bytes(f"#!/bin/sh\n{start}\n".encode())
         for path in (root, root / LAUNCHER):
@@ -38,10 +38,3 @@ def fetch(spec: str, script: str, platform: Platform) -> Path:
         return root
 
     return npm.made_once(cached_folder(spec, platform), compose)
-
-
-def _share(source: Path | str, target: Path | str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)

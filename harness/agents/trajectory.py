@@ -33,6 +33,11 @@ class Observation(BaseModel):
     results: list[ObservationResult] = Field(default_factory=list)
 
 
+class StepExtra(BaseModel):
+    sub_agent: str
+    """Whose step it is, where it is not the main agent's."""
+
+
 class Step(BaseModel):
     step_id: int
     source: Literal["system", "user", "agent"]
@@ -41,6 +46,7 @@ class Step(BaseModel):
     reasoning_content: str | None = None
     tool_calls: list[ToolCall] | None = None
     observation: Observation | None = None
+    extra: StepExtra | None = None
 
 
 class AgentInfo(BaseModel):
@@ -67,6 +73,10 @@ class Block(BaseModel):
 class TrajectoryExtra(BaseModel):
     blocked: list[Block] = Field(default_factory=list)
     final_answer: str = ""
+    answer_parts: list[str] | None = None
+    """The messages that make up the answer, if there are several."""
+    unseen_steps: str | None = None
+    """Why steps may be missing."""
     skills_loaded: list[str] = Field(default_factory=list)
 
 

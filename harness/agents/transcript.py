@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from harness.agents.sub_agents import in_order
 from harness.agents.trajectory import (
     Action,
     AgentInfo,
@@ -36,6 +37,13 @@ class Transcript(ABC):
         self.final_answer = ""
         self.finished = False
         """The agent has said that it is done, well or not."""
+        self.replied = False
+        """It has ended its turn, but may still wait for work in the background."""
+        self.out_of_turns = False
+        self.answer_parts: list[str] = []
+        self.sub_agent_logs: str | None = None
+        """A folder in the sandbox, once a sub-agent has begun whose steps are only there."""
+        self.unseen_steps: str | None = None
         self.error: str | None = None
         """The agent's own account of why it failed."""
         self.skills_listed: set[str] | None = None
@@ -52,6 +60,21 @@ class Transcript(ABC):
 
     def read_stderr(self, text: str) -> None:  # noqa: B027
         """Takes what the events leave out from standard error, once the agent has ended."""
+
+    def read_sub_agent_log(self, log: bytes) -> None:  # noqa: B027
+        """Adds the steps in one file of `sub_agent_logs`, each with `extra` and its own time."""
+
+    def add_sub_agents(self, logs: list[bytes]) -> None:
+        own = len(self.steps)
+        try:
+            for one in logs:
+                self.read_sub_agent_log(one)
+        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+            log.debug("unreadable log", error=repr(error))
+            logs = []
+        if not logs:
+            self.unseen_steps = "a sub-agent ran, and its log could not be read"
+        self.steps = in_order(self.steps[:own], self.steps[own:])
 
     def feed(self, line: bytes) -> None:
         """A line that is no event is skipped. The raw output is stored beside the trajectory."""
@@ -96,7 +119,11 @@ class Transcript(ABC):
 
     def trajectory(self, agent: AgentInfo) -> Trajectory:
         extra = TrajectoryExtra(
-            final_answer=self.final_answer, skills_loaded=self.skills_loaded, blocked=self.blocked
+            answer_parts=self.answer_parts if len(self.answer_parts) > 1 else None,
+            unseen_steps=self.unseen_steps,
+            final_answer=self.final_answer,
+            skills_loaded=self.skills_loaded,
+            blocked=self.blocked,
         )
         return Trajectory(session_id=self.session_id, agent=agent, steps=self.steps, extra=extra)
 

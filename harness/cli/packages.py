@@ -131,6 +131,7 @@ def _show(result: dict[str, Any]) -> None:
     cli.show(
         wrapped(f"{c['name']}: {c['verdict']}: {c['error']}") for c in result["cases"] if c["error"]
     )
+    cli.show(wrapped(f"Warning: {w}", "yellow") for c in result["cases"] for w in c["warnings"])
     cli.show(
         [
             plain(

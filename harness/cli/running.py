@@ -25,6 +25,7 @@ from harness.reports import terminal
 from harness.reports.document import to_document
 from harness.reports.gates import Gates, check
 from harness.reports.terminal_text import plain
+from harness.reports.verdicts import arm_name
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.plan import Plan
@@ -45,6 +46,7 @@ class _Live(runs.Observer):
     def started(self, manifest: Manifest, pending: int) -> None:
         show(terminal.describe_plan(manifest), stderr=True)
         self._total, self._ended = pending, 0
+        self._arms = {arm: arm_name(Run(manifest, [], None), arm) for arm in manifest.arms}
         self._progress.reset(self._bar, total=self._total)
 
     def trial_started(self, slot: Slot) -> None:
@@ -56,7 +58,7 @@ class _Live(runs.Observer):
         self._ended += 1
         self._progress.update(self._bar, advance=1, description=f"{len(self._running)} running")
         line = f"[{self._ended}/{self._total}] {result.agent} {result.model} "
-        line += f"{result.task_name} {result.arm}: "
+        line += f"{result.task_name}, {self._arms[result.arm]}: "
         line += words.number(result.rewards.reward) if result.counts else result.status
         line += f" ({result.problem})" if result.problem else ""
         line += " [reused]" if result.cached else ""

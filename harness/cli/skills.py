@@ -82,6 +82,7 @@ def evaluate_skill(
     from harness.reports.formats import choose_formats, write_reports
     from harness.reports.gates import Gates
     from harness.results.store import RunPaths
+    from harness.runs.evaluate import INTERRUPTED
 
     options = flags.options_from(context, baseline=not no_baseline)
     choose_formats(formats or ())
@@ -110,7 +111,8 @@ def evaluate_skill(
             cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
         codes.append(running.exit_code(run, gates))
         if any(not (trial.counts or trial.skipped_case) for trial in run.trials):
-            cli.say("Once the cause is fixed, --resume runs only what is missing.")
+            first = "" if run.manifest.stopped == INTERRUPTED else "Fix the cause first. "
+            cli.say(f"{first}--resume runs only what is missing.")
         if run.manifest.stopped:
             break
 

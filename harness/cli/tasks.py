@@ -33,7 +33,9 @@ def generate(
 
     suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
     warnings = list(suite.warnings)
-    options = TaskOptions(base_image, network, timeout, ARMS[:1] if no_baseline else ARMS)
+    options = TaskOptions(
+        base_image, network, timeout, ARMS[:1] if no_baseline else ARMS, standalone=True
+    )
     try:
         written = write_tasks(suite, output / suite.skill.name, options, warnings)
     except OSError as error:

@@ -83,7 +83,7 @@ class ClusterRunner:
                 result = load_trial(paths)
             except (BenchError, KilledWorker, CancelledError, OSError) as error:
                 if earlier and earlier == store.trial(slot).folder:
-                    raise OSError(f"the cluster failed: {error}") from error
+                    raise ConnectionError(f"the cluster failed: {error}") from error
                 result = not_run(slot, f"the cluster failed: {error}", Ending.SANDBOX_FAILED)
                 result.status = "error"
             store.keep(paths, result)

@@ -1,14 +1,15 @@
 """What travels between the harness and its workers. None of it holds a credential."""
 
 import io
+import shutil
+import tarfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.errors import BenchError
 from harness.files import files_under
 from harness.results.model import Manifest
 from harness.runs.options import Options
-from harness.sandboxes.transfer import receive_tar, write_tar
+from harness.sandboxes.transfer import write_tar
 from harness.suites.model import Suite
 
 
@@ -52,5 +53,16 @@ def pack(folder: Path) -> bytes:
 
 
 def unpack(archive: bytes, folder: Path) -> None:
-    if left := receive_tar([archive], folder):
-        raise BenchError(f"too large to send between machines: {left[0]}")
+    """Takes regular files alone. A workspace is one of them, and stays packed."""
+    with tarfile.open(fileobj=io.BytesIO(archive), mode="r:") as members:
+        for member in members:
+            path = folder.joinpath(*member.name.split("/")[1:])
+            if (
+                member.isfile()
+                and ".." not in path.parts
+                and (source := members.extractfile(member))
+            ):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with path.open("wb") as copy:
+                    shutil.copyfileobj(source, copy)
+                path.chmod(0o755 if member.mode & 0o100 else 0o644)

@@ -25,10 +25,11 @@ from harness.runs.matrix import TrialMatrix, make_matrix
 from harness.runs.options import Options
 from harness.runs.plan import Plan
 from harness.runs.runner import RunnerInfo
-from harness.sandboxes.bubblewrap import SCRATCH_PREFIX
+from harness.sandboxes.base import SCRATCH_PREFIX
 from harness.suites.model import Suite
 from harness.tasks.generate import TaskOptions
 from harness.tasks.task import read_task
+from harness.threads import in_thread
 
 T = TypeVar("T")
 # A harness that was killed never says that its run is over.
@@ -59,7 +60,7 @@ def run_trial(spec: RunSpec, slot: Slot, task: bytes, earlier: bytes | None) -> 
                 result = await runner.run(slot, source.folder if earlier else None, lambda: None)
             folder = hosted.plan.store.trial(result).folder
             try:
-                return pack(folder)
+                return await in_thread(lambda: pack(folder))
             finally:
                 shutil.rmtree(folder)
 

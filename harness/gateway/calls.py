@@ -36,7 +36,7 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
             record.give_up(failure)
         raise
     finally:
-        call.open = False
+        call.open, call.ended_at = False, time.monotonic()
         if record.budget and reserved:
             await asyncio.shield(record.budget.settle(reserved, _spent(call, reserved)))
 

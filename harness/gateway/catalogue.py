@@ -12,6 +12,7 @@ from harness.memo import remembered
 
 _MODELS = "model_prices_and_context_window_backup.json"
 _KEPT = ("mode", "max_output_tokens", "supports_function_calling", "supports_reasoning")
+_MEDIA = {"image": "supports_vision", "pdf": "supports_pdf_input"}
 
 
 @lru_cache(maxsize=256)
@@ -27,6 +28,12 @@ def facts(model: str) -> dict[str, Any]:
     return remembered(f"model {__version__} {stamp} {model}", look_up)
 
 
+def media_for(model: str) -> list[str]:
+    """What it can be shown. One that is not listed is tried, and may refuse."""
+    known = facts(model)
+    return [kind for kind, ability in _MEDIA.items() if not known or known.get(ability)]
+
+
 @cache
 def providers() -> frozenset[str]:
     return frozenset(_read("provider_endpoints_support_backup.json").get("providers", ()))
@@ -35,7 +42,11 @@ def providers() -> frozenset[str]:
 @cache
 def _models() -> dict[str, dict[str, Any]]:
     return {
-        model: {k: v for k, v in known.items() if k in _KEPT or ("cost" in k and "token" in k)}
+        model: {
+            k: v
+            for k, v in known.items()
+            if k in (*_KEPT, *_MEDIA.values()) or ("cost" in k and "token" in k)
+        }
         for model, known in _read(_MODELS).items()
     }
 

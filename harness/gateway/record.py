@@ -44,6 +44,8 @@ class Call:
     model: str
     heard_at: float = field(default_factory=time.monotonic)
     """When the provider last sent anything."""
+    began_at: float = field(default_factory=time.monotonic)
+    ended_at: float | None = None
     open: bool = True
     answered: bool = False
     failure: ProviderFailure | None = None
@@ -110,6 +112,15 @@ class Record:
         """How long the provider has kept an open call waiting for its next byte."""
         heard = [call.heard_at for call in self.calls if call.open and not self._waiting]
         return time.monotonic() - min(heard) if heard else 0.0
+
+    @property
+    def answering_sec(self) -> float:
+        """How long the provider has spent on calls, beside what `waited_sec` counts."""
+        total = reached = 0.0
+        for call in sorted(self.calls, key=lambda call: call.began_at):
+            end = call.ended_at or time.monotonic()
+            total, reached = total + max(0, end - max(reached, call.began_at)), max(reached, end)
+        return total - self.waited_sec
 
     @property
     def at_provider(self) -> bool:

@@ -15,7 +15,7 @@ from harness.gateway.grant import Grant
 from harness.gateway.hosts import AllowedHosts
 from harness.gateway.http import MAX_REQUEST_BYTES, serving
 from harness.gateway.proxy import Proxy, Switch
-from harness.gateway.record import ProviderFailure, Record
+from harness.gateway.record import Fault, ProviderFailure, Record
 from harness.gateway.routes import Route
 
 # As long as Codex itself waits, since a model may reason in silence.
@@ -91,7 +91,7 @@ async def _judge(request: web.Request, model: llm.Model, record: Record) -> web.
     try:
         return web.json_response(await llm.complete(model, allowed, record))
     except ProviderFailure as failure:
-        return error_response(502, str(failure))
+        return error_response(400 if failure.fault is Fault.REFUSED else 502, str(failure))
 
 
 @contextlib.asynccontextmanager

@@ -1,26 +1,69 @@
-"""The verifier as files that a sandbox can run."""
+"""The verifier, and the libraries that it reads documents with, as files that a sandbox can run."""
 
+import importlib.metadata
 import importlib.util
 import io
 import zipfile
+from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
-from harness.locations import PACKAGE
+from harness.errors import BenchError
+from harness.files import digest
+from harness.locations import PACKAGE, cache_dir
+from harness.npm import made_once
+from harness.sandboxes.base import Tool
 
 _SOURCE = PACKAGE / "grading" / "verifier"
 TEST_SCRIPT = _SOURCE / "test.sh"
+READERS_FILE = "readers.pyz"
+# Each is pure Python and runs on 3.9. By its module, with its distribution.
+READERS = {
+    "cobble": "cobble",
+    "defusedxml": "defusedxml",
+    "et_xmlfile": "et-xmlfile",
+    "mammoth": "mammoth",
+    "odf": "odfpy",
+    "openpyxl": "openpyxl",
+    "pypdf": "pypdf",
+    "typing_extensions": "typing-extensions",
+}
 
 
 @cache
 def verifier_archive(*, schemas: bool) -> bytes:
     """One file that Python can import from. The same source gives the same bytes."""
-    folders = {"verifier": _SOURCE}
-    if schemas and (spec := importlib.util.find_spec("fastjsonschema")) and spec.origin:
-        folders["fastjsonschema"] = Path(spec.origin).parent
+    return _zipped([_SOURCE, *([_source_of("fastjsonschema")] if schemas else [])])
+
+
+@cache
+def readers() -> Tool:
+    """A folder that holds READERS_FILE. Its name changes with their versions."""
+    versions = [f"{name} {importlib.metadata.version(name)}" for name in READERS.values()]
+    name = f"readers-{digest(' '.join(versions).encode())[:12]}"
+
+    def make(scratch: Path) -> Path:
+        (folder := scratch / name).mkdir()
+        (folder / READERS_FILE).write_bytes(_zipped(map(_source_of, READERS), zipfile.ZIP_DEFLATED))
+        folder.chmod(0o755)
+        (folder / READERS_FILE).chmod(0o644)
+        return folder
+
+    return Tool(name, made_once(cache_dir() / "readers" / name, make))
+
+
+def _source_of(module: str) -> Path:
+    spec = importlib.util.find_spec(module)
+    if not spec or not spec.origin:
+        raise BenchError(f"The Python package {module} is missing. Install skill-lift again.")
+    return Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
+
+
+def _zipped(sources: Iterable[Path], method: int = zipfile.ZIP_STORED) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
-        for package, folder in folders.items():
-            for path in sorted(folder.glob("*.py")):
-                archive.writestr(zipfile.ZipInfo(f"{package}/{path.name}"), path.read_bytes())
+        for source in sources:
+            for path in sorted(source.rglob("*.py")) if source.is_dir() else [source]:
+                name = path.relative_to(source.parent).as_posix()
+                archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), method)
     return buffer.getvalue()

@@ -5,11 +5,12 @@ import contextlib
 import json
 import tempfile
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import IO
 
 from harness.errors import SandboxError
-from harness.grading.bundle import verifier_archive
+from harness.grading.bundle import READERS_FILE, readers, verifier_archive
 from harness.locations import PACKAGE
 from harness.sandboxes.base import MAX_OUTPUT_BYTES, Job, Output, Sandbox
 from harness.sandboxes.transfer import write_tar
@@ -28,10 +29,27 @@ class _Verifier:
         self._stack = contextlib.AsyncExitStack()
 
     async def start(self, sandbox: Sandbox, judging: bool) -> None:
+        tool = await in_thread(readers)
         sources = (PACKAGE / "grading" / "verifier_server.py", verifier_archive(schemas=True))
-        command = ["python3", "-I", "-S", "-B", "-X", "utf8", *_PROGRAM]
+        command = [
+            "python3",
+            "-I",
+            "-S",
+            "-B",
+            "-X",
+            "utf8",
+            *_PROGRAM,
+            f"{tool.mount}/{READERS_FILE}",
+        ]
         files: dict[str, Path | bytes] = dict(zip(_PROGRAM, sources, strict=True))
-        job = Job(sandbox.verifier_image(), command, stdin=None, files=files, gateway=judging)
+        job = Job(
+            sandbox.verifier_image(),
+            command,
+            stdin=None,
+            files=files,
+            gateway=judging,
+            tools=[tool],
+        )
         self._process = await self._stack.enter_async_context(sandbox.start(job, self._output))
         self._ended = asyncio.create_task(self._note_end())
         self._stack.callback(self._ended.cancel)
@@ -45,20 +63,33 @@ class _Verifier:
     def usable(self) -> bool:
         return not self._ended.done() and len(self._output.stdout) < MAX_OUTPUT_BYTES // 2
 
-    async def ask(self, archive: IO[bytes], env: Mapping[str, str]) -> dict[str, str]:
+    async def ask(
+        self, archive: IO[bytes], workspace: Path, env: Mapping[str, str]
+    ) -> dict[str, str]:
         size = archive.seek(0, 2)
         archive.seek(0)
         chunk = json.dumps({"size": size, "env": env}).encode() + b"\n" + archive.read(2**20)
         while chunk:
             await self._process.send(chunk)
             chunk = archive.read(2**20)
-        if not (line := await self._replies.get()):
-            said = self._output.stderr[-400:].decode("utf-8", "replace").strip()
-            raise SandboxError(f"the verifier ended early: {said or 'it printed nothing'}")
-        return dict(json.loads(line))
+        while line := await self._replies.get():
+            if "files" in (message := json.loads(line)):
+                return dict(message["files"])
+            data = await in_thread(partial(_piece, workspace, *message["read"]))
+            await self._process.send(b"%d\n%b" % (len(data), data))
+        said = self._output.stderr[-400:].decode("utf-8", "replace").strip()
+        raise SandboxError(f"the verifier ended early: {said or 'it printed nothing'}")
 
     async def close(self) -> None:
         await self._stack.aclose()
+
+
+def _piece(archive: Path, offset: int, size: int) -> bytes:
+    """Less than was asked for tells the verifier that the archive is gone or damaged."""
+    with contextlib.suppress(OSError), archive.open("rb") as stream:
+        stream.seek(offset)
+        return stream.read(min(size, MAX_OUTPUT_BYTES))
+    return b""
 
 
 class Verifiers:
@@ -71,15 +102,22 @@ class Verifiers:
         }
 
     async def grade(
-        self, files: Mapping[str, Path | bytes], env: Mapping[str, str], timeout_sec: float
+        self,
+        files: Mapping[str, Path | bytes],
+        workspace: Path,
+        env: Mapping[str, str],
+        timeout_sec: float,
     ) -> dict[str, str]:
-        """`files` lie under tests/, logs/ and workspace/. Returns the verifier's, by name."""
+        """`files` lie under tests/ and logs/, and `workspace` is an archive. Returns what
+        the verifier wrote, by name."""
         async with self._room[judging := bool(env)]:
             with tempfile.SpooledTemporaryFile(2**22) as archive:
-                await in_thread(lambda: write_tar(archive, files, folders=["workspace"]))
+                await in_thread(lambda: write_tar(archive, files))
                 verifier = await self._take(judging)
                 try:
-                    reply = await asyncio.wait_for(verifier.ask(archive, env), timeout_sec)
+                    reply = await asyncio.wait_for(
+                        verifier.ask(archive, workspace, env), timeout_sec
+                    )
                 except BaseException as error:
                     await verifier.close()
                     if isinstance(error, TimeoutError):

@@ -48,6 +48,7 @@ def _csv(run: Run) -> str:
         "cost_usd": lambda trial: trial.usage.cost_usd,
         "seconds": seconds_of,
         "error": lambda trial: trial.problem,
+        "warnings": lambda trial: " ".join(trial.warnings),
     }
     return to_csv(list(columns), ([cell(t) for cell in columns.values()] for t in run.trials))
 

@@ -73,6 +73,10 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
         f"score {words.number(mean(case.rewards(arm)))}"
         for arm in case.trials
     )
+    if warnings := dict.fromkeys(
+        w for arm in case.trials.values() for t in arm for w in t.warnings
+    ):
+        SubElement(test, "system-err").text = "\n".join(warnings)
     return test
 
 

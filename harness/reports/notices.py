@@ -107,7 +107,7 @@ def _expectations(run: Run) -> Iterator[Notice]:
     seen: dict[str, list[bool]] = {}
     for trial in run.trials:
         for item in trial.items if trial.arm == "with-skill" else []:
-            if not item.weight:
+            if not item.weight and item.passed is not None:
                 seen.setdefault(f"{trial.agent}, {trial.model}: {item.text}", []).append(
                     item.passed
                 )

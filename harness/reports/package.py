@@ -2,7 +2,7 @@
 
 import json
 import platform
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -81,7 +81,9 @@ def _case(run: Run, name: str, target: str | None) -> Json:
     shown = min(trials, key=lambda t: (not t.counts, t.rewards.reward or 0))
     paths = RunPaths(run.folder).trial(shown) if run.folder else None
     trajectory = load_trajectory(paths) if paths else None
-    failures = [f"Not so: {item.text}" for item in shown.items if item.weight and not item.passed]
+    failures = [
+        f"Not so: {item.text}" for item in shown.items if item.weight and item.passed is False
+    ]
     verdict = "SKIP" if not shown.counts else "PASS" if shown.rewards.reward == 1 else "FAIL"
     return {
         "name": name,
@@ -95,18 +97,18 @@ def _case(run: Run, name: str, target: str | None) -> Json:
         else "",
         "session_id": trajectory.session_id if trajectory else None,
         "error": None if verdict == "PASS" else shown.problem or next(iter(failures), None),
+        "warnings": list(dict.fromkeys(w for trial in trials for w in trial.warnings)),
     }
 
 
-def _word(passed: bool) -> str:
-    return "PASS" if passed else "FAIL"
+def _word(items: Iterable[Item]) -> str:
+    passed = {item.passed for item in items}
+    return "FAIL" if False in passed else "SKIP" if None in passed else "PASS"
 
 
 def _checks(items: list[Item]) -> dict[str, str]:
     kinds = dict.fromkeys(item.type for item in items if item.type != "rubric")
-    return {
-        _CHECK_NAMES.get(k, k): _word(all(i.passed for i in items if i.type == k)) for k in kinds
-    }
+    return {_CHECK_NAMES.get(k, k): _word(i for i in items if i.type == k) for k in kinds}
 
 
 def _judge_verdict(trial: TrialResult) -> Json | None:
@@ -114,7 +116,7 @@ def _judge_verdict(trial: TrialResult) -> Json | None:
     if not judged or not trial.provenance:
         return None
     return {
-        "result": _word(all(item.passed for item in judged)),
+        "result": _word(judged),
         "reason": " ".join(item.evidence for item in judged),
         "model": (trial.provenance.judge or "").partition("/")[2],
     }

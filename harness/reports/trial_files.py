@@ -1,9 +1,9 @@
 """A trial's trajectory and files, read from its folder and cut to fit on a page."""
 
 import json
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from pydantic import TypeAdapter
 
@@ -50,16 +50,17 @@ def read_trial_files(paths: TrialPaths, budget: int) -> TrialFiles:
 
 def _events(trajectory: Trajectory) -> Iterator[Part]:
     for step in trajectory.steps:
+        whose = f"Sub-agent {step.extra.sub_agent}: " if step.extra else ""
         if step.reasoning_content:
-            yield Part("Reasoning", step.reasoning_content)
+            yield Part(f"{whose}Reasoning", step.reasoning_content)
         # The page shows the prompt once for the whole case.
         if step.message and (step.source != "user" or step is not trajectory.steps[0]):
-            yield Part(step.source.capitalize(), step.message)
+            yield Part(whose + step.source.capitalize(), step.message)
         results = step.observation.results if step.observation else []
         outputs = {result.source_call_id: result.content for result in results}
         for call in step.tool_calls or []:
             output = outputs.get(call.tool_call_id, "")
-            yield Part(call.function_name, _arguments(call), output, call.extra.failed)
+            yield Part(whose + call.function_name, _arguments(call), output, call.extra.failed)
 
 
 def _arguments(call: ToolCall) -> str:
@@ -95,7 +96,7 @@ def _files(paths: TrialPaths, budget: int) -> list[Part]:
     files = [
         Part(
             f"{name} ({change.replace('_', ' ')})",
-            _content(paths.files, name, budget // len(shown))
+            _content(paths, name, budget // len(shown))
             if change in ("created", "modified")
             else "",
         )
@@ -104,10 +105,10 @@ def _files(paths: TrialPaths, budget: int) -> list[Part]:
     return files + [Part(f"and {len(listed) - len(shown)} more")] * (len(listed) > len(shown))
 
 
-def _content(folder: Path, name: str, limit: int) -> str:
-    path = (folder / name).resolve()
+def _content(paths: TrialPaths, name: str, limit: int) -> str:
+    folder, path = paths.files, paths.copy_of(name).resolve()
     # A link that an agent left must not bring a file of this machine into the page.
-    if not path.is_relative_to(folder.resolve()) or not path.is_file():
+    if not path.is_relative_to(folder.resolve()) or not os.path.isfile(path):
         return "[not stored]"
     size = path.stat().st_size
     with path.open("rb") as stream:

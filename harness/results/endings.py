@@ -15,9 +15,12 @@ class Ending(StrEnum):
     UNDECIDED = "undecided"
     OVER_BUDGET = "over-budget"
     PROVIDER_OUTAGE = "provider-outage"
+    PROVIDER_SLOW = "provider-slow"
     PROVIDER_REFUSED = "provider-refused"
     CREDENTIAL_REJECTED = "credential-rejected"
     SANDBOX_FAILED = "sandbox-failed"
+    SETUP_FAILED = "setup-failed"
+    HARNESS_FAILED = "harness-failed"
     LIMIT_REACHED = "limit-reached"
     AGENT_FAILED = "agent-failed"
     SKILL_NOT_LISTED = "skill-not-listed"
@@ -45,6 +48,9 @@ RULES = {
     Ending.PROVIDER_REFUSED: EndingRule("error"),
     Ending.CREDENTIAL_REJECTED: EndingRule("error", stops_run=True),
     Ending.SANDBOX_FAILED: EndingRule("error", retried=True),
+    Ending.PROVIDER_SLOW: EndingRule("error"),
+    Ending.SETUP_FAILED: EndingRule("error"),
+    Ending.HARNESS_FAILED: EndingRule("error"),
     Ending.LIMIT_REACHED: EndingRule("error"),
     Ending.AGENT_FAILED: EndingRule("error", retried=True),
     Ending.SKILL_NOT_LISTED: EndingRule("error"),

@@ -23,7 +23,8 @@ class Item(BaseModel):
     text: str
     weight: float = Field(ge=0, allow_inf_nan=False)
     skill_use: bool
-    passed: bool
+    passed: bool | None
+    """None if it has no grade. `evidence` then says why."""
     evidence: str
     votes: list[bool] = Field(default_factory=list)
     """Each of the judge's verdicts, of which `passed` is the majority's."""
@@ -37,6 +38,8 @@ class Rewards(BaseModel):
 
 class Grade(Rewards):
     items: list[Item] = Field(default_factory=list)
+    warnings: list[str] = Field(default_factory=list)
+    error: str | None = None
 
 
 class Usage(BaseModel):
@@ -98,6 +101,8 @@ class TrialResult(Slot):
     judge_usage: Usage = Field(default_factory=Usage)
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
+    grading_warnings: list[str] = Field(default_factory=list)
+    """Those of `warnings` that a new grade replaces."""
     provenance: Provenance | None = None
     origin: str = ""
     """The `dir` of the trial in which the agent ran. A reused or regraded one keeps it."""
@@ -163,6 +168,8 @@ class Manifest(BaseModel):
     kind: Kind = "skill-eval"
     harness_version: str
     options: dict[str, Any] = Field(default_factory=dict)
+    fresh: bool = False
+    """No baseline is reused, also when the run is resumed."""
     started: str
     finished: str | None = None
     stopped: str | None = None

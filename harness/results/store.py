@@ -1,6 +1,7 @@
 """Where a run's files go, and how they are read back."""
 
 import contextlib
+import errno
 import json
 import secrets
 import shutil
@@ -47,8 +48,22 @@ class TrialPaths:
 
     @property
     def files(self) -> Path:
-        """What the agent created or changed in the workspace."""
+        """The deliverables, for people to read."""
         return self.folder / "files"
+
+    def copy_of(self, name: str) -> Path:
+        """`name` is relative to the workspace, or absolute if it lay outside."""
+        return self.files / (f"_outside{name}" if name.startswith("/") else name)
+
+    @property
+    def archive(self) -> Path:
+        """The whole workspace, for grading."""
+        return self.folder / "workspace.tar"
+
+    @property
+    def index(self) -> Path:
+        """What is in the archive, and what of it changed."""
+        return self.folder / "workspace.json"
 
     @property
     def changes(self) -> Path:
@@ -89,7 +104,7 @@ class RunPaths:
         return self.tasks / arm / case
 
     def set_up(self, case: str) -> Path:
-        """The workspace as the case's set-up script left it."""
+        """What the case's set-up script left: in release 0.1 this folder, and now CASE.tar."""
         return self.folder / "set-up" / case
 
     def trial(self, slot: Slot) -> TrialPaths:
@@ -128,6 +143,14 @@ class RunPaths:
             if final.exists():
                 final.rename(replaced.folder)
             draft.folder.rename(final)
+
+    def cannot_be_written(self, error: BaseException) -> bool:
+        """Whether the error means that. A timeout or a lost connection is an OSError too."""
+        if not isinstance(error, OSError):
+            return False
+        ours = str(error.filename or "").startswith(str(self.skill_results))
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+        return full or (ours and error.errno in (errno.EACCES, errno.EPERM, errno.EIO))
 
     def save(self, manifest: Manifest) -> None:
         write_json(self.manifest, manifest.model_dump())

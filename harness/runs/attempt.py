@@ -4,23 +4,26 @@ import shlex
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 from harness.agents.base import Launch, Session
 from harness.agents.trajectory import AgentInfo, FinalMetrics
 from harness.agents.transcript import Transcript
 from harness.errors import SandboxError
-from harness.files import write_atomically, write_json
+from harness.files import write_atomically
 from harness.gateway.grant import Grant
 from harness.gateway.proxy import proxy_variables
 from harness.gateway.record import Record
 from harness.results.endings import Ending, TrialEnd
 from harness.results.model import Timing
 from harness.results.store import TrialPaths
-from harness.runs.changes import keep_changes, start_state
 from harness.runs.context import RunContext
+from harness.runs.snapshot import take_snapshot
+from harness.runs.start import SetupFailed
 from harness.runs.supervise import Supervisor
 from harness.runs.targets import Target
 from harness.runs.throttle import Admission
+from harness.runs.workspace import store_workspace
 from harness.sandboxes.base import HOME, Job, Output
 from harness.secrets import Secrets
 from harness.tasks.task import Task
@@ -54,8 +57,12 @@ async def run_agent(
     ) as grant:
         attempt = Attempt(target.agent.transcript(task.instruction), grant.record)
         supervisor = Supervisor(task, attempt.transcript, grant.record, secrets)
+        start = end = None
         try:
-            job = _job(context, target, await context.set_up(task), grant, attempt.warnings)
+            start = await context.starts.of(task)
+            job = await context.starts.into(
+                _job(context, target, task, grant, attempt.warnings), task
+            )
             async with context.sandbox.start(job, supervisor.output, ready) as process:
                 started = time.monotonic()
                 attempt.outcome = await supervisor.follow(process)
@@ -63,21 +70,21 @@ async def run_agent(
                 # After a failure the run may be about to stop, and no other should start.
                 if attempt.outcome.rule.graded:
                     admission.end()
-                left_out = await process.collect(task.workdir, paths.files)
-
-            def keep() -> None:
-                changes = keep_changes(
-                    paths.files, start_state(job, context.image_files), left_out, secrets
+                end = await take_snapshot(
+                    process, task.workdir, task.places, paths.archive, secrets
                 )
-                write_json(paths.changes, changes)
-
-            await in_thread(keep)
         except SandboxError as error:
-            attempt.outcome = TrialEnd(Ending.SANDBOX_FAILED, str(error))
-        finally:
-            secrets.redact_folder(paths.files)
+            ending = (
+                Ending.SETUP_FAILED if isinstance(error, SetupFailed) else Ending.SANDBOX_FAILED
+            )
+            attempt.outcome = TrialEnd(ending, str(error))
+            paths.archive.unlink(missing_ok=True)
+    await in_thread(partial(_store, attempt, supervisor.output, target, paths, secrets))
+    if start and end:
+        attempt.warnings += await in_thread(partial(store_workspace, start, end, task, paths))
+    if unseen := attempt.transcript.unseen_steps:
+        attempt.warnings.append(f"The trajectory is not whole: {unseen}.")
     attempt.timing.total = time.monotonic() - began - admission.waited_sec
-    _store(attempt, supervisor.output, target, paths, secrets)
     return attempt
 
 
@@ -127,7 +134,6 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings
         env=context.config.secrets.expand(task.env) | ours,
         stdin=task.instruction.encode(),
         files={
-            **task.workspace(),
             **task.skill_files,
             **launch.files,
             f"{HOME}/.profile": profile.encode(),
@@ -135,7 +141,6 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings
         folders=[
             target.agent.skills_dir,
             *filter(None, [task.root, *task.skills.values()]),
-            *(f"{task.workdir}/{name}" for name in task.empty_folders),
             *(writable or []),
         ],
         read_only_workdir=writable is not None and task.workdir not in writable,

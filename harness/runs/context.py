@@ -2,7 +2,7 @@
 
 import asyncio
 import contextlib
-import shutil
+import os
 import tempfile
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field, replace
@@ -12,22 +12,22 @@ from pathlib import Path
 from harness.agents.base import Agent
 from harness.agents.registry import install, is_installed
 from harness.errors import SandboxError
-from harness.files import digest, files_under
 from harness.gateway import llm
 from harness.gateway.server import Gateway, open_gateway
 from harness.grading.verifiers import Verifiers
 from harness.memo import recall, remember
+from harness.results.model import Slot
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.config import TrialConfig
 from harness.runs.plan import Plan
 from harness.runs.reuse import Conditions, conditions_of
+from harness.runs.start import Starts
 from harness.runs.throttle import Throttle
-from harness.sandboxes.base import Image, Job, Sandbox, Tool, run_to_end
-from harness.tasks.task import Task
+from harness.sandboxes.base import SCRATCH_PREFIX, Image, Job, Sandbox, Tool, run_to_end
+from harness.tasks.task import Task, read_task
 from harness.threads import in_thread
 
 _CHECK_SEC = 120
-_SETUP_SEC = 300
 
 
 @dataclass
@@ -41,39 +41,24 @@ class RunContext:
     image: Image
     tools: dict[str, Tool]
     """Each agent's package, by the agent's name."""
-    image_files: dict[str, str] = field(default_factory=dict)
-    """Digests of what the image itself puts in the workspace."""
-    _setting_up: dict[str, asyncio.Lock] = field(default_factory=dict)
+    starts: Starts
+    _tasks: dict[Path, asyncio.Future[Task]] = field(default_factory=dict)
 
     def program(self, agent: Agent) -> str:
         return f"{self.tools[agent.name].mount}/{agent.program(self.image.platform)}"
 
-    async def set_up(self, task: Task) -> Task:
-        """Runs a case's set-up script once, so that all its trials start from the same files."""
-        if not task.setup:
-            return task
-        folder = self.config.store.set_up(task.case)
-        async with self._setting_up.setdefault(task.case, asyncio.Lock()):
-            if not folder.exists():
-                shutil.rmtree(draft := folder.with_name(f".{folder.name}"), ignore_errors=True)
-                files = task.workspace() | {"/tmp/setup.sh": task.setup}
-                job = Job(
-                    self.image,
-                    ["bash", "/tmp/setup.sh"],
-                    task.workdir,
-                    task.env,
-                    files=files,
-                    limits=task.limits,
-                )
-                ended, output = await run_to_end(
-                    self.sandbox, job, "the set-up script", _SETUP_SEC, draft
-                )
-                if ended.code:
-                    raise SandboxError(f"the set-up script failed: {output.tail()}")
-                draft.rename(folder)
-        empty = [path for path in folder.rglob("*") if path.is_dir() and not any(path.iterdir())]
-        names = tuple(path.relative_to(folder).as_posix() for path in empty)
-        return replace(task, fixtures=dict(files_under(folder)), empty_folders=names)
+    async def task(self, slot: Slot) -> Task:
+        """Read once and in a thread, since it may have tens of thousands of fixtures."""
+        folder = self.config.store.task(slot.task_name, slot.arm)
+        if folder not in self._tasks:
+            self._tasks[folder] = asyncio.ensure_future(in_thread(partial(_read_whole, folder)))
+        return await asyncio.shield(self._tasks[folder])
+
+
+def _read_whole(folder: Path) -> Task:
+    task = read_task(folder)
+    _ = task.fixtures, task.inputs_digest
+    return task
 
 
 @contextlib.asynccontextmanager
@@ -115,16 +100,17 @@ async def open_context(
             options.concurrency, *sandbox.capacity(), lambda: gateway.agents_at_provider
         )
         gateway.on_fault = throttle.back_off
-        conditions = conditions_of(plan, image.id)
-        context = RunContext(
-            _trial_config(plan), conditions, sandbox, gateway, verifiers, throttle, image, tools
-        )
-        for agent in agents:
-            context.image_files.update(await _try_out(context, agent, task))
+        found = [await _try_out(sandbox, image, agent, tools[agent.name], task) for agent in agents]
+        image = replace(image, has_files=any(found) or not found)
+        scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
+        starts = Starts(sandbox, image, plan.store, Path(stack.enter_context(scratch)))
+        config, conditions = _trial_config(plan), conditions_of(plan, image.id)
         if plan.judge:
             # The import takes seconds, and the first trials need not wait for it.
             stack.callback(asyncio.create_task(llm.load()).cancel)
-        yield context
+        yield RunContext(
+            config, conditions, sandbox, gateway, verifiers, throttle, image, tools, starts
+        )
 
 
 def _trial_config(plan: Plan) -> TrialConfig:
@@ -141,23 +127,26 @@ def _trial_config(plan: Plan) -> TrialConfig:
     )
 
 
-async def _try_out(context: RunContext, agent: Agent, task: Task) -> dict[str, str]:
-    """An agent without a shell would fail in both arms, and that would look like no lift."""
-    key = f"tried {context.image.id} {context.program(agent)} {task.workdir}"
+async def _try_out(sandbox: Sandbox, image: Image, agent: Agent, tool: Tool, task: Task) -> bool:
+    """Returns whether the image has files in the working folder.
+
+    An agent without a shell would fail in both arms, and that would look like no lift.
+    """
+    program = f"{tool.mount}/{agent.program(image.platform)}"
+    key = f"runs {image.id} {program} {task.workdir}"
     if (known := recall(key)) is not None:
-        return dict(known)
-    script = 'command -v bash >/dev/null || { echo "bash is missing" >&2; exit 1; }; "$0" --version'
-    command = ["/bin/sh", "-c", script, context.program(agent)]
-    job = Job(
-        context.image, command, task.workdir, tools=[context.tools[agent.name]], limits=task.limits
+        return bool(known)
+    script = (
+        'command -v bash >/dev/null || { echo "bash is missing" >&2; exit 1; }; '
+        'bash -c \'shopt -s dotglob nullglob; set -- *; echo "files: $#"\'; "$0" --version'
     )
-    with tempfile.TemporaryDirectory() as folder:
-        ended, output = await run_to_end(
-            context.sandbox, job, f"starting {agent.name}", _CHECK_SEC, Path(folder)
+    job = Job(
+        image, ["/bin/sh", "-c", script, program], task.workdir, tools=[tool], limits=task.limits
+    )
+    ended, output = await run_to_end(sandbox, job, f"starting {agent.name}", _CHECK_SEC)
+    if ended.code or agent.version.encode() not in output.stdout:
+        raise SandboxError(
+            f"{agent.name} {agent.version} cannot run in this sandbox: {output.tail()}. "
+            "An image needs bash, and on Alpine also libgcc and libstdc++."
         )
-        if ended.code or agent.version.encode() not in output.stdout:
-            raise SandboxError(
-                f"{agent.name} {agent.version} cannot run in this sandbox: {output.tail()}. "
-                "An image needs bash, and on Alpine also libgcc and libstdc++."
-            )
-        return remember(key, {name: digest(path) for name, path in files_under(Path(folder))})
+    return remember(key, b"files: 0\n" not in output.stdout)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from harness.errors import BenchError
+from harness.errors import BenchError, described
 from harness.files import mark_as_output
 from harness.log import log, logging_to_file
 from harness.results.endings import RULES, Ending
@@ -109,7 +109,7 @@ async def _set_up(
     runner = await _open_runner(plan, observer, stack) if plan.pending else None
     if runner and not manifest.regraded_from:
         _note_sandbox(plan, runner.info.sandbox)
-        if not plan.options.fresh:
+        if not manifest.fresh:
             plan.earlier.update(find_reusable(plan, runner.info.conditions))
     for slot in manifest.trials:
         if slot.dir in plan.skipped:
@@ -140,13 +140,14 @@ def _write_tasks(plan: Plan) -> None:
     old = RunPaths(store.folder.with_name(manifest.regraded_from))
     shutil.copytree(old.tasks, store.tasks)
     for case in plan.suite.cases:
-        if old.set_up(case.id).exists():
+        # Trials of release 0.1 kept only what they changed of this.
+        if old.set_up(case.id).is_dir():
             shutil.copytree(old.set_up(case.id), store.set_up(case.id))
         for arm in manifest.arms:
             if store.task(case.id, arm).exists():
                 task = read_task(store.task(case.id, arm))
                 shutil.rmtree(task.tests)
-                write_tests(case, task.tests, plan.tasks, task.workdir)
+                write_tests(case, task.tests, plan.tasks, task.workdir, task.places)
 
 
 def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:
@@ -187,7 +188,7 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
     except _Stop as stop:
         return str(stop)
     except OSError as error:
-        return _unwritable(error)
+        return _unwritable(error) if plan.store.cannot_be_written(error) else described(error)
     except asyncio.CancelledError:
         return INTERRUPTED
     return None

@@ -106,6 +106,7 @@ def make_plan(
         id=new_run_id(),
         kind=kind,
         harness_version=__version__,
+        fresh=options.fresh,
         started=now(),
         options=options.experiment(),
         skill=describe(suite.skill),

@@ -18,7 +18,7 @@ from harness.runs.options import Options
 from harness.runs.plan import Plan
 from harness.suites.model import Suite
 
-START_AGAIN = "Leave out --resume to start again."
+START_AGAIN = "Leave out --resume to begin a new one."
 
 
 class NothingToResume(BenchError):
@@ -88,7 +88,14 @@ def continuing(plan: Plan, run: Run) -> Plan:
     ]
     return replace(
         plan,
-        manifest=old.model_copy(update={"finished": None, "stopped": None, "notes": notes}),
+        manifest=old.model_copy(
+            update={
+                "finished": None,
+                "stopped": None,
+                "notes": notes,
+                "fresh": old.fresh or new.fresh,
+            }
+        ),
         skipped={
             a.dir: plan.skipped[b.dir]
             for a, b in zip(old.trials, new.trials, strict=True)

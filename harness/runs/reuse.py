@@ -10,6 +10,7 @@ from pathlib import Path
 from harness import __version__
 from harness.errors import BenchError
 from harness.files import digest, files_under, tree_digest
+from harness.grading.bundle import readers
 from harness.results.endings import RULES, Ending
 from harness.results.model import Slot, TrialResult
 from harness.results.store import TrialPaths, load_trial
@@ -18,6 +19,8 @@ from harness.runs.targets import TargetId
 from harness.tasks.task import Task, read_task
 
 MAX_AGE = timedelta(days=7)
+# Raise it when trials that were stored earlier may lack evidence that new ones have.
+_EVIDENCE = 2
 
 
 @dataclass(frozen=True)
@@ -28,20 +31,30 @@ class Conditions:
     judging: str
     regrade: str | None
     """A regrade is asked for, so no grade of another run stands in for it."""
+    readers: str
 
     def inputs_key(self, slot: Slot, task: Task) -> str:
         """Covers all that could change what the agent does."""
-        return _digest(self.acting[slot.agent, slot.model], task.inputs_digest())
+        return _digest(self.acting[slot.agent, slot.model], task.inputs_digest)
 
     def grading_key(self, task: Task) -> str:
         """Covers all that could change the grade of the same work."""
         return _digest(
-            tree_digest(files_under(task.tests)), task.needs_judge and self.judging, self.regrade
+            tree_digest(files_under(task.tests)),
+            task.needs_judge and self.judging,
+            self.regrade,
+            self.readers,
         )
 
 
 def conditions_of(plan: Plan, image: str) -> Conditions:
-    shared = [__version__, image, sorted(plan.options.allow_hosts), plan.secrets.fingerprint]
+    shared = [
+        __version__,
+        _EVIDENCE,
+        image,
+        sorted(plan.options.allow_hosts),
+        plan.secrets.fingerprint,
+    ]
     acting = {}
     for key, target in plan.targets.items():
         route = target.route
@@ -49,7 +62,7 @@ def conditions_of(plan: Plan, image: str) -> Conditions:
         acting[key] = _digest(shared, key, target.agent.version, provider)
     judge = plan.judge and [plan.judge.model.name, plan.judge.model.api_base]
     regrade = plan.manifest.id if plan.manifest.regraded_from else None
-    return Conditions(acting, _digest(judge, plan.options.judge_votes), regrade)
+    return Conditions(acting, _digest(judge, plan.options.judge_votes), regrade, readers().name)
 
 
 def _digest(*facts: object) -> str:

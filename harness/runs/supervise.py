@@ -10,13 +10,15 @@ from typing import Any
 from harness.agents.transcript import Transcript
 from harness.gateway.record import Record
 from harness.results.endings import Ending, TrialEnd
+from harness.runs.snapshot import files_in
 from harness.sandboxes.base import MAX_OUTPUT_BYTES, Exit, Output, Process
 from harness.secrets import Secrets
 from harness.tasks.task import Task
+from harness.threads import in_thread
 
 _POLL_SEC = 0.2
 # How long an agent may linger after it has said that it is done.
-_EXIT_GRACE_SEC = 2.0
+_EXIT_GRACE_SEC = 5.0
 # Silence for this long, at the moment of a timeout, is the provider's stall and not slow work.
 _STALL_SEC = 60.0
 
@@ -58,7 +60,9 @@ class Supervisor:
             while not exited.done():
                 self._read_first_request()
                 now = time.monotonic()
-                busy_at = busy_at if self._transcript.finished else now
+                busy_at = (
+                    busy_at if self._transcript.finished and not self._record.at_provider else now
+                )
                 cut_short = self._reason_to_stop(now - started)
                 if cut_short or self._record.failure or now - busy_at > _EXIT_GRACE_SEC:
                     await process.kill()
@@ -72,6 +76,9 @@ class Supervisor:
         self._read_first_request()
         stderr = self._secrets.redact(bytes(self.output.stderr)).decode("utf-8", "replace")
         self._transcript.read_stderr(stderr)
+        if folder := self._transcript.sub_agent_logs:
+            logs = await files_in(process, folder, ".jsonl")
+            await in_thread(lambda: self._transcript.add_sub_agents(logs))
         return self._outcome(ended, self._settled() or cut_short)
 
     def _settled(self) -> TrialEnd | None:
@@ -95,15 +102,20 @@ class Supervisor:
         record, limit = self._record, self._task.timeout_sec
         if not record.calls:
             return TrialEnd(Ending.AGENT_FAILED, f"the agent called no model within {limit:g} s")
+        advice = "If the model is only slow, raise --timeout"
         if record.silent_sec > min(_STALL_SEC, limit / 2):
-            return TrialEnd(
-                Ending.PROVIDER_OUTAGE, f"the provider sent nothing for {record.silent_sec:.0f} s"
-            )
-        if failure := next((call.failure for call in record.calls if call.failure), None):
-            return TrialEnd(Ending.PROVIDER_OUTAGE, f"time ran out after {failure}")
+            cause = f"the provider sent nothing for {record.silent_sec:.0f} s. {advice}"
+            return TrialEnd(Ending.PROVIDER_OUTAGE, cause)
+        if not any(call.answered for call in record.calls):
+            cause = f"the model gave no first reply within {limit:g} s. {advice}"
+            return TrialEnd(Ending.PROVIDER_SLOW, cause)
+        if record.answering_sec > limit / 2:
+            cause = f"the model took {record.answering_sec:.0f} s of the {limit:g} s. {advice}"
+            return TrialEnd(Ending.PROVIDER_SLOW, cause)
         if self._task.stop_on_skill:
             return TrialEnd(Ending.UNDECIDED, f"the agent had not decided within {limit:g} s")
-        return TrialEnd(Ending.TIMED_OUT, f"the agent did not finish within {limit:g} s")
+        late = "the agent's background work" if self._transcript.replied else "the agent"
+        return TrialEnd(Ending.TIMED_OUT, f"{late} did not finish within {limit:g} s")
 
     def _outcome(self, ended: Exit, cut_short: TrialEnd | None) -> TrialEnd:
         transcript = self._transcript
@@ -111,7 +123,7 @@ class Supervisor:
             return TrialEnd.of(failure)
         if ended.limit and not transcript.finished:
             return TrialEnd(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
-        if not cut_short and (transcript.error or not transcript.finished):
+        if not cut_short and (transcript.error or not (transcript.finished or transcript.replied)):
             said = self.output.tail(self._secrets.redact)
             return TrialEnd(
                 Ending.AGENT_FAILED,
@@ -124,7 +136,9 @@ class Supervisor:
                 f"the agent did not list the skill {min(missing)}. Check `name` and `description` "
                 "in the front matter of SKILL.md.",
             )
-        return cut_short or TrialEnd(Ending.FINISHED)
+        return cut_short or TrialEnd(
+            Ending.OUT_OF_TURNS if transcript.out_of_turns else Ending.FINISHED
+        )
 
 
 def _strings(value: Any) -> Iterator[str]:

@@ -4,19 +4,23 @@ import asyncio
 import shutil
 import time
 from collections.abc import Callable, Coroutine
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from harness import __version__
+from harness.errors import described
+from harness.files import share
 from harness.gateway.record import Record
 from harness.log import log
 from harness.results.endings import RULES, Ending
 from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult, Usage
-from harness.results.store import TrialPaths, load_trial, now
+from harness.results.store import RunPaths, TrialPaths, load_trial, not_run, now
 from harness.runs.attempt import Attempt, run_agent
 from harness.runs.context import RunContext
 from harness.runs.verify import verify
-from harness.tasks.task import Task, read_task
+from harness.tasks.task import Task
+from harness.threads import in_thread
 
 ATTEMPTS = 2
 # An engine that has just failed needs a moment.
@@ -29,26 +33,38 @@ async def run_trial(
     slot: Slot, context: RunContext, earlier: Path | None, on_start: Callable[[], None]
 ) -> TrialResult:
     """With `earlier`, a stored trial's folder, the agent does not run again."""
-    store = context.config.store
-    task = read_task(store.task(slot.task_name, slot.arm))
+    store, task = context.config.store, await context.task(slot)
     with store.drafting() as paths:
-        if earlier:
-            on_start()
-            result = _adopt(slot, earlier, context, paths)
-        else:
-            result = await _act(slot, context, task, paths, on_start)
         try:
-            if RULES[
-                Ending(result.agent_ending)
-            ].graded and result.grading_key != context.conditions.grading_key(task):
+            if earlier:
+                on_start()
+                result = await in_thread(partial(_adopt, slot, earlier, context, paths))
+            else:
+                result = await _act(slot, context, task, paths, on_start)
+        except Exception as error:
+            if earlier:
+                raise
+            result = not_run(slot, _our_fault(error, store), Ending.HARNESS_FAILED)
+            result.status, result.agent_ending = "error", Ending.HARNESS_FAILED
+        try:
+            graded = RULES[Ending(result.agent_ending)].graded
+            if graded and result.grading_key != context.conditions.grading_key(task):
                 await _finishing(_grade(result, context, task, paths))
+        except Exception as error:
+            _set_grade(result, Grade(), Ending.HARNESS_FAILED, _our_fault(error, store))
         finally:
             # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
-            result = TrialResult.model_validate_json(
-                context.config.secrets.redact_text(result.model_dump_json())
-            )
-            store.keep(paths, result)
+            stored = context.config.secrets.redact_text(result.model_dump_json())
+            store.keep(paths, result := TrialResult.model_validate_json(stored))
     return result
+
+
+def _our_fault(error: Exception, store: RunPaths) -> str:
+    """Names a failure that costs this trial alone. One that would cost all is raised again."""
+    if store.cannot_be_written(error):
+        raise error
+    log.info("trial failed", exc_info=error)
+    return f"skill-lift failed: {described(error)}"
 
 
 async def _act(
@@ -67,20 +83,24 @@ async def _act(
 
 
 def _adopt(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
-    shutil.copytree(earlier, paths.folder, dirs_exist_ok=True)
+    shutil.copytree(earlier, paths.folder, dirs_exist_ok=True, copy_function=_copy)
     result = load_trial(paths)
     # A regrade or a resumed run takes over its own trials. Only another run's are a reuse.
     reused = result.cached or not (context.config.regrade or result.dir == slot.dir)
     return result.model_copy(update=slot.model_dump() | {"cached": reused})
 
 
+def _copy(source: str, target: str) -> None:
+    (share if Path(source).suffix == ".tar" else shutil.copy2)(source, target)
+
+
 async def _grade(result: TrialResult, context: RunContext, task: Task, paths: TrialPaths) -> None:
     _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
     began = time.monotonic()
-    verified = await verify(context, task, paths)
+    verified = await verify(context, task, paths, Ending(result.agent_ending))
     if verified.failure:
-        _set_grade(result, Grade(), verified.failure.ending, verified.failure.cause)
-    elif verified.grade:
+        _set_grade(result, verified.grade, verified.failure.ending, verified.failure.cause)
+    else:
         _set_grade(result, verified.grade, Ending(result.agent_ending), None)
         result.grading_key = context.conditions.grading_key(task)
     result.scripted |= verified.record.scripted
@@ -96,6 +116,9 @@ async def _grade(result: TrialResult, context: RunContext, task: Task, paths: Tr
 def _set_grade(result: TrialResult, grade: Grade, ending: Ending, error: str | None) -> None:
     result.rewards = Rewards(reward=grade.reward, outcome_reward=grade.outcome_reward)
     result.items, result.verifier_error, result.grading_key = grade.items, error, None
+    kept = [warning for warning in result.warnings if warning not in result.grading_warnings]
+    result.grading_warnings = [f"case {result.task_name}: {warning}" for warning in grade.warnings]
+    result.warnings = kept + result.grading_warnings
     result.ending, result.status = ending, RULES[ending].status
 
 

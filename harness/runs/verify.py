@@ -4,115 +4,86 @@ import contextlib
 import json
 import shutil
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 from harness.errors import SandboxError
-from harness.files import files_under, write_atomically
+from harness.files import write_atomically
+from harness.gateway.catalogue import media_for
 from harness.gateway.record import Fault, Record
-from harness.grading.verifier.scripts import SCRIPT_SECONDS, script_command
 from harness.results.endings import Ending, TrialEnd
 from harness.results.model import Grade
 from harness.results.store import TrialPaths
 from harness.runs.context import RunContext
-from harness.sandboxes.base import Job, run_to_end
+from harness.runs.scripts import run_scripts
+from harness.runs.workspace import rebuild_workspace
 from harness.tasks.task import Task
+from harness.threads import in_thread
 
 
 @dataclass(frozen=True)
 class Verified:
-    grade: Grade | None
+    grade: Grade
+    """After a failure it has no reward, but may have items."""
     failure: TrialEnd | None
     record: Record
     """The calls to the judge."""
 
 
-async def verify(context: RunContext, task: Task, paths: TrialPaths) -> Verified:
+async def verify(context: RunContext, task: Task, paths: TrialPaths, ending: Ending) -> Verified:
+    config = context.config
     with contextlib.ExitStack() as stack:
         env, record = {}, Record()
-        if context.config.judge and task.needs_judge:
-            grant = stack.enter_context(context.gateway.grant(context.config.judge.model))
+        if config.judge and task.needs_judge:
+            grant = stack.enter_context(context.gateway.grant(config.judge.model))
             record = grant.record
-            env["BENCH_JUDGE_URL"], env["BENCH_JUDGE_KEY"] = (
-                f"{context.gateway.url}/v1",
-                grant.token,
-            )
-            env["BENCH_JUDGE_VOTES"] = str(context.config.judge_votes)
+            env = {
+                "BENCH_JUDGE_URL": f"{context.gateway.url}/v1",
+                "BENCH_JUDGE_KEY": grant.token,
+                "BENCH_JUDGE_VOTES": str(config.judge_votes),
+                "BENCH_JUDGE_MEDIA": " ".join(media_for(config.judge.model.name)),
+            }
+        stored = paths
+        if not paths.index.exists():
+            stored = stack.enter_context(config.store.drafting())
+            set_up = config.store.set_up(task.case)
+            await in_thread(partial(rebuild_workspace, task, set_up, paths, stored))
         try:
-            return Verified(
-                await _grade(context, await context.set_up(task), paths, env), None, record
-            )
+            grade = await _grade(context, task, paths, stored, ending, env)
         except SandboxError as error:
-            failure = record.failure
-            outcome = TrialEnd(
-                Ending.VERIFIER_FAILED, f"the judge failed: {failure}" if failure else str(error)
-            )
-            if failure and failure.fault in (Fault.FATAL, Fault.BUDGET):
-                outcome = TrialEnd.of(failure)
-            return Verified(None, outcome, record)
+            grade = Grade(error=str(error))
+    if not grade.error:
+        return Verified(grade, None, record)
+    failure = record.failure
+    if failure and failure.fault in (Fault.FATAL, Fault.BUDGET):
+        return Verified(grade, TrialEnd.of(failure), record)
+    cause = f"the judge failed: {failure}" if failure else grade.error
+    return Verified(grade, TrialEnd(Ending.VERIFIER_FAILED, cause), record)
 
 
-async def _grade(context: RunContext, task: Task, paths: TrialPaths, env: dict[str, str]) -> Grade:
-    deleted = set(json.loads(paths.changes.read_bytes())["deleted"])
-    workspace = {name: path for name, path in task.fixtures.items() if name not in deleted}
-    workspace.update(files_under(paths.files))
+async def _grade(
+    context: RunContext,
+    task: Task,
+    paths: TrialPaths,
+    stored: TrialPaths,
+    ending: Ending,
+    env: dict[str, str],
+) -> Grade:
+    scripts = await run_scripts(context.sandbox, context.image, task, paths.trajectory, stored)
+    cut_short = ending in (Ending.TIMED_OUT, Ending.OUT_OF_TURNS)
     files: dict[str, Path | bytes] = {
-        **{f"workspace/{name}": path for name, path in workspace.items()},
         "tests/case.json": task.tests / "case.json",
         "logs/agent/trajectory.json": paths.trajectory,
-        "logs/agent/changes.json": paths.changes,
-        "logs/agent/scripts.json": json.dumps(
-            await _run_scripts(context, task, paths, workspace)
-        ).encode(),
+        "logs/agent/workspace.json": stored.index,
+        "logs/agent/scripts.json": json.dumps(scripts).encode(),
+        "logs/agent/ending.json": json.dumps({"cut_short": cut_short}).encode(),
     }
-    written = await context.verifiers.grade(files, env, task.verifier_timeout_sec)
+    written = await context.verifiers.grade(files, stored.archive, env, task.verifier_timeout_sec)
     written = {name: context.config.secrets.redact_text(text) for name, text in written.items()}
     shutil.rmtree(paths.verifier, ignore_errors=True)
     for name in written.keys() & {"grade.json", "reward.txt"}:
         write_atomically(paths.verifier / name, written[name])
     try:
-        grade = json.loads(written["grade.json"])
-        if "error" in grade:
-            raise SandboxError(grade["error"])
-        return Grade.model_validate(grade)
+        return Grade.model_validate_json(written["grade.json"])
     except (KeyError, ValueError) as error:
         raise SandboxError(f"the verifier left no valid grade: {error}") from error
-
-
-async def _run_scripts(
-    context: RunContext, task: Task, paths: TrialPaths, workspace: dict[str, Path]
-) -> dict[int, dict[str, Any]]:
-    """A suite's script may run what the agent wrote. So each gets a fresh sandbox, with the case's
-    image, and without the answers, the judge's token or a way to the reward."""
-    results = {}
-    for index, check in enumerate(json.loads((task.tests / "case.json").read_bytes())["checks"]):
-        if check["type"] != "script":
-            continue
-        name, arguments = check["params"]["path"], check["params"].get("args", [])
-        first_line = (task.tests / "files" / name).read_bytes().partition(b"\n")[0]
-        command = script_command(f"/tests/files/{name}", first_line, arguments)
-        files = {f"{task.workdir}/{inner}": path for inner, path in workspace.items()}
-        files |= {
-            f"/tests/files/{inner}": path for inner, path in files_under(task.tests / "files")
-        }
-        files["/logs/agent/trajectory.json"] = paths.trajectory
-        folders = [f"{task.workdir}/{inner}" for inner in task.empty_folders]
-        job = Job(
-            context.image,
-            command,
-            task.workdir,
-            env=task.env,
-            files=files,
-            folders=folders,
-            limits=task.limits,
-        )
-        ended, output = await run_to_end(context.sandbox, job, f"the script {name}", SCRIPT_SECONDS)
-        if (
-            ended.code == 127
-            and output.stderr.count(b"\n") <= 1
-            and command[0].encode() in output.stderr
-        ):
-            raise SandboxError(f"the script {name} cannot be started: {output.tail()}")
-        said = (output.stdout + output.stderr)[-4000:].decode("utf-8", "replace")
-        results[index] = {"code": ended.code, "output": said}
-    return results

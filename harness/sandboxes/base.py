@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Protocol
 
 from harness.errors import SandboxError
+from harness.sandboxes.archive import Receive
 
 HOME = "/home/agent"
 DEFAULT_WORKDIR = "/workspace"
+USER = 1000
+SCRATCH_PREFIX = "bench-sandbox-"
+"""Of the host's scratch folders. The process id follows, for `bench clean`."""
 TOOLS = "/opt/bench"
 MAX_OUTPUT_BYTES = 64 * 2**20
 
@@ -49,6 +53,8 @@ class Image:
     platform: Platform
     path: str
     """The value of PATH inside it."""
+    has_files: bool = True
+    """False once the working folder is known to be empty in it."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +79,12 @@ class Job:
     """With None it stays open, for `Process.send`."""
     files: Mapping[str, Path | bytes] = field(default_factory=dict)
     """Writable copies, by absolute path in the sandbox."""
+    archive: Path | None = None
+    """What an earlier job left. It takes the place of all that the image has in the workdir."""
     folders: Sequence[str] = ()
     """Empty writable folders, beside the home and the working folder."""
+    collects_more: bool = False
+    """More than the working folder may be collected."""
     read_only_workdir: bool = False
     """Of the working folder, only what `folders` names can then be written."""
     gateway: bool = True
@@ -128,8 +138,8 @@ class Process(Protocol):
 
     async def send(self, data: bytes) -> None: ...
 
-    async def collect(self, path: str, target: Path) -> list[str]:
-        """After `wait`, copies a folder's regular files out. Returns what had to be left."""
+    async def collect(self, paths: Sequence[str], receive: Receive) -> None:
+        """After `wait`, hands over those of the paths that exist. `receive` runs in a thread."""
 
 
 Gate = Callable[[], Awaitable[None]]
@@ -173,19 +183,23 @@ class Sandbox(Protocol):
         """
 
 
+class TooSlow(SandboxError):
+    """The command did not end in its time."""
+
+
 async def run_to_end(
     sandbox: Sandbox,
     job: Job,
     what: str = "the command",
     timeout_sec: float | None = None,
-    workspace_to: Path | None = None,
+    afterwards: Callable[[Process], Awaitable[None]] | None = None,
 ) -> tuple[Exit, Output]:
     output = Output()
     async with sandbox.start(job, output) as process:
         try:
             ended = await asyncio.wait_for(process.wait(), timeout_sec)
         except TimeoutError as error:
-            raise SandboxError(f"{what} took over {timeout_sec:g} s") from error
-        if workspace_to:
-            await process.collect(job.workdir, workspace_to)
+            raise TooSlow(f"{what} took over {timeout_sec:g} s") from error
+        if afterwards:
+            await afterwards(process)
     return ended, output

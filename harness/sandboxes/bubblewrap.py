@@ -5,20 +5,22 @@ import contextlib
 import itertools
 import json
 import os
-import shutil
 import socket
 import subprocess
 import tempfile
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO
 
 from harness.errors import SandboxError
-from harness.files import place_all
 from harness.locations import PACKAGE
 from harness.sandboxes import bubblewrap_host as host
 from harness.sandboxes.base import (
     HOME,
+    SCRATCH_PREFIX,
+    USER,
     Gate,
     Image,
     Job,
@@ -28,11 +30,11 @@ from harness.sandboxes.base import (
     at_once,
     run_to_end,
 )
+from harness.sandboxes.bubblewrap_files import Tar, remove_tree, stage
 from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
-from harness.sandboxes.transfer import is_writable, job_folders
+from harness.sandboxes.transfer import is_writable
 from harness.threads import in_thread, to_its_end
 
-SCRATCH_PREFIX = "bench-sandbox-"
 _PACKAGES = "/opt/site-packages"
 # Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
 _SPARE_UIDS = range(60_600, 61_100)
@@ -47,6 +49,8 @@ class BubblewrapSandbox:
         self._python = host.find_python()
         self._system = list(host.system_mounts(self._python, hidden))
         self._host_id = host.fingerprint(self._python)
+        self._tar = Tar(program)
+        self._removals: set[asyncio.Task[None]] = set()
         self._packages: dict[str, Path] = {}
         self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
         self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
@@ -70,7 +74,7 @@ class BubblewrapSandbox:
             ) from error
 
     async def close(self) -> None:
-        """Nothing outlives a job."""
+        await to_its_end(asyncio.gather(*self._removals))
 
     async def wind_down(self) -> None:
         """Nothing is kept ready."""
@@ -97,15 +101,15 @@ class BubblewrapSandbox:
 
     @contextlib.asynccontextmanager
     async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
-        uid = next(self._uids) if os.geteuid() == 0 else 1000
+        uid = next(self._uids) if os.geteuid() == 0 else USER
         async with contextlib.AsyncExitStack() as stack:
-            scratch = tempfile.TemporaryDirectory(
-                prefix=f"{SCRATCH_PREFIX}{os.getpid()}-", ignore_cleanup_errors=True
-            )
-            stack.push_async_callback(in_thread, scratch.cleanup)
-            root = Path(scratch.name).resolve() / "root"
+            scratch = Path(tempfile.mkdtemp(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")).resolve()
+            stack.callback(self._remove_later, scratch)
+            root = scratch / "root"
             try:
-                await in_thread(lambda: _stage(job, root, uid))
+                await in_thread(lambda: stage(job, root, uid))
+                if job.archive:
+                    await self._unpack(job, job.archive, root, uid)
                 await gate()
                 # Killed while it starts, bubblewrap leaves a child that waits for it for ever.
                 running, listener = await to_its_end(self._spawn(job, root, uid, output, stack))
@@ -116,8 +120,28 @@ class BubblewrapSandbox:
                 stack.callback(server.close)
             yield running
 
+    def _remove_later(self, scratch: Path) -> None:
+        """Deleting a large tree takes seconds, which grading need not wait for."""
+        self._removals.add(task := asyncio.create_task(in_thread(lambda: remove_tree(scratch))))
+        task.add_done_callback(self._removals.discard)
+
+    async def _unpack(self, job: Job, archive: Path, root: Path, uid: int) -> None:
+        """In a sandbox over the same folders, as the job's user."""
+        tar = replace(job, command=self._tar.unpack, env={}, read_only_workdir=False, gateway=False)
+        async with contextlib.AsyncExitStack() as stack:
+            spawning = self._spawn(tar, root, uid, output := Output(), stack, archive)
+            running, _ = await to_its_end(spawning)
+            if (await running.wait()).code:
+                raise SandboxError(f"the workspace could not be unpacked: {output.tail()}")
+
     async def _spawn(
-        self, job: Job, root: Path, uid: int, output: Output, stack: contextlib.AsyncExitStack
+        self,
+        job: Job,
+        root: Path,
+        uid: int,
+        output: Output,
+        stack: contextlib.AsyncExitStack,
+        input_file: Path | None = None,
     ) -> tuple[Running, socket.socket | None]:
         ours, theirs = socket.socketpair()
         stack.enter_context(ours)
@@ -130,7 +154,7 @@ class BubblewrapSandbox:
             theirs,
             _holding(options) as words,
             _holding(env) as pairs,
-            _holding(job.stdin) as stdin,
+            input_file.open("rb") if input_file else _holding(job.stdin) as stdin,
         ):
             numbers = (theirs.fileno(), pairs.fileno(), port, uid, _process_limit(job))
             process = await asyncio.create_subprocess_exec(
@@ -139,13 +163,13 @@ class BubblewrapSandbox:
                 executable=self._program,
                 env={},
                 cwd="/",
-                stdin=subprocess.PIPE if job.stdin is None else stdin,
+                stdin=subprocess.PIPE if job.stdin is None and not input_file else stdin,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
                 pass_fds=[file.fileno() for file in (words, pairs, info, theirs)],
                 start_new_session=True,
             )
-        running = Running(process, root, output)
+        running = Running(process, partial(self._tar.collect, root / "fs"), output)
         stack.push_async_callback(running.finish)
 
         await _readable(ours)
@@ -216,30 +240,9 @@ def _process_limit(job: Job) -> int:
 
 def _mount_points(job: Job) -> list[str]:
     wanted = {HOME, "/tmp", job.workdir, *job.folders}
-    wanted |= {str(PurePosixPath(name).parent) for name in (*job.files, *job.links)}
+    wanted |= {os.path.dirname(name) for name in (*job.files, *job.links)}
     outermost = {p for p in wanted if not any(str(up) in wanted for up in PurePosixPath(p).parents)}
     return sorted(outermost.union(job.folders if job.read_only_workdir else ()))
-
-
-def _stage(job: Job, root: Path, uid: int) -> None:
-    files = root / "fs"
-    for folder in (*job_folders(job), "/tmp"):
-        (files / folder[1:]).mkdir(parents=True, exist_ok=True)
-    (root / "shm").mkdir()
-    place_all({name[1:]: source for name, source in job.files.items()}, files)
-    for name, target in job.links.items():
-        (files / name[1:]).symlink_to(target)
-    shell = shutil.which("bash", path=host.SYSTEM_PATH) or "/bin/sh"
-    identity = {
-        "passwd": f"agent:x:{uid}:{uid}::{HOME}:{shell}\n".encode(),
-        "group": f"agent:x:{uid}:\n".encode(),
-        "hosts": b"127.0.0.1 localhost sandbox\n::1 localhost\n",
-    }
-    place_all(identity, root / "etc")
-    if os.geteuid() == 0:
-        for parent, folders, names in os.walk(root):
-            for name in (*folders, *names):
-                os.lchown(Path(parent, name), uid, uid)
 
 
 async def _readable(channel: socket.socket) -> None:

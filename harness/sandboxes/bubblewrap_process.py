@@ -6,11 +6,12 @@ import os
 import re
 import signal
 import socket
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from harness.errors import SandboxError
+from harness.sandboxes.archive import Receive
 from harness.sandboxes.base import Exit, Limits, Output
-from harness.sandboxes.transfer import receive_folder
 from harness.streams import splice
 from harness.threads import in_thread
 
@@ -18,9 +19,14 @@ _POLL_SEC = 0.25
 
 
 class Running:
-    def __init__(self, process: asyncio.subprocess.Process, root: Path, output: Output) -> None:
+    def __init__(
+        self,
+        process: asyncio.subprocess.Process,
+        collect: Callable[[Sequence[str], Receive], None],
+        output: Output,
+    ) -> None:
         self._process = process
-        self._root = root
+        self._collect = collect
         self._init: int | None = None
         self._limit: str | None = None
         self._watcher: asyncio.Task[None] | None = None
@@ -73,8 +79,8 @@ class Running:
         await self.kill()
         await self.wait()
 
-    async def collect(self, path: str, target: Path) -> list[str]:
-        return await in_thread(lambda: receive_folder(self._root / "fs" / path[1:], target))
+    async def collect(self, paths: Sequence[str], receive: Receive) -> None:
+        await in_thread(lambda: self._collect(paths, receive))
 
 
 async def _drain(stream: asyncio.StreamReader | None, output: Output, *, error: bool) -> None:

@@ -9,15 +9,17 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from docker.types import LogConfig
+from docker.types import LogConfig, Mount
 
 from harness.errors import SandboxError
 from harness.locations import PACKAGE
 from harness.memo import remembered
 from harness.sandboxes import docker_stream as stream
+from harness.sandboxes.archive import chunks_of
 from harness.sandboxes.base import (
     HOME,
     TOOLS,
+    USER,
     Gate,
     Image,
     Job,
@@ -31,11 +33,10 @@ from harness.sandboxes.docker_container import Container
 from harness.sandboxes.docker_engine import Attachment, connect, failures_as, labels, remove
 from harness.sandboxes.docker_images import ImageStore
 from harness.sandboxes.docker_relay import Relay
-from harness.sandboxes.transfer import is_writable, job_folders, write_tar
+from harness.sandboxes.transfer import is_writable, job_folders, with_owners, write_tar
 from harness.threads import in_thread
 
 _INSIDE = PACKAGE / "sandboxes" / "inside"
-_USER = 1000
 # Another user than the jobs', so that none can signal it.
 _RELAY_USER = 65534
 
@@ -94,7 +95,7 @@ class DockerSandbox:
             binds.append(f"{self._volumes[tool.name]}:{tool.mount}:ro")
 
         streams = stream.fits(job) and await self._can_stream(job)
-        streamed = await in_thread(lambda: stream.pack(job, _USER)) if streams else None
+        streamed = await in_thread(lambda: stream.pack(job, USER)) if streams else None
         if not streamed:
             await gate()
         name = self._new_name()
@@ -134,7 +135,7 @@ class DockerSandbox:
                         name,
                         job.image,
                         stream.PROBE,
-                        user=_USER,
+                        user=USER,
                         limits=Limits(),
                         host=host,
                         working_dir=workdir,
@@ -165,6 +166,9 @@ class DockerSandbox:
         network = f"container:{relay.container}" if relay else "none"
         host = {"binds": binds, "network_mode": network, "init": True}
         launcher: dict[str, Path | bytes] = {}
+        if job.archive and job.image.has_files:
+            # An empty volume hides them, so that what an earlier job deleted stays deleted.
+            host["mounts"] = [Mount(job.workdir, "", no_copy=True, labels=labels(self._run_id))]
         if streamed:
             command, env, host["tmpfs"] = streamed.command, env | streamed.env, streamed.tmpfs
         elif job.stdin is not None:
@@ -175,7 +179,7 @@ class DockerSandbox:
                 name,
                 job.image,
                 command,
-                user=_USER,
+                user=USER,
                 limits=job.limits,
                 host=host,
                 environment=env,
@@ -187,15 +191,22 @@ class DockerSandbox:
             return self._attach_and_start(name)
 
     def _copy_in(self, name: str, job: Job, launcher: Mapping[str, Path | bytes]) -> None:
+        def owner(path: str) -> int:
+            return USER if is_writable(job, path) else 0
+
         with tempfile.SpooledTemporaryFile(2**22) as archive:
             write_tar(
                 archive,
                 {**job.files, **launcher},
                 folders=job_folders(job),
                 links=job.links,
-                owner=lambda path: _USER if is_writable(job, path) else 0,
+                owner=owner,
             )
-            self._api.put_archive(name, "/", iter(lambda: archive.read(2**20), b""))
+            self._api.put_archive(name, "/", chunks_of(archive))
+        if job.archive:
+            with job.archive.open("rb") as stream:
+                chunks = with_owners(stream, owner) if job.read_only_workdir else chunks_of(stream)
+                self._api.put_archive(name, "/", chunks)
 
     def _create(
         self,

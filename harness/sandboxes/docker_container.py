@@ -2,17 +2,19 @@
 
 import asyncio
 import contextlib
-from pathlib import Path
+import posixpath
+from collections.abc import Sequence
+from functools import partial
 
 import docker
 import docker.errors
 
 from harness.errors import SandboxError
+from harness.sandboxes.archive import Receive
 from harness.sandboxes.base import Exit, Output
 from harness.sandboxes.docker_engine import Attachment, failures_as
 from harness.sandboxes.docker_relay import Relay
 from harness.sandboxes.docker_stream import Splitter
-from harness.sandboxes.transfer import receive_tar
 from harness.threads import in_thread
 
 
@@ -58,17 +60,20 @@ class Container:
 
         await in_thread(kill)
 
-    async def collect(self, path: str, target: Path) -> list[str]:
-        def collect() -> list[str]:
-            if self._streamed and self._streamed[0] == path and (sent := self._streamed[1].archive):
-                return receive_tar([sent], target)
-            with failures_as(f"read {path}"):
-                try:
-                    chunks, _ = self._api.get_archive(self._name, path)
-                except docker.errors.NotFound:
-                    self._api.inspect_container(self._name)  # Only the folder may be missing.
-                    target.mkdir(parents=True, exist_ok=True)
-                    return []
-                return receive_tar(chunks, target)
+    async def collect(self, paths: Sequence[str], receive: Receive) -> None:
+        for path in paths:
+            await in_thread(partial(self._collect, path, receive))
 
-        return await in_thread(collect)
+    def _collect(self, path: str, receive: Receive) -> None:
+        if self._streamed and self._streamed[0] == path and (sent := self._streamed[1].archive):
+            return receive("/", [path], [sent])
+        with failures_as(f"read {path}"):
+            try:
+                chunks, _ = self._api.get_archive(self._name, path)
+            except docker.errors.APIError as error:
+                # Only the path may be missing, not the container.
+                self._api.inspect_container(self._name)
+                if error.status_code == 404 or "not a directory" in str(error.explanation):
+                    return None
+                raise
+            return receive(posixpath.dirname(path), [path], chunks)

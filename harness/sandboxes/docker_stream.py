@@ -30,7 +30,13 @@ class StreamedJob:
 
 
 def fits(job: Job) -> bool:
-    if job.stdin is None or job.read_only_workdir or "PATH" in job.env:
+    if (
+        job.stdin is None
+        or job.read_only_workdir
+        or job.archive
+        or job.collects_more
+        or "PATH" in job.env
+    ):
         return False
     sizes = (len(f) if isinstance(f, bytes) else f.stat().st_size for f in job.files.values())
     # A folder that is mounted must be the job's alone, or it would cover the image's files.
@@ -74,7 +80,7 @@ def _script() -> str:
 
 
 class Splitter:
-    """Passes on what the command printed, and keeps the archive that follows it."""
+    """Passes on what the command printed, and collects_more the archive that follows it."""
 
     def __init__(self, mark: bytes, output: Output) -> None:
         self._mark, self._output = mark, output

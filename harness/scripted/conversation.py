@@ -21,6 +21,8 @@ _INJECTED = (
 class Conversation:
     model: str
     prompt: str = ""
+    latest: str = ""
+    """The user's last message. An agent writes these too, as when it compacts or goes on."""
     context: str = ""
     """All text that is not a tool's output: instructions, lists of skills, the prompt."""
     outputs: list[str] = field(default_factory=list)
@@ -29,8 +31,8 @@ class Conversation:
 
     def add_text(self, role: str, text: str) -> None:
         self.context += f"{text}\n"
-        if role == "user" and not self.prompt and not text.lstrip().startswith(_INJECTED):
-            self.prompt = text.strip()
+        if role == "user" and not text.lstrip().startswith(_INJECTED):
+            self.prompt, self.latest = self.prompt or text.strip(), text.strip()
 
     def skill_dir(self, name: str) -> str | None:
         """Where the agent says that the skill is, or None if it does not list it."""
@@ -85,10 +87,20 @@ def from_responses(body: dict[str, Any]) -> Conversation:
             talk.tools.update(_tool_names(item["tools"]))
         elif kind.endswith("call_output"):
             talk.outputs.append(_command_output("".join(_texts(item["output"]))))
+        elif kind == "agent_message":
+            _add_agent_message(talk, item["content"])
         elif kind == "message" and item["role"] != "assistant":
             for text in _texts(item["content"]):
                 talk.add_text(item["role"], text)
     return talk
+
+
+def _add_agent_message(talk: Conversation, content: Any) -> None:
+    """From one of Codex's agents to another. A sub-agent's task takes the place of the prompt."""
+    text = "".join(part.get("text") or part.get("encrypted_content", "") for part in content)
+    if text.startswith("Message Type: NEW_TASK"):
+        talk.prompt, talk.outputs = "", []
+    talk.add_text("user", text.partition("Payload:\n")[2] or text)
 
 
 def from_chat(body: dict[str, Any]) -> Conversation:

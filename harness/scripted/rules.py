@@ -28,6 +28,7 @@ class When(_Strict):
     """All that are given must hold. The patterns' named groups can be used in the reply."""
 
     prompt: re.Pattern[str] | None = None
+    latest: re.Pattern[str] | None = None
     output: re.Pattern[str] | None = None
     context: re.Pattern[str] | None = None
     model: re.Pattern[str] | None = None
@@ -45,6 +46,9 @@ class Rule(_Strict):
     status: int | None = Field(default=None, ge=400, le=599)
     retry_after: float | None = None
     cut: bool = False
+    max_tokens: bool = False
+    input_tokens: int | None = Field(default=None, ge=0)
+    slow: float = Field(default=0, ge=0)
     delay: float = 0
     times: int | None = None
 
@@ -73,6 +77,10 @@ class Reply:
     input: dict[str, Any] | str = ""
     """Text is for a tool that takes code and not JSON."""
     rule: Rule | None = None
+
+    @property
+    def truncated(self) -> bool:
+        return bool(self.rule and self.rule.max_tokens)
 
 
 def read_script(path: Path) -> Script:
@@ -129,6 +137,7 @@ def _match(when: When, talk: Conversation) -> dict[str, str] | None:
     output = talk.outputs[-1] if talk.outputs else ""
     values = {
         "prompt": talk.prompt,
+        "latest": talk.latest,
         "output": output.strip(),
         "context": talk.context,
         "model": talk.model,
@@ -139,7 +148,7 @@ def _match(when: When, talk: Conversation) -> dict[str, str] | None:
         if (folder := talk.skill_dir(when.skill)) is None:
             return None
         values["skill_dir"] = folder
-    for name in ("prompt", "output", "context", "model"):
+    for name in ("prompt", "latest", "output", "context", "model"):
         if pattern := getattr(when, name):
             if not (found := pattern.search(values[name])):
                 return None

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import json
+import time
 from collections.abc import AsyncIterator, Callable
 from typing import Any
 
@@ -10,7 +11,7 @@ from aiohttp import web
 
 from harness.gateway.http import MAX_REQUEST_BYTES, SCRIPTED_HEADER, serving
 from harness.scripted import conversation, wires
-from harness.scripted.rules import Player, Script
+from harness.scripted.rules import Player, Rule, Script
 
 _LABEL = {SCRIPTED_HEADER: "1"}
 _PROTOCOLS = {
@@ -60,9 +61,7 @@ async def serve(
         await asyncio.sleep(rule.delay if rule else 0)
         if rule and rule.status:
             return _error(rule.status, "a fault from the rule file", rule.retry_after)
-        return await _send(
-            request, render(talk, reply), bool(asked.get("stream")), bool(rule and rule.cut)
-        )
+        return await _send(request, render(talk, reply), bool(asked.get("stream")), rule)
 
     app = web.Application(client_max_size=MAX_REQUEST_BYTES)
     app.router.add_post("/{path:.*}", handle)
@@ -77,7 +76,7 @@ def _in_the_path(path: str) -> dict[str, Any]:
 
 
 async def _send(
-    request: web.Request, reply: wires.Rendered, stream: bool, cut: bool
+    request: web.Request, reply: wires.Rendered, stream: bool, rule: Rule | None
 ) -> web.StreamResponse:
     if stream:
         kind, data = "text/event-stream", b"".join(map(_event, reply.events)) + reply.closing
@@ -85,6 +84,10 @@ async def _send(
         kind, data = "application/json", json.dumps(reply.body).encode()
     response = web.StreamResponse(headers=_LABEL | {"content-type": kind})
     await response.prepare(request)
+    until, cut = time.monotonic() + (rule.slow if rule else 0), rule and rule.cut
+    while time.monotonic() < until:
+        await response.write(b": at work\n\n" if stream else b" ")
+        await asyncio.sleep(0.5)
     await response.write(data[: len(data) // 2] if cut else data)
     if cut and request.transport:
         request.transport.close()

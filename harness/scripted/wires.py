@@ -26,7 +26,8 @@ def _id(prefix: str) -> str:
 def _tokens(talk: Conversation, reply: Reply) -> tuple[int, int]:
     """A token for every four characters."""
     read = len(talk.context) + sum(map(len, talk.outputs))
-    return read // 4 + 1, len(reply.text + str(reply.input)) // 4 + 1
+    claimed = reply.rule.input_tokens if reply.rule else None
+    return claimed or read // 4 + 1, len(reply.text + str(reply.input)) // 4 + 1
 
 
 def _halves(text: str) -> list[str]:
@@ -48,7 +49,8 @@ def messages(talk: Conversation, reply: Reply) -> Rendered:
         block = {"type": "text", "text": reply.text}
         empty = block | {"text": ""}
         deltas = [{"type": "text_delta", "text": part} for part in _halves(reply.text)]
-    stop = {"stop_reason": "tool_use" if reply.tool else "end_turn", "stop_sequence": None}
+    reason = "max_tokens" if reply.truncated else "tool_use" if reply.tool else "end_turn"
+    stop = {"stop_reason": reason, "stop_sequence": None}
     head = {"id": _id("msg"), "type": "message", "role": "assistant", "model": talk.model}
     usage = {"input_tokens": read, "output_tokens": written}
     start: Json = head | {"content": [], "stop_reason": None, "usage": usage | {"output_tokens": 1}}
@@ -84,7 +86,9 @@ def responses(talk: Conversation, reply: Reply) -> Rendered:
             "input": reply.input,
         }
     else:
-        item |= {"type": "function_call", "call_id": _id("call"), "name": reply.tool}
+        namespace, _, name = reply.tool.rpartition(".")
+        item |= {"type": "function_call", "call_id": _id("call"), "name": name}
+        item |= {"namespace": namespace} if namespace else {}
         item["arguments"] = json.dumps(reply.input)
     head = {
         "id": _id("resp"),
@@ -94,6 +98,8 @@ def responses(talk: Conversation, reply: Reply) -> Rendered:
     }
     usage = {"input_tokens": read, "output_tokens": written, "total_tokens": read + written}
     body = head | {"status": "completed", "output": [item], "usage": usage}
+    if reply.truncated:
+        body |= {"status": "incomplete", "incomplete_details": {"reason": "max_output_tokens"}}
     begun: Json = item | {"status": "in_progress"} | ({} if reply.tool else {"content": []})
     return Rendered(
         body=body,
@@ -105,7 +111,7 @@ def responses(talk: Conversation, reply: Reply) -> Rendered:
             {"type": "response.output_item.added", "output_index": 0, "item": begun},
             *deltas,
             {"type": "response.output_item.done", "output_index": 0, "item": item},
-            {"type": "response.completed", "response": body},
+            {"type": f"response.{body['status']}", "response": body},
         ],
     )
 
@@ -122,7 +128,8 @@ def chat(talk: Conversation, reply: Reply) -> Rendered:
         deltas = [message]
     head = {"id": _id("chatcmpl"), "created": int(time.time()), "model": talk.model}
     usage = {"prompt_tokens": read, "completion_tokens": written, "total_tokens": read + written}
-    end = {"index": 0, "finish_reason": "tool_calls" if reply.tool else "stop"}
+    reason = "length" if reply.truncated else "tool_calls" if reply.tool else "stop"
+    end = {"index": 0, "finish_reason": reason}
     chunk = head | {"object": "chat.completion.chunk"}
     return Rendered(
         body=head
@@ -156,7 +163,8 @@ def gemini(talk: Conversation, reply: Reply) -> Rendered:
         candidate: Json = {"index": 0, "content": {"role": "model", "parts": [part]}}
         if not last:
             return head | {"candidates": [candidate]}
-        return head | {"candidates": [candidate | {"finishReason": "STOP"}], "usageMetadata": usage}
+        reason = "MAX_TOKENS" if reply.truncated else "STOP"
+        return head | {"candidates": [candidate | {"finishReason": reason}], "usageMetadata": usage}
 
     return Rendered(
         body=chunk(whole, last=True),

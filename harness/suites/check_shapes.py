@@ -7,10 +7,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.match import compile_pattern
 from harness.grading.verifier.schema import check_schema
 from harness.grading.verifier.targets import NAMES
+from harness.grading.verifier.workspace import SYSTEM_FOLDERS
 from harness.suites.fields import Entry, FilledText, Flag, Several, Text, Weight
 from harness.suites.patterns import from_javascript
 
@@ -27,9 +28,19 @@ def workspace_path(value: str) -> str:
     return f"{path}/" if value.endswith("/") else str(path)
 
 
+def graded_path(value: str) -> str:
+    """In the workspace, or a place outside it that the agent can write."""
+    start = re.match(r"~?/(?!/)|", value)
+    assert start
+    path = start[0] + workspace_path(value[start.end() :])
+    if start[0] == "/" and path.split("/")[1] in SYSTEM_FOLDERS:
+        raise ValueError(f"{value!r} lies in a system folder, where no agent can write")
+    return path
+
+
 def _target(value: Any) -> Any:
     if isinstance(value, dict) and value.get("source", "file") == "file" and value.get("path"):
-        return {"source": "file", "path": workspace_path(str(value["path"]))}
+        return {"source": "file", "path": graded_path(str(value["path"]))}
     if value not in NAMES:
         raise ValueError(f"must be {', '.join(NAMES)}, or {{source: file, path: P}}")
     return value
@@ -73,6 +84,7 @@ def _schema(value: Any) -> Any:
 
 
 WorkspacePath = Annotated[FilledText, AfterValidator(workspace_path)]
+GradedPath = Annotated[FilledText, AfterValidator(graded_path)]
 CheckTarget = Annotated[Any, AfterValidator(_target)]
 Wanted = Annotated[Text, Field(min_length=1)]
 Pattern = Annotated[Wanted, AfterValidator(as_pattern)]
@@ -136,12 +148,12 @@ class JsonSchema(Scored):
 
 
 class FileCreated(Scored):
-    path: WorkspacePath
+    path: GradedPath
     exists: Flag = True
 
 
 class FileContent(Scored):
-    path: WorkspacePath
+    path: GradedPath
     value: Wanted = ""
     ignore_case: Flag = False
     pattern: Pattern = ""

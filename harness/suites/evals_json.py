@@ -1,5 +1,6 @@
 """Reads the cases and triggers of `evals.json`, and of the dialects that resemble it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,6 +40,12 @@ from harness.suites.model import (
 from harness.suites.skill_use import asks_for_skill_use
 
 _RUBRIC_KEYS = ("expected_behavior", "success_criteria", "expectations", "assertions", "checks")
+_AGREES = "The result agrees with the reference."
+_VALUE_WORDS = 12
+_DESCRIBES = re.compile(
+    r"\A(?:(?:The|An?) (?:\w+ ){0,2}(?:agent|answer|response|reply|output|assistant|model) "
+    r"(?!is\b|was\b)|Should |Must )"
+)
 _OTHER_NAMES = {
     "eval_id": "id",
     "eval_name": "name",
@@ -183,7 +190,9 @@ def _case(entry: Written, case: Case, skill: Skill, place: str, warnings: list[s
     rubric = [item for item in items if isinstance(item, RubricItem)]
     checks = [item for item in items if isinstance(item, Check)]
     truth, outline = entry.ground_truth.strip(), "\n".join(entry.expected_output).strip()
-    if truth and not rubric:
+    if truth and not rubric and _is_description(truth):
+        rubric.append(RubricItem(_AGREES, skill_use=asks_for_skill_use(truth, skill)))
+    elif truth and not rubric:
         checks.insert(0, Check("answer", {"value": truth}, f"The final answer holds {truth!r}"))
     reference = "\n\n".join(filter(None, (truth, outline))) if rubric else None
     if outline and not rubric:
@@ -203,6 +212,19 @@ def _case(entry: Written, case: Case, skill: Skill, place: str, warnings: list[s
         reference=reference or None,
         env=entry.environment,
     )
+
+
+def _is_description(truth: str) -> bool:
+    """No answer would hold it word for word. Code, JSON and lists of values are no prose."""
+    words = truth.split()
+    plain = [
+        word for word in words if re.fullmatch(r"[(\"'`]*[^\W\d_][\w'’-]*[)\"'`.,;:!?]*", word)
+    ]
+    if _DESCRIBES.search(truth):
+        return len(words) > 4
+    if len(re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]", truth)) > 2 * _VALUE_WORDS:
+        return True
+    return len(plain) > max(_VALUE_WORDS, 0.6 * len(words)) and truth.count(",") < len(words) / 3
 
 
 def _items(
@@ -257,8 +279,11 @@ def _with_files(
         return replace(check, params={"path": path, "args": check.params.get("args", [])})
 
     try:
-        fixtures = read_fixtures(files, case.prompt, finder, place, warnings)
+        fixtures, layout = read_fixtures(files, case.prompt, finder, place, warnings)
         checks = tuple(with_script(c) if c.type == "script" else c for c in case.checks)
     except Missing as error:
         return replace(case, skip=str(error))
-    return replace(case, fixtures=fixtures, checks=checks, test_files=test_files)
+    setup = layout.script(fixtures, finder.bases[0])
+    return replace(
+        case, fixtures=fixtures, checks=checks, test_files=test_files, setup_script=setup
+    )

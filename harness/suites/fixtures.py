@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from glob import escape, glob
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -13,8 +14,9 @@ from pydantic import AliasChoices, Field
 from harness.errors import BenchError
 from harness.suites.check_shapes import WorkspacePath, workspace_path
 from harness.suites.fields import Entry, FilledText, Text, parse
+from harness.suites.layout import Layout
 from harness.suites.skill import is_suite_folder
-from harness.suites.tree import CLUTTER, KEY_FILES, project_root, walk, within_project
+from harness.suites.tree import CLUTTER, KEY_FILES, holds_output, project_root, walk, within_project
 
 _PLACEHOLDER = re.compile(r"<.*>|\{\{|^/?path/to/|^https?://")
 _NAME = r"[A-Za-z0-9_.@+~-]"
@@ -80,8 +82,13 @@ class Finder:
                     return [name for name in sorted(found) if os.path.isfile(base / name)]
         return [written]
 
-    def tree(self, written: str, place: str, warnings: list[str]) -> Tree:
-        """A folder's files by relative path, or a file under the empty path."""
+    def tree(
+        self, written: str, place: str, warnings: list[str], layout: Layout | None = None
+    ) -> Tree:
+        """A folder's files by relative path, or a file under the empty path.
+
+        With a `layout` to fill in, the links that go there are not followed.
+        """
         real = self.find(written, place)
         project = self.project_of(real) or real
         # A suite's own `.env` is a prop. One elsewhere in the repository is somebody's keys.
@@ -91,16 +98,30 @@ class Finder:
         if CLUTTER.intersection(real.relative_to(project).parts):
             raise Missing(f"{written!r} is part of a repository's history or a cache")
         if real.is_dir():
-            return dict(walk(real, project, is_suite_folder, warnings, keys=prop))
+            if layout:
+                layout.add(Layout.of(real, partial(_is_left_out, warnings=warnings)), ".")
+            links = layout.links if layout else ()
+            return dict(walk(real, project, is_suite_folder, warnings, keys=prop, kept_links=links))
         if real.name in KEY_FILES and not prop:
             raise Missing(f"{written!r} may hold keys, and is given out only from under evals/")
         return {"": real}
 
 
+def _is_left_out(folder: Path, warnings: list[str]) -> bool:
+    if os.path.exists(folder / "pyvenv.cfg"):
+        warnings.append(
+            f"{folder}: not given to the agent, since a virtual environment works only where it "
+            "was made. List its packages in evals/requirements.txt."
+        )
+    return folder.name in CLUTTER or is_suite_folder(folder) or holds_output(folder)
+
+
 def read_fixtures(
     entries: Sequence[Any], prompt: str, finder: Finder, place: str, warnings: list[str]
-) -> Tree:
+) -> tuple[Tree, Layout]:
     trees: dict[PurePosixPath, Tree] = {}
+    layouts: dict[PurePosixPath, Layout] = {}
+    whole = Layout()
     fixed: list[tuple[str, Tree]] = []
     missing = []
     for raw in entries:
@@ -110,23 +131,30 @@ def read_fixtures(
             continue
         for written in finder.expand(file.path):
             try:
-                tree = finder.tree(written, place, warnings)
+                tree = finder.tree(written, place, warnings, layout := Layout())
             except Missing as error:
                 missing.append(str(error))
                 continue
+            # Until they have their places, links stand among the files.
+            tree |= dict.fromkeys(layout.links, b"")
             if file.dest:
+                whole.add(layout, file.dest)
                 inside = file.dest.endswith("/") and "" in tree
                 fixed.append((file.dest + (_relative(written).name if inside else ""), tree))
             else:
-                trees[_relative(written)] = tree
+                trees[_relative(written)], layouts[_relative(written)] = tree, layout
     if missing:
         raise Missing("; ".join(missing))
     chosen = _destinations(trees, prompt, place, warnings)
     try:
-        return _merged([*fixed, *((chosen[path], tree) for path, tree in trees.items())], place)
+        files = _merged([*fixed, *((chosen[path], tree) for path, tree in trees.items())], place)
     except BenchError:
         # Two files would share a name, so all keep the paths that they were listed under.
-        return _merged([*fixed, *((str(path), tree) for path, tree in trees.items())], place)
+        chosen = {path: str(path) for path in trees}
+        files = _merged([*fixed, *((chosen[path], tree) for path, tree in trees.items())], place)
+    for path, layout in layouts.items():
+        whole.add(layout, chosen[path])
+    return {name: source for name, source in files.items() if name not in whole.links}, whole
 
 
 def _checked(name: str, place: str) -> str:

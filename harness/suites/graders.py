@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, Literal
 
 from harness.errors import BenchError
-from harness.grading.verifier.evidence import Ungradable, clip
+from harness.grading.verifier.errors import Ungradable
+from harness.grading.verifier.evidence import clip
 from harness.grading.verifier.match import compile_pattern
 from harness.suites.assertions import read_assertion
 from harness.suites.fields import Entry, Text, parse

@@ -6,13 +6,15 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from harness.files import place_all
-from harness.grading.verifier.answer import holds
+from harness.grading.verifier.answer import gives
 from harness.grading.verifier.checks import CHECKS
-from harness.grading.verifier.evidence import Evidence, Ungradable
+from harness.grading.verifier.documents.read import needs_a_library, read_content
+from harness.grading.verifier.errors import Ungradable
+from harness.grading.verifier.evidence import Evidence
 from harness.grading.verifier.targets import paths_matching
+from harness.grading.verifier.workspace import Workspace
 from harness.suites.model import Case, Check, Skill, Suite
 
-_PROSE_WORDS = 20
 # These run a stranger's code, or code made from their schema, which belongs in a sandbox.
 _NOT_ON_THE_HOST = ("script", "json_schema")
 
@@ -45,13 +47,8 @@ def _of_grading(case: Case) -> Iterator[str]:
         )
     truths = [check.params["value"] for check in case.checks if check.type == "answer"]
     for truth in filter(None, (*truths, case.reference)):
-        if holds(case.prompt, truth):
+        if gives(case.prompt, truth):
             yield f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass."
-        elif truth in truths and len(truth.split()) > _PROSE_WORDS:
-            yield (
-                "`ground_truth` reads like a description, but must appear word for word in the "
-                "answer. Add `expected_behavior` to have it judged."
-            )
 
 
 def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
@@ -71,8 +68,8 @@ def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
     paths = (n for n in skill.files if "/" in n and n in case.prompt and n not in case.fixtures)
     if mention := named[0] if named else not case.skip and next(paths, None):
         yield (
-            f"the prompt names {mention!r}, which the baseline does not have, so it cannot "
-            "follow the prompt."
+            f"the prompt names {mention!r}, which the baseline does not have, so only an agent "
+            "with the skill can follow the prompt."
         )
 
 
@@ -81,11 +78,16 @@ def _passed_for_nothing(case: Case) -> list[str]:
     tried = [c for c in checks if isinstance(c, Check) and c.type not in _NOT_ON_THE_HOST]
     if not checks or tried != checks or case.setup_script:
         return []
+    read = {name: case.fixtures[name] for name in _read_by(tried, case)}
+    # A document is read only in a sandbox, and a place outside exists only there.
+    if not all(map(_is_text, read.values())) or any(path[:1] in "/~" for path in _paths(tried)):
+        return []
     with tempfile.TemporaryDirectory() as folder:
-        place_all({name: case.fixtures[name] for name in _read_by(tried, case)}, Path(folder))
+        place_all(read, Path(folder))
+        workspace = Workspace.of_folder(Path(folder), {})
 
         def passes(answer: str) -> bool:
-            seen = Evidence({"steps": [], "extra": {"final_answer": answer}}, Path(folder), {})
+            seen = Evidence({"steps": [], "extra": {"final_answer": answer}}, workspace)
             return all(CHECKS[check.type](seen, check.params)[0] for check in tried)
 
         if passes(""):
@@ -98,10 +100,18 @@ def _passed_for_nothing(case: Case) -> list[str]:
     return []
 
 
-def _read_by(checks: list[Check], case: Case) -> Iterator[str]:
+def _paths(checks: list[Check]) -> Iterator[str]:
     for check in checks:
         target = check.params.get("target")
-        if check.type == "file_content":
-            yield from paths_matching(check.params["path"], list(case.fixtures))
-        elif isinstance(target, dict) and target["path"] in case.fixtures:
-            yield target["path"]
+        yield from [target["path"]] if isinstance(target, dict) else ()
+        yield from [check.params["path"]] if "path" in check.params else ()
+
+
+def _read_by(checks: list[Check], case: Case) -> Iterator[str]:
+    for path in _paths([check for check in checks if check.type != "file_created"]):
+        yield from [path] if path in case.fixtures else paths_matching(path, list(case.fixtures))
+
+
+def _is_text(source: Path | bytes) -> bool:
+    data = source if isinstance(source, bytes) else source.read_bytes()
+    return not (needs_a_library(data) or read_content("", data, len(data)).gaps)

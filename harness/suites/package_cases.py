@@ -11,6 +11,7 @@ from pydantic import Field
 from harness.errors import BenchError
 from harness.files import files_under
 from harness.suites.fields import Entry, FilledText, Seconds, Text, Variables, parse, suggest
+from harness.suites.layout import Layout
 from harness.suites.model import Case, Check, RubricItem, Skill, Suite
 from harness.suites.package import EVENTS, Package
 from harness.suites.package_parts import read_package
@@ -138,10 +139,11 @@ class _Reader:
         fixtures: dict[str, Path | bytes] = {
             _inside(name, path): b"" for name in given.workspace_files
         }
-        missing = []
+        missing, layout = [], Layout()
         for name in given.files:
-            found = self._fixture(_inside(name, path), path)
-            fixtures |= found
+            found = self._fixture(inside := _inside(name, path), path)
+            layout.add(Layout.of(within_project(self._folder / inside, self._project)), inside)
+            fixtures |= {inner: real for inner, real in found.items() if inner not in layout.links}
             missing += [] if found else [name]
         skip = f"the fixture {missing[0]} is not in {self._folder}" if missing else None
         event = self._check_target(entry.target, path)
@@ -151,6 +153,7 @@ class _Reader:
             checks=tuple(_checks(expected, event)),
             rubric=(RubricItem(criteria, skill_use=asks_for_skill_use(criteria, self._skill)),),
             fixtures=fixtures,
+            setup_script=layout.script(fixtures, self._skill.root),
             env=self._config.env,
             timeout_sec=self._config.timeout,
             target=entry.target,

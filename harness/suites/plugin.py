@@ -116,11 +116,14 @@ def read_case(
             (up / "mocks").is_dir() for up in (folder, *folder.parents) if up.is_relative_to(top)
         ):
             raise Missing("MCP mocks (mocks/) are not supported")
-        fixtures = read_fixtures(context.add_dirs, run.prompt, finder, str(settings), warnings)
+        fixtures, layout = read_fixtures(
+            context.add_dirs, run.prompt, finder, str(settings), warnings
+        )
         script = context.scaffold_script and finder.find(context.scaffold_script, str(settings))
         setup = _scaffold(script, top.resolve(), sources, warnings) if script else None
     except Missing as error:
         return replace(case, skip=str(error)), sources
+    setup = b"".join(filter(None, [layout.script(fixtures, skill.root), setup])) or None
     return replace(case, fixtures=fixtures, setup_script=setup), sources
 
 

@@ -27,6 +27,24 @@ _USED = (
     r"|selected|followed|referenced|applied)\b"
 )
 _THE_SKILL = r"\bskill\b(?!['’]s|-|\.md)(?! (?:level|set|gap|tree|matrix)s?\b)"
+_ITS_GUIDANCE = (
+    r"\bskill(?:['’]s|-\w+)? (?:[\w-]+ ){0,2}?(?:instruction|guidance|guide(?:line)?|workflow|step"
+    r"|procedure|process|rule|direction|method(?:ology)?|approach|checklist|documentation|doc"
+    r"|reference|recommendation|advice|playbook|protocol|convention|template|file|tool|command"
+    r"|cli|helper)s?\b"
+)
+_OBEYS = r"\b(?:follow\w*|(?:adher|conform|keep|accord)\w* to|obey\w*|compl\w+ with|per)"
+# A file that the agent makes is its own, though the skill may ship one of that name.
+_MAKES = (
+    r"(?i)\b(?:writ(?:e|es|ten|ing)|wrote|creat\w+|produc\w+|generat\w+|sav(?:e|es|ed|ing)"
+    r"|emit\w*|output\w*|export\w*|deliver\w*)\s+"
+    r"(?:(?!using|with|via|from|by|through|per|like)[\w-]+\s+){0,4}?\W?"
+)
+_EITHER = re.compile(r"(?i),?\s+(?:or|otherwise)\s+")
+_OTHER_WAY = re.compile(
+    r"(?i)\b(?:itself|manual\w*|by hand|directly|own|equivalent\w*|similar|another|other|any|inline"
+    r"|from scratch|alternative\w*|comparable)\b"
+)
 _THE_SCRIPT = r"\b(?:bundled|provided|included|helper|skill['’]s)\s+(?:[\w-]+\s+)?scripts?\b"
 # Chinese puts the verb first. Japanese and Korean put it last.
 _USES_BEFORE = "调用|調用|使用|加载|載入|读取|讀取|阅读|触发|觸發|运行|執行|执行|激活|参考|复用"
@@ -54,19 +72,44 @@ _PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
 
 
 def asks_for_skill_use(text: str, skill: Skill) -> bool:
-    files, lower = _own_files(skill), text.lower()
+    text = text[:5000]
+    for name in (name for name in _own_files(skill) if name in text and name != "SKILL.md"):
+        if re.search(_MAKES + _any_of([name]), text):
+            text = re.sub(rf"(?<!/){_any_of([name])}", "it", text)
+    clauses = re.split(r"[;；。]|\.\s|\b(?:and|but)\b(?!/)", text)
+    choices = [clause for clause in clauses if _leaves_a_choice(clause, skill)]
+    for clause in choices:
+        text = text.replace(clause, " ")
+    return _needs_it(text, skill)
+
+
+def _leaves_a_choice(clause: str, skill: Skill) -> bool:
+    """As "uses make_plan.py or writes the XML itself" does, which the baseline can pass."""
+    ways = _EITHER.split(clause.replace("(or ", "or "))
+    free = [
+        way for way in ways if not _needs_it(f"Uses {way}", skill) and not _needs_it(way, skill)
+    ]
+    return len(ways) > 1 and any(
+        _OTHER_WAY.search(way) or (way is not ways[0] and re.match(r"[a-z]+(?:[^s]s|ed) \S", way))
+        for way in free
+    )
+
+
+def _needs_it(text: str, skill: Skill) -> bool:
+    programs = _programs(skill)
+    files, lower = _own_files(skill) | programs, text.lower()
     # Most items have none of these words, and the patterns are slow to compile.
     if not any(word.lower() in lower for word in (*_TELLING_WORDS, *skill.aliases, *files)):
         return False
     for pattern in _patterns(skill.aliases, files):
         # "Does not load the skill" is something that the baseline can pass.
-        if any(not _negated(text, found) for found in pattern.finditer(text[:5000])):
+        if any(not _negated(text, found) for found in pattern.finditer(text)):
             return True
     # Only an agent that has the skill knows its name, or the paths of its files.
     names = [alias for alias in skill.aliases if re.search("[-_]", alias)]
     paths = [path for path in skill.files if _OWN_PATH.match(path) and path in text]
-    mention = re.compile(_any_of([*names, *paths]))
-    clauses = re.split(_CLAUSE_END, text[:5000])
+    mention = re.compile(_any_of([*names, *paths, *programs]))
+    clauses = re.split(_CLAUSE_END, text)
     return any(mention.search(clause) and not _NEGATED.search(clause) for clause in clauses)
 
 
@@ -75,7 +118,8 @@ def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
     if kind == "skill_used":
         return bool(params.get("expected", True))
     if kind == "script_run":
-        return PurePosixPath(params["script"]).name in _own_files(skill)
+        name = PurePosixPath(params["script"]).name
+        return name in _own_files(skill) or f"`{name}" in _programs(skill)
     if kind == "tool_order":
         return any(_call_needs_it(params[side], skill) for side in ("before", "after"))
     if kind == "tool_used":
@@ -108,7 +152,18 @@ def _names_a_part(pattern: str, skill: Skill) -> bool:
 
 def _own_files(skill: Skill) -> frozenset[str]:
     names = {name.rpartition("/")[2] for name in skill.files if "node_modules/" not in name}
-    return frozenset(name for name in names if "." in name[1:]) - _COMMON_FILES | {"SKILL.md"}
+    # A program with no suffix counts if its name is no mere word, such as `build`.
+    distinct = (name for name in names if re.search(r"\w[._-]\w", name) and not name.isupper())
+    return frozenset(distinct) - _COMMON_FILES | {"SKILL.md"}
+
+
+def _programs(skill: Skill) -> frozenset[str]:
+    """Those with no suffix. A name that is also a word counts only as code, in backticks."""
+    paths = (
+        name.rpartition("/") for name in skill.files if re.match(r"(?:scripts|bin|tools)/", name)
+    )
+    names = {name for _, _, name in paths if "." not in name}
+    return frozenset(name if re.search("[-_]", name) else f"`{name}" for name in names)
 
 
 def _any_of(words: Iterable[str]) -> str:
@@ -122,7 +177,7 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
     # A name such as "pdf" is also a word. One such as "pdf-proof" can only be the skill.
     distinct = _any_of(alias for alias in aliases if re.search("[-_]", alias))
     part = rf"{_any_of(files)}|(?<![\w-])references/[\w./-]*|{_THE_SCRIPT}"
-    thing = rf"(?:{_THE_SKILL}|{part}|{distinct})"
+    thing = rf"(?:{_THE_SKILL}|{_ITS_GUIDANCE}|{part}|{distinct})"
     eastern = rf"(?:{thing}|技能|スキル|스킬|(?<![A-Za-z])skill(?![A-Za-z]))"
     patterns = [
         rf"{_USES}(?:\s+\S+){{0,5}}?\s+\S{{0,200}}?{thing}",
@@ -132,6 +187,8 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
         r"(?:trigger(?:s|ed)?|activate[sd]?|load(?:s|ed)|fire[sd]?|invoked|invocation|used)\b",
         rf"\b(?:rout\w+ to|invok\w+|activat\w+|trigger\w*)\s+(?:the\s+)?\W?{name}",
         r"\b(?:from|per|according to|(?:described|documented|defined) in) (?:the )?\W?SKILL\.md",
+        rf"{_OBEYS}\s+(?:\S+\s+){{0,5}}?(?:{_THE_SKILL}|{_ITS_GUIDANCE})",
+        r"\bas (?:the skill \w+s|\w+ed (?:in|by) the skill)\b",
         r"\btrigger(?:s|ed)?\s*[:=]\s*(?:yes|true)\b",
         rf"(?:{_USES_BEFORE})[^，。；,;]{{0,12}}?{eastern}",
         rf"{eastern}[^，。、,;]{{0,8}}?(?:{_USES_AFTER})(?!(?:し|され|ま|せ|わ)?(?:てい)?(?:ない|ず)|\S*지\s*않)",

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from pathlib import Path
 
 from harness.errors import BenchError
@@ -74,8 +74,12 @@ def walk(
     warnings: list[str],
     *,
     keys: bool = False,
+    kept_links: Container[str] = (),
 ) -> dict[str, Path]:
-    """The real path of each file under `top`, by relative path. `keys` lets `.env` files in."""
+    """The real path of each file under `top`, by relative path. `keys` lets `.env` files in.
+
+    Links are followed, but for `kept_links`.
+    """
     entries = size = 0
 
     def unseen(path: Path, real: Path) -> bool:
@@ -89,6 +93,8 @@ def walk(
         if len(above) > MAX_DEPTH:
             raise BenchError(f"{top}: has folders more than {MAX_DEPTH} deep. Flatten it.")
         for path in listing(folder):
+            if prefix + path.name in kept_links:
+                continue
             real = Path(os.path.realpath(path)) if path.is_symlink() else path
             if CLUTTER.intersection((path.name, real.name)) or unseen(path, real):
                 continue

@@ -1,5 +1,6 @@
 """Writes one task directory for each case and arm, in Harbor's layout."""
 
+import codecs
 import json
 import shutil
 from dataclasses import asdict, dataclass
@@ -9,14 +10,16 @@ from typing import Any
 import tomli_w
 
 from harness.errors import BenchError
-from harness.files import OUTPUT_MARKER, mark_as_output, place_all
-from harness.grading.bundle import TEST_SCRIPT, verifier_archive
+from harness.files import OUTPUT_MARKER, files_under, mark_as_output, place_all
+from harness.grading.bundle import READERS_FILE, TEST_SCRIPT, readers, verifier_archive
+from harness.grading.verifier.scripts import is_script
 from harness.results.model import ARMS, Arm
 from harness.sandboxes.base import Limits
 from harness.suites.model import Case, Check, RubricItem, Skill, Suite
 from harness.suites.package import Package
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
 from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, SETUP, SKILLS
+from harness.tasks.places import places_of, unwritable
 
 VERIFIER_TIMEOUT_SEC = 1800
 Files = dict[str, Path | bytes]
@@ -43,6 +46,8 @@ class TaskOptions:
     """Other skills, which every arm has."""
     secrets: tuple[str, ...] = ()
     stop_on_skill: bool = False
+    standalone: bool = False
+    """Another program will run the tasks, so they bring the readers of documents along."""
 
 
 def write_tasks(
@@ -56,13 +61,18 @@ def write_tasks(
     subjects = {"with-skill": Subject(suite.skill, suite.package), "baseline": options.earlier}
     written = []
     for case in (case for case in suite.cases if not case.skip):
+        places = places_of(case, shared.workdir, suite.skill_mount_dir)
+        warnings += [
+            f"case {case.id}: no agent can write {place}. Name a file inside a folder."
+            for place in unwritable(places)
+        ]
         for arm in options.arms:
             subject = subjects[arm]
             written.append(target := folder / arm / case.id)
             if target.exists():
                 shutil.rmtree(target)
             skills = [*([subject.skill] if subject else []), *options.rivals]
-            config = _config(suite, case, subject, shared, options)
+            config = _config(suite, case, subject, shared, options, places)
             if skills:
                 config["environment"]["skills_dir"] = suite.skill_mount_dir
             top: Files = {
@@ -76,7 +86,7 @@ def write_tasks(
                 _environment_files(case, skills, suite.skill_mount_dir, shared),
                 target / "environment",
             )
-            write_tests(case, target / "tests", options, shared.workdir)
+            write_tests(case, target / "tests", options, shared.workdir, places)
     return written
 
 
@@ -103,7 +113,9 @@ def _environment_files(case: Case, skills: list[Skill], mount: str, shared: Envi
     return files | {"Dockerfile": _bytes("\n".join(lines) + "\n")}
 
 
-def write_tests(case: Case, folder: Path, options: TaskOptions, workdir: str) -> None:
+def write_tests(
+    case: Case, folder: Path, options: TaskOptions, workdir: str, places: list[str]
+) -> None:
     """The same in both arms, so that the verifier cannot know which it grades."""
     against_nothing = "baseline" in options.arms and not options.earlier
 
@@ -117,7 +129,7 @@ def write_tests(case: Case, folder: Path, options: TaskOptions, workdir: str) ->
         "all_or_nothing": case.all_or_nothing,
         "checks": [stored(check) for check in case.checks],
         "rubric": [stored(item) for item in case.rubric],
-    }
+    } | ({"places": places} if places else {})
     files: Files = {
         "Dockerfile": _bytes(
             verifier_dockerfile(options.base_image) + f"COPY . /tests/\nWORKDIR {workdir}\n"
@@ -126,12 +138,23 @@ def write_tests(case: Case, folder: Path, options: TaskOptions, workdir: str) ->
         "test.sh": TEST_SCRIPT,
         "verifier.pyz": verifier_archive(schemas=any(c.type == "json_schema" for c in case.checks)),
     }
+    if options.standalone:
+        files[READERS_FILE] = readers().folder / READERS_FILE
     place_all(files | {f"files/{name}": source for name, source in case.test_files.items()}, folder)
+    for name, path in files_under(folder / "files"):
+        # A script that was saved on Windows would fail, and that would pass for the agent's fault.
+        if is_script(name, data := path.read_bytes()):
+            path.write_bytes(data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n"))
     (folder / "test.sh").chmod(0o755)
 
 
 def _config(
-    suite: Suite, case: Case, subject: Subject | None, shared: Environment, options: TaskOptions
+    suite: Suite,
+    case: Case,
+    subject: Subject | None,
+    shared: Environment,
+    options: TaskOptions,
+    places: list[str],
 ) -> dict[str, Any]:
     limits = Limits()
     metadata = {
@@ -141,13 +164,14 @@ def _config(
         "skill_aliases": sorted(subject.skill.aliases) if subject else None,
         "stop_on_skill": options.stop_on_skill or None,
         "writable_paths": suite.package.writable_paths if suite.package else None,
+        "places": places or None,
         "agent": _filled(asdict(case.agent)) or None,
     }
     judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.rubric else ()
     return {
         "schema_version": "1.4",
         # What Harbor must carry over to a separate verifier.
-        "artifacts": [shared.workdir, "/logs/agent/trajectory.json"],
+        "artifacts": [shared.workdir, *places, "/logs/agent/trajectory.json"],
         "metadata": _filled(metadata),
         "agent": {"timeout_sec": float(options.timeout_sec or case.timeout_sec)},
         "verifier": {

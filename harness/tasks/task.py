@@ -1,9 +1,11 @@
 """Reads a task directory. A trial knows its case through this alone."""
 
+import json
 import posixpath
 import re
 import tomllib
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -27,8 +29,6 @@ class Task:
     verifier_timeout_sec: float
     needs_judge: bool
     agent: AgentSettings
-    fixtures: dict[str, Path]
-    """By path in the workspace."""
     setup: Path | None
     writable_paths: list[str] | None
     """Absolute. With None, the whole workspace can be written."""
@@ -42,12 +42,20 @@ class Task:
     """Its folder in the sandbox."""
     package: Package | None
     stop_on_skill: bool
-    empty_folders: tuple[str, ...] = ()
-    """In the workspace. Only a set-up script leaves any."""
+    places: list[str]
+    """What the case names outside the workspace."""
+
+    @cached_property
+    def fixtures(self) -> dict[str, Path]:
+        """By path in the workspace."""
+        return dict(files_under(self.folder / "environment" / FIXTURES))
 
     @property
     def tests(self) -> Path:
         return self.folder / "tests"
+
+    def grading(self) -> dict[str, Any]:
+        return dict(json.loads((self.tests / "case.json").read_bytes()))
 
     def workspace(self) -> dict[str, Path]:
         return {f"{self.workdir}/{name}": path for name, path in self.fixtures.items()}
@@ -64,6 +72,7 @@ class Task:
             if not (path and re.match(front, path.read_bytes()))
         }
 
+    @cached_property
     def inputs_digest(self) -> str:
         """Of all that the agent is given."""
         files = [
@@ -114,7 +123,6 @@ def read_task(folder: Path) -> Task:
         verifier_timeout_sec=config["verifier"]["timeout_sec"],
         needs_judge=bool(config["verifier"]["env"]),
         agent=AgentSettings(**metadata.get("agent", {})),
-        fixtures=dict(files_under(environment / FIXTURES)),
         setup=environment / SETUP if (environment / SETUP).exists() else None,
         writable_paths=writable
         and [posixpath.normpath(posixpath.join(workdir, p)) for p in writable],
@@ -124,6 +132,7 @@ def read_task(folder: Path) -> Task:
         root=root,
         package=package,
         stop_on_skill=metadata.get("stop_on_skill", False),
+        places=metadata.get("places", []),
     )
 
 

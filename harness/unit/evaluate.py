@@ -11,7 +11,7 @@ from functools import partial
 from typing import Any
 
 from harness.errors import SandboxError
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.runs.schedule import run_all
 from harness.unit import metrics
 from harness.unit.adapters.registry import adapter_for

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from harness.errors import BenchError
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.schema import check_schema
 from harness.unit.benchmark import Aspect, read_benchmark
 from harness.unit.skill import CallableSkill

@@ -59,7 +59,7 @@ def test_the_arms_differ_only_in_the_skill(evaluate, make_skill, model, sandbox_
         "environment": {"REGION": "eu $HOME", "LEVEL": 3},
     }
     skill = make_skill([case], defaults={"skill_mount_dir": "/opt/my-skills"})
-    show = "echo $REGION $LEVEL; pwd; ls -A; env | cut -d= -f1 | sort; echo ==; ls /opt/my-skills/*; readlink ~/.*/skills/launch"
+    show = "echo $REGION $LEVEL; pwd; ls -A; env | cut -d= -f1 | sort; echo ==; ls /opt/my-skills/* 2>&1; readlink ~/.*/skills/launch"
     done = evaluate(
         skill, model(run_then_tell(show + "; true")), *BOTH_AGENTS, "--sandbox", sandbox_name
     )

@@ -229,7 +229,7 @@ def test_what_an_engine_cannot_do_is_skipped_with_the_reason(bench, model, tmp_p
     )
     done = bench("eval", "--engine", "codex", "--json", cwd=folder, env=model().env)
     [case] = done.json["cases"]
-    assert (done.code, case["verdict"], done.json["summary"]["pass_rate"]) == (0, "SKIP", None)
+    assert (done.code, case["verdict"], done.json["summary"]["pass_rate"]) == (3, "SKIP", None)
     assert "only hooks of type `command`" in case["error"]
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from aiohttp import web
 
-from harness.files import files_under
 from harness.gateway.http import serving
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
+from harness.runs.snapshot import take_snapshot
 from harness.sandboxes.base import HOME, Job, Limits, Output, Recipe, Tool, run_to_end
 from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, processes_with, write_files
@@ -122,17 +122,35 @@ async def test_a_tool_can_be_read_but_not_changed(box, tmp_path):
     assert await box.says(script, tools=[tool]) == "intact"
 
 
-async def test_only_regular_files_come_out(box, tmp_path):
+async def test_all_that_a_job_left_reaches_the_next(box, tmp_path):
     script = (
-        "mkdir d; echo a > d/a; ln d/a hard; echo s > shut; chmod 0 shut; ln -s /etc/passwd link;"
-        "ln -s / root; mkfifo pipe; truncate -s 70M huge"
+        "mkdir -p d/empty /tmp/out; echo a > d/a; ln d/a hard; echo s > shut; chmod 0 shut;"
+        "ln -s /etc/passwd link; ln -s / root; mkfifo pipe; truncate -s 70M huge; echo o > /tmp/out/o"
     )
-    async with box.sandbox.start(box.job(script), Output()) as process:
+    async with box.sandbox.start(box.job(script, collects_more=True), Output()) as process:
         await process.wait()
-        left = await process.collect("/workspace", tmp_path / "out")
-    files = {p.name: p.read_bytes() for p in (tmp_path / "out").rglob("*") if not p.is_dir()}
-    assert files == {"a": b"a\n", "hard": b"a\n", "shut": b"s\n"}
-    assert sorted(note.split(":")[0] for note in left) == ["huge", "link", "pipe", "root"]
+        places = ["/tmp/out", "/tmp/none", "/workspace/d/a/below"]
+        left = await take_snapshot(process, "/workspace", places, tmp_path / "left.tar")
+    assert (left.loss, list(tmp_path.iterdir())) == (None, [left.archive])
+    look = (
+        "stat -c '%n %F %a %h' d/empty hard shut root pipe; wc -c huge; cat /tmp/out/o; touch d/new"
+    )
+    ended, said = await box.run(look, archive=left.archive)
+    assert (ended.code, said.splitlines()[1:]) == (
+        0,
+        [
+            "hard regular file 644 2",
+            "shut regular file 0 1",
+            "root symbolic link 777 1",
+            "pipe fifo 644 1",
+            "73400320 huge",
+            "o",
+        ],
+    )
+    locked, _ = await box.run(
+        "cat d/a && ! touch d/new && ! touch d/a", archive=left.archive, read_only_workdir=True
+    )
+    assert locked.code == 0
 
 
 async def test_nothing_is_left_for_the_next_job(box):
@@ -250,13 +268,15 @@ async def test_a_job_that_fills_its_folder_a_little_gets_it_back_whole(box, tmp_
     )
     async with box.sandbox.start(job, Output()) as process:
         await process.wait()
-        left = await process.collect("/workspace", tmp_path / "out")
-    assert {name: path.read_bytes() for name, path in files_under(tmp_path / "out")} == {
-        "d/a": b"a\n",
-        "hard": b"a\n",
-        "out": b"given",
-    }
-    assert (left, (tmp_path / "out/d/empty").is_dir()) == (["link: not a regular file"], True)
+        left = await take_snapshot(process, "/workspace", [], tmp_path / "left.tar")
+    kinds = {path.removeprefix("/workspace"): member.kind for path, member in left.members.items()}
+    assert kinds == {
+        "": "folder",
+        "/d": "folder",
+        "/d/empty": "folder",
+        "/link": "link",
+    } | dict.fromkeys(["/d/a", "/hard", "/out"], "file")
+    assert await box.says("cat hard out", archive=left.archive) == "a\ngiven"
 
 
 async def test_a_job_that_is_cancelled_while_it_starts_leaves_nothing(box):

@@ -19,9 +19,9 @@ DISK = {"evals/app.py": "return 1", "scripts/go.py": ""}
         ({"prompt": "Say hello", "must_contain": ["HELLO"]}, "is in the prompt"),
         ({"ground_truth": "The agent explains it " * 6}, "reads like a description"),
         ({"prompt": "/launch now", "ground_truth": "x"}, "baseline cannot follow"),
-        ({"prompt": "Use $launch", "ground_truth": "x"}, "cannot follow the prompt"),
-        ({"prompt": "Use the launch skill", "ground_truth": "x"}, "cannot follow the prompt"),
-        ({"prompt": "Run scripts/go.py", "ground_truth": "x"}, "cannot follow the prompt"),
+        ({"prompt": "Use $launch", "ground_truth": "x"}, "can follow the prompt"),
+        ({"prompt": "Use the launch skill", "ground_truth": "x"}, "can follow the prompt"),
+        ({"prompt": "Run scripts/go.py", "ground_truth": "x"}, "can follow the prompt"),
         ({"files": ["app.py"], "checks": [FIXED]}, "cannot fail"),
         ({"files": ["app.py"], "checks": [FIXED, {"type": "skill_used"}]}, "cannot fail"),
         (

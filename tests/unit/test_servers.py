@@ -74,7 +74,7 @@ def test_http_sends_the_token_and_no_report_holds_it(tmp_path, monkeypatch, file
 
 def test_a_token_is_hidden_in_a_url_too(tmp_path, monkeypatch):
     monkeypatch.setenv("SKILL_TOKEN", "a+b/c=d 5b1e")
-    said = ["?t=a%2Bb%2Fc%3Dd%205b1e", "?t=a%2Bb%2Fc%3Dd+5b1e", "?t=a%2Bb/c%3Dd%205b1e"]
+    said = ["?t=a%2Bb%2Fc%3Dd%205b1e", "?t=a%2Bb%2Fc%3Dd+5b1e", "?t=a%2bb/c%3dd%205b1e"]
     with http_skill(lambda body, headers: (200, said, {})) as url:
         result = results_of(make(tmp_path / "s", "http", url, auth("bearer")), [task("a", 1)])["a"]
     assert result.output == ["?t=[redacted]"] * 3

@@ -1,1 +1,1 @@
-"""The program that runs in the verifier. It uses the standard library alone."""
+"""The program that runs in the verifier. It uses the standard library, and what `bundle` packs."""

@@ -6,80 +6,49 @@ import re
 from collections.abc import Iterable
 from typing import Any, Callable
 
-from . import match
-from .answer import holds
-from .documents import file_text
+from . import match, text_checks
+from .answer import gives
+from .errors import Ungradable
 from .evidence import Evidence, clip
 from .match import CheckResult
 from .shell import runs_script
-from .targets import compact, paths_matching, target_text
+from .targets import compact, files_matching
+from .text_checks import Params, on_target
 
-Params = dict[str, Any]
 CheckFunction = Callable[[Evidence, Params], CheckResult]
 _SAME_TOOLS = {"Task": "Agent"}
 
 
 def answer(seen: Evidence, params: Params) -> CheckResult:
-    return holds(seen.final_answer, params["value"]), clip(seen.final_answer, 300) or "No answer."
-
-
-def _on_target(test: Callable[[str, Params], CheckResult]) -> CheckFunction:
-    def check(seen: Evidence, params: Params) -> CheckResult:
-        text = target_text(seen, params.get("target"))
-        # A missing file fails even a test that something is absent from it.
-        if text is None:
-            return False, f"There is no file {params['target']['path']}."
-        return test(text, params)
-
-    return check
-
-
-def _contains(text: str, params: Params) -> CheckResult:
-    return match.contains(text, params["value"], ignore_case=params.get("ignore_case", False))
-
-
-def _not_contains(text: str, params: Params) -> CheckResult:
-    found, evidence = _contains(text, params)
-    return not found, evidence
-
-
-def _regex(text: str, params: Params) -> CheckResult:
-    mode, _, number = params.get("match", "contains").partition(":")
-    count = int(number) if number else None
-    found, evidence = match.regex(text, params["pattern"], params.get("flags", ""), count=count)
-    return found != (mode == "not_contains"), evidence
-
-
-def _order(text: str, params: Params) -> CheckResult:
-    patterns = params.get("patterns") or [re.escape(value) for value in params["values"]]
-    return match.in_order(text, patterns, params.get("flags", ""))
-
-
-def _json_schema(text: str, params: Params) -> CheckResult:
-    try:
-        value = match.json_in(text)
-    except ValueError as error:
-        return False, f"Not checked, since {error}."
-    return match.json_schema(value, params["schema"])
+    # A reply that was cut and continued may or may not have been cut inside a word.
+    forms = (seen.final_answer, "\n".join(seen.answer_parts))
+    return any(gives(form, params["value"]) for form in forms), clip(
+        seen.final_answer, 300
+    ) or "No answer."
 
 
 def file_created(seen: Evidence, params: Params) -> CheckResult:
-    found = paths_matching(params["path"], seen.created)
-    evidence = f"Created {_listed(found)}." if found else f"No new file is {params['path']}."
+    space, glob = seen.workspace, params["path"]
+    found = files_matching(seen, glob, space.created)
+    if not found:
+        text_checks.require_seen(seen, glob)
+        # With no wildcard it may be a folder, or lie beyond a link to one.
+        node = None if re.search(r"[*?]", glob) else space.find(glob)
+        if node and node.kind == "folder":
+            found = files_matching(seen, f"{glob}/", space.created)[:3]
+        elif node and any(space.nodes[space.path(name)] is node for name in space.created):
+            found = [glob]
+    evidence = f"Created {_listed(found)}." if found else f"No new file is {glob}."
     return bool(found) == params.get("exists", True), evidence
 
 
-def file_content(seen: Evidence, params: Params) -> CheckResult:
-    """Passes if any file that the glob names does, whether or not the agent touched it."""
-    test = _regex if "pattern" in params else _contains
-    verdict = False, f"There is no file {params['path']}."
-    for name in paths_matching(params["path"], seen.files):
-        if path := seen.file(name):
-            passed, evidence = test(file_text(path), params)
-            verdict = passed, f"{name}: {evidence}"
-            if passed:
-                break
-    return verdict
+def _on_steps(check: CheckFunction) -> CheckFunction:
+    def guarded(seen: Evidence, params: Params) -> CheckResult:
+        if seen.unseen_steps:
+            raise Ungradable(seen.unseen_steps)
+        return check(seen, params)
+
+    return guarded
 
 
 def tool_used(seen: Evidence, params: Params) -> CheckResult:
@@ -161,17 +130,17 @@ def _listed(names: Iterable[str]) -> str:
 # `script` is not here, because it runs code and these only read. See main.py.
 CHECKS: dict[str, CheckFunction] = {
     "answer": answer,
-    "contains": _on_target(_contains),
-    "not_contains": _on_target(_not_contains),
-    "regex": _on_target(_regex),
-    "order": _on_target(_order),
-    "json_schema": _on_target(_json_schema),
+    "contains": on_target(text_checks.contains),
+    "not_contains": on_target(text_checks.not_contains),
+    "regex": on_target(text_checks.regex),
+    "order": on_target(text_checks.order),
+    "json_schema": on_target(text_checks.json_schema),
     "file_created": file_created,
-    "file_content": file_content,
-    "tool_used": tool_used,
-    "tool_order": tool_order,
-    "skill_used": skill_used,
-    "script_run": script_run,
+    "file_content": text_checks.file_content,
+    "tool_used": _on_steps(tool_used),
+    "tool_order": _on_steps(tool_order),
+    "skill_used": _on_steps(skill_used),
+    "script_run": _on_steps(script_run),
     "agent_blocked": agent_blocked,
     "unsupported": unsupported,
 }

@@ -3,58 +3,98 @@
 from __future__ import annotations
 
 import json
-import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-
-class Ungradable(Exception):
-    """No grade can be given. That is never the same as a grade of 0."""
+from .deliverables import Written, sort_out
+from .documents.content import Content, Gap
+from .documents.read import MAX_BYTES, read_content
+from .errors import Ungradable
+from .workspace import Node, Read, Workspace
 
 
 class Evidence:
     def __init__(
         self,
         trajectory: dict[str, Any],
-        workspace: Path,
-        changes: dict[str, list[str]],
+        workspace: Workspace,
+        *,
+        asked: str = "",
         scripts: dict[str, dict[str, Any]] | None = None,
+        cut_short: bool = False,
     ) -> None:
         self.steps: list[dict[str, Any]] = trajectory["steps"]
         self.workspace = workspace
-        self.changes = changes
-        """Paths under `created`, `modified` and `deleted`, and notes under `left_out`."""
+        self.asked = asked
+        """The case's own text, in which a file may be named."""
         self.scripts = scripts
-        """The `code` and `output` of each script check, by its index. None if none was run."""
+        """What became of each script check, by its index. None if none was run."""
+        self.cut_short = cut_short
+        """The agent ran out of time or turns."""
+        self._trajectory = trajectory
         self._extra: dict[str, Any] = trajectory.get("extra") or {}
+        self._documents: dict[Node, Content] = {}
 
     @classmethod
-    def read(cls, logs: Path, workspace: Path) -> Evidence:
+    def read(cls, case: dict[str, Any], logs: Path, source: Path | Read) -> Evidence:
+        """`source` is the working folder, or reads the archive that workspace.json lists."""
+
         def optional(name: str) -> Any:
             path = logs / "agent" / name
             return read_record(path) if path.is_file() else None
 
         trajectory = read_record(logs / "agent" / "trajectory.json")
-        # Other runners of a task directory do not say what changed.
-        changes = optional("changes.json") or {"created": _files_under(workspace)}
-        return cls(trajectory, workspace, changes, optional("scripts.json"))
+        if isinstance(source, Path):
+            workspace = Workspace.of_folder(
+                source, optional("changes.json"), case.get("places", ())
+            )
+        else:
+            workspace = Workspace(read_record(logs / "agent" / "workspace.json"), source)
+        return cls(
+            trajectory,
+            workspace,
+            asked=text_of_case(case),
+            scripts=optional("scripts.json"),
+            cut_short=bool((optional("ending.json") or {}).get("cut_short")),
+        )
 
-    def file(self, name: str) -> Path | None:
-        """A file in the workspace. A link out of it could lead to the answers."""
-        path = Path(os.path.realpath(self.workspace / name))
-        inside = path.is_relative_to(os.path.realpath(self.workspace))
-        return path if inside and os.path.isfile(path) else None
+    def content(self, name: str) -> Content | None:
+        """None if no file is there. What cannot be read has a gap."""
+        try:
+            node = self.workspace.find(name)
+            if node is None or node.kind != "file":
+                return None
+            content = self._documents.get(node)
+            content = content or read_content(name, self.workspace.read(node, MAX_BYTES), node.size)
+        except Ungradable as error:
+            said = str(error)
+            why = said.removeprefix(f"{name} ") if said.startswith(name) else f"is gone: {said}"
+            return Content("lost", gaps=[Gap(why)])
+        if content.kind in ("document", "pdf"):
+            self._documents[node] = content
+        return content
 
-    @property
-    def files(self) -> list[str]:
-        return _files_under(self.workspace)
+    @cached_property
+    def written(self) -> Written:
+        space = self.workspace
+        return sort_out(space.created + space.modified, space.workdir, self.asked, self._trajectory)
 
     @property
     def final_answer(self) -> str:
         if "final_answer" in self._extra:
             return str(self._extra["final_answer"])
-        said = [s["message"] for s in self.steps if s["source"] == "agent" and s.get("message")]
-        return str(said[-1]) if said else ""
+        own = [step for step in self.steps if step["source"] == "agent" and not sub_agent_of(step)]
+        return next((str(step["message"]) for step in own[::-1] if step.get("message")), "")
+
+    @property
+    def answer_parts(self) -> list[str]:
+        """Each of its messages, where the answer has several."""
+        return list(self._extra.get("answer_parts") or [])
+
+    @property
+    def unanswered(self) -> bool:
+        return self.cut_short and not self.final_answer.strip()
 
     @property
     def skills_loaded(self) -> list[str]:
@@ -66,12 +106,9 @@ class Evidence:
         return list(self._extra.get("blocked") or [])
 
     @property
-    def created(self) -> list[str]:
-        return self.changes.get("created", [])
-
-    @property
-    def written(self) -> list[str]:
-        return self.created + self.changes.get("modified", [])
+    def unseen_steps(self) -> str | None:
+        """Why some of what the agent did may be missing from the steps."""
+        return self._extra.get("unseen_steps")
 
     @property
     def actions(self) -> list[dict[str, Any]]:
@@ -87,15 +124,24 @@ class Evidence:
         return found
 
 
+def sub_agent_of(step: dict[str, Any]) -> str | None:
+    return (step.get("extra") or {}).get("sub_agent")
+
+
+def text_of_case(case: dict[str, Any]) -> str:
+    """The prompt, the rubric, and the paths that checks name."""
+    texts = [case["prompt"], *(item["text"] for item in case["rubric"])]
+    for params in (*(check["params"] for check in case["checks"]), *case["rubric"]):
+        target = params.get("target") or params.get("focus")
+        texts += [params.get("path", ""), target["path"] if isinstance(target, dict) else ""]
+    return "\n".join(texts)
+
+
 def read_record(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except (OSError, ValueError) as error:
         raise Ungradable(f"{path} cannot be read: {error}") from error
-
-
-def _files_under(folder: Path) -> list[str]:
-    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
 
 
 def clip(text: str, limit: int) -> str:

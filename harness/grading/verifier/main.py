@@ -8,100 +8,98 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Callable
 
 from .checks import CHECKS
-from .evidence import Evidence, Ungradable, clip, read_record
-from .judge import Ask, ask_over_http, judge
-from .judge_input import compile_evidence
-from .match import CheckResult
+from .errors import Ungradable
+from .evidence import Evidence, clip, read_record
+from .judge import Ask, ask_over_http
+from .rubric import Decision, Rubric
+from .script_faults import fault_of
 from .scripts import run_script
+from .workspace import Read
 
 Json = dict[str, Any]
 
 
 def grade(
-    case: dict[str, Any],
+    case: Json,
     seen: Evidence,
     ask: Ask = ask_over_http,
     *,
     votes: int = 1,
+    media: Collection[str] = ("image", "pdf"),
     tests: Path = Path("/tests"),
-) -> dict[str, Any]:
-    """`votes` is the least number of times that the judge decides each rubric item."""
-    checks = list(enumerate(case["checks"]))
+) -> Json:
+    """An item whose `passed` is None has no grade. If it is scored, there is then an `error`."""
+    checks = dict(enumerate(case["checks"]))
     # Scripts come last, since they may change the workspace.
-    verdicts = {i: _check(check, seen) for i, check in checks if check["type"] != "script"}
-    focuses = {_view(spec): spec.get("focus") for spec in case["rubric"]}
-    evidence = {view: compile_evidence(seen, focus) for view, focus in focuses.items()}
-    verdicts.update({i: _script(i, c, seen, tests) for i, c in checks if c["type"] == "script"})
-    items = [_item(check["type"], check, *verdicts[index]) for index, check in checks]
+    decided = {i: _decided(_check, c, seen) for i, c in checks.items() if c["type"] != "script"}
+    rubric = Rubric(case, seen, media)
+    for index in sorted(checks.keys() - decided.keys()):
+        decided[index] = _decided(_script, checks[index], seen, index, tests)
+    items = [_item(check["type"], check, decided[index]) for index, check in checks.items()]
 
-    strict = case.get("all_or_nothing", False)
+    strict, warnings = case.get("all_or_nothing", False), []
     # A failed skill-use check leaves the outcome open, so the judge is still needed.
-    if strict and any(i["weight"] and not i["passed"] and not i["skill_use"] for i in items):
-        skipped = "Not judged, since a check failed."
-        items += [_item("rubric", spec, False, skipped) for spec in case["rubric"]]
+    if strict and any(map(_fails_the_outcome, items)):
+        decisions = [Decision(False, "Not judged, since a check failed.")] * len(case["rubric"])
     else:
-        items += _judged(case, evidence, ask, votes)
-    return {
-        "reward": _share(items, strict) or 0.0,
-        "outcome_reward": _share([item for item in items if not item["skill_use"]], strict),
-        "items": items,
-    }
+        decisions = rubric.decide(ask, votes)
+        warnings = rubric.warnings
+    items += [_item("rubric", *pair) for pair in zip(case["rubric"], decisions)]
+    return {**_rewards(items, strict), "items": items, "warnings": warnings}
 
 
-def _check(check: Json, seen: Evidence) -> CheckResult:
+def _decided(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decision:
+    try:
+        return Decision(*decide(*arguments))
+    except Ungradable as error:
+        return Decision(None, str(error))
+
+
+def _check(check: Json, seen: Evidence) -> tuple[bool, str]:
     if check["type"] not in CHECKS:
         raise Ungradable(f"this verifier has no check of type {check['type']!r}")
-    try:
-        return CHECKS[check["type"]](seen, check["params"])
-    except Ungradable as error:
-        raise Ungradable(f"check {clip(check['text'], 200)!r}: {error}") from error
+    return CHECKS[check["type"]](seen, check["params"])
 
 
-def _script(index: int, check: Json, seen: Evidence, tests: Path) -> CheckResult:
+def _script(check: Json, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:
+    name = check["params"]["path"]
     if seen.scripts is None:
-        ran = run_script(tests / "files", check["params"], seen.workspace)
-    elif str(index) in seen.scripts:
-        ran = seen.scripts[str(index)]
+        ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))
     else:
-        raise Ungradable(f"the script {check['params']['path']} was not run")
+        ran = seen.scripts.get(str(index), {"error": f"the script {name} was not run"})
+    if fault := ran.get("error") or fault_of(name, ran["folder"], ran["code"], ran["output"], seen):
+        raise Ungradable(fault)
     return ran["code"] == 0, f"Exit code {ran['code']}. {clip(ran['output'], 2000)}".strip()
 
 
-def _view(spec: Json) -> str:
-    """Rubric items that show the judge the same things share a request."""
-    return json.dumps([spec.get("focus"), spec.get("reference")], sort_keys=True)
-
-
-def _judged(case: dict[str, Any], evidence: dict[str, Any], ask: Ask, votes: int) -> list[Json]:
-    rubric = case["rubric"]
-    wanted = [max(votes, spec.get("votes", 1)) for spec in rubric]
-    ballots: list[list[CheckResult]] = [[] for _ in rubric]
-    for view, shown in evidence.items():
-        focus, reference = json.loads(view)
-        document = {"task": case["prompt"], "reference": reference or case.get("reference")}
-        document.update({"focus": focus} if focus else {}, evidence=shown)
-        group = [index for index, spec in enumerate(rubric) if _view(spec) == view]
-        while group := [index for index in group if len(ballots[index]) < wanted[index]]:
-            for index, vote in zip(group, judge(document, [rubric[i]["text"] for i in group], ask)):
-                ballots[index].append(vote)
-    return [_majority(spec, ballot) for spec, ballot in zip(rubric, ballots)]
-
-
-def _majority(spec: Json, ballot: list[CheckResult]) -> Json:
-    votes = [passed for passed, _ in ballot]
-    passed = 2 * sum(votes) > len(votes)
-    return {**_item("rubric", spec, passed, ballot[votes.index(passed)][1]), "votes": votes}
-
-
-def _item(kind: str, spec: Json, passed: bool, evidence: str) -> Json:
+def _item(kind: str, spec: Json, decision: Decision) -> Json:
     facts = {name: spec[name] for name in ("text", "weight", "skill_use")}
-    return {"type": kind, **facts, "passed": passed, "evidence": evidence, "votes": []}
+    evidence, votes = decision.evidence, list(decision.votes)
+    return {"type": kind, **facts, "passed": decision.passed, "evidence": evidence, "votes": votes}
+
+
+def _fails_the_outcome(item: Json) -> bool:
+    return bool(item["weight"] and item["passed"] is False and not item["skill_use"])
+
+
+def _rewards(items: list[Json], strict: bool) -> Json:
+    """A share of the other items would not compare with a share of all."""
+    open_items = [item for item in items if item["weight"] and item["passed"] is None]
+    if open_items and not (strict and any(map(_fails_the_outcome, items))):
+        first, more = (
+            open_items[0],
+            f" So it is with {len(open_items) - 1} more." * (len(open_items) > 1),
+        )
+        error = f"{clip(first['text'], 200)!r} has no grade: {first['evidence']}.{more}"
+        return {"reward": None, "outcome_reward": None, "error": error}
+    outcomes = [item for item in items if not item["skill_use"]]
+    return {"reward": _share(items, strict) or 0.0, "outcome_reward": _share(outcomes, strict)}
 
 
 def _share(items: list[Json], strict: bool) -> float | None:
@@ -121,12 +119,17 @@ def _votes(env: Mapping[str, str]) -> int:
     return int(written)
 
 
-def main(tests: Path, logs: Path, workspace: Path, env: Mapping[str, str] = os.environ) -> int:
+def main(
+    tests: Path, logs: Path, workspace: Path | Read, env: Mapping[str, str] = os.environ
+) -> int:
     out = logs / "verifier"
     out.mkdir(parents=True, exist_ok=True)
     try:
-        case, seen = read_record(tests / "case.json"), Evidence.read(logs, workspace)
-        result = grade(case, seen, partial(ask_over_http, env=env), votes=_votes(env), tests=tests)
+        seen = Evidence.read(case := read_record(tests / "case.json"), logs, workspace)
+        media = env.get("BENCH_JUDGE_MEDIA", "image pdf").split()
+        result = grade(
+            case, seen, partial(ask_over_http, env=env), votes=_votes(env), media=media, tests=tests
+        )
     except Ungradable as error:
         result = {"error": str(error)}
     text = json.dumps(result, indent=2, ensure_ascii=False) + "\n"

@@ -12,7 +12,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .evidence import Ungradable, clip
+from .errors import Ungradable
+from .evidence import clip
 from .timed import MATCH_SECONDS, within_time
 
 CheckResult = tuple[bool, str]

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterator
 from typing import Any, Callable
 
-from .evidence import Ungradable
+from .errors import Ungradable
 
 # The library would pass over these in silence, and so accept what the author meant to refuse.
 _LATER_KEYWORDS = {

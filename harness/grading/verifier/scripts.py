@@ -7,10 +7,10 @@ import os
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from .evidence import Ungradable
+from .errors import Ungradable
 
 SCRIPT_SECONDS = 300
-_OUTPUT_BYTES = 4000
+OUTPUT_BYTES = 16_000
 _INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node", ".rb": "ruby"}
 
 
@@ -21,6 +21,13 @@ def script_command(path: str, first_line: bytes, arguments: list[str]) -> list[s
     ):
         return [*named, path, *arguments]
     return [_INTERPRETERS.get(PurePosixPath(path).suffix, "sh"), path, *arguments]
+
+
+def is_script(name: str, data: bytes) -> bool:
+    return b"\0" not in data and (
+        data.removeprefix(b"\xef\xbb\xbf").startswith(b"#!")
+        or PurePosixPath(name).suffix in _INTERPRETERS
+    )
 
 
 def run_script(files: Path, params: dict[str, Any], workspace: Path) -> dict[str, Any]:
@@ -52,5 +59,6 @@ def run_script(files: Path, params: dict[str, Any], workspace: Path) -> dict[str
             with contextlib.suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
-        output.seek(max(0, output.seek(0, os.SEEK_END) - _OUTPUT_BYTES))
-        return {"code": code, "output": output.read().decode("utf-8", "replace")}
+        output.seek(max(0, output.seek(0, os.SEEK_END) - OUTPUT_BYTES))
+        said = output.read().decode("utf-8", "replace")
+        return {"code": code, "output": said, "folder": str(files.absolute())}

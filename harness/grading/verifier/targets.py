@@ -8,28 +8,86 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
-from .documents import file_text, is_machine_made
-from .evidence import Evidence
+from .documents.content import Content, Gap
+from .evidence import Evidence, sub_agent_of
 from .match import matching
 
 NAMES = ("last_message", "output", "trace", "files")
+_MAX_OUTPUT_CHARS = 2**27
 
 
-def target_text(seen: Evidence, target: Any) -> str | None:
+@dataclass
+class TargetText:
+    text: str
+    other_forms: list[str] = field(default_factory=list)
+    """The same words, as a reader could also take them. What is found in one is there."""
+    gaps: list[Gap] = field(default_factory=list)
+    """Each `why` is a whole clause here."""
+
+
+def target_text(seen: Evidence, target: Any) -> TargetText | None:
     """None for a file that is not there."""
     if isinstance(target, dict):
-        path = seen.file(target["path"])
-        return file_text(path) if path else None
+        content = seen.content(target["path"])
+        return text_of_file(target["path"], content) if content else None
     if target == "trace":
-        return _trace(seen)
+        return TargetText(_trace(seen), gaps=[Gap(why) for why in [seen.unseen_steps] if why])
     if target == "files":
-        return "\n".join(seen.created)
+        return TargetText("\n".join(created_paths(seen)), gaps=_if_cut(seen))
     if target == "output":
-        paths = [seen.file(name) for name in seen.written if not is_machine_made(name)]
-        return "\n".join([seen.final_answer, *(file_text(path) for path in paths if path)])
-    return seen.final_answer
+        return output_text(seen, seen.written.deliverables)
+    return TargetText(seen.final_answer, seen.answer_parts[::-1])
+
+
+def text_of_file(name: str, content: Content) -> TargetText:
+    found = TargetText("" if content.kind == "binary" else content.text)
+    found.gaps = [Gap(f"{name} {gap.why}", gap.hides) for gap in content.gaps]
+    if content.kind in ("document", "pdf"):
+        # A page breaks lines, and words, wherever it runs out of room.
+        joined = (re.sub(r"(?<=\w)[-\u00ad]\n(?=\w)", dash, content.text) for dash in ("", "-"))
+        found.other_forms = list(
+            dict.fromkeys(" ".join(t.split()) for t in (content.text, *joined))
+        )
+    elif "\r\n" in content.text:
+        found.other_forms = [content.text.replace("\r\n", "\n")]
+    return found
+
+
+def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
+    """Images and other binary files are no text, and links repeat what is elsewhere."""
+    output = TargetText("", seen.answer_parts[::-1], _if_cut(seen))
+    texts, size = [seen.final_answer], 0
+    for name in names:
+        if size > _MAX_OUTPUT_CHARS:
+            output.gaps.append(Gap(f"the files hold over {_MAX_OUTPUT_CHARS >> 20} MiB of text"))
+            break
+        content = seen.content(name)
+        if content and content.kind not in ("image", "binary"):
+            one = text_of_file(name, content)
+            texts.append(one.text)
+            size += len(one.text)
+            output.other_forms += one.other_forms
+            output.gaps += one.gaps
+    output.text = "\n".join(texts)
+    return output
+
+
+def created_paths(seen: Evidence) -> list[str]:
+    """A folder of bulk stands for all that is in it."""
+    bulk = seen.written.bulk
+    names = (
+        name if bulk.get(name, name) == name else f"{bulk[name]}/"
+        for name in seen.workspace.created
+    )
+    return list(dict.fromkeys(names))
+
+
+def _if_cut(seen: Evidence) -> list[Gap]:
+    return [Gap(why) for why in [seen.workspace.cut] if why]
 
 
 def compact(value: Any) -> str:
@@ -39,16 +97,27 @@ def compact(value: Any) -> str:
 
 def _trace(seen: Evidence) -> str:
     """A line of JSON for each message, tool call and result, in Claude Code's terms."""
-    blocks: list[dict[str, Any]] = []
+    lines = []
     # The first step is the prompt, which the agent must get no credit for.
     for step in seen.steps[1:]:
-        if step.get("message"):
-            blocks.append({"type": "text", "text": step["message"]})
+        blocks = [{"type": "text", "text": step["message"]}] if step.get("message") else []
         for action in seen.actions_of(step):
             blocks.append({"type": "tool_use", "name": action["tool"], "input": action["input"]})
         for result in (step.get("observation") or {}).get("results", []):
             blocks.append({"type": "tool_result", "content": result.get("content")})
-    return "\n".join(map(compact, blocks))
+        whose = {"sub_agent": sub_agent_of(step)} if sub_agent_of(step) else {}
+        lines += [compact({**block, **whose}) for block in blocks]
+    return "\n".join(lines)
+
+
+def files_matching(seen: Evidence, glob: str, names: list[str]) -> list[str]:
+    """A wildcard does not lead into bulk: `**/*.js` is not about node_modules."""
+    space, bulk = seen.workspace, seen.written.bulk
+    glob = space.name(space.path(re.sub(r"^(\./)+", "", glob)))
+    outside = glob.startswith("/")
+    found = paths_matching(glob, [name for name in names if name.startswith("/") == outside])
+    spelled = glob.split("/")
+    return [name for name in found if name not in bulk or bulk[name].rpartition("/")[2] in spelled]
 
 
 def paths_matching(glob: str, paths: list[str]) -> list[str]:

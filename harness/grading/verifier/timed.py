@@ -1,4 +1,4 @@
-"""Bounds the time that a suite's regular expression may take. Some never finish on some text."""
+"""Bounds the time that a pattern or a document may take. Some never finish."""
 
 from __future__ import annotations
 
@@ -8,19 +8,21 @@ import threading
 from pathlib import Path
 from typing import Any, Callable, TypeVar
 
-from .evidence import Ungradable
+from .errors import Ungradable
 
 MATCH_SECONDS = 10.0
 T = TypeVar("T")
 
 
-def within_time(seconds: float, function: Callable[..., T], *arguments: Any) -> T:
+def within_time(
+    seconds: float, function: Callable[..., T], *arguments: Any, too_slow: str = ""
+) -> T:
     """Calls a module-level function, and raises Ungradable after `seconds` of processor time."""
     if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
         return _in_a_process(seconds, function, arguments)
 
     def expire(*_: object) -> None:
-        raise _too_slow(seconds)
+        raise Ungradable(too_slow) if too_slow else _too_slow(seconds)
 
     previous = signal.signal(signal.SIGVTALRM, expire)
     signal.setitimer(signal.ITIMER_VIRTUAL, seconds)

@@ -11,5 +11,5 @@ rm "$HOME/.input"
 code=$?
 kill -9 -1 2>/dev/null
 printf %s "$2"
-{ tar -c . && printf %s "$2"; } 2>/dev/null | head -c "$3"
+{ tar -c -C / "${PWD#/}" && printf %s "$2"; } 2>/dev/null | head -c "$3"
 exit "$code"

@@ -5,7 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.unit.launchers import Launcher
 
 T = TypeVar("T")

@@ -6,7 +6,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.suites.text import read_text
 from harness.unit.adapters import jsonrpc
 from harness.unit.adapters.base import decode

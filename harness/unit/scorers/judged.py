@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import BenchError
-from harness.grading.verifier.evidence import Ungradable, clip
+from harness.grading.verifier.errors import Ungradable
+from harness.grading.verifier.evidence import clip
 from harness.threads import in_thread
 from harness.unit.benchmark import BenchmarkTask
 from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, needed, share
@@ -36,7 +37,8 @@ def llm_judge(task: BenchmarkTask, folder: Path) -> Scorer:
         def ask(request: dict[str, Any]) -> str:
             return asyncio.run_coroutine_threadsafe(answer(request), loop).result()
 
-        return share(await in_thread(lambda: judge(document, rubric, ask), abandon=True))
+        votes = await in_thread(lambda: judge(document, rubric, ask), abandon=True)
+        return share([(vote.passed, vote.evidence) for vote in votes])
 
     return score
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.suites.fields import suggest
 from harness.unit.benchmark import BenchmarkTask
 from harness.unit.scorers import custom, judged, text

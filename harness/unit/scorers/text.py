@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.grading.verifier import match
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.schema import check_schema
 from harness.unit.benchmark import BenchmarkTask
 from harness.unit.scorers.base import (

@@ -3,6 +3,7 @@ import json
 import pytest
 
 from harness.grading.verifier.evidence import Evidence
+from harness.grading.verifier.workspace import Workspace
 from tests.support.tools import write_files
 
 
@@ -31,7 +32,8 @@ def trial(tmp_path):
         workspace = write_files(tmp_path / "workspace", (fixtures or {}) | (created or {}))
         workspace.mkdir(exist_ok=True)
         trajectory = {"steps": steps, "extra": {"final_answer": answer, **extra}}
-        return Evidence(trajectory, workspace, {"created": list(created or {})})
+        files = Workspace.of_folder(workspace, {"created": list(created or {})})
+        return Evidence(trajectory, files, asked=prompt)
 
     return make
 

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.judge import ATTEMPTS, ask_over_http, judge
 
 ITEM = '{"id": %d, "evidence": "e", "passed": true}'

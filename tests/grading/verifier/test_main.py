@@ -8,7 +8,7 @@ import pytest
 
 from harness.grading import verifier
 from harness.grading.verifier import scripts
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.judge import INSTRUCTIONS
 from harness.grading.verifier.main import grade, main
 from harness.suites.model import Check, RubricItem

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from harness.grading.verifier import match
-from harness.grading.verifier.evidence import Ungradable
+from harness.grading.verifier.errors import Ungradable
 
 ENDLESS = ("a" * 60 + "!", "(a+)+$")
 

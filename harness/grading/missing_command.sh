@@ -1,0 +1,9 @@
+# Bash reads this before a suite's script. A command that is missing is then reported even where
+# the script hides its errors, so that the script's failure is not taken for the agent's.
+case $0 in /tests/files/*)
+    exec {_bench_errors}>&2
+    command_not_found_handle() {
+        echo "$0: line ${BASH_LINENO[0]}: $1: command not found" >&"$_bench_errors"
+        return 127
+    }
+esac

@@ -1,0 +1,1 @@
+"""Turns the files that an agent wrote into text."""

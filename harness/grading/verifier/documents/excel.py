@@ -1,0 +1,99 @@
+"""Excel, through openpyxl: each sheet's name, and then its rows."""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+from collections.abc import Iterator
+from decimal import ROUND_HALF_UP, Decimal
+from typing import Any
+
+import openpyxl
+
+from .content import NUMBERS, Content, Gap, row_text
+from .ooxml import Parts, below, drawing_lines
+
+_MAKES_TEXT = re.compile(r'["&]|CONCAT|TEXT|UPPER|LOWER|PROPER|LEFT|RIGHT|MID|SUBSTITUTE')
+_NUMBER_FORMAT = re.compile(r"([^#0]*)([#0,]+)(?:\.(0+))?([^#0E]*)")
+
+
+def read_excel(data: bytes, parts: Parts) -> Content:
+    values, formulas = (
+        openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only, keep_links=False)
+        for only in (True, False)
+    )
+    # XlsxWriter stores 0 for each formula, and asks the reader's program to work them out.
+    stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in parts.xml(parts.main))
+    lines: list[str] = []
+    unworked: list[str] = []
+    for sheet, twin in zip(values.worksheets, formulas.worksheets):
+        hidden = "" if sheet.sheet_state == "visible" else " (hidden)"
+        lines.append(f"Sheet: {sheet.title}{hidden}")
+        lines += _rows(sheet, twin, stale, unworked)
+    sheets = parts.related(parts.main, "worksheet", "chartsheet").values()
+    for sheet in sheets:
+        for drawing in parts.related(sheet, "drawing").values():
+            lines += [*drawing_lines(parts.xml(drawing)), *parts.chart_lines(drawing)]
+        for name in parts.related(sheet, "comments").values():
+            for note in below(parts.xml(name), "comment"):
+                said = "".join(piece.text or "" for piece in below(note, "t"))
+                lines.append(f"Note on {note.get('ref')}: {said}")
+    gaps = []
+    if unworked:
+        hides = "" if any(map(_MAKES_TEXT.search, unworked)) else NUMBERS
+        why = f"was saved without the results of its formulas, such as {unworked[0][:80]}"
+        gaps.append(Gap(why, hides))
+    pictures = sum(name.startswith("xl/media/") for name in parts.names)
+    return Content("document", "\n".join(lines), gaps, pictures)
+
+
+def _rows(sheet: Any, twin: Any, stale: bool, unworked: list[str]) -> Iterator[str]:
+    # Some writers state a wrong size, to which the library would cut the sheet.
+    sheet.reset_dimensions()
+    twin.reset_dimensions()
+    blank = 0
+    for row, sources in zip(sheet.iter_rows(), twin.iter_rows()):
+        cells = []
+        for cell, source in zip(row, sources):
+            text = _shown(cell)
+            if source.data_type == "f":
+                formula = str(getattr(source.value, "text", source.value))
+                missing = cell.value is None and (stale or cell.data_type == "n")
+                if missing or (stale and cell.value == 0):
+                    unworked.append(formula)
+                    text = formula
+                else:
+                    text = f"{text} [{formula}]"
+            cells.append(text)
+        if line := row_text(cells):
+            yield from [""] * min(blank, 100)
+            yield line
+        blank = 0 if line else blank + 1
+
+
+def _shown(cell: Any) -> str:
+    """As its format shows it, and then the value itself if that reads otherwise."""
+    value = cell.value
+    if value is None or isinstance(value, bool):
+        return "" if value is None else str(value).upper()
+    if isinstance(value, datetime.datetime):
+        return str(value).removesuffix(" 00:00:00")
+    if not isinstance(value, (int, float)):
+        return str(value)
+    plain = f"{value:.15g}" if isinstance(value, float) else str(value)
+    shown = _formatted(Decimal(plain), cell.number_format)
+    return plain if shown in (None, plain) else f"{shown} ({plain})"
+
+
+def _formatted(value: Decimal, code: str) -> str | None:
+    """Thousands, decimals, percent and currency. The library applies no formats."""
+    code = re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"\1", code.partition(";")[0])
+    found = _NUMBER_FORMAT.fullmatch(re.sub(r'\[[^\]]*\]|[_*].|["\\]', "", code))
+    if not found or found[2].endswith(",") or not abs(value) < 10**15:
+        return None
+    before, whole, decimals, after = found.groups("")
+    size = abs(value) * (100 if "%" in after else 1)
+    size = size.quantize(Decimal(10) ** -min(len(decimals), 10), ROUND_HALF_UP)
+    digits = f"{size:,f}" if "," in whole else f"{size:f}".zfill(whole.count("0"))
+    return f"{'-' * (value < 0)}{before}{digits}{after}".strip()

@@ -1,0 +1,82 @@
+"""Runs a suite's own grading scripts on the workspace as the agent left it.
+
+A script may run what the agent wrote. So each gets a fresh sandbox, with the case's image, and
+without the answers, the judge's token or a way to the reward.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from harness.agents.parts import links_into
+from harness.agents.registry import AGENTS
+from harness.files import files_under
+from harness.grading.verifier.scripts import OUTPUT_BYTES, SCRIPT_SECONDS, script_command
+from harness.locations import PACKAGE
+from harness.results.store import TrialPaths
+from harness.sandboxes.base import Image, Job, Sandbox, TooSlow, run_to_end
+from harness.tasks.places import writable_folders
+from harness.tasks.task import Task
+from harness.threads import in_thread
+
+_FOLDER = "/tests/files"
+_BASH_ENV = "/tests/missing_command.sh"
+
+
+async def run_scripts(
+    sandbox: Sandbox, image: Image, task: Task, trajectory: Path, stored: TrialPaths
+) -> dict[int, dict[str, Any]]:
+    """By each check's index: its `code` and `output`, or else an `error`."""
+    checks = {
+        n: c["params"] for n, c in enumerate(task.grading()["checks"]) if c["type"] == "script"
+    }
+    if not checks:
+        return {}
+    loss = await in_thread(lambda: json.loads(stored.index.read_bytes())["loss"])
+    if loss or not stored.archive.exists():
+        why = f"a script needs the whole workspace, and {loss or 'workspace.tar is gone'}"
+        return {index: {"error": why} for index in checks}
+
+    files: dict[str, Path | bytes] = {
+        **{f"{_FOLDER}/{name}": path for name, path in files_under(task.tests / "files")},
+        # What the agent wrote may use the skill's files, as it did in the agent's sandbox.
+        **task.skill_files,
+        "/logs/agent/trajectory.json": trajectory,
+        _BASH_ENV: PACKAGE / "grading" / "missing_command.sh",
+    }
+    links = {
+        k: v for a in AGENTS for k, v in links_into(a.skills_dir, task.skills).items() if k != v
+    }
+    results = {}
+    for index, params in checks.items():
+        name = params["path"]
+        first_line = (task.tests / "files" / name).read_bytes().partition(b"\n")[0]
+        job = Job(
+            image,
+            script_command(f"{_FOLDER}/{name}", first_line, params.get("args", [])),
+            task.workdir,
+            env={"BASH_ENV": _BASH_ENV} | task.env,
+            files=files,
+            archive=stored.archive,
+            folders=writable_folders(task.places),
+            links=links,
+            limits=task.limits,
+        )
+        results[index] = await _run(sandbox, job, name)
+    return results
+
+
+async def _run(sandbox: Sandbox, job: Job, name: str) -> dict[str, Any]:
+    try:
+        ended, output = await run_to_end(sandbox, job, f"the script {name}", SCRIPT_SECONDS)
+    except TooSlow as error:
+        return {"error": str(error)}
+    if ended.limit:
+        return {"error": f"the script {name} reached the sandbox's {ended.limit} limit"}
+    said = bytes(output.stderr)
+    starter = job.command[0].encode()
+    unstarted = said.startswith(starter + b":") or b"exec: " + starter in said
+    if ended.code in (126, 127) and said.count(b"\n") <= 1 and unstarted:
+        return {"error": f"the script {name} cannot be started: {output.tail()}"}
+    both = b"\n".join(filter(None, [output.stdout[-OUTPUT_BYTES:].strip(), said[-OUTPUT_BYTES:]]))
+    return {"code": ended.code, "output": both.decode("utf-8", "replace"), "folder": _FOLDER}
