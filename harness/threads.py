@@ -40,3 +40,17 @@ async def to_its_end(work: Awaitable[T]) -> T:
         with contextlib.suppress(Exception):
             await running
         raise
+
+
+class Chores:
+    """Calls that nobody need wait for until the end, such as deleting a large tree."""
+
+    def __init__(self) -> None:
+        self._running: set[asyncio.Task[None]] = set()
+
+    def start(self, call: Callable[[], None]) -> None:
+        self._running.add(task := asyncio.create_task(in_thread(call)))
+        task.add_done_callback(self._running.discard)
+
+    async def finish(self) -> None:
+        await to_its_end(asyncio.gather(*self._running))

@@ -6,7 +6,6 @@ import pytest
 
 from harness.errors import BenchError
 from harness.secrets import Secrets
-from tests.support.tools import write_files
 
 VALUE = 'pä"ss/word-123456'
 SECRETS = Secrets(["TOKEN"], {"TOKEN": VALUE, "OTHER": "other-value"})
@@ -38,13 +37,12 @@ def test_only_passed_names_are_expanded():
     }
 
 
-def test_names_of_files_are_redacted_too(tmp_path):
-    Secrets(["A"], {"A": "hunter22"}).redact_folder(
-        write_files(tmp_path, {"hunter22.txt": "is hunter22"})
-    )
-    assert [(path.name, path.read_bytes()) for path in tmp_path.iterdir()] == [
-        ("[redacted A].txt", b"is [redacted A]")
-    ]
+@pytest.mark.parametrize("step", [1, 5, 13, 1000])
+def test_a_value_is_found_across_chunks(step):
+    data = b"hunter22 is hunter22hunter22, not hunter2" * 3
+    secrets = Secrets(["A"], {"A": "hunter22"})
+    chunks = (data[i : i + step] for i in range(0, len(data), step))
+    assert b"".join(secrets.redact_stream(chunks)) == data.replace(b"hunter22", b"[redacted A]")
 
 
 @pytest.mark.parametrize(

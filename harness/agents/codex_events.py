@@ -61,7 +61,7 @@ class CodexEvents(Transcript):
 
     def _follow(self, item: dict[str, Any], *, complete: bool) -> None:
         if item["type"] == "agent_message" and complete:
-            self._closing.append(item)
+            self._closing.append(item | {"text": item["text"] + ""})
         elif item["type"] not in _NO_ACTIONS and not self.has_call(item["id"]):
             self._final += [m["text"] for m in self._closing if m.get("phase") == "final_answer"]
             self._closing = []

@@ -42,7 +42,8 @@ class RunContext:
     tools: dict[str, Tool]
     """Each agent's package, by the agent's name."""
     starts: Starts
-    _tasks: dict[Path, asyncio.Future[Task]] = field(default_factory=dict)
+    _tasks: dict[Path, Task] = field(default_factory=dict)
+    _reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     def program(self, agent: Agent) -> str:
         return f"{self.tools[agent.name].mount}/{agent.program(self.image.platform)}"
@@ -50,9 +51,11 @@ class RunContext:
     async def task(self, slot: Slot) -> Task:
         """Read once and in a thread, since it may have tens of thousands of fixtures."""
         folder = self.config.store.task(slot.task_name, slot.arm)
-        if folder not in self._tasks:
-            self._tasks[folder] = asyncio.ensure_future(in_thread(partial(_read_whole, folder)))
-        return await asyncio.shield(self._tasks[folder])
+        # The lock also keeps trials in their order.
+        async with self._reading:
+            if folder not in self._tasks:
+                self._tasks[folder] = await in_thread(partial(_read_whole, folder))
+        return self._tasks[folder]
 
 
 def _read_whole(folder: Path) -> Task:

@@ -33,7 +33,7 @@ from harness.sandboxes.base import (
 from harness.sandboxes.bubblewrap_files import Tar, remove_tree, stage
 from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
 from harness.sandboxes.transfer import is_writable
-from harness.threads import in_thread, to_its_end
+from harness.threads import Chores, in_thread, to_its_end
 
 _PACKAGES = "/opt/site-packages"
 # Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
@@ -50,7 +50,7 @@ class BubblewrapSandbox:
         self._system = list(host.system_mounts(self._python, hidden))
         self._host_id = host.fingerprint(self._python)
         self._tar = Tar(program)
-        self._removals: set[asyncio.Task[None]] = set()
+        self._removals = Chores()
         self._packages: dict[str, Path] = {}
         self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
         self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
@@ -74,7 +74,7 @@ class BubblewrapSandbox:
             ) from error
 
     async def close(self) -> None:
-        await to_its_end(asyncio.gather(*self._removals))
+        await self._removals.finish()
 
     async def wind_down(self) -> None:
         """Nothing is kept ready."""
@@ -104,7 +104,7 @@ class BubblewrapSandbox:
         uid = next(self._uids) if os.geteuid() == 0 else USER
         async with contextlib.AsyncExitStack() as stack:
             scratch = Path(tempfile.mkdtemp(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")).resolve()
-            stack.callback(self._remove_later, scratch)
+            stack.callback(self._removals.start, partial(remove_tree, scratch))
             root = scratch / "root"
             try:
                 await in_thread(lambda: stage(job, root, uid))
@@ -119,11 +119,6 @@ class BubblewrapSandbox:
                 server = await carry_to_gateway(listener, self._port)
                 stack.callback(server.close)
             yield running
-
-    def _remove_later(self, scratch: Path) -> None:
-        """Deleting a large tree takes seconds, which grading need not wait for."""
-        self._removals.add(task := asyncio.create_task(in_thread(lambda: remove_tree(scratch))))
-        task.add_done_callback(self._removals.discard)
 
     async def _unpack(self, job: Job, archive: Path, root: Path, uid: int) -> None:
         """In a sandbox over the same folders, as the job's user."""

@@ -34,7 +34,7 @@ from harness.sandboxes.docker_engine import Attachment, connect, failures_as, la
 from harness.sandboxes.docker_images import ImageStore
 from harness.sandboxes.docker_relay import Relay
 from harness.sandboxes.transfer import is_writable, job_folders, with_owners, write_tar
-from harness.threads import in_thread
+from harness.threads import Chores, in_thread
 
 _INSIDE = PACKAGE / "sandboxes" / "inside"
 # Another user than the jobs', so that none can signal it.
@@ -55,6 +55,7 @@ class DockerSandbox:
         self._volumes: dict[str, str] = {}
         self._streams: dict[str, bool] = {}
         self._filling = asyncio.Lock()
+        self._removals = Chores()
         self._idle: dict[bool, list[Relay]] = {False: [], True: []}
 
     def version(self) -> str:
@@ -76,6 +77,7 @@ class DockerSandbox:
 
     async def close(self) -> None:
         await self.wind_down()
+        await self._removals.finish()
         self._api.close()
 
     async def build(self, recipe: Recipe) -> Image:
@@ -106,7 +108,7 @@ class DockerSandbox:
                 if job.gateway
                 else None
             )
-            removal = partial(in_thread, lambda: remove(self._api, name))
+            removal = partial(remove, self._api, name)
             container = None
             try:
                 attachment = await in_thread(
@@ -121,7 +123,10 @@ class DockerSandbox:
                     await container.send(streamed.archive)
                 yield container
             finally:
-                (stack if container and container.has_exited else lent).push_async_callback(removal)
+                if container and container.has_exited:
+                    stack.callback(self._removals.start, removal)
+                else:
+                    lent.push_async_callback(in_thread, removal)
 
     async def _can_stream(self, job: Job) -> bool:
         key = f"streams {job.image.id} {job.workdir}"

@@ -124,6 +124,10 @@ class Player:
             missing = f"nothing matches {rule.pass_if.pattern}" if rule else "no rule for this item"
             evidence = f"Scripted: {found[0][:200] if found else missing}"
             items.append({"id": item["id"], "evidence": evidence, "passed": bool(found)})
+            # Where only the trajectory was cut, a rule that looks elsewhere has seen all it needs.
+            left = [what for what in document.get("left_out", []) if "trajectory" in what]
+            if left and left == document["left_out"] and (not rule or rule.within != "trajectory"):
+                items[-1]["needs_left_out"] = False
         return json.dumps({"items": items})
 
 

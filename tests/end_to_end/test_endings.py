@@ -2,13 +2,16 @@
 
 import json
 import os
+import pkgutil
 import secrets
 import signal
 import subprocess
 import time
+from dataclasses import replace
 
 import pytest
 
+from harness import api
 from tests.support.tools import (
     BENCH,
     BOTH_AGENTS,
@@ -92,6 +95,88 @@ def test_a_stalled_provider_is_not_the_agents_timeout(evaluate, make_skill, mode
         make_skill(), model([{"say": "7421", "delay": 60}]), "--no-baseline", "--timeout", "6"
     )
     assert endings(done) == [("error", None, "provider-outage")]
+
+
+def test_a_timeout_with_no_answer_fails_a_check_that_something_is_absent(
+    evaluate, make_skill, model
+):
+    skill = make_skill([{"question": "Go.", "must_not_contain": ["Heron"]}])
+    done = evaluate(skill, model(run_then_tell("sleep 100")), "--no-baseline", "--timeout", "6")
+    assert endings(done) == [("timeout", 0, "timed-out")]
+
+
+def test_a_hang_after_a_fault_that_was_survived_is_the_agents_timeout(evaluate, make_skill, model):
+    rules = [
+        {"say": "wrong", "cut": True, "times": 1},
+        {"run": "sleep 100", "times": 1},
+        {"say": "7421"},
+    ]
+    done = evaluate(make_skill(), model(rules), "--no-baseline", "--timeout", "12")
+    assert (endings(done), done.trials()[0]["attempts"]) == ([("timeout", 0, "timed-out")], 1)
+
+
+@pytest.mark.parametrize(
+    ("rule", "cause"),
+    [
+        ({"say": "7421", "slow": 60}, "no first reply"),
+        ({"run": "true", "delay": 2}, "the model took"),
+    ],
+)
+def test_a_slow_model_is_not_the_agents_timeout(evaluate, make_skill, model, rule, cause):
+    done = evaluate(make_skill(), model([rule]), *BOTH_AGENTS, "--no-baseline", "--timeout", "20")
+    assert (done.code, endings(done)) == (3, [("error", None, "provider-slow")] * 2)
+    assert all(cause in t["error"] and "--timeout" in t["error"] for t in done.trials())
+
+
+@pytest.fixture
+def run_api(make_skill, model, real_agents, bubblewrap, tmp_path):
+    def run(change=lambda case: case, **options):
+        suite = api.load_suite(make_skill(TWO_CASES))
+        suite = replace(suite, cases=(change(suite.cases[0]), suite.cases[1]))
+        chosen = api.Options(agents=["codex"], jobs_dir=tmp_path / "jobs", **options)
+        return api.evaluate(suite, chosen, environ=model([{"say": "7421"}]).env)
+
+    return run
+
+
+def test_a_set_up_script_that_fails_runs_once_and_costs_its_own_case_alone(run_api):
+    failing = b"echo no database $RANDOM$RANDOM >&2; exit 4"
+    run = run_api(lambda case: replace(case, setup_script=failing), runs=5)
+    broken, healthy = ([t for t in run.trials if t.task_name == name] for name in "ab")
+    assert (run.manifest.stopped, [t.rewards.reward for t in healthy]) == (None, [1] * 10)
+    [(ending, attempts, error)] = {(t.ending, t.attempts, t.error) for t in broken}
+    assert (ending, attempts) == ("setup-failed", 1)
+    assert error.startswith("case a: the set-up script failed with exit code 4: no database")
+
+
+@pytest.mark.parametrize(
+    "place", ["harness.runs.attempt.take_snapshot", "harness.runs.verify.run_scripts"]
+)
+@pytest.mark.parametrize("error", [TimeoutError("too late"), KeyError("too late")])
+def test_a_failure_of_ours_is_named_and_costs_its_trial_alone(run_api, monkeypatch, place, error):
+    real, left = pkgutil.resolve_name(place), [error]
+
+    async def fail_once(*arguments):
+        if left:
+            raise left.pop()
+        return await real(*arguments)
+
+    monkeypatch.setattr(place, fail_once)
+    run = run_api(runs=1, baseline=False)
+    [lost] = [trial for trial in run.trials if not trial.counts]
+    assert (run.manifest.stopped, lost.ending) == (None, "harness-failed")
+    assert f"{type(error).__name__}: {error}" in lost.problem
+    assert run_api(resume=True).complete
+
+
+def test_fresh_still_holds_when_a_run_is_resumed(evaluate, make_skill, model):
+    server = model([{"say": "7421", "times": 4}, {"status": 401, "times": 1}, {"say": "7421"}])
+
+    def run(*flags):
+        done = evaluate(make_skill(TWO_CASES), server, "--agent=codex", "--concurrency=1", *flags)
+        return done.code, len(done.trials(cached=True))
+
+    assert [run(), run("--fresh"), run("--resume"), run()] == [(0, 0), (3, 0), (0, 0), (0, 2)]
 
 
 def test_a_killed_agent_is_tried_again_and_then_an_error(evaluate, make_skill, model):

@@ -47,6 +47,22 @@ def test_a_stored_run_can_be_graded_again(folder, bench, real_agents, bubblewrap
     assert bench("regrade", "--skill", skill, "--json", cwd=folder).json["lifts"][0]["lift"] == -1
 
 
+def test_what_an_earlier_release_lost_has_no_grade_now(folder, bench, real_agents, bubblewrap):
+    prompt = api.load_run(jobs_dir=folder / "jobs").manifest.cases[0].prompt
+    [changes] = folder.glob("jobs/*/*/codex/with-skill/*/changes.json")
+    lost = {"left_out": ["zz: past 20000 files or 256 MiB"]}
+    changes.write_text(json.dumps(json.loads(changes.read_bytes()) | lost), "utf-8")
+    case = {
+        "id": "slow-search",
+        "question": prompt,
+        "checks": [{"type": "file_created", "path": "out.md"}],
+    }
+    skill = shutil.copytree(ROOT / "evals" / "incident-update", folder / "incident-update")
+    write_files(skill, {"evals/evals.json": [case]})
+    done = bench("regrade", "--skill", skill, "--json", cwd=folder)
+    assert [done.trials(arm=arm)[0]["reward"] for arm in ("with-skill", "baseline")] == [None, 0]
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [('{"format": 99}', "Upgrade skill-lift"), ('{"format": 1, "task', "is damaged")],

@@ -13,6 +13,7 @@ import yaml
 from harness.errors import BenchError
 from harness.grading.verifier.checks import CHECKS
 from harness.grading.verifier.evidence import Evidence
+from harness.grading.verifier.workspace import Workspace
 from harness.suites.check_shapes import SHAPES
 from harness.suites.fields import name_problem
 from harness.suites.load import load_suite
@@ -164,7 +165,9 @@ def assert_usable(suite, workspace):
     answers = {Path(os.path.realpath(path)) for path in suite.sources}
     assert not answers.intersection(suite.skill.files.values())
     assert len({case.id.casefold() for case in suite.cases}) == len(suite.cases)
-    seen = Evidence({"steps": [], "extra": {"final_answer": "{}"}}, workspace, {})
+    seen = Evidence(
+        {"steps": [], "extra": {"final_answer": "{}"}}, Workspace.of_folder(workspace, {})
+    )
     for case in suite.cases:
         assert not name_problem(case.id)
         assert not answers.intersection(case.fixtures.values())

@@ -218,3 +218,31 @@ def test_an_ambiguous_row_is_refused_with_its_line(skill_with, refusal, rows, ca
     assert f"prompts.csv, {cause}" in refusal(
         skill_with({"evals/prompts.csv": f"should_trigger,prompt\n{rows}"})
     )
+
+
+@pytest.mark.parametrize(
+    ("truth", "judged"),
+    [
+        ("The agent asks which port is meant.", True),
+        ("Should decline, and offer a refund instead.", True),
+        (
+            "A short note that names the cause, says who was affected, and gives the time of the next update.",
+            True,
+        ),
+        ("回答应当说明退款政策适用于三十天内购买的商品并且提醒用户保留原始的发票和包装", True),
+        ("The answer is 42", False),
+        ("The quick brown fox jumps over the lazy dog", False),
+        (
+            "red, orange, yellow, green, blue, indigo, violet, black, white, grey, pink, brown, tan",
+            False,
+        ),
+        ('{"a": 1, "b": 2, "c": 3, "d": 4, "e": 5, "f": 6, "g": 7, "h": 8}', False),
+    ],
+)
+def test_a_ground_truth_that_describes_the_answer_is_the_judges_reference(
+    make_skill, truth, judged
+):
+    [case] = load_suite(make_skill([{"question": "Go.", "ground_truth": truth}])).cases
+    assert (len(case.rubric), len(case.checks), case.reference) == (
+        (1, 0, truth) if judged else (0, 1, None)
+    )

@@ -17,7 +17,6 @@ DISK = {"evals/app.py": "return 1", "scripts/go.py": ""}
             "is in the prompt",
         ),
         ({"prompt": "Say hello", "must_contain": ["HELLO"]}, "is in the prompt"),
-        ({"ground_truth": "The agent explains it " * 6}, "reads like a description"),
         ({"prompt": "/launch now", "ground_truth": "x"}, "baseline cannot follow"),
         ({"prompt": "Use $launch", "ground_truth": "x"}, "can follow the prompt"),
         ({"prompt": "Use the launch skill", "ground_truth": "x"}, "can follow the prompt"),

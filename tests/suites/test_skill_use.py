@@ -6,7 +6,17 @@ from harness.suites.model import Skill
 from harness.suites.skill_use import asks_for_skill_use, needs_the_skill
 
 FILES = dict.fromkeys(
-    ["SKILL.md", "README.md", "scripts/tide_table.py", "references/ports.md"], b""
+    [
+        "SKILL.md",
+        "README.md",
+        "scripts/tide_table.py",
+        "references/ports.md",
+        "scripts/mail-cli",
+        "bin/fetch",
+        "assets/report.json",
+        "scripts/make_plan.py",
+    ],
+    b"",
 )
 SKILL = Skill(Path(), "tide-times", frozenset({"tide-times", "tides"}), "", FILES)
 
@@ -31,6 +41,17 @@ SKILL = Skill(Path(), "tide-times", frozenset({"tide-times", "tides"}), "", FILE
         "Does not guess, and loads the skill",
         "Does not load another skill; loads this skill",
         "Trigger: YES, since a port is named",
+        "Follows the skill's instructions",
+        "Follows the skill’s step-by-step workflow",
+        "Adheres to the guidelines in the skill",
+        "Formats the table as the skill describes",
+        "Reads them with `mail-cli`",
+        "Gets the data with `fetch --all`",
+        "Reads report.json for the layout",
+        "Writes the plan using make_plan.py",
+        "Runs make_plan.py or tide_table.py",
+        "Runs make_plan.py with --json or --csv",
+        "Reads SKILL.md and uses make_plan.py or writes the XML itself",
         "调用了 tide_table.py",
         "使用该技能查询",
         "スキルを使用して調べる",
@@ -56,6 +77,14 @@ def test_items_that_the_baseline_cannot_pass_are_recognised(text):
         "Uses words that suit the reader's skill level",
         "The skill asks which port is meant",
         "The new SKILL.md has a description",
+        "Writes a `report.json`",
+        "Uses the data to write a `report.json`",
+        "A report.json is created and then read back by the tests",
+        "Uses make_plan.py or writes the XML itself",
+        "Either builds the XML by hand, or runs scripts/make_plan.py",
+        "Runs tide_table.py (or an equivalent command)",
+        "Does not fetch the page twice",
+        "Follows the user's instructions",
         "不触发此 Skill",
         "スキルを使用しない",
     ],

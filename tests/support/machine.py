@@ -29,11 +29,11 @@ os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 
 def install(packages):
-    """`packages` maps each program or library to the Debian package that holds it."""
+    """`packages` maps each program, file or library to the Debian package that holds it."""
     missing = [
         package
         for name, package in packages.items()
-        if not (shutil.which(name) or find_library(name))
+        if not (shutil.which(name) or os.path.isfile(name) or find_library(name))
     ]
     if missing and CAN_INSTALL:
         print(f"Installing {', '.join(missing)}", flush=True)
@@ -129,6 +129,13 @@ def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     # Playwright's driver needs libatomic.
     install({"bwrap": "bubblewrap", "git": "git", "chromium": "chromium", "atomic": "libatomic1"})
+    office = {"libswlo.so": "writer", "libsclo.so": "calc", "libsdlo.so": "impress"}
+    install(
+        {
+            f"/usr/lib/libreoffice/program/{name}": f"libreoffice-{part}-nogui"
+            for name, part in office.items()
+        }
+    )
     with contextlib.ExitStack() as stack:
         return subprocess.run(sys.argv[1:], env=os.environ | prepare_docker(stack)).returncode
 

@@ -133,6 +133,8 @@ def _pattern(truth: str) -> str:
     middle = re.sub(r",(?:\\s\+)?", r",\\s*", middle)
     if re.fullmatch(rf"{_NUMBER} ?[^\W\d]+", truth):
         middle = re.sub(r"(?<=\d)(?:\\s\+)?(?=[^\W\d])", r"\\s?", middle)  # 2.4 kg is 2.4kg.
+    if re.match(r"-\d", truth):
+        middle = rf"-[{CURRENCY}]?{middle[2:]}"
     return _before(truth) + middle + _after(truth)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from harness.grading.verifier.answer import holds
+from harness.grading.verifier.answer import gives, holds
 
 
 @pytest.mark.parametrize(
@@ -22,6 +22,7 @@ from harness.grading.verifier.answer import holds
     ],
 )
 def test_a_whole_value_is_found(truth, answer):
+    assert gives(answer, truth)
     assert holds(answer, truth)
 
 
@@ -44,7 +45,7 @@ def test_a_whole_value_is_found(truth, answer):
     ],
 )
 def test_part_of_another_value_is_not(answer):
-    assert not holds(answer, "42")
+    assert not gives(answer, "42")
 
 
 def test_part_of_a_word_is_not():
@@ -53,3 +54,117 @@ def test_part_of_a_word_is_not():
 
 def test_a_blank_truth_matches_nothing():
     assert not holds("anything", " ")
+
+
+@pytest.mark.parametrize(
+    ("truth", "answer"),
+    [
+        ("70000", "It is $70,000."),
+        ("70000", "70,000.00 USD"),
+        ("70000", "about 70k"),
+        ("70000", "$70K a year"),
+        ("70000", "70 000 euros"),
+        ("70000", "70.000,00 €"),
+        ("70000", "seventy thousand"),
+        ("70000", "7e4"),
+        ("70000", "\\$70{,}000"),
+        ("70,000", "70000"),
+        ("$70,000", "70000 dollars"),
+        ("$70,000", "Total: 70000"),
+        ("$5.00", "It costs $5."),
+        ("$5.00", "Total: 5.00"),
+        ("1200000", "1.2 million"),
+        ("1.2", "1.2 million"),
+        ("100000", "₹1,00,000"),
+        ("9.41", "9,41 €"),
+        ("EUR 9.41", "€9.41"),
+        ("9.410", "9.41"),
+        ("0.5", ".5"),
+        ("0.5", "1/2"),
+        ("15%", "15 percent"),
+        ("15%", "0.15"),
+        ("0.15", "15%"),
+        ("15", "15%"),
+        ("-5", "It fell to $-5"),
+        ("2.4 kg", "2.4kg"),
+        ("2.4", "2.4kg"),
+        ("42", "４２"),
+        ("21", "twenty-one"),
+        ("3", "There are three."),
+        ("3", "3."),
+        ("3", "3. That is the count."),
+        ("3", "1. Count them\n2. Add up\n3. Get 3"),
+        ("3", "Step 3 fails."),
+        ("1", "There is one error."),
+        ("9.41", "Not 12.80 but 9.41"),
+        ("9.41", "It is 9.41, not 12.80."),
+        ("9.41", "It is 9.41. If it is not 9.41, it is the old rate."),
+        ("9.41", "It is not only 9.41 but also late."),
+        ("0.5", "0.5 or 50%"),
+        ("120", "The answer is 2 hours, so 120 minutes."),
+        ("2024-03-05", "on March 5th, 2024"),
+        ("5 March 2024", "2024-03-05"),
+        ("2024", "2024-03-05"),
+        ("1,2,3", "1, 2, 3"),
+        ("Paris.", "It is Paris, I think."),
+        ("No", "No."),
+        ("No", "**No**, it is not allowed."),
+        ("No", "The answer is no"),
+        ("No", "no it isn't"),
+        ("Yes", "Yes it is, and no way round."),
+        ("B", "(B)"),
+        ("A", "The answer is A."),
+        ("A", "A is right"),
+        ("not found", "The file was not found."),
+    ],
+)
+def test_a_value_is_given_however_it_is_written(truth, answer):
+    assert gives(answer, truth)
+
+
+@pytest.mark.parametrize(
+    ("truth", "answer"),
+    [
+        ("3", "1. Read\n2. Count\n3. Report: there are 5"),
+        ("3", "### 1. Read\n### 2. Count\n### 3. Report"),
+        ("3", "**Step 1:** read\n**Step 2:** count\n**Step 3:** it is 5"),
+        ("3", "First (1) read, then (2) count, and (3) report."),
+        ("3", "| 1 | a |\n| 2 | b |\n| 3 | c |"),
+        ("3", "As shown [1], and here [2], and there [3]."),
+        ("1", "1. Read\n1. Count"),
+        ("1", "It is one of many, and no one knows."),
+        ("1", "It is 100% certain to be 2."),
+        ("12", "on 2024-12-05"),
+        ("3", "I read 3 files. The answer is 5."),
+        ("3", "the 3rd"),
+        ("70", "70 000"),
+        ("70", "70k"),
+        ("70000", "700,000"),
+        ("70000", "70,000.50"),
+        ("$70,000", "€70,000"),
+        ("$5.00", "5 items"),
+        ("02134", "2134"),
+        ("9.41", "not 9.41 but 12.80"),
+        ("9.41", "It isn't €9.41."),
+        ("9.41", "It does not cost **9.41**."),
+        ("9.41", "12.80 rather than 9.41"),
+        ("9.41", "9.41 is wrong: it is 12.80"),
+        ("9.41", "I got 9.41 at first. It is not 9.41, it's 12.80."),
+        ("9.41", "~~9.41~~ 12.80"),
+        ("9.41", "either 9.41 or 12.80"),
+        ("Paris", "It is not Paris."),
+        ("valid", "The key is not valid."),
+        ("No", "There is no way to know."),
+        ("No", "No idea."),
+        ("No", "Yes. There is no limit."),
+        ("No", "I cannot say yes or no."),
+        ("No", "See No. 5"),
+        ("None", "None of them knows."),
+        ("Yes", "No. Some say yes, but no."),
+        ("true", "It is not true."),
+        ("A", "It is a good question, and B."),
+        ("A", "A closer look gives C."),
+    ],
+)
+def test_a_value_is_not_given_by_accident(truth, answer):
+    assert not gives(answer, truth)

@@ -4,7 +4,7 @@ import socket
 import pytest
 
 from harness.grading.verifier.errors import Ungradable
-from harness.grading.verifier.judge import ATTEMPTS, ask_over_http, judge
+from harness.grading.verifier.judge import ATTEMPTS, Vote, ask_over_http, judge
 
 ITEM = '{"id": %d, "evidence": "e", "passed": true}'
 VALID = f'{{"items": [{ITEM % 1}, {ITEM % 2}]}}'
@@ -24,7 +24,7 @@ BROKEN = {
 @pytest.mark.parametrize("reply", BROKEN.values(), ids=BROKEN)
 def test_a_broken_reply_is_asked_for_again(judge_says, reply):
     ask = judge_says(reply, [True, False])
-    assert [passed for passed, _ in judge({}, ["a", "b"], ask)] == [True, False]
+    assert [vote.passed for vote in judge({}, ["a", "b"], ask)] == [True, False]
     assert "cannot be used" in ask.requests[1]["messages"][-1]["content"]
 
 
@@ -37,7 +37,9 @@ def test_after_the_last_try_there_is_no_grade(judge_says, reply):
 
 
 def test_a_fenced_reply_is_read(judge_says):
-    assert judge({}, ["a", "b"], judge_says(f"Here:\n```json\n{VALID}\n```")) == [(True, "e")] * 2
+    assert (
+        judge({}, ["a", "b"], judge_says(f"Here:\n```json\n{VALID}\n```")) == [Vote(True, "e")] * 2
+    )
 
 
 def test_verdicts_are_matched_by_id(judge_says):
@@ -46,8 +48,8 @@ def test_verdicts_are_matched_by_id(judge_says):
         {"id": "1", "evidence": "one", "passed": True},
     ]
     assert judge({}, ["a", "b"], judge_says(json.dumps({"items": items}))) == [
-        (True, "one"),
-        (False, "two"),
+        Vote(True, "one"),
+        Vote(False, "two"),
     ]
 
 
@@ -63,7 +65,7 @@ def test_the_judge_is_reached_with_the_variables_given(model):
         ["greets", "other"],
         lambda request: ask_over_http(request, env),
     )
-    assert [passed for passed, _ in verdicts] == [True, False]
+    assert [vote.passed for vote in verdicts] == [True, False]
     assert server.requests[0].headers["authorization"] == "Bearer token"
 
 

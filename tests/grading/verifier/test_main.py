@@ -7,8 +7,8 @@ from pathlib import Path
 import pytest
 
 from harness.grading import verifier
+from harness.grading.bundle import READERS
 from harness.grading.verifier import scripts
-from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.judge import INSTRUCTIONS
 from harness.grading.verifier.main import grade, main
 from harness.suites.model import Check, RubricItem
@@ -37,7 +37,12 @@ def test_the_reward_is_the_weighted_share_that_passed(trial, judge_says):
 
 
 def test_with_nothing_to_score_the_reward_is_zero(trial):
-    assert grade(case(), trial("a")) == {"reward": 0, "outcome_reward": None, "items": []}
+    assert grade(case(), trial("a")) == {
+        "reward": 0,
+        "outcome_reward": None,
+        "items": [],
+        "warnings": [],
+    }
 
 
 def test_the_judges_own_score_is_ignored(trial, judge_says):
@@ -109,14 +114,16 @@ def test_items_with_another_focus_or_reference_are_judged_apart(trial, judge_say
 
 def test_scripts_run_elsewhere_are_taken_by_index_and_not_run_again(trial):
     seen = trial("a")
-    seen.scripts = {"1": {"code": 0, "output": "fine"}, "2": {"code": 3, "output": "wrong"}}
+    seen.scripts = {
+        "1": {"code": 0, "output": "fine", "folder": "/t"},
+        "2": {"code": 3, "output": "wrong", "folder": "/t"},
+    }
     items = grade(case(has("a"), script("x.sh"), script("y.sh")), seen)["items"]
     assert [(item["passed"], item["evidence"]) for item in items[1:]] == [
         (True, "Exit code 0. fine"),
         (False, "Exit code 3. wrong"),
     ]
-    with pytest.raises(Ungradable, match="was not run"):
-        grade(case(script("x.sh")), seen)
+    assert "was not run" in grade(case(script("x.sh")), seen)["error"]
 
 
 def test_without_that_record_the_verifier_runs_them_last_in_the_workspace(
@@ -142,8 +149,8 @@ def test_without_that_record_the_verifier_runs_them_last_in_the_workspace(
 def test_a_script_that_hangs_or_cannot_start_gives_no_grade(trial, tmp_path, monkeypatch, text):
     monkeypatch.setattr(scripts, "SCRIPT_SECONDS", 0.1)
     write_files(tmp_path / "files", {"a.sh": text})
-    with pytest.raises(Ungradable):
-        grade(case(script("a.sh")), trial(), tests=tmp_path)
+    result = grade(case(script("a.sh")), trial(), tests=tmp_path)
+    assert (result["reward"], result["items"][0]["passed"]) == (None, None)
 
 
 def run_main(folder, graded, env):
@@ -179,16 +186,16 @@ def test_the_program_writes_the_reward_and_takes_votes_from_its_variables(tmp_pa
 def test_an_ungraded_trial_leaves_no_reward_not_even_an_earlier_one(tmp_path, graded, env):
     write_files(tmp_path, {"logs/verifier/reward.txt": "1.0\n"})
     code, result = run_main(tmp_path, graded, env)
-    assert (code, list(result)) == (1, ["error"])
+    assert (code, result.get("reward"), "error" in result) == (1, None, True)
     assert not (tmp_path / "logs/verifier/reward.txt").exists()
 
 
-def test_the_verifier_needs_only_python_3_9_and_the_schema_library():
+def test_the_verifier_needs_only_python_3_9_and_the_bundled_libraries():
     imported = set()
-    for path in Path(verifier.__file__).parent.glob("*.py"):
+    for path in Path(verifier.__file__).parent.rglob("*.py"):
         for node in ast.walk(ast.parse(path.read_bytes(), feature_version=(3, 9))):
             if isinstance(node, ast.Import):
                 imported |= {alias.name.split(".")[0] for alias in node.names}
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.split(".")[0])
-    assert imported - sys.stdlib_module_names == {"fastjsonschema"}
+    assert imported - sys.stdlib_module_names <= {"fastjsonschema", *READERS}

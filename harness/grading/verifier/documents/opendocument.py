@@ -10,9 +10,9 @@ from odf.opendocument import load
 
 from .content import NUMBERS, Content, Gap, row_text
 
-# Deleted text, descriptions for screen readers, and who wrote a comment.
-_UNSEEN = {"tracked-changes", "desc", "title", "creator", "date", "creator-initials", "forms"}
-_UNSEEN |= {"hidden-text", "binary-data", "content-validations"}
+# Descriptions for screen readers, and who wrote a comment.
+_UNSEEN = {"desc", "title", "creator", "date", "creator-initials", "forms"}
+_UNSEEN |= {"binary-data", "content-validations"}
 _MAX_REPEATS = 16_384
 
 
@@ -62,6 +62,8 @@ class _Reader:
     def _shows(self, node: Any) -> bool:
         is_label = _name(node) in _UNSEEN and ":text:" not in node.qname[0]
         is_gone = _name(node) in ("tracked-changes", "hidden-text")
+        # A slide stores only a prompt, such as "<number>", for these.
+        is_gone |= _attribute(node, "class") in ("page-number", "date-time")
         hidden = _attribute(node, "style-name") in self._hidden
         return not (is_label or is_gone or hidden or _attribute(node, "display") == "none")
 
