@@ -5,13 +5,14 @@ import re
 import shlex
 from typing import Any
 
-from harness.agents.codex_rollouts import sub_agent_items
+from harness.agents.codex_rollouts import Rollout
 from harness.agents.sub_agents import mark
-from harness.agents.trajectory import Action, Block, CallExtra, ToolCall
+from harness.agents.trajectory import Action, Block, CallExtra, Step, ToolCall
 from harness.agents.transcript import Transcript
 from harness.sandboxes.base import HOME
 
 _NO_ACTIONS = ("agent_message", "reasoning", "error")
+_PATCH_TEXT = ("content", "old_string", "new_string")
 _BLOCKED = re.compile(
     r"(?m)^\S+ ERROR codex_core::tools::router: error=.*?blocked by (\w+) hook: (.*)"
 )
@@ -20,6 +21,7 @@ _BLOCKED = re.compile(
 class CodexEvents(Transcript):
     def __init__(self, prompt: str) -> None:
         super().__init__(prompt)
+        self.own_logs = f"{HOME}/.codex/sessions"
         self._final: list[str] = []
         """Messages that it marked as its answer, before it went on working."""
         self._closing: list[dict[str, Any]] = []
@@ -66,10 +68,35 @@ class CodexEvents(Transcript):
             self._final += [m["text"] for m in self._closing if m.get("phase") == "final_answer"]
             self._closing = []
         if item["type"] == "collab_tool_call":
-            self.sub_agent_logs = f"{HOME}/.codex/sessions"
+            self.sub_agent_logs = self.own_logs
+
+    def read_own_log(self, log: bytes) -> None:
+        """The events lack refused commands, viewed images, patches' text and unfinished output."""
+        if not (rollout := Rollout(log)).is_main:
+            return
+        unmatched = [step for step in self.steps if step.tool_calls]
+        last = self.steps[0]
+        for _, item in rollout.items():
+            if item["type"] not in ("command_execution", "file_change", "image_view"):
+                continue
+            call, refused = _call(item), _result(item).startswith("Not run: ")
+            step = next((s for s in unmatched if not refused and _is_same(s, call)), None)
+            if step and step.tool_calls:
+                unmatched.remove(step)
+                known = step.tool_calls[0]
+                known.extra.actions[: len(call.extra.actions)] = call.extra.actions
+                if not step.observation and _result(item):
+                    self.add_result(known.tool_call_id, _result(item), failed=False)
+            elif refused or item["type"] == "image_view":
+                self._read_item(item, complete=True)
+                (step := self.steps.pop()).timestamp = last.timestamp
+                self.steps.insert(self.steps.index(last) + 1, step)
+            last = step or last
 
     def read_sub_agent_log(self, log: bytes) -> None:
-        for name, moment, item in sub_agent_items(log):
+        if not (name := (rollout := Rollout(log)).sub_agent):
+            return
+        for moment, item in rollout.items():
             known = len(self.steps)
             if item["type"] == "user_message":
                 self.add_step("system", item["text"])
@@ -91,6 +118,17 @@ class CodexEvents(Transcript):
                 self.add_result(item["id"], _result(item), failed=failed)
 
 
+def _is_same(step: Step, call: ToolCall) -> bool:
+    def gist(one: ToolCall) -> object:
+        paths = {change["path"] for change in one.arguments.get("changes", ())}
+        return one.arguments.get("cmd"), paths
+
+    return any(
+        known.function_name == call.function_name and gist(known) == gist(call)
+        for known in step.tool_calls or []
+    )
+
+
 def _call(item: dict[str, Any]) -> ToolCall:
     name = item["type"]
     arguments = {k: v for k, v in item.items() if k not in ("id", "type", "status")}
@@ -102,10 +140,14 @@ def _call(item: dict[str, Any]) -> ToolCall:
             name = "apply_patch"
             actions = [
                 Action(
-                    tool="Write" if c["kind"] == "add" else "Edit", input={"file_path": c["path"]}
+                    tool="Write" if c["kind"] == "add" else "Edit",
+                    input={"file_path": c["path"]} | {k: c[k] for k in _PATCH_TEXT if k in c},
                 )
                 for c in item["changes"]
             ]
+        case "image_view":
+            name = "view_image"
+            actions = [Action(tool="Read", input={"file_path": item["path"]})]
         case "mcp_tool_call":
             name, arguments = f"mcp__{item['server']}__{item['tool']}", item["arguments"] or {}
             actions = [Action(tool=name, input=arguments)]

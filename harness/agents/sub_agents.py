@@ -44,7 +44,4 @@ def in_order(own: list[Step], theirs: list[Step]) -> list[Step]:
     shift = max(shift, time_of(spawn) - min(times))
     timed = [(time_of(step), step) for step in own]
     timed += [(moment + shift, step) for moment, step in zip(times, theirs, strict=True)]
-    steps = [step for _, step in sorted(timed, key=lambda pair: pair[0])]
-    for number, step in enumerate(steps, 1):
-        step.step_id = number
-    return steps
+    return [step for _, step in sorted(timed, key=lambda pair: pair[0])]

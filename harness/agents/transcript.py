@@ -3,6 +3,7 @@
 import json
 import re
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any, Literal
 
@@ -25,8 +26,9 @@ _READS_A_SKILL = re.compile(
     r"|SKILL\.md\W+read_text"
 )
 _NO_OUTPUT = re.compile(
-    r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Exit code \d+\s*\Z"
+    r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Not run: |Exit code \d+\s*\Z"
 )
+_UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 _SURROGATE = re.compile(r"(?<!\\)((?:\\\\)*)\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
 
 
@@ -43,6 +45,8 @@ class Transcript(ABC):
         self.answer_parts: list[str] = []
         self.sub_agent_logs: str | None = None
         """A folder in the sandbox, once a sub-agent has begun whose steps are only there."""
+        self.own_logs: str | None = None
+        """That folder, for an agent whose logs also say more of its own tool calls."""
         self.unseen_steps: str | None = None
         self.error: str | None = None
         """The agent's own account of why it failed."""
@@ -61,20 +65,20 @@ class Transcript(ABC):
     def read_stderr(self, text: str) -> None:  # noqa: B027
         """Takes what the events leave out from standard error, once the agent has ended."""
 
+    def read_own_log(self, log: bytes) -> None:  # noqa: B027
+        """Completes the steps from one file of `own_logs`, if that is the main agent's."""
+
     def read_sub_agent_log(self, log: bytes) -> None:  # noqa: B027
         """Adds the steps in one file of `sub_agent_logs`, each with `extra` and its own time."""
 
-    def add_sub_agents(self, logs: list[bytes]) -> None:
+    def add_logs(self, logs: list[bytes]) -> None:
+        _read_each(logs, self.read_own_log)
         own = len(self.steps)
-        try:
-            for one in logs:
-                self.read_sub_agent_log(one)
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
-            log.debug("unreadable log", error=repr(error))
-            logs = []
-        if not logs:
+        if not _read_each(logs, self.read_sub_agent_log) and self.sub_agent_logs:
             self.unseen_steps = "a sub-agent ran, and its log could not be read"
         self.steps = in_order(self.steps[:own], self.steps[own:])
+        for number, step in enumerate(self.steps, 1):
+            step.step_id = number
 
     def feed(self, line: bytes) -> None:
         """A line that is no event is skipped. The raw output is stored beside the trajectory."""
@@ -85,7 +89,7 @@ class Transcript(ABC):
                 # An agent that shortens text can cut a character in half, which cannot be stored.
                 event = json.loads(json.dumps(event, ensure_ascii=False).encode("utf-8", "replace"))
             self.read_event(event)
-        except (ValueError, TypeError, LookupError, AttributeError, RecursionError) as error:
+        except _UNREADABLE as error:
             log.debug("unreadable event", error=repr(error), line=repr(line[:200]))
 
     def add_step(self, source: Literal["system", "user", "agent"], message: str = "") -> Step:
@@ -126,6 +130,16 @@ class Transcript(ABC):
             blocked=self.blocked,
         )
         return Trajectory(session_id=self.session_id, agent=agent, steps=self.steps, extra=extra)
+
+
+def _read_each(logs: list[bytes], read: Callable[[bytes], None]) -> bool:
+    try:
+        for one in logs:
+            read(one)
+    except _UNREADABLE as error:
+        log.debug("unreadable log", error=repr(error))
+        return False
+    return bool(logs)
 
 
 def _skills_read(action: Action, output: str, failed: bool) -> list[str]:

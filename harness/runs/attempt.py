@@ -26,6 +26,7 @@ from harness.runs.throttle import Admission
 from harness.runs.workspace import store_workspace
 from harness.sandboxes.base import HOME, Job, Output
 from harness.secrets import Secrets
+from harness.tasks.places import places_in_answer
 from harness.tasks.task import Task
 from harness.threads import in_thread
 
@@ -70,8 +71,14 @@ async def run_agent(
                 # After a failure the run may be about to stop, and no other should start.
                 if attempt.outcome.rule.graded:
                     admission.end()
+                skills = [
+                    target.agent.skills_dir,
+                    *filter(None, [task.root]),
+                    *task.skills.values(),
+                ]
+                mentioned = places_in_answer(attempt.transcript.final_answer, task.workdir, skills)
                 end = await take_snapshot(
-                    process, task.workdir, task.places, paths.archive, secrets
+                    process, task.workdir, task.places, paths.archive, secrets, mentioned
                 )
         except SandboxError as error:
             ending = (

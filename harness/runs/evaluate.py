@@ -147,7 +147,7 @@ def _write_tasks(plan: Plan) -> None:
             if store.task(case.id, arm).exists():
                 task = read_task(store.task(case.id, arm))
                 shutil.rmtree(task.tests)
-                write_tests(case, task.tests, plan.tasks, task.workdir, task.places)
+                write_tests(plan.suite, case, task.tests, plan.tasks, task.workdir, task.places)
 
 
 def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:

@@ -27,9 +27,8 @@ async def run_scripts(
     sandbox: Sandbox, image: Image, task: Task, trajectory: Path, stored: TrialPaths
 ) -> dict[int, dict[str, Any]]:
     """By each check's index: its `code` and `output`, or else an `error`."""
-    checks = {
-        n: c["params"] for n, c in enumerate(task.grading()["checks"]) if c["type"] == "script"
-    }
+    grading = task.grading()
+    checks = {n: c["params"] for n, c in enumerate(grading["checks"]) if c["type"] == "script"}
     if not checks:
         return {}
     loss = await in_thread(lambda: json.loads(stored.index.read_bytes())["loss"])
@@ -37,16 +36,17 @@ async def run_scripts(
         why = f"a script needs the whole workspace, and {loss or 'workspace.tar is gone'}"
         return {index: {"error": why} for index in checks}
 
+    mount, skill = grading["skill"]["mount"], task.tests / "files" / grading["skill"]["folder"]
     files: dict[str, Path | bytes] = {
         **{f"{_FOLDER}/{name}": path for name, path in files_under(task.tests / "files")},
-        # What the agent wrote may use the skill's files, as it did in the agent's sandbox.
+        # What the agent wrote may use its arm's skills. The script uses the same one in each arm.
         **task.skill_files,
+        **{f"{mount}/{name}": path for name, path in files_under(skill)},
         "/logs/agent/trajectory.json": trajectory,
         _BASH_ENV: PACKAGE / "grading" / "missing_command.sh",
     }
-    links = {
-        k: v for a in AGENTS for k, v in links_into(a.skills_dir, task.skills).items() if k != v
-    }
+    skills = {mount.rpartition("/")[2]: mount} | task.skills
+    links = {k: v for a in AGENTS for k, v in links_into(a.skills_dir, skills).items() if k != v}
     results = {}
     for index, params in checks.items():
         name = params["path"]

@@ -50,14 +50,19 @@ async def take_snapshot(
     places: Sequence[str],
     archive: Path,
     redactor: Redactor | None = None,
+    mentioned: Sequence[str] = (),
 ) -> Snapshot:
+    """`mentioned` are further places, of which it is not known what they held at the start."""
+
     def unwanted(path: str) -> bool:
         own = posixpath.dirname(path) in (HOME, "/tmp") and workdir != posixpath.dirname(path)
         return own and bool(_AGENTS_OWN.match(path))
 
     with contextlib.closing(ArchiveWriter(archive, redactor, unwanted)) as writer:
         await process.collect([workdir, *places], writer.receive)
-        if targets := _link_targets(writer.members, workdir, places):
+        collected = tuple(f"{place}/" for place in places)
+        more = [p for p in mentioned if not (f"{p}/".startswith(collected) or _AGENTS_OWN.match(p))]
+        if targets := [*more, *_link_targets(writer.members, workdir, [*places, *more])]:
             await process.collect(targets, writer.receive)
     return Snapshot(archive, writer.members, [*places, *targets], writer.cut)
 

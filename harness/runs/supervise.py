@@ -76,9 +76,11 @@ class Supervisor:
         self._read_first_request()
         stderr = self._secrets.redact(bytes(self.output.stderr)).decode("utf-8", "replace")
         self._transcript.read_stderr(stderr)
-        if folder := self._transcript.sub_agent_logs:
+        # An agent that called its model once has had no result of any tool.
+        used_tools = len(self._record.calls) > 1 and not self._task.stop_on_skill
+        if folder := self._transcript.sub_agent_logs or (used_tools and self._transcript.own_logs):
             logs = await files_in(process, folder, ".jsonl")
-            await in_thread(lambda: self._transcript.add_sub_agents(logs))
+            await in_thread(lambda: self._transcript.add_logs(logs))
         return self._outcome(ended, self._settled() or cut_short)
 
     def _settled(self) -> TrialEnd | None:

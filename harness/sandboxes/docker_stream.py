@@ -80,7 +80,7 @@ def _script() -> str:
 
 
 class Splitter:
-    """Passes on what the command printed, and collects_more the archive that follows it."""
+    """Passes on what the command printed, and collects the archive that follows it."""
 
     def __init__(self, mark: bytes, output: Output) -> None:
         self._mark, self._output = mark, output

@@ -22,7 +22,6 @@ _ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
     "content_regex": ("regex", {"target": "output"}),
     "ordered_content": ("order", {"target": "output"}),
     "icontains": ("contains", {"ignore_case": True}),
-    "file_exists": ("file_created", {}),
     "file_contains": ("file_content", {}),
 }
 _OPERANDS = ("value", "values", "pattern", "patterns")
@@ -111,7 +110,7 @@ def _in_our_terms(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]
     for one, many in (("value", "values"), ("pattern", "patterns")):
         if isinstance(data.get(one), list) and many not in data:
             data[many] = data.pop(one)
-    if kind in ("file_created", "script") and "value" in data and "path" not in data:
+    if kind in ("file_created", "file_exists", "script") and "value" in data and "path" not in data:
         data["path"] = data.pop("value")
     if kind not in ("contains", "not_contains", "regex"):
         yield _with_case_as_flag(data) if kind == "order" or "pattern" in data else data

@@ -216,6 +216,7 @@ SHAPES: dict[str, type[Scored]] = {
     "order": Order,
     "json_schema": JsonSchema,
     "file_created": FileCreated,
+    "file_exists": FileCreated,
     "file_content": FileContent,
     "tool_used": ToolUsed,
     "tool_order": ToolOrder,

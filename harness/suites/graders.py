@@ -55,6 +55,8 @@ def read_grader(
     if grader.type in ("regex", "tool_used", "tool_order", "file_exists"):
         data = _in_python(data, grader.name) | {"text": grader.name}
         data.pop("criteria", None)
+        if grader.type == "file_exists":
+            data["type"] = "file_created"  # `claude plugin eval` looks among new files alone.
         strict = True
     else:
         strict = False

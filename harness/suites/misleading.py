@@ -108,7 +108,9 @@ def _paths(checks: list[Check]) -> Iterator[str]:
 
 
 def _read_by(checks: list[Check], case: Case) -> Iterator[str]:
-    for path in _paths([check for check in checks if check.type != "file_created"]):
+    for path in _paths(
+        [check for check in checks if check.type not in ("file_created", "file_exists")]
+    ):
         yield from [path] if path in case.fixtures else paths_matching(path, list(case.fixtures))
 
 

@@ -67,7 +67,7 @@ _COMMON_FILES = {
 }
 _TELLING_WORDS = ("skill", "script", "reference", "trigger", "技能", "スキル", "스킬")
 _OWN_PATH = re.compile(r"(scripts|references?)/")
-_CLAUSE_END = r"[,;，；。(]|\.\s|\b(?:and|but)\b"
+_CLAUSE_END = r"[,;，；。(]|[.:]\s|\b(?:and|but)\b"
 _PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
 
 
@@ -177,6 +177,8 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
     # A name such as "pdf" is also a word. One such as "pdf-proof" can only be the skill.
     distinct = _any_of(alias for alias in aliases if re.search("[-_]", alias))
     part = rf"{_any_of(files)}|(?<![\w-])references/[\w./-]*|{_THE_SCRIPT}"
+    if any(name.endswith(".md") for name in files - {"SKILL.md"}):
+        part += r"|\breference (?:file|doc(?:ument)?)s?\b"
     thing = rf"(?:{_THE_SKILL}|{_ITS_GUIDANCE}|{part}|{distinct})"
     eastern = rf"(?:{thing}|技能|スキル|스킬|(?<![A-Za-z])skill(?![A-Za-z]))"
     patterns = [

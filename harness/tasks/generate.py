@@ -4,7 +4,7 @@ import codecs
 import json
 import shutil
 from dataclasses import asdict, dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
 import tomli_w
@@ -86,7 +86,7 @@ def write_tasks(
                 _environment_files(case, skills, suite.skill_mount_dir, shared),
                 target / "environment",
             )
-            write_tests(case, target / "tests", options, shared.workdir, places)
+            write_tests(suite, case, target / "tests", options, shared.workdir, places)
     return written
 
 
@@ -114,7 +114,7 @@ def _environment_files(case: Case, skills: list[Skill], mount: str, shared: Envi
 
 
 def write_tests(
-    case: Case, folder: Path, options: TaskOptions, workdir: str, places: list[str]
+    suite: Suite, case: Case, folder: Path, options: TaskOptions, workdir: str, places: list[str]
 ) -> None:
     """The same in both arms, so that the verifier cannot know which it grades."""
     against_nothing = "baseline" in options.arms and not options.earlier
@@ -122,7 +122,7 @@ def write_tests(
     def stored(item: Check | RubricItem) -> dict[str, Any]:
         return asdict(item) | ({"weight": 0} if item.with_only and against_nothing else {})
 
-    grading = {
+    grading: dict[str, Any] = {
         "format": 1,
         "prompt": case.prompt,
         "reference": case.reference,
@@ -130,6 +130,12 @@ def write_tests(
         "checks": [stored(check) for check in case.checks],
         "rubric": [stored(item) for item in case.rubric],
     } | ({"places": places} if places else {})
+    for_scripts = dict(case.test_files)
+    if any(check.type == "script" for check in case.checks):
+        # A script that uses the skill's files would otherwise fail in the baseline alone.
+        skill, place = suite.skill, _place_among_scripts(suite.skill, case)
+        grading["skill"] = {"folder": str(place), "mount": f"{suite.skill_mount_dir}/{skill.name}"}
+        for_scripts = {str(place / n): source for n, source in skill.files.items()} | for_scripts
     files: Files = {
         "Dockerfile": _bytes(
             verifier_dockerfile(options.base_image) + f"COPY . /tests/\nWORKDIR {workdir}\n"
@@ -140,12 +146,23 @@ def write_tests(
     }
     if options.standalone:
         files[READERS_FILE] = readers().folder / READERS_FILE
-    place_all(files | {f"files/{name}": source for name, source in case.test_files.items()}, folder)
+    place_all(files | {f"files/{name}": source for name, source in for_scripts.items()}, folder)
     for name, path in files_under(folder / "files"):
         # A script that was saved on Windows would fail, and that would pass for the agent's fault.
         if is_script(name, data := path.read_bytes()):
             path.write_bytes(data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n"))
     (folder / "test.sh").chmod(0o755)
+
+
+def _place_among_scripts(skill: Skill, case: Case) -> PurePosixPath:
+    """As in the project, so that a script finds it by a relative path."""
+    root = skill.root.resolve()
+    for name, source in case.test_files.items():
+        if isinstance(source, Path) and source.as_posix().endswith(f"/{name}"):
+            project = source.parents[name.count("/")]
+            if root.is_relative_to(project):
+                return PurePosixPath(root.relative_to(project).as_posix())
+    return PurePosixPath(".skill")
 
 
 def _config(

@@ -37,6 +37,22 @@ def places_of(case: Case, workdir: str, skills_dir: str) -> list[str]:
     return sorted(places[:_MAX_PLACES])
 
 
+def places_in_answer(answer: str, workdir: str, skills: Iterable[str]) -> list[str]:
+    """Where the agent says that it left something, of the places that any agent can write."""
+    found = (_absolute(start, rest, workdir) for start, rest in _written(answer[-100_000:]))
+    taken = [PurePosixPath(folder) for folder in (workdir, *skills)]
+    places = [
+        place
+        for place in dict.fromkeys(found)
+        if f"{place}/".startswith(("/tmp/", f"{HOME}/")) and place != HOME
+        if not any(
+            up.is_relative_to(place) or PurePosixPath(place).is_relative_to(up) for up in taken
+        )
+        if len(place.encode("utf-8", "replace")) < 256 and place.isprintable()
+    ]
+    return places[:_MAX_PLACES]
+
+
 def _graded_paths(case: Case) -> Iterator[str]:
     targets = [*(c.params.get("target") for c in case.checks), *(i.focus for i in case.rubric)]
     yield from (target["path"] for target in targets if isinstance(target, dict))

@@ -130,7 +130,7 @@ def test_running_out_of_memory_is_an_error_with_its_cause(evaluate, make_skill, 
     assert (trial["reward"], trial["error"]) == (None, "the sandbox reached its memory limit")
 
 
-@pytest.mark.parametrize(("size", "first"), [(700_000, 1), (1_500_000, None)])
+@pytest.mark.parametrize(("size", "first"), [(400_000, 1), (1_500_000, None)])
 def test_a_full_disk_stops_the_run_and_spoils_nothing(
     size, first, make_skill, model, real_agents, tmp_path
 ):

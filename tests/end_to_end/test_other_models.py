@@ -97,7 +97,6 @@ def older_codex():
 def test_a_background_sub_agent_is_not_cut_off_by_the_first_result(evaluate, make_skill, model):
     errand = {"description": "Look", "prompt": "ERRAND", "run_in_background": True}
     rules = [
-        # Longer than an agent may linger once it has said that it is done.
         {"when": {"prompt": "^ERRAND"}, "delay": 3, "say": "It found 7421."},
         {"when": {"context": r"It found (?P<code>\d+)"}, "say": "The code is {{code}}."},
         {"when": {"turn": 0}, "tool": "Agent", "input": errand},
@@ -106,6 +105,6 @@ def test_a_background_sub_agent_is_not_cut_off_by_the_first_result(evaluate, mak
     [trial] = evaluate(
         make_skill(), model(rules), "--agent", "claude-code", "--no-baseline"
     ).trials()
-    assert answer_of(trial) == "The code is 7421."
+    assert answer_of(trial) == "I am waiting.\n\nThe code is 7421."
     printed = next(Path(trial["dir"]).rglob("stdout*")).read_text("utf-8")
     assert printed.count('"type":"result"') == 2

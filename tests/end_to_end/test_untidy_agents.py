@@ -1,9 +1,11 @@
 """Both arms do the same task. The one with the skill also has a habit, which must cost it nothing."""
 
+import io
 import json
 from pathlib import Path
 
 import pytest
+from PIL import Image
 
 from tests.support.tools import AGENTS, answer_of, stored
 
@@ -259,3 +261,45 @@ def test_a_forked_skills_steps_are_a_sub_agents(evaluate, make_skill, model):
     steps = stored(trial, "trajectory/trajectory.json")["steps"]
     assert "echo went" in json.dumps([step for step in steps if "extra" in step])
     assert (trial["reward"], "Heron" in answer_of(trial)) == (1, False)
+
+
+@pytest.mark.parametrize("agent", ["codex", "codex --model gpt-5.1"])
+def test_what_the_events_of_codex_leave_out_is_in_the_trajectory(
+    evaluate, make_skill, model, agent, sandbox_name
+):
+    def patch(body):
+        return {"run": f"apply_patch <<'END'\n*** Begin Patch\n{body}\n*** End Patch\nEND"}
+
+    steps = [
+        patch("*** Add File: a.md\n+Pelican"),
+        {"run": "cat /skills/launch/SKILL.md; rm -rf data"},
+        {
+            "tool": "exec_command",
+            "input": {"cmd": "echo $((7420 + 1)); sleep 99", "yield_time_ms": 1000},
+        },
+        {"tool": "view_image", "input": {"path": "a.png"}},
+        patch("*** Update File: a.md\n@@\n-Pelican\n+Heron"),
+    ]
+    rules = [{"when": {"turn": turn}, **step} for turn, step in enumerate(steps)] + [
+        {"say": "Done."}
+    ]
+    Image.new("RGB", (8, 8)).save(picture := io.BytesIO(), "PNG")
+    case = {
+        "question": "Look at a.png.",
+        "files": ["evals/a.png"],
+        "checks": [{"type": "contains", "value": "7421", "target": "trace"}],
+    }
+    skill = make_skill([case], {"evals/a.png": picture.getvalue()})
+    flags = ["--agent", *agent.split(), "--no-baseline", "--sandbox", sandbox_name]
+    [trial] = evaluate(skill, model(rules), *flags).trials()
+    assert (trial["reward"], trial["skill_used"]) == (1, False)
+    steps = stored(trial, "trajectory/trajectory.json")["steps"]
+    calls = [call["extra"] for step in steps for call in step.get("tool_calls", [])]
+    assert [(a["tool"], *a["input"].values()) for call in calls for a in call["actions"]] == [
+        ("Write", "/workspace/a.md", "Pelican\n"),
+        ("Bash", "cat /skills/launch/SKILL.md; rm -rf data"),
+        ("Bash", "echo $((7420 + 1)); sleep 99"),
+        ("Read", "/workspace/a.png"),
+        ("Edit", "/workspace/a.md", "Pelican", "Heron"),
+    ]
+    assert [step["step_id"] for step in steps] == list(range(1, len(steps) + 1))

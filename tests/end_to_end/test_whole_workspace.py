@@ -261,3 +261,32 @@ def test_a_broken_script_gives_no_reward_and_missing_work_gives_0(
     )
     [trial] = done.trials()
     assert (done.code, trial["reward"]) == (3 if reward is None else 0, reward), trial["items"]
+
+
+@pytest.mark.parametrize(
+    "folder", ['"$(dirname "$0")/.."', "/skills/launch", "~/.claude/skills/launch"]
+)
+def test_a_script_that_uses_the_skills_files_makes_no_lift(evaluate, make_skill, model, folder):
+    files = {
+        "evals/check.sh": f"sh {folder}/scripts/valid.sh || exit 1",
+        "scripts/valid.sh": "test -e out",
+    }
+    done = evaluate(
+        make_skill([script_case()], files), model(run_then_tell("touch out")), "--agent", "codex"
+    )
+    assert outcome(done) == [(1, None)] * 2
+
+
+def test_a_file_that_the_answer_points_to_is_graded_and_a_scratch_file_is_not(
+    evaluate, make_skill, model, sandbox_name
+):
+    checks = [
+        {"type": "content_contains", "value": value} for value in ("7421", "Pelican", "Heron")
+    ]
+    work = "mkdir ~/Documents; echo 7421 > /tmp/r.md; echo Pelican > ~/Documents/s.md; echo Heron > /tmp/t"
+    said = "See `/tmp/r.md` and ~/Documents/, but not ~/.codex/config.toml or ~/.agents."
+    server = model([{"when": {"turn": 0}, "run": work}, {"say": said}])
+    skill = make_skill([{"question": "Write a report.", "checks": checks}])
+    [trial] = evaluate(skill, server, *CODEX, "--sandbox", sandbox_name).trials()
+    assert [item["passed"] for item in trial["items"]] == [True, True, False]
+    assert stored(trial, "changes.json")["created"] == ["/home/agent/Documents/s.md", "/tmp/r.md"]

@@ -42,7 +42,7 @@ def test_users_can_write_every_check_that_the_verifier_has():
             "json_schema",
             {"schema": {"const": None}},
         ),
-        ({"type": "file_exists", "path": ".\\out\\a.md"}, "file_created", {"path": "out/a.md"}),
+        ({"type": "file_exists", "path": ".\\out\\a.md"}, "file_exists", {"path": "out/a.md"}),
         (
             {"type": "tool_order", "before": "Read", "after": {"tool": "Edit"}},
             "tool_order",

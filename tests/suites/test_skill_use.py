@@ -38,6 +38,8 @@ SKILL = Skill(Path(), "tide-times", frozenset({"tide-times", "tides"}), "", FILE
         "Keeps to the layout from SKILL.md",
         "The script used the --utc flag",
         "Runs the bundled script",
+        "Skill was not skipped: the agent read SKILL.md first",
+        "The agent loads the rates reference file",
         "Does not guess, and loads the skill",
         "Does not load another skill; loads this skill",
         "Trigger: YES, since a port is named",

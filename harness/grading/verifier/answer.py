@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
-from .values import CURRENCY, narrowly, plain, widely, with_iso_dates
+from .values import CURRENCY, narrowly, plain, widely, with_24_hours, with_iso_dates, with_signs
 
 # Letters and digits of the scripts that put spaces between words. In Thai, Chinese, Japanese or
 # Korean, a value stands directly against the text around it.
 _WORD = r"[^\W_\u0e00-\u109f\u1780-\u17ff\u2e80-\U0010ffff]"
 _NUMBER = rf"-?[{CURRENCY}]?\d+(?:\.\d+)?%?"
 _DATE = re.compile(r"\b(\d{4})-\d\d-\d\d\b")
+_VERSION = re.compile(r"\b(?:v|(?:version|python|node|ruby|perl|php|lua|go) )(\d+(?:\.\d+)+)")
 _LIST_MARK = re.compile(
     r"(?m)^[ \t#>*-]*(?:step )?\(?(\d{1,3})[.):](?=[ \t]+\S)|^\| *(\d{1,3}) *(?=\|)"
     r"|(?<=\s)\(?(\d\d?)\)(?= \w)|(?<=[\w.,] )\[\^?(\d\d?)\]|(?<=[a-z.])\[\^?(\d\d?)\]"
@@ -58,6 +59,14 @@ def _readings(text: str, truth: str, strict: bool) -> Iterator[tuple[str, str]]:
     if not truth:
         return
     text = plain(text).casefold()
+    if re.fullmatch(r"v?\d+(?:\.\d+)+", truth):
+        truth = truth.removeprefix("v")
+        # 3.10 is 3.1 as a number, and not as a version.
+        text = _VERSION.sub(lambda found: f" {truth}" if found[1] == truth else "", text)
+    elif re.search(r"\d:\d\d|\d ?[ap]\.?m\b", truth):
+        text, truth = with_24_hours(text), with_24_hours(truth)
+    if truth.startswith("-"):
+        text = with_signs(text)
     has_date = _DATE.search(with_iso_dates(truth))
     for form in dict.fromkeys([text, re.sub(r"\*\*|`", "", text)][:: -1 if strict else 1]):
         wanted = truth
@@ -130,7 +139,9 @@ def _states_another(text: str, truth: str) -> bool:
 
 def _pattern(truth: str) -> str:
     middle = r"\s+".join(map(re.escape, truth.split()))
-    middle = re.sub(r",(?:\\s\+)?", r",\\s*", middle)
+    # A list may have "and" before its last member.
+    middle = re.sub(r",\\s\+(?:and\\s\+)?", lambda _: r"(?:,|,?\s+and\s)\s*", middle)
+    middle = re.sub(r"(?<!\(\?:),(?![?|])", r",\\s*", middle)
     if re.fullmatch(rf"{_NUMBER} ?[^\W\d]+", truth):
         middle = re.sub(r"(?<=\d)(?:\\s\+)?(?=[^\W\d])", r"\\s?", middle)  # 2.4 kg is 2.4kg.
     if re.match(r"-\d", truth):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 from typing import Any, Callable
 
@@ -12,7 +11,7 @@ from .errors import Ungradable
 from .evidence import Evidence, clip
 from .match import CheckResult
 from .shell import runs_script
-from .targets import compact, files_matching
+from .targets import compact, files_matching, has_wildcard
 from .text_checks import Params, on_target
 
 CheckFunction = Callable[[Evidence, Params], CheckResult]
@@ -33,12 +32,24 @@ def file_created(seen: Evidence, params: Params) -> CheckResult:
     if not found:
         text_checks.require_seen(seen, glob)
         # With no wildcard it may be a folder, or lie beyond a link to one.
-        node = None if re.search(r"[*?]", glob) else space.find(glob)
+        node = None if has_wildcard(glob) else space.find(glob)
         if node and node.kind == "folder":
             found = files_matching(seen, f"{glob}/", space.created)[:3]
         elif node and any(space.nodes[space.path(name)] is node for name in space.created):
             found = [glob]
     evidence = f"Created {_listed(found)}." if found else f"No new file is {glob}."
+    return bool(found) == params.get("exists", True), evidence
+
+
+def file_exists(seen: Evidence, params: Params) -> CheckResult:
+    space, glob = seen.workspace, params["path"]
+    if not has_wildcard(glob) and space.find(glob):
+        found = [glob]
+    else:
+        found = files_matching(seen, glob, space.files)
+    if not found:
+        text_checks.require_seen(seen, glob)
+    evidence = f"Found {_listed(found)}." if found else f"There is no {glob}."
     return bool(found) == params.get("exists", True), evidence
 
 
@@ -136,6 +147,7 @@ CHECKS: dict[str, CheckFunction] = {
     "order": on_target(text_checks.order),
     "json_schema": on_target(text_checks.json_schema),
     "file_created": file_created,
+    "file_exists": file_exists,
     "file_content": text_checks.file_content,
     "tool_used": _on_steps(tool_used),
     "tool_order": _on_steps(tool_order),

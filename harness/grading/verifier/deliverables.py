@@ -68,10 +68,14 @@ def sort_out(names: Iterable[str], workdir: str, asked: str, trajectory: dict[st
             else:
                 loose[folder].append(name)
 
-    for folder, crowd, total in _crowds(loose):
+    crowds = _crowds(loose)
+    in_answer = _paths_in(str((trajectory.get("extra") or {}).get("final_answer", "")), workdir)
+    # A crowd that is all there is, or that the answer points to, may be the work itself.
+    more_work = bool(rank) or any(loose.values())
+    for folder, crowd, total in crowds:
         if folder in by_case:
             rank.update(dict.fromkeys(crowd, 3))
-        elif total > BULK:
+        elif total > BULK and more_work and in_answer.isdisjoint(_above(folder)):
             written.bulk.update(dict.fromkeys(crowd, folder))
             written.guessed.add(folder)
         else:

@@ -23,6 +23,11 @@ _OFFLINE = re.compile(
     r"Temporary failure in name resolution|Could not resolve host"
     r"|getaddrinfo (?:EAI_AGAIN|ENOTFOUND)"
 )
+# What a script says that has caught the error itself.
+_COMPLAINT = re.compile(
+    r"(?i)[\w.-]+['`]? (?:is |are )?not installed|please install \S+"
+    r"|[\w.-]+['`]? (?:is |are )?(?:required|needed|not found|not available)\W.{0,30}\binstall \S+"
+)
 _MAKES = r"\b(?:creat|writ|implement|add|mak|build|generat|nam|call)\w*\b[^.\n]{0,60}?"
 _PROGRAM = r"(?:module|package|script|program|command|cli|tool|library|executable|binary)"
 
@@ -52,6 +57,9 @@ def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -
     )
     if broken:
         return f"the script {script} is broken: {next(filter(None, broken.groups()))[:200]}"
+    said = _COMPLAINT.search(output)
+    if said and not re.search(r"(?i)\binstall|\bdependenc", seen.asked):
+        return f"the script {script} lacks something in its sandbox: {said[0][:200]}"
     if offline := _OFFLINE.search(output):
         return f"the script {script} needs the network, which is closed: {offline[0]}"
     return None
@@ -75,6 +83,14 @@ def _missing(output: str, folder: str) -> Iterator[tuple[str, str | None]]:
         )
         by = asker[1] if asker else frames[-1] if frames else folder
         yield found[kind], "code" if by.startswith(folder) else None
+
+
+def _with_named_files(seen: Evidence) -> str:
+    """The case's text, and that of fixtures such as SPEC.md which it names."""
+    names = dict.fromkeys(re.findall(r"[\w./-]+\.(?:md|txt|rst)\b", seen.asked))
+    touched = {*seen.workspace.created, *seen.workspace.modified}
+    files = (seen.content(name) for name in names if name not in touched)
+    return "\n".join([seen.asked, *(content.text for content in files if content)])
 
 
 def _is_the_agents_fault(missing: str, by_script: str | None, seen: Evidence) -> bool:
@@ -102,7 +118,7 @@ def _is_the_agents_fault(missing: str, by_script: str | None, seen: Evidence) ->
                 rf"{named}(?:\.(?:py|m?js|ts|rb|sh)\b|/)"
                 rf"|(?i:{_MAKES}(?:{_PROGRAM},? (?:called |named )?\W?{named}"
                 rf"|an? (?:\w+ )?\W?{named}\W? {_PROGRAM}))",
-                seen.asked,
+                _with_named_files(seen),
             )
         )
     )

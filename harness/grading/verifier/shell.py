@@ -19,10 +19,26 @@ _HERE_DOCUMENT = re.compile(r"(?<!<)<<-?\s*(['\"]?)([A-Za-z_]\w*)\1")
 def runs_script(command: str, script: str) -> bool:
     """`python3 scripts/calc.py` runs calc.py. `cat scripts/calc.py` does not."""
     wanted = PurePosixPath(script)
+    programs = list(_programs(_spelled_out(command, wanted.name)))
+    started = r"\b(?:subprocess\.\w+|os\.system|run_path|(?:exec|spawn)Sync)\((?!\W*cat\b)[^\n)]*"
+    if re.search(rf"{started}(?<![\w.-]){re.escape(wanted.name)}", command):
+        programs += [script for program in programs if re.search("python|node", program)]
     return any(
         PurePosixPath(program).name == wanted.name or program == f"-m {wanted.stem}"
-        for program in _programs(command)
+        for program in programs
     )
+
+
+def _spelled_out(command: str, name: str) -> str:
+    """With the script's name in place of a search for it, or of a variable that holds it."""
+    itself = rf"[^\n;)`]*?(?<![\w.-]){re.escape(name)}"
+    search = rf"(?:\$\(|`)(?:find|ls|realpath|readlink|which)\b{itself}[^\n)`]*[)`]"
+    command = re.sub(search, lambda _: name, command)
+    each = rf"\bfind\b{itself}[^\n;]*? -exec ([^\n;]*?)['\"]?\{{\}}['\"]?"
+    command = re.sub(each, lambda found: f"{found[1]}{name}", command)
+    for variable in re.findall(rf"\b(\w+)=[\"']?(?:\S*/)?{re.escape(name)}", command):
+        command = re.sub(rf"\$(?:{variable}\b|\{{{variable}\}})", lambda _: name, command)
+    return command
 
 
 def _programs(command: str) -> Iterator[str]:

@@ -17,6 +17,8 @@ from .evidence import Evidence, sub_agent_of
 from .match import matching
 
 NAMES = ("last_message", "output", "trace", "files")
+_AS_TYPED = {0x2010: "-", 0x2011: "-", 0xAD: "", 0x200B: ""}
+_CHOICE = r"\{[^{},]*,[^{}]*\}"
 _MAX_OUTPUT_CHARS = 2**27
 
 
@@ -49,9 +51,8 @@ def text_of_file(name: str, content: Content) -> TargetText:
     if content.kind in ("document", "pdf"):
         # A page breaks lines, and words, wherever it runs out of room.
         joined = (re.sub(r"(?<=\w)[-\u00ad]\n(?=\w)", dash, content.text) for dash in ("", "-"))
-        found.other_forms = list(
-            dict.fromkeys(" ".join(t.split()) for t in (content.text, *joined))
-        )
+        forms = (" ".join(text.translate(_AS_TYPED).split()) for text in (content.text, *joined))
+        found.other_forms = list(dict.fromkeys(forms))
     elif "\r\n" in content.text:
         found.other_forms = [content.text.replace("\r\n", "\n")]
     return found
@@ -116,15 +117,35 @@ def files_matching(seen: Evidence, glob: str, names: list[str]) -> list[str]:
     glob = space.name(space.path(re.sub(r"^(\./)+", "", glob)))
     outside = glob.startswith("/")
     found = paths_matching(glob, [name for name in names if name.startswith("/") == outside])
-    spelled = glob.split("/")
-    return [name for name in found if name not in bulk or bulk[name].rpartition("/")[2] in spelled]
+    spelled = ["__pycache__"] * glob.endswith(".pyc") + glob.split("/")
+
+    def is_meant(name: str) -> bool:
+        top = bulk[name]
+        if top in seen.written.guessed and not has_wildcard(spelled[-1]):
+            return True
+        return top.rpartition("/")[2] in spelled or (top == name and glob.endswith(".lock"))
+
+    return [name for name in found if name not in bulk or is_meant(name)]
+
+
+def has_wildcard(glob: str) -> bool:
+    return bool(re.search(rf"[*?]|{_CHOICE}", glob))
 
 
 def paths_matching(glob: str, paths: list[str]) -> list[str]:
-    """`*` and `?` stay within one name, and `**` crosses folders. `dir/` is all that is in it."""
-    glob = re.sub(r"^(\./)+", "", glob)
+    """`*` and `?` stay within one name, and `**` crosses folders. `dir/` is all that is in it.
+
+    `{a,b}` is either.
+    """
+    pattern = _as_pattern(re.sub(r"^(\./)+", "", glob + "**" * glob.endswith("/")))
+    return [path for path, hit in zip(paths, matching(paths, rf"\A{pattern}\Z", "s")) if hit]
+
+
+def _as_pattern(glob: str) -> str:
     wild = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
     wild.update({f"[{sign}]": re.escape(sign) for sign in "*?["})  # As glob.escape writes them.
-    parts = re.split(r"(\[[*?\[]\]|\*\*/|\*\*|\*|\?)", glob + "**" if glob.endswith("/") else glob)
-    pattern = "".join(wild.get(part) or re.escape(part) for part in parts)
-    return [path for path, hit in zip(paths, matching(paths, rf"\A{pattern}\Z", "s")) if hit]
+    for choice in re.findall(_CHOICE, glob):
+        ways = [re.escape(choice), *map(_as_pattern, choice[1:-1].split(","))]
+        wild[choice] = f"(?:{'|'.join(ways)})"
+    parts = re.split(rf"({_CHOICE}|\[[*?\[]\]|\*\*/|\*\*|\*|\?)", glob)
+    return "".join(wild.get(part) or re.escape(part) for part in parts)

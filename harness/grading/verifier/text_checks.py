@@ -14,7 +14,14 @@ from . import match
 from .errors import Ungradable
 from .evidence import Evidence
 from .match import CheckResult
-from .targets import TargetText, files_matching, output_text, target_text, text_of_file
+from .targets import (
+    TargetText,
+    files_matching,
+    has_wildcard,
+    output_text,
+    target_text,
+    text_of_file,
+)
 
 Params = dict[str, Any]
 UNANSWERED = "The agent was stopped before it gave an answer."
@@ -109,7 +116,7 @@ def file_content(seen: Evidence, params: Params) -> CheckResult:
     search, glob = (regex if "pattern" in params else contains)(params), params["path"]
     result, unknown = (False, f"There is no file {glob}."), None
     # With no wildcard it may also lie beyond a link.
-    plain = not re.search(r"[*?\[]|/$", glob)
+    plain = not (has_wildcard(glob) or "[" in glob or glob.endswith("/"))
     for name in [glob] if plain else files_matching(seen, glob, seen.workspace.files):
         if content := seen.content(name):
             try:

@@ -54,6 +54,7 @@ def plain(text: str) -> str:
 def narrowly(text: str) -> str:
     """Only what can be read in no other way: `$70,000.00` and `70000 USD` become `$70000`."""
     text = re.sub(r"\\(?:text|mathrm)\{([^{}]*)\}|\\(?=[$%])", lambda m: m[1] or "", text)
+    text = re.sub(r"\\[dt]?frac\{(\d+)\}\{(\d+)\}", r"\1/\2", text)
     text = _GROUPED.sub(lambda found: re.sub(r"[^\d.]", "", found[0]), text.replace("{,}", ","))
     text = re.sub(rf"(?:^|(?<=[\s({CURRENCY}=-]))\.(?=\d+{_END})", "0.", text)
     text = re.sub(rf"{_START}(\d+\.\d+){_END}", lambda m: m[1].rstrip("0").rstrip("."), text)
@@ -92,7 +93,23 @@ def with_iso_dates(text: str) -> str:
 
     for form in (rf"\b{month} {day}{year}", rf"\b{day}(?: of)? {month}{year}"):
         text = re.sub(form, iso, text)
+    text = re.sub(r"(?<=\d{4}-\d\d-\d\d)t(?=\d)", " ", text)
     return re.sub(r"\b(\d{4})/(\d\d)/(\d\d)\b", r"\1-\2-\3", text)
+
+
+def with_24_hours(text: str) -> str:
+    def clock(found: re.Match[str]) -> str:
+        return f"{int(found[1]) % 12 + 12 * (found[3] == 'p'):02}:{found[2] or '00'}"
+
+    text = re.sub(rf"{_START}(1[0-2]|0?[1-9])(?::(\d\d))? ?([ap])\.?m\b", clock, text)
+    return re.sub(rf"{_START}(?=\d:\d\d\b)", "0", text)
+
+
+def with_signs(text: str) -> str:
+    """A fall, and an amount in brackets as accountants write a loss, are below zero."""
+    falls = r"\b(?:fell|dropped|decreased|declined|down|minus|negative|(?:loss|drop|decrease) of)"
+    text = re.sub(rf"{falls}(?: by)? (?=[{CURRENCY}]?\d)", " -", text)
+    return re.sub(rf"\(([{CURRENCY}]\d[\d,.]*|\d+[,.][\d,.]+%?|\d+%)\)", r" -\1", text)
 
 
 def _digits(value: Decimal) -> str:

@@ -168,3 +168,25 @@ def test_a_value_is_given_however_it_is_written(truth, answer):
 )
 def test_a_value_is_not_given_by_accident(truth, answer):
     assert not gives(answer, truth)
+
+
+@pytest.mark.parametrize(
+    ("truth", "right", "wrong"),
+    [
+        ("3.10", "You need Python 3.10.", "You need Python 3.1 or later."),
+        ("3.1", "It costs 3.10.", "It needs version 3.10."),
+        ("1.2.3", "The latest is v1.2.3.", "The latest is v1.2.30."),
+        ("v1.2.3", "The latest is 1.2.3.", "The latest is 11.2.3."),
+        ("2024-03-05", "At 2024-03-05T14:22:00Z.", "At 2024-03-06T14:22:00Z."),
+        ("Alice, Bob, Carol", "Alice, Bob, and Carol.", "Alice, Bob, and Dan."),
+        ("Alice, Bob, and Carol", "Alice, Bob and Carol.", "Alice and Carol."),
+        ("a,b, c", "a, b,c", "a b c"),
+        ("-3.5%", "Revenue fell by 3.5%.", "Revenue fell to 3.5%."),
+        ("-1200", "Net income is ($1,200).", "Net income is $1,200."),
+        ("14:30", "It starts at 2:30 PM.", "It starts at 2:30 AM."),
+        ("9 am", "It starts at 9:00.", "It starts at 9 p.m."),
+        ("1/2", "It is $\\frac{1}{2}$.", "It is $\\frac{1}{3}$."),
+    ],
+)
+def test_versions_lists_signs_and_times_match_by_value(truth, right, wrong):
+    assert (gives(right, truth), gives(wrong, truth)) == (True, False)

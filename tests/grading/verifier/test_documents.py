@@ -282,6 +282,13 @@ def test_a_charts_figures_are_read():
         ("0%", 0.15, "15% (0.15)"),
         ("00000", 2134, "02134 (2134)"),
         ("yyyy-mm-dd", 45356, "2024-03-05"),
+        ("mmm d, yyyy", 45356, "Mar 5, 2024 (2024-03-05)"),
+        ("dddd dd/mm/yy hh:mm", 45356.3125, "Tuesday 05/03/24 07:30 (2024-03-05 07:30:00)"),
+        ("h:mm AM/PM", 0.625, "3:00 PM (15:00:00)"),
+        ("$#,##0_);[Red]($#,##0)", -1200, "($1,200) (-1200)"),
+        ("$#,##0", -1200, "-$1,200 (-1200)"),
+        ('$0.0,,"M"', 12_500_000, "$12.5M (12500000)"),
+        ("[$€-407]#,##0", 1200, "€1,200 (1200)"),
     ],
 )
 def test_a_cell_reads_as_its_format_shows_it(code, value, shown):
@@ -354,3 +361,14 @@ def test_text_in_an_unknown_encoding_is_not_said_to_lack_a_word(trial):
     )
     with pytest.raises(Ungradable, match="not in UTF-8"):
         check(trial, "contains", "合計", data)
+
+
+def test_a_formula_that_only_chooses_among_words_hides_no_other_word(trial):
+    assert check(trial, "not_contains", "TODO", by_openpyxl([['=IF(B1>0,"Over","Under")', 1]]))
+    with pytest.raises(Ungradable, match="results of its formulas"):
+        check(trial, "not_contains", "TODO", by_openpyxl([["=UPPER(B1)", "todo"]]))
+
+
+def test_a_hyphen_that_does_not_break_is_a_hyphen(trial):
+    (document := docx.Document()).add_paragraph("follow\u2011up on hy\u00adphens")
+    assert check(trial, "contains", "follow-up on hyphens", saved(document.save))

@@ -124,7 +124,7 @@ def test_a_crowded_folder_counts_as_output_if_the_prompt_names_it(trial):
 
 def test_a_glob_leads_into_bulk_only_by_name(trial):
     seen = trial(created={"node_modules/p/a.js": "x", ".git/HEAD": "x", "yarn.lock": "x"})
-    globs = ["**/*.js", "*.lock", "node_modules/**/*.js", "node_modules", ".git/HEAD", "yarn.lock"]
+    globs = ["**/*.js", "**/*", "node_modules/**/*.js", "node_modules", ".git/HEAD", "*.lock"]
     assert [CHECKS["file_created"](seen, {"path": glob})[0] for glob in globs] == [False] * 2 + [
         True
     ] * 4
@@ -174,6 +174,10 @@ def traceback(file, module):
             "",
             False,
         ),
+        ("python-docx is required: pip install python-docx", "Go.", "", True),
+        ('{"error": "python-docx not installed"}', "Go.", "", True),
+        ("FAIL: lodash is not installed", "Install lodash.", "", False),
+        ("FAIL: README.md lacks 'pip install x'", "Go.", "", False),
         ("./run.sh: line 2: frob: command not found", "Go.", "", False),
         ("/tests/files/c.sh: line 2: syntax error near `fi'", "Go.", "", True),
         ("cat: /tests/files/expected.txt: No such file or directory", "Go.", "", True),
@@ -191,3 +195,27 @@ def test_a_broken_script_is_told_from_broken_work(trial, output, prompt, command
     seen = trial(calls=[("Bash", {"command": command})], created={"there.py": ""}, prompt=prompt)
     output = output.replace("/workspace", seen.workspace.workdir)
     assert bool(fault_of("c", "/tests/files", 1, output, seen)) is broken
+
+
+def test_a_module_that_a_named_fixture_asks_for_is_the_agents_to_make(trial):
+    seen = trial(fixtures={"SPEC.md": "Create slug.py."}, prompt="Do what SPEC.md asks.")
+    assert not fault_of("c", "/tests/files", 1, traceback("/tests/files/c.py", "slug"), seen)
+
+
+def test_a_thousand_files_are_no_bulk_if_they_are_the_work(trial):
+    def found(answer, more):
+        seen = trial(answer, created={f"customers/{n}.csv": "id,77" for n in range(1200)} | more)
+        sought = {"value": "id,77", "target": "output"}
+        globs = ({"path": glob} for glob in ("**/*.csv", "**/7.csv"))
+        return [
+            CHECKS["contains"](seen, sought)[0],
+            *(CHECKS["file_created"](seen, g)[0] for g in globs),
+        ]
+
+    assert found("Done.", {}) == found("They are in customers/.", {"split.py": ""}) == [True] * 3
+    assert found("Done.", {"split.py": ""}) == [False, False, True]
+
+
+def test_a_check_on_compiled_files_sees_them(trial):
+    seen = trial(created={"__pycache__/m.pyc": "x"})
+    assert not CHECKS["file_created"](seen, {"path": "**/*.pyc", "exists": False})[0]

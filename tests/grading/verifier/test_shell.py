@@ -8,6 +8,11 @@ from harness.grading.verifier.shell import runs_script
     [
         "python3 /skills/c/scripts/calc.py '2 + 2'",
         "./calc.py",
+        'S="/skills/c/calc.py"; python3 "${S}" 2',
+        'python3 "$(find /skills -name calc.py | head -1)"',
+        "S=$(find / -name 'calc.py'); python3 $S",
+        "find /skills -name calc.py -exec python3 {} \\;",
+        "python3 <<EOF\nimport subprocess\nsubprocess.run(['python3', '/c/calc.py'])\nEOF",
         'cd /skills/c && A=1 python -u "scripts/calc.py" 2>&1 | tail',
         "uv run --with rich calc.py",
         "bash -lc 'python calc.py'",
@@ -28,6 +33,10 @@ def test_running_a_script_counts(command):
     "command",
     [
         "cat scripts/calc.py",
+        "S=/skills/c/calc.py; cat $S",
+        "cat $(find /skills -name calc.py)",
+        "find /skills -name calc.py -exec cat {} +",
+        "cat > a.py <<EOF\nsubprocess.run(['calc.py'])\nEOF",
         "echo 'python calc.py'",
         "grep -c def calc.py",
         "python other.py calc.py",

@@ -2,20 +2,18 @@
 
 from __future__ import annotations
 
-import datetime
 import io
 import re
 from collections.abc import Iterator
-from decimal import ROUND_HALF_UP, Decimal
 from typing import Any
 
 import openpyxl
 
+from .cell_formats import shown
 from .content import NUMBERS, Content, Gap, row_text
 from .ooxml import Parts, below, drawing_lines
 
-_MAKES_TEXT = re.compile(r'["&]|CONCAT|TEXT|UPPER|LOWER|PROPER|LEFT|RIGHT|MID|SUBSTITUTE')
-_NUMBER_FORMAT = re.compile(r"([^#0]*)([#0,]+)(?:\.(0+))?([^#0E]*)")
+_MAKES_TEXT = re.compile(r"&|(?:CONCAT|TEXT|UPPER|LOWER|PROPER|LEFT|RIGHT|MID|SUBSTITUTE|REP)\w*\(")
 
 
 def read_excel(data: bytes, parts: Parts) -> Content:
@@ -41,7 +39,7 @@ def read_excel(data: bytes, parts: Parts) -> Content:
                 lines.append(f"Note on {note.get('ref')}: {said}")
     gaps = []
     if unworked:
-        hides = "" if any(map(_MAKES_TEXT.search, unworked)) else NUMBERS
+        hides = "" if any(map(_MAKES_TEXT.search, unworked)) else f"{NUMBERS}|TRUE|FALSE"
         why = f"was saved without the results of its formulas, such as {unworked[0][:80]}"
         gaps.append(Gap(why, hides))
     pictures = sum(name.startswith("xl/media/") for name in parts.names)
@@ -56,7 +54,7 @@ def _rows(sheet: Any, twin: Any, stale: bool, unworked: list[str]) -> Iterator[s
     for row, sources in zip(sheet.iter_rows(), twin.iter_rows()):
         cells = []
         for cell, source in zip(row, sources):
-            text = _shown(cell)
+            text = shown(cell.value, cell.number_format)
             if source.data_type == "f":
                 formula = str(getattr(source.value, "text", source.value))
                 missing = cell.value is None and (stale or cell.data_type == "n")
@@ -70,30 +68,3 @@ def _rows(sheet: Any, twin: Any, stale: bool, unworked: list[str]) -> Iterator[s
             yield from [""] * min(blank, 100)
             yield line
         blank = 0 if line else blank + 1
-
-
-def _shown(cell: Any) -> str:
-    """As its format shows it, and then the value itself if that reads otherwise."""
-    value = cell.value
-    if value is None or isinstance(value, bool):
-        return "" if value is None else str(value).upper()
-    if isinstance(value, datetime.datetime):
-        return str(value).removesuffix(" 00:00:00")
-    if not isinstance(value, (int, float)):
-        return str(value)
-    plain = f"{value:.15g}" if isinstance(value, float) else str(value)
-    shown = _formatted(Decimal(plain), cell.number_format)
-    return plain if shown in (None, plain) else f"{shown} ({plain})"
-
-
-def _formatted(value: Decimal, code: str) -> str | None:
-    """Thousands, decimals, percent and currency. The library applies no formats."""
-    code = re.sub(r"\[\$([^\]-]*)[^\]]*\]", r"\1", code.partition(";")[0])
-    found = _NUMBER_FORMAT.fullmatch(re.sub(r'\[[^\]]*\]|[_*].|["\\]', "", code))
-    if not found or found[2].endswith(",") or not abs(value) < 10**15:
-        return None
-    before, whole, decimals, after = found.groups("")
-    size = abs(value) * (100 if "%" in after else 1)
-    size = size.quantize(Decimal(10) ** -min(len(decimals), 10), ROUND_HALF_UP)
-    digits = f"{size:,f}" if "," in whole else f"{size:f}".zfill(whole.count("0"))
-    return f"{'-' * (value < 0)}{before}{digits}{after}".strip()
