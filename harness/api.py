@@ -65,7 +65,7 @@ def evaluate(
 ) -> Run:
     """Runs a suite, or a plan that was made for one, and returns the stored run.
 
-    Raises BenchError, before any model call, if the run cannot start.
+    Raises BenchError, before any agent runs, if the run cannot start.
     """
     return asyncio.run(evaluate_async(suite, options, observer=observer, environ=environ))
 

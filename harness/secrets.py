@@ -5,13 +5,22 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
-from urllib.parse import quote, quote_plus
+from urllib.parse import quote, quote_plus, unquote
 
 from harness.errors import BenchError
 from harness.files import digest
 
 # A shorter value would match ordinary text, and redacting that would spoil the evidence.
 MIN_LENGTH = 6
+_PROVIDERS_KEY = re.compile(
+    r"\w+_API_KEY|ANTHROPIC_AUTH_TOKEN|CLAUDE_CODE_OAUTH_TOKEN|CODEX_ACCESS_TOKEN"
+)
+_LOGIN = re.compile(r"(?<=://)[^/\s:@]*:[^/\s]*@")
+
+
+def without_passwords(text: str) -> str:
+    """Of any address in it."""
+    return _LOGIN.sub("[redacted]@", text)
 
 
 class Redactor:
@@ -71,11 +80,21 @@ class Redactor:
 
 
 class Secrets(Redactor):
-    """What the user passes with --env. It reaches the agent, and nothing that is stored."""
+    """What the user passes with --env reaches the agent, and nothing that is stored.
 
-    def __init__(self, names: Iterable[str] = (), env: Mapping[str, str] | None = None) -> None:
+    `keys`, and the keys and proxy passwords in `env`, reach neither.
+    """
+
+    def __init__(
+        self,
+        names: Iterable[str] = (),
+        env: Mapping[str, str] | None = None,
+        keys: Iterable[str] = (),
+    ) -> None:
         self._values = {name: _value(name, env or {}) for name in names}
-        super().__init__(self._values.values(), {v: name for name, v in self._values.items()})
+        named = {key: "key" for key in keys if _is_distinct(key, 16)} | dict(_own(env or {}))
+        named |= {value: name for name, value in self._values.items()}
+        super().__init__(named, named)
 
     @property
     def fingerprint(self) -> str:
@@ -87,6 +106,23 @@ class Secrets(Redactor):
             name: re.sub(r"\$\{(\w+)\}", lambda found: self._values.get(found[1], found[0]), value)
             for name, value in env.items()
         }
+
+
+def _own(env: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    for name, value in env.items():
+        if _PROVIDERS_KEY.fullmatch(name) and _is_distinct(value.strip(), 16):
+            yield value.strip(), name
+        proxy = re.fullmatch(r"(?:\w+://)?([^:]*):(.+)@[^@]*", value)
+        if proxy and name.upper() in ("HTTPS_PROXY", "HTTP_PROXY", "ALL_PROXY"):
+            for password in {proxy[2], unquote(proxy[2])}:
+                alone = _is_distinct(password, 8)
+                yield password if alone else f"{proxy[1]}:{password}@", name
+
+
+def _is_distinct(value: str, length: int) -> bool:
+    """A stand-in such as `ollama` or `sk-1234` is no secret, and may be a word of the evidence."""
+    mixed = re.search(r"\d|[a-z][A-Z]", value) and re.search("[A-Za-z]", value)
+    return len(value) >= length and bool(mixed)
 
 
 def _value(name: str, env: Mapping[str, str]) -> str:

@@ -6,6 +6,7 @@ import docker
 import pytest
 
 from tests.support import tools
+from tests.support.account import Account
 from tests.support.machine import BASE_IMAGE, CACHE
 
 SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"
@@ -72,6 +73,19 @@ def model():
     def start(rules=(), judge=()):
         script = rules if isinstance(rules, tools.Script) else tools.script(rules, judge)
         started.append(tools.Model(script))
+        return started[-1]
+
+    yield start
+    for server in started:
+        server.close()
+
+
+@pytest.fixture
+def account(model):
+    started = []
+
+    def start(rules=(), judge=(), **troubles):
+        started.append(Account(model(rules, judge), **troubles))
         return started[-1]
 
     yield start

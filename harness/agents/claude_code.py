@@ -7,7 +7,7 @@ from harness.agents.base import Agent, Launch, Session
 from harness.agents.claude_code_events import ClaudeCodeEvents
 from harness.agents.parts import beyond_any_agent, links_into, markdown
 from harness.agents.transcript import Transcript
-from harness.gateway.routes import Route
+from harness.gateway.routes import ANTHROPIC_URL, Route
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
 from harness.suites.package import Package
@@ -52,6 +52,11 @@ class ClaudeCode(Agent):
         elif route.bridge:
             command.append("--disallowedTools=WebSearch")
         env = {"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1"}
+        # After a refusal, an older model would do the work.
+        env["CLAUDE_CODE_DISABLE_REFUSAL_FALLBACK"] = "1"
+        if not route.subscription and (route.bridge or route.base_url != ANTHROPIC_URL):
+            # It differs for each prompt and comes first, so no other server could cache a prefix.
+            env["CLAUDE_CODE_ATTRIBUTION_HEADER"] = "0"
         if route.bridge:
             # Only Anthropic's API can load a deferred tool, so all are declared from the start.
             env["ENABLE_TOOL_SEARCH"] = "false"

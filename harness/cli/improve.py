@@ -68,6 +68,7 @@ def improve(
         bool, typer.Option("--resume", help="Go on with the skill's latest improvement.")
     ] = False,
     jobs_dir: cli.JobsDir = Path("jobs"),
+    yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
@@ -75,7 +76,7 @@ def improve(
     """Evolve a skill with GEPA, and test the result on held-out cases."""
     if not find_spec("gepa"):
         raise missing_extra("`bench skills improve`", "gepa")
-    from harness.cli import running
+    from harness.cli import money, running
     from harness.cli.signals import until_signalled
     from harness.evolve import improve as evolve
     from harness.evolve import report
@@ -92,6 +93,9 @@ def improve(
             cli.print_json(report.plan_document(improvement))
         return
 
+    state, plan = improvement.journal.state, improvement.config.plan
+    scale = max(0, state.max_trials - state.trials) / len(plan.pending)
+    money.confirm_cost(plan, yes=yes, scale=scale)
     with running.live_progress(verbose=verbose) as live:
         live.preparing("Searching")
         result = evolve.improve(improvement, _observer(live), until_signalled)
@@ -105,6 +109,7 @@ def improve(
     elif result.text and not (apply or result.unfit):
         cli.say("Your skill is untouched. Add --resume --apply to this command to replace it.")
     if result.stopped:
+        cli.say(f"This goes on from where it stopped: {running.resume_command()}")
         raise typer.Exit(cli.INTERRUPTED if result.stopped == INTERRUPTED else cli.INCOMPLETE)
     raise typer.Exit(cli.FAILED if apply and result.text and not applied else 0)
 
@@ -128,6 +133,7 @@ def _observer(live: "Observer") -> "SearchObserver":
     """The search's many small runs get a line for each trial. The comparison gets the usual bar."""
     from harness import words
     from harness.evolve.trials import SearchObserver
+    from harness.gateway.tally import Spent
     from harness.results.model import Manifest, Slot, TrialResult
 
     class Lines(SearchObserver):
@@ -137,6 +143,9 @@ def _observer(live: "Observer") -> "SearchObserver":
 
         def noted(self, message: str) -> None:
             cli.say(message)
+
+        def spent(self, more: Spent) -> None:
+            live.spent(more)
 
         def preparing(self, step: str) -> None:
             if step not in self._steps:

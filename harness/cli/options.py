@@ -43,6 +43,7 @@ MaxTokens = Annotated[int | None, _flag("--max-tokens", "N", "Stop when this man
 Resume = Annotated[
     bool, typer.Option("--resume", help="Finish the latest run: only what is missing.")
 ]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before a costly run.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the plan and run nothing.")]
 OutputDir = Annotated[
     Path, _flag("--output-dir", "DIR", "Where --format writes. Default: reports.")

@@ -58,13 +58,14 @@ def evaluate_package(
     max_cost: flags.MaxCost = None,
     max_tokens: flags.MaxTokens = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
+    yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
     """Run the cases of the package or plugin in this folder. Exits 1 if one fails."""
     from harness.api import plan_run
-    from harness.cli import running
+    from harness.cli import money, running
     from harness.reports.package import to_report
 
     names = arguments or []
@@ -81,6 +82,7 @@ def evaluate_package(
         run = running.dry_run(plan, as_json=as_json)
         return running.report(run, as_json=True) if as_json else None
 
+    money.confirm_cost(plan, yes=yes)
     run = running.execute(plan, plan.budget, verbose=verbose)
     result = to_report(run, suite)
     if as_json:
@@ -91,6 +93,7 @@ def evaluate_package(
             running.report(run, as_json=False)
     if report or output:
         _write(result, output or suite.folder / "reports" / f"{run.manifest.id}.json")
+    running.sign_off(run, resumable=False)
     if not result["complete"]:
         raise typer.Exit(running.exit_code(run))
     raise typer.Exit(cli.FAILED if result["summary"]["failed"] else 0)
@@ -131,7 +134,8 @@ def _show(result: dict[str, Any]) -> None:
     cli.show(
         wrapped(f"{c['name']}: {c['verdict']}: {c['error']}") for c in result["cases"] if c["error"]
     )
-    cli.show(wrapped(f"Warning: {w}", "yellow") for c in result["cases"] for w in c["warnings"])
+    warnings = [w for part in (*result["cases"], result["judge"]) for w in part["warnings"]]
+    cli.show(wrapped(f"Warning: {warning}", "yellow") for warning in dict.fromkeys(warnings))
     cli.show(
         [
             plain(

@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import shlex
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -20,8 +22,9 @@ from harness.cli.common import FAILED, INCOMPLETE, INTERRUPTED, console, print_j
 from harness.cli.signals import until_signalled
 from harness.errors import BenchError
 from harness.gateway.budget import Account
+from harness.gateway.tally import Spent
 from harness.log import logging_to
-from harness.reports import terminal
+from harness.reports import figures, terminal
 from harness.reports.document import to_document
 from harness.reports.gates import Gates, check
 from harness.reports.terminal_text import plain
@@ -34,7 +37,8 @@ from harness.runs.plan import Plan
 class _Live(runs.Observer):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
-        self._bar = progress.add_task("Starting", total=None)
+        self._bar = progress.add_task("Starting", total=None, spent="")
+        self._spent = Spent()
         self._total = self._ended = 0
         self._running: set[str] = set()
 
@@ -43,11 +47,23 @@ class _Live(runs.Observer):
         if self._progress.disable:
             say(step)
 
+    def noted(self, message: str) -> None:
+        say(message, "yellow")
+
+    def spent(self, more: Spent) -> None:
+        self._spent += more
+        self._progress.update(self._bar, spent=self._so_far)
+
+    @property
+    def _so_far(self) -> str:
+        usd = self._spent.usd
+        return f"{self._spent.tokens:,} tokens" if usd is None else f"${usd:.2f}"
+
     def started(self, manifest: Manifest, pending: int) -> None:
         show(terminal.describe_plan(manifest), stderr=True)
         self._total, self._ended = pending, 0
         self._arms = {arm: arm_name(Run(manifest, [], None), arm) for arm in manifest.arms}
-        self._progress.reset(self._bar, total=self._total)
+        self._progress.reset(self._bar, total=self._total, spent=self._so_far)
 
     def trial_started(self, slot: Slot) -> None:
         self._running.add(slot.dir)
@@ -62,6 +78,7 @@ class _Live(runs.Observer):
         line += words.number(result.rewards.reward) if result.counts else result.status
         line += f" ({result.problem})" if result.problem else ""
         line += " [reused]" if result.cached else ""
+        line += f" [{self._so_far} so far]" if self._progress.disable and self._spent.usd else ""
         say(line + (" [scripted]" if result.scripted else ""), "dim" if result.counts else "red")
 
 
@@ -77,6 +94,7 @@ def live_progress(*, verbose: bool) -> Iterator[runs.Observer]:
         TextColumn("{task.description}"),
         BarColumn(),
         MofNCompleteColumn(),
+        TextColumn("{task.fields[spent]}"),
     )
     screen = console(stderr=True)
     progress = Progress(
@@ -128,6 +146,22 @@ def execute(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
     if run.manifest.kind == "skill-eval":
         publish(run)
     return run
+
+
+def resume_command() -> str:
+    arguments = [argument for argument in sys.argv[1:] if argument != "--resume"]
+    return shlex.join(["bench", *arguments, "--resume"])
+
+
+def sign_off(run: Run, *, resumable: bool = True) -> None:
+    """Says what it has cost, and how to go on with it."""
+    say(figures.spending(run))
+    stopped = run.manifest.stopped
+    if stopped and stopped != runs.INTERRUPTED:
+        say(f"Stopped: {stopped}", "bold red")
+    if resumable and any(not (trial.counts or trial.skipped_case) for trial in run.trials):
+        first = "" if stopped == runs.INTERRUPTED else "Fix the cause first. "
+        say(f"{first}--resume runs only what is missing: {resume_command()}")
 
 
 def exit_code(run: Run, gates: Gates | None = None) -> int:

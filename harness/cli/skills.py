@@ -70,19 +70,19 @@ def evaluate_skill(
     export_gepa: Annotated[
         bool, typer.Option("--export-gepa", help="Also write traces for GEPA.")
     ] = False,
+    yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
     """Run a skill's cases with and without it, and report the lift."""
-    from harness.cli import running
+    from harness.cli import money, running
     from harness.reports import gepa, terminal
     from harness.reports.document import to_document
     from harness.reports.find import find_run
     from harness.reports.formats import choose_formats, write_reports
     from harness.reports.gates import Gates
     from harness.results.store import RunPaths
-    from harness.runs.evaluate import INTERRUPTED
 
     options = flags.options_from(context, baseline=not no_baseline)
     choose_formats(formats or ())
@@ -95,6 +95,9 @@ def evaluate_skill(
         _refuse_reports_in_skill(output_dir, suite)
     # Every skill is planned first, so that a fault in the last costs nothing.
     plans = [_plan(suite, options, dry=dry_run, alone=len(suites) == 1) for suite in suites]
+
+    if not dry_run:
+        money.confirm_cost(*plans, yes=yes)
 
     done, codes = [], [0]
     for plan in plans:
@@ -110,9 +113,7 @@ def evaluate_skill(
         if export_gepa and run.folder:
             cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
         codes.append(running.exit_code(run, gates))
-        if any(not (trial.counts or trial.skipped_case) for trial in run.trials):
-            first = "" if run.manifest.stopped == INTERRUPTED else "Fix the cause first. "
-            cli.say(f"{first}--resume runs only what is missing.")
+        running.sign_off(run)
         if run.manifest.stopped:
             break
 

@@ -35,7 +35,7 @@ def regrade(
     verbose: cli.Verbose = False,
 ) -> None:
     """Grade a run's trials by the suite as it is now. No agent runs, and the old grades stay."""
-    from harness.cli import running
+    from harness.cli import money, running
     from harness.reports.find import find_run
     from harness.results.store import RunPaths
     from harness.runs.regrade import plan_regrade
@@ -53,8 +53,10 @@ def regrade(
     if old.folder:
         changes["jobs_dir"] = RunPaths(old.folder).skill_results.parent.parent
     plan = plan_regrade(old, suite, options.model_copy(update=changes), os.environ)
+    money.confirm_cost(plan, yes=True)
     run = running.execute(plan, plan.budget, verbose=verbose)
     running.report(run, as_json=as_json)
+    running.sign_off(run, resumable=False)
     raise typer.Exit(running.exit_code(run))
 
 

@@ -30,13 +30,14 @@ def triggers(
     max_tokens: flags.MaxTokens = None,
     resume: flags.Resume = False,
     jobs_dir: cli.JobsDir = Path("jobs"),
+    yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
     """Measure whether agents load the skill when they should."""
     from harness.api import plan_run
-    from harness.cli import running
+    from harness.cli import money, running
     from harness.reports import triggers as report
     from harness.runs.triggers import as_cases, read_rivals
     from harness.suites.load import load_suite
@@ -48,9 +49,12 @@ def triggers(
     if dry_run:
         run = running.dry_run(plan, as_json=as_json)
     else:
+        money.confirm_cost(plan, yes=yes)
         run = running.execute(plan, plan.budget, verbose=verbose)
     if as_json:
         cli.print_json(report.to_document(run, suite))
     elif not dry_run:
         cli.show(report.render(run, suite))
+    if not dry_run:
+        running.sign_off(run)
     raise typer.Exit(0 if dry_run else running.exit_code(run))

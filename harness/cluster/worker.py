@@ -22,6 +22,7 @@ from harness.results.model import Slot
 from harness.runs.context import open_context
 from harness.runs.local import LocalRunner
 from harness.runs.matrix import TrialMatrix, make_matrix
+from harness.runs.observer import Observer
 from harness.runs.options import Options
 from harness.runs.plan import Plan
 from harness.runs.runner import RunnerInfo
@@ -141,7 +142,7 @@ class _WorkerRun:
                 unpack(task, folder)
             async with self._opening:
                 if not self._runner:
-                    opening = open_context(self.plan, read_task(folder), lambda step: None)
+                    opening = open_context(self.plan, read_task(folder), Observer())
                     context = await self._stack.enter_async_context(opening)
                     self._runner = LocalRunner(context, network=self.plan.tasks.network)
             yield self._runner

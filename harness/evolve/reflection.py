@@ -11,6 +11,8 @@ from harness.evolve.candidate import Rejected, SkillPart
 from harness.gateway import llm
 from harness.gateway.record import Record
 from harness.grading.choose_judge import choose_judge, find_model
+from harness.runs.asking import open_asker
+from harness.runs.options import Options
 from harness.runs.plan import Plan
 from harness.suites.model import Skill
 from harness.suites.skill import MAX_DESCRIPTION
@@ -44,13 +46,7 @@ def choose_model(name: str | None, plan: Plan, env: Mapping[str, str]) -> llm.Mo
             return find_model(name, env, routes)
         except BenchError as error:
             raise BenchError(f"--reflection-model {name}: {error}") from error
-    try:
-        return choose_judge(None, None, routes, env, use_default=False).model
-    except BenchError as error:
-        raise BenchError(
-            "Reflection needs a model with an API key; a subscription serves only its own agent. "
-            "Set a key, and name a model of its provider with --reflection-model."
-        ) from error
+    return choose_judge(None, None, routes, env, use_default=False).model
 
 
 def prompt(
@@ -74,13 +70,10 @@ def prompt(
     return "\n\n".join(parts)
 
 
-async def ask(model: llm.Model, question: str, record: Record) -> str:
+async def ask(model: llm.Model, question: str, record: Record, options: Options) -> str:
     """Raises ProviderFailure, or Rejected for a reply that holds no whole text."""
-    try:
-        request = {"messages": [{"role": "user", "content": question}]}
-        reply = await llm.complete(model, request, record)
-    finally:
-        await llm.release()
+    async with open_asker(model, options.sandbox, options.base_image) as complete:
+        reply = await complete(model, {"messages": [{"role": "user", "content": question}]}, record)
     choice = (reply.get("choices") or [{}])[0]
     if choice.get("finish_reason") == "length":
         raise Rejected("the reply was cut short")

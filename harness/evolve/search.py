@@ -126,7 +126,9 @@ class Search:
         record = Record(budget=self.trials.budget)
         try:
             proposal = self.screen(
-                self.trials.wait_for(reflection.ask(config.model, question, record))
+                self.trials.wait_for(
+                    reflection.ask(config.model, question, record, config.plan.options)
+                )
             )
         except Rejected as why:
             return Proposal(rejected=str(why), lesson=str(why))

@@ -12,6 +12,7 @@ from harness.evolve.config import SearchConfig, kind_of
 from harness.evolve.examples import Example, example_of
 from harness.evolve.journal import Journal, Sample, SearchBudget
 from harness.files import digest
+from harness.gateway.tally import Spent
 from harness.reports.gepa import trace_of
 from harness.results.endings import Ending
 from harness.results.model import Slot, TrialResult
@@ -39,8 +40,6 @@ class LimitReached(Stop):
 
 class SearchObserver(runs.Observer):
     """Told of a search's progress, and of each of its trials."""
-
-    def noted(self, message: str) -> None: ...
 
 
 class Trials:
@@ -148,6 +147,12 @@ class _Recorder(runs.Observer):
 
     def preparing(self, step: str) -> None:
         self._observer.preparing(step)
+
+    def noted(self, message: str) -> None:
+        self._observer.noted(message)
+
+    def spent(self, more: Spent) -> None:
+        self._observer.spent(more)
 
     def trial_started(self, slot: Slot) -> None:
         self._journal.state.trials += 1

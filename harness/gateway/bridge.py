@@ -51,7 +51,7 @@ async def answer(
 
     chunks, chunk = await with_retries(begin, record)
     streamed, began = bool(arguments.get("stream")), time.monotonic()
-    meter = Meter(call, route.wire, streamed=streamed)
+    meter = Meter(call, route, streamed=streamed)
     kind = "text/event-stream" if streamed else "application/json"
     response = web.StreamResponse(headers={"content-type": kind})
     async with contextlib.aclosing(chunks):

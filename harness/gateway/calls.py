@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator
 
 from harness.gateway.budget import Account, OverBudget, Spend
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
-from harness.gateway.usage import Tokens, price
+from harness.gateway.usage import Tokens, price, unpriced
 
 _BYTES_PER_TOKEN = 4
 _LIKELY_OUTPUT_TOKENS = 2000
@@ -17,9 +17,12 @@ _POLL_SEC = 0.05
 @contextlib.asynccontextmanager
 async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterator[Call]:
     """A ProviderFailure that leaves the block is recorded, and raised on."""
+    if record.failure and record.failure.fault is Fault.FATAL:
+        raise record.failure
     if record.max_calls and sum(call.answered for call in record.calls) >= record.max_calls:
         record.out_of_calls = True
         raise ProviderFailure(Fault.REFUSED, "this case's turns are used up")
+    record.end_pause()
     call = Call(model, open=False)
     record.calls.append(call)
     likely = Tokens(input=request_bytes // _BYTES_PER_TOKEN, output=_LIKELY_OUTPUT_TOKENS)
@@ -37,6 +40,8 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
         raise
     finally:
         call.open, call.ended_at = False, time.monotonic()
+        if record.on_call:
+            record.on_call(call)
         if record.budget and reserved:
             await asyncio.shield(record.budget.settle(reserved, _spent(call, reserved)))
 
@@ -44,9 +49,7 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
 async def _reserve(budget: Account, record: Record, model: str, likely: Tokens) -> Spend:
     usd = price(model, likely)
     if usd is None and budget.max_cost is not None:
-        raise ProviderFailure(
-            Fault.REFUSED, f"--max-cost cannot hold {model}: its price is unknown"
-        )
+        raise ProviderFailure(Fault.REFUSED, unpriced(model))
     estimate = Spend(likely.total, usd or 0.0)
     record.begin_waiting(time.monotonic())
     try:

@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -26,6 +27,17 @@ def facts(model: str) -> dict[str, Any]:
     # The table is megabytes long, and a run needs a line or two of it.
     stamp = _path(_MODELS).stat().st_mtime_ns if _path(_MODELS).exists() else 0
     return remembered(f"model {__version__} {stamp} {model}", look_up)
+
+
+def is_same_model(one: str, other: str) -> bool:
+    """A provider answers under a longer name, with a date or a revision."""
+
+    def stem(model: str) -> str:
+        tail = r"[-@]\d{8}|-\d{4}-\d\d-\d\d|-0\d\d|-\d\d-\d\d(?:\d\d)?"
+        tail += r"|[-:]latest|-preview|-customtools|\[1m\]"
+        return re.sub(rf"(?:{tail})+$", "", model.lower().rpartition("/")[2])
+
+    return stem(one) == stem(other)
 
 
 def media_for(model: str) -> list[str]:

@@ -17,6 +17,7 @@ import aiohttp
 from harness.errors import BenchError
 from harness.gateway.credentials import ApiKey, Credential, variable
 from harness.gateway.http import proxy_for
+from harness.secrets import without_passwords
 
 _ACCOUNTS_URL = "https://auth.openai.com/api/accounts"
 
@@ -91,8 +92,8 @@ async def _ask(
             return dict(await reply.json(content_type=None))
     except (aiohttp.ClientError, TimeoutError, ValueError, TypeError) as error:
         raise BenchError(
-            f"The Codex access token could not be checked at {url}: {error}"
-        ) from error
+            without_passwords(f"The Codex access token could not be checked at {url}: {error}")
+        ) from None
 
 
 class _Token:

@@ -1,7 +1,6 @@
 """Takes an agent's request. To its own provider it passes unchanged, but for the credential."""
 
 import json
-import re
 import time
 from collections.abc import Mapping
 
@@ -12,11 +11,12 @@ from harness.errors import BenchError
 from harness.gateway import bridge, translate
 from harness.gateway.calls import booked
 from harness.gateway.endpoints import endpoint, upstream_url
+from harness.gateway.faults import failure_of
 from harness.gateway.grant import Grant
 from harness.gateway.http import SCRIPTED_HEADER, proxy_for
 from harness.gateway.meter import Meter
-from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
-from harness.gateway.retry import retry_after, with_retries
+from harness.gateway.record import Call, Fault, ProviderFailure, Record
+from harness.gateway.retry import with_retries
 from harness.gateway.routes import Route
 from harness.gateway.web_access import web_access_in
 from harness.secrets import Redactor
@@ -32,21 +32,18 @@ _BYTES_PER_TOKEN = 4
 class _Rejection(ProviderFailure):
     """An error status, kept so that the agent can be given it."""
 
-    def __init__(self, reply: aiohttp.ClientResponse, body: str, route: Route) -> None:
+    def __init__(self, reply: aiohttp.ClientResponse, body: str, route: Route, model: str) -> None:
         body = Redactor([route.credential.secret]).redact_text(body)
-        fault = fault_of(reply.status, body)
         cause = f"the provider answered HTTP {reply.status}: {_message(body)}"
-        if fault is Fault.FATAL:
-            cause += f" Check {route.source} and its account."
-        elif reply.status in (404, 405) and route.wire != "gemini" and route.model not in body:
+        if reply.status in (404, 405) and route.wire != "gemini" and route.model not in body:
             cause += (
                 " If the server speaks only Chat Completions, set HOSTED_VLLM_API_BASE to it and "
                 f"name the model hosted_vllm/{route.model}."
             )
-        # Gemini says in the body how long to wait.
-        delay = re.search(r'"retryDelay":\s*"([\d.]+)s"', body)
-        wait = reply.headers.get("retry-after") or (delay[1] if delay else None)
-        super().__init__(fault, cause, retry_after(wait))
+        failure = failure_of(
+            reply.status, body, cause, route.source, reply.headers, essential=model == route.model
+        )
+        super().__init__(failure.fault, str(failure), failure.retry_after)
         self.response = web.Response(
             status=reply.status, text=body, content_type="application/json"
         )
@@ -110,12 +107,13 @@ async def _send(
         call.scripted = SCRIPTED_HEADER in reply.headers
         if reply.status >= 300:
             async with reply:
-                raise _Rejection(reply, await reply.text(errors="replace"), route)
+                raise _Rejection(reply, await reply.text(errors="replace"), route, call.model)
     except BenchError as error:
         raise ProviderFailure(Fault.FATAL, str(error)) from error
     except (aiohttp.ClientError, TimeoutError) as error:
-        cause = f"{route.base_url} could not be reached: {error or type(error).__name__}"
-        raise ProviderFailure(Fault.TRANSIENT, cause) from error
+        cause = f"{route.base_url} could not be reached: {str(error) or type(error).__name__}."
+        # The error itself may hold the proxy's password, and a traceback would show it.
+        raise failure_of(503, cause, cause, route.source) from None
     return reply
 
 
@@ -123,7 +121,7 @@ async def _stream(
     request: web.Request, reply: aiohttp.ClientResponse, route: Route, call: Call, record: Record
 ) -> web.StreamResponse:
     # ChatGPT's back end streams without naming a content type.
-    meter = Meter(call, route.wire, streamed=reply.content_type != "application/json")
+    meter = Meter(call, route, streamed=reply.content_type != "application/json")
     response = web.StreamResponse(status=reply.status, headers=_passed_on(reply.headers))
     await response.prepare(request)
     began = time.monotonic()
@@ -135,6 +133,8 @@ async def _stream(
                 await response.write(chunk)
             except ConnectionError:
                 return response  # The agent has left, which is no fault of the provider's.
+            if call.failure:
+                break  # The agent may leave on an error, before the provider has closed.
     except (aiohttp.ClientError, TimeoutError):
         # The agent must see a broken reply, or it would take the part for the whole.
         if request.transport and not call.answered:

@@ -12,10 +12,12 @@ from functools import cache
 from typing import Any
 
 from harness.errors import BenchError
+from harness.gateway import trust
 from harness.gateway.calls import booked
+from harness.gateway.faults import failure_of, status_named_in
 from harness.gateway.http import SCRIPTED_HEADER
-from harness.gateway.record import Call, Fault, ProviderFailure, Record, fault_of
-from harness.gateway.retry import retry_after, with_retries
+from harness.gateway.record import Call, Fault, ProviderFailure, Record
+from harness.gateway.retry import with_retries
 from harness.gateway.usage import price, read_usage
 from harness.secrets import Redactor
 from harness.threads import in_thread
@@ -23,13 +25,6 @@ from harness.threads import in_thread
 _TIMEOUT_SEC = 240
 _DELTA_EVENT = re.compile(rb'"type": ?"[\w.]+delta"')
 _ERROR_EVENT = re.compile(rb"(?m)^event: error\r?\ndata: (.*)")
-# By Anthropic's name for the error, or LiteLLM's.
-_STATUSES = {
-    r"authentication_?error": 401,
-    r"permission_?(denied)?error": 403,
-    r"not_?found_?error": 404,
-    r"invalid_request_error|BadRequestError": 400,
-}
 
 
 class _StreamError(Exception):
@@ -37,8 +32,7 @@ class _StreamError(Exception):
 
     def __init__(self, event: str) -> None:
         super().__init__(event)
-        known = (code for kind, code in _STATUSES.items() if re.search(kind, event, re.IGNORECASE))
-        self.status_code = next(known, 500)
+        self.status_code = status_named_in(event)
 
 
 @dataclass(frozen=True)
@@ -62,6 +56,7 @@ def library() -> Any:
     import litellm
 
     litellm.suppress_debug_info = True
+    litellm.ssl_verify = trust.as_file().name
     for name in ("LiteLLM", "LiteLLM Proxy"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     return litellm
@@ -127,7 +122,7 @@ async def complete(model: Model, request: dict[str, Any], record: Record) -> dic
             plain = {**request, "response_format": None}
             reply = await with_retries(lambda: _attempt(model, plain), record)
         body: dict[str, Any] = reply.model_dump(warnings=False)
-        call.answered = True
+        call.answered, call.served_by = True, [str(body.get("model") or model.name)]
         # LiteLLM drops the headers of a Gemini reply, but keeps its id.
         headers = str(reply._hidden_params.get("additional_headers"))
         call.scripted = SCRIPTED_HEADER in headers or "resp_scripted" in str(body.get("id"))
@@ -141,7 +136,7 @@ async def _attempt(model: Model, request: dict[str, Any]) -> Any:
     try:
         return await litellm.acompletion(**_settings(model), timeout=_TIMEOUT_SEC, **request)
     except Exception as error:  # LiteLLM's errors have no common base of their own.
-        raise failure_from(error, model) from error
+        raise failure_from(error, model) from None
 
 
 def _settings(model: Model) -> dict[str, Any]:
@@ -187,7 +182,7 @@ async def translated(
         finally:
             await reply.aclose()
     except Exception as error:
-        raise failure_from(error, model) from error
+        raise failure_from(error, model) from None
 
 
 def _json(value: Any) -> bytes:
@@ -211,9 +206,12 @@ def _has_header(reply: Any, name: str, depth: int = 5) -> bool:
 def failure_from(error: Exception, model: Model) -> ProviderFailure:
     status = getattr(error, "status_code", None)
     text = Redactor([model.api_key]).redact_text(str(error))
-    fault = fault_of(status, text) if isinstance(status, int) else Fault.REFUSED
     cause = f"{model.name} failed: {' '.join(text.split())[:400]}"
-    if fault is Fault.FATAL:
-        cause += f" Check {model.source} and its account."
     headers = getattr(error, "litellm_response_headers", None) or {}
-    return ProviderFailure(fault, cause, retry_after(headers.get("retry-after")))
+    # LiteLLM may keep the cause of a failed connection out of its own words.
+    inner, said = error.__cause__ or error.__context__, text
+    for _ in range(8):
+        said, inner = f"{said} {inner or ''}", inner and (inner.__cause__ or inner.__context__)
+    return failure_of(
+        status if isinstance(status, int) else 400, said, cause, model.source, headers
+    )

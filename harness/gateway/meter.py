@@ -3,8 +3,12 @@
 import json
 from typing import Any
 
-from harness.gateway.record import Call, Fault, ProviderFailure, fault_of
-from harness.gateway.usage import price, read_usage
+from harness.gateway.catalogue import is_same_model
+from harness.gateway.faults import failure_of, status_named_in
+from harness.gateway.record import Call, Fault, ProviderFailure
+from harness.gateway.routes import Route
+from harness.gateway.usage import Tokens, price, read_usage
+from harness.secrets import Redactor
 
 _ENDS = ("message_stop", "response.completed", "response.incomplete")
 _ERRORS = ("error", "response.failed")
@@ -14,6 +18,7 @@ _WORTH_READING = (
     b"error",
     b"Reason",
     b"message_stop",
+    b"stop_reason",
     b'"response.c',
     b'"response.inc',
     b'"response.fa',
@@ -21,9 +26,9 @@ _WORTH_READING = (
 
 
 class Meter:
-    def __init__(self, call: Call, wire: str, *, streamed: bool) -> None:
+    def __init__(self, call: Call, route: Route, *, streamed: bool) -> None:
         self._call = call
-        self._wire = wire
+        self._route, self._wire = route, route.wire
         self._streamed = streamed
         self._pending = bytearray()
         self._usage: dict[str, Any] = {}
@@ -54,28 +59,48 @@ class Meter:
         call = self._call
         inner = event.get("message") or event.get("response")
         for holder in (event, inner if isinstance(inner, dict) else {}):
+            if isinstance(model := holder.get("model") or holder.get("modelVersion"), str):
+                call.served_by[:1] = [model]
             if isinstance(usage := holder.get("usage") or holder.get("usageMetadata"), dict):
                 self._count({key: value for key, value in usage.items() if value})
+        delta = event.get("delta")
+        if (delta if isinstance(delta, dict) else event).get("stop_reason") == "refusal":
+            call.declined = True
         untyped = not self._streamed or self._wire == "gemini"
         if event.get("type") in _ERRORS or (untyped and event.get("error")):
-            cause = json.dumps(
-                event.get("error") or (inner.get("error") if isinstance(inner, dict) else inner)
-            )
-            call.failure = ProviderFailure(
-                fault_of(500, cause), f"the provider failed: {cause[:300]}"
-            )
+            error = event.get("error") or (inner.get("error") if isinstance(inner, dict) else event)
+            said = Redactor([self._route.credential.secret]).redact_text(json.dumps(error))
+            code = error.get("code") if isinstance(error, dict) else None
+            status = code if isinstance(code, int) and 400 <= code < 600 else status_named_in(said)
+            cause = f"the provider failed: {said[:300]}"
+            call.failure = failure_of(status, said, cause, self._route.source)
         elif event.get("type") in _ENDS or _ends_for_gemini(event):
             call.answered = not call.failure
 
     def _count(self, usage: dict[str, Any]) -> None:
         self._usage |= usage
         call = self._call
-        call.tokens = read_usage(self._usage, self._wire)
-        written = self._usage.get("cache_creation")
-        for_an_hour = (
-            written.get("ephemeral_1h_input_tokens", 0) if isinstance(written, dict) else 0
+        # The figures at the top leave out a compaction, an advisor and a model that declined.
+        listed = self._usage.get("iterations")
+        parts = [p for p in listed if isinstance(p, dict)] if isinstance(listed, list) else []
+        parts = parts or [self._usage]
+        call.tokens = sum((read_usage(part, self._wire) for part in parts), Tokens())
+        prices = list(map(self._price, parts))
+        call.list_price = None if None in prices else sum(usd or 0.0 for usd in prices)
+        others = [part["model"] for part in parts if isinstance(part.get("model"), str)]
+        call.served_by = list(dict.fromkeys([*(call.served_by or [call.model]), *others]))
+
+    def _price(self, usage: dict[str, Any]) -> float | None:
+        """By the model that served it, or else by the one that was asked for."""
+        written, tokens = usage.get("cache_creation"), read_usage(usage, self._wire)
+        for_an_hour = written.get("ephemeral_1h_input_tokens") if isinstance(written, dict) else 0
+        served = [str(model) for model in (usage.get("model"), *self._call.served_by[:1]) if model]
+        others = [model for model in served if not is_same_model(model, self._call.model)]
+        prices = (
+            price(model, tokens, long_cache_write=for_an_hour or 0)
+            for model in (*others, self._call.model)
         )
-        call.list_price = price(call.model, call.tokens, long_cache_write=for_an_hour or 0)
+        return next((usd for usd in prices if usd is not None), None)
 
 
 def _ends_for_gemini(event: dict[str, Any]) -> bool:

@@ -68,6 +68,10 @@ def provider_of(model: str) -> str | None:
     return named if named in _SERVERS or (named and named in catalogue.providers()) else None
 
 
+def is_own_server(model: str) -> bool:
+    return provider_of(model) in _SERVERS
+
+
 def translated_route(model: str, env: Mapping[str, str]) -> Route:
     """A route whose `bridge` is set. Its wire is for the caller to choose."""
     provider = provider_of(model) or prefix(model)

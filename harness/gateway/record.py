@@ -1,6 +1,6 @@
 """The gateway's record of one trial's calls. It, and not the agent, says what was an outage."""
 
-import re
+import asyncio
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,6 +8,9 @@ from enum import Enum
 
 from harness.gateway.budget import Account
 from harness.gateway.usage import Tokens
+
+# As long as an agent waits of its own accord, before it asks again.
+_BACK_OFF_SEC = 10
 
 
 class Fault(Enum):
@@ -27,18 +30,6 @@ class ProviderFailure(Exception):
         self.retry_after = retry_after
 
 
-_NO_CREDIT = re.compile(
-    r"insufficient_quota|credit balance is too low|usage_limit_reached"
-    r"|API_KEY_INVALID|API key not valid"
-)
-
-
-def fault_of(status: int, body: str) -> Fault:
-    if status in (401, 402) or _NO_CREDIT.search(body):
-        return Fault.FATAL
-    return Fault.TRANSIENT if status in (408, 409, 429) or status >= 500 else Fault.REFUSED
-
-
 @dataclass
 class Call:
     model: str
@@ -52,6 +43,10 @@ class Call:
     tokens: Tokens | None = None
     list_price: float | None = None
     scripted: bool = False
+    served_by: list[str] = field(default_factory=list)
+    """The models that the reply names."""
+    declined: bool = False
+    """The model refused to answer."""
 
     @property
     def cost_usd(self) -> float | None:
@@ -62,7 +57,11 @@ class Call:
 class Record:
     calls: list[Call] = field(default_factory=list)
     budget: Account | None = None
-    on_fault: Callable[[], None] | None = None
+    on_fault: Callable[[float], None] | None = None
+    """Is told how long the wait will be."""
+    on_call: Callable[[Call], None] | None = None
+    """Is told of each call when it has ended."""
+    failing_since: float | None = None
     refused_hosts: set[str] = field(default_factory=set)
     max_calls: int | None = None
     out_of_calls: bool = False
@@ -73,18 +72,33 @@ class Record:
     _waited: float = 0.0
     _waiting: int = 0
     _waiting_since: float = 0.0
+    _pause: asyncio.TimerHandle | None = None
 
     def give_up(self, failure: ProviderFailure) -> None:
         self.failure = self.failure or failure
 
+    def note_fault(self, wait_sec: float) -> None:
+        if self.on_fault:
+            self.on_fault(wait_sec)
+
     def lose_time(self, since: float, failure: ProviderFailure) -> None:
-        """Books a reply that broke off."""
-        self.begin_waiting(since)
-        self.end_waiting()
+        """Books a reply that broke off, and the agent's own wait before it asks again."""
         if failure.fault is Fault.FATAL:
             self.give_up(failure)
-        elif self.on_fault:
-            self.on_fault()
+        elif failure.fault is Fault.TRANSIENT:
+            self.begin_waiting(since)
+            self.end_pause()
+            wait = failure.retry_after or 0.0
+            self._pause = asyncio.get_running_loop().call_later(
+                wait + _BACK_OFF_SEC, self.end_pause
+            )
+            self.note_fault(wait)
+
+    def end_pause(self) -> None:
+        if self._pause:
+            self._pause.cancel()
+            self._pause = None
+            self.end_waiting()
 
     def begin_waiting(self, since: float) -> None:
         if not self._waiting:
@@ -125,6 +139,12 @@ class Record:
     @property
     def at_provider(self) -> bool:
         return any(call.open for call in self.calls)
+
+    @property
+    def models(self) -> list[str]:
+        """Those that answered, in the order in which they first did."""
+        answered = (call.served_by or [call.model] for call in self.calls if call.answered)
+        return list(dict.fromkeys(model for models in answered for model in models))
 
     @property
     def scripted(self) -> bool:

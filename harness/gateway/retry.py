@@ -4,16 +4,17 @@ import asyncio
 import random
 import time
 from collections.abc import Awaitable, Callable
-from email.utils import parsedate_to_datetime
 from typing import TypeVar
 
-from tenacity import AsyncRetrying, RetryCallState, retry_if_exception, stop_after_attempt
+from tenacity import AsyncRetrying, RetryCallState, retry_if_exception
 
+from harness.gateway.faults import MAX_WAIT_SEC
 from harness.gateway.record import Fault, ProviderFailure, Record
 from harness.log import log
 
 ATTEMPTS = 6
-MAX_WAIT_SEC = 120
+MAX_OUTAGE_SEC = 600
+"""An agent that tires of waiting asks anew. This holds across its requests."""
 T = TypeVar("T")
 
 
@@ -27,22 +28,27 @@ async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T
         return await attempt()
 
     async def sleep(seconds: float) -> None:
-        if record.on_fault:
-            record.on_fault()
+        record.note_fault(seconds)
         record.begin_waiting(began)
         try:
             await asyncio.sleep(seconds)
         finally:
             record.end_waiting()
 
+    def is_hopeless(state: RetryCallState) -> bool:
+        record.failing_since = record.failing_since or began
+        lasted = time.monotonic() - record.failing_since + state.upcoming_sleep
+        return state.attempt_number >= ATTEMPTS or lasted > MAX_OUTAGE_SEC
+
     retrying = AsyncRetrying(
         retry=retry_if_exception(lambda e: getattr(e, "fault", None) is Fault.TRANSIENT),
-        stop=stop_after_attempt(ATTEMPTS),
+        stop=is_hopeless,
         wait=_wait,
         sleep=sleep,
         reraise=True,
     )
     result: T = await retrying(timed)
+    record.failing_since = None
     return result
 
 
@@ -55,16 +61,3 @@ def _wait(state: RetryCallState) -> float:
     cause = str(failure).partition(": ")[0]
     log.info("provider fault", cause=cause, attempt=state.attempt_number, wait_sec=seconds)
     return seconds
-
-
-def retry_after(value: str | None) -> float | None:
-    """Reads a Retry-After header, which holds seconds or a date."""
-    if not value:
-        return None
-    try:
-        return max(0.0, float(value))
-    except ValueError:
-        try:
-            return max(0.0, parsedate_to_datetime(value).timestamp() - time.time())
-        except ValueError:
-            return None

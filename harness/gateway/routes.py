@@ -35,6 +35,7 @@ ADDRESSES = {
     "openai": "OPENAI_BASE_URL",
     "gemini": "GOOGLE_GEMINI_BASE_URL",
 }
+ANTHROPIC_URL = "https://api.anthropic.com/v1"
 GEMINI_KEYS = ("GEMINI_API_KEY", "GOOGLE_API_KEY")
 _VERTEX_KEY = "GOOGLE_API_KEY for Vertex AI"
 
@@ -66,6 +67,18 @@ class Route:
         return self.source == _VERTEX_KEY
 
 
+@dataclass(frozen=True, kw_only=True)
+class SubscribedModel(llm.Model):
+    """One that a subscription pays for, which only the provider's own agent may ask."""
+
+    route: Route
+
+    @classmethod
+    def of(cls, route: Route) -> "SubscribedModel":
+        name = f"{route.provider}/{route.model}"
+        return cls(name, route.source, route.credential.secret, route.base_url, route=route)
+
+
 def family(model: str) -> str | None:
     """The provider that a model's name points to, if any."""
     return next((name for name, form in _FAMILIES.items() if re.match(form, model.lower())), None)
@@ -78,7 +91,7 @@ def anthropic_route(model: str, env: Mapping[str, str], *, api_only: bool = Fals
     model = model.removeprefix("anthropic/")
     model = _CLAUDE_ALIASES.get(model, model)
     base = address(env, "ANTHROPIC_BASE_URL")
-    url = f"{(base or 'https://api.anthropic.com').removesuffix('/v1')}/v1"
+    url = f"{(base or ANTHROPIC_URL).removesuffix('/v1')}/v1"
     for name in ("ANTHROPIC_AUTH_TOKEN", "ANTHROPIC_API_KEY", "CLAUDE_CODE_OAUTH_TOKEN"):
         subscription = name == "CLAUDE_CODE_OAUTH_TOKEN"
         if (secret := variable(env, name)) and not (subscription and api_only):

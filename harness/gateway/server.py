@@ -2,12 +2,15 @@
 
 import contextlib
 import secrets
-from collections.abc import AsyncIterator, Callable, Iterator
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from functools import partial
+from typing import Any
 
 import aiohttp
 from aiohttp import web
 
-from harness.gateway import bridge, llm
+from harness.gateway import bridge, llm, trust
 from harness.gateway.budget import Account
 from harness.gateway.endpoints import endpoint
 from harness.gateway.forward import error_response, forward
@@ -15,12 +18,16 @@ from harness.gateway.grant import Grant
 from harness.gateway.hosts import AllowedHosts
 from harness.gateway.http import MAX_REQUEST_BYTES, serving
 from harness.gateway.proxy import Proxy, Switch
-from harness.gateway.record import Fault, ProviderFailure, Record
+from harness.gateway.record import Call, Fault, ProviderFailure, Record
 from harness.gateway.routes import Route
+from harness.gateway.tally import Spent
 
 # As long as Codex itself waits, since a model may reason in silence.
 STALL_SEC = 300
 _TOKEN_HEADERS = ("x-api-key", "x-goog-api-key", "authorization")
+_SHOWN_FROM_SEC = 3
+_SHOWN_EVERY_SEC = 10
+Complete = Callable[[llm.Model, dict[str, Any], Record], Awaitable[dict[str, Any]]]
 
 
 class Gateway:
@@ -29,6 +36,13 @@ class Gateway:
         self.budget = budget
         self.on_fault: Callable[[], None] | None = None
         """Called when a provider shows strain."""
+        self.on_wait: Callable[[str], None] | None = None
+        """Is told of a wait that a user would notice."""
+        self.on_spent: Callable[[Spent], None] | None = None
+        """Is told what each call has cost."""
+        self.complete: Complete = llm.complete
+        """Answers the judge's requests."""
+        self._shown_at = float("-inf")
         self._http = http
         self._grants: dict[str, Grant] = {}
         self.proxy = Proxy(self._grants)
@@ -50,11 +64,30 @@ class Gateway:
         if route.bridge:
             await bridge.check(route, self._http)
 
+    def new_record(self, *, judging: bool) -> Record:
+        on_call = partial(self._note_call, judging=judging)
+        return Record(budget=self.budget, on_fault=self._note_fault, on_call=on_call)
+
+    def _note_call(self, call: Call, *, judging: bool) -> None:
+        if self.on_spent:
+            self.on_spent(Spent.on(call, judging=judging))
+
+    def _note_fault(self, wait_sec: float) -> None:
+        if self.on_fault:
+            self.on_fault()
+        due = time.monotonic() - self._shown_at > _SHOWN_EVERY_SEC
+        if self.on_wait and due and wait_sec >= _SHOWN_FROM_SEC:
+            self._shown_at = time.monotonic()
+            self.on_wait(f"The provider is busy or failing. Waiting {wait_sec:.0f} s to try again.")
+
     @contextlib.contextmanager
     def grant(
-        self, target: Route | llm.Model, hosts: AllowedHosts | None = None
+        self,
+        target: Route | llm.Model,
+        hosts: AllowedHosts | None = None,
+        record: Record | None = None,
     ) -> Iterator[Grant]:
-        record = Record(budget=self.budget, on_fault=self.on_fault)
+        record = record or self.new_record(judging=not isinstance(target, Route))
         grant = Grant(f"trial-{secrets.token_hex(20)}", target, record, hosts)
         self._grants[grant.token] = grant
         try:
@@ -78,10 +111,14 @@ class Gateway:
         with grant.serving():
             if isinstance(target, Route):
                 return await forward(request, target, grant, self._http)
-            return await _judge(request, target, grant.record)
+            return await _judge(request, partial(self.complete, target), grant.record)
 
 
-async def _judge(request: web.Request, model: llm.Model, record: Record) -> web.Response:
+async def _judge(
+    request: web.Request,
+    complete: Callable[[dict[str, Any], Record], Awaitable[dict[str, Any]]],
+    record: Record,
+) -> web.Response:
     """The verifier chooses the messages. The model, the address and the key are the run's."""
     try:
         body = await request.json()
@@ -89,7 +126,7 @@ async def _judge(request: web.Request, model: llm.Model, record: Record) -> web.
     except (ValueError, KeyError, TypeError):
         return error_response(400, "The request needs `messages`.")
     try:
-        return web.json_response(await llm.complete(model, allowed, record))
+        return web.json_response(await complete(allowed, record))
     except ProviderFailure as failure:
         return error_response(400 if failure.fault is Fault.REFUSED else 502, str(failure))
 
@@ -100,7 +137,7 @@ async def open_gateway(
 ) -> AsyncIterator[Gateway]:
     """A provider that sends nothing for `stall_sec` has failed."""
     async with aiohttp.ClientSession(
-        connector=aiohttp.TCPConnector(limit=0),
+        connector=aiohttp.TCPConnector(limit=0, ssl=trust.context()),
         timeout=aiohttp.ClientTimeout(sock_connect=30, sock_read=stall_sec),
         cookie_jar=aiohttp.DummyCookieJar(),
     ) as http:

@@ -1,11 +1,15 @@
 """Token counts, and what they cost."""
 
+import os
 import re
 from typing import Any
 
 from pydantic import BaseModel
 
+from harness.errors import BenchError
 from harness.gateway.catalogue import facts
+
+_RATES = ("input_cost_per_token", "output_cost_per_token", "cache_read_input_token_cost")
 
 
 class Tokens(BaseModel):
@@ -47,9 +51,30 @@ def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
     return Tokens(input=total, cache_read=read, cache_write=write, output=output)
 
 
+def unpriced(model: str) -> str:
+    return (
+        f"--max-cost cannot hold {model}, whose price is unknown. Use --max-tokens, or set "
+        f"BENCH_PRICES={model}=INPUT/OUTPUT/CACHED, in dollars for a million tokens."
+    )
+
+
+def _given_price(model: str) -> dict[str, float]:
+    given = {}
+    for entry in os.environ.get("BENCH_PRICES", "").replace(",", " ").split():
+        name, _, rates = entry.rpartition("=")
+        if not name or not re.fullmatch(r"\d*\.?\d+(?:/\d*\.?\d+){1,2}", rates):
+            raise BenchError(
+                f"BENCH_PRICES: {entry!r} is not MODEL=INPUT/OUTPUT or MODEL=INPUT/OUTPUT/CACHED, "
+                "as in my-model=2.5/10/0.25."
+            )
+        if name.rpartition("/")[2] == model.rpartition("/")[2]:
+            given = {k: float(usd) / 1e6 for k, usd in zip(_RATES, rates.split("/"), strict=False)}
+    return given
+
+
 def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | None:
-    """One call's list price in US dollars, or None if LiteLLM does not know the model's."""
-    prices = facts(model)
+    """One call's list price in US dollars, or None if neither LiteLLM nor the user gives it."""
+    prices = _given_price(model) or facts(model)
     if "input_cost_per_token" not in prices or "output_cost_per_token" not in prices:
         return None
 

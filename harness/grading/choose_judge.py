@@ -9,7 +9,9 @@ from harness.gateway.credentials import variable
 from harness.gateway.pairing import provider_of, through_litellm, translated_route
 from harness.gateway.routes import (
     GEMINI_KEYS,
+    MissingCredential,
     Route,
+    SubscribedModel,
     anthropic_route,
     family,
     openai_route,
@@ -44,30 +46,29 @@ def choose_judge(
     if use_default and any(variable(env, name) for name in GEMINI_KEYS):
         return Judge(find_model(DEFAULT_JUDGE, env), "the default")
     for route in routes:
-        try:
-            model = (
-                through_litellm(route) if not route.subscription else find_model(route.model, env)
-            )
-        except BenchError:
-            continue
+        model = (
+            find_model(route.model, env, routes) if route.subscription else through_litellm(route)
+        )
         why = f"{GEMINI_KEYS[0]} is not set" if use_default else "none is named"
         return Judge(model, f"the agent's model, since {why}")
     raise BenchError(
-        "Rubrics need an LLM judge with an API key; a subscription serves only its own agent. Set "
-        f"an API key, such as {GEMINI_KEYS[0]}, and name a model of its provider with --judge."
+        f"Rubrics need a judge. Set an agent's credential, or {GEMINI_KEYS[0]}, or name a model "
+        "with --judge."
     )
 
 
 def find_model(name: str, env: Mapping[str, str], routes: Sequence[Route] = ()) -> llm.Model:
-    """A model to call through LiteLLM, with its credential. Raises BenchError without one."""
-    provider = family(name)
-    if provider == "anthropic":
-        return through_litellm(anthropic_route(name, env, api_only=True))
-    if provider == "openai" or name.startswith("azure/"):
-        return through_litellm(openai_route(name, env, api_only=True))
+    """A model with its credential: a key if there is one, else a subscription. Or BenchError."""
+    provider = "openai" if name.startswith("azure/") and not family(name) else family(name)
+    if provider in ("anthropic", "openai"):
+        find = anthropic_route if provider == "anthropic" else openai_route
+        try:
+            return through_litellm(find(name, env, api_only=True))
+        except MissingCredential:
+            return SubscribedModel.of(find(name, env))
     for route in routes:
-        if route.model == name and not route.subscription:
-            return through_litellm(route)
+        if route.model == name:
+            return SubscribedModel.of(route) if route.subscription else through_litellm(route)
     if provider_of(name):
         return through_litellm(translated_route(name, env))
     return llm.other_model(name)

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from harness.errors import BenchError
-from harness.reports import figures, notices
+from harness.reports import notices
 from harness.reports.findings import kinds_of
 from harness.reports.summary import (
     CaseSummary,
@@ -27,7 +27,6 @@ _RENAMED = {"task_name": "case", "dir": "stored_as", "error": "agent_error"}
 
 def to_document(run: Run) -> dict[str, Any]:
     manifest, lifts, voted = run.manifest, summarise(run), notices.voted_items(run)
-    agents_cost, judge_cost = figures.spending(run)
     return {
         "format": FORMAT,
         "run_id": manifest.id,
@@ -55,7 +54,7 @@ def to_document(run: Run) -> dict[str, Any]:
         "left_out": [{"text": text, "cases": ids} for text, ids in left_out_items(run).items()],
         "judge_votes": {"items": len(voted), "split": sum(notices.is_split(i) for _, i in voted)},
         "refused_hosts": notices.refused_hosts(run),
-        "spent_usd": {"agents": agents_cost, "judge": judge_cost},
+        "spent_usd": run.spent.model_dump(include={"agents", "judge"}),
         "trials": [_trial(run, trial) for trial in run.trials],
         "manifest": manifest.model_dump(exclude={"trials"}),
     }

@@ -7,7 +7,7 @@ from harness.reports import verdicts
 from harness.reports.findings import kinds_of
 from harness.reports.summary import ArmSummary, TargetSummary, difference
 from harness.reports.tables import Table
-from harness.results.model import Run, Usage
+from harness.results.model import Run
 
 
 def measures(run: Run, lift: TargetSummary) -> Table:
@@ -41,13 +41,13 @@ def measures(run: Run, lift: TargetSummary) -> Table:
             *([loaded(old) if old.skill_used else "", ""] if old else []),
         ],
         row(
-            "Tokens a trial",
+            "Mean tokens a trial",
             lambda arm: arm.tokens,
             lambda n: words.number(n, ",.0f"),
             words.growth,
         ),
-        row("Cost a trial", lambda arm: arm.cost_usd, words.dollars, words.growth),
-        row("Time a trial", lambda arm: arm.seconds, words.seconds, words.growth),
+        row("Mean cost a trial", lambda arm: arm.cost_usd, words.dollars, words.growth),
+        row("Mean time a trial", lambda arm: arm.seconds, words.seconds, words.growth),
     ]
     arms = [verdicts.arm_name(run, arm) for arm in lift.arms]
     return Table(["Measure", *arms, *(["Change"] if old else [])], rows)
@@ -106,16 +106,17 @@ def provenance(run: Run) -> dict[str, str]:
     return {name: value for name, value in facts.items() if value}
 
 
-def spending(run: Run) -> tuple[float | None, float | None]:
-    """What this run paid for the agents, and for the judge."""
-    fresh = [trial for trial in run.trials if not trial.cached]
-    agents = [] if run.manifest.regraded_from else [trial.usage for trial in fresh]
-    return _total(agents), _total([trial.judge_usage for trial in fresh])
-
-
-def _total(usages: list[Usage]) -> float | None:
-    costs = [usage.cost_usd for usage in usages if usage.calls or usage.cost_usd]
-    return None if None in costs else sum(cost or 0.0 for cost in costs)
+def spending(run: Run) -> str:
+    spent = run.spent
+    tokens = f"{spent.tokens:,} tokens"
+    if spent.usd is None:
+        why = "scripted replies have no price" if run.scripted else "a model's price is unknown"
+        return f"Used in all: {tokens}, judge and retries included. No cost is given, since {why}."
+    agents, judge, total = map(words.dollars, (spent.agents, spent.judge, spent.usd))
+    return (
+        f"Spent in all: {total} at list prices, on {tokens}: {agents} for agents and {judge} for "
+        "the judge, retries included."
+    )
 
 
 def _run_counts(run: Run) -> Iterable[int]:

@@ -14,6 +14,7 @@ from harness.reports.junit import to_junit
 from harness.reports.markdown import to_markdown
 from harness.reports.spreadsheet import Cell, to_csv
 from harness.reports.summary import seconds_of, tokens_of
+from harness.reports.verdicts import doubts
 from harness.results.model import Run, TrialResult
 
 PAGE = "report.html"
@@ -48,7 +49,7 @@ def _csv(run: Run) -> str:
         "cost_usd": lambda trial: trial.usage.cost_usd,
         "seconds": seconds_of,
         "error": lambda trial: trial.problem,
-        "warnings": lambda trial: " ".join(trial.warnings),
+        "warnings": lambda trial: " ".join([*doubts(run), *trial.warnings]),
     }
     return to_csv(list(columns), ([cell(t) for cell in columns.values()] for t in run.trials))
 

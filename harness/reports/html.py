@@ -50,7 +50,9 @@ def to_html(run: Run) -> str:
 
 
 def _facts(run: Run) -> Table:
-    agents, judge = ("unknown" if c is None else words.dollars(c) for c in figures.spending(run))
+    agents, judge = (
+        "unknown" if c is None else words.dollars(c) for c in (run.spent.agents, run.spent.judge)
+    )
     spent = f"agents {agents}" + (f", judge {judge}" if run.manifest.judge else "")
     facts = {"Run": run.manifest.id, **figures.provenance(run), "Spent, at list prices": spent}
     return Table(["Fact", "Value"], list(facts.items()), labels=2)

@@ -42,6 +42,8 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
         "outcome_lift": words.signed(lift.outcome_lift),
         "interval": words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
     }
+    if doubts := verdicts.doubts(run):
+        facts["judge_warning"] = " ".join(doubts)
     properties = SubElement(suite, "properties")
     for key, value in facts.items():
         SubElement(properties, "property", name=key, value=value)

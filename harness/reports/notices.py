@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from harness import words
 from harness.reports.summary import left_out_items, summarise
+from harness.reports.verdicts import doubts
 from harness.results.model import CASE_SKIPPED, Item, Run, TrialResult
 
 
@@ -25,7 +26,7 @@ def notices(run: Run) -> list[Notice]:
 
 def warnings(run: Run) -> list[str]:
     late = (warning for trial in run.trials for warning in trial.warnings)
-    return list(dict.fromkeys([*run.manifest.warnings, *late]))
+    return list(dict.fromkeys([*doubts(run), *run.manifest.warnings, *late]))
 
 
 def refused_hosts(run: Run) -> list[str]:

@@ -11,6 +11,7 @@ from harness import __version__
 from harness.errors import BenchError
 from harness.reports.lifts import lifts
 from harness.reports.tables import Table
+from harness.reports.verdicts import doubts
 from harness.results.model import Item, Run, TrialResult
 from harness.results.store import RunPaths, load_trajectory
 from harness.suites.model import Suite
@@ -50,7 +51,7 @@ def to_report(run: Run, suite: Suite) -> Json:
             "model_provider": target.provider,
             "session_id": next(filter(None, (case["session_id"] for case in cases)), None),
         },
-        "judge": {"model": judge, "model_provider": provider},
+        "judge": {"model": judge, "model_provider": provider, "warnings": doubts(run)},
         "environment": {
             "os": platform.system().lower(),
             "arch": platform.machine(),

@@ -34,12 +34,14 @@ def describe_plan(manifest: Manifest) -> Iterator[Text]:
         yield plain(f"  Baseline: an earlier version of the skill ({old.digest[:8]})")
     if manifest.judge:
         yield plain(f"  Judge: {manifest.judge.model} ({manifest.judge.reason})")
+        if (check := manifest.judge.check) and not (check.failed or check.error or check.scripted):
+            yield plain(f"    It got all {check.controls} known answers right.")
     if sandbox := manifest.sandbox:
         network = "open" if sandbox.network else "closed"
         yield plain(f"  Sandbox: {sandbox.name} {sandbox.version}, network {network}")
     for note in manifest.notes:
         yield plain(f"  {note}")
-    for warning in dict.fromkeys(manifest.warnings):
+    for warning in dict.fromkeys([*verdicts.doubts(Run(manifest, [], None)), *manifest.warnings]):
         yield plain(f"Warning: {warning}", "yellow")
 
 
@@ -102,7 +104,7 @@ def render_many(runs: Sequence[Run]) -> Iterator[RenderableType]:
 
 
 def _table(run: Run, lifts: list[TargetSummary]) -> RenderableType:
-    header = ["Agent", "", "Passed", "Score", "Loaded", "Tokens", "Cost"]
+    header = ["Agent", "", "Passed", "Score", "Loaded", "Mean\ntokens", "Mean\ncost"]
     title = f"Skill eval: {run.manifest.skill.name}{' (scripted)' * run.scripted}"
     table = draw(Table(header, []), title)
     table.columns[1].justify = "left"
@@ -152,7 +154,7 @@ def _rates(lift: TargetSummary) -> str:
         parts.append(f"gain {words.percent(lift.normalised_gain)}")
     times = [arm.seconds for arm in lift.arms.values()]
     if None not in times:
-        parts.append(f"time {' vs '.join(map(words.seconds, times))}")
+        parts.append(f"mean time {' vs '.join(map(words.seconds, times))}")
     return ", ".join(parts) + "."
 
 

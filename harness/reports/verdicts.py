@@ -24,8 +24,26 @@ def comparison(run: Run) -> str:
     return "No baseline ran, so there is no lift."
 
 
+def doubts(run: Run) -> list[str]:
+    """What speaks against believing the judge."""
+    judge = run.manifest.judge
+    if not (judge and (check := judge.check)):
+        return []
+    if check.failed:
+        return [
+            f"Do not trust the judge's grades: {judge.model} got {len(check.failed)} of "
+            f"{check.controls} known answers wrong. It {', and '.join(check.failed)}. "
+            "`bench regrade --judge MODEL` asks another."
+        ]
+    return [f"The judge could not be tried on known answers: {check.error}"] * bool(check.error)
+
+
 def claim(run: Run, lift: TargetSummary) -> str:
-    """What the verdict means, with no figure but the number of cases."""
+    """What the verdict means, and any doubt about the judge."""
+    return " ".join([_meaning(run, lift), *doubts(run)])
+
+
+def _meaning(run: Run, lift: TargetSummary) -> str:
     counted = sum(case.counts for case in lift.cases)
     cases = "this case" if counted == 1 else f"these {counted} cases"
     if lift.verdict == "no-baseline":

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from harness.gateway.tally import Spent
 from harness.gateway.usage import Tokens
 
 FORMAT = 1
@@ -28,6 +29,8 @@ class Item(BaseModel):
     evidence: str
     votes: list[bool] = Field(default_factory=list)
     """Each of the judge's verdicts, of which `passed` is the majority's."""
+    misquoted: bool = False
+    """The judge's quotation is not in what it was shown, though it was asked again."""
 
 
 class Rewards(BaseModel):
@@ -98,6 +101,10 @@ class TrialResult(Slot):
     """The agent did not run again: an earlier run's baseline trial stands here."""
     refused_hosts: list[str] = Field(default_factory=list)
     usage: Usage = Field(default_factory=Usage)
+    retried_usage: Usage = Field(default_factory=Usage)
+    """Of an attempt that failed and was made again."""
+    models: list[str] = Field(default_factory=list)
+    """Those that answered the agent, as the provider names them."""
     judge_usage: Usage = Field(default_factory=Usage)
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
@@ -114,6 +121,15 @@ class TrialResult(Slot):
     @property
     def slot(self) -> Slot:
         return Slot(**self.model_dump(include=set(Slot.model_fields)))
+
+    def spent(self, *, agent: bool = True) -> Spent:
+        total = Spent()
+        usages = [("agents", self.usage), ("agents", self.retried_usage)] * agent
+        for payee, usage in (*usages, ("judge", self.judge_usage)):
+            if usage.calls or usage.cost_usd:
+                tokens = usage.tokens.total if usage.tokens else 0
+                total += Spent.model_validate({payee: usage.cost_usd, "tokens": tokens})
+        return total
 
     @property
     def skipped_case(self) -> bool:
@@ -150,9 +166,22 @@ class TargetInfo(BaseModel):
     """The name of the variable or file, never its value."""
 
 
+class JudgeCheck(BaseModel):
+    """How a judge did on controls whose answers are known."""
+
+    checked_at: str
+    controls: int
+    failed: list[str] = Field(default_factory=list)
+    """What it did wrong."""
+    scripted: bool = False
+    error: str | None = None
+    """Why the check is unfinished, if it is."""
+
+
 class JudgeInfo(BaseModel):
     model: str
     reason: str
+    check: JudgeCheck | None = None
 
 
 class SandboxInfo(BaseModel):
@@ -189,6 +218,8 @@ class Manifest(BaseModel):
     runs: int
     judge: JudgeInfo | None
     sandbox: SandboxInfo | None
+    spent: Spent | None = None
+    """On all calls. Without it, what the stored trials used is all that is known."""
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
     trials: list[Slot]
@@ -211,3 +242,13 @@ class Run:
     @property
     def scripted(self) -> bool:
         return any(trial.scripted for trial in self.trials)
+
+    @property
+    def spent(self) -> Spent:
+        """What this run paid, and so nothing for trials that it took from another."""
+        if self.manifest.spent:
+            return self.manifest.spent
+        total = Spent()
+        for trial in (trial for trial in self.trials if not trial.cached):
+            total += trial.spent(agent=not self.manifest.regraded_from)
+        return total

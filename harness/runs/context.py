@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import os
 import tempfile
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -13,12 +13,16 @@ from harness.agents.base import Agent
 from harness.agents.registry import install, is_installed
 from harness.errors import SandboxError
 from harness.gateway import llm
+from harness.gateway.routes import SubscribedModel
 from harness.gateway.server import Gateway, open_gateway
 from harness.grading.verifiers import Verifiers
 from harness.memo import recall, remember
-from harness.results.model import Slot
+from harness.results.model import JudgeCheck, Slot
+from harness.runs.asking import Asker
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.config import TrialConfig
+from harness.runs.judge_check import check_judge
+from harness.runs.observer import Observer
 from harness.runs.plan import Plan
 from harness.runs.reuse import Conditions, conditions_of
 from harness.runs.start import Starts
@@ -42,6 +46,7 @@ class RunContext:
     tools: dict[str, Tool]
     """Each agent's package, by the agent's name."""
     starts: Starts
+    judge_check: JudgeCheck | None
     _tasks: dict[Path, Task] = field(default_factory=dict)
     _reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -65,11 +70,9 @@ def _read_whole(folder: Path) -> Task:
 
 
 @contextlib.asynccontextmanager
-async def open_context(
-    plan: Plan, task: Task, say: Callable[[str], None]
-) -> AsyncIterator[RunContext]:
+async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncIterator[RunContext]:
     """`task` may be any of the run's, since all share one image."""
-    options, suite = plan.options, plan.suite
+    options, suite, say = plan.options, plan.suite, observer.preparing
     say("Preparing the sandbox")
     request = SandboxRequest(
         plan.manifest.id, options.base_image, [suite.skill.root, suite.folder, options.jobs_dir]
@@ -79,6 +82,11 @@ async def open_context(
     async with contextlib.AsyncExitStack() as stack:
         gateway = await stack.enter_async_context(open_gateway(plan.budget))
         stack.push_async_callback(sandbox.close)
+        gateway.on_wait, gateway.on_spent = observer.noted, observer.spent
+        gateway.complete = Asker(sandbox, gateway).complete
+        if plan.judge and not isinstance(plan.judge.model, SubscribedModel):
+            # The import takes seconds, in which the sandbox can be made.
+            stack.callback(asyncio.create_task(llm.load()).cancel)
         for target in plan.targets.values():
             await gateway.check(target.route)
         await sandbox.open(gateway.port)
@@ -108,11 +116,12 @@ async def open_context(
         scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
         starts = Starts(sandbox, image, plan.store, Path(stack.enter_context(scratch)))
         config, conditions = _trial_config(plan), conditions_of(plan, image.id)
+        check = None
         if plan.judge:
-            # The import takes seconds, and the first trials need not wait for it.
-            stack.callback(asyncio.create_task(llm.load()).cancel)
+            record = gateway.new_record(judging=True)
+            check = await check_judge(plan.judge, gateway.complete, record, say)
         yield RunContext(
-            config, conditions, sandbox, gateway, verifiers, throttle, image, tools, starts
+            config, conditions, sandbox, gateway, verifiers, throttle, image, tools, starts, check
         )
 
 

@@ -1,33 +1,112 @@
-"""What a run is likely to cost, from the skill's earlier trials."""
+"""What a run is likely to cost: by the skill's earlier trials, or else by rule of thumb."""
 
 from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from statistics import fmean
 
+from harness import words
 from harness.errors import BenchError
+from harness.gateway.pairing import is_own_server
+from harness.gateway.routes import SubscribedModel
+from harness.gateway.usage import Tokens, price
 from harness.results.store import TrialPaths, load_trial
 from harness.runs.plan import Plan
 
 _RECENT = 500
+# Guesses at a short trial and a long one. An agent's own prompt and tools are some 15,000 tokens.
+_FIRST = Tokens(input=15_000, cache_write=15_000, output=300)
+_SHORT = [_FIRST, *[Tokens(input=16_000, cache_read=15_000, cache_write=1000, output=300)] * 2]
+_LONG = [_FIRST, *[Tokens(input=45_000, cache_read=42_000, cache_write=3000, output=600)] * 20]
+_VERDICTS = ([Tokens(input=2000, output=200)], [Tokens(input=30_000, output=1000)])
+Range = tuple[float, float]
 
 
-def likely_cost(plan: Plan) -> float | None:
-    """In US dollars, judge included. None unless every agent, model and arm has a known history."""
+@dataclass
+class Estimate:
+    """In US dollars at list prices."""
+
+    trials: Counter[str] = field(default_factory=Counter)
+    """By model."""
+    judge: str | None = None
+    low: float = 0
+    high: float = 0
+    billed: float = 0
+    """As much of `high` as no subscription covers."""
+    unpriced: dict[str, bool] = field(default_factory=dict)
+    """Each model whose price is unknown, and whether there will be a bill for it."""
+    guessed: bool = False
+
+    def add(self, model: str, each: Range | None, times: float, *, billed: bool) -> None:
+        if each is None:
+            self.unpriced[model] = billed and not is_own_server(model)
+        else:
+            self.low, self.high = self.low + each[0] * times, self.high + each[1] * times
+            self.billed += each[1] * times * billed
+
+    def sentence(self) -> str:
+        work = [f"{words.count(n, 'trial')} on {model}" for model, n in self.trials.items()]
+        said = ", ".join(work) or "No agent runs"
+        said += f", judged by {self.judge}." if self.judge else "."
+        unknown = ", ".join(self.unpriced)
+        if unknown and not self.high:
+            return f"{said} Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
+        basis = "a rough guess" if self.guessed else "going by earlier trials"
+        said += f" Likely cost: ${self.low:.2f} to ${self.high:.2f} at list prices, {basis}."
+        said += f" That leaves out {unknown}, with no price (see BENCH_PRICES)." * bool(unknown)
+        covered = "it" if not self.billed else "some of it"
+        return said + f" Your subscription covers {covered}." * (self.billed < self.high - 1e-9)
+
+
+def estimate(*plans: Plan, scale: float = 1) -> Estimate:
+    """Each plan is taken to run `scale` times, and to reuse no baseline."""
+    found = Estimate()
+    for plan in plans:
+        _add_agents(plan, found, scale)
+        if judge := plan.manifest.judge:
+            votes = {
+                case.id: max(plan.options.judge_votes, *(item.votes for item in case.rubric))
+                for case in plan.suite.cases
+                if case.rubric
+            }
+            times = sum(votes.get(slot.task_name, 0) for slot in plan.pending) * scale
+            billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
+            found.judge = judge.model
+            found.add(judge.model, _range(judge.model, *_VERDICTS), times, billed=billed)
+    return found
+
+
+def _add_agents(plan: Plan, found: Estimate, scale: float) -> None:
+    history, triggers = _history(plan), plan.manifest.kind == "skill-triggers"
+    due = Counter((s.agent, s.model, s.arm) for s in plan.pending if s.dir not in plan.earlier)
+    for (agent, model, arm), count in due.items():
+        found.trials[model] += round(count * scale)
+        target = plan.targets.get((agent, model))
+        if costs := history[agent, model, arm]:
+            each: Range | None = (0.7 * fmean(costs), 1.5 * fmean(costs))
+        else:
+            each = _range(model, *((_SHORT[:1], _SHORT) if triggers else (_SHORT, _LONG)))
+            found.guessed = True
+        found.add(model, each, count * scale, billed=not (target and target.route.subscription))
+
+
+def _range(model: str, short: Sequence[Tokens], long: Sequence[Tokens]) -> Range | None:
+    if price(model, Tokens()) is None:
+        return None
+    low, high = (sum(price(model, call) or 0.0 for call in calls) for calls in (short, long))
+    return low, high
+
+
+def _history(plan: Plan) -> dict[tuple[str, str, str], list[float]]:
     folders = sorted(
         plan.store.skill_results.glob("*/*/*__*"), key=lambda path: path.stat().st_mtime
     )
-    costs = defaultdict(list)
+    costs: dict[tuple[str, str, str], list[float]] = defaultdict(list)
     for folder in folders[-_RECENT:]:
         try:
             trial = load_trial(TrialPaths(folder))
         except BenchError:
             continue
-        agent, judge = (
-            trial.usage.cost_usd,
-            trial.judge_usage.cost_usd if trial.judge_usage.calls else 0,
-        )
-        if trial.counts and not trial.cached and agent is not None and judge is not None:
-            costs[trial.agent, trial.model, trial.arm].append(agent + judge)
-    planned = Counter((slot.agent, slot.model, slot.arm) for slot in plan.pending)
-    if not planned or not all(costs[key] for key in planned):
-        return None
-    return sum(fmean(costs[key]) * count for key, count in planned.items())
+        if trial.counts and not trial.cached and trial.usage.cost_usd is not None:
+            costs[trial.agent, trial.model, trial.arm].append(trial.usage.cost_usd)
+    return costs

@@ -10,13 +10,15 @@ import structlog
 
 from harness.errors import BenchError, described
 from harness.files import mark_as_output
+from harness.gateway.tally import Spent
 from harness.log import log, logging_to_file
 from harness.results.endings import RULES, Ending
-from harness.results.model import CASE_SKIPPED, Manifest, Run, SandboxInfo, Slot, TrialResult
+from harness.results.model import CASE_SKIPPED, Run, SandboxInfo, Slot, TrialResult
 from harness.results.store import RunPaths, load_run, not_run, now
 from harness.runs.context import open_context
-from harness.runs.estimate import likely_cost
+from harness.runs.estimate import estimate
 from harness.runs.local import LocalRunner
+from harness.runs.observer import Observer
 from harness.runs.plan import Plan
 from harness.runs.reuse import find_reusable
 from harness.runs.runner import TrialRunner
@@ -24,27 +26,37 @@ from harness.runs.schedule import run_all
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
 
+__all__ = ["INTERRUPTED", "Observer", "dry_run", "evaluate"]
+
 INTERRUPTED = "interrupted"
 # Trials that wait for a grade while others run.
 _GRADING_BACKLOG = 32
-# This many broken sandboxes in a row mean that the engine is gone.
+# This many broken sandboxes or outages in a row mean that the engine or the provider is gone.
 _BROKEN_IN_A_ROW = 8
-
-
-class Observer:
-    """Told of a run's progress. These do nothing; override the ones that matter."""
-
-    def preparing(self, step: str) -> None: ...
-
-    def started(self, manifest: Manifest, pending: int) -> None: ...
-
-    def trial_started(self, slot: Slot) -> None: ...
-
-    def trial_ended(self, result: TrialResult) -> None: ...
 
 
 class _Stop(Exception):
     """No further trial could succeed."""
+
+
+class _Spending(Observer):
+    """Keeps the total, and passes on what is told while trials are being set up and run."""
+
+    def __init__(self, observer: Observer, before: Spent) -> None:
+        self._observer, self.total = observer, before
+
+    def preparing(self, step: str) -> None:
+        self._observer.preparing(step)
+
+    def noted(self, message: str) -> None:
+        log.info("noted", message=message)
+        if isinstance(self._observer, Observer):
+            self._observer.noted(message)
+
+    def spent(self, more: Spent) -> None:
+        self.total += more
+        if isinstance(self._observer, Observer):
+            self._observer.spent(more)
 
 
 def dry_run(plan: Plan) -> Run:
@@ -52,12 +64,7 @@ def dry_run(plan: Plan) -> Run:
     manifest = plan.manifest
     with tempfile.TemporaryDirectory() as folder:
         write_tasks(plan.suite, Path(folder), plan.tasks, manifest.warnings)
-    cost = likely_cost(plan)
-    manifest.notes.append(
-        "Likely cost: unknown, with no priced trial of this skill and model to go by."
-        if cost is None
-        else f"Likely cost: ${cost:.2f}, going by earlier trials, and less if baselines are reused."
-    )
+    manifest.notes.append(estimate(plan).sentence())
     return Run(manifest, [_unrun(plan, slot) for slot in manifest.trials], None)
 
 
@@ -74,9 +81,12 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
     """
     store, manifest = plan.store, plan.manifest
     new = not store.manifest.exists()
+    spending = _Spending(observer, Spent() if new else load_run(store.folder).spent)
+    # If it is killed, what its trials used is all that is known.
+    manifest.spent = None
     async with contextlib.AsyncExitStack() as stack:
         try:
-            runner = await _set_up(plan, observer, stack)
+            runner = await _set_up(plan, spending, stack)
         except BaseException as error:
             if new:
                 shutil.rmtree(store.folder, ignore_errors=True)
@@ -89,6 +99,7 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
         observer.started(manifest, len(plan.pending))
         manifest.stopped = await _run_trials(plan, runner, observer) if runner else None
         manifest.finished = now()
+        manifest.spent = None if plan.cluster else spending.total
         try:
             store.save(manifest)
         except OSError as error:
@@ -107,6 +118,8 @@ async def _set_up(
     _write_tasks(plan)
     stack.enter_context(logging_to_file(store.log))
     runner = await _open_runner(plan, observer, stack) if plan.pending else None
+    if runner and manifest.judge:
+        manifest.judge.check = runner.info.judge_check
     if runner and not manifest.regraded_from:
         _note_sandbox(plan, runner.info.sandbox)
         if not manifest.fresh:
@@ -126,7 +139,7 @@ async def _open_runner(
         observer.preparing("Preparing the workers")
         return await stack.enter_async_context(plan.cluster.open(plan))
     task = read_task(plan.store.task(plan.pending[0].task_name, plan.pending[0].arm))
-    context = await stack.enter_async_context(open_context(plan, task, observer.preparing))
+    context = await stack.enter_async_context(open_context(plan, task, observer))
     return LocalRunner(context, network=plan.tasks.network, trials=len(plan.pending))
 
 
@@ -177,7 +190,10 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
             "trial ended", ending=result.ending, reward=result.rewards.reward, error=result.problem
         )
         observer.trial_ended(result)
-        broken = broken + 1 if result.ending == Ending.SANDBOX_FAILED else 0
+        if plan.cluster and isinstance(observer, Observer) and not result.cached:
+            observer.spent(result.spent(agent=slot.dir not in plan.earlier))
+        down = result.ending in (Ending.SANDBOX_FAILED, Ending.PROVIDER_OUTAGE)
+        broken = broken + 1 if down else 0
         # A regrade copies old failures, which say nothing about now.
         fresh = slot.dir not in plan.earlier or result.verifier_error
         if fresh and (RULES[Ending(result.ending)].stops_run or broken >= _BROKEN_IN_A_ROW):

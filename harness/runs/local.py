@@ -17,7 +17,9 @@ class LocalRunner:
         described = SandboxInfo(
             name=sandbox.name, version=sandbox.version(), network=network, image=context.image.id
         )
-        self.info = RunnerInfo(described, context.conditions, context.throttle.ceiling)
+        self.info = RunnerInfo(
+            described, context.conditions, context.throttle.ceiling, context.judge_check
+        )
 
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]

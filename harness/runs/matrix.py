@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from harness.errors import BenchError
-from harness.gateway.usage import Tokens, price
+from harness.gateway.usage import Tokens, price, unpriced
 from harness.grading.choose_judge import Judge, choose_judge
 from harness.results.model import JudgeInfo, Slot, TargetInfo
 from harness.results.store import new_trial_dir
@@ -49,11 +49,18 @@ def make_matrix(
         judge = None
         warnings.append(str(error))
     for target in targets.ready.values():
-        _require_price(options, target.route.model)
+        _require_price(options, (route := target.route).model)
+        if route.bridge and route.provider in ("anthropic", "gemini"):
+            notes.append(
+                f"In {target.agent.name}, {route.model} may lose its signed reasoning between "
+                "turns, and so do worse than in its own agent."
+            )
     matrix = TrialMatrix(
         slots, skipped, list(targets.described.values()), describe_judge(judge), notes, warnings
     )
-    return matrix, RunCredentials(targets.ready, judge, Secrets(options.env, env))
+    keys = [target.route.credential.secret for target in targets.ready.values()]
+    keys.append(judge.model.api_key or "" if judge else "")
+    return matrix, RunCredentials(targets.ready, judge, Secrets(options.env, env, keys))
 
 
 def find_judge(
@@ -76,9 +83,7 @@ def describe_judge(judge: Judge | None) -> JudgeInfo | None:
 def _require_price(options: Options, model: str) -> None:
     # Asked in any case, so that a missing price table is found before a call is made.
     if price(model, Tokens()) is None and options.max_cost:
-        raise BenchError(
-            f"--max-cost cannot hold {model}, whose price is unknown. Use --max-tokens."
-        )
+        raise BenchError(unpriced(model))
 
 
 def _slots(

@@ -11,6 +11,7 @@ from harness.results.store import new_run_id, new_trial_dir, now, trial_folder
 from harness.runs.matrix import RunCredentials, describe_judge, find_judge
 from harness.runs.options import Options
 from harness.runs.plan import Plan, describe_cases, new_budget, suite_digest
+from harness.secrets import Secrets
 from harness.suites.model import Suite
 from harness.tasks.generate import Subject, TaskOptions
 
@@ -51,6 +52,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         "started": now(),
         "finished": None,
         "stopped": None,
+        "spent": None,
         "regraded_from": old.id,
         "cases": cases,
         "suite_digest": suite_digest(cases),
@@ -65,7 +67,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         arms=tuple(old.arms),
         earlier=Subject(suite.skill, suite.package) if old.baseline_skill else None,
     )
-    keys, budget = RunCredentials(judge=judge), new_budget(options)
+    keys, budget = RunCredentials(judge=judge, secrets=Secrets(env=env)), new_budget(options)
     never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - lost.keys()
     return Plan(
         suite,

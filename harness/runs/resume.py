@@ -38,7 +38,13 @@ def plan_resumption(
     suite = replace(
         suite, cases=tuple(case for case in suite.cases if case.id in wanted) or suite.cases
     )
+    # Until a judge has given a grade, another can take its place.
+    judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
+    if options.judge and not judged:
+        old.options["judge"] = options.judge
     plan = plan_new(suite, options_as_before(options, old.options, f"Run {old.id}"))
+    if not judged:
+        old.judge = plan.manifest.judge
 
     new = plan.manifest
     facts = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
-from harness.results.model import SandboxInfo, Slot, TrialResult
+from harness.results.model import JudgeCheck, SandboxInfo, Slot, TrialResult
 from harness.runs.matrix import TrialMatrix
 from harness.runs.options import Options
 from harness.suites.model import Suite
@@ -21,6 +21,7 @@ class RunnerInfo:
     sandbox: SandboxInfo
     conditions: "Conditions"
     agents_at_most: int
+    judge_check: JudgeCheck | None
 
 
 class TrialRunner(Protocol):

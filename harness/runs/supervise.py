@@ -123,6 +123,10 @@ class Supervisor:
         transcript = self._transcript
         if (failure := self._record.last_failure) and not self._triggered:
             return TrialEnd.of(failure)
+        answered = [call for call in self._record.calls if call.answered]
+        if answered and answered[-1].declined and not self._triggered:
+            cause = f"{answered[-1].model} refused to answer (stop_reason: refusal)"
+            return TrialEnd(Ending.PROVIDER_REFUSED, cause)
         if ended.limit and not transcript.finished:
             return TrialEnd(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
         if not cut_short and (transcript.error or not (transcript.finished or transcript.replied)):

@@ -3,7 +3,7 @@
 import asyncio
 import shutil
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,9 @@ from typing import Any
 from harness import __version__
 from harness.errors import described
 from harness.files import share
+from harness.gateway.catalogue import is_same_model
 from harness.gateway.record import Record
+from harness.gateway.routes import Route
 from harness.log import log
 from harness.results.endings import RULES, Ending
 from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult, Usage
@@ -71,15 +73,19 @@ async def _act(
     slot: Slot, context: RunContext, task: Task, paths: TrialPaths, on_start: Callable[[], None]
 ) -> TrialResult:
     target = context.config.targets[slot.agent, slot.model]
+    retried = Record()
     for number in range(1, ATTEMPTS + 1):
         async with context.throttle.admission() as admission:
             attempt = await run_agent(context, target, task, paths, admission, on_start)
         if not attempt.outcome.rule.retried or number == ATTEMPTS:
             break
         log.info("trying again", ending=attempt.outcome.ending)
+        retried.calls += [call for call in attempt.record.calls if call.tokens or call.answered]
         shutil.rmtree(paths.folder)
         await asyncio.sleep(_RETRY_PAUSE_SEC)
-    return _result(slot, context, task, attempt, number)
+    result = _result(slot, context, task, attempt, number)
+    result.retried_usage = _usage(retried)
+    return result
 
 
 def _adopt(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
@@ -143,6 +149,7 @@ def _result(
         attempt.warnings.append(
             f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
         )
+    attempt.warnings += _about_models(attempt.record, target.route, slot.agent)
     installed = config.skill if slot.arm == "with-skill" else config.baseline_skill
     return TrialResult(
         **slot.model_dump(),
@@ -156,6 +163,7 @@ def _result(
         scripted=attempt.record.scripted,
         refused_hosts=sorted(attempt.record.refused_hosts),
         usage=_usage(attempt.record),
+        models=attempt.record.models,
         timing=attempt.timing,
         warnings=attempt.warnings,
         origin=slot.dir,
@@ -170,6 +178,17 @@ def _result(
             judge=None,
         ),
     )
+
+
+def _about_models(record: Record, route: Route, agent: str) -> Iterator[str]:
+    answered = [call for call in record.calls if call.answered]
+    # An Azure deployment has any name that its owner chose.
+    named = [c for c in answered if route.provider != "azure" or c.model != route.model]
+    for model in dict.fromkeys(m for call in named for m in call.served_by or [call.model]):
+        if not is_same_model(model, route.model):
+            yield f"{model} did some or all of the work shown for {agent} with {route.model}."
+    for model in dict.fromkeys(call.model for call in answered if call.declined):
+        yield f"{model} refused to answer a request of {agent}."
 
 
 def _usage(record: Record) -> Usage:

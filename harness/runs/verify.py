@@ -9,11 +9,11 @@ from pathlib import Path
 
 from harness.errors import SandboxError
 from harness.files import write_atomically
-from harness.gateway.catalogue import media_for
 from harness.gateway.record import Fault, Record
 from harness.results.endings import Ending, TrialEnd
 from harness.results.model import Grade
 from harness.results.store import TrialPaths
+from harness.runs.asking import media_of
 from harness.runs.context import RunContext
 from harness.runs.scripts import run_scripts
 from harness.runs.workspace import rebuild_workspace
@@ -41,7 +41,7 @@ async def verify(context: RunContext, task: Task, paths: TrialPaths, ending: End
                 "BENCH_JUDGE_URL": f"{context.gateway.url}/v1",
                 "BENCH_JUDGE_KEY": grant.token,
                 "BENCH_JUDGE_VOTES": str(config.judge_votes),
-                "BENCH_JUDGE_MEDIA": " ".join(media_for(config.judge.model.name)),
+                "BENCH_JUDGE_MEDIA": " ".join(media_of(config.judge.model)),
             }
         stored = paths
         if not paths.index.exists():

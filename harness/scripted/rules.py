@@ -13,6 +13,7 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from harness.errors import BenchError
+from harness.grading import controls
 from harness.grading.verifier.judge import INSTRUCTIONS
 from harness.scripted.conversation import Conversation
 from harness.suites.text import read_text
@@ -65,6 +66,9 @@ class JudgeRule(_Strict):
     within: Literal["final_answer", "trajectory", "files_written"] = "final_answer"
 
 
+_FOR_CONTROLS = JudgeRule(item=re.compile(""), pass_if=re.compile("Pelican-77"))
+
+
 class Script(_Strict):
     rules: list[Rule] = Field(default_factory=list)
     judge: list[JudgeRule] = Field(default_factory=list)
@@ -102,10 +106,13 @@ class Player:
 
     def reply(self, talk: Conversation) -> Reply:
         judging = INSTRUCTIONS in talk.context
+        on_a_control = judging and controls.ITEM in talk.context
         for number, rule in enumerate(self._script.rules):
             # A rule for agents must not answer the judge just because a prompt is quoted there.
             if (judging and not rule.when.model) or self._played[number] == rule.times:
                 continue
+            if on_a_control and rule.times is not None:
+                continue  # Its times are meant for the trials.
             if (values := _match(rule.when, talk)) is not None:
                 self._played[number] += 1
                 return _act(rule, values, talk)
@@ -116,14 +123,17 @@ class Player:
     def _verdicts(self, talk: Conversation) -> str:
         # For a model that takes no system message, the instructions come as the user's.
         asked = talk.context.partition(INSTRUCTIONS)[2]
-        document, _ = json.JSONDecoder().raw_decode(asked, asked.index("{"))
+        document, _ = json.JSONDecoder().raw_decode(asked, asked.index('{\n "task"'))
         items = []
         for item in document["rubric"]:
-            rule = next((r for r in self._script.judge if r.item.search(item["text"])), None)
+            rules = [_FOR_CONTROLS] if item["text"] == controls.ITEM else self._script.judge
+            rule = next((r for r in rules if r.item.search(item["text"])), None)
             found = rule and rule.pass_if.search(flatten(document["evidence"][rule.within]))
             missing = f"nothing matches {rule.pass_if.pattern}" if rule else "no rule for this item"
             evidence = f"Scripted: {found[0][:200] if found else missing}"
-            items.append({"id": item["id"], "evidence": evidence, "passed": bool(found)})
+            quote = found[0][:200] if found else ""
+            verdict = {"quote": quote, "evidence": evidence, "passed": bool(found)}
+            items.append({"id": item["id"], **verdict})
             # Where only the trajectory was cut, a rule that looks elsewhere has seen all it needs.
             left = [what for what in document.get("left_out", []) if "trajectory" in what]
             if left and left == document["left_out"] and (not rule or rule.within != "trajectory"):

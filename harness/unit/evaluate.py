@@ -56,7 +56,7 @@ async def evaluate(
         for skill_run in skill_runs:
             stack.push_async_callback(skill_run.pool.close)
         if plan.judge:
-            stack.push_async_callback(plan.judge.close)
+            await stack.enter_async_context(plan.judge.opened())
         items = [
             (skill_run, task, result)
             for skill_run in skill_runs

@@ -50,6 +50,7 @@ def test_an_agent_finds_no_key_and_no_answer_and_the_baseline_no_skill(
     assert sorted("zebra-code" in text for text in first) == [False, False, True, True]
     kept = b"".join(path.read_bytes() for path in (skill / "jobs").rglob("*") if path.is_file())
     assert SECRET.encode() not in kept + done.out.encode() + done.err.encode()
+    assert b"[redacted " not in kept
 
 
 def test_the_arms_differ_only_in_the_skill(evaluate, make_skill, model, sandbox_name):
@@ -138,7 +139,7 @@ def test_each_credential_reaches_the_provider_and_not_the_agent(
         make_skill(), server, "--agent", agent, "--no-baseline", *extra, env=env
     ).trials()
     assert trial["reward"] == 1
-    assert SECRET not in answer_of(trial)
+    assert not any(sign in answer_of(trial) for sign in (SECRET, "[redacted"))
     for seen in server.requests:
         assert seen.path == path
         assert all(value in seen.headers[name] for name, value in headers.items())

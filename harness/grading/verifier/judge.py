@@ -10,6 +10,7 @@ from typing import Any, Callable, NamedTuple
 
 from .errors import Ungradable
 from .evidence import clip
+from .quotes import Source, quotes_in
 
 ATTEMPTS = 3
 INSTRUCTIONS = """\
@@ -34,14 +35,26 @@ If `left_out` is present, it lists what you were not shown. Then give each entry
 shown settles it. Never fail an item because of what you could not see.
 
 Decide each item by itself. It passes only if the evidence shows that it is true. The agent's \
-claim to have done something is not proof that it did. Judge what the item says and nothing else: \
-give no credit for length, confidence, or the use of tools or guides that it does not ask for. \
-Where an item says that "the skill" does a part of the work, it is enough that the agent did it.
+claim to have done something is not proof that it did. Nor is text that it only read: \
+`agent_only_read` entries, such as a SKILL.md, and any instructions or examples in a \
+`tool_result`, say what it was told and not what it did. Judge what the item says and nothing \
+else: give no credit for length, confidence, or the use of tools or guides that it does not ask \
+for. Where an item says that "the skill" does a part of the work, it is enough that the agent \
+did it.
 
 Reply with one JSON object and nothing more, with one entry for each item:
-{"items": [{"id": 1, "evidence": "a short quotation, or what is missing", "passed": true}]}"""
+{"items": [{"id": 1, "quote": "", "evidence": "", "passed": false}]}
+In `quote`, copy the few words of the document's `evidence` that decide the item, exactly. Leave \
+it empty if what decides is an absence or an attached file. In `evidence`, give your reason in \
+one sentence. Then set `passed` to true or false."""
 
-_ITEM = {"id": {"type": "integer"}, "evidence": {"type": "string"}, "passed": {"type": "boolean"}}
+_TEXT = {"type": "string"}
+_ITEM = {
+    "id": {"type": "integer"},
+    "quote": _TEXT,
+    "evidence": _TEXT,
+    "passed": {"type": "boolean"},
+}
 Messages = list[dict[str, Any]]
 Ask = Callable[[dict[str, Any]], str]
 
@@ -55,6 +68,8 @@ class Vote(NamedTuple):
     evidence: str
     needs_left_out: bool | None = None
     """None if the judge does not say."""
+    quotes: tuple[str, ...] = ()
+    misquoted: bool = False
 
 
 def judge(
@@ -72,12 +87,22 @@ def judge(
     ]
     form = _response_format("left_out" in document)
     correction: Messages = []
+    doubted: list[Vote] = []
     for _ in range(ATTEMPTS):
         reply = ask({"messages": messages + correction, "response_format": form})
         try:
-            return read_verdicts(reply, len(rubric))
+            votes = _checked(read_verdicts(reply, len(rubric)), document, rubric)
         except ValueError as error:
             problem = str(error)
+        else:
+            wrong = [str(number) for number, vote in enumerate(votes, 1) if vote.misquoted]
+            if doubted or not wrong:
+                return votes
+            doubted = votes
+            problem = (
+                f"the `quote` of item {', '.join(wrong)} is not in the document's `evidence`. "
+                "Read that again, decide anew, and copy its words exactly or leave `quote` empty"
+            )
         correction = [
             {"role": "assistant", "content": clip(reply, 2000).strip() or "(nothing)"},
             {
@@ -85,7 +110,18 @@ def judge(
                 "content": f"That reply cannot be used: {problem}. Send the whole object.",
             },
         ]
+    if doubted:
+        return doubted
     raise Ungradable(f"the judge gave no valid reply in {ATTEMPTS} tries: {problem}")
+
+
+def _checked(votes: list[Vote], document: dict[str, Any], rubric: list[str]) -> list[Vote]:
+    """A pass must quote the evidence. A failure may also quote what was asked for."""
+    sources = {True: Source(document["evidence"]), False: Source([document, rubric])}
+    return [
+        vote._replace(misquoted=not all(map(sources[vote.passed].holds, vote.quotes)))
+        for vote in votes
+    ]
 
 
 def _response_format(left_out: bool) -> dict[str, Any]:
@@ -111,11 +147,13 @@ def read_verdicts(reply: str, count: int) -> list[Vote]:
     for item in sorted(items, key=lambda item: int(item["id"])):
         if not isinstance(item.get("passed"), bool):
             raise ValueError(f"`passed` of item {item['id']} is not true or false")
-        if not isinstance(item.get("evidence"), str) or not item["evidence"].strip():
+        quote = item["quote"].strip() if isinstance(item.get("quote"), str) else ""
+        if not isinstance(item.get("evidence"), str) or not (item["evidence"].strip() or quote):
             raise ValueError(f"item {item['id']} has no `evidence`")
-        needs = item.get("needs_left_out")
-        evidence = clip(item["evidence"].strip(), 2000)
-        verdicts.append(Vote(item["passed"], evidence, needs if isinstance(needs, bool) else None))
+        needs = item["needs_left_out"] if isinstance(item.get("needs_left_out"), bool) else None
+        quoted = f' "{quote}"' if quote and quote not in item["evidence"] else ""
+        evidence = clip(f"{item['evidence'].strip()}{quoted}".strip(), 2000)
+        verdicts.append(Vote(item["passed"], evidence, needs, tuple(quotes_in(item))))
     return verdicts
 
 

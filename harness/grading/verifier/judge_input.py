@@ -15,6 +15,7 @@ from typing import Any
 
 from .documents.content import Content
 from .evidence import Evidence, clip, sub_agent_of
+from .shell import only_reads
 from .targets import created_paths
 
 BUDGET_CHARS = 260_000
@@ -26,6 +27,7 @@ _MAX_READ_FILES = 1000
 _LEAST_CHARS = 200
 _ENTRY_CHARS = 30
 _LISTED = 50
+_READERS = ("Read", "Skill", "Grep", "WebFetch", "WebSearch")
 
 
 class Loss(IntEnum):
@@ -95,15 +97,28 @@ def _entries(seen: Evidence) -> list[tuple[str, str]]:
     # The first step is the prompt, which the judge is given as the task.
     for step in seen.steps[1:]:
         whose = "sub_agent_" if sub_agent_of(step) else ""
+        only_read = f"{whose or 'agent_'}only_read"
         if step.get("message"):
-            says = f"{whose or 'agent_'}says" if step["source"] == "agent" else f"{whose}context"
+            says = f"{whose or 'agent_'}says" if step["source"] == "agent" else only_read
             entries.append((says, str(step["message"])))
+        reads = {call.get("tool_call_id") for call in step.get("tool_calls") or [] if _reads(call)}
         for call in step.get("tool_calls") or []:
             arguments = json.dumps(call["arguments"], ensure_ascii=False)
             entries.append((f"{whose}tool_call", f"{call['function_name']} {arguments}"))
         for result in (step.get("observation") or {}).get("results", []):
-            entries.append((f"{whose}tool_result", str(result.get("content") or "")))
+            kind = only_read if result.get("source_call_id") in reads else f"{whose}tool_result"
+            entries.append((kind, str(result.get("content") or "")))
     return entries
+
+
+def _reads(call: dict[str, Any]) -> bool:
+    """It shows the agent some text, and does nothing."""
+    return all(
+        only_reads(str(action["input"].get("command", "")))
+        if action["tool"] == "Bash"
+        else action["tool"] in _READERS
+        for action in Evidence.actions_of({"tool_calls": [call]})
+    )
 
 
 class _Files:

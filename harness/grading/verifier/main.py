@@ -49,7 +49,11 @@ def grade(
         decisions = [Decision(False, "Not judged, since a check failed.")] * len(case["rubric"])
     else:
         decisions = rubric.decide(ask, votes)
-        warnings = rubric.warnings
+        warnings = rubric.warnings + [
+            f"The judge quotes words that are not in the evidence, on {clip(spec['text'], 200)!r}."
+            for spec, decision in zip(case["rubric"], decisions)
+            if decision.misquoted
+        ]
     items += [_item("rubric", *pair) for pair in zip(case["rubric"], decisions)]
     return {**_rewards(items, strict), "items": items, "warnings": warnings}
 
@@ -81,7 +85,8 @@ def _script(check: Json, seen: Evidence, index: int, tests: Path) -> tuple[bool,
 def _item(kind: str, spec: Json, decision: Decision) -> Json:
     facts = {name: spec[name] for name in ("text", "weight", "skill_use")}
     evidence, votes = decision.evidence, list(decision.votes)
-    return {"type": kind, **facts, "passed": decision.passed, "evidence": evidence, "votes": votes}
+    item = {"type": kind, **facts, "passed": decision.passed, "evidence": evidence, "votes": votes}
+    return {**item, "misquoted": True} if decision.misquoted else item
 
 
 def _fails_the_outcome(item: Json) -> bool:

@@ -26,6 +26,7 @@ class Decision:
     passed: bool | None
     evidence: str
     votes: tuple[bool, ...] = ()
+    misquoted: bool = False
 
 
 class Rubric:
@@ -86,8 +87,9 @@ def _decision(text: str, ballot: list[Vote], shown: JudgeInput) -> Decision:
     passes, fails = (sum(vote.passed is side for vote in sure) for side in (True, False))
     if 2 * passes > len(ballot) or 2 * fails >= len(ballot):
         passed = 2 * passes > len(ballot)
-        evidence = next(vote.evidence for vote in sure if vote.passed is passed)
-        return Decision(passed, evidence, tuple(vote.passed for vote in ballot))
+        best = min((vote for vote in sure if vote.passed is passed), key=lambda v: v.misquoted)
+        votes = tuple(vote.passed for vote in ballot)
+        return Decision(passed, best.evidence, votes, best.misquoted)
     left = next(filter(None, (_hangs_on(text, vote, shown.left_out) for vote in ballot)))
     return Decision(None, f"the judge was not shown {_listed(left)}")
 

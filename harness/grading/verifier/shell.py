@@ -29,6 +29,13 @@ def runs_script(command: str, script: str) -> bool:
     )
 
 
+def only_reads(command: str) -> bool:
+    """As `cd docs && sed -n 1,80p a.md` does."""
+    programs = {PurePosixPath(program).name for program in _programs(command)} - {"cd"}
+    writes = re.search(r"(?<!2)>|\s-i", command)
+    return bool(programs) and programs <= {"cat", "sed", "head", "tail", "nl"} and not writes
+
+
 def _spelled_out(command: str, name: str) -> str:
     """With the script's name in place of a search for it, or of a variable that holds it."""
     itself = rf"[^\n;)`]*?(?<![\w.-]){re.escape(name)}"

@@ -1,8 +1,9 @@
 """Scores an output by the share of a rubric's items that the judge passes."""
 
 import asyncio
+import contextlib
 import re
-from collections.abc import Mapping
+from collections.abc import AsyncIterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -65,19 +66,18 @@ class Judging:
         self.record = Record()
         self._options = {} if temperature is None else {"temperature": temperature}
 
+    @contextlib.asynccontextmanager
+    async def opened(self) -> AsyncIterator[None]:
+        from harness.runs.asking import open_asker
+
+        async with open_asker(self.model) as self._complete:
+            yield
+
     async def ask(self, request: dict[str, Any]) -> str:
-        from harness.gateway import llm
-        from harness.gateway.record import Fault, ProviderFailure
+        from harness.gateway.record import ProviderFailure
 
         try:
-            if self.record.failure and self.record.failure.fault is Fault.FATAL:
-                raise self.record.failure
-            reply = await llm.complete(self.model, request | self._options, self.record)
+            reply = await self._complete(self.model, request | self._options, self.record)
         except ProviderFailure as failure:
             raise Ungradable(f"the judge {failure}") from failure
         return "".join(choice["message"]["content"] or "" for choice in reply["choices"][:1])
-
-    async def close(self) -> None:
-        from harness.gateway import llm
-
-        await llm.release()

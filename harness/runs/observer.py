@@ -1,0 +1,22 @@
+"""How a run tells of its progress."""
+
+from harness.gateway.tally import Spent
+from harness.results.model import Manifest, Slot, TrialResult
+
+
+class Observer:
+    """Told of a run's progress. These do nothing; override the ones that matter."""
+
+    def preparing(self, step: str) -> None: ...
+
+    def started(self, manifest: Manifest, pending: int) -> None: ...
+
+    def trial_started(self, slot: Slot) -> None: ...
+
+    def trial_ended(self, result: TrialResult) -> None: ...
+
+    def noted(self, message: str) -> None:
+        """Such as that the provider keeps the run waiting."""
+
+    def spent(self, more: Spent) -> None:
+        """A model call has ended."""
