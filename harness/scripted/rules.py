@@ -123,7 +123,7 @@ class Player:
     def _verdicts(self, talk: Conversation) -> str:
         # For a model that takes no system message, the instructions come as the user's.
         asked = talk.context.partition(INSTRUCTIONS)[2]
-        document, _ = json.JSONDecoder().raw_decode(asked, asked.index('{\n "task"'))
+        document, _ = json.JSONDecoder().raw_decode(asked, asked.index('{\n "'))
         items = []
         for item in document["rubric"]:
             rules = [_FOR_CONTROLS] if item["text"] == controls.ITEM else self._script.judge

@@ -117,7 +117,7 @@ def judge(
 
 def _checked(votes: list[Vote], document: dict[str, Any], rubric: list[str]) -> list[Vote]:
     """A pass must quote the evidence. A failure may also quote what was asked for."""
-    sources = {True: Source(document["evidence"]), False: Source([document, rubric])}
+    sources = {True: Source(document.get("evidence")), False: Source([document, rubric])}
     return [
         vote._replace(misquoted=not all(map(sources[vote.passed].holds, vote.quotes)))
         for vote in votes
