@@ -52,3 +52,16 @@ def test_a_bad_name_is_refused_without_showing_a_value(name, cause):
     with pytest.raises(BenchError, match=cause) as error:
         Secrets([name], {"SHORT": "1"})
     assert "hunter22" not in str(error.value)
+
+
+def test_keys_and_proxy_passwords_are_redacted_and_stand_ins_are_not():
+    env = {
+        "GROQ_API_KEY": "gsk_4f9a0c27d1e8b365",
+        "OLLAMA_API_KEY": "ollama",
+        "https_proxy": "http://ana:password@proxy:3128",
+        "HTTP_PROXY": "http://ana:Tr0ub%40dor@proxy:3128",
+    }
+    text = "gsk_4f9a0c27d1e8b365 ollama password ana:password@proxy Tr0ub@dor"
+    assert Secrets(env=env).redact_text(text) == (
+        "[redacted GROQ_API_KEY] ollama password [redacted https_proxy]proxy [redacted HTTP_PROXY]"
+    )

@@ -14,9 +14,9 @@ def improve(bench, model, real_agents, bubblewrap, tmp_path):
     skill = shutil.copytree(EXAMPLE, tmp_path / EXAMPLE.name)
     server = model(read_script(EXAMPLE.with_name("travel-allowance.scripted.yaml")))
 
-    def run(*arguments):
+    def run(*arguments, env=None):
         command = ["skills", "improve", skill, "--model", "scripted", "--json", *arguments]
-        return bench(*command, env=server.env), skill, server
+        return bench(*command, env=server.env | (env or {})), skill, server
 
     return run
 
@@ -46,3 +46,14 @@ def test_a_better_description_raises_trigger_accuracy(improve):
         (1, 0.5)
     ]
     assert (skill / "SKILL.md").read_bytes() == (EXAMPLE / "SKILL.md").read_bytes()
+
+
+def test_a_subscription_reflects_through_its_own_agent(improve):
+    plan = {"ANTHROPIC_API_KEY": "", "OPENAI_API_KEY": "", "CLAUDE_CODE_OAUTH_TOKEN": "a-token"}
+    done, _, server = improve(
+        "--target=description", "--runs=1", "--case", "trigger-00[0489]", env=plan
+    )
+    assert [(r["with_skill"], r["baseline"]) for r in done.json["comparison"]["lifts"]] == [
+        (1, 0.5)
+    ]
+    assert all(seen.headers["user-agent"].startswith("claude-cli") for seen in server.requests)

@@ -4,8 +4,10 @@ import pytest
 
 from harness import api
 from harness.gateway import catalogue, usage
+from harness.gateway.credentials import ApiKey
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, Record
+from harness.gateway.routes import Route
 from harness.gateway.usage import Tokens, price, read_usage
 
 PRICES = {
@@ -25,7 +27,7 @@ def known_prices(monkeypatch):
 
 def metered(wire, events, size=7):
     call = Call("m")
-    meter = Meter(call, wire, streamed=True)
+    meter = Meter(call, Route("p", wire, "m", "", ApiKey("a-key"), "KEY"), streamed=True)
     data = "".join(f"event: x\r\ndata: {json.dumps(event)}\r\n\r\n" for event in events).encode()
     for start in range(0, len(data), size):
         meter.feed(data[start : start + size])

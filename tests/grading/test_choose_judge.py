@@ -2,7 +2,7 @@ import pytest
 
 from harness.errors import BenchError
 from harness.gateway.pairing import find_route
-from harness.gateway.routes import anthropic_route
+from harness.gateway.routes import SubscribedModel, anthropic_route
 from harness.grading.choose_judge import choose_judge
 
 KEY = {"ANTHROPIC_API_KEY": "a"}
@@ -39,9 +39,11 @@ def test_a_named_judge_is_never_swapped(name, cause):
         chosen(None, name)
 
 
-def test_a_subscription_is_not_used_for_judging():
-    with pytest.raises(BenchError, match="subscription"):
-        chosen(env={"CLAUDE_CODE_OAUTH_TOKEN": "o"})
+@pytest.mark.parametrize("flag", [None, "haiku"])
+def test_a_subscription_judges_only_where_there_is_no_key(flag):
+    plan = {"CLAUDE_CODE_OAUTH_TOKEN": "o"}
+    assert isinstance(chosen(flag, env=plan).model, SubscribedModel)
+    assert not isinstance(chosen(flag, env=plan | KEY).model, SubscribedModel)
 
 
 def test_a_model_of_another_provider_judges_from_where_it_runs():

@@ -4,7 +4,7 @@ from harness.api import Options, load_suite
 from harness.errors import BenchError
 from harness.gateway.usage import Tokens
 from harness.results.model import Rewards, TrialResult, Usage
-from harness.runs.estimate import likely_cost
+from harness.runs.estimate import estimate
 from harness.runs.plan import make_plan
 from harness.runs.reuse import conditions_of
 from harness.tasks.generate import write_tasks
@@ -102,7 +102,8 @@ def test_the_skill_and_the_checks_do_not_affect_a_baseline(make_skill):
 
 def test_the_likely_cost_comes_from_earlier_trials(make_skill):
     made = plan(make_skill([CASE]))
-    assert likely_cost(made) is None
+    guess = estimate(made)
+    assert (guess.guessed, 0 < guess.low < guess.high) == (True, True)
     for slot, cost in zip(made.manifest.trials, (0.3, 0.1), strict=False):
         usage = Usage(calls=1, tokens=Tokens(input=1), cost_usd=cost)
         result = TrialResult(
@@ -114,4 +115,7 @@ def test_the_likely_cost_comes_from_earlier_trials(make_skill):
         )
         with made.store.drafting() as paths:
             made.store.keep(paths, result)
-    assert likely_cost(made) == pytest.approx(3 * 0.3 + 3 * 0.1)
+    likely, mean = estimate(made), 3 * 0.3 + 3 * 0.1
+    assert (likely.low, likely.high, likely.guessed) == pytest.approx(
+        (0.7 * mean, 1.5 * mean, False)
+    )

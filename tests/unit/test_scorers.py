@@ -126,3 +126,10 @@ def test_a_failed_judge_leaves_the_task_ungraded(tmp_path, model, monkeypatch, r
 def test_a_judge_without_a_key_stops_before_any_call(tmp_path):
     with pytest.raises(BenchError, match=r"GEMINI_API_KEY.*llm\.model"):
         plan_for(make(tmp_path / "s"), [task("a", {}, expectedOutput=JUDGED)])
+
+
+def test_a_subscription_can_judge(tmp_path, model, monkeypatch, real_agents, bubblewrap):
+    server = model(judge=[{"item": word, "pass_if": word} for word in ("Paris", "France")])
+    server.env = server.env | {"OPENAI_API_KEY": "", "CODEX_ACCESS_TOKEN": "a-token"}
+    assert judged(tmp_path, server, monkeypatch).summary.partial_score == 0.5
+    assert server.requests[0].headers["user-agent"].startswith("codex_exec")

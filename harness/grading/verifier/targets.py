@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import json
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -55,6 +56,8 @@ def text_of_file(name: str, content: Content) -> TargetText:
         found.other_forms = list(dict.fromkeys(forms))
     elif "\r\n" in content.text:
         found.other_forms = [content.text.replace("\r\n", "\n")]
+    if not unicodedata.is_normalized("NFC", found.text):
+        found.other_forms.append(unicodedata.normalize("NFC", found.text))
     return found
 
 

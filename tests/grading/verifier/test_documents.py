@@ -372,3 +372,9 @@ def test_a_formula_that_only_chooses_among_words_hides_no_other_word(trial):
 def test_a_hyphen_that_does_not_break_is_a_hyphen(trial):
     (document := docx.Document()).add_paragraph("follow\u2011up on hy\u00adphens")
     assert check(trial, "contains", "follow-up on hyphens", saved(document.save))
+
+
+def test_a_pattern_finds_a_letter_whose_accent_is_stored_apart(trial):
+    assert CHECKS["file_content"](
+        trial(created={"a": "Zoe\u0308"}), {"path": "a", "pattern": "Zoë"}
+    )[0]
