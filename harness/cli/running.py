@@ -161,6 +161,7 @@ def sign_off(run: Run, *, resumable: bool = True) -> None:
         say(f"Stopped: {stopped}", "bold red")
     if resumable and any(not (trial.counts or trial.skipped_case) for trial in run.trials):
         first = "" if stopped == runs.INTERRUPTED else "Fix the cause first. "
+        first = "After the reset, " if " resets at " in (stopped or "") else first
         say(f"{first}--resume runs only what is missing: {resume_command()}")
 
 

@@ -118,13 +118,14 @@ def evaluate_skill(
             break
 
     documents = [to_document(run) for run in done] if as_json else []
+    left = [plan.manifest.skill.name for plan in plans[len(done) :]]
     if len(plans) > 1 and as_json:
-        complete = len(done) == len(plans) and all(run.complete for run in done)
-        cli.print_json({"format": 1, "complete": complete, "runs": documents})
+        complete = not left and all(run.complete for run in done)
+        cli.print_json({"format": 1, "complete": complete, "runs": documents, "not_started": left})
     elif as_json:
         cli.print_json(documents[0])
     elif len(plans) > 1 and not dry_run:
-        cli.show(terminal.render_many(done))
+        cli.show(terminal.render_many(done, left))
     raise typer.Exit(max(codes))
 
 

@@ -57,6 +57,8 @@ def regrade(
     run = running.execute(plan, plan.budget, verbose=verbose)
     running.report(run, as_json=as_json)
     running.sign_off(run, resumable=False)
+    if run.manifest.stopped:
+        cli.say(f"This grades them all again: bench regrade {old.manifest.id}")
     raise typer.Exit(running.exit_code(run))
 
 

@@ -50,6 +50,8 @@ class State(BaseModel):
     """Those that the search began, whatever became of them."""
     spent: Spend = Spend()
     scripted: bool = False
+    warnings: list[str] = Field(default_factory=list)
+    """About the search's trials and its judge."""
     samples: dict[str, Sample] = Field(default_factory=dict)
     proposals: list[Proposal] = Field(default_factory=list)
     concluded: str | None = None

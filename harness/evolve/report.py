@@ -28,7 +28,7 @@ def plan_document(improvement: Improvement) -> dict[str, Any]:
         "search_cases": [case.id for case in config.suite.cases],
         "held_out": [case.id for case in config.held_out],
         "max_trials": improvement.journal.state.max_trials,
-        "warnings": config.plan.manifest.warnings,
+        "warnings": [*config.plan.manifest.warnings, *improvement.journal.state.warnings],
     }
 
 
@@ -124,6 +124,8 @@ def render(result: Result) -> Iterator[RenderableType]:
         yield plain("On the held-out cases:", "bold")
         body = result.improvement.config.target == "body"
         yield from (terminal.render if body else _accuracies)(result.comparison)
+    for warning in journal.state.warnings:
+        yield wrapped(f"Warning: {warning}", "yellow")
     if result.stopped:
         yield wrapped(f"Incomplete: {result.stopped.rstrip('.')}. --resume goes on.", "bold red")
     elif result.verdict == "unchanged":

@@ -14,8 +14,9 @@ from harness.evolve.journal import Journal, Sample, SearchBudget
 from harness.files import digest
 from harness.gateway.tally import Spent
 from harness.reports.gepa import trace_of
+from harness.reports.verdicts import doubts
 from harness.results.endings import Ending
-from harness.results.model import Slot, TrialResult
+from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.results.store import TrialPaths, load_trial
 from harness.runs import evaluate as runs
 from harness.runs.plan import Plan
@@ -144,6 +145,7 @@ class _Recorder(runs.Observer):
     def __init__(self, trials: Trials, plan: Plan, text: str, last: bool) -> None:
         self._journal, self._observer = trials.journal, trials.observer
         self._plan, self._text, self._last = plan, text, last
+        self._planned = trials.config.plan.manifest.warnings
 
     def preparing(self, step: str) -> None:
         self._observer.preparing(step)
@@ -154,6 +156,16 @@ class _Recorder(runs.Observer):
     def spent(self, more: Spent) -> None:
         self._observer.spent(more)
 
+    def started(self, manifest: Manifest, pending: int) -> None:
+        self._warn([*doubts(Run(manifest, [], None)), *manifest.warnings])
+
+    def _warn(self, warnings: list[str]) -> None:
+        known = self._journal.state.warnings
+        for warning in warnings:
+            if warning not in (*known, *self._planned):
+                known.append(warning)
+                self._observer.noted(f"Warning: {warning}")
+
     def trial_started(self, slot: Slot) -> None:
         self._journal.state.trials += 1
         self._journal.save()
@@ -161,6 +173,7 @@ class _Recorder(runs.Observer):
     def trial_ended(self, result: TrialResult) -> None:
         state = self._journal.state
         state.scripted |= result.scripted
+        self._warn(result.warnings)
         transient = (*_OUTAGES, Ending.OVER_BUDGET, Ending.CREDENTIAL_REJECTED)
         if result.counts or (self._last and result.ending not in transient):
             folder = self._plan.store.trial(result).folder.relative_to(self._journal.folder)

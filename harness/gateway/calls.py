@@ -17,7 +17,7 @@ _POLL_SEC = 0.05
 @contextlib.asynccontextmanager
 async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterator[Call]:
     """A ProviderFailure that leaves the block is recorded, and raised on."""
-    if record.failure and record.failure.fault is Fault.FATAL:
+    if record.failure and record.failure.fault in (Fault.FATAL, Fault.REFUSED):
         raise record.failure
     if record.max_calls and sum(call.answered for call in record.calls) >= record.max_calls:
         record.out_of_calls = True
@@ -40,6 +40,9 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
         raise
     finally:
         call.open, call.ended_at = False, time.monotonic()
+        if call.filtered:
+            cause = f"{model} refused to answer (content_filter)"
+            record.give_up(ProviderFailure(Fault.REFUSED, cause))
         if record.on_call:
             record.on_call(call)
         if record.budget and reserved:

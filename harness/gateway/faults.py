@@ -66,10 +66,10 @@ def failure_of(
         return ProviderFailure(Fault.FATAL, f"{cause} Its quota for this model is 0. {check}")
     if _DAILY.search(body):
         reset = "The daily quota resets at midnight Pacific time."
-        return ProviderFailure(Fault.FATAL, f"{cause} {reset} {check}")
+        return ProviderFailure(Fault.FATAL, f"{cause} {reset}")
     if limited or _USED_UP.search(body) or (rejected and wait is None):
-        reset = f" The limit resets at {_clock(wait)}." if wait else ""
-        return ProviderFailure(Fault.FATAL, f"{cause}{reset} {check}")
+        advice = f"The limit of {source} resets at {_clock(wait)}." if wait else check
+        return ProviderFailure(Fault.FATAL, f"{cause} {advice}")
     forbidden = status == 403 and essential and _NOT_ALLOWED.search(body)
     if status in (401, 402) or forbidden or _BAD_KEY.search(body):
         return ProviderFailure(Fault.FATAL, f"{cause} {check}")

@@ -14,6 +14,7 @@ from typing import Any
 from harness.errors import BenchError
 from harness.gateway import trust
 from harness.gateway.calls import booked
+from harness.gateway.catalogue import is_same_model
 from harness.gateway.faults import failure_of, status_named_in
 from harness.gateway.http import SCRIPTED_HEADER
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
@@ -52,6 +53,9 @@ def library() -> Any:
     os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
     os.environ["LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS"] = "True"
     os.environ["LITELLM_MODE"] = "PRODUCTION"
+    # As for the agents, no proxy stands before a server on this machine.
+    if (direct := os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")) != "*":
+        os.environ["no_proxy"] = f"{direct},127.0.0.1,localhost,::1".lstrip(",")
     warnings.filterwarnings("ignore", category=UserWarning, module="pydantic")
     import litellm
 
@@ -127,8 +131,21 @@ async def complete(model: Model, request: dict[str, Any], record: Record) -> dic
         headers = str(reply._hidden_params.get("additional_headers"))
         call.scripted = SCRIPTED_HEADER in headers or "resp_scripted" in str(body.get("id"))
         call.tokens = read_usage(body.get("usage") or {}, "chat")
-        call.list_price = price(model.name, call.tokens)
+        others = [name for name in call.served_by if not is_same_model(name, model.name)]
+        prices = (price(name, call.tokens) for name in (*others, model.name))
+        call.list_price = next((usd for usd in prices if usd is not None), None)
+        for choice in body.get("choices", ())[:1]:
+            if choice.get("finish_reason") == "content_filter" or _refusal_in(choice["message"]):
+                raise ProviderFailure(Fault.REFUSED, refused(model.name))
         return body
+
+
+def _refusal_in(message: dict[str, Any]) -> Any:
+    return message.get("refusal") or (message.get("provider_specific_fields") or {}).get("refusal")
+
+
+def refused(model: str) -> str:
+    return f"{model} refused to answer. Try another model, as with --judge."
 
 
 async def _attempt(model: Model, request: dict[str, Any]) -> Any:
@@ -172,7 +189,7 @@ async def translated(
                 if held is None:
                     yield data
                     continue
-                call.scripted |= _has_header(reply, SCRIPTED_HEADER)
+                _note_origin(reply, call)
                 held += data
                 if _DELTA_EVENT.search(data):
                     yield held
@@ -191,22 +208,23 @@ def _json(value: Any) -> bytes:
     return json.dumps(value).encode()
 
 
-def _has_header(reply: Any, name: str, depth: int = 5) -> bool:
-    """Each of LiteLLM's translators keeps the provider's headers in another of its wrappers."""
+def _note_origin(reply: Any, call: Call, depth: int = 5) -> None:
+    """Each of LiteLLM's translators keeps what the provider said in another of its wrappers."""
     inside = reply if isinstance(reply, dict) else getattr(reply, "__dict__", {})
     for key, value in inside.items() if depth else ():
-        if "headers" in str(key) and name in str(value):
-            return True
-        wraps = any(word in str(key) for word in ("stream", "wrapper", "response", "hidden"))
-        if wraps and _has_header(value, name, depth - 1):
-            return True
-    return False
+        if key == "_provider_response_model" and value:
+            call.served_by[:1] = [str(value)]
+        elif "headers" in str(key):
+            call.scripted |= SCRIPTED_HEADER in str(value)
+        elif any(word in str(key) for word in ("stream", "wrapper", "response", "hidden")):
+            _note_origin(value, call, depth - 1)
 
 
 def failure_from(error: Exception, model: Model) -> ProviderFailure:
     status = getattr(error, "status_code", None)
     text = Redactor([model.api_key]).redact_text(str(error))
-    cause = f"{model.name} failed: {' '.join(text.split())[:400]}"
+    own_words = r"\blitellm\.\w+: |\.? Handle with `litellm\.\w+`"
+    cause = f"{model.name} failed: {' '.join(re.sub(own_words, '', text).split())[:400]}"
     headers = getattr(error, "litellm_response_headers", None) or {}
     # LiteLLM may keep the cause of a failed connection out of its own words.
     inner, said = error.__cause__ or error.__context__, text

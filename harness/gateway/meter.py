@@ -12,6 +12,7 @@ from harness.secrets import Redactor
 
 _ENDS = ("message_stop", "response.completed", "response.incomplete")
 _ERRORS = ("error", "response.failed")
+_GEMINI_REFUSALS = ("SAFETY", "PROHIBITED_CONTENT", "BLOCKLIST", "SPII")
 # Most events are text deltas, which need not be parsed.
 _WORTH_READING = (
     b"usage",
@@ -22,6 +23,7 @@ _WORTH_READING = (
     b'"response.c',
     b'"response.inc',
     b'"response.fa',
+    b'"response.refusal',
 )
 
 
@@ -59,13 +61,15 @@ class Meter:
         call = self._call
         inner = event.get("message") or event.get("response")
         for holder in (event, inner if isinstance(inner, dict) else {}):
-            if isinstance(model := holder.get("model") or holder.get("modelVersion"), str):
+            model = holder.get("model") or holder.get("modelVersion")
+            # A translated stream names the model that was asked for, whichever answered.
+            if isinstance(model, str) and not (self._route.bridge and self._streamed):
                 call.served_by[:1] = [model]
             if isinstance(usage := holder.get("usage") or holder.get("usageMetadata"), dict):
                 self._count({key: value for key, value in usage.items() if value})
-        delta = event.get("delta")
-        if (delta if isinstance(delta, dict) else event).get("stop_reason") == "refusal":
-            call.declined = True
+        reply = inner if isinstance(inner, dict) else event
+        call.filtered |= _field(reply.get("incomplete_details"), "reason") == "content_filter"
+        call.declined |= call.filtered or _is_refusal(event, reply)
         untyped = not self._streamed or self._wire == "gemini"
         if event.get("type") in _ERRORS or (untyped and event.get("error")):
             error = event.get("error") or (inner.get("error") if isinstance(inner, dict) else event)
@@ -103,13 +107,27 @@ class Meter:
         return next((usd for usd in prices if usd is not None), None)
 
 
-def _ends_for_gemini(event: dict[str, Any]) -> bool:
-    candidates = event.get("candidates")
-    holders = [*(candidates if isinstance(candidates, list) else []), event.get("promptFeedback")]
-    return any(
-        isinstance(holder, dict) and (holder.get("finishReason") or holder.get("blockReason"))
-        for holder in holders
+def _is_refusal(event: dict[str, Any], reply: dict[str, Any]) -> bool:
+    parts = (part for item in _list(reply, "output") for part in _list(item, "content"))
+    return (
+        "refusal" in (event.get("stop_reason"), _field(event.get("delta"), "stop_reason"))
+        or event.get("type") == "response.refusal.done"
+        or any(_field(part, "type") == "refusal" for part in parts)
+        or any(reason in _GEMINI_REFUSALS for reason in _ends_for_gemini(event))
     )
+
+
+def _ends_for_gemini(event: dict[str, Any]) -> list[Any]:
+    reasons = [_field(candidate, "finishReason") for candidate in _list(event, "candidates")]
+    return list(filter(None, [*reasons, _field(event.get("promptFeedback"), "blockReason")]))
+
+
+def _field(holder: Any, name: str) -> Any:
+    return holder.get(name) if isinstance(holder, dict) else None
+
+
+def _list(holder: Any, name: str) -> list[Any]:
+    return value if isinstance(value := _field(holder, name), list) else []
 
 
 def _object(data: bytearray) -> dict[str, Any]:

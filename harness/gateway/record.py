@@ -47,6 +47,8 @@ class Call:
     """The models that the reply names."""
     declined: bool = False
     """The model refused to answer."""
+    filtered: bool = False
+    """A content filter ended the reply. Codex would ask again and again."""
 
     @property
     def cost_usd(self) -> float | None:

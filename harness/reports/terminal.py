@@ -7,6 +7,7 @@ from rich.console import RenderableType
 from rich.text import Text
 
 from harness import words
+from harness.gateway.tally import Spent
 from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
 from harness.reports.notices import notices
@@ -72,7 +73,7 @@ def render(run: Run) -> Iterator[RenderableType]:
         yield plain(f"Results: {run.folder}")
 
 
-def render_many(runs: Sequence[Run]) -> Iterator[RenderableType]:
+def render_many(runs: Sequence[Run], not_started: Sequence[str] = ()) -> Iterator[RenderableType]:
     """One closing summary for the runs of several skills."""
     results = [(run, lift) for run in runs for lift in summarise(run)]
     several = len({lift.label for _, lift in results}) > 1
@@ -101,6 +102,11 @@ def render_many(runs: Sequence[Run]) -> Iterator[RenderableType]:
         yield wrapped(f"Compared with an earlier version: {words.some(old, _MAX_LISTED)}.")
     if incomplete := [run.manifest.skill.name for run in runs if not run.complete]:
         yield wrapped(f"Incomplete: {words.some(incomplete, _MAX_LISTED)}.", "red")
+    if not_started:
+        yield wrapped(f"Not started: {words.some(not_started, _MAX_LISTED)}.", "red")
+    spent = sum((run.spent for run in runs), Spent())
+    cost = "" if spent.usd is None else f", {words.dollars(spent.usd)} at list prices"
+    yield plain(f"All skills together: {spent.tokens:,} tokens{cost}.")
 
 
 def _table(run: Run, lifts: list[TargetSummary]) -> RenderableType:

@@ -33,7 +33,7 @@ def doubts(run: Run) -> list[str]:
         return [
             f"Do not trust the judge's grades: {judge.model} got {len(check.failed)} of "
             f"{check.controls} known answers wrong. It {', and '.join(check.failed)}. "
-            "`bench regrade --judge MODEL` asks another."
+            "`bench regrade` tries it again, and --judge names another."
         ]
     return [f"The judge could not be tried on known answers: {check.error}"] * bool(check.error)
 

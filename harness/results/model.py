@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
+from harness.gateway.catalogue import is_same_model
 from harness.gateway.tally import Spent
 from harness.gateway.usage import Tokens
 
@@ -105,6 +106,7 @@ class TrialResult(Slot):
     """Of an attempt that failed and was made again."""
     models: list[str] = Field(default_factory=list)
     """Those that answered the agent, as the provider names them."""
+    judge_models: list[str] = Field(default_factory=list)
     judge_usage: Usage = Field(default_factory=Usage)
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
@@ -130,6 +132,12 @@ class TrialResult(Slot):
                 tokens = usage.tokens.total if usage.tokens else 0
                 total += Spent.model_validate({payee: usage.cost_usd, "tokens": tokens})
         return total
+
+    @property
+    def substituted(self) -> bool:
+        """The model that was asked for did none of the work. An Azure deployment has any name."""
+        asked = any(is_same_model(model, self.model) for model in self.models)
+        return bool(self.models) and not asked and not self.model.startswith("azure/")
 
     @property
     def skipped_case(self) -> bool:

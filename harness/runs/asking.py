@@ -83,6 +83,8 @@ class Asker:
             raise ProviderFailure(Fault.TRANSIENT, f"{agent.name}: {error}") from error
         if failure := grant.record.last_failure:
             raise failure
+        if any(call.declined for call in grant.record.calls[-1:]):
+            raise ProviderFailure(Fault.REFUSED, llm.refused(route.model))
         if transcript.error or not transcript.finished:
             fault = Fault.REFUSED if transcript.error else Fault.TRANSIENT
             raise ProviderFailure(fault, f"{agent.name} gave no reply: {transcript.error or said}")

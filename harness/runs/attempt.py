@@ -101,7 +101,7 @@ def _timing(began: float, started: float, record: Record) -> Timing:
     return Timing(
         environment_setup=started - began,
         agent_setup=first_call - started,
-        agent_execution=now - first_call,
+        agent_execution=max(0, now - first_call - record.waited_sec),
     )
 
 

@@ -119,7 +119,8 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         check = None
         if plan.judge:
             record = gateway.new_record(judging=True)
-            check = await check_judge(plan.judge, gateway.complete, record, say)
+            again = plan.manifest.fresh or config.regrade
+            check = await check_judge(plan.judge, gateway.complete, record, say, again=again)
         yield RunContext(
             config, conditions, sandbox, gateway, verifiers, throttle, image, tools, starts, check
         )

@@ -7,6 +7,7 @@ from statistics import fmean
 
 from harness import words
 from harness.errors import BenchError
+from harness.gateway.catalogue import is_same_model
 from harness.gateway.pairing import is_own_server
 from harness.gateway.routes import SubscribedModel
 from harness.gateway.usage import Tokens, price
@@ -36,10 +37,14 @@ class Estimate:
     unpriced: dict[str, bool] = field(default_factory=dict)
     """Each model whose price is unknown, and whether there will be a bill for it."""
     guessed: bool = False
+    metered: bool = False
+    """Something is paid for by the call."""
 
     def add(self, model: str, each: Range | None, times: float, *, billed: bool) -> None:
+        self.metered |= billed
         if each is None:
-            self.unpriced[model] = billed and not is_own_server(model)
+            name = next((n for n in self.unpriced if is_same_model(n, model)), model)
+            self.unpriced[name] = self.unpriced.get(name) or (billed and not is_own_server(model))
         else:
             self.low, self.high = self.low + each[0] * times, self.high + each[1] * times
             self.billed += each[1] * times * billed
@@ -50,7 +55,8 @@ class Estimate:
         said += f", judged by {self.judge}." if self.judge else "."
         unknown = ", ".join(self.unpriced)
         if unknown and not self.high:
-            return f"{said} Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
+            said += f" Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
+            return said + " Your subscription covers it." * (not self.metered)
         basis = "a rough guess" if self.guessed else "going by earlier trials"
         said += f" Likely cost: ${self.low:.2f} to ${self.high:.2f} at list prices, {basis}."
         said += f" That leaves out {unknown}, with no price (see BENCH_PRICES)." * bool(unknown)
@@ -107,6 +113,7 @@ def _history(plan: Plan) -> dict[tuple[str, str, str], list[float]]:
             trial = load_trial(TrialPaths(folder))
         except BenchError:
             continue
-        if trial.counts and not trial.cached and trial.usage.cost_usd is not None:
+        own = not (trial.cached or trial.substituted)
+        if trial.counts and own and trial.usage.cost_usd is not None:
             costs[trial.agent, trial.model, trial.arm].append(trial.usage.cost_usd)
     return costs

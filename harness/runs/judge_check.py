@@ -25,12 +25,16 @@ MAX_AGE = timedelta(days=30)
 
 
 async def check_judge(
-    judge: Judge, complete: Complete, record: Record, say: Callable[[str], None]
+    judge: Judge, complete: Complete, record: Record, say: Callable[[str], None], *, again: bool
 ) -> JudgeCheck:
-    """Raises BenchError if it cannot be used at all. A known judge gets one call, for its key."""
+    """Raises BenchError if it cannot be used at all. A known judge gets one call, for its key.
+
+    With `again`, one that failed is tried anew.
+    """
     model = judge.model
     key = f"judge {model.name} {model.api_base} {INSTRUCTIONS} {ITEM} {CONTROLS}"
-    known = _recalled(key)
+    if (known := _recalled(key)) and known.failed and again:
+        known = None
     say("Trying the judge's credential" if known else "Trying the judge on known answers")
     check = JudgeCheck(checked_at=now(), controls=len(CONTROLS))
     try:

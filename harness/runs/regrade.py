@@ -28,9 +28,11 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     if not same:
         raise BenchError(f"No case of run {old.id} still has the same id and prompt.")
     suite = replace(suite, cases=same)
-    if not (options.judge or suite.judge_model) and old.judge:
-        options = options.model_copy(update={"judge": old.judge.model})
-    judge = find_judge(suite, options, [], env)
+    before = None if options.judge or suite.judge_model else old.judge
+    if before:
+        options = options.model_copy(update={"judge": before.model})
+    if (judge := find_judge(suite, options, [], env)) and before:
+        judge = replace(judge, reason=f"the judge of run {old.id}")
 
     slots, earlier, lost = [], {}, {}
     for trial in run.trials:

@@ -107,7 +107,7 @@ def _recent_baselines(plan: Plan) -> Iterator[TrialResult]:
             if folder.stat().st_mtime < oldest.timestamp():
                 continue
             result = load_trial(TrialPaths(folder))
-            usable = RULES[Ending(result.agent_ending)].graded
+            usable = RULES[Ending(result.agent_ending)].graded and not result.substituted
             if (
                 usable
                 and datetime.fromisoformat(result.ran_at) > oldest

@@ -125,7 +125,7 @@ class Supervisor:
             return TrialEnd.of(failure)
         answered = [call for call in self._record.calls if call.answered]
         if answered and answered[-1].declined and not self._triggered:
-            cause = f"{answered[-1].model} refused to answer (stop_reason: refusal)"
+            cause = f"{answered[-1].model} refused to answer"
             return TrialEnd(Ending.PROVIDER_REFUSED, cause)
         if ended.limit and not transcript.finished:
             return TrialEnd(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")

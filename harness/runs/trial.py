@@ -104,11 +104,17 @@ async def _grade(result: TrialResult, context: RunContext, task: Task, paths: Tr
     _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
     began = time.monotonic()
     verified = await verify(context, task, paths, Ending(result.agent_ending))
+    result.judge_models = verified.record.models
     if verified.failure:
         _set_grade(result, verified.grade, verified.failure.ending, verified.failure.cause)
     else:
         _set_grade(result, verified.grade, Ending(result.agent_ending), None)
         result.grading_key = context.conditions.grading_key(task)
+    if (judge := context.config.judge) and not judge.model.name.startswith("azure/"):
+        others = [m for m in result.judge_models if not is_same_model(m, judge.model.name)]
+        swapped = [f"{model} judged in the place of {judge.model.name}." for model in others]
+        result.grading_warnings += swapped
+        result.warnings += swapped
     result.scripted |= verified.record.scripted
     result.judge_usage = _usage(verified.record)
     result.timing.total += time.monotonic() - began - result.timing.verifier

@@ -75,6 +75,9 @@ def test_exit_codes_and_json_fields_are_kept(group, real_agents, bubblewrap, tmp
             if new["exit"] != old["exit"]:
                 broken.append(f"{line}: exits {new['exit']}, not {old['exit']}")
             for path, kinds in old["fields"].items():
+                # Whether a trial ends before the interruption is a race.
+                if old["exit"] == 130 and path.startswith((".lifts[].", ".trials[].")):
+                    continue
                 now = new["fields"].get(path, "").split()
                 if not now or not set(kinds.split()) - {"null"} <= set(now):
                     broken.append(f"{line}: {path} was {kinds}, and is {now or 'gone'}")

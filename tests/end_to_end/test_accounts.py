@@ -66,6 +66,64 @@ def test_a_refusal_is_shown_and_no_other_model_takes_over(evaluate, make_skill, 
     assert "refused to answer" in trial["error"]
 
 
+FILTERED = '"status": "incomplete", "incomplete_details": {"reason": "content_filter"}, "output"'
+
+
+@pytest.mark.parametrize(
+    ("agent", "model_name", "changes"),
+    [
+        ("codex", "gpt-5.1", {'"output_text", "text"': '"refusal", "refusal"', ".output_text.": ".refusal."}),
+        ("codex", "gpt-5.1", {".completed": ".incomplete", '"status": "completed", "output"': FILTERED}),
+        ("codex", "hosted_vllm/big", {'"content": "': '"refusal": "'}),
+        ("codex", "hosted_vllm/big", {'"finish_reason": "stop"': '"finish_reason": "content_filter"'}),
+    ],
+)  # fmt: skip
+def test_each_form_of_refusal_is_paid_for_once_and_has_no_score(
+    evaluate, make_skill, account, agent, model_name, changes
+):
+    def rewrite(text):
+        for old, new in changes.items():
+            text = text.replace(old, new)
+        return text
+
+    server = account(ANSWER, rewrite=rewrite)
+    env = {"HOSTED_VLLM_API_BASE": f"{server.url}/v1"}
+    done = evaluate(make_skill(), server, ALONE, "--agent", agent, "--model", model_name, env=env)
+    [trial] = done.trials()
+    assert (trial["reward"], trial["ending"], len(server.requests)) == (None, "provider-refused", 1)
+
+
+@pytest.mark.parametrize("agent", ["claude-code", "codex"])
+def test_a_substitute_behind_a_translation_is_named_and_not_reused(
+    evaluate, make_skill, account, agent
+):
+    served = ["tiny"]
+    server = account(ANSWER, rewrite=lambda text: text.replace('"big"', f'"{served[0]}"'))
+    flags = ["--agent", agent, "--model", "hosted_vllm/big"]
+    env = {"HOSTED_VLLM_API_BASE": f"{server.url}/v1"}
+    first = evaluate(make_skill(), server, *flags, env=env)
+    assert [trial["models"] for trial in first.trials()] == [["tiny"]] * 2
+    assert first.json["warnings"][0].startswith("tiny did some or all")
+    served[0] = "big"
+    mended = evaluate(make_skill(), server, *flags, env=env)
+    assert [(t["models"], t["cached"]) for t in mended.trials()] == [(["big"], False)] * 2
+
+
+def test_a_wait_for_the_provider_is_not_the_agents_time(evaluate, make_skill, model):
+    server = model([{"when": {"turn": 0}, "status": 429, "retry_after": 6, "times": 1}, *ANSWER])
+    [trial] = evaluate(make_skill(), server, ALONE).trials()
+    assert trial["timing"]["agent_execution"] < trial["timing"]["total"] - 6
+
+
+def test_a_stopped_command_names_the_skills_that_it_did_not_start(
+    evaluate, make_skill, model, tmp_path
+):
+    for name in ("one", "two"):
+        make_skill(name=name)
+    done = evaluate(tmp_path, model([{"when": {"turn": 0}, "status": 401}]))
+    assert (done.code, done.json["not_started"]) == (3, ["two"])
+
+
 PLAN_LIMIT = {"retry-after": "14400", "anthropic-ratelimit-unified-status": "rejected"}
 DAILY = [
     {"violations": [{"quotaId": "GenerateRequestsPerDayPerProjectPerModel-FreeTier"}]},
@@ -119,7 +177,8 @@ def test_a_wait_inside_a_stream_is_shown_and_is_not_the_agents_time(evaluate, ma
     done = evaluate(make_skill(), server, "--agent", "codex", ALONE, "--timeout", "9")
     [trial] = done.trials()
     assert (trial["reward"], trial["ending"], trial["attempts"]) == (1, "finished", 1)
-    assert (trial["timing"]["agent_execution"] > 11, "Waiting 11 s" in done.err) == (True, True)
+    assert trial["timing"]["total"] > 11 + trial["timing"]["agent_execution"]
+    assert "Waiting 11 s" in done.err
 
 
 def test_the_judge_waits_as_long_as_gemini_asks(evaluate, make_skill, account):

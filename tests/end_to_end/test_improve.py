@@ -57,3 +57,20 @@ def test_a_subscription_reflects_through_its_own_agent(improve):
         (1, 0.5)
     ]
     assert all(seen.headers["user-agent"].startswith("claude-cli") for seen in server.requests)
+
+
+def test_doubts_about_the_search_stand_beside_its_verdict(bench, real_agents, make_skill, account):
+    cases = [{"id": f"c{n}", "question": f"Go {n}.", "expectations": ["Is kind"]} for n in range(2)]
+    server = account(
+        [{"say": "No."}],
+        [{"item": ".", "pass_if": "never said"}],
+        rewrite=lambda text: text.replace("gpt-5.1", "gpt-5.1-mini"),
+    )
+    flags = ["--model", "gpt-5.1", "--judge", f"openai/j{id(server)}", "--runs", "1"]
+    done = bench(
+        "skills", "improve", make_skill(cases), *flags, "--max-trials=4", "--json", env=server.env
+    )
+    judge, model = done.json["warnings"][-2:]
+    assert judge.startswith("Do not trust the judge")
+    assert model.startswith("gpt-5.1-mini did some or all")
+    assert done.err.index("Do not trust") < done.err.index("c0: 0.00")

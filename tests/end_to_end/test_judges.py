@@ -26,7 +26,8 @@ def subscription(request, tmp_path):
 
 
 def judging(server):
-    return [seen for seen in server.requests if "You grade an AI agent" in json.dumps(seen.body)]
+    asked = [seen for seen in server.requests if "You grade an AI agent" in json.dumps(seen.body)]
+    return server.controls + asked
 
 
 def test_the_readmes_example_needs_only_a_subscription(
@@ -66,7 +67,8 @@ def test_a_dead_subscription_is_found_by_the_judges_first_call(
 ):
     server = model([{"when": {"model": "."}, "status": 401}])
     done = evaluate(make_skill([CASE]), server, env=subscription)
-    assert (done.code, len(server.requests), "HTTP 401" in done.err) == (2, 1, True)
+    assert (done.code, len(server.controls), server.requests) == (2, 1, [])
+    assert "HTTP 401" in done.err
 
 
 def test_a_judge_that_passes_anything_is_flagged_in_every_report(
@@ -92,3 +94,47 @@ def test_a_judges_result_is_kept_and_its_key_is_still_tried(evaluate, make_skill
     checks = [evaluate(skill, server, *flags).json["judge"]["check"] for _ in range(2)]
     assert (checks[0], checks[0]["failed"]) == (checks[1], [])
     assert sum(ITEM in json.dumps(body) for body in server.requests) == len(CONTROLS) + 1
+
+
+def test_a_mended_judge_is_tried_again_by_a_regrade(evaluate, bench, make_skill, account):
+    broken = [True]
+    lenient = lambda text: text.replace('passed\\": false', 'passed\\": true') if broken else text  # noqa: E731
+    server, skill = account([{"say": "7421"}], JUDGE, rewrite=lenient), make_skill([CASE])
+    flags = ["--no-baseline", "--judge", f"openai/judge-{id(server)}-{server.url[-5:]}"]
+    assert evaluate(skill, server, *flags).json["judge"]["check"]["failed"]
+    broken.clear()
+    judge = bench("regrade", "--json", env=server.env).json["judge"]
+    assert (judge["check"]["failed"], judge["reason"][:16]) == ([], "the judge of run")
+
+
+def test_a_substitute_for_the_judge_is_named_and_priced(evaluate, make_skill, account):
+    def run(served):
+        swap = lambda text: text.replace("claude-sonnet-4-5", served)  # noqa: E731
+        server = account([{"say": "7421"}], JUDGE, rewrite=swap)
+        return evaluate(make_skill([CASE]), server, "--no-baseline", "--judge", "claude-sonnet-4-5")
+
+    own, other = run("claude-sonnet-4-5"), run("claude-haiku-4-5")
+    assert own.json["warnings"] == []
+    assert other.json["warnings"] == [
+        "claude-haiku-4-5 judged in the place of anthropic/claude-sonnet-4-5."
+    ]
+    dear, cheap = (done.trials()[0]["judge_usage"]["cost_usd"] for done in (own, other))
+    assert cheap == pytest.approx(dear / 3)
+
+
+def test_a_judges_refusal_is_named_and_not_asked_for_again(evaluate, make_skill, account):
+    def refuse(text):
+        return text.replace("end_turn", "refusal") if "7421" in text and "items" in text else text
+
+    server = account([{"say": "7421"}], JUDGE, rewrite=refuse)
+    [trial] = evaluate(make_skill([CASE]), server, "--no-baseline").trials()
+    assert (trial["reward"], trial["judge_usage"]["calls"]) == (None, 1)
+    assert "refused to answer" in trial["error"]
+
+
+def test_a_judge_on_this_machine_is_not_asked_through_a_proxy(evaluate, make_skill, account):
+    server = account([{"say": "7421"}], JUDGE)
+    proxy = account(answer=lambda path, body: (407, {}, ""))
+    env = {"HTTP_PROXY": proxy.url, "HTTPS_PROXY": proxy.url}
+    done = evaluate(make_skill([CASE]), server, "--no-baseline", env=env)
+    assert (done.code, proxy.requests) == (0, [])

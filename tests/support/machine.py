@@ -129,6 +129,7 @@ def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     # Playwright's driver needs libatomic.
     install({"bwrap": "bubblewrap", "git": "git", "chromium": "chromium", "atomic": "libatomic1"})
+    install({"openssl": "openssl"})
     office = {"libswlo.so": "writer", "libsclo.so": "calc", "libsdlo.so": "impress"}
     install(
         {

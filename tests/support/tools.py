@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.grading.controls import ITEM
 from harness.scripted import server
 from harness.scripted.rules import Script
 
@@ -74,6 +75,8 @@ class Model:
 
     def __init__(self, script):
         self.requests = []
+        self.controls = []
+        """Those that try the judge on known answers, which are not among `requests`."""
         self._loop = asyncio.new_event_loop()
         self._serving = server.serve(script, observer=self._note)
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -86,7 +89,8 @@ class Model:
 
     def _note(self, request, body):
         headers = {name.lower(): value for name, value in request.headers.items()}
-        self.requests.append(Seen(request.path, headers, body))
+        kept = self.controls if ITEM in json.dumps(body) else self.requests
+        kept.append(Seen(request.path, headers, body))
 
     def close(self):
         closing = self._serving.__aexit__(None, None, None)
