@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import shutil
 import socket
 import tempfile
 import time
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import docker
+import docker.errors
 
 from harness.errors import BenchError, SandboxError
 from harness.results.store import RunPaths
@@ -42,10 +42,23 @@ def find_leftovers(jobs_dir: Path, *, cache: bool) -> list[Leftover]:
         for container in stale:
             name = container["Names"][0].lstrip("/")
             found.append(
-                Leftover(f"container {name}", partial(engine.remove, api, container["Id"]))
+                Leftover(
+                    f"container {name}", partial(_remove_container, api, container["Id"], name)
+                )
             )
         # A live run may be about to use any image or volume.
         return found + (list(_cached(api)) if cache and len(stale) == len(containers) else [])
+
+
+def _remove_container(api: docker.APIClient, container: str, name: str) -> None:
+    with engine.failures_as(f"remove {name}"), contextlib.suppress(docker.errors.NotFound):
+        api.remove_container(container, force=True, v=True)
+
+
+def _remove_folder(folder: Path) -> None:
+    remove_tree(folder)
+    if folder.exists():
+        raise BenchError(f"{folder}: could not be removed. Check who owns it.")
 
 
 def _is_stale(container: dict[str, Any], ours: list[dict[str, Any]]) -> bool:
@@ -71,7 +84,11 @@ def _cached(api: docker.APIClient) -> Iterator[Leftover]:
             f"volume {volume['Name']}", partial(removing, api.remove_volume, volume["Name"])
         )
     for image in api.images("skill-lift"):
-        for tag in (tag for tag in image["RepoTags"] if tag.startswith("skill-lift:")):
+        for tag in (
+            tag
+            for tag in image["RepoTags"] or ()
+            if tag.removeprefix("localhost/").startswith("skill-lift:")
+        ):
             yield Leftover(f"image {tag}", partial(removing, api.remove_image, tag))
 
 
@@ -81,7 +98,7 @@ def _scratch_folders() -> Iterator[Leftover]:
         with contextlib.suppress(OSError):
             ours = folder.lstat().st_uid == os.geteuid() and not folder.is_symlink()
             if ours and pid.isdecimal() and not _is_alive(int(pid)):
-                yield Leftover(str(folder), partial(remove_tree, folder))
+                yield Leftover(str(folder), partial(_remove_folder, folder))
 
 
 def _drafts(jobs_dir: Path) -> Iterator[Leftover]:
@@ -89,9 +106,7 @@ def _drafts(jobs_dir: Path) -> Iterator[Leftover]:
         paths = RunPaths(run)
         with contextlib.suppress(BenchError), paths.claimed():
             drafts = paths.drafts()
-            yield from (
-                Leftover(str(d), partial(shutil.rmtree, d, ignore_errors=True)) for d in drafts
-            )
+            yield from (Leftover(str(d), partial(_remove_folder, d)) for d in drafts)
 
 
 def _is_alive(pid: int) -> bool:

@@ -32,7 +32,8 @@ def real_agents():
         "import platform; from harness.agents.registry import AGENTS, install;"
         "from harness.sandboxes.base import Platform;"
         "arch = 'x64' if platform.machine() == 'x86_64' else 'arm64';"
-        "[install(agent, Platform(arch)) for agent in AGENTS]"
+        "[install(agent, Platform(arch)) for agent in AGENTS];"
+        "from harness.runs.toolchains import node_commands; node_commands(Platform(arch))"
     )
     env = tools.installer_env() | {"BENCH_CACHE_DIR": str(CACHE)}
     subprocess.run([sys.executable, "-c", fetch], env=env, check=True)
@@ -46,6 +47,17 @@ def engine(monkeypatch):
         tools.unavailable(
             tools.AMBIENT.get("BENCH_TEST_NO_DOCKER", "run scripts/test for an engine")
         )
+    monkeypatch.setenv("DOCKER_HOST", host)
+    monkeypatch.setenv("BENCH_BASE_IMAGE", BASE_IMAGE)
+    client = docker.from_env()
+    yield client
+    client.close()
+
+
+@pytest.fixture
+def podman(monkeypatch):
+    if not (host := tools.AMBIENT.get("BENCH_TEST_PODMAN_HOST")):
+        tools.unavailable("scripts/test starts Podman only as root on Debian")
     monkeypatch.setenv("DOCKER_HOST", host)
     monkeypatch.setenv("BENCH_BASE_IMAGE", BASE_IMAGE)
     client = docker.from_env()

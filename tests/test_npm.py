@@ -83,3 +83,10 @@ def test_an_unknown_version_is_exit_2_before_any_model_call(
     )
     assert (done.code, server.requests) == (2, [])
     assert "npm view @openai/codex versions" in " ".join((done.out + done.err).split())
+
+
+def test_a_broken_npm_on_the_path_is_passed_over(registry, tmp_path, monkeypatch):
+    (tmp_path / "npm").write_bytes(b"#!/nowhere/node\n")
+    (tmp_path / "npm").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    assert (npm.fetch("tool@1.0.0") / "package.json").is_file()

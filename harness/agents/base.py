@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from harness.agents import node
 from harness.agents.transcript import Transcript
@@ -40,6 +41,17 @@ class Launch:
     warnings: list[str] = field(default_factory=list)
 
 
+@dataclass(frozen=True)
+class InstalledSkill:
+    name: str
+    """Its folder's, where the agent looks."""
+    front_matter: Mapping[str, Any]
+    plugin: str | None
+    """The name in the nearest plugin manifest above it."""
+    as_plugin: bool
+    """That plugin is what is being tested."""
+
+
 class Agent(ABC):
     """Other distributions subclass it, so what is here can be added to but not changed."""
 
@@ -71,6 +83,10 @@ class Agent(ABC):
         """Why it cannot run this case, if it cannot."""
         if package:
             return f"{self.name} does not install packages or plugins"
+        return None
+
+    def invocation(self, skill: InstalledSkill) -> str | None:
+        """What a user types before a prompt to call it. With None, the prompt asks in words."""
         return None
 
     @abstractmethod

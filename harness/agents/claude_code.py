@@ -3,7 +3,7 @@
 import json
 from collections.abc import Mapping
 
-from harness.agents.base import Agent, Launch, Session
+from harness.agents.base import Agent, InstalledSkill, Launch, Session
 from harness.agents.claude_code_events import ClaudeCodeEvents
 from harness.agents.parts import beyond_any_agent, links_into, markdown
 from harness.agents.transcript import Transcript
@@ -37,6 +37,11 @@ class ClaudeCode(Agent):
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
         return beyond_any_agent(case)
+
+    def invocation(self, skill: InstalledSkill) -> str | None:
+        if skill.front_matter.get("user-invocable") is False:
+            return None
+        return f"/{skill.plugin}:{skill.name} " if skill.as_plugin else f"/{skill.name} "
 
     def launch(self, session: Session) -> Launch:
         route = session.route

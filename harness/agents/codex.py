@@ -8,7 +8,7 @@ from typing import Any
 import tomli_w
 
 from harness import npm
-from harness.agents.base import Agent, Launch, Session
+from harness.agents.base import Agent, InstalledSkill, Launch, Session
 from harness.agents.codex_events import CodexEvents
 from harness.agents.parts import beyond_any_agent, hook_event, hook_limit, lacking_hooks, links_into
 from harness.agents.transcript import Transcript
@@ -53,6 +53,11 @@ class Codex(Agent):
         ):
             return f"Codex does not report whether a {event} hook blocked"
         return beyond_any_agent(case)
+
+    def invocation(self, skill: InstalledSkill) -> str | None:
+        name = str(skill.front_matter.get("name") or skill.name)
+        name = f"{skill.plugin}:{name}" if skill.plugin else name
+        return f"${name} " if re.fullmatch(r"[\w:-]+", name, re.ASCII) else None
 
     def launch(self, session: Session) -> Launch:
         route = session.route

@@ -30,7 +30,7 @@ class CodexEvents(Transcript):
     def read_first_request(self, text: str) -> None:
         # A prompt that says `$name` loads the skill with no tool call.
         for name in re.findall(r"<skill>\s*<name>(.+?)</name>", text):
-            self.note_skill(name)
+            self.note_skill(name.rpartition(":")[2])
         listed = re.findall(r"(?m)^- (.+?): .*\(file: (?:.*/)?([^/\n]+)/SKILL\.md\)$", text)
         self.skills_listed = {name for pair in listed for name in pair} | set(self.skills_loaded)
 

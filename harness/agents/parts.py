@@ -1,15 +1,36 @@
 """What installing skills and packages has in common across agents."""
 
 import json
+import posixpath
+import re
 from collections.abc import Collection
 from typing import Any
 
+from harness.sandboxes.base import HOME
 from harness.suites.model import Case
 from harness.suites.package import EVENTS, Package
+
+_SETTINGS = re.compile(
+    r"(?:\.[\w-]+/)?(?:(?:CLAUDE|AGENTS|GEMINI)[\w.]*\.md|\.[^/]*|settings[\w.]*json|hooks\.json"
+    r"|config\.toml)|\.[\w-]+/(?:rules|plugins|output-styles)/.*|\.local/.*"
+)
 
 
 def links_into(folder: str, skills: dict[str, str]) -> dict[str, str]:
     return {f"{folder}/{name}": target for name, target in skills.items()}
+
+
+def links_beside(skills_dir: str, root: str, linked: list[str]) -> dict[str, str]:
+    """For an agent that works out `../x` from where it found the skill, and not from where it lies.
+
+    Nothing is put where the agent would take it for its own settings or instructions.
+    """
+    places = {posixpath.normpath(f"{skills_dir}/skill/{name}"): name for name in linked}
+    return {
+        place: posixpath.normpath(f"{root}/{name}")
+        for place, name in places.items()
+        if place.startswith(f"{HOME}/") and not _SETTINGS.fullmatch(place.removeprefix(f"{HOME}/"))
+    }
 
 
 def hook_event(case: Case) -> str | None:

@@ -55,6 +55,7 @@ def improve(
     cases: cli.Cases = None,
     tags: flags.Tags = None,
     evals: flags.Evals = None,
+    invoke: flags.Invoke = False,
     judge: flags.Judge = None,
     judge_votes: flags.JudgeVotes = 1,
     sandbox: cli.SandboxName = "auto",
@@ -84,6 +85,8 @@ def improve(
     from harness.runs.evaluate import INTERRUPTED
     from harness.suites.load import load_suite
 
+    if invoke and target == "description":
+        raise BenchError("--invoke leaves a description nothing to do. Leave one of them out.")
     suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
     request = Request(cast("SkillPart | None", target), max_trials, reflection_model, seed_from)
     improvement = plan_improvement(suite, flags.options_from(context), request, os.environ)

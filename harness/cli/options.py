@@ -43,6 +43,9 @@ MaxTokens = Annotated[int | None, _flag("--max-tokens", "N", "Stop when this man
 Resume = Annotated[
     bool, typer.Option("--resume", help="Finish the latest run: only what is missing.")
 ]
+Invoke = Annotated[
+    bool, typer.Option("--invoke", help="Call the skill as a user would. The baseline is not told.")
+]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask before a costly run.")]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Show the plan and run nothing.")]
 OutputDir = Annotated[

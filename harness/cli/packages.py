@@ -123,6 +123,7 @@ def _show(result: dict[str, Any]) -> None:
 
     if result["scripted"]:
         cli.show([wrapped(words.SCRIPTED, "bold magenta")])
+    cli.show([wrapped(lack, "yellow") for lack in result.get("missing", ())])
     cli.show(
         [
             draw(

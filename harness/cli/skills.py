@@ -13,6 +13,7 @@ from harness.cli import improve, triggers
 from harness.cli import options as flags
 from harness.cli.report import Formats
 from harness.errors import BenchError
+from harness.words import some
 
 if TYPE_CHECKING:
     from harness.api import Options, Suite
@@ -38,6 +39,7 @@ def evaluate_skill(
     baseline_skill: Annotated[
         str | None, typer.Option(metavar="PATH_OR_REF", help="Compare with this earlier version.")
     ] = None,
+    invoke: flags.Invoke = False,
     judge: flags.Judge = None,
     judge_votes: flags.JudgeVotes = 1,
     sandbox: cli.SandboxName = "auto",
@@ -146,30 +148,43 @@ def _plan(suite: "Suite", options: "Options", *, dry: bool, alone: bool) -> "Pla
 
 def _load(folder: Path, evals: Path | None, cases: list[str], tags: list[str]) -> list["Suite"]:
     """In a folder of many skills, one with nothing to run is passed over, and that is said."""
-    from harness.api import load_suite
-    from harness.suites.discover import NoSuite
-    from harness.suites.load import find_skills
+    from harness.suites.discover import is_bundle
+    from harness.suites.load import load_suite
     from harness.suites.selection import select
+    from harness.suites.skill import is_skill
+    from harness.suites.survey import subjects_in, survey
 
-    roots = find_skills(folder)
-    if len(roots) == 1:
-        return [load_suite(roots[0], evals=evals, cases=cases, tags=tags)]
+    roots, project = subjects_in(folder)
     if evals:
-        raise BenchError(f"--evals names one suite, and {folder} holds {len(roots)} skills.")
-    suites = []
-    for root in roots:
-        try:
-            suite = load_suite(root)
-        except NoSuite:
-            cli.say(f"Passed over {root}: it has no suite.", "yellow")
-            continue
+        if folder not in roots and len(roots) > 1:
+            raise BenchError(f"--evals names one suite, and {folder} holds {len(roots)} skills.")
+        return [load_suite(roots[0], evals=evals, cases=cases, tags=tags, project=project)]
+    found = survey(folder, roots, project)
+    own = [suite for suite in found.suites if suite.skill.root == folder]
+    if own and (is_skill(folder) or is_bundle(folder)):
+        if nested := [str(suite.skill.root) for suite in found.suites if suite not in own]:
+            cli.say(f"Not run, though they have suites of their own: {some(nested, 3)}.", "yellow")
+        return [select(own[0], cases, tags)]
+    if found.errors:
+        raise found.errors[0]
+    if found.suites or len(found.without) > 1:
+        for warning in found.warnings:
+            cli.say(warning, "yellow")
+    if not found.suites:
+        raise found.why_none(folder)
+    if len(found.suites) == 1:
+        return [select(found.suites[0], cases, tags)]
+    suites, unfit = [], []
+    for suite in found.suites:
         with contextlib.suppress(BenchError):
             if (suite := select(suite, cases, tags)).cases:
                 suites.append(suite)
                 continue
-        cli.say(f"Passed over {root}: it has no case that fits.", "yellow")
+        unfit.append(suite.skill.name)
     if not suites:
-        raise BenchError(f"{folder}: none of its {len(roots)} skills has a case to run.")
+        raise BenchError(f"{folder}: none of its {len(unfit)} suites has a case to run.")
+    if unfit:
+        cli.say(f"Passed over, with no case that fits: {some(unfit, 3)}.", "yellow")
     return suites
 
 

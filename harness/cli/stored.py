@@ -86,9 +86,15 @@ def clean(
     from harness.clean import find_leftovers
 
     leftovers = find_leftovers(jobs_dir, cache=cache)
+    failures = []
     for leftover in leftovers:
-        if not dry_run:
-            leftover.remove()
-        print(f"{'Would remove' if dry_run else 'Removed'} {leftover.name}")
+        try:
+            if not dry_run:
+                leftover.remove()
+            print(f"{'Would remove' if dry_run else 'Removed'} {leftover.name}")
+        except BenchError as error:
+            failures.append(str(error))
+    if failures:
+        raise BenchError("\n".join(failures))
     if not leftovers:
         print("Nothing to remove.")

@@ -14,8 +14,8 @@ from harness.gateway.routes import Route
 @dataclass
 class Grant:
     token: str
-    target: Route | llm.Model
-    """An agent's provider, or the judge."""
+    target: Route | llm.Model | None
+    """An agent's provider, or the judge. An installer has no model."""
     record: Record
     hosts: AllowedHosts | None = None
     """What the proxy leads to, for an agent whose network is closed. Otherwise None."""

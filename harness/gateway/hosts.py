@@ -9,6 +9,12 @@ from harness.errors import BenchError
 
 _RULE = re.compile(r"(\[[0-9a-f:.]+\]|(?:\*\.)?[a-z0-9_][a-z0-9_.-]*)(?::(\d{1,5}))?")
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
+# Mirrors and VPNs that answer for public names give addresses that no real network has.
+_STAND_INS = tuple(
+    map(
+        ipaddress.ip_network, ("198.18.0.0/15", "192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24")
+    )
+)
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
 
@@ -23,13 +29,23 @@ class _Rule:
 
 
 class AllowedHosts:
-    def __init__(self, names: Iterable[str] = ()) -> None:
-        self._rules = [_read_rule(name) for name in names]
+    def __init__(self, names: Iterable[str] = (), *, registries: list[str] | None = None) -> None:
+        """An installer reaches the user's `registries`, and all that is in no private network."""
+        self._registries = [_read_rule(name) for name in registries or ()]
+        self._rules = [*map(_read_rule, names), *self._registries]
+        self.installs = registries is not None
+
+    @property
+    def any(self) -> bool:
+        return bool(self._rules)
 
     def mentions(self, host: str) -> bool:
         return any(rule.host == host for rule in self._rules)
 
     def allows_name(self, host: str, port: int) -> bool:
+        return self.installs or self._names(host, port)
+
+    def _names(self, host: str, port: int) -> bool:
         return any(rule.covers(_plain(host), port) for rule in self._rules)
 
     def allows_address(self, host: str, address: str, port: int) -> bool:
@@ -38,8 +54,12 @@ class AllowedHosts:
         found = _unwrapped(ipaddress.ip_address(address.partition("%")[0]))
         if found.is_global and not found.is_multicast:
             return True
-        return self.allows_name(str(found), port) or (
-            _plain(host) == "localhost" and found.is_loopback
+        if any(rule.covers(_plain(host), port) for rule in self._registries):
+            return True
+        if self.installs and any(found in network for network in _STAND_INS):
+            return True
+        return self._names(str(found), port) or (
+            _plain(host) == "localhost" and found.is_loopback and self._names(host, port)
         )
 
 

@@ -7,10 +7,11 @@ import re
 import socket
 from collections.abc import Callable
 from typing import Any
-from urllib.parse import urlsplit
+from urllib.parse import unquote, urlsplit
 
 from harness.gateway.grant import Grant
 from harness.gateway.hosts import AllowedHosts
+from harness.gateway.http import proxy_for
 from harness.streams import splice
 
 LOOPBACK = ("localhost", "127.0.0.1", "::1")
@@ -82,6 +83,11 @@ class Proxy:
 
         grant = self._grant(headers)
         with grant.serving():
+            address = f"https://{target}" if method == "CONNECT" else target
+            # An installer goes the way that the user's own pip and npm would.
+            if grant.hosts and grant.hosts.installs and (upstream := proxy_for(address)):
+                await splice((reader, writer), await _pass_on(upstream, line, headers))
+                return
             own = (host, port) == writer.get_extra_info("sockname")[:2]
             addresses = [host] if own else await _permitted_addresses(grant, host, port)
             remote = await _connect(addresses, host, port)
@@ -103,6 +109,19 @@ class Proxy:
                     if grant.hosts:
                         return grant
         raise _Refusal("407 Proxy Authentication Required", "this needs a running trial's token")
+
+
+async def _pass_on(
+    upstream: str, line: str, headers: list[str]
+) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+    proxy = urlsplit(upstream if "://" in upstream else f"http://{upstream}")
+    remote = await _connect([proxy.hostname or ""], "your proxy", proxy.port or 80)
+    kept = [h for h in headers if not h.lower().startswith(("proxy-", "connection:"))]
+    if proxy.username:
+        login = unquote(f"{proxy.username}:{proxy.password or ''}").encode()
+        kept.append(f"Proxy-Authorization: Basic {base64.b64encode(login).decode()}")
+    remote[1].write("\r\n".join([line, *kept, "Connection: close", "", ""]).encode("latin-1"))
+    return remote
 
 
 async def _permitted_addresses(grant: Grant, host: str, port: int) -> list[str]:

@@ -83,7 +83,7 @@ class Gateway:
     @contextlib.contextmanager
     def grant(
         self,
-        target: Route | llm.Model,
+        target: Route | llm.Model | None,
         hosts: AllowedHosts | None = None,
         record: Record | None = None,
     ) -> Iterator[Grant]:
@@ -106,7 +106,7 @@ class Gateway:
             is_open = endpoint(target, request.path) is not None
         else:
             is_open = request.path == "/v1/chat/completions"
-        if request.method != "POST" or not is_open:
+        if request.method != "POST" or not is_open or target is None:
             return error_response(404, "This token is good for POST to its model's endpoints only.")
         with grant.serving():
             if isinstance(target, Route):

@@ -50,6 +50,13 @@ def context() -> ssl.SSLContext:
         ) from error
 
 
+def for_a_sandbox(path: str) -> tuple[dict[str, bytes], dict[str, str]]:
+    """A file, and the variables that point programs to it."""
+    names = ("SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "GIT_SSL_CAINFO", "PIP_CERT")
+    variables = dict.fromkeys((*names, "NODE_EXTRA_CA_CERTS"), path)
+    return ({path: _bundle()}, variables) if _bundle() else ({}, {})
+
+
 @cache
 def as_file() -> IO[bytes]:
     """For LiteLLM, which takes no context. It lasts as long as the process."""

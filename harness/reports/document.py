@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from harness.errors import BenchError
 from harness.reports import notices
 from harness.reports.findings import kinds_of
+from harness.reports.lacks import missing
 from harness.reports.summary import (
     CaseSummary,
     TargetSummary,
@@ -38,6 +39,8 @@ def to_document(run: Run) -> dict[str, Any]:
         "baseline_skill": manifest.baseline_skill.model_dump() if manifest.baseline_skill else None,
         "judge": manifest.judge.model_dump() if manifest.judge else None,
         "sandbox": manifest.sandbox.model_dump() if manifest.sandbox else None,
+        "invoked": manifest.invoked,
+        "missing": [asdict(one) | {"advice": one.advice} for one in missing(run.trials)],
         "warnings": notices.warnings(run),
         "lifts": [_lift(lift) for lift in lifts],
         "matchups": [

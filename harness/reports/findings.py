@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
+from harness.reports.lacks import Missing, missing
 from harness.reports.summary import ROUNDING, CaseSummary, TargetSummary, passes
 
 
@@ -50,7 +52,8 @@ KINDS = (
     FindingKind(
         "never-loaded",
         "Skill never loaded",
-        "Make the description in SKILL.md say when to use the skill.",
+        "Make the description in SKILL.md say when to use the skill. --invoke shows whether it "
+        "helps once it is loaded.",
         _never_loaded,
     ),
     FindingKind(
@@ -87,13 +90,26 @@ KINDS = (
 
 
 def kinds_of(case: CaseSummary) -> list[FindingKind]:
-    return [kind for kind in KINDS if kind.fits(case)]
+    return [kind for kind in (*_missing([case]), *KINDS) if kind.fits(case)]
+
+
+def _missing(cases: list[CaseSummary]) -> list[FindingKind]:
+    def of(some: list[CaseSummary]) -> list[Missing]:
+        return missing(trial for case in some for arm in case.trials.values() for trial in arm)
+
+    def lacks(kind: str, case: CaseSummary) -> bool:
+        return any(one.kind == kind for one in of([case]))
+
+    return [
+        FindingKind(f"missing-{one.kind}", one.title, one.advice, partial(lacks, one.kind))
+        for one in of(cases)
+    ]
 
 
 def findings(lifts: list[TargetSummary]) -> list[Finding]:
     """The most pressing first."""
     found = []
-    for kind in KINDS:
+    for kind in (*_missing([case for lift in lifts for case in lift.cases]), *KINDS):
         cases: dict[str, list[str]] = {}
         for lift in lifts:
             for case in filter(kind.fits, lift.cases):

@@ -11,6 +11,7 @@ from harness.files import mark_as_output, write_atomically
 from harness.reports.document import to_document
 from harness.reports.html import to_html
 from harness.reports.junit import to_junit
+from harness.reports.lacks import missing
 from harness.reports.markdown import to_markdown
 from harness.reports.spreadsheet import Cell, to_csv
 from harness.reports.summary import seconds_of, tokens_of
@@ -49,7 +50,10 @@ def _csv(run: Run) -> str:
         "cost_usd": lambda trial: trial.usage.cost_usd,
         "seconds": seconds_of,
         "error": lambda trial: trial.problem,
-        "warnings": lambda trial: " ".join([*doubts(run), *trial.warnings]),
+        "warnings": lambda trial: " ".join(
+            [*map(str, missing([trial])), *doubts(run), *trial.warnings]
+        ),
+        "invoked": lambda _: run.manifest.invoked,
     }
     return to_csv(list(columns), ([cell(t) for cell in columns.values()] for t in run.trials))
 

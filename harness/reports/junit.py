@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness import words
 from harness.reports import verdicts
+from harness.reports.lacks import missing
 from harness.reports.summary import PASS_MARK, CaseSummary, TargetSummary, mean, passes, summarise
 from harness.results.model import CASE_SKIPPED, Run
 
@@ -44,6 +45,8 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
     }
     if doubts := verdicts.doubts(run):
         facts["judge_warning"] = " ".join(doubts)
+    if lacks := missing(t for case in lift.cases for arm in case.trials.values() for t in arm):
+        facts = {"missing": " ".join(map(str, lacks))} | facts
     properties = SubElement(suite, "properties")
     for key, value in facts.items():
         SubElement(properties, "property", name=key, value=value)
@@ -56,6 +59,7 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
     ungraded = [trial for arm in case.trials.values() for trial in arm if not trial.counts]
     lost = [trial for trial in ungraded if trial.ending != CASE_SKIPPED]
     outcome = case.outcome("with-skill")
+    lacks = list(map(str, missing(trial for arm in case.trials.values() for trial in arm)))
     if lost:
         error = SubElement(test, "error", message=f"{words.count(len(lost), 'trial')} not graded")
         error.text = "\n".join(f"{t.arm}, run {t.run}: {t.problem}" for t in lost)
@@ -64,7 +68,7 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
         SubElement(test, "skipped", message=str(why))
     elif not passes(outcome):
         message = f"outcome score {words.number(outcome)} is not above {PASS_MARK}"
-        SubElement(test, "failure", message=message).text = "\n".join(
+        SubElement(test, "failure", message=" ".join([*lacks, message])).text = "\n".join(
             f"run {trial.run}: {item.text}: {item.evidence}"
             for trial in case.graded("with-skill")
             for item in trial.items
@@ -75,9 +79,8 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
         f"score {words.number(mean(case.rewards(arm)))}"
         for arm in case.trials
     )
-    if warnings := dict.fromkeys(
-        w for arm in case.trials.values() for t in arm for w in t.warnings
-    ):
+    late = (w for arm in case.trials.values() for t in arm for w in t.warnings)
+    if warnings := dict.fromkeys([*lacks, *late]):
         SubElement(test, "system-err").text = "\n".join(warnings)
     return test
 

@@ -42,8 +42,9 @@ def _blocks(run: Run) -> Iterator[str]:
     if found := findings(lifts):
         yield "### What to fix"
         yield "\n".join(
-            f"- **{finding.kind.title}:** "
-            f"{escape(words.some(case_names(finding, lifts), _MAX_LISTED))}. {finding.kind.advice}"
+            f"- **{escape(finding.kind.title)}:** "
+            f"{escape(words.some(case_names(finding, lifts), _MAX_LISTED))}. "
+            + escape(finding.kind.advice)
             for finding in found
         )
     if notices(run) or warnings(run):

@@ -1,6 +1,5 @@
 """What a reader must know about a run before trusting its figures."""
 
-import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -20,7 +19,16 @@ class Notice:
 
 def notices(run: Run) -> list[Notice]:
     """The gravest first. Warnings are not among them."""
-    parts = (_incomplete, _skipped, _unpaired, _timeouts, _hosts, _votes, _expectations, _left_out)
+    parts = (
+        _incomplete,
+        _skipped,
+        _unpaired,
+        _timeouts,
+        _unchecked,
+        _votes,
+        _expectations,
+        _left_out,
+    )
     return [notice for part in (*parts, _origin) for notice in part(run)]
 
 
@@ -84,13 +92,10 @@ def _timeouts(run: Run) -> Iterator[Notice]:
         yield Notice("warn", f"{trials} timed out, and got the score earned by then.")
 
 
-def _hosts(run: Run) -> Iterator[Notice]:
-    if hosts := refused_hosts(run):
-        yield Notice(
-            "warn",
-            f"The sandbox refused {words.count(len(hosts), 'host')}. To permit one, add its flag:",
-            [f"--allow-host {shlex.quote(host)}" for host in hosts],
-        )
+def _unchecked(run: Run) -> Iterator[Notice]:
+    items = (item for trial in run.trials for item in trial.items)
+    if texts := list(dict.fromkeys(item.text for item in items if item.type == "unsupported")):
+        yield Notice("warn", "These checks cannot be run, and are in no score:", texts)
 
 
 def _votes(run: Run) -> Iterator[Notice]:
@@ -108,7 +113,7 @@ def _expectations(run: Run) -> Iterator[Notice]:
     seen: dict[str, list[bool]] = {}
     for trial in run.trials:
         for item in trial.items if trial.arm == "with-skill" else []:
-            if not item.weight and item.passed is not None:
+            if not item.weight and item.passed is not None and item.type != "unsupported":
                 seen.setdefault(f"{trial.agent}, {trial.model}: {item.text}", []).append(
                     item.passed
                 )

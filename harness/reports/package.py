@@ -9,6 +9,7 @@ from typing import Any
 
 from harness import __version__
 from harness.errors import BenchError
+from harness.reports.lacks import missing
 from harness.reports.lifts import lifts
 from harness.reports.tables import Table
 from harness.reports.verdicts import doubts
@@ -37,6 +38,7 @@ def to_report(run: Run, suite: Suite) -> Json:
         "duration_seconds": round((ended - began).total_seconds(), 2),
         "complete": run.complete,
         "scripted": run.scripted,
+        "missing": list(map(str, missing(run.trials))),
         "config": {
             "engine": target.agent,
             "engine_version": target.agent_version,

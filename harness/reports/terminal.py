@@ -51,7 +51,7 @@ def render(run: Run) -> Iterator[RenderableType]:
     if run.scripted:
         yield plain(words.SCRIPTED, "bold magenta")
     yield _table(run, lifts)
-    if run.manifest.baseline_skill:
+    if run.manifest.baseline_skill or run.manifest.invoked:
         yield wrapped(verdicts.comparison(run))
     for lift in lifts:
         yield verdict_line(lift.name, lift.verdict, verdicts.claim(run, lift))

@@ -4,6 +4,7 @@ from harness import words
 from harness.reports.summary import Matchup, TargetSummary
 from harness.results.model import Arm, Run
 
+INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."
 SCOPE = "A verdict is about this suite's cases, and says nothing of others."
 
 
@@ -14,6 +15,10 @@ def arm_name(run: Run, arm: Arm) -> str:
 
 
 def comparison(run: Run) -> str:
+    return _arms(run) + f" {INVOKED}" * run.manifest.invoked
+
+
+def _arms(run: Run) -> str:
     if old := run.manifest.baseline_skill:
         return (
             f"The baseline is an earlier version of the skill ({old.digest[:8]}). "

@@ -54,6 +54,14 @@ class Usage(BaseModel):
     cost_usd: float | None = None
 
 
+class Lack(BaseModel):
+    """Something that the agent looked for, and that its sandbox did not have."""
+
+    kind: str
+    """`python` or `node` for a module, `program` or `host`."""
+    name: str
+
+
 class Timing(BaseModel):
     environment_setup: float = 0
     agent_setup: float = 0
@@ -101,6 +109,7 @@ class TrialResult(Slot):
     cached: bool = False
     """The agent did not run again: an earlier run's baseline trial stands here."""
     refused_hosts: list[str] = Field(default_factory=list)
+    lacked: list[Lack] = Field(default_factory=list)
     usage: Usage = Field(default_factory=Usage)
     retried_usage: Usage = Field(default_factory=Usage)
     """Of an attempt that failed and was made again."""
@@ -231,6 +240,11 @@ class Manifest(BaseModel):
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
     trials: list[Slot]
+
+    @property
+    def invoked(self) -> bool:
+        """The prompts called the skill."""
+        return bool(self.options.get("invoke"))
 
 
 @dataclass(frozen=True)

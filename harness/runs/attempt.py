@@ -5,19 +5,23 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import chain
 
 from harness.agents.base import Launch, Session
+from harness.agents.parts import links_beside
 from harness.agents.trajectory import AgentInfo, FinalMetrics
 from harness.agents.transcript import Transcript
 from harness.errors import SandboxError
 from harness.files import write_atomically
+from harness.gateway import trust
 from harness.gateway.grant import Grant
 from harness.gateway.proxy import proxy_variables
 from harness.gateway.record import Record
 from harness.results.endings import Ending, TrialEnd
-from harness.results.model import Timing
+from harness.results.model import Lack, Timing
 from harness.results.store import TrialPaths
 from harness.runs.context import RunContext
+from harness.runs.lacks import lacks_in
 from harness.runs.snapshot import take_snapshot
 from harness.runs.start import SetupFailed
 from harness.runs.supervise import Supervisor
@@ -38,6 +42,7 @@ class Attempt:
     outcome: TrialEnd = field(default_factory=lambda: TrialEnd(Ending.FINISHED))
     timing: Timing = field(default_factory=Timing)
     warnings: list[str] = field(default_factory=list)
+    lacked: list[Lack] = field(default_factory=list)
 
 
 async def run_agent(
@@ -56,8 +61,9 @@ async def run_agent(
     with context.gateway.grant(
         target.route, None if task.limits.network else context.config.hosts
     ) as grant:
-        attempt = Attempt(target.agent.transcript(task.instruction), grant.record)
-        supervisor = Supervisor(task, attempt.transcript, grant.record, secrets)
+        attempt = Attempt(target.agent.transcript(_prompt(target, task)), grant.record)
+        called = bool(_invocation(target, task))
+        supervisor = Supervisor(task, attempt.transcript, grant.record, secrets, called=called)
         start = end = None
         try:
             start = await context.starts.of(task)
@@ -71,11 +77,7 @@ async def run_agent(
                 # After a failure the run may be about to stop, and no other should start.
                 if attempt.outcome.rule.graded:
                     admission.end()
-                skills = [
-                    target.agent.skills_dir,
-                    *filter(None, [task.root]),
-                    *task.skills.values(),
-                ]
+                skills = [target.agent.skills_dir, *task.skill_folders]
                 mentioned = places_in_answer(attempt.transcript.final_answer, task.workdir, skills)
                 end = await take_snapshot(
                     process, task.workdir, task.places, paths.archive, secrets, mentioned
@@ -89,10 +91,22 @@ async def run_agent(
     await in_thread(partial(_store, attempt, supervisor.output, target, paths, secrets))
     if start and end:
         attempt.warnings += await in_thread(partial(store_workspace, start, end, task, paths))
+    files = chain(task.skill_files, end.members if end else ())
+    find = partial(lacks_in, attempt.transcript.steps, attempt.record.refused_hosts, files)
+    attempt.lacked = await in_thread(find)
     if unseen := attempt.transcript.unseen_steps:
         attempt.warnings.append(f"The trajectory is not whole: {unseen}.")
     attempt.timing.total = time.monotonic() - began - admission.waited_sec
     return attempt
+
+
+def _prompt(target: Target, task: Task) -> str:
+    asked = f"Use the {task.invoke} skill.\n\n" if task.invoke else ""
+    return (_invocation(target, task) or asked) + task.instruction
+
+
+def _invocation(target: Target, task: Task) -> str | None:
+    return target.agent.invocation(task.installed(task.invoke)) if task.invoke else None
 
 
 def _timing(began: float, started: float, record: Record) -> Timing:
@@ -134,24 +148,31 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings
     # A login shell resets PATH, and would lose whatever the image added to it.
     profile = f"export PATH={shlex.quote(task.env.get('PATH', context.image.path))}:$PATH\n"
     writable = task.writable_paths
+    online = task.limits.network or context.config.hosts.any
+    certificates, trusting = trust.for_a_sandbox(f"{HOME}/.ca.pem") if online else ({}, {})
+    links = {link: folder for link, folder in launch.links.items() if link != folder}
+    beside = links_beside(target.agent.skills_dir, task.root or "", task.linked) if links else {}
+    occupied = tuple(f"{name}/" for name in (*links, *launch.files))
+    beside = {name: to for name, to in beside.items() if not f"{name}/".startswith(occupied)}
     return Job(
         image=context.image,
         command=launch.command,
         workdir=task.workdir,
-        env=context.config.secrets.expand(task.env) | ours,
-        stdin=task.instruction.encode(),
+        env=trusting | context.config.secrets.expand(task.env) | ours,
+        stdin=_prompt(target, task).encode(),
         files={
             **task.skill_files,
             **launch.files,
+            **certificates,
             f"{HOME}/.profile": profile.encode(),
         },
         folders=[
             target.agent.skills_dir,
-            *filter(None, [task.root, *task.skills.values()]),
+            *task.skill_folders,
             *(writable or []),
         ],
         read_only_workdir=writable is not None and task.workdir not in writable,
-        links={link: folder for link, folder in launch.links.items() if link != folder},
+        links=beside | links | task.links,
         tools=[context.tools[target.agent.name]],
         limits=task.limits,
     )

@@ -1,6 +1,7 @@
 """Picks a sandbox by name, or the best one that this machine has."""
 
 import os
+import platform
 import shutil
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from harness.agents.codex import bundled_bubblewrap
 from harness.errors import BenchError, SandboxError
-from harness.sandboxes.base import Recipe, Sandbox
+from harness.sandboxes.base import NEEDS_DOCKER, NEEDS_WSL, Recipe, Sandbox
 from harness.tasks.dockerfile import verifier_dockerfile
 
 
@@ -34,10 +35,8 @@ def _bubblewrap(request: SandboxRequest) -> Sandbox:
     from harness.sandboxes.bubblewrap import BubblewrapSandbox
     from harness.sandboxes.bubblewrap_host import host_platform
 
-    platform = host_platform()
-    return BubblewrapSandbox(
-        shutil.which("bwrap") or str(bundled_bubblewrap(platform)), request.hidden
-    )
+    host = host_platform()
+    return BubblewrapSandbox(shutil.which("bwrap") or str(bundled_bubblewrap(host)), request.hidden)
 
 
 # In the order that `auto` tries them.
@@ -53,6 +52,7 @@ _ADVICE = (
 def choose_sandbox(name: str, request: SandboxRequest, notes: list[str]) -> Sandbox:
     if name != "auto" and name not in SANDBOXES:
         raise BenchError(f"Unknown sandbox {name!r}. Choose auto, {' or '.join(SANDBOXES)}.")
+    refuse_windows()
     failures: list[str] = []
     for candidate in SANDBOXES if name == "auto" else [name]:
         try:
@@ -64,3 +64,22 @@ def choose_sandbox(name: str, request: SandboxRequest, notes: list[str]) -> Sand
             notes.append(f"Using {candidate}, because {failures[0]}.")
         return sandbox
     raise SandboxError(f"Cannot make a sandbox: {', and '.join(failures)}. {_ADVICE}")
+
+
+def refuse_windows() -> None:
+    if platform.system() == "Windows":
+        raise SandboxError(NEEDS_WSL)
+
+
+def require_engine(name: str, request: SandboxRequest) -> None:
+    """Raises what a run would, for a suite with a Dockerfile. It starts nothing."""
+    if name == "docker":
+        choose_sandbox(name, request, [])
+        return
+    try:
+        if name == "auto":
+            choose_sandbox("docker", request, [])
+            return
+    except SandboxError:
+        refuse_windows()
+    raise SandboxError(NEEDS_DOCKER)

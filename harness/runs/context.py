@@ -21,6 +21,8 @@ from harness.results.model import JudgeCheck, Slot
 from harness.runs.asking import Asker
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.config import TrialConfig
+from harness.runs.equip import equip, warn_of_lacks
+from harness.runs.install import Installer
 from harness.runs.judge_check import check_judge
 from harness.runs.observer import Observer
 from harness.runs.plan import Plan
@@ -28,6 +30,7 @@ from harness.runs.reuse import Conditions, conditions_of
 from harness.runs.start import Starts
 from harness.runs.throttle import Throttle
 from harness.sandboxes.base import SCRATCH_PREFIX, Image, Job, Sandbox, Tool, run_to_end
+from harness.suites.needs import needs_of
 from harness.tasks.task import Task, read_task
 from harness.threads import in_thread
 
@@ -47,6 +50,8 @@ class RunContext:
     """Each agent's package, by the agent's name."""
     starts: Starts
     judge_check: JudgeCheck | None
+    warnings: list[str]
+    """About the sandbox and what it has."""
     _tasks: dict[Path, Task] = field(default_factory=dict)
     _reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -90,7 +95,11 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         for target in plan.targets.values():
             await gateway.check(target.route)
         await sandbox.open(gateway.port)
-        image = await sandbox.build(task.recipe)
+        image, warnings = await sandbox.build(task.recipe), sandbox.warnings()
+        installer = Installer(sandbox, gateway, options.allow_hosts, say)
+        image = await equip(installer, image, task, warnings)
+        if not (plan.manifest.regraded_from or task.stop_on_skill):
+            await warn_of_lacks(sandbox, image, await in_thread(partial(needs_of, suite)), warnings)
 
         agents = list(
             {target.agent.name: target.agent for target in plan.targets.values()}.values()
@@ -122,7 +131,17 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
             again = plan.manifest.fresh or config.regrade
             check = await check_judge(plan.judge, gateway.complete, record, say, again=again)
         yield RunContext(
-            config, conditions, sandbox, gateway, verifiers, throttle, image, tools, starts, check
+            config,
+            conditions,
+            sandbox,
+            gateway,
+            verifiers,
+            throttle,
+            image,
+            tools,
+            starts,
+            check,
+            warnings,
         )
 
 

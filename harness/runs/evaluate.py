@@ -15,6 +15,7 @@ from harness.log import log, logging_to_file
 from harness.results.endings import RULES, Ending
 from harness.results.model import CASE_SKIPPED, Run, SandboxInfo, Slot, TrialResult
 from harness.results.store import RunPaths, load_run, not_run, now
+from harness.runs.choose_sandbox import SandboxRequest, require_engine
 from harness.runs.context import open_context
 from harness.runs.estimate import estimate
 from harness.runs.local import LocalRunner
@@ -23,6 +24,7 @@ from harness.runs.plan import Plan
 from harness.runs.reuse import find_reusable
 from harness.runs.runner import TrialRunner
 from harness.runs.schedule import run_all
+from harness.suites.dependencies import likely_missing, own_dockerfile
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
 
@@ -64,6 +66,9 @@ def dry_run(plan: Plan) -> Run:
     manifest = plan.manifest
     with tempfile.TemporaryDirectory() as folder:
         write_tasks(plan.suite, Path(folder), plan.tasks, manifest.warnings)
+    manifest.warnings = list(dict.fromkeys([*manifest.warnings, *likely_missing(plan.suite)]))
+    if own_dockerfile(plan.suite) and not plan.cluster:
+        require_engine(plan.options.sandbox, SandboxRequest(manifest.id, plan.options.base_image))
     manifest.notes.append(estimate(plan).sentence())
     return Run(manifest, [_unrun(plan, slot) for slot in manifest.trials], None)
 
@@ -118,6 +123,8 @@ async def _set_up(
     _write_tasks(plan)
     stack.enter_context(logging_to_file(store.log))
     runner = await _open_runner(plan, observer, stack) if plan.pending else None
+    if runner:
+        manifest.warnings = list(dict.fromkeys([*manifest.warnings, *runner.info.warnings]))
     if runner and manifest.judge:
         manifest.judge.check = runner.info.judge_check
     if runner and not manifest.regraded_from:

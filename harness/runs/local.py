@@ -18,7 +18,11 @@ class LocalRunner:
             name=sandbox.name, version=sandbox.version(), network=network, image=context.image.id
         )
         self.info = RunnerInfo(
-            described, context.conditions, context.throttle.ceiling, context.judge_check
+            described,
+            context.conditions,
+            context.throttle.ceiling,
+            context.judge_check,
+            context.warnings,
         )
 
     async def run(

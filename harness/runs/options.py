@@ -25,6 +25,7 @@ class Options(BaseModel):
     """None takes each case's own number, else 3."""
     baseline: bool = True
     baseline_skill: str | None = None
+    invoke: bool = False
     judge: str | None = None
     judge_votes: int = Field(default=1, ge=1, le=15)
     sandbox: str = "auto"

@@ -13,7 +13,9 @@ from harness.gateway.hosts import AllowedHosts
 from harness.grading.choose_judge import Judge
 from harness.results.model import CaseInfo, Kind, Manifest, SkillInfo, Slot
 from harness.results.store import RunPaths, new_run_id, now
+from harness.runs.choose_sandbox import refuse_windows
 from harness.runs.earlier_skill import read_earlier
+from harness.runs.invoke import invoked
 from harness.runs.matrix import RunCredentials, make_matrix
 from harness.runs.options import Options
 from harness.runs.runner import Cluster
@@ -79,6 +81,10 @@ def make_plan(
         raise BenchError(
             f"{suite.sources[0]}: holds triggers and no case to grade. Run `bench skills triggers`."
         )
+    if not (dry or cluster):
+        refuse_windows()
+    if options.invoke:
+        suite = invoked(suite)
     if cluster:
         matrix, keys = cluster.matrix(suite, options, dry=dry), RunCredentials()
     else:
@@ -146,7 +152,7 @@ def new_budget(options: Options) -> Budget | None:
 
 def describe(skill: Skill, path: str | None = None) -> SkillInfo:
     where = path or str(skill.root.resolve())
-    return SkillInfo(name=skill.name, path=where, digest=tree_digest(skill.files.items()))
+    return SkillInfo(name=skill.name, path=where, digest=tree_digest(skill.contents))
 
 
 def describe_cases(suite: Suite) -> list[CaseInfo]:
@@ -169,4 +175,5 @@ def _case_digest(case: Case) -> str:
         [tree_digest(files.items()) for files in (case.fixtures, case.test_files)],
         [digest(case.setup_script or b""), float(case.timeout_sec)],
     ]
+    facts += [[case.invokes]] if case.invokes else []
     return digest(json.dumps(facts, sort_keys=True, default=str).encode())

@@ -8,6 +8,7 @@ from harness.errors import BenchError
 from harness.gateway.hosts import AllowedHosts
 from harness.results.model import Run
 from harness.results.store import new_run_id, new_trial_dir, now, trial_folder
+from harness.runs.invoke import invoked
 from harness.runs.matrix import RunCredentials, describe_judge, find_judge
 from harness.runs.options import Options
 from harness.runs.plan import Plan, describe_cases, new_budget, suite_digest
@@ -21,6 +22,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     old = run.manifest
     if not run.folder:
         raise BenchError(f"The trials of run {old.id} are not here. Name its folder.")
+    suite = invoked(suite) if old.invoked else suite
     prompts = {case.id: case.prompt for case in old.cases}
     same = tuple(
         case for case in suite.cases if prompts.get(case.id) == case.prompt and not case.skip

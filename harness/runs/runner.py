@@ -22,6 +22,7 @@ class RunnerInfo:
     conditions: "Conditions"
     agents_at_most: int
     judge_check: JudgeCheck | None
+    warnings: list[str]
 
 
 class TrialRunner(Protocol):

@@ -37,6 +37,7 @@ async def run_scripts(
         return {index: {"error": why} for index in checks}
 
     mount, skill = grading["skill"]["mount"], task.tests / "files" / grading["skill"]["folder"]
+    name_there, mount = mount.rpartition("/")[2], task.links.get(mount, mount)
     files: dict[str, Path | bytes] = {
         **{f"{_FOLDER}/{name}": path for name, path in files_under(task.tests / "files")},
         # What the agent wrote may use its arm's skills. The script uses the same one in each arm.
@@ -45,7 +46,7 @@ async def run_scripts(
         "/logs/agent/trajectory.json": trajectory,
         _BASH_ENV: PACKAGE / "grading" / "missing_command.sh",
     }
-    skills = {mount.rpartition("/")[2]: mount} | task.skills
+    skills = {name_there: mount} | task.skills
     links = {k: v for a in AGENTS for k, v in links_into(a.skills_dir, skills).items() if k != v}
     results = {}
     for index, params in checks.items():
@@ -59,7 +60,7 @@ async def run_scripts(
             files=files,
             archive=stored.archive,
             folders=writable_folders(task.places),
-            links=links,
+            links=links | task.links,
             limits=task.limits,
         )
         results[index] = await _run(sandbox, job, name)

@@ -25,8 +25,16 @@ _STALL_SEC = 60.0
 
 class Supervisor:
     def __init__(
-        self, task: Task, transcript: Transcript, record: Record, secrets: Secrets
+        self,
+        task: Task,
+        transcript: Transcript,
+        record: Record,
+        secrets: Secrets,
+        *,
+        called: bool = False,
     ) -> None:
+        """`called` says that the prompt calls the skill, so that it must be loaded."""
+        self._called = called
         self._task, self._transcript, self._record, self._secrets = (
             task,
             transcript,
@@ -135,6 +143,11 @@ class Supervisor:
                 Ending.AGENT_FAILED,
                 f"the agent failed: {transcript.error or f'exit {ended.code}: {said}'}",
             )
+        # A skill that runs in a sub-agent shows in no step of the main one.
+        forks = self._called and "context" in self._task.front_matter(self._task.invoke or "")
+        if self._called and not (transcript.skills_loaded or forks):
+            cause = f"--invoke called {self._task.invoke}, and the agent did not load it"
+            return TrialEnd(Ending.SKILL_NOT_LISTED, cause)
         listed = transcript.skills_listed
         if listed is not None and (missing := self._task.skills_due() - listed):
             return TrialEnd(

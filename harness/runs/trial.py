@@ -168,6 +168,7 @@ def _result(
         attempts=attempts,
         scripted=attempt.record.scripted,
         refused_hosts=sorted(attempt.record.refused_hosts),
+        lacked=attempt.lacked,
         usage=_usage(attempt.record),
         models=attempt.record.models,
         timing=attempt.timing,

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -16,6 +16,15 @@ USER = 1000
 SCRATCH_PREFIX = "bench-sandbox-"
 """Of the host's scratch folders. The process id follows, for `bench clean`."""
 TOOLS = "/opt/bench"
+PACKAGES = "/opt/packages"
+NEEDS_DOCKER = (
+    "This suite has its own Dockerfile, which needs Docker. Start an engine and use "
+    "--sandbox docker."
+)
+NEEDS_WSL = (
+    "Trials cannot run on Windows itself. Run this inside WSL (`wsl --install`). "
+    "`bench validate` and reports work here."
+)
 MAX_OUTPUT_BYTES = 64 * 2**20
 
 
@@ -43,8 +52,6 @@ class Recipe:
     """The build context, with its Dockerfile."""
     custom: bool = False
     """The Dockerfile is the suite's own, so only an engine can follow it."""
-    requirements: Path | None = None
-    """A folder with a requirements.txt, for a sandbox that builds no images."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,10 @@ class Image:
     """The value of PATH inside it."""
     has_files: bool = True
     """False once the working folder is known to be empty in it."""
+    env: Mapping[str, str] = field(default_factory=dict)
+    files: Mapping[str, bytes] = field(default_factory=dict)
+    tools: "Sequence[Tool]" = ()
+    """With `env` and `files`, what every job on it gets."""
 
 
 @dataclass(frozen=True)
@@ -92,6 +103,14 @@ class Job:
     links: Mapping[str, str] = field(default_factory=dict)
     tools: Sequence[Tool] = ()
     limits: Limits = field(default_factory=Limits)
+
+    def whole(self) -> "Job":
+        """With what its image brings."""
+        image = self.image
+        files = {**image.files, **self.files}
+        return replace(
+            self, env={**image.env, **self.env}, files=files, tools=[*image.tools, *self.tools]
+        )
 
 
 @dataclass(frozen=True)
@@ -156,6 +175,8 @@ class Sandbox(Protocol):
     """
 
     name: str
+    shares_system: bool
+    """Its programs are the host's, so no system package can be added."""
 
     async def open(self, gateway_port: int) -> None: ...
 
@@ -166,10 +187,21 @@ class Sandbox(Protocol):
 
     def version(self) -> str: ...
 
+    def warnings(self) -> list[str]:
+        """What it cannot do here, of all that it promises."""
+
     def capacity(self) -> tuple[int, int]:
         """The processors, and the memory in MiB, that jobs have between them."""
 
     async def build(self, recipe: Recipe) -> Image: ...
+
+    async def install(
+        self, job: Job, stdin: bytes, name: str, key: str, output: Output
+    ) -> Image | None:
+        """Runs an installer in `PACKAGES/name`. If it succeeds, returns the image that it left."""
+
+    async def installed(self, image: Image, name: str, key: str) -> Image | None:
+        """What `install` returned for this key, in any earlier run."""
 
     def verifier_image(self) -> Image:
         """An image with Python that holds nothing of the suite's."""

@@ -7,6 +7,7 @@ import json
 import os
 import socket
 import subprocess
+import sys
 import tempfile
 from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -15,10 +16,12 @@ from pathlib import Path, PurePosixPath
 from typing import IO
 
 from harness.errors import SandboxError
-from harness.locations import PACKAGE
+from harness.locations import PACKAGE, cache_dir
 from harness.sandboxes import bubblewrap_host as host
 from harness.sandboxes.base import (
     HOME,
+    NEEDS_DOCKER,
+    PACKAGES,
     SCRATCH_PREFIX,
     USER,
     Gate,
@@ -35,13 +38,13 @@ from harness.sandboxes.bubblewrap_process import Running, carry_to_gateway
 from harness.sandboxes.transfer import is_writable
 from harness.threads import Chores, in_thread, to_its_end
 
-_PACKAGES = "/opt/site-packages"
 # Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
 _SPARE_UIDS = range(60_600, 61_100)
 
 
 class BubblewrapSandbox:
     name = "bubblewrap"
+    shares_system = True
 
     def __init__(self, program: str, hidden: Sequence[Path]) -> None:
         self._program = program
@@ -51,7 +54,7 @@ class BubblewrapSandbox:
         self._host_id = host.fingerprint(self._python)
         self._tar = Tar(program)
         self._removals = Chores()
-        self._packages: dict[str, Path] = {}
+        self._packages: dict[str, dict[str, Path]] = {}
         self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
         self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
 
@@ -59,7 +62,11 @@ class BubblewrapSandbox:
         said = subprocess.run([self._program, "--version"], capture_output=True).stdout
         return said.decode("utf-8", "replace").removeprefix("bubblewrap").strip()
 
+    def warnings(self) -> list[str]:
+        return []
+
     def capacity(self) -> tuple[int, int]:
+        assert sys.platform == "linux"
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         return len(os.sched_getaffinity(0)), memory >> 20
 
@@ -68,10 +75,7 @@ class BubblewrapSandbox:
         try:
             await run_to_end(self, Job(self.verifier_image(), ["true"]))
         except SandboxError as error:
-            raise SandboxError(
-                f"{error}. It needs user namespaces, which containers and some distributions "
-                "restrict. Install your distribution's `bubblewrap` package, or start Docker."
-            ) from error
+            raise SandboxError(f"{error}. {host.why_no_namespaces(str(error))}") from error
 
     async def close(self) -> None:
         await self._removals.finish()
@@ -81,19 +85,30 @@ class BubblewrapSandbox:
 
     async def build(self, recipe: Recipe) -> Image:
         if recipe.custom:
-            raise SandboxError(
-                "This suite has its own Dockerfile, which needs Docker. Start an engine and use "
-                "--sandbox docker."
-            )
-        plain = self.verifier_image()
-        if (folder := recipe.requirements) is None:
-            return plain
-        site = await in_thread(
-            lambda: host.install_requirements(folder, self._python), abandon=True
-        )
-        image = Image(f"{plain.id}+{site.name}", self._platform, f"{_PACKAGES}/bin:{plain.path}")
-        self._packages[image.id] = site
-        return image
+            raise SandboxError(NEEDS_DOCKER)
+        return self.verifier_image()
+
+    async def install(
+        self, job: Job, stdin: bytes, name: str, key: str, output: Output
+    ) -> Image | None:
+        """The folder is the sandbox's own work, which is moved into the cache and never read."""
+        (store := cache_dir() / "packages").mkdir(parents=True, exist_ok=True)
+        job = replace(job, env={**job.env, "PIP_USER": "1", "PYTHONUSERBASE": job.workdir})
+        async with self._start(job, output, at_once, store) as (process, files):
+            await process.send(stdin)
+            if (await process.wait()).code:
+                return None
+            # Another run may have been quicker.
+            with contextlib.suppress(OSError):
+                (files / job.workdir[1:]).rename(store / key)
+        return await self.installed(job.image, name, key)
+
+    async def installed(self, image: Image, name: str, key: str) -> Image | None:
+        if not (folder := cache_dir() / "packages" / key).is_dir():
+            return None
+        added = replace(image, id=f"{self._host_id}+{key}")
+        self._packages[added.id] = self._packages.get(image.id, {}) | {f"{PACKAGES}/{name}": folder}
+        return added
 
     def verifier_image(self) -> Image:
         own = f"{PurePosixPath(self._python.inside).parent}:" if self._python.mount else ""
@@ -101,9 +116,20 @@ class BubblewrapSandbox:
 
     @contextlib.asynccontextmanager
     async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
+        async with self._start(job, output, gate) as (process, _):
+            yield process
+
+    @contextlib.asynccontextmanager
+    async def _start(
+        self, job: Job, output: Output, gate: Gate, parent: Path | None = None
+    ) -> AsyncIterator[tuple[Process, Path]]:
+        """Also gives the host's folder that stands for the sandbox's root."""
+        job = job.whole()
         uid = next(self._uids) if os.geteuid() == 0 else USER
         async with contextlib.AsyncExitStack() as stack:
-            scratch = Path(tempfile.mkdtemp(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")).resolve()
+            scratch = Path(
+                tempfile.mkdtemp(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-", dir=parent)
+            ).resolve()
             stack.callback(self._removals.start, partial(remove_tree, scratch))
             root = scratch / "root"
             try:
@@ -118,7 +144,7 @@ class BubblewrapSandbox:
             if listener:
                 server = await carry_to_gateway(listener, self._port)
                 stack.callback(server.close)
-            yield running
+            yield running, root / "fs"
 
     async def _unpack(self, job: Job, archive: Path, root: Path, uid: int) -> None:
         """In a sandbox over the same folders, as the job's user."""
@@ -198,8 +224,12 @@ class BubblewrapSandbox:
                 ("--bind" if is_writable(job, path) else "--ro-bind", root / "fs" / path[1:], path)
             )
         mounts += [("--ro-bind", tool.folder, tool.mount) for tool in job.tools]
-        if site := self._packages.get(job.image.id):
-            mounts.append(("--ro-bind", site, _PACKAGES))
+        packages = self._packages.get(job.image.id, {})
+        mounts += [("--ro-bind", folder, place) for place, folder in packages.items()]
+        for place in [p for p, folder in packages.items() if (folder / "package.json").exists()][
+            -1:
+        ]:
+            yield from ("--symlink", f"{place}/node_modules", "/node_modules")
         for kind, source, target in mounts:
             # Parents that bubblewrap makes unasked are closed to other users.
             for parent in reversed(PurePosixPath(target).parents[:-1]):
@@ -209,8 +239,6 @@ class BubblewrapSandbox:
 
     def _environment(self, job: Job) -> dict[str, str]:
         env = {"PATH": job.image.path, "HOME": HOME, "LANG": "C.UTF-8"}
-        if job.image.id in self._packages:
-            env["PYTHONPATH"] = _PACKAGES
         if self._python.libraries:
             env["LD_LIBRARY_PATH"] = self._python.libraries
         return env | dict(job.env)
@@ -221,6 +249,7 @@ def _packed(words: Iterable[str]) -> bytes:
 
 
 def _holding(data: bytes | None) -> IO[bytes]:
+    assert sys.platform == "linux"
     file = os.fdopen(os.memfd_create("input"), "w+b")
     file.write(data or b"")
     file.seek(0)

@@ -1,21 +1,19 @@
 """What a bubblewrap sandbox borrows from the host: the program, system folders and a Python."""
 
+import contextlib
 import os
 import platform
+import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from filelock import FileLock
-
 from harness.errors import SandboxError
-from harness.files import digest, files_under, tree_digest
+from harness.files import digest
 from harness.locations import PACKAGE, cache_dir
-from harness.log import log
 from harness.memo import remembered
 from harness.sandboxes.base import Platform
 
@@ -27,6 +25,12 @@ _SETTINGS = (
     "python3*", "resolv.conf", "services", "ssl", "terminfo", "texmf",
 )  # fmt: skip
 _BORROWED_PYTHON = "/opt/python"
+_APPARMOR = Path("/proc/sys/kernel/apparmor_restrict_unprivileged_userns")
+_APPARMOR_ADVICE = (
+    "AppArmor forbids it user namespaces, as on Ubuntu 24.04. Start Docker, or give bwrap an "
+    "AppArmor profile with `userns`, or until the next boot run "
+    "`sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`."
+)
 SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin"
 
 
@@ -116,66 +120,14 @@ def system_mounts(python: Python, hidden: Iterable[Path]) -> Iterator[str]:
                 yield from ("--tmpfs", inside, "--remount-ro", inside)
 
 
-def install_requirements(folder: Path, python: Python) -> Path:
-    """A cached folder with the packages of `folder/requirements.txt`.
-
-    Only wheels are accepted: building from source would run a stranger's code outside the sandbox.
-    """
-    key = tree_digest([*files_under(folder), ("", os.path.realpath(python.on_host).encode())])
-    target = cache_dir() / "python" / key[:20]
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{target}.lock"), tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-        if target.is_dir():
-            return target
-        _refuse_source_builds(folder)
-        log.info("installing requirements", into=str(target))
-        # -P: the current folder is the suite's, and a pip.py there must not be imported.
-        command = [
-            sys.executable,
-            "-P",
-            "-m",
-            "pip",
-            "--python",
-            python.on_host,
-            "install",
-            "--quiet",
-        ]
-        command += ["--only-binary=:all:", "--target", f"{scratch}/site", "-r", "requirements.txt"]
-        done = subprocess.run(
-            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, umask=0o022
-        )
-        if done.returncode:
-            cause = " ".join(done.stderr.decode("utf-8", "replace").split())[-500:]
-            raise SandboxError(f"requirements.txt could not be installed from wheels: {cause}")
-        (site := Path(scratch, "site")).mkdir(exist_ok=True)
-        site.rename(target)
-    return target
-
-
-def _refuse_source_builds(folder: Path) -> None:
-    """pip builds a URL, a folder or an archive that is named directly, despite --only-binary."""
-    for name, path in files_under(folder):
-        if name.endswith(".whl"):
-            continue
-        for line in path.read_bytes().decode("utf-8", "replace").splitlines():
-            words = line.split("#")[0].split(";")[0].split()
-            if words and not _is_plain_requirement(words):
-                raise SandboxError(
-                    f"{name}: {line.strip()!r} may need a build, which bubblewrap would have to "
-                    "run on this machine. Name packages or wheels, or use --sandbox docker."
-                )
-
-
-def _is_plain_requirement(words: list[str]) -> bool:
-    # pip would send `${NAME}` from the host's environment to whatever index the file names.
-    if any("${" in word for word in words):
-        return False
-    if words[0].startswith("-"):
-        option = words[0].split("=")[0]
-        if option in ("-r", "-c"):
-            return len(words) == 2 and ":" not in words[1] and not words[1].startswith(("/", ".."))
-        harmless = {"-f", "-i", "--find-links", "--index-url", "--extra-index-url", "--no-index"}
-        return option in harmless | {"--hash", "--pre"} and sum(w[0] == "-" for w in words) == 1
-    named = " ".join(word for word in words if not word.startswith("--hash") and word != "\\")
-    archive = named.endswith((".gz", ".zip", ".bz2", ".xz", ".tar", ".tgz"))
-    return named.endswith(".whl") or not (archive or named[0] == "." or set(named) & set("/@:"))
+def why_no_namespaces(failure: str) -> str:
+    """What to do about a bubblewrap that cannot start."""
+    with contextlib.suppress(OSError):
+        if _APPARMOR.read_bytes().strip() == b"1":
+            return _APPARMOR_ADVICE
+    if re.search("setting up uid map: Permission denied|RTM_NEW(?:ADDR|LINK)", failure):
+        return _APPARMOR_ADVICE
+    return (
+        "It needs user namespaces, which containers and some distributions restrict. Install your "
+        "distribution's `bubblewrap` package, or start Docker."
+    )

@@ -5,6 +5,8 @@ import contextlib
 import secrets
 import tempfile
 from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -39,16 +41,19 @@ from harness.threads import Chores, in_thread
 _INSIDE = PACKAGE / "sandboxes" / "inside"
 # Another user than the jobs', so that none can signal it.
 _RELAY_USER = 65534
+_TO_INSTALL = ["CHOWN", "DAC_OVERRIDE", "FOWNER", "SETGID", "SETUID"]
 
 
 class DockerSandbox:
     name = "docker"
+    shares_system = False
 
     def __init__(self, run_id: str, verifier_recipes: Sequence[Recipe]) -> None:
         """The first of `verifier_recipes` that builds serves the verifier and the relays."""
         self._api = connect()
         with failures_as("describe the engine"):
             self._info = self._api.info()
+        self._podman = "BuildahVersion" in self._info
         self._run_id = run_id
         self._store = ImageStore(self._api, run_id)
         self._verifier_recipes = verifier_recipes
@@ -60,6 +65,17 @@ class DockerSandbox:
 
     def version(self) -> str:
         return str(self._info["ServerVersion"])
+
+    def warnings(self) -> list[str]:
+        limits = {"memory": "MemoryLimit", "processes": "PidsLimit"}
+        no_groups = self._info.get("CgroupDriver") == "none"
+        dropped = [
+            name for name, key in limits.items() if no_groups or self._info.get(key) is False
+        ]
+        return [
+            f"This engine cannot limit a trial's {' or '.join(dropped)}, so one trial can starve "
+            "the others. A rootless engine needs cgroup v2 and systemd for that."
+        ] * bool(dropped)
 
     def capacity(self) -> tuple[int, int]:
         return self._info["NCPU"], self._info["MemTotal"] >> 20
@@ -83,12 +99,34 @@ class DockerSandbox:
     async def build(self, recipe: Recipe) -> Image:
         return await in_thread(lambda: self._store.image(recipe.context), abandon=True)
 
+    async def install(
+        self, job: Job, stdin: bytes, name: str, key: str, output: Output
+    ) -> Image | None:
+        """As root, like a step of a Dockerfile, but with the gateway for a network."""
+        async with self._start(job, output, at_once, 0) as container:
+            await container.send(stdin)
+            if (await container.wait()).code:
+                return None
+            await in_thread(partial(self._store.keep, container.name, key))
+        return await self.installed(job.image, name, key)
+
+    async def installed(self, image: Image, name: str, key: str) -> Image | None:
+        found = await in_thread(partial(self._store.kept, key))
+        return replace(image, id=found) if found else None
+
     def verifier_image(self) -> Image:
         return self._verifier
 
+    def start(
+        self, job: Job, output: Output, gate: Gate = at_once
+    ) -> AbstractAsyncContextManager[Process]:
+        return self._start(job, output, gate, USER)
+
     @contextlib.asynccontextmanager
-    async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
-        binds = []
+    async def _start(
+        self, job: Job, output: Output, gate: Gate, user: int
+    ) -> AsyncIterator[Container]:
+        job, binds = job.whole(), []
         for tool in job.tools:
             async with self._filling:
                 if tool.name not in self._volumes:
@@ -112,10 +150,10 @@ class DockerSandbox:
             container = None
             try:
                 attachment = await in_thread(
-                    lambda: self._launch(name, job, streamed, binds, relay)
+                    lambda: self._launch(name, job, streamed, binds, relay, user)
                 )
                 stack.callback(attachment.close)
-                container = Container(self._api, name, attachment, relay)
+                container = Container(self._api, name, attachment, relay, podman=self._podman)
                 container.listen(output, job.workdir, streamed.mark if streamed else None)
                 if streamed:
                     # The container is up, and does nothing until this comes.
@@ -166,8 +204,12 @@ class DockerSandbox:
         streamed: stream.StreamedJob | None,
         binds: list[str],
         relay: Relay | None,
+        user: int,
     ) -> Attachment:
-        command, env = list(job.command), {"HOME": HOME, "LANG": "C.UTF-8", **job.env}
+        command, env = (
+            list(job.command),
+            {"HOME": HOME, "LANG": "C.UTF-8", "PATH": job.image.path, **job.env},
+        )
         network = f"container:{relay.container}" if relay else "none"
         host = {"binds": binds, "network_mode": network, "init": True}
         launcher: dict[str, Path | bytes] = {}
@@ -184,7 +226,7 @@ class DockerSandbox:
                 name,
                 job.image,
                 command,
-                user=USER,
+                user=user,
                 limits=job.limits,
                 host=host,
                 environment=env,
@@ -227,6 +269,7 @@ class DockerSandbox:
         cpus = min(limits.cpus, self._info["NCPU"]) if self._info.get("CpuCfsQuota") else 0
         host_config = self._api.create_host_config(
             cap_drop=["ALL"],
+            cap_add=None if user else _TO_INSTALL,
             security_opt=["no-new-privileges"],
             mem_limit=f"{limits.memory_mb}m",
             memswap_limit=f"{limits.memory_mb}m",

@@ -17,12 +17,21 @@ from harness.sandboxes.docker_relay import Relay
 from harness.sandboxes.docker_stream import Splitter
 from harness.threads import in_thread
 
+_KILLED = 137
+
 
 class Container:
     def __init__(
-        self, api: docker.APIClient, name: str, attachment: Attachment, relay: Relay | None
+        self,
+        api: docker.APIClient,
+        name: str,
+        attachment: Attachment,
+        relay: Relay | None,
+        *,
+        podman: bool,
     ) -> None:
-        self._api, self._name, self._attachment, self._relay = api, name, attachment, relay
+        self._podman, self._killed = podman, False
+        self._api, self.name, self._attachment, self._relay = api, name, attachment, relay
         self.has_exited = False
         self._streamed: tuple[str, Splitter] | None = None
 
@@ -48,16 +57,19 @@ class Container:
 
     def _exit(self) -> Exit:
         with failures_as("follow a container"):
-            code = self._api.wait(self._name, timeout=60)["StatusCode"]
-            starved = code != 0 and self._api.inspect_container(self._name)["State"]["OOMKilled"]
+            code = self._api.wait(self.name, timeout=60)["StatusCode"]
+            starved = code != 0 and self._api.inspect_container(self.name)["State"]["OOMKilled"]
+        # Podman may not say that it was for memory. Nothing else kills a job unasked.
+        starved = starved or (code == _KILLED and self._podman and not self._killed)
         return Exit(code, "memory" if starved else None)
 
     async def kill(self) -> None:
         def kill() -> None:
             # The engine refuses when it has ended already.
             with failures_as("stop a container"), contextlib.suppress(docker.errors.APIError):
-                self._api.kill(self._name)
+                self._api.kill(self.name)
 
+        self._killed = True
         await in_thread(kill)
 
     async def collect(self, paths: Sequence[str], receive: Receive) -> None:
@@ -69,10 +81,10 @@ class Container:
             return receive("/", [path], [sent])
         with failures_as(f"read {path}"):
             try:
-                chunks, _ = self._api.get_archive(self._name, path)
+                chunks, _ = self._api.get_archive(self.name, path)
             except docker.errors.APIError as error:
                 # Only the path may be missing, not the container.
-                self._api.inspect_container(self._name)
+                self._api.inspect_container(self.name)
                 if error.status_code == 404 or "not a directory" in str(error.explanation):
                     return None
                 raise

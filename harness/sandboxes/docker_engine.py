@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import os
+import platform
 import socket
 import struct
 import threading
@@ -15,6 +16,8 @@ import requests
 import urllib3.exceptions
 
 from harness.errors import SandboxError
+from harness.sandboxes import docker_ssh
+from harness.sandboxes.base import NEEDS_WSL
 
 RUN_LABEL = "skill-lift.run"
 OWNER_LABEL = "skill-lift.owner"
@@ -29,11 +32,19 @@ def labels(run_id: str) -> dict[str, str]:
 
 def connect() -> docker.APIClient:
     """The engine that DOCKER_HOST or the current context names."""
+    if platform.system() == "Windows":  # Its named pipe can hang for ever.
+        raise SandboxError(NEEDS_WSL)
     try:
-        client = docker.from_env(timeout=10, max_pool_size=256, use_ssh_client=True)
+        context = None if os.environ.get("DOCKER_HOST") else docker.ContextAPI.get_current_context()
+        address = str(context.Host if context else os.environ.get("DOCKER_HOST"))
+        if address.startswith("ssh://"):
+            client = docker.DockerClient(docker_ssh.tunnel(address), timeout=60, max_pool_size=256)
+        else:
+            client = docker.from_env(timeout=10, max_pool_size=256)
         kind = client.api.version()["Os"]
     except (docker.errors.DockerException, OSError, ValueError) as error:
-        raise SandboxError(f"no Docker engine answers ({_root_cause(error)})") from error
+        cause = " ".join(docker_ssh.complaints) or _root_cause(error)
+        raise SandboxError(f"no Docker engine answers ({cause})") from error
     if kind != "linux":
         raise SandboxError(f"the Docker engine runs {kind} containers, not Linux ones")
     client.api.timeout = 300

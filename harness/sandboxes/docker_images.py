@@ -3,12 +3,15 @@
 import contextlib
 import re
 import tempfile
+import warnings
 from collections import deque
 from collections.abc import Mapping
 from pathlib import Path
 
 import docker
 import docker.errors
+from docker.auth import AuthConfig, load_config
+from docker.credentials import StoreError
 from filelock import FileLock
 
 from harness.errors import SandboxError
@@ -46,6 +49,14 @@ class ImageStore:
             musl = remembered(f"musl {details['Id']}", lambda: self._is_musl(tag, arch))
             return Image(details["Id"], Platform(arch, musl), env.get("PATH", _DEFAULT_PATH))
 
+    def keep(self, container: str, key: str) -> None:
+        with failures_as("keep the installed packages"):
+            self._api.commit(container, "skill-lift", key)
+
+    def kept(self, key: str) -> str | None:
+        with failures_as("look for an image"):
+            return self._id_of(f"skill-lift:{key}")
+
     def _tag(self, context: Mapping[str, Path | bytes]) -> str:
         """Covers the parents' ids, so that a tag which has moved causes a new build."""
         source = context["Dockerfile"]
@@ -65,6 +76,7 @@ class ImageStore:
         tail: deque[str] = deque(maxlen=8)
         with tempfile.TemporaryFile() as archive:
             write_tar(archive, context)
+            self._drop_unusable_logins()
             events = self._api.build(
                 fileobj=archive, custom_context=True, tag=tag, rm=True, forcerm=True, decode=True
             )
@@ -74,9 +86,19 @@ class ImageStore:
                     steps = re.sub(r"\x1b\[\d*m", "", "".join(f"\n  {line}" for line in tail))
                     raise SandboxError(
                         f"The image could not be built: {event['error'].strip()}{steps}\n"
-                        "Check the suite's Dockerfile and requirements.txt. Without a registry, "
+                        "Check the suite's Dockerfile. Without a registry, "
                         "name a local image with --base-image, or use --sandbox bubblewrap."
                     )
+
+    def _drop_unusable_logins(self) -> None:
+        """A build asks every helper that the user's settings name, though most need no login."""
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                load_config().get_all_credentials()
+        except (StoreError, docker.errors.DockerException) as error:
+            log.info("building without credentials", cause=str(error))
+            # An empty one would be read anew.
+            self._api._auth_configs = AuthConfig({"auths": {"none.invalid": {}}})  # type: ignore[attr-defined]
 
     def volume(self, tool: Tool, image: Image) -> str:
         """A volume that holds the tool. It is filled through the API, and outlives the run."""

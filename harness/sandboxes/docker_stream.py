@@ -64,7 +64,7 @@ def pack(job: Job, user: int) -> StreamedJob:
         str(_MOST_BYTES),
     ]
     env = {"BENCH_LAUNCHER": _script()}
-    options = f"exec,uid={user},gid={user},mode=755"
+    options = "exec,mode=1777"  # Podman takes no `uid`.
     return StreamedJob(
         [*command, *job.command], env, archive, mark.encode(), dict.fromkeys(mounts, options)
     )

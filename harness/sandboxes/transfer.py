@@ -63,6 +63,9 @@ def write_tar(
             info = header(name, tarfile.SYMTYPE, 0o777)
             info.linkname = target
             archive.addfile(info)
+        end = archive.offset + 2 * tarfile.BLOCKSIZE
+    # Podman stops reading there, and then takes the padding for a broken pipe.
+    stream.truncate(end)
     stream.seek(0)
 
 

@@ -1,5 +1,6 @@
 """Turns an assertion, in any dialect's words, into checks or a rubric item."""
 
+import contextlib
 import json
 import re
 from collections.abc import Iterator
@@ -9,12 +10,26 @@ from harness.errors import BenchError
 from harness.grading.verifier.evidence import clip
 from harness.suites.check_shapes import SHAPES, Judged, as_pattern
 from harness.suites.document import plain_key, with_plain_keys
-from harness.suites.fields import parse, suggest
+from harness.suites.fields import SLIP, parse, suggest
+from harness.suites.guessed_checks import OPERANDS, guessed, looks_like_a_pattern
 from harness.suites.model import Check, RubricItem, Skill
 from harness.suites.skill_use import asks_for_skill_use, needs_the_skill
 
-PROSE_KEYS = ("text", "description", "check", "criteria", "criterion", "assertion", "expectation")
-JUDGED_TYPES = ("", "rubric", "llm", "llm_judge", "llm_rubric", "judge", "semantic")
+PROSE_KEYS = (
+    *("text", "description", "check", "criteria", "criterion", "assertion", "expectation"),
+    *("statement", "requirement", "rubric", "behavior"),
+)
+JUDGED_TYPES = (
+    "",
+    "rubric",
+    "llm",
+    "llm_judge",
+    "llm_rubric",
+    "judge",
+    "semantic",
+    "qualitative",
+    "model_graded",
+)
 # Each stands for one of our types, with these defaults. "Content" is also what went into files.
 _ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
     "content_contains": ("contains", {"target": "output"}),
@@ -24,7 +39,24 @@ _ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
     "icontains": ("contains", {"ignore_case": True}),
     "file_contains": ("file_content", {}),
 }
-_OPERANDS = ("value", "values", "pattern", "patterns")
+_OTHER_NAMES = {
+    **dict.fromkeys(("max_score", "points"), "weight"),
+    **dict.fromkeys(("phrase", "substring", "needle"), "value"),
+    "regex": "pattern",
+    "file": "path",
+}
+_LABELS = {
+    "trap",
+    "note",
+    "notes",
+    "comment",
+    "reason",
+    "why",
+    "message",
+    "label",
+    "category",
+    "tags",
+}
 
 
 def read_assertion(
@@ -36,7 +68,13 @@ def read_assertion(
     data = with_plain_keys(raw if isinstance(raw, dict) else {"text": str(raw)}, place)
     sentences = (data.pop(key) for key in PROSE_KEYS if isinstance(data.get(key), str))
     prose = "\n".join(dict.fromkeys(filter(None, map(str.strip, sentences))))
+    data = {key: value for key, value in data.items() if key not in _LABELS}
+    for other, name in _OTHER_NAMES.items():
+        if other in data and name not in data:
+            data[name] = data.pop(other)
     kind = plain_key(str(data.get("type", "")))
+    if kind == "unsupported":
+        return [unsupported(data.get("check", prose), place, warnings)]
     if kind in ("content_contains", "content_not_contains", "ordered_content"):
         data = _with_usable_patterns(data, place, warnings)
     if kind in SHAPES or kind in _ALIASES:
@@ -44,18 +82,27 @@ def read_assertion(
             return [_check(d, prose, skill, place, warnings) for d in _in_our_terms(kind, data)]
         except BenchError as error:
             # With a pattern or a value, the author meant an exact test and has made a mistake.
-            if strict or not prose or any(key in data for key in (*_OPERANDS, "schema")):
+            if strict or not prose or any(key in data for key in (*OPERANDS, "schema")):
                 raise
             warnings.append(f"{error} The judge decides it from its text.")
-    elif kind not in JUDGED_TYPES:
-        unknown = f"{place}: unknown type {data['type']!r}"
+    elif kind not in JUDGED_TYPES or (not kind and data.keys() & OPERANDS[2:]):
+        unknown = f"{place}: unknown type {data['type']!r}" if kind else f"{place}: no `type`"
+        if strict and (slip := suggest(kind, SHAPES, SLIP)):
+            raise BenchError(f"{unknown}. The types are {', '.join(SHAPES)}.{slip}")
         hint = suggest(kind, [*SHAPES, *_ALIASES])
-        if strict:
-            raise BenchError(f"{unknown}. The types are {', '.join(SHAPES)}.{hint}")
+        with contextlib.suppress(BenchError):
+            if guess := guessed(kind, data):
+                spelled = _in_our_terms(guess["type"], guess)
+                checks = [_check(one, prose, skill, place, []) for one in spelled]
+                warnings.append(f"{unknown}, so it is run as our {checks[0].type!r}.")
+                return list(checks)
         if not prose:
             warnings.append(f"{unknown}, with no text for the judge, so it is not scored.{hint}")
             return [unsupported(raw)]
         warnings.append(f"{unknown}, so the judge decides it from its text.{hint}")
+        if operands := {key: data[key] for key in (*OPERANDS, "path") if key in data}:
+            prose += f" ({kind}: {json.dumps(operands, ensure_ascii=False)})"
+        kind = "unknown"
     if kind not in JUDGED_TYPES:
         data = {key: value for key, value in data.items() if key in Judged.model_fields}
     elif not prose:
@@ -66,7 +113,7 @@ def read_assertion(
     if not prose:
         warnings.append(f"{place}: it has no `text` and no type of check, so it is not scored.")
         return [unsupported(raw)]
-    item = parse(Judged, data, place, warnings)
+    item = parse(Judged, data, place, warnings, open_ended=True)
     skill_use = asks_for_skill_use(prose, skill) if item.skill_use is None else item.skill_use
     return [RubricItem(prose, item.weight, skill_use, votes=item.votes, focus=item.focus)]
 
@@ -76,12 +123,27 @@ def read_phrase(raw: Any, kind: str, skill: Skill, place: str, warnings: list[st
     data = dict(raw) if isinstance(raw, dict) else {"value": raw}
     if "regex" in data:
         data["pattern"] = data.pop("regex")
+    if (
+        isinstance(raw, str)
+        and re.search(r"\\[bsdw](?![a-z])|\\b\w+\\b", raw)
+        and looks_like_a_pattern(raw)
+    ):
+        warnings.append(
+            f"{place}: {raw!r} looks like a pattern, so it is tried as one and as plain text. "
+            'Write {"regex": "..."} for a pattern.'
+        )
+        data = {"pattern": f"{as_pattern(raw)}|{re.escape(raw)}"}
     spelled = _in_our_terms(kind, {"ignore_case": True} | data)
     return [_check(one, "", skill, place, warnings) for one in spelled]
 
 
-def unsupported(raw: Any) -> Check:
+def unsupported(raw: Any, place: str = "", warnings: list[str] | None = None) -> Check:
     """Keeps an assertion that nothing can decide in sight, in every result."""
+    if warnings is not None:
+        name = raw.get("type", next(iter(raw), "")) if isinstance(raw, dict) else raw
+        warnings.append(
+            f"{place}: the check {clip(str(name), 80)!r} cannot be run, so it is not scored."
+        )
     return Check("unsupported", {}, clip(json.dumps(raw, ensure_ascii=False), 300), weight=0)
 
 
@@ -112,6 +174,8 @@ def _in_our_terms(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]
             data[many] = data.pop(one)
     if kind in ("file_created", "file_exists", "script") and "value" in data and "path" not in data:
         data["path"] = data.pop("value")
+    if kind == "command" and "command" in data and "run" not in data:
+        data["run"] = data.pop("command")
     if kind not in ("contains", "not_contains", "regex"):
         yield _with_case_as_flag(data) if kind == "order" or "pattern" in data else data
         return

@@ -159,6 +159,7 @@ class FileContent(Scored):
     pattern: Pattern = ""
     flags: Flags = ""
     match: Match = "contains"
+    every: Flag = False
 
     @model_validator(mode="after")
     def _one_test(self) -> Self:
@@ -208,6 +209,23 @@ class ScriptCheck(Scored):
     files: Several[FilledText] = Field(default_factory=list)
 
 
+class Command(Scored):
+    run: FilledText | None = None
+    path: FilledText | None = None
+    args: list[Text] = Field(default_factory=list)
+    expression: FilledText | None = None
+    exit_code: int = 0
+    prints: Several[Pattern] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _one_program(self) -> Self:
+        if [self.run, self.path, self.expression].count(None) != 2:
+            raise ValueError("needs one of `run`, `path` and `expression`")
+        if re.search(r"(?i)\.(?:ps1|bat|cmd)$", self.path or ""):
+            raise ValueError(f"{self.path} is a script for Windows, and sandboxes run Linux")
+        return self
+
+
 SHAPES: dict[str, type[Scored]] = {
     "answer": Answer,
     "contains": Contains,
@@ -224,4 +242,5 @@ SHAPES: dict[str, type[Scored]] = {
     "script_run": ScriptRun,
     "agent_blocked": AgentBlocked,
     "script": ScriptCheck,
+    "command": Command,
 }

@@ -1,16 +1,19 @@
-"""Finds skills in a folder, and suite files in a skill."""
+"""Finds the suite files in a folder."""
 
+import contextlib
 import os
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import permutations
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.suites.document import GRADING_KEYS, SUFFIXES, Document, read_document
-from harness.suites.skill import is_skill, suite_folders
+from harness.suites.document import SUFFIXES, Document, read_document
+from harness.suites.formats.registry import unread_tool_in
+from harness.suites.formats.tessl import is_scenario
+from harness.suites.skill import SUITE_FOLDERS, is_skill
 from harness.suites.text import read_text
-from harness.suites.tree import CLUTTER, holds_output, listing, within_project
+from harness.suites.tree import holds_output, listing, within_project
 
 PACKAGE_FILE = "package.agent.json"
 PLUGIN_FILE = ".claude-plugin/plugin.json"
@@ -25,11 +28,32 @@ _DATA_FOLDER = re.compile(
     r"|iteration-.*|(.*-)?workspaces?|node_modules|\..*",
     re.IGNORECASE,
 )
-_ANSWER_KEY = re.compile(rf"\b({'|'.join(GRADING_KEYS)}|should_trigger)\b")
+_SUITE_FILE = re.compile(r"(?i)(?:^|[\W_])evals?(?:$|[\W_])|test.?(?:cases|prompts)|^promptfoo")
+_USUAL_FOLDERS = (
+    *SUITE_FOLDERS,
+    "evaluation",
+    "tests",
+    "test",
+    "benchmark",
+    "benchmarks",
+    ".evals",
+)
+_ASKS = re.compile(r"""(?m)(?:["']|^[ -]*)(?:question|prompt|query|user_\w+)["']? ?:""")
+_ANSWER_KEY = re.compile(
+    r"\b(?:ground_truth|expect|assert|check(?:s|list)\b|must_|should_|stimuli|graders)|criteria|rubric",
+    re.IGNORECASE,
+)
+_TEST_NAME = re.compile(r"(?i)eval|bench|test|trigger|cases|scenario|promptfoo")
+_NOT_RUN = "it is a suite for {}, whose format is not run."
 
 
 class NoSuite(BenchError):
     """The skill has no suite. In a folder of many skills, that stops none of the others."""
+
+    def __init__(self, message: str, *, has_reason: bool = False) -> None:
+        super().__init__(message)
+        self.has_reason = has_reason
+        """It has something that might have been one."""
 
 
 @dataclass
@@ -39,6 +63,31 @@ class Found:
     """Those of Claude Code plugin evals."""
     others: dict[Path, str] = field(default_factory=dict)
     """Files that may be fixtures. If no case uses one, its message is shown."""
+    quiet: set[Path] = field(default_factory=set)
+    """Those of `others` that are worth a word only if no suite is found."""
+    noticed: dict[Path, list[str]] = field(default_factory=dict)
+    """Warnings from reading each document."""
+    strict: bool = True
+    """The folder is known to be a suite's, so a file in it that cannot be read is an error."""
+    _unread: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def loud(self) -> list[str]:
+        return [message for path, message in self.others.items() if path not in self.quiet]
+
+    def name_unread(self, path: Path, tool: str) -> None:
+        if (first := self._unread.setdefault(tool, path)) == path:
+            self.others[path] = f"{path}: passed over, since {_NOT_RUN.format(tool)}"
+        else:
+            self.others[first] = f"{first} and more: passed over, since {_NOT_RUN.format(tool)}"
+
+    def leave_out_twins(self, documents: list[Document]) -> None:
+        """A project that moves between tools keeps its cases in both formats for a while."""
+        for one, other in permutations(sorted(documents, key=lambda d: len(d.path.name)), 2):
+            names = [{str(raw.data.get("name")) for raw in d.entries} for d in (one, other)]
+            both = one in self.documents and other in self.documents
+            if both and one.tool != other.tool and names[1] & names[0]:
+                self.documents.remove(other)
 
 
 def is_bundle(folder: Path) -> bool:
@@ -55,43 +104,64 @@ def owner_of(path: Path) -> Path | None:
     return None
 
 
-def skills_under(folder: Path, depth: int = _SEARCH_DEPTH) -> Iterator[Path]:
-    """A plugin without a suite gives way to its skills, if they have theirs."""
-    if is_skill(folder) or (is_bundle(folder) and suite_folders(folder)):
-        yield folder
-        return
-    below = [
-        skill
-        for path in (listing(folder) if depth else [])
-        if path.is_dir() and os.access(path, os.R_OK | os.X_OK)
-        if path.name not in {*CLUTTER, "node_modules"} and not holds_output(path)
-        # A link is followed to a skill, as installers make them, but not searched.
-        for skill in skills_under(path, 0 if path.is_symlink() else depth - 1)
-    ]
-    yield from [folder] if is_bundle(folder) and not any(map(suite_folders, below)) else below
-
-
-def search(folder: Path, project: Path, found: Found, warnings: list[str], depth: int = 0) -> None:
+def search(folder: Path, project: Path, found: Found, depth: int = 0) -> None:
     """Adds what `folder` holds. Below the top, where fixtures lie too, only answers count."""
     within_project(folder, project)
     if _is_case_folder(folder):
         found.case_folders.append(folder)
-        return
-    for path in listing(folder):
-        if path.name == "prompt.md" and depth:
-            found.others[path] = f"{path}: passed over, since it has no graders/ or case.yaml."
-        elif not path.is_dir():
-            if path.suffix.lower() in SUFFIXES and not path.name.startswith((".", "~$")):
-                _consider(path, project, found, warnings, top=depth == 0)
-        elif depth < _SEARCH_DEPTH and not path.is_symlink() and not holds_output(path):
-            if _is_case_folder(path):
-                found.case_folders.append(path)
-            elif _DATA_FOLDER.fullmatch(path.name) or is_skill(path):
-                found.case_folders += _graded_folders(path)
-            else:
-                search(path, project, found, warnings, depth + 1)
-        elif path.is_symlink() and _is_case_folder(within_project(path, project)):
+    elif is_scenario(folder):
+        _consider(folder / "criteria.json", project, found, top=True)
+    elif tool := unread_tool_in(folder):
+        found.name_unread(folder, tool)
+    else:
+        paths, known = listing(folder), len(found.documents)
+        for path in paths:
+            if path.name == "prompt.md" and depth:
+                found.others[path] = f"{path}: passed over, since it has no graders/ or case.yaml."
+            elif _may_hold_cases(path):
+                _consider(path, project, found, top=depth == 0)
+        # The folders beside another tool's suite hold its cases and fixtures.
+        tools = [document for document in found.documents[known:] if document.tool]
+        found.leave_out_twins(tools)
+        for path in filter(Path.is_dir, paths):
+            before = len(found.documents)
+            _search_below(path, project, found, depth)
+            below = found.documents[before:]
+            found.documents[before:] = [d for d in below if d.declared or not tools]
+
+
+def _search_below(path: Path, project: Path, found: Found, depth: int) -> None:
+    if path.is_symlink():
+        if _is_case_folder(within_project(path, project)):
             found.case_folders.append(path)
+    elif depth < _SEARCH_DEPTH and not holds_output(path):
+        if _is_case_folder(path) or is_scenario(path):
+            search(path, project, found, depth + 1)
+        elif _DATA_FOLDER.fullmatch(path.name) or is_skill(path):
+            found.case_folders += _graded_folders(path)
+        else:
+            search(path, project, found, depth + 1)
+
+
+def search_around(base: Path, project: Path) -> Found:
+    """Looks in `base` itself and in its usual folders, where much is no suite."""
+    found = Found(strict=False)
+    for path in listing(base):
+        with contextlib.suppress(BenchError):
+            if _may_hold_cases(path) and _SUITE_FILE.search(path.stem):
+                _consider(path, project, found, top=False)
+            elif path.name.lower() in _USUAL_FOLDERS and path.is_dir() and not is_skill(path):
+                search(path, project, found, depth=0 if path.name in SUITE_FOLDERS else 1)
+    with contextlib.suppress(BenchError):
+        if (hidden := base / ".github" / "evals").is_dir():
+            search(hidden, project, found)
+    return found
+
+
+def _may_hold_cases(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and not (
+        path.name.startswith((".", "~$")) or path.is_dir()
+    )
 
 
 def _graded_folders(folder: Path) -> list[Path]:
@@ -109,32 +179,45 @@ def _is_case_folder(folder: Path) -> bool:
     return prompt and (settings or (folder / "graders").is_dir())
 
 
-def _consider(path: Path, project: Path, found: Found, warnings: list[str], *, top: bool) -> None:
+def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
     within_project(path, project)
     if _RESULT_NAME.search(path.stem):
-        found.others[path] = f"{path}: taken for earlier results. --evals reads it as a suite."
+        if found.strict:
+            found.others[path] = f"{path}: taken for earlier results. --evals reads it as a suite."
         return
-    named = top and bool(_SUITE_NAME.search(path.stem))
+    suggestive = bool(_SUITE_NAME.search(path.stem))
+    if not (top or suggestive or _mentions_answers(path)):
+        return
+    named = top and suggestive
     noticed: list[str] = []
     try:
         document = read_document(path, noticed)
     except BenchError as error:
-        if named or (top and _mentions_answers(path)):
+        meant = named or (top and _mentions_answers(path))
+        if meant and found.strict:
             raise
-        if top or _mentions_answers(path):
+        if top or (_mentions_answers(path) and (found.strict or suggestive)):
             found.others[path] = f"{error} It was passed over."
         return
     usual = top and path.stem.lower() in ("evals", "eval") and path.suffix.lower() == ".json"
     listed = usual and document.text.lstrip().startswith("[")
-    meant = (top and document.declared) or (named and document.has_prompts) or listed
-    if meant or document.has_answers:
+    # Tests of ordinary code have inputs and expected outputs too.
+    asks = found.strict or top or suggestive or document.tool or _ASKS.search(document.text)
+    declared = top and document.declared and (usual or document.has_prompts or not document.entries)
+    if document.tool and not document.declared:
+        found.name_unread(path, document.tool)
+    elif declared or (named and document.has_prompts) or listed or (document.has_answers and asks):
         found.documents.append(document)
-        warnings += noticed
+        found.noticed[path] = noticed
     elif top:
         found.others[path] = f"{path}: passed over, since {why_no_suite(document)}"
+        if not (document.has_prompts or document.declared or named):
+            found.quiet.add(path)
 
 
 def why_no_suite(document: Document) -> str:
+    if document.tool and not document.declared:
+        return _NOT_RUN.format(document.tool)
     if document.has_prompts:
         return "none of its prompts has anything to grade it by."
     if document.path.suffix.lower() in (".csv", ".tsv"):
@@ -159,8 +242,23 @@ def files_with_answers(folder: Path) -> list[Path]:
     return [path for path in candidates if _mentions_answers(path) and _may_be_a_suite(path)]
 
 
+def is_a_suite(path: Path) -> bool:
+    """Of a file or folder that an agent might get. Data that only resembles a suite is kept."""
+    if path.is_dir():
+        return _is_case_folder(path) or is_scenario(path) or bool(unread_tool_in(path))
+    near = (path.parent.name, path.stem)
+    if path.suffix.lower() not in SUFFIXES or not any(map(_TEST_NAME.search, near)):
+        return False
+    with contextlib.suppress(BenchError):
+        document = read_document(path, []) if _mentions_answers(path) else None
+        asks = document and (_ASKS.search(document.text) or _SUITE_FILE.search(path.stem))
+        return bool(document and (document.tool or (document.has_answers and asks)))
+    return False
+
+
 def _may_be_a_suite(path: Path) -> bool:
     try:
-        return read_document(path, []).has_answers
+        document = read_document(path, [])
+        return document.has_answers or bool(document.tool)
     except BenchError:
         return True

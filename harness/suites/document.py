@@ -2,29 +2,29 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from harness.errors import BenchError
+from harness.suites.formats.base import listed, mapping
+from harness.suites.formats.registry import translate, unread_tool
 from harness.suites.lines import Keys, line_of
 from harness.suites.sheet import read_rows
+from harness.suites.spellings import (
+    LAST_RESORTS,
+    OWN_GRADING_KEYS,
+    PROMPT_KEYS,
+    TRIGGER_KEYS,
+    is_grading,
+)
 from harness.suites.text import parse_json, parse_yaml, read_text
 
-SUFFIXES = (".json", ".jsonl", ".yaml", ".yml", ".csv", ".tsv")
-PROMPT_KEYS = ("question", "prompt", "query", "user_prompt", "user_message", "input", "task")
-GRADING_KEYS = (
-    "ground_truth",
-    "expected_output",
-    "expected_behavior",
-    "success_criteria",
-    "expectations",
-    "assertions",
-    "checks",
-    "must_contain",
-    "must_not_contain",
-)
+SUFFIXES = (".json", ".jsonc", ".jsonl", ".yaml", ".yml", ".csv", ".tsv")
 LIST_KEYS = ("cases", "evals", "test_cases")
-_TRIGGER_LISTS = {"should_trigger": True, "should_not_trigger": False}
+_TRIGGER_LISTS = {
+    f"should_{word}trigger{end}": not word for word in ("", "not_") for end in ("", "_prompts")
+}
 _RESULT_LISTS = ("results", "runs", "history", "iterations")
 
 
@@ -36,6 +36,8 @@ class Raw:
     label: str
     keys: Keys | None = None
     """Where it is in the file, if `label` does not give the line."""
+    source: Path | None = None
+    """Its own file or folder, if the suite's file only names it."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,19 @@ class Document:
     settings: dict[str, Any] = field(default_factory=dict)
     declared: bool = False
     """It has a list under one of the usual keys, so it means to be a suite."""
+    tool: str | None = None
+    """The other tool whose format it has. With no entries, that format is not read."""
+
+    @property
+    def skill_name(self) -> str | None:
+        names = (v for k, v in self.settings.items() if plain_key(k) in ("skill_name", "skill"))
+        return next((name for name in names if isinstance(name, str)), None)
+
+    @property
+    def sources(self) -> list[Path]:
+        """The files that hold its answers."""
+        own = (raw.source for raw in self.entries if raw.source and raw.source.is_file())
+        return list(dict.fromkeys([self.path, *own]))
 
     @property
     def has_prompts(self) -> bool:
@@ -57,11 +72,12 @@ class Document:
 
     @property
     def lists_triggers(self) -> bool:
-        graded = any(_has(raw.data, GRADING_KEYS) for raw in self.entries)
+        graded = any(_has_grading(raw.data) for raw in self.entries)
         return self.has_answers and not graded
 
     def place(self, raw: Raw) -> str:
-        return f"{self.path}, {raw.label}"
+        own = raw.source not in (None, self.path)
+        return str(raw.source) if own else f"{self.path}, {raw.label}"
 
     def with_line(self, error: BenchError, raw: Raw) -> BenchError:
         line = None if raw.keys is None else line_of(self.text, raw.keys)
@@ -69,6 +85,13 @@ class Document:
         return BenchError(str(error).replace(self.place(raw), exact, 1)) if line else error
 
 
+def skills_named_by(raw: Raw) -> list[str]:
+    keys = ("for_skills", "skill", "skill_name", "expected_skill", "skills")
+    values = [v for k, v in mapping(raw.data).items() if plain_key(k) in keys]
+    return [name for value in values for name in listed(value) if isinstance(name, str)]
+
+
+@lru_cache(maxsize=1024)
 def plain_key(key: str) -> str:
     """`shouldTrigger`, `should-trigger` and `Should trigger` are all `should_trigger`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s-]+", "_", key.strip()).lower()
@@ -101,8 +124,14 @@ def read_document(path: Path, warnings: list[str]) -> Document:
     if len(lines) > 1 and (whole or (suffix == ".jsonl" and start == "{")):
         entries = [Raw(parse_json(line, path, n), f"line {n}") for n, line in lines]
         return Document(path, text, entries)
-    is_json = suffix not in (".yaml", ".yml") and (start in "{[" or suffix == ".json")
-    return _split(parse_json(text, path) if is_json else parse_yaml(text, path), path, text)
+    is_json = suffix not in (".yaml", ".yml") and (start in "{[" or suffix.startswith(".json"))
+    data = parse_json(text, path) if is_json else parse_yaml(text, path)
+    if found := translate(path, data, warnings):
+        entries = [Raw(case, f"case {n}", None, at) for n, (at, case) in enumerate(found.cases, 1)]
+        return Document(path, text, entries, {"skill": found.skill_name}, True, found.tool)
+    if tool := unread_tool(path, data):
+        return Document(path, text, [], tool=tool)
+    return _split(data, path, text)
 
 
 def _split(data: Any, path: Path, text: str) -> Document:
@@ -134,9 +163,11 @@ def _lists_entries(key: str, value: Any) -> bool:
     key = plain_key(key)
     if isinstance(value, dict):
         return key in LIST_KEYS and any(_has(entry, PROMPT_KEYS) for entry in value.values())
-    if not isinstance(value, list) or key in (*_RESULT_LISTS, *GRADING_KEYS):
+    if not isinstance(value, list) or key in (*_RESULT_LISTS, *OWN_GRADING_KEYS):
         return False
-    return key in (*LIST_KEYS, *_TRIGGER_LISTS) or any(_has(e, PROMPT_KEYS) for e in value)
+    return key in (*LIST_KEYS, *_TRIGGER_LISTS) or any(
+        _has(entry, PROMPT_KEYS) or _is_graded(entry) for entry in value
+    )
 
 
 def _has(data: Any, keys: tuple[str, ...]) -> bool:
@@ -144,4 +175,12 @@ def _has(data: Any, keys: tuple[str, ...]) -> bool:
 
 
 def _is_graded(data: Any) -> bool:
-    return _has(data, PROMPT_KEYS) and _has(data, (*GRADING_KEYS, "should_trigger"))
+    asks = _has(data, (*PROMPT_KEYS, *LAST_RESORTS))
+    return asks and (_has_grading(data) or _has(data, TRIGGER_KEYS))
+
+
+def _has_grading(data: Any) -> bool:
+    """In a list of triggers, `expected` is true or false."""
+    return any(
+        is_grading(plain_key(k)) and not isinstance(v, bool) for k, v in mapping(data).items()
+    )

@@ -16,8 +16,11 @@ from pydantic import (
 )
 
 from harness.errors import BenchError
+from harness.suites.spellings import why_it_matters
 
 MAX_NAME_BYTES = 120
+SLIP = 0.85
+"""So alike, a word is most likely a typing error."""
 _SYSTEM_FOLDERS = {"bin", "dev", "etc", "lib", "lib32", "lib64", "proc", "sbin", "sys"}
 # Spreadsheets write true and false in their user's language.
 _SPREADSHEET_FLAGS = {
@@ -134,20 +137,30 @@ class Entry(BaseModel):
 E = TypeVar("E", bound=Entry)
 
 
-def parse(shape: type[E], data: Any, place: str, warnings: list[str]) -> E:
-    """Validates `data`. `place` starts each message, and names the file."""
+def parse(
+    shape: type[E], data: Any, place: str, warnings: list[str], *, open_ended: bool = False
+) -> E:
+    """Validates `data`. `place` starts each message, and names the file.
+
+    Where authors add keys of their own, `open_ended` keeps quiet about the harmless ones.
+    """
     try:
         entry = shape.model_validate(data)
     except ValidationError as error:
         raise BenchError(f"{place}: {_describe(error, data)}.") from error
     known = [field.alias or name for name, field in shape.model_fields.items()]
     for key in entry.model_extra or {}:
-        warnings.append(f"{place}: unknown key {key!r} is ignored.{suggest(key, known)}")
+        hint = "" if key == "note" else suggest(key, known, SLIP if open_ended else 0.7)
+        why = why_it_matters(key) if open_ended and (entry.model_extra or {})[key] else None
+        if hint or why or not open_ended:
+            warnings.append(
+                f"{place}: unknown key {key!r} is ignored.{f' {why}' * bool(why)}{hint}"
+            )
     return entry
 
 
-def suggest(word: str, choices: Any) -> str:
-    close = difflib.get_close_matches(word[:100].lower(), list(choices), n=1, cutoff=0.7)
+def suggest(word: str, choices: Any, likeness: float = 0.7) -> str:
+    close = difflib.get_close_matches(word[:100].lower(), list(choices), n=1, cutoff=likeness)
     return f" Did you mean {close[0]!r}?" if close else ""
 
 

@@ -1,26 +1,29 @@
 """Finds the files that a case names, and puts them where its prompt expects them."""
 
 import os
+import posixpath
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from glob import escape, glob
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import AliasChoices, Field
+from pydantic import AfterValidator, AliasChoices, Field
 
 from harness.errors import BenchError
-from harness.suites.check_shapes import WorkspacePath, workspace_path
+from harness.suites.check_shapes import graded_path, workspace_path
 from harness.suites.fields import Entry, FilledText, Text, parse
+from harness.suites.git_fixtures import histories
 from harness.suites.layout import Layout
+from harness.suites.model import Skill
+from harness.suites.placing import WORKSPACE, as_typed, can_hold_a_fixture, destinations, is_outside
 from harness.suites.skill import is_suite_folder
 from harness.suites.tree import CLUTTER, KEY_FILES, holds_output, project_root, walk, within_project
 
 _PLACEHOLDER = re.compile(r"<.*>|\{\{|^/?path/to/|^https?://")
-_NAME = r"[A-Za-z0-9_.@+~-]"
-_MORE = r"\.?[A-Za-z0-9_-]"
+_STAGED = "_outside"
 Tree = dict[str, Path | bytes]
 
 
@@ -28,9 +31,21 @@ class Missing(Exception):
     """A file that a case needs is not there. That skips the case, and no other."""
 
 
+def _destination(value: str) -> str:
+    """In the workspace, or else where `can_hold_a_fixture` allows."""
+    value = as_typed(f"{value}/" if value == WORKSPACE else value)
+    if posixpath.normpath(value) == ".":
+        return "./"
+    if is_outside(value) and can_hold_a_fixture(PurePosixPath(value)):
+        return graded_path(value)
+    return workspace_path(value)
+
+
 class File(Entry):
     path: FilledText = Field(validation_alias=AliasChoices("path", "source", "src", "name"))
-    dest: WorkspacePath | None = Field(None, validation_alias=AliasChoices("dest", "target"))
+    dest: Annotated[FilledText, AfterValidator(_destination)] | None = Field(
+        None, validation_alias=AliasChoices("dest", "target")
+    )
     content: Text | None = None
     purpose: Any = None
     description: Any = None
@@ -44,9 +59,9 @@ class Finder:
     projects: tuple[Path, ...]
 
     @classmethod
-    def around(cls, root: Path, folder: Path) -> "Finder":
+    def around(cls, skill: Skill, folder: Path) -> "Finder":
         """For a suite file in `folder`: the skill, that folder, and their repositories."""
-        root, folder, project = root.resolve(), folder.resolve(), project_root(root)
+        root, folder, project = skill.root.resolve(), folder.resolve(), skill.project
         # Only --evals can lead outside the skill's project, and the user has then named the place.
         other = project if folder.is_relative_to(project) else project_root(folder)
         bases = (root, folder, project, other, folder / "files", folder / "fixtures")
@@ -56,11 +71,13 @@ class Finder:
         name = written.strip().replace("\\", "/")
         if _PLACEHOLDER.search(name) or "\0" in name:
             raise Missing(f"{written!r} is a placeholder, not a file")
-        paths = [Path(os.path.normpath(base / name)) for base in self.bases]
+        # Its author may have had the skill in a folder of another name.
+        spellings = [name, *re.findall(r"^\w[^:]*?/(evals/.+)", name)]
+        paths = [Path(os.path.normpath(base / one)) for one in spellings for base in self.bases]
         inside = [path for path in paths if self.project_of(path)]
         found = next((path for path in inside if os.path.lexists(path)), None)
         leaves = not self.project_of(paths[0]) and (os.path.lexists(paths[0]) or not inside)
-        if (leaves and not found) or re.match(r"~/|[A-Za-z]:/", name):
+        if (leaves and not found) or (re.match(r"~/|[A-Za-z]:/", name) and not found):
             raise BenchError(
                 f"{place}: {written!r} leads outside the project ({self.projects[0]}). "
                 "Copy the file into it."
@@ -79,7 +96,7 @@ class Finder:
             for base in self.bases:
                 pattern = escape(written).replace("[*]", "*")
                 if found := glob(pattern, root_dir=base, recursive=True):
-                    return [name for name in sorted(found) if os.path.isfile(base / name)]
+                    return [Path(n).as_posix() for n in sorted(found) if os.path.isfile(base / n)]
         return [written]
 
     def tree(
@@ -101,7 +118,9 @@ class Finder:
             if layout:
                 layout.add(Layout.of(real, partial(_is_left_out, warnings=warnings)), ".")
             links = layout.links if layout else ()
-            return dict(walk(real, project, is_suite_folder, warnings, keys=prop, kept_links=links))
+            files = walk(real, project, is_suite_folder, warnings, keys=prop, kept_links=links)
+            left_out = partial(_is_left_out, warnings=[])
+            return {**files, **histories(real, self.projects, left_out, warnings)}
         if real.name in KEY_FILES and not prop:
             raise Missing(f"{written!r} may hold keys, and is given out only from under evals/")
         return {"": real}
@@ -125,7 +144,8 @@ def read_fixtures(
     fixed: list[tuple[str, Tree]] = []
     missing = []
     for raw in entries:
-        file = parse(File, raw if isinstance(raw, dict) else {"path": raw}, place, warnings)
+        given = raw if isinstance(raw, dict) else {"path": raw}
+        file = parse(File, given, place, warnings, open_ended=True)
         if file.content is not None:
             fixed.append((file.dest or _checked(file.path, place), {"": file.content.encode()}))
             continue
@@ -145,7 +165,7 @@ def read_fixtures(
                 trees[_relative(written)], layouts[_relative(written)] = tree, layout
     if missing:
         raise Missing("; ".join(missing))
-    chosen = _destinations(trees, prompt, place, warnings)
+    chosen = destinations(trees, prompt, place, warnings)
     try:
         files = _merged([*fixed, *((chosen[path], tree) for path, tree in trees.items())], place)
     except BenchError:
@@ -154,75 +174,26 @@ def read_fixtures(
         files = _merged([*fixed, *((chosen[path], tree) for path, tree in trees.items())], place)
     for path, layout in layouts.items():
         whole.add(layout, chosen[path])
-    return {name: source for name, source in files.items() if name not in whole.links}, whole
+    files = {name: source for name, source in files.items() if name not in whole.links}
+    whole.outside = {_staged(name): name for name in files if is_outside(name)}
+    return {_staged(name) if is_outside(name) else name: f for name, f in files.items()}, whole
+
+
+def _staged(name: str) -> str:
+    """Where it lies in the workspace, until the set-up script moves it."""
+    return f"{_STAGED}/{name.lstrip('/')}"
 
 
 def _checked(name: str, place: str) -> str:
     try:
-        return workspace_path(name)
+        return _destination(name)
     except ValueError as error:
         raise BenchError(f"{place}: {error}.") from error
 
 
 def _relative(written: str) -> PurePosixPath:
-    parts = PurePosixPath(os.path.normpath(written.strip().replace("\\", "/"))).parts
+    parts = PurePosixPath(posixpath.normpath(written.strip().replace("\\", "/"))).parts
     return PurePosixPath(*(part for part in parts if part.strip("/") not in ("", "..")))
-
-
-def _destinations(
-    trees: dict[PurePosixPath, Tree], prompt: str, place: str, warnings: list[str]
-) -> dict[PurePosixPath, str]:
-    """What the prompt names goes there. The rest keeps its position relative to that."""
-    if not trees:
-        return {}
-    # Imported here, since it brings asyncio, which checking a suite has no other need of.
-    from harness.sandboxes.base import DEFAULT_WORKDIR
-
-    prompt = re.sub(rf"(?<!{_NAME}){DEFAULT_WORKDIR}/", "./", prompt.replace("\\", "/"))
-    chosen: dict[PurePosixPath, str] = {}
-    anchors: list[PurePosixPath] = []
-    for path, tree in trees.items():
-        if (anchor := _anchor(path, tree, prompt)) is not None:
-            anchors.append(anchor)
-            chosen[path] = str(path.relative_to(anchor)) if path.is_relative_to(anchor) else "."
-        else:
-            name = rf"{re.escape(path.name)}(?!{_MORE})"
-            found = path.name in prompt and re.search(
-                rf"(?<![:/]|{_NAME})(/?(?:{_NAME}+/)+){name}", prompt
-            )
-            if found and re.search(r"^[/~]|\.\./", found[1]):
-                warnings.append(
-                    f"{place}: the prompt expects {found[0]}, but fixtures go in the workspace. "
-                    f"Call it {path.name} there."
-                )
-            elif found and path.name:
-                chosen[path] = _checked(found[0], place)
-    loose = [path for path in trees if path not in chosen]
-    common = PurePosixPath(os.path.commonpath([str(path.parent) for path in loose] or ["."]))
-    for path in loose:
-        anchor = next((up for up in anchors if up in path.parents), common)
-        chosen[path] = str(path.relative_to(anchor))
-    return chosen
-
-
-def _anchor(path: PurePosixPath, tree: Tree, prompt: str) -> PurePosixPath | None:
-    """The folder that the prompt takes for the workspace, when it names this or what is near."""
-    # A folder above counts only where it is spelled as a whole path: "files" is also a word.
-    above = [up for up in path.parents if f"{up.name}/" in prompt or f"/{up.name}" in prompt]
-    spelled = [_spelled_from(path, prompt), *(_spelled_from(up, prompt, "/?") for up in above)]
-    if named := [anchor for anchor in spelled if anchor is not None]:
-        return min(named, key=lambda anchor: len(anchor.parts))
-    inside = (_spelled_from(path / name, prompt) for name in tree if name)
-    return next((anchor for anchor in inside if anchor is not None), None)
-
-
-def _spelled_from(path: PurePosixPath, prompt: str, end: str = "") -> PurePosixPath | None:
-    """The highest folder from which the prompt spells the path out."""
-    for folder in reversed(path.parents) if path.name in prompt else ():
-        tail = re.escape(str(path.relative_to(folder)))
-        if re.search(rf"(?<!/|{_NAME})(?:\./)?{tail}(?!{end}{_MORE})", prompt):
-            return folder
-    return None
 
 
 def _merged(placed: list[tuple[str, Tree]], place: str) -> Tree:

@@ -18,6 +18,8 @@ class Layout:
     """Each one's target, by its name."""
     folders: dict[str, int] = field(default_factory=dict)
     """Each one's mode."""
+    outside: dict[str, str] = field(default_factory=dict)
+    """Where outside the workspace a file belongs, by its name in the workspace."""
 
     @classmethod
     def of(cls, top: Path, is_hidden: Callable[[Path], bool] = lambda _: False) -> "Layout":
@@ -48,10 +50,17 @@ class Layout:
         A mode that the whole checkout has, by its umask or by being read-only, is not the author's.
         """
         usual = {0o644, 0o664, suite_folder.stat().st_mode & 0o666}
-        modes = {n: stat.S_IMODE(f.stat().st_mode) for n, f in files.items() if isinstance(f, Path)}
+        modes = {
+            name: stat.S_IMODE(file.stat().st_mode)
+            for name, file in files.items()
+            if isinstance(file, Path) and "/.git/" not in f"/{name}"
+        }
         folders = {name: mode for name, mode in self.folders.items() if name != "."}
         filled = {posixpath.dirname(name) for name in (*files, *folders)}
         commands = [["mkdir", "-p", "--", name] for name in folders if name not in filled]
+        # Git knows a repository by these, even if they are empty.
+        stores = [name.removesuffix("HEAD") for name in files if f"/{name}".endswith("/.git/HEAD")]
+        commands += [["mkdir", "-p", "--", f"{at}refs/heads", f"{at}objects"] for at in stores]
         for name, target in self.links.items():
             commands.append(["mkdir", "-p", "--", posixpath.dirname(name) or "."])
             commands.append(["ln", "-s", "--", target, name])
@@ -61,8 +70,20 @@ class Layout:
             for name, mode in sorted((modes | folders).items(), reverse=True)
             if mode & 0o666 not in usual
         ]
-        lines = dict.fromkeys(f"{shlex.join(command)} || exit\n" for command in commands)
+        lines = dict.fromkeys(f"{_command(words)} || exit\n" for words in commands)
         lines |= dict.fromkeys(
-            f"[ ! -e {shlex.quote(f'./{c[-1]}')} ] || {shlex.join(c)}\n" for c in changes
+            f"[ ! -e {shlex.quote(f'./{c[-1]}')} ] || {_command(c)}\n" for c in changes
         )
+        for staged, place in self.outside.items():
+            make = _command(["mkdir", "-p", "--", posixpath.dirname(place)])
+            move = _command(["mv", "--", staged, place])
+            lines[f"[ ! -e {shlex.quote(staged)} ] || {{ {make} && {move}; }} || exit\n"] = None
+        lines |= dict.fromkeys(f"rm -rf {name.partition('/')[0]}\n" for name in self.outside)
         return os.fsencode("".join(lines)) or None
+
+
+def _command(words: list[str]) -> str:
+    """The last word is a path, which may start at the home folder."""
+    *rest, path = words
+    home = path == "~" or path.startswith("~/")
+    return f"{shlex.join(rest)} {'~/' + shlex.quote(path[2:]) if home else shlex.quote(path)}"

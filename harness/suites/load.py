@@ -1,7 +1,6 @@
 """Finds a skill's suite, reads it, and selects cases."""
 
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,71 +16,83 @@ from harness.suites.discover import (
     is_bundle,
     owner_of,
     search,
-    skills_under,
     why_no_suite,
 )
 from harness.suites.discover import NoSuite as NoSuite
 from harness.suites.document import read_document
 from harness.suites.evals_json import Defaults, Numbered, SuiteHeader, read_entries, read_settings
 from harness.suites.limits import MAX_CASES
+from harness.suites.links import with_links
 from harness.suites.misleading import misleading
 from harness.suites.model import Case, Skill, Suite, Trigger
 from harness.suites.package import Package
+from harness.suites.project import Project
+from harness.suites.repeats import without_repeats
 from harness.suites.selection import refuse_duplicate_ids, select, with_unique_ids
 from harness.suites.skill import SUITE_FOLDERS, find_skill_file, is_skill, read_skill, suite_folders
 from harness.suites.text import read_json
 from harness.suites.tree import project_root, within_project
-from harness.suites.withhold import withhold
+from harness.suites.withhold import hides_suites, withhold, without_suites
 
 
 def load_suite(
-    root: Path, *, evals: Path | None = None, cases: Sequence[str] = (), tags: Sequence[str] = ()
+    root: Path,
+    *,
+    evals: Path | None = None,
+    cases: Sequence[str] = (),
+    tags: Sequence[str] = (),
+    project: Project | None = None,
+    shared: bool = True,
+    of_all: bool = False,
 ) -> Suite:
-    """`root` is a skill, plugin or package, or a suite in one. `cases` holds ids or globs."""
-    with _readable(root):
-        root, evals = _located(root, evals)
+    """`root` is a skill, plugin or package, or a suite in one. `cases` holds ids or globs.
+
+    Without `shared`, only its own folder is searched. With `of_all`, `root` is a folder of skills,
+    and the suite is the one that they have together.
+    """
+    with readable(root):
+        of_all = of_all or (not evals and _is_collection(root))
+        root, evals = (root, evals) if of_all else _located(root, evals)
+        project = project or Project(project_root(root))
         if evals is None and (root / PACKAGE_FILE).is_file() and _has_package_cases(root):
             from harness.suites.package_cases import read_package_suite
 
             suite = read_package_suite(root)
             refuse_duplicate_ids(suite)
+        elif of_all:
+            suite = _read(root, project, project.suite_of_all(root), None)
         else:
-            suite = _read(root, evals)
+            suite = _read(root, project, _find(root, evals, project, shared=shared), evals)
         return _finished(suite, cases, tags)
 
 
 def load_bare_suite(path: Path) -> Suite:
     """A suite file that lies in no skill. It can be checked, but not run."""
-    name = path.resolve().parent.name
-    skill = Skill(path.parent, name, frozenset({"SKILL.md"}), "", {})
-    with _readable(path):
-        return _finished(_read(path.parent, path, skill), (), ())
-
-
-def find_skills(root: Path) -> list[Path]:
-    """The skills, plugins and packages in a folder. Just `root` if it is one, or a part of one."""
-    with _readable(root):
-        if not root.is_dir() or _is_suite_of_owner(root):
-            return [root]
-        found = {os.path.realpath(path): path for path in reversed(list(skills_under(root)))}
-    if not found:
-        raise BenchError(
-            f"{root}: there is no SKILL.md here or below. Name a folder that holds one."
-        )
-    return sorted(found.values())
+    root, project = path.parent, Project(project_root(path.parent))
+    skill = Skill(root, root.resolve().name, frozenset({"SKILL.md"}), "", {}, project.root)
+    with readable(path):
+        found = _find(root, path, project, shared=False)
+        return _finished(_read(root, project, found, path, skill), (), ())
 
 
 @contextmanager
-def _readable(root: Path) -> Iterator[None]:
+def readable(root: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
         raise BenchError(f"{error.filename or root}: cannot be read: {error.strerror}.") from error
 
 
-def _is_suite_of_owner(path: Path) -> bool:
+def is_suite_of_owner(path: Path) -> bool:
     inside = {part.lower() for part in Path(os.path.abspath(path)).parts[-3:]}
     return not is_skill(path) and bool(inside.intersection(SUITE_FOLDERS) and owner_of(path))
+
+
+def _is_collection(root: Path) -> bool:
+    if not root.is_dir() or is_skill(root) or is_bundle(root) or not suite_folders(root):
+        return False
+    project = Project(project_root(root))
+    return bool(project.members(root.resolve()) and project.suite_of_all(root).documents)
 
 
 def _located(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
@@ -89,7 +100,7 @@ def _located(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
         raise BenchError(f"{evals}: no such file or folder. --evals names a suite.")
     if root.is_file() and root.name.lower() in ("skill.md", PACKAGE_FILE):
         return root.parent, evals
-    if root.is_file() or (root.is_dir() and not is_bundle(root) and _is_suite_of_owner(root)):
+    if root.is_file() or (root.is_dir() and not is_bundle(root) and is_suite_of_owner(root)):
         if not (owner := owner_of(root)):
             raise BenchError(f"{root}: lies in no skill. Name the skill, and this with --evals.")
         in_package = (owner / PACKAGE_FILE).is_file() and _has_package_cases(owner)
@@ -117,71 +128,82 @@ def _folders(root: Path) -> list[Path]:
     return suite_folders(root)
 
 
-def _find(root: Path, evals: Path | None, warnings: list[str]) -> tuple[Found, list[Path]]:
-    """What there is, and the folders that were searched."""
+def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> Found:
     found = Found()
     if evals and evals.name in ("prompt.md", "case.yaml") and (evals.parent / "graders").is_dir():
         evals = evals.parent
     if evals and not evals.is_dir():
-        document = read_document(evals, warnings)
+        document = read_document(evals, found.noticed.setdefault(evals, []))
         if not document.entries:
             raise BenchError(f"{evals}: {why_no_suite(document)}")
-        return Found([document]), [evals.parent]
-    folders = [evals] if evals else _folders(root)
-    for folder in folders:
-        search(folder, project_root(evals or root), found, warnings)
-    if not found.documents and not found.case_folders:
-        if found.others:
-            raise BenchError(" ".join(found.others.values()))
-        raise NoSuite(
-            f"{evals or root / 'evals' / 'evals.json'}: not found. A skill needs a suite there, "
-            'such as {"cases": [{"question": "...", "ground_truth": "..."}]}. '
-            "--evals names one elsewhere."
-        )
-    return found, folders
+        found.documents.append(document)
+        return found
+    for folder in [evals] if evals else _folders(root):
+        search(folder, project_root(evals) if evals else project.root, found)
+    if found.case_folders or any(document.entries for document in found.documents):
+        return found
+    if shared and not evals:
+        elsewhere = project.suite_of(root) if is_skill(root) else project.suite_of_all(root)
+        if elsewhere.documents:
+            return elsewhere
+        found.others = found.others or elsewhere.others
+    if found.documents:
+        raise NoSuite(f"{found.documents[0].path}: there are no cases. Add one with a `question`.")
+    if found.others:
+        raise NoSuite(" ".join(found.others.values()), has_reason=True)
+    raise NoSuite(
+        f"{evals or root / 'evals' / 'evals.json'}: not found. A skill needs a suite there, "
+        'such as {"cases": [{"question": "...", "ground_truth": "..."}]}. '
+        "--evals names one elsewhere."
+    )
 
 
-def _read(root: Path, evals: Path | None, stand_in: Skill | None = None) -> Suite:
-    warnings: list[str] = []
-    found, folders = _find(root, evals, warnings)
+def _read(
+    root: Path, project: Project, found: Found, evals: Path | None, stand_in: Skill | None = None
+) -> Suite:
+    warnings = [w for document in found.documents for w in found.noticed.get(document.path, ())]
     _refuse_too_many(root, len(found.case_folders) + sum(len(d.entries) for d in found.documents))
     settings = [read_settings(document, warnings) for document in found.documents]
-    sources = [document.path for document in found.documents]
-    unrun = [p for f in (*_folders(root), *folders) for p in files_with_answers(f)] if evals else []
-    # A folder that holds the skill, or one that was only a file's neighbour, is not all suite.
-    whole = [f for f in folders if not root.resolve().is_relative_to(f.resolve())]
+    sources = [path for document in found.documents for path in document.sources]
+    folder = _folder_of(root, [*sources, *found.case_folders][0], evals)
+    near = [*_folders(root), *([evals if evals.is_dir() else evals.parent] if evals else [])]
+    unrun = [path for top in near for path in files_with_answers(top)] if evals else []
     hidden = [*sources, *unrun, *found.case_folders, *_folders(root)]
-    hidden += [] if evals and not evals.is_dir() else whole
+    # A folder that holds the skill, or one that was only a file's neighbour, is not all suite.
+    whole = [evals] if evals else [path.parent for path in sources]
+    hidden += [path for path in whole if not root.resolve().is_relative_to(path.resolve())]
     skill, package = (
-        (stand_in, None) if stand_in else _subject(root, found, settings, hidden, warnings)
+        (stand_in, None) if stand_in else _subject(root, project, found, settings, hidden, warnings)
     )
 
     entries: list[Numbered] = []
     for document, own in zip(found.documents, settings, strict=True):
         if document.entries:
-            entries += read_entries(document, own.defaults, skill, warnings)
+            entries += read_entries(document, own.defaults, skill, warnings, sources)
         else:
             found.others[document.path] = f"{document.path}: there are no cases in it."
-    for folder in found.case_folders:
-        top = next(top for top in folders if folder.is_relative_to(top))
+    for one in found.case_folders:
+        top = next((top for top in (*near[::-1], folder) if one.is_relative_to(top)), one)
         case, answers = plugin.read_case(
-            folder, top, skill, package.name if package else None, warnings
+            one, top, skill, package.name if package else None, warnings
         )
-        entries.append(Numbered(case, folder, "the case", own_id=False))
+        entries.append(Numbered(case, one, "the case", own_id=False))
         sources += answers
-    if not entries:
-        raise BenchError(f"{sources[0]}: there are no cases. Add one with a `question`.")
     cases = with_unique_ids([e for e in entries if isinstance(e.item, Case)], warnings)
     triggers = with_unique_ids([e for e in entries if isinstance(e.item, Trigger)], warnings)
     used = {f for c in cases if isinstance(c, Case) for f in (c.fixtures | c.test_files).values()}
-    warnings += (message for path, message in found.others.items() if path.resolve() not in used)
+    unused = (path for path in found.others if path.resolve() not in used)
+    warnings += (found.others[path] for path in unused if path not in found.quiet)
     defaults = _shared_defaults(settings, warnings)
+    if not stand_in:
+        skill = without_suites(skill, warnings)
+        skill = with_links(skill, hides_suites([*hidden, *sources]), warnings)
     return Suite(
         skill=skill,
         cases=tuple(case for case in cases if isinstance(case, Case)),
         triggers=tuple(trigger for trigger in triggers if isinstance(trigger, Trigger)),
         sources=(*sources, *unrun),
-        folder=next(folder for folder in folders if sources[0].is_relative_to(folder)),
+        folder=folder,
         judge_model=defaults.judge_model,
         skill_mount_dir=defaults.skill_mount_dir,
         warnings=tuple(warnings),
@@ -189,16 +211,36 @@ def _read(root: Path, evals: Path | None, stand_in: Skill | None = None) -> Suit
     )
 
 
+def _folder_of(root: Path, source: Path, evals: Path | None) -> Path:
+    """A Dockerfile at the top of a project, or in its `tests/`, is not the suite's."""
+    if evals:
+        return evals if evals.is_dir() else evals.parent
+    own = (folder for folder in _folders(root) if source.is_relative_to(folder))
+    shared = (folder for folder in source.parents[:4] if folder.name in SUITE_FOLDERS)
+    above = (folder for folder in shared if not root.resolve().is_relative_to(folder))
+    return next(own, None) or next(above, root / SUITE_FOLDERS[0])
+
+
 def _subject(
-    root: Path, found: Found, settings: list[SuiteHeader], hidden: list[Path], warnings: list[str]
+    root: Path,
+    project: Project,
+    found: Found,
+    settings: list[SuiteHeader],
+    hidden: list[Path],
+    warnings: list[str],
 ) -> tuple[Skill, Package | None]:
     """A lone skill often has a plugin's manifest too. The suite's kind says which is tested."""
-    if is_bundle(root) and (found.case_folders or not is_skill(root)):
-        from harness.suites.package_parts import read_package
+    if is_skill(root) and not (is_bundle(root) and found.case_folders):
+        name = next((own.skill_name for own in settings if own.skill_name), None)
+        return read_skill(root, warnings, name=name, hidden=hidden, project=project.root), None
+    from harness.suites.package_parts import read_collection, read_package
 
-        return read_package(root, warnings, hidden)
-    name = next((own.skill_name for own in settings if own.skill_name), None)
-    return read_skill(root, warnings, name=name, hidden=hidden), None
+    if is_bundle(root):
+        skill, package = read_package(root, warnings, hidden, project.root)
+        if package.skills or not any(document.tool for document in found.documents):
+            return skill, package
+    members = {path for paths in project.members(root.resolve()).values() for path in paths}
+    return read_collection(root, members, warnings, hidden, project.root)
 
 
 def _shared_defaults(settings: list[SuiteHeader], warnings: list[str]) -> Defaults:
@@ -220,24 +262,9 @@ def _finished(suite: Suite, cases: Sequence[str], tags: Sequence[str]) -> Suite:
     noticed: list[str] = []
     whole = withhold(suite, noticed)
     chosen = select(whole, cases, tags)
-    about_chosen = tuple(f"case {case.id}: " for case in chosen.cases)
-    noticed = [warning for warning in noticed if warning.startswith(about_chosen)]
+    kept = {case.id for case in chosen.cases}
+    warnings = [*suite.warnings, *noticed, *misleading(chosen)]
+    left = tuple(f"case {case.id}: " for case in suite.cases if case.id not in kept)
     return replace(
-        chosen, warnings=_without_repeats([*suite.warnings, *noticed, *misleading(chosen)])
-    )
-
-
-def _without_repeats(warnings: list[str]) -> tuple[str, ...]:
-    """Says once what is true of many places in one file."""
-    places: dict[tuple[str, str], list[str]] = {}
-    for warning in dict.fromkeys(warnings):
-        found = re.match(r"(.+?), ((?:case|line) \d+(?:, \w+ \d+)?): (.*)", warning, re.DOTALL)
-        places.setdefault((found[1], found[3]) if found else (warning, ""), []).append(
-            found[2] if found else ""
-        )
-    return tuple(
-        f"{file}, {at[0]}{f' and {len(at) - 1} more' if at[1:] else ''}: {message}"
-        if message
-        else file
-        for (file, message), at in places.items()
+        chosen, warnings=without_repeats([w for w in warnings if not w.startswith(left)])
     )

@@ -17,10 +17,14 @@ from harness.suites.model import Case, Check, Skill, Suite
 
 # These run a stranger's code, or code made from their schema, which belongs in a sandbox.
 _NOT_ON_THE_HOST = ("script", "json_schema")
+STARTS_WITH_COMMAND = "--invoke gives the baseline the rest of the prompt."
+ONLY_BY_USER = "Only a user may call this skill, so an agent may never load it. Add --invoke."
 
 
 def misleading(suite: Suite) -> Iterator[str]:
     probing = True
+    if suite.skill.only_by_user and suite.cases:
+        yield ONLY_BY_USER
     for case in suite.cases:
         if case.skip:
             yield f"case {case.id}: skipped: {case.skip}."
@@ -53,10 +57,10 @@ def _of_grading(case: Case) -> Iterator[str]:
 
 def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
     names = "|".join(map(re.escape, sorted(skill.aliases)))
-    if found := re.match(r"\s*(/[A-Za-z][\w:-]*)(?!\S)", case.prompt):
+    if found := re.match(rf"\s*(/[A-Za-z][\w:-]*|\$(?:{names}))(?!\S)", case.prompt):
         yield (
-            f"the prompt starts with {found[1]}, a command that the baseline cannot follow. "
-            "Describe the task in words."
+            f"the prompt starts with {found[1]!r}, a command that the baseline cannot follow. "
+            f"{STARTS_WITH_COMMAND}"
         )
         return
     named = re.search(

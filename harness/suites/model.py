@@ -20,6 +20,20 @@ class Skill:
     description: str
     files: dict[str, Path | bytes]
     """What an agent gets, by relative path. The suite and earlier results are not here."""
+    project: Path = Path()
+    """No file from outside it is given to an agent."""
+    linked: dict[str, Path] = field(default_factory=dict)
+    """What it links to outside its folder, by path in the project."""
+    place: str | None = None
+    """Its own path in the project, if it must be installed there for its links to work."""
+    plugin_place: str | None = None
+    """That of its plugin, if it uses `CLAUDE_PLUGIN_ROOT`."""
+    only_by_user: bool = False
+    """An agent never loads it of its own accord."""
+
+    @property
+    def contents(self) -> list[tuple[str, Path | bytes]]:
+        return [*self.files.items(), *((f"/{name}", file) for name, file in self.linked.items())]
 
 
 @dataclass(frozen=True)
@@ -91,6 +105,12 @@ class Case:
     """The reward is 1 only if every scored item passes, and a failed check skips the judge."""
     name: str | None = None
     """A title beside the id. `--case` takes either."""
+    commands: tuple[str, ...] = ()
+    """The lines of shell in its set-up and its checks."""
+    skills: tuple[str, ...] = ()
+    """Those that it expects to be loaded."""
+    invokes: str | None = None
+    """The skill that `--invoke` calls for it."""
 
     @property
     def scored(self) -> list[RubricItem | Check]:

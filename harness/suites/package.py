@@ -29,7 +29,7 @@ class SubAgent(BaseModel):
 
 
 class Package(BaseModel):
-    kind: Literal["package", "plugin"]
+    kind: Literal["package", "plugin", "collection"]
     name: str
     version: str | None = None
     skills: dict[str, str] = Field(default_factory=dict)

@@ -15,7 +15,7 @@ from harness.suites.layout import Layout
 from harness.suites.model import Case, Check, RubricItem, Skill, Suite
 from harness.suites.package import EVENTS, Package
 from harness.suites.package_parts import read_package
-from harness.suites.skill import project_root, within_project
+from harness.suites.skill import within_project
 from harness.suites.skill_use import asks_for_skill_use
 from harness.suites.text import read_json, read_yaml
 
@@ -126,7 +126,7 @@ class _Reader:
     ) -> None:
         self._folder, self._skill, self._package = folder, skill, package
         self._config, self._answers, self._warnings = config, answers, warnings
-        self._project = project_root(skill.root)
+        self._project = skill.project
 
     def case(self, path: Path) -> Case:
         warnings = self._warnings

@@ -18,11 +18,12 @@ from harness.suites.fields import (
     Variables,
     name_problem,
     parse,
+    slug,
     suggest,
 )
 from harness.suites.model import Skill
 from harness.suites.package import EVENTS, Package, SubAgent
-from harness.suites.skill import front_matter, visible_files
+from harness.suites.skill import front_matter, project_root, read_skill, visible_files
 from harness.suites.text import read_json, read_text, read_yaml
 
 PACKAGE_FILE = "package.agent.json"
@@ -72,7 +73,7 @@ def is_package(root: Path) -> bool:
 
 
 def read_package(
-    root: Path, warnings: list[str], hidden: Collection[Path] = ()
+    root: Path, warnings: list[str], hidden: Collection[Path] = (), project: Path | None = None
 ) -> tuple[Skill, Package]:
     """The package's parts, and the whole of it as one skill: the thing that a run installs."""
     plugin = not (root / PACKAGE_FILE).is_file()
@@ -85,7 +86,8 @@ def read_package(
     if problem := name_problem(name):
         raise BenchError(f"{path}: the name {manifest.name!r} {problem}.")
 
-    parts = _Parts(root, visible_files(root, hidden, warnings), warnings)
+    project = project or project_root(root)
+    parts = _Parts(root, visible_files(root, project, hidden, warnings), warnings)
     package = Package(
         kind="plugin" if plugin else "package",
         name=manifest.name,
@@ -104,7 +106,27 @@ def read_package(
     if not plugin and "AGENTS.md" in parts.files:
         package.rules = {"AGENTS": parts.text("AGENTS.md")} | package.rules
     aliases = {name, *package.skills, *(f"{name}:{skill}" for skill in package.skills)}
-    return Skill(root, name, frozenset(aliases), manifest.description, dict(parts.files)), package
+    files: dict[str, Path | bytes] = dict(parts.files)
+    return Skill(root, name, frozenset(aliases), manifest.description, files, project), package
+
+
+def read_collection(
+    root: Path,
+    skills: Collection[Path],
+    warnings: list[str],
+    hidden: Collection[Path],
+    project: Path,
+) -> tuple[Skill, Package]:
+    """Skills that share one suite and have no manifest that lists them. All are installed."""
+    top, files, folders = root.resolve(), dict[str, Path | bytes](), dict[str, str]()
+    for path in sorted(skills, key=lambda path: ("/." in path.as_posix(), path)):
+        skill = read_skill(path, warnings, hidden=hidden, project=project)
+        if skill.name not in folders:
+            folders[skill.name] = place = path.relative_to(top).as_posix()
+            files |= {f"{place}/{name}": source for name, source in skill.files.items()}
+    name = slug(top.name) or "skills"
+    package = Package(kind="collection", name=name, skills=folders)
+    return Skill(root, name, frozenset({name, *folders}), "", files, project), package
 
 
 def _paths(value: Any) -> list[str]:

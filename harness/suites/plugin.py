@@ -1,10 +1,5 @@
 """Reads a case of Claude Code plugin evals: a folder with `prompt.md`, `case.yaml` or both."""
 
-import base64
-import io
-import os
-import re
-import shlex
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -12,7 +7,6 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from harness.errors import BenchError
-from harness.files import is_executable
 from harness.suites.fields import (
     Entry,
     FilledText,
@@ -27,13 +21,12 @@ from harness.suites.fields import (
 )
 from harness.suites.fixtures import Finder, Missing, read_fixtures
 from harness.suites.graders import read_grader
-from harness.suites.limits import MAX_FILE_BYTES, MAX_ITEMS
+from harness.suites.limits import MAX_ITEMS
 from harness.suites.model import DEFAULT_TIMEOUT_SEC, AgentSettings, Case, Check, RubricItem, Skill
+from harness.suites.set_up import script_with_its_files
 from harness.suites.skill import split_front_matter
 from harness.suites.text import parse_yaml, read_text, read_yaml
-from harness.suites.tree import listing, walk, within_project
-
-_CASE_FILES = ("prompt.md", "case.yaml", "graders")
+from harness.suites.tree import listing, within_project
 
 
 class _Run(Entry):
@@ -76,7 +69,7 @@ def read_case(
     folder: Path, top: Path, skill: Skill, plugin: str | None, warnings: list[str]
 ) -> tuple[Case, list[Path]]:
     """The case, and the files that hold its answers. `top` is the suite's folder."""
-    around = Finder.around(skill.root, top)
+    around = Finder.around(skill, top)
     finder = replace(around, bases=(folder.resolve(),))
     sources = answer_files(folder)
     for path in sources:
@@ -120,7 +113,7 @@ def read_case(
             context.add_dirs, run.prompt, finder, str(settings), warnings
         )
         script = context.scaffold_script and finder.find(context.scaffold_script, str(settings))
-        setup = _scaffold(script, top.resolve(), sources, warnings) if script else None
+        setup = script_with_its_files(script, top.resolve(), sources, warnings) if script else None
     except Missing as error:
         return replace(case, skip=str(error)), sources
     setup = b"".join(filter(None, [layout.script(fixtures, skill.root), setup])) or None
@@ -181,37 +174,3 @@ def _with_items(
     )
     rubric = (item for item in items if isinstance(item, RubricItem))
     return replace(case, checks=tuple(checks), rubric=tuple(rubric))
-
-
-def _scaffold(script: Path, top: Path, answers: list[Path], warnings: list[str]) -> bytes:
-    """The script. If it reads files through its own path, those that it names come with it."""
-    text = read_text(script, warnings)
-    if not re.search(r"\$\{?0|BASH_SOURCE", text):
-        return text.encode()
-    import tarfile
-
-    top = top if script.is_relative_to(top) else script.parent
-    secret = {path.resolve() for path in answers}
-    words = set(re.findall(r"[\w.-]+", text))
-
-    def is_hidden(path: Path) -> bool:
-        unnamed = script.is_relative_to(path.parent) and path.name not in words
-        answer = path in secret or path.name in _CASE_FILES
-        return not script.is_relative_to(path) and (unnamed or answer)
-
-    files = walk(top, top, is_hidden, warnings, keys=True)
-    if sum(map(os.path.getsize, files.values())) > MAX_FILE_BYTES:
-        raise Missing(f"{script.name} reads more than {MAX_FILE_BYTES >> 20} MiB of files")
-    buffer = io.BytesIO()
-    with tarfile.open(fileobj=buffer, mode="w") as archive:
-        for name, path in files.items():
-            data = text.encode() if path == script else path.read_bytes()
-            member = tarfile.TarInfo(name)
-            member.size, member.mode = len(data), 0o755 if is_executable(path) else 0o644
-            archive.addfile(member, io.BytesIO(data))
-    inner = shlex.quote(script.relative_to(top).as_posix())
-    return b"script_path() { printf %%s %s; }\narchive() { printf %%s '%s'; }\n%s" % (
-        os.fsencode(inner),
-        base64.b64encode(buffer.getvalue()),
-        Path(__file__).with_name("scaffold.sh").read_bytes(),
-    )

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import BenchError
-from harness.suites.fields import name_problem, suggest
+from harness.suites.fields import SLIP, name_problem, suggest
 from harness.suites.model import Skill
 from harness.suites.text import NotYaml, parse_yaml, read_text
 from harness.suites.tree import listing, walk
@@ -51,11 +51,16 @@ def find_skill_file(root: Path) -> Path:
 
 
 def read_skill(
-    root: Path, warnings: list[str], *, name: str | None = None, hidden: Collection[Path] = ()
+    root: Path,
+    warnings: list[str],
+    *,
+    name: str | None = None,
+    hidden: Collection[Path] = (),
+    project: Path | None = None,
 ) -> Skill:
     """`name` overrides the front matter's. `hidden` names suite files outside the usual folders."""
-    path = find_skill_file(root)
-    within_project(path, project_root(root))
+    path, project = find_skill_file(root), project or project_root(root)
+    within_project(path, project)
     text = read_text(path, warnings)
     front = front_matter(text, path, warnings)
     folder = root.resolve().name
@@ -68,7 +73,7 @@ def read_skill(
     if problem := name_problem(chosen):
         raise BenchError(f"{path}: the name {chosen!r} {problem}. Set `name` in the front matter.")
 
-    files: dict[str, Path | bytes] = dict(visible_files(root, hidden, warnings))
+    files: dict[str, Path | bytes] = dict(visible_files(root, project, hidden, warnings))
     files.pop(path.name, None)
     files["SKILL.md"] = text.encode()
     if path.name != "SKILL.md" or not path.read_bytes().startswith(text[:3].encode()):
@@ -77,7 +82,15 @@ def read_skill(
             "load it outside this test."
         )
     aliases = frozenset(filter(None, {chosen, declared, folder}))
-    return Skill(root, chosen, aliases, description, files)
+    only_by_user = is_only_by_user(front, files.get("agents/openai.yaml"))
+    return Skill(root, chosen, aliases, description, files, project, only_by_user=only_by_user)
+
+
+def is_only_by_user(front: dict[str, Any], policy: Path | bytes | None) -> bool:
+    """Claude Code reads that from the front matter, and Codex from `agents/openai.yaml`."""
+    said = policy.read_bytes() if isinstance(policy, Path) else policy or b""
+    by_codex = re.search(rb"allow_implicit_invocation: *false", said)
+    return bool(by_codex) or str(front.get("disable-model-invocation")).lower() == "true"
 
 
 def _front_problems(front: dict[str, Any], folder: str) -> Iterator[str]:
@@ -93,8 +106,9 @@ def _front_problems(front: dict[str, Any], folder: str) -> Iterator[str]:
     elif len(description) > MAX_DESCRIPTION:
         yield f"the description has {len(description):,} characters, over {MAX_DESCRIPTION:,}."
     for key in front:
-        if key not in _FRONT_KEYS:
-            yield f"unknown key {key!r} in the front matter.{suggest(key, _FRONT_KEYS)}"
+        # Authors add keys of their own, so only a slip is worth a word.
+        if key not in _FRONT_KEYS and (hint := suggest(key, _FRONT_KEYS, SLIP)):
+            yield f"unknown key {key!r} in the front matter.{hint}"
 
 
 def split_front_matter(text: str) -> tuple[str, str, int]:
@@ -117,13 +131,15 @@ def front_matter(text: str, path: Path, warnings: list[str]) -> dict[str, Any]:
     return front if isinstance(front, dict) else {}
 
 
-def visible_files(root: Path, hidden: Collection[Path], warnings: list[str]) -> dict[str, Path]:
+def visible_files(
+    root: Path, project: Path, hidden: Collection[Path], warnings: list[str]
+) -> dict[str, Path]:
     """The files under `root` that an agent may see, by relative path."""
-    top, project = root.resolve(), project_root(root)
-    unseen = [Path(os.path.realpath(path)) for path in (*suite_folders(root), *hidden)]
+    top = root.resolve()
+    unseen = {Path(os.path.realpath(path)) for path in (*suite_folders(root), *hidden)}
 
     def is_hidden(real: Path) -> bool:
-        return any(map(real.is_relative_to, unseen)) or is_suite_folder(real)
+        return not unseen.isdisjoint((real, *real.parents)) or is_suite_folder(real)
 
     return walk(top, project, is_hidden, warnings)
 
@@ -137,4 +153,6 @@ def is_suite_folder(folder: Path) -> bool:
 
 
 def is_skill(folder: Path) -> bool:
+    if (folder / "SKILL.md").exists():
+        return True
     return folder.is_dir() and any(path.name.lower() == "skill.md" for path in listing(folder))

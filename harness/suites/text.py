@@ -5,6 +5,7 @@ import json
 import os
 import re
 import stat
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -117,9 +118,11 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
         return found
 
     try:
-        data = json.loads(
-            text, object_pairs_hook=without_repeats, parse_float=WrittenFloat, strict=False
-        )
+        read = partial(json.loads, object_pairs_hook=without_repeats, parse_float=WrittenFloat)
+        try:
+            data = read(text, strict=False)
+        except json.JSONDecodeError:
+            data = read(text := _without_extras(text), strict=False)
     except json.JSONDecodeError as error:
         line = error.lineno + first_line - 1
         raise BenchError(
@@ -135,6 +138,17 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
     except ValueError as error:
         raise BenchError(f"{path}: not readable as JSON: {error}.") from error
     return _within_limits(data, path)
+
+
+def _without_extras(text: str) -> str:
+    """Blanks comments and trailing commas, so that all else keeps its line and column."""
+
+    def blank(found: re.Match[str]) -> str:
+        return found[0] if found[0][0] == '"' else re.sub(r".", " ", found[0])
+
+    for extra in (r"//[^\n]*|/\*.*?(?:\*/|\Z)", r",(?=\s*[]}])"):
+        text = re.sub(rf'"[^"\\]*(?:\\.[^"\\]*)*"?|{extra}', blank, text, flags=re.DOTALL)
+    return text
 
 
 class NotYaml(BenchError):

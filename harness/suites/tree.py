@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Container, Iterator
+from itertools import takewhile
 from pathlib import Path
 
 from harness.errors import BenchError
@@ -18,22 +19,24 @@ CLUTTER = {
     ".pytest_cache",
     ".ruff_cache",
 }
+MANIFESTS = (".claude-plugin", "package.agent.json", "tile.json", ".tessl-plugin")
 KEY_FILES = {".env", ".env.local"}
 # A folder that holds one of these is a virtual environment, or earlier results: ours or
 # skill-creator's.
 _HIDING_FILES = (OUTPUT_MARKER, "pyvenv.cfg", "eval_metadata.json")
 _REPORT_SUFFIXES = (".json", ".html", ".md", ".xml", ".csv", ".txt", ".log")
 _RUN_ID = re.compile(rb"\b20\d{6}-\d{6}-[0-9a-f]{6}\b")
+_REPORT_WORDS = re.compile(rb'with-skill|Skill eval|outcome_lift|"scripted"|"engine_version"')
 
 
 def project_root(folder: Path) -> Path:
-    """The repository that holds `folder`, else the folder itself. A home folder is no project."""
-    folder = folder.resolve()
-    for candidate in (folder, *folder.parents):
-        if candidate == Path.home().resolve():
-            break
-        if (candidate / ".git").exists():
-            return candidate
+    """The repository that holds `folder`, else its plugin, else itself. A home is no project."""
+    folder, home = folder.resolve(), Path.home().resolve()
+    above = list(takewhile(lambda up: up != home, (folder, *folder.parents)))
+    for marks in ((".git",), MANIFESTS):
+        for candidate in above:
+            if any(os.path.exists(candidate / name) for name in marks):
+                return candidate
     return folder
 
 
@@ -64,7 +67,8 @@ def _is_report(path: Path) -> bool:
     if path.suffix not in _REPORT_SUFFIXES or path.name.lower() == "skill.md" or not path.is_file():
         return False
     with path.open("rb") as stream:
-        return bool(_RUN_ID.search(stream.read(2**15)))
+        start = stream.read(2**15)
+    return bool(_RUN_ID.search(start) and _REPORT_WORDS.search(start))
 
 
 def walk(

@@ -5,10 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import BenchError
-from harness.suites.discover import NoSuite, owner_of
-from harness.suites.load import find_skills, load_bare_suite, load_suite
+from harness.suites.dependencies import likely_missing
+from harness.suites.discover import owner_of
+from harness.suites.load import load_bare_suite, load_suite
 from harness.suites.model import Suite
 from harness.suites.skill import is_skill, read_skill
+from harness.suites.survey import Survey, subjects_in, survey
 
 
 @dataclass
@@ -48,38 +50,36 @@ class Validation:
 
 def validate(path: Path, evals: Path | None = None) -> Validation:
     """A broken suite is an error in the result, so that the other skills are still checked."""
-    result = Validation()
     try:
-        roots = find_skills(path)
-        if evals and len(roots) > 1:
+        roots, project = subjects_in(path)
+        if evals and path not in roots and len(roots) > 1:
             raise BenchError(f"{path}: holds {len(roots)} skills, and --evals serves one. Name it.")
+        if path.is_file() and not owner_of(path):
+            found = Survey([load_bare_suite(path)])
+            found.warnings.append(f"{path}: lies in no skill. Run it with --evals.")
+        elif evals:
+            found = Survey([load_suite(roots[0], evals=evals, project=project)])
+        else:
+            found = survey(path, roots, project)
     except BenchError as error:
         return Validation(errors=[str(error)])
-    for root in roots:
+    result = Validation(found.suites, [], [str(error) for error in found.errors])
+    alone = len(found.suites) + len(found.without) + len(found.errors) == 1
+    for suite in found.suites:
+        # Those about a case name no file, and so would not say which skill they mean.
+        result.warnings += (
+            warning
+            if alone or not warning.startswith("case ")
+            else f"{suite.skill.root}, {warning}"
+            for warning in suite.warnings
+        )
         try:
-            _add(root, evals, result, alone=len(roots) == 1)
-        except BenchError as error:
+            result.warnings += likely_missing(suite)
+        except (BenchError, OSError) as error:
             result.errors.append(str(error))
-    if not result.suites and not result.errors:
-        result.errors.append(f"{path}: none of its {len(roots)} skills has a suite.")
+    if not (found.suites or found.errors):
+        result.errors.append(str(found.why_none(path)))
+        if alone and is_skill(root := next(iter(found.without))):
+            read_skill(root, result.warnings, project=project.root if project else None)
+    result.warnings += [w for w in found.warnings if found.suites or not alone]
     return result
-
-
-def _add(root: Path, evals: Path | None, result: Validation, *, alone: bool) -> None:
-    try:
-        if root.is_file() and not owner_of(root):
-            suite = load_bare_suite(root)
-            result.warnings.append(f"{root}: lies in no skill. Run it with --evals.")
-        else:
-            suite = load_suite(root, evals=evals)
-    except NoSuite as error:
-        (result.errors if alone else result.warnings).append(str(error))
-        if is_skill(root):
-            read_skill(root, result.warnings)
-        return
-    result.suites.append(suite)
-    # Those about a case name no file, and so would not say which skill they mean.
-    result.warnings += (
-        warning if alone or not warning.startswith("case ") else f"{root}, {warning}"
-        for warning in suite.warnings
-    )

@@ -2,9 +2,12 @@
 
 import os
 import re
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from functools import cache
 from pathlib import Path, PurePosixPath
 
+from harness.suites.discover import is_a_suite
 from harness.suites.model import Case, Skill, Suite
 from harness.suites.text import read_text
 from harness.suites.tree import refuse_too_much
@@ -15,6 +18,7 @@ _SKILL_FOLDERS = re.compile(
     r"|\.claude-plugin",
     re.IGNORECASE,
 )
+_SUITE_FOLDER = re.compile(r"(?i)\.?evals?|evaluations?|benchmarks?|tests?")
 _INPUT_NAME = re.compile(
     r"(^|[\W_])(test|fixture|sample|input|mock)s?($|[\W_]|data)", re.IGNORECASE
 )
@@ -28,10 +32,40 @@ def withhold(suite: Suite, warnings: list[str]) -> Suite:
     answers = {Path(os.path.realpath(path)) for path in sources}
     files = {name: file for name, file in suite.skill.files.items() if file not in answers}
     installed = {file for file in files.values() if isinstance(file, Path)}
+    linked = {n: f for n, f in suite.skill.linked.items() if f not in answers}
     cases = (_cleared(case, answers, own, installed, suite, warnings) for case in suite.cases)
     return replace(
-        suite, skill=replace(suite.skill, files=files), cases=tuple(cases), sources=sources
+        suite,
+        skill=replace(suite.skill, files=files, linked=linked),
+        cases=tuple(cases),
+        sources=sources,
     )
+
+
+def without_suites(skill: Skill, warnings: list[str]) -> Skill:
+    """Less any other suite in it, and the rest of a folder that is there for one."""
+    root, found = skill.root.resolve(), set[str]()
+    folders = {str(up) for name in skill.files for up in PurePosixPath(name).parents[:-1]}
+    for name in (*folders, *skill.files):
+        if "node_modules" not in name and is_a_suite(root / name):
+            folder = PurePosixPath(name).parent
+            found.add(str(folder) if _SUITE_FOLDER.fullmatch(folder.name) else name)
+    if not found:
+        return skill
+    inside = tuple(f"{name}/" for name in found)
+    told = skill.files.get("SKILL.md", b"")
+    if named := [
+        name for name in sorted(found) if isinstance(told, bytes) and name.encode() in told
+    ]:
+        warnings.append(f"{skill.root}: no agent gets {some(named, 3)}, since that holds a suite.")
+    kept = {n: f for n, f in skill.files.items() if n not in found and not n.startswith(inside)}
+    return replace(skill, files=kept)
+
+
+def hides_suites(known: Collection[Path] = ()) -> Callable[[Path], bool]:
+    """For what lies outside the skill, where any suite's folder may be named."""
+    real = {Path(os.path.realpath(path)) for path in known}
+    return cache(lambda p: p in real or bool(_SUITE_FOLDER.fullmatch(p.name)) or is_a_suite(p))
 
 
 def _own_files(skill: Skill) -> set[Path]:
@@ -39,7 +73,7 @@ def _own_files(skill: Skill) -> set[Path]:
     root = skill.root.resolve()
     main = {path.resolve() for path in root.iterdir() if path.name.lower() == "skill.md"}
     text = "\n".join(read_text(path, []) for path in main)
-    own = set(main)
+    own = {*main, *skill.linked.values()}
     for name, source in skill.files.items():
         path = PurePosixPath(name)
         told_of = name in text or (path.suffix == ".md" and f"{path.parts[0]}/" in text)

@@ -12,10 +12,11 @@ from harness.errors import BenchError
 from harness.files import files_under
 from harness.locations import shipped
 from harness.sandboxes.base import DEFAULT_WORKDIR
+from harness.suites.dependencies import own_dockerfile
 from harness.suites.model import Suite
-from harness.suites.skill import project_root, within_project
+from harness.suites.skill import within_project
 from harness.suites.text import read_text
-from harness.tasks.layout import FIXTURES, REQUIREMENTS, SKILLS
+from harness.tasks.layout import DEPENDENCIES, FIXTURES, LINKED, SKILLS
 
 
 @dataclass(frozen=True)
@@ -29,11 +30,11 @@ class Environment:
 
 
 def compose(suite: Suite, base_image: str | None, warnings: list[str]) -> Environment:
-    own = suite.folder / "Dockerfile"
+    own = own_dockerfile(suite)
     context: dict[str, Path | bytes] = {}
     workdir = DEFAULT_WORKDIR
-    if own.is_file():
-        base = read_text(within_project(own, project_root(suite.skill.root)), warnings)
+    if own:
+        base = read_text(within_project(own, suite.skill.project), warnings)
         steps = list(_instructions(base))
         if not any(word == "FROM" for word, _ in steps):
             raise BenchError(f"{own}: there is no FROM line.")
@@ -43,26 +44,19 @@ def compose(suite: Suite, base_image: str | None, warnings: list[str]) -> Enviro
     elif base_image:
         base = f"FROM {_image_name(base_image)}\n"
     else:
-        base = _fragment("base/Dockerfile")
+        base = fragment("base/Dockerfile")
 
-    parts = [base]
-    if (suite.folder / "requirements.txt").is_file():
-        needed = _requirement_files(suite, warnings)
-        context |= {f"{REQUIREMENTS}/{name}": source for name, source in needed.items()}
-        # A Dockerfile that names the file installs it in its own way.
-        if "requirements.txt" not in base:
-            parts.append(_fragment("base/requirements.Dockerfile"))
-    parts.append(_fragment("base/user.Dockerfile").replace("@WORKDIR@", workdir))
+    parts = [base, fragment("base/user.Dockerfile").replace("@WORKDIR@", workdir)]
     dockerfile = "\n".join(part.rstrip() + "\n" for part in parts)
-    return Environment(dockerfile, context, workdir, own.is_file())
+    return Environment(dockerfile, context, workdir, bool(own))
 
 
 def verifier_dockerfile(base_image: str | None) -> str:
-    text = _fragment("verifier/Dockerfile")
+    text = fragment("verifier/Dockerfile")
     return f"FROM {_image_name(base_image)}\n{text.partition(chr(10))[2]}" if base_image else text
 
 
-def _fragment(name: str) -> str:
+def fragment(name: str) -> str:
     return (shipped("images") / name).read_text(encoding="utf-8")
 
 
@@ -105,47 +99,31 @@ def _copied_sources(steps: list[tuple[str, str]]) -> Iterator[str]:
         yield from (str(word) for word in words[:-1] if "://" not in str(word))
 
 
-def _requirement_files(suite: Suite, warnings: list[str]) -> dict[str, Path | bytes]:
-    """requirements.txt, with the local wheels and further lists that it names."""
-    found: dict[str, Path | bytes] = {}
-    pending = ["requirements.txt"]
-    while pending:
-        name = pending.pop()
-        path = suite.folder / name
-        text = read_text(within_project(path, project_root(suite.skill.root)), warnings)
-        found[name] = text.encode()
-        for option, word in re.findall(r"(?m)^\s*(-[\w-]+[ =]\s*)?([^\s#]+)", text):
-            source = posixpath.normpath(posixpath.join(posixpath.dirname(name), word))
-            if source in found or not (suite.folder / source).exists():
-                continue
-            if option.strip(" =") in ("-r", "-c", "--requirement", "--constraint"):
-                _named_files(suite, source, path, warnings)
-                pending.append(source)
-            elif option or "/" in word or "." in word:
-                found |= _named_files(suite, source, path, warnings)
-    return found
-
-
 def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> dict[str, Path]:
-    """The files in the suite's folder that `source` names, less those that hold the answers."""
+    """The files beside the Dockerfile that `source` names, less those that hold the answers."""
     pattern = posixpath.normpath(source.lstrip("/") or ".")
     top = pattern.split("/")[0]
-    if top in (SKILLS, FIXTURES, REQUIREMENTS, ".."):
+    if top in (SKILLS, FIXTURES, DEPENDENCIES, LINKED, ".."):
         raise BenchError(
             f"{by}: cannot copy {source!r}. The baseline has this image too, so it may only copy "
-            f"from {suite.folder}, and not from a folder named {top}. The skill is added for you."
+            f"from {by.parent}, and not from a folder named {top}. The skill is added for you."
         )
-    matches = [suite.folder] if pattern == "." else sorted(suite.folder.glob(pattern))
+    matches = [by.parent] if pattern == "." else sorted(by.parent.glob(pattern))
     if not matches:
-        raise BenchError(f"{by}: {source!r} is not in {suite.folder}, which is the build context.")
-    project = project_root(suite.skill.root)
+        raise BenchError(f"{by}: {source!r} is not in {by.parent}, which is the build context.")
+    project = suite.skill.project
     answers = {path.resolve() for path in suite.sources}
     found = {}
     for match in matches:
         for path in [path for _, path in files_under(match)] if match.is_dir() else [match]:
-            name = path.relative_to(suite.folder).as_posix()
+            name = path.relative_to(by.parent).as_posix()
             if (real := within_project(path, project)) in answers:
                 warnings.append(f"{by}: {name} holds the answers, so it is not copied.")
-            elif name != "Dockerfile" and name.split("/")[0] not in (SKILLS, FIXTURES):
+            elif name != "Dockerfile" and name.split("/")[0] not in (
+                SKILLS,
+                FIXTURES,
+                DEPENDENCIES,
+                LINKED,
+            ):
                 found[name] = real
     return found

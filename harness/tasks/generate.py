@@ -2,8 +2,10 @@
 
 import codecs
 import json
+import posixpath
+import shlex
 import shutil
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -17,9 +19,11 @@ from harness.results.model import ARMS, Arm
 from harness.sandboxes.base import Limits
 from harness.suites.model import Case, Check, RubricItem, Skill, Suite
 from harness.suites.package import Package
+from harness.suites.placing import WORKSPACE
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
-from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, SETUP, SKILLS
+from harness.tasks.layout import FIXTURES, LINKED, PARTS, PER_TRIAL_LINE, PROJECT, SETUP, SKILLS
 from harness.tasks.places import places_of, unwritable
+from harness.tasks.supplies import Supplies, supplies_of
 
 VERIFIER_TIMEOUT_SEC = 1800
 Files = dict[str, Path | bytes]
@@ -55,12 +59,15 @@ def write_tasks(
 ) -> list[Path]:
     """Writes `folder/ARM/CASE` for each case that can be run."""
     shared = compose(suite, options.base_image, warnings)
+    earlier = options.earlier.skill if options.earlier else None
+    supplies = supplies_of(suite, earlier, shared.dockerfile, warnings)
     if folder.exists() and any(folder.iterdir()) and not (folder / OUTPUT_MARKER).exists():
         raise BenchError(f"{folder}: holds files that were not generated. Choose another folder.")
     mark_as_output(folder)
     subjects = {"with-skill": Subject(suite.skill, suite.package), "baseline": options.earlier}
     written = []
     for case in (case for case in suite.cases if not case.skip):
+        case = _at_home_in(case, shared.workdir)
         places = places_of(case, shared.workdir, suite.skill_mount_dir)
         warnings += [
             f"case {case.id}: no agent can write {place}. Name a file inside a folder."
@@ -73,8 +80,11 @@ def write_tasks(
                 shutil.rmtree(target)
             skills = [*([subject.skill] if subject else []), *options.rivals]
             config = _config(suite, case, subject, shared, options, places)
+            config["metadata"] |= _filled({"node": supplies.node or None})
             if skills:
                 config["environment"]["skills_dir"] = suite.skill_mount_dir
+            if subject and (modules := supplies.node_modules.get(subject.skill.root)):
+                config["metadata"]["node_modules"] = modules
             top: Files = {
                 "instruction.md": _bytes(case.prompt),
                 "task.toml": _bytes(tomli_w.dumps(config)),
@@ -83,20 +93,32 @@ def write_tasks(
                 top[PARTS] = _bytes(subject.package.model_dump_json(indent=2))
             place_all(top, target)
             place_all(
-                _environment_files(case, skills, suite.skill_mount_dir, shared),
+                _environment_files(case, skills, suite.skill_mount_dir, shared, supplies),
                 target / "environment",
             )
             write_tests(suite, case, target / "tests", options, shared.workdir, places)
     return written
 
 
+def _at_home_in(case: Case, workdir: str) -> Case:
+    """A prompt may name its fixtures under /workspace, though the image starts elsewhere."""
+    tops = sorted({name.partition("/")[0] for name in case.fixtures})
+    named = [top for top in tops if f"{WORKSPACE}/{top}" in case.prompt]
+    if workdir == WORKSPACE or not named:
+        return case
+    copy = shlex.join(["cp", "-a", "--", *named, f"{WORKSPACE}/"])
+    return replace(case, setup_script=f"{copy} || exit\n".encode() + (case.setup_script or b""))
+
+
 def _bytes(text: str) -> bytes:
     return text.encode("utf-8", "replace")
 
 
-def _environment_files(case: Case, skills: list[Skill], mount: str, shared: Environment) -> Files:
-    files = dict(shared.context)
-    lines = [shared.dockerfile, PER_TRIAL_LINE]
+def _environment_files(
+    case: Case, skills: list[Skill], mount: str, shared: Environment, supplies: Supplies
+) -> Files:
+    files = shared.context | supplies.files
+    lines = [shared.dockerfile, PER_TRIAL_LINE, *supplies.dockerfile.splitlines()]
     if case.fixtures:
         files |= {f"{FIXTURES}/{name}": source for name, source in case.fixtures.items()}
         lines.append(f"COPY --chown=1000:1000 {FIXTURES}/ {shared.workdir}/")
@@ -110,6 +132,12 @@ def _environment_files(case: Case, skills: list[Skill], mount: str, shared: Envi
         files |= {f"{SKILLS}/{skill.name}/{name}": source for name, source in skill.files.items()}
     if skills:
         lines.append(f"COPY --chown=1000:1000 {SKILLS}/ {mount}/")
+    for skill in (skill for skill in skills[:1] if skill.place):
+        files |= {f"{LINKED}/{name}": source for name, source in skill.linked.items()}
+        usual, home = f"{mount}/{skill.name}", f"{mount}/{PROJECT}/{skill.place}"
+        lines += [f"COPY --chown=1000:1000 {LINKED}/ {mount}/{PROJECT}/"] * bool(skill.linked)
+        move = 'mkdir -p "$2" && cp -a "$1/." "$2" && rm -r "$1" && ln -s "$2" "$1"'
+        lines.append(f"RUN {json.dumps(['sh', '-c', move, 'sh', usual, home])}")
     return files | {"Dockerfile": _bytes("\n".join(lines) + "\n")}
 
 
@@ -136,6 +164,7 @@ def write_tests(
         skill, place = suite.skill, _place_among_scripts(suite.skill, case)
         grading["skill"] = {"folder": str(place), "mount": f"{suite.skill_mount_dir}/{skill.name}"}
         for_scripts = {str(place / n): source for n, source in skill.files.items()} | for_scripts
+        for_scripts = {**skill.linked, **for_scripts}
     files: Files = {
         "Dockerfile": _bytes(
             verifier_dockerfile(options.base_image) + f"COPY . /tests/\nWORKDIR {workdir}\n"
@@ -157,6 +186,8 @@ def write_tests(
 def _place_among_scripts(skill: Skill, case: Case) -> PurePosixPath:
     """As in the project, so that a script finds it by a relative path."""
     root = skill.root.resolve()
+    if skill.place:
+        return PurePosixPath(skill.place)
     for name, source in case.test_files.items():
         if isinstance(source, Path) and source.as_posix().endswith(f"/{name}"):
             project = source.parents[name.count("/")]
@@ -179,11 +210,20 @@ def _config(
         "custom_image": shared.custom,
         "skill": subject.skill.name if subject else None,
         "skill_aliases": sorted(subject.skill.aliases) if subject else None,
+        "skill_place": subject.skill.place if subject else None,
+        "invoke": case.invokes if subject else None,
         "stop_on_skill": options.stop_on_skill or None,
         "writable_paths": suite.package.writable_paths if suite.package else None,
         "places": places or None,
         "agent": _filled(asdict(case.agent)) or None,
     }
+    plugin = {}
+    if (place := suite.skill.plugin_place) and not (
+        suite.package and suite.package.kind == "plugin"
+    ):
+        plugin["CLAUDE_PLUGIN_ROOT"] = posixpath.normpath(
+            f"{suite.skill_mount_dir}/{PROJECT}/{place}"
+        )
     judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.rubric else ()
     return {
         "schema_version": "1.4",
@@ -201,7 +241,7 @@ def _config(
             "memory_mb": limits.memory_mb,
             "network_mode": "public" if options.network else "no-network",
             "workdir": shared.workdir,
-            "env": case.env | _references(options.secrets),
+            "env": plugin | case.env | _references(options.secrets),
         },
     }
 

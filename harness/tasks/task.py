@@ -1,19 +1,35 @@
 """Reads a task directory. A trial knows its case through this alone."""
 
+import contextlib
 import json
 import posixpath
 import re
 import tomllib
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any
 
+from harness.agents.base import InstalledSkill
+from harness.errors import BenchError
 from harness.files import files_under, tree_digest
-from harness.sandboxes.base import Limits, Recipe
+from harness.sandboxes.base import PACKAGES, Limits, Recipe
+from harness.suites.formats.base import mapping
 from harness.suites.model import AgentSettings
 from harness.suites.package import Package
-from harness.tasks.layout import FIXTURES, PARTS, PER_TRIAL_LINE, REQUIREMENTS, SETUP, SKILLS
+from harness.suites.skill import front_matter, is_only_by_user
+from harness.suites.text import read_json, read_text
+from harness.tasks.layout import (
+    DEPENDENCIES,
+    FIXTURES,
+    LINKED,
+    PARTS,
+    PER_TRIAL_LINE,
+    PROJECT,
+    REQUIREMENTS,
+    SETUP,
+    SKILLS,
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +60,14 @@ class Task:
     stop_on_skill: bool
     places: list[str]
     """What the case names outside the workspace."""
+    dependencies: list[Path]
+    """Folders that each list packages, in the order in which they are installed."""
+    needs_node: bool
+    links: dict[str, str]
+    linked: list[str]
+    """What the skill links to, by path from its folder."""
+    invoke: str | None
+    """The skill that the prompt calls."""
 
     @cached_property
     def fixtures(self) -> dict[str, Path]:
@@ -57,19 +81,47 @@ class Task:
     def grading(self) -> dict[str, Any]:
         return dict(json.loads((self.tests / "case.json").read_bytes()))
 
+    @property
+    def skill_folders(self) -> list[str]:
+        """What a sandbox must make for `skill_files`."""
+        mounts = [
+            name.partition(f"/{PROJECT}")[0]
+            for name in self.links.values()
+            if f"/{PROJECT}" in name
+        ]
+        return [*mounts[:1], *filter(None, [self.root]), *self.skills.values()]
+
     def workspace(self) -> dict[str, Path]:
         return {f"{self.workdir}/{name}": path for name, path in self.fixtures.items()}
 
+    def front_matter(self, skill: str) -> dict[str, Any]:
+        path = self.skill_files.get(f"{self.skills.get(skill)}/SKILL.md")
+        return front_matter(read_text(path, []), path, []) if path else {}
+
+    def installed(self, skill: str) -> InstalledSkill:
+        folder = PurePosixPath(self.skills[skill])
+        places = (
+            f"{up}/.{a}-plugin/plugin.json"
+            for up in (folder, *folder.parents)
+            for a in ("codex", "claude")
+        )
+        plugin = None
+        if manifest := next(filter(None, map(self.skill_files.get, places)), None):
+            with contextlib.suppress(BenchError):
+                plugin = mapping(read_json(manifest, [])).get("name")
+        as_plugin = bool(self.package and self.package.kind == "plugin")
+        return InstalledSkill(skill, self.front_matter(skill), plugin and str(plugin), as_plugin)
+
     def skills_due(self) -> set[str]:
-        """Those that an agent must list at its start. One with `paths` waits for such a file."""
-        front = rb"\A\s*---\n(?:(?!---).*\n)*paths:"
-        texts = {
-            name: self.skill_files.get(f"{folder}/SKILL.md") for name, folder in self.skills.items()
-        }
+        """Those that an agent must list at its start.
+
+        One with `paths` waits for such a file, and one for the user alone may never be listed.
+        """
         return {
             name
-            for name, path in texts.items()
-            if not (path and re.match(front, path.read_bytes()))
+            for name, folder in self.skills.items()
+            if "paths" not in (front := self.front_matter(name))
+            if not is_only_by_user(front, self.skill_files.get(f"{folder}/agents/openai.yaml"))
         }
 
     @cached_property
@@ -99,6 +151,20 @@ def read_task(folder: Path) -> Task:
     )
     skills = {path.name: f"{mount}/{path.name}" for path in (environment / SKILLS).glob("*")}
     root = skills.get(metadata.get("skill"))
+    files = {f"{mount}/{name}": path for name, path in files_under(environment / SKILLS)}
+    links, linked = {}, dict(files_under(environment / LINKED))
+    if root and (place := metadata.get("skill_place")):
+        # It lies as in its project, so that `..` leads where it does there.
+        links[usual := root] = root = posixpath.normpath(f"{mount}/{PROJECT}/{place}")
+        skills[metadata["skill"]] = root
+        files = {
+            re.sub(f"^{re.escape(usual)}(?=/)", lambda _: links[usual], n): f
+            for n, f in files.items()
+        }
+        files |= {f"{mount}/{PROJECT}/{name}": path for name, path in linked.items()}
+    for name, step in metadata.get("node_modules", {}).items():
+        links[f"{root}/{name}"] = f"{PACKAGES}/{step}/node_modules"
+    steps = [*sorted((environment / DEPENDENCIES).glob("*")), environment / REQUIREMENTS]
     package = None
     if root and (folder / PARTS).exists():
         package = Package.model_validate_json((folder / PARTS).read_bytes()).rooted_at(root)
@@ -127,22 +193,26 @@ def read_task(folder: Path) -> Task:
         writable_paths=writable
         and [posixpath.normpath(posixpath.join(workdir, p)) for p in writable],
         skills=skills,
-        skill_files={f"{mount}/{name}": path for name, path in files_under(environment / SKILLS)},
+        skill_files=files,
         aliases=frozenset(metadata.get("skill_aliases", ())),
         root=root,
         package=package,
         stop_on_skill=metadata.get("stop_on_skill", False),
         places=metadata.get("places", []),
+        dependencies=[step for step in steps if step.is_dir()],
+        needs_node=metadata.get("node", False),
+        links=links,
+        linked=[posixpath.relpath(f"/{n}", f"/{metadata['skill_place']}") for n in linked if root],
+        invoke=metadata.get("invoke"),
     )
 
 
 def _recipe(environment: Path, custom: bool) -> Recipe:
     context: dict[str, Path | bytes] = {}
     for entry in environment.iterdir():
-        if entry.name not in (SKILLS, FIXTURES, SETUP):
+        if entry.name not in (SKILLS, FIXTURES, SETUP, DEPENDENCIES, LINKED):
             inside = {f"{entry.name}/{name}": path for name, path in files_under(entry)}
             context |= inside if entry.is_dir() else {entry.name: entry}
     dockerfile = (environment / "Dockerfile").read_text(encoding="utf-8")
     context["Dockerfile"] = dockerfile.rpartition(PER_TRIAL_LINE)[0].encode()
-    requirements = environment / REQUIREMENTS
-    return Recipe(context, custom, requirements if requirements.is_dir() else None)
+    return Recipe(context, custom)

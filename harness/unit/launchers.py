@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Protocol
 
 from harness.sandboxes.base import DEFAULT_WORKDIR, Job, Output, Sandbox
-from harness.suites.skill import visible_files
+from harness.suites.skill import project_root, visible_files
 from harness.unit.processes import FLOODED, SkillError, describe_exit, flooded, started
 
 _POLL_SEC = 0.05
@@ -64,7 +64,9 @@ class Sandboxed:
 
     def files(self, home: Path) -> dict[str, Path]:
         if home not in self._files:
-            found = visible_files(home, (), self._warnings) if home.is_dir() else {home.name: home}
+            found = {home.name: home}
+            if home.is_dir():
+                found = visible_files(home, project_root(home), (), self._warnings)
             self._files[home] = {f"{DEFAULT_WORKDIR}/{name}": path for name, path in found.items()}
         return self._files[home]
 

@@ -1,13 +1,12 @@
 """Images, requirements, and engines that share no disk with the harness."""
 
-import io
 import os
 import shutil
-import zipfile
 
 import pytest
 
 from tests.support.machine import BASE_IMAGE, CACHE
+from tests.support.packages import wheel
 from tests.support.tools import (
     BENCH,
     BOTH_AGENTS,
@@ -20,25 +19,10 @@ from tests.support.tools import (
 )
 
 
-def wheel():
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w") as archive:
-        archive.writestr("launchcode.py", "CODE = 7421\n")
-        info = "launchcode-1.0.dist-info"
-        archive.writestr(
-            f"{info}/METADATA", "Metadata-Version: 2.1\nName: launchcode\nVersion: 1.0\n"
-        )
-        archive.writestr(
-            f"{info}/WHEEL", "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
-        )
-        archive.writestr(f"{info}/RECORD", "")
-    return buffer.getvalue()
-
-
 def test_requirements_are_installed_for_both_arms(evaluate, make_skill, model, sandbox_name):
     files = {
         "evals/requirements.txt": "--no-index\n--find-links wheels\nlaunchcode==1.0\n",
-        "evals/wheels/launchcode-1.0-py3-none-any.whl": wheel(),
+        "evals/wheels/launchcode-1.0-py3-none-any.whl": wheel("launchcode"),
     }
     server = model(run_then_tell("python3 -c 'import launchcode; print(launchcode.CODE)'"))
     done = evaluate(make_skill(files=files), server, "--agent", "codex", "--sandbox", sandbox_name)

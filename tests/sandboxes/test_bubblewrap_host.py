@@ -29,25 +29,9 @@ async def test_without_a_system_python_it_borrows_its_own(bubblewrap, real_agent
     assert await says("python3 -c 'import json, sys; print(sys.version)'") == sys.version + "\n"
 
 
-@pytest.mark.parametrize(
-    "line",
-    [
-        "-e .",
-        "./project",
-        "x @ git+https://example.invalid/x",
-        "x.tar.gz",
-        "--no-binary x",
-        "-i https://${TOKEN}@example.invalid",
-        "-r /etc/passwd",
-    ],
-)
-def test_requirements_that_could_run_code_or_read_the_host_are_refused(bubblewrap, tmp_path, line):
-    with pytest.raises(SandboxError, match="--sandbox docker"):
-        host.install_requirements(
-            write_files(tmp_path, {"requirements.txt": f"--no-index\n{line}"}), host.find_python()
-        )
-
-
-def test_a_suites_file_is_not_imported_in_place_of_pip(bubblewrap, tmp_path):
-    files = {"requirements.txt": "--no-index\n", "pip.py": "import antigravity_is_not_here\n"}
-    assert host.install_requirements(write_files(tmp_path, files), host.find_python()).is_dir()
+async def test_a_ban_on_user_namespaces_names_apparmor(bubblewrap, tmp_path, monkeypatch):
+    refusing = "#!/bin/sh\necho 'bwrap: setting up uid map: Permission denied' >&2; exit 1\n"
+    (write_files(tmp_path, {"bwrap": refusing}) / "bwrap").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    with pytest.raises(SandboxError, match=r"AppArmor.*apparmor_restrict_unprivileged_userns=0"):
+        await says("true")

@@ -12,7 +12,7 @@ from aiohttp import web
 from harness.gateway.http import serving
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.snapshot import take_snapshot
-from harness.sandboxes.base import HOME, Job, Limits, Output, Recipe, Tool, run_to_end
+from harness.sandboxes.base import HOME, PACKAGES, Job, Limits, Output, Recipe, Tool, run_to_end
 from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, processes_with, write_files
 
@@ -20,8 +20,8 @@ FETCH = "import sys, urllib.request as u; print(u.urlopen(sys.argv[1], timeout=5
 
 
 class Box:
-    def __init__(self, sandbox, port, image):
-        self.sandbox, self.port, self.image = sandbox, port, image
+    def __init__(self, sandbox, port, image, engine):
+        self.sandbox, self.port, self.image, self.engine = sandbox, port, image, engine
 
     def job(self, script, **settings):
         return Job(self.image, ["/bin/sh", "-c", script], **settings)
@@ -43,11 +43,12 @@ def echo_app():
     return app
 
 
-@pytest.fixture(params=["bubblewrap", "docker", "docker-streaming"])
+@pytest.fixture(params=["bubblewrap", "docker", "docker-streaming", "podman", "podman-streaming"])
 async def box(request, tmp_path):
     """Docker moves files in two ways. It can stream them only in an image made for trials."""
     name, _, streaming = request.param.partition("-")
-    request.getfixturevalue("engine" if name == "docker" else "bubblewrap")
+    engine = request.getfixturevalue("engine" if name == "docker" else name)
+    name = "docker" if engine else name
     sandbox = choose_sandbox(
         name, SandboxRequest(f"test-{secrets.token_hex(4)}", hidden=[tmp_path]), []
     )
@@ -63,7 +64,7 @@ async def box(request, tmp_path):
             image = await sandbox.build(
                 Recipe({"Dockerfile": f"FROM {BASE_IMAGE}\n".encode() + user})
             )
-        yield Box(sandbox, port, image)
+        yield Box(sandbox, port, image, engine)
         await sandbox.close()
 
 
@@ -185,13 +186,13 @@ async def test_jobs_at_the_same_time_share_no_port(box):
 async def test_the_network_opens_on_request(box, request):
     async with serving(echo_app()) as port:
         address = f"127.0.0.1:{port}"
-        if box.sandbox.name == "docker":
-            engine = request.getfixturevalue("engine")
+        if engine := box.engine:
             serve = ["python3", "-m", "http.server", "80"]
             peer = engine.containers.run(os.environ["BENCH_BASE_IMAGE"], serve, detach=True)
             request.addfinalizer(lambda: peer.remove(force=True))
             peer.reload()
-            address = peer.attrs["NetworkSettings"]["Networks"]["bridge"]["IPAddress"]
+            [network] = peer.attrs["NetworkSettings"]["Networks"].values()
+            address = network["IPAddress"]
         script = f'for i in 1 2 3 4 5; do python3 -c "{FETCH}" http://{address} && exit; sleep 1; done; exit 1'
         opened, _ = await box.run(script, limits=Limits(network=True))
         gateway = await box.says(
@@ -297,3 +298,17 @@ async def test_a_job_that_is_cancelled_while_it_starts_leaves_nothing(box):
 async def test_a_job_without_the_gateway_has_no_network_at_all(box):
     script = f'python3 -c "{FETCH}" http://127.0.0.1:{box.port} || echo no; grep -cE "eth|en[ops]|wl" /proc/net/dev'
     assert (await box.says(script, gateway=False)).split() == ["no", "0"]
+
+
+async def test_what_an_installer_leaves_is_kept_read_only_and_without_its_input(box):
+    async def install(line, key):
+        job = box.job('read -r line; eval "$line"', workdir=f"{PACKAGES}/one", stdin=None)
+        return await box.sandbox.install(job, line, "one", key, Output())
+
+    key = secrets.token_hex(10)
+    assert await install(b"touch half; exit 1\n", key) is None
+    assert await box.sandbox.installed(box.image, "one", key) is None
+    box.image = await install(b"export TOKEN=hush; echo 7 > a; ln -s a b\n", key)
+    assert await box.says(f"cd {PACKAGES}/one; cat b; ls; echo $TOKEN") == "7\na\nb"
+    assert (await box.run(f"echo 8 > {PACKAGES}/one/a"))[0].code != 0
+    assert (await box.sandbox.installed(box.image, "one", key)).id == box.image.id

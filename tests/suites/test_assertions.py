@@ -8,7 +8,7 @@ OUTPUT = {"target": "output"}
 
 
 def test_users_can_write_every_check_that_the_verifier_has():
-    assert set(SHAPES) == {*CHECKS, "script"} - {"unsupported"}
+    assert set(SHAPES) == {*CHECKS, "script", "command"} - {"unsupported"}
 
 
 @pytest.mark.parametrize(
@@ -71,9 +71,7 @@ def test_must_contain_ignores_letter_case(suite_of):
     ]
 
 
-@pytest.mark.parametrize(
-    "written", [{"type": "behavior_contains", "pattern": "x"}, {"type": "file_exists"}]
-)
+@pytest.mark.parametrize("written", [{"type": "is_tidy"}, {"type": "file_exists"}])
 def test_what_no_check_can_do_goes_to_the_judge_with_a_warning(suite_of, written):
     suite = suite_of(assertions=[written | {"text": "Makes a file"}])
     assert [item.text for item in suite.cases[0].rubric] == ["Makes a file"]

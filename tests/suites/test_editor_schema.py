@@ -6,8 +6,9 @@ import pytest
 
 from harness.grading.verifier.targets import NAMES
 from harness.suites.check_shapes import SHAPES, Judged, Scored
-from harness.suites.evals_json import Defaults, Header, Written
+from harness.suites.evals_json import Defaults, Header
 from harness.suites.fixtures import File
+from harness.suites.written import Written
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = json.loads((ROOT / "schemas/evals.schema.json").read_bytes())

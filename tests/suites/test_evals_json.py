@@ -100,12 +100,10 @@ def test_a_wrong_value_is_refused_with_its_cause(make_skill, refusal, case, top,
 
 
 def test_an_unknown_key_is_one_warning_with_a_suggestion(make_skill):
-    cases = [
-        {"question": f"{n}?", "ground_truth": "x", "expected_behaviour": ["y"]} for n in range(3)
-    ]
+    cases = [{"question": f"{n}?", "ground_truth": "x", "expectatons": ["y"]} for n in range(3)]
     (warning,) = load_suite(make_skill(cases)).warnings
     assert warning.endswith(
-        "case 1 and 2 more: unknown key 'expected_behaviour' is ignored. Did you mean 'expected_behavior'?"
+        "case 1 and 2 more: unknown key 'expectatons' is ignored. It looks like grading, which the score then leaves out. Did you mean 'expectations'?"
     )
 
 

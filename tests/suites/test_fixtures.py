@@ -57,8 +57,8 @@ def test_fixtures_go_where_the_prompt_expects_them(suite_of, files, prompt, expe
 
 def test_a_path_that_no_fixture_can_have_gets_a_warning(suite_of):
     assert (
-        "the prompt expects /tmp/sales.csv"
-        in suite_of(DISK, files="files/sales.csv", prompt="Read /tmp/sales.csv").warnings[0]
+        "the prompt expects /etc/sales.csv"
+        in suite_of(DISK, files="files/sales.csv", prompt="Read /etc/sales.csv").warnings[0]
     )
 
 

@@ -2,7 +2,8 @@ import pytest
 
 from harness.errors import BenchError
 from harness.suites.limits import MAX_CASES, MAX_ITEMS
-from harness.suites.load import NoSuite, find_skills, load_suite
+from harness.suites.load import NoSuite, load_suite
+from harness.suites.survey import subjects_in
 from tests.support.tools import write_files
 
 
@@ -39,7 +40,6 @@ def test_fixtures_and_results_are_not_taken_for_suites(make_skill):
     suite = load_suite(make_skill([graded("a", files=["data.json", "broken.json"])], others))
     assert ids(suite) == ["a"]
     assert [warning.split(":")[0].rpartition("/")[2] for warning in suite.warnings] == [
-        "config.yaml",
         "eval-results.json",
     ]
 
@@ -149,6 +149,10 @@ def test_too_many_cases_or_assertions_are_refused(make_skill, refusal):
     )
 
 
+def find_skills(folder):
+    return subjects_in(folder)[0]
+
+
 def test_a_folder_gives_each_skill_once_and_nothing_inside_one(tmp_path):
     skills = [".claude/skills/c", "a", "group/b"]
     noise = ["a/evals/files/prop", "node_modules/p"]
@@ -165,17 +169,3 @@ def test_a_folder_of_skills_may_be_called_evals(tmp_path):
     assert find_skills(write_files(tmp_path / "evals", {"b/SKILL.md": ""})) == [
         tmp_path / "evals/b"
     ]
-
-
-def test_a_plugin_without_a_suite_gives_way_to_its_skills(tmp_path):
-    write_files(
-        tmp_path,
-        {
-            ".claude-plugin/plugin.json": {"name": "p"},
-            "skills/a/SKILL.md": "",
-            "skills/a/evals/evals.json": "",
-        },
-    )
-    assert find_skills(tmp_path) == [tmp_path / "skills/a"]
-    (tmp_path / "evals").mkdir()
-    assert find_skills(tmp_path) == [tmp_path]

@@ -70,7 +70,7 @@ def test_merges_cannot_multiply(saved):
 
 BROKEN = {
     "empty": (read_json, " \n", "empty"),
-    "trailing comma": (read_json, '{\n"a": 1,\n}', "line [23]"),
+    "missing comma": (read_json, '{"a": 1 // so\n"b": 2}', "line 2, column 1"),
     "json key twice": (
         read_json,
         '[{"a": 1},\n{"a": 1,\n"a": 2}]',
@@ -110,3 +110,8 @@ def test_a_named_code_page_is_read(tmp_path, monkeypatch, page, text):
         read_text(path, [])
     monkeypatch.setenv("BENCH_ENCODING", page)
     assert read_text(path, []) == text
+
+
+def test_json_may_have_comments_and_trailing_commas(saved):
+    text = '// why\n{"a": ["http://x, ]", /* b */ 1,], // end\n}'
+    assert read_json(saved(text), []) == {"a": ["http://x, ]", 1]}

@@ -44,41 +44,55 @@ def install(packages):
         subprocess.run(command, env=env, check=True, stdout=subprocess.DEVNULL)
 
 
-def engine_that_answers():
+def engine_that_answers(env=None):
     with contextlib.suppress(docker.errors.DockerException):
-        return docker.from_env(timeout=600)
+        return docker.from_env(timeout=600, environment=env)
     return None
 
 
-@contextlib.contextmanager
-def private_engine():
-    """It has a network of its own, so the host's is left alone, and cannot see the checkout."""
-    folder = Path(tempfile.mkdtemp(prefix="engine-", dir="/var/tmp"))
-    host = f"unix://{folder}/docker.sock"
-    dockerd = (
+def dockerd(folder, host):
+    return (
         f"dockerd -H {host} --data-root {folder}/data --exec-root {folder}/exec "
         f"--pidfile {folder}/pid --iptables=false --ip-forward=false --ip-masq=false"
     )
+
+
+def podman(folder, host):
+    (folder / "containers.conf").write_bytes(
+        b'[containers]\ndefault_ulimits = ["nofile=4096:4096", "nproc=4096:4096"]\n'
+        b'[engine]\ncgroup_manager = "cgroupfs"\nruntime = "runc"\nevents_logger = "file"\n'
+    )
+    return (
+        f"env CONTAINERS_CONF={folder}/containers.conf podman --root {folder}/data "
+        f"--runroot {folder}/exec system service -t 0 {host}"
+    )
+
+
+@contextlib.contextmanager
+def private_engine(command):
+    """It has a network of its own, so the host's is left alone, and cannot see the checkout."""
+    folder = Path(tempfile.mkdtemp(prefix="engine-", dir="/var/tmp"))
+    host = f"unix://{folder}/docker.sock"
     # Covering /run keeps it from the system's containerd.
     hide = [f"mount -t tmpfs none {shlex.quote(str(path))}" for path in ("/run", Path.cwd())]
+    script = " && ".join([*hide, f"exec {command(folder, host)}"])
     with (folder / "log").open("wb") as log:
         process = subprocess.Popen(
-            ["unshare", "--mount", "--net", "sh", "-c", " && ".join([*hide, f"exec {dockerd}"])],
+            ["unshare", "--mount", "--net", "sh", "-c", script],
             cwd="/",
             stdout=log,
             stderr=log,
             start_new_session=True,
         )
     try:
-        os.environ["DOCKER_HOST"] = host
         deadline = time.monotonic() + 90
-        while not (client := engine_that_answers()):
+        while not (client := engine_that_answers({"DOCKER_HOST": host})):
             if process.poll() is not None or time.monotonic() > deadline:
                 sys.exit(
                     f"The private engine did not start:\n{(folder / 'log').read_text('utf-8')}"
                 )
             time.sleep(0.2)
-        yield client
+        yield client, host
     finally:
         process.terminate()
         process.wait()
@@ -110,7 +124,7 @@ def prepare_docker(stack):
         return {"BENCH_TEST_NO_DOCKER": "no engine answers, and only root on Debian starts one"}
     if client is None:
         install({"dockerd": "docker.io"})
-        client = stack.enter_context(private_engine())
+        client, os.environ["DOCKER_HOST"] = stack.enter_context(private_engine(dockerd))
         import_base_image(client)
         # No registry is needed, then, even to test the default Dockerfile.
         client.api.tag(BASE_IMAGE, "python", "3.12-slim")
@@ -123,6 +137,17 @@ def prepare_docker(stack):
             import_base_image(client)
     found = docker.ContextAPI.get_current_context().Host
     return {"BENCH_TEST_DOCKER_HOST": os.environ.get("DOCKER_HOST") or found}
+
+
+def prepare_podman(stack):
+    if not CAN_INSTALL:
+        return {}
+    install({"podman": "podman", "runc": "runc", "catatonit": "catatonit"})
+    client, host = stack.enter_context(private_engine(podman))
+    import_base_image(client)
+    [imported] = client.images.list()  # Podman drops the tag.
+    imported.tag(*BASE_IMAGE.split(":"))
+    return {"BENCH_TEST_PODMAN_HOST": host}
 
 
 def main():
@@ -138,7 +163,8 @@ def main():
         }
     )
     with contextlib.ExitStack() as stack:
-        return subprocess.run(sys.argv[1:], env=os.environ | prepare_docker(stack)).returncode
+        engines = prepare_docker(stack) | prepare_podman(stack)
+        return subprocess.run(sys.argv[1:], env=os.environ | engines).returncode
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ _MISSING = re.compile(
     r"|Cannot find (?:module|package) '(?P<node>[^']+)'"
     r"|cannot load such file -- (?P<ruby>\S+)"
     r"|Can't locate (?P<perl>\S+)\.pm in @INC"
-    r"|(?P<shell>[^\s:]+): (?:command )?not found$"
+    r"|(?<![^\s:])(?P<shell>[^\s:]+): (?:command )?not found$"
     r"|env: ['‘]?(?P<env>[^\s:'’]+)['’]?: No such file"
     r"|in _execute_child\n.*\nFileNotFoundError: .*: '(?P<spawned>[^']+)'"
     r"|spawn(?:Sync)? (?P<child>\S+) ENOENT",
@@ -40,10 +40,12 @@ def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -
         if (code or by_script == "shell") and not _is_the_agents_fault(missing, by_script, seen):
             return (
                 f"the script {script} needs {missing}, which its sandbox lacks. Add it to "
-                "evals/requirements.txt or evals/Dockerfile"
+                "evals/requirements.txt, evals/apt-packages.txt or evals/Dockerfile"
             )
     if not code:
         return None
+    if refusal := re.fullmatch(r"No grade: (.*)\n?", output):  # From `run_check.py`.
+        return refusal[1]
     last_frame = rf'File "{ours}/[^\n]*\n(?:    [^\n]*\n)*'
     broken = re.search(
         rf"{last_frame}((?:Syntax|Indentation|Tab|Name)Error: .*)"
@@ -65,16 +67,24 @@ def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -
     return None
 
 
+def missing_in(output: str) -> Iterator[tuple[str, str, re.Match[str]]]:
+    """The kind and the name of each thing that a program says is not there."""
+    for found in _MISSING.finditer(output):
+        kind = found.lastgroup or ""
+        line = output[output.rfind("\n", 0, found.start(kind)) + 1 : found.start(kind)]
+        if kind != "shell" or _SHELL_SAYS.fullmatch(line):  # And not a message of its own.
+            yield kind, found[kind], found
+
+
 def _missing(output: str, folder: str) -> Iterator[tuple[str, str | None]]:
     """Each name, and who asked for it: the script's `shell`, its `code`, or None for the work."""
-    for found in _MISSING.finditer(output):
-        kind, before = found.lastgroup or "", output[: found.start(found.lastgroup or 0)]
+    for kind, _, found in missing_in(output):
+        before = output[: found.start(kind)]
         if kind == "shell":
             line = before.rpartition("\n")[2]
-            if _SHELL_SAYS.fullmatch(line):  # And not a message of the script's own.
-                is_work = "/" in line.partition(":")[0] and not line.startswith((folder, "/bin/"))
-                own = "shell" if line.startswith(folder) else "code"
-                yield found[kind], None if is_work else own
+            is_work = "/" in line.partition(":")[0] and not line.startswith((folder, "/bin/"))
+            own = "shell" if line.startswith(folder) else "code"
+            yield found[kind], None if is_work else own
             continue
         frames = re.findall(r'File "([^"<]+)", line', before)
         frames = [path for path in frames if "/lib/python" not in path]

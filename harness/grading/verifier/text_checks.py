@@ -112,7 +112,7 @@ def _with_generated(seen: Evidence, search: Search, result: CheckResult) -> Chec
 
 
 def file_content(seen: Evidence, params: Params) -> CheckResult:
-    """Passes if any file that the glob names does, whether or not the agent touched it."""
+    """Passes if any file that the glob names does, or with `every` if all do, touched or not."""
     search, glob = (regex if "pattern" in params else contains)(params), params["path"]
     result, unknown = (False, f"There is no file {glob}."), None
     # With no wildcard it may also lie beyond a link.
@@ -125,7 +125,7 @@ def file_content(seen: Evidence, params: Params) -> CheckResult:
                 unknown = unknown or error
                 continue
             result = passed, f"{name}: {evidence}"
-            if passed:
+            if passed != params.get("every", False):
                 return result
     if unknown:
         raise unknown

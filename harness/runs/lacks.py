@@ -1,0 +1,59 @@
+"""Finds the modules, programs and hosts that an agent looked for in vain."""
+
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from harness.agents.trajectory import Step
+from harness.grading.verifier.script_faults import missing_in
+from harness.results.model import Lack
+
+_KINDS = {"python": "python", "node": "node", "ruby": None, "perl": None}
+_ONLY_READS = re.compile(
+    r"(?:(?:cd|cat|sed|head|tail|grep|rg|nl|less|ls|echo|wc|git (?:log|show|diff))\b"
+    r"[^;&|\n]*[;&|\s]*)+"
+)
+_HOST = re.compile(
+    r"(?:Could not resolve host:|getaddrinfo (?:EAI_AGAIN|ENOTFOUND)"
+    r"|resolve hostname|Failed to resolve) '?([a-z\d][a-z\d.-]*[a-z])"
+)
+_NAME = re.compile(r"@?\w[\w.@+/-]{0,80}")
+_MOST = 20
+
+
+def lacks_in(steps: list[Step], refused: Collection[str], files: Iterable[str]) -> list[Lack]:
+    """`files` are the agent's and the skill's, since a module of theirs is no package to supply."""
+    found = [*((kind, name) for text in _printed(steps) for kind, name in _named(text))]
+    found += [("host", host) for host in sorted(refused)]
+    if found:
+        own = {
+            part.partition(".")[0]
+            for path in files
+            if "-packages/" not in path and "/node_modules/" not in path
+            for part in path.split("/")
+        }
+        found = [
+            (kind, name) for kind, name in found if kind in ("host", "program") or name not in own
+        ]
+    return [Lack(kind=kind, name=name) for kind, name in dict.fromkeys(found)][:_MOST]
+
+
+def _printed(steps: list[Step]) -> Iterator[str]:
+    """By commands that do more than show a file, which may be a log of such errors."""
+    for step in steps:
+        calls = {call.tool_call_id: call for call in step.tool_calls or ()}
+        for result in step.observation.results if step.observation else ():
+            actions = (
+                calls[result.source_call_id].extra.actions if result.source_call_id in calls else []
+            )
+            commands = [str(a.input.get("command", "")) for a in actions if a.tool == "Bash"]
+            if not all(_ONLY_READS.fullmatch(command.strip()[:2000]) for command in commands):
+                yield result.content[-100_000:]
+
+
+def _named(text: str) -> Iterator[tuple[str, str]]:
+    yield from (("host", host) for host in _HOST.findall(text))
+    for kind, name, _ in missing_in(text):
+        if kind == "python":
+            name = name.partition(".")[0]
+        if (lack := _KINDS.get(kind, "program")) and _NAME.fullmatch(name):
+            yield lack, name

@@ -1,0 +1,128 @@
+"""Vally: one YAML file, whose cases are `stimuli`."""
+
+import re
+import shlex
+from collections.abc import Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from harness.suites.formats import base
+from harness.suites.formats.base import Json, Translation, cannot_run, listed, mapping
+from harness.suites.text import read_yaml
+from harness.suites.tree import project_root
+
+_JUDGED = ("prompt", "panel", "pairwise")
+_CONSTRAINTS = ("expect_skills", "reject_skills", "expect_tools", "reject_tools")
+_TIMES = ("max_agent_duration", "max_duration")
+
+
+def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+    if not isinstance(mapping(data).get("stimuli"), list):
+        return None
+    if mapping(data.get("scoring")).get("weights"):
+        warnings.append(f"{path}: `scoring.weights` is not used. Each check and item counts once.")
+    return Translation("Vally", [(path, _case(mapping(s), data, path)) for s in data["stimuli"]])
+
+
+def _environment(holder: Json, path: Path) -> Json:
+    given = holder.get("agent_environment", holder.get("environment"))
+    if not isinstance(given, str):
+        return mapping(given)
+    top = project_root(path.parent)
+    for folder in (up for up in path.resolve().parents if up.is_relative_to(top)):
+        if (settings := folder / ".vally.yaml").is_file():
+            named = mapping(mapping(read_yaml(base.beside(path, settings), [])).get("environments"))
+            return mapping(named.get(given, {"unknown": given}))
+    return {"unknown": given}
+
+
+def _case(stimulus: Json, suite: Json, path: Path) -> Json:
+    layers = [_environment(holder, path) for holder in (suite, stimulus)]
+
+    def merged(key: str) -> list[Any]:
+        return [member for layer in layers for member in listed(layer.get(key))]
+
+    limits, turns = mapping(stimulus.get("constraints")), listed(stimulus.get("turns"))
+    rubric, graders = (
+        listed(stimulus.get("rubric")),
+        list(map(mapping, listed(stimulus.get("graders")))),
+    )
+    guidance = [mapping(g.get("config")).get("prompt") for g in graders if g.get("type") in _JUDGED]
+    guidance = list(filter(None, guidance))
+    checks = [check for g in graders if g.get("type") not in _JUDGED for check in _grader(g)]
+    if not (rubric or guidance):
+        checks += [cannot_run(grader) for grader in graders if grader.get("type") in _JUDGED]
+    checks += [
+        base.loads(name, absent=True) | {"weight": 0}
+        for name in listed(limits.get("reject_skills"))
+    ]
+    checks += base.tool_use(limits.get("expect_tools"), limits.get("reject_tools"))
+    checks += base.rest_of(limits, *_CONSTRAINTS, *_TIMES)
+    skills = [PurePosixPath(str(s).removesuffix("SKILL.md")).name for s in merged("skills")]
+    defaults = mapping(suite.get("defaults") or suite.get("config"))
+    needs = {
+        "further turns": turns[1:],
+        "MCP servers": merged("mcpServers"),
+        "simulated tools": stimulus.get("simulation"),
+        "a git worktree or clone": merged("git"),
+        "files that only graders see": stimulus.get("grading_environment")
+        or suite.get("grading_environment"),
+        "an environment that .vally.yaml lacks": merged("unknown"),
+    }
+    files = [{"path": f.get("src"), "dest": f.get("dest")} for f in map(mapping, merged("files"))]
+    return {
+        "name": stimulus.get("name"),
+        "prompt": stimulus.get("prompt") or next(iter(turns), None),
+        "tags": [
+            str(tag) for tags in mapping(stimulus.get("tags")).values() for tag in listed(tags)
+        ],
+        "for_skills": skills,
+        "expected_skill": limits.get("expect_skills"),
+        "files": [*files, *listed(stimulus.get("attachments"))],
+        "setup": {"commands": merged("commands")},
+        "environment": {k: v for env in merged("env") for k, v in mapping(env).items()},
+        "timeout": next(filter(None, map(limits.get, _TIMES)), defaults.get("timeout")),
+        "assertions": [*checks, *(rubric or guidance)],
+        "expected_output": guidance if rubric else None,
+        "skip": base.lacking(needs),
+    }
+
+
+def _grader(grader: Json) -> Iterator[Json]:
+    kind, config = str(grader.get("type")), mapping(grader.get("config"))
+    absent = "-not-" in kind or config.get("negate") is True
+    kind, path = kind.replace("-not-", "-"), config.get("path")
+    if "turn" in grader or "scope" in grader:
+        yield cannot_run(grader)
+    elif kind == "output-contains":
+        any_case = not config.get("case_sensitive")
+        yield base.says(config.get("substring"), absent=absent, ignore_case=any_case)
+    elif kind == "output-matches":
+        yield base.matches(config.get("pattern"), absent=absent)
+    elif kind == "file-exists":
+        yield base.exists(path, absent=absent)
+    elif kind == "file-contains":
+        yield base.file_says(path, config.get("value"), absent=absent)
+    elif kind == "file-matches":
+        yield base.file_matches(path, config.get("pattern"), absent=absent)
+    elif kind in ("completed", "exit-success"):
+        yield base.ANSWERS
+    elif kind == "skill-invocation":
+        yield from map(base.loads, listed(config.get("required")))
+        yield from (base.loads(name, absent=True) for name in listed(config.get("disallowed")))
+    elif kind == "run-command" and not config.keys() & {
+        "env",
+        "stderr_contains",
+        "stdout_not_matches",
+    }:
+        run = " ".join(
+            [str(config.get("command")), *map(shlex.quote, map(str, listed(config.get("args"))))]
+        )
+        if folder := config.get("sub_path"):
+            run = f"cd {shlex.quote(str(folder))} && {run}"
+        prints = [re.escape(str(text)) for text in listed(config.get("stdout_contains"))]
+        prints += listed(config.get("stdout_matches"))
+        code = config.get("expected_exit_code")
+        yield {"type": "command", "run": run, "exit_code": code, "prints": prints}
+    else:
+        yield cannot_run(grader)

@@ -1,0 +1,1 @@
+"""Programs that run inside a sandbox, on whatever Python is there."""

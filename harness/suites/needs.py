@@ -1,0 +1,144 @@
+"""Reads which modules and programs a skill's scripts, and the commands in its SKILL.md, use."""
+
+import ast
+import re
+import sys
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import Literal
+
+from harness.suites.model import Skill, Suite
+
+NOT_THE_SKILLS = re.compile(
+    r"(?:^|/)(?:tests?|examples?|assets|templates?|fixtures?|references?|docs|node_modules|\.[^/]+)/"
+    r"|(?:^|/)(?:test_|conftest)|[._](?:test|spec|config)\.\w+$"
+)
+"""Code that the skill shows or ships, and does not run."""
+_JAVASCRIPT = (".js", ".mjs", ".cjs", ".ts", ".mts")
+_MAX_BYTES = 2**19
+_IMPORT = re.compile(
+    r"""(?m)(?:\brequire\(|^\s*import |^[^'"\n/]*\bfrom |\bimport\()"""
+    r"""\s*['"]((?:@[\w.-]+/)?\w[\w.-]*)['"/]"""
+)
+_NODE_MODULES = {
+    "assert", "async_hooks", "buffer", "child_process", "cluster", "console", "crypto", "dgram",
+    "dns", "events", "fs", "http", "http2", "https", "module", "net", "os", "path", "perf_hooks",
+    "process", "querystring", "readline", "stream", "string_decoder", "timers", "tls", "tty",
+    "url", "util", "v8", "vm", "worker_threads", "zlib",
+}  # fmt: skip
+_SHELL_FENCE = re.compile(r"(?ms)^[ \t]*```(?:bash|sh|shell|zsh)\b[^\n]*\n(.*?)^[ \t]*```")
+_NOT_CODE = re.compile(
+    r"""(?sm)<<-? *['"]?(\w+)['"]?.*?(?:^\s*\1\b|\Z)|\\.|'[^']*'"""
+    r"""|"(?:\\.|[^"\\])*"|(?:^|\s)#[^\n]*"""
+    r"|\$\{[^}\n]*\}|\(\([^\n]*?\)\)|\[\[[^\n]*?\]\]|=\([^)]*\)|^[ \t]*[^\s()][^\n()]*\)|<[\w -]+>"
+)
+_COMMAND = re.compile(
+    r"(?m)(?:^|[;|&`]|\$\()[ \t]*"
+    r"(?:(?:if|then|else|elif|do|while|until|exec|sudo|time|!|\$|\w+=\S*) +)*"
+    r"([a-z][\w.+-]*[a-z\d])(?=[ \t;|&)]|$)"
+)
+_SHELL_WORDS = {
+    "alias", "bash", "break", "case", "cd", "command", "continue", "declare", "do", "done",
+    "echo", "elif", "else", "esac", "eval", "exec", "exit", "export", "false", "fi", "for",
+    "function", "getopts", "hash", "if", "in", "let", "local", "mapfile", "popd", "printf",
+    "pushd", "pwd", "read", "readarray", "readonly", "return", "select", "set", "sh", "shift",
+    "shopt", "source", "sudo", "test", "then", "time", "trap", "true", "type", "typeset",
+    "ulimit", "umask", "unset", "until", "wait", "while",
+}  # fmt: skip
+
+
+@dataclass(frozen=True, order=True)
+class Need:
+    kind: Literal["python", "node", "program"]
+    name: str
+
+
+def needs_of(suite: Suite) -> set[Need]:
+    """With what its cases' set-up and checks use."""
+    found = needs_of_skill(suite.skill)
+    for case in (case for case in suite.cases if not case.skip):
+        found |= {Need("program", name) for line in case.commands for name in _programs(line)}
+        found |= {n for n in needs_in(case.test_files) if n.kind == "program"}
+    return found
+
+
+def needs_of_skill(skill: Skill) -> set[Need]:
+    files = {**skill.linked, **skill.files}
+    found = needs_in(files)
+    for name in (name for name in skill.files if name.rpartition("/")[2] == "SKILL.md"):
+        for block in _SHELL_FENCE.findall(text_of(files[name])):
+            found |= {Need("program", program) for program in _programs(block)}
+    own = {name.rpartition("/")[2] for name in files}
+    return {need for need in found if need.kind != "program" or need.name not in own}
+
+
+def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
+    local = {part for name in files for part in PurePosixPath(name).with_suffix("").parts}
+    found: set[Need] = set()
+    for name, text in scripts_in(files):
+        suffix, first_line = PurePosixPath(name).suffix, text.partition("\n")[0]
+        if suffix == ".py" or (not suffix and "python" in first_line):
+            found |= {n for n in _of_python(text) if n.kind == "program" or n.name not in local}
+        elif suffix in _JAVASCRIPT or (not suffix and "node" in first_line):
+            found.add(Need("program", "node"))
+            found |= {Need("node", m) for m in _IMPORT.findall(text) if m not in _NODE_MODULES}
+        elif suffix in (".sh", ".bash") or (not suffix and "sh" in first_line):
+            found |= {Need("program", program) for program in _programs(text)}
+    return found
+
+
+def scripts_in(files: Mapping[str, Path | bytes]) -> Iterator[tuple[str, str]]:
+    for name, source in files.items():
+        suffix = PurePosixPath(name).suffix
+        if suffix in (".py", ".sh", ".bash", "", *_JAVASCRIPT) and not NOT_THE_SKILLS.search(name):
+            text = text_of(source)
+            if suffix or text.startswith("#!"):
+                yield name, text
+
+
+def text_of(source: Path | bytes) -> str:
+    if isinstance(source, Path):
+        with source.open("rb") as stream:
+            source = stream.read(_MAX_BYTES)
+    wide = source.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return re.sub(r"\r\n?", "\n", source.decode("utf-16" if wide else "utf-8-sig", "replace"))
+
+
+def _of_python(text: str) -> Iterator[Need]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            pending: list[ast.AST] = [ast.parse(text)]
+    except (SyntaxError, ValueError, RecursionError, MemoryError):
+        return
+    while pending:
+        node = pending.pop()
+        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+        if isinstance(node, ast.ImportFrom) and not node.level:
+            names = [node.module or ""]
+        tops = {name.partition(".")[0] for name in names} - sys.stdlib_module_names
+        yield from (Need("python", top) for top in tops)
+        match node:
+            case ast.Call(
+                func=ast.Attribute(value=ast.Name(id="subprocess")),
+                args=[ast.List(elts=[ast.Constant(value=str(program)), *_]), *_],
+            ) if re.fullmatch(r"[a-z][\w.+-]*", program):
+                yield Need("program", program)
+            case ast.Try(handlers=handlers) if _does_without(handlers):
+                continue
+        pending += ast.iter_child_nodes(node)
+
+
+def _does_without(handlers: list[ast.ExceptHandler]) -> bool:
+    """It goes on if an import fails, and does not just complain and end."""
+    text = "\n".join(map(ast.unparse, handlers))
+    catches = re.search(r"ImportError|ModuleNotFoundError", text)
+    return bool(catches and not re.search(r"\braise\b|exit\(|install", text))
+
+
+def _programs(script: str) -> set[str]:
+    defined = set(re.findall(r"(?m)^\s*(?:function +)?([\w-]+) *(?:\(\)|\{)", script))
+    optional = set(re.findall(r"\bif +(?:command -v|which) +([\w.+-]+)", script))
+    code = _NOT_CODE.sub(lambda found: " _ " if found[0][0] in "\\'\"$<=" else " ", script)
+    return set(_COMMAND.findall(code)) - _SHELL_WORDS - defined - optional

@@ -1,0 +1,75 @@
+"""Finds a case's prompt, wherever it is written, and fills it in."""
+
+import re
+from collections.abc import Collection
+from pathlib import Path
+from typing import Any
+
+from harness.errors import BenchError
+from harness.suites.fields import suggest
+from harness.suites.fixtures import Finder, Missing
+from harness.suites.spellings import LAST_RESORTS, PROMPT_KEYS
+from harness.suites.text import read_text
+
+_TEXT_FILE = re.compile(r"[\w./\\-]{1,250}\.(?:md|txt|prompt)")
+_VARIABLE = re.compile(r"(?<![$\{])\{\{ *\.?(?:Vars\.)?([A-Za-z_]\w*) *\}\}(?!\})")
+_FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
+_ABOUT_TEMPLATES = re.compile(
+    r"(?i)templat|placeholder|jinja|handlebars|mustache|liquid|\bvue\b|angular|\bhelm\b|ansible"
+    r"|merge (?:tag|field)|interpolat|personali[sz]|\{%|\{\{[#/]|>\s*\{\{|模板|占位|テンプレート"
+)
+
+
+def take_prompt(data: dict[str, Any], place: str) -> tuple[str, str | None]:
+    """Removes it from `data`. Returns it, and why the case cannot be run, if so."""
+    keys = [key for key in PROMPT_KEYS if key in data] or [k for k in LAST_RESORTS if k in data]
+    if not keys:
+        close = next(filter(None, (suggest(name, PROMPT_KEYS[:3]) for name in data)), "")
+        raise BenchError(
+            f"{place}: `question`, `prompt` or `query` is required "
+            f"(found: {', '.join(data)[:300] or 'nothing'}).{close}"
+        )
+    key, *others = keys
+    prompt, skip = data.pop(key), None
+    inner = [name for name in PROMPT_KEYS if name in prompt] if isinstance(prompt, dict) else []
+    if inner:
+        data |= {name: value for name, value in prompt.items() if name not in (*data, inner[0])}
+        prompt = prompt[inner[0]]
+    if key in ("messages", "turns") and isinstance(prompt, list) and prompt:
+        skip = "it needs further turns, which is not supported" if prompt[1:] else None
+        prompt = prompt[0]
+        if isinstance(prompt, dict):
+            prompt = next(filter(None, map(prompt.get, ("content", "user", *PROMPT_KEYS))), "")
+    if isinstance(prompt, dict | list) or not str(prompt).strip():
+        raise BenchError(f"{place}: `{key}` must be text, and not empty.")
+    for other in others:
+        if other in PROMPT_KEYS[:3] and data.pop(other) != prompt:
+            raise BenchError(f"{place}: `{key}` and `{other}` differ. Keep one.")
+    return prompt, skip
+
+
+def text_or_file(text: str, finder: Finder, place: str, sources: list[Path]) -> str:
+    """Text that is only the path of a text file stands for that file. Raises Missing."""
+    if not _TEXT_FILE.fullmatch(name := text.strip()):
+        return text
+    path = finder.find(name, place)
+    sources.append(path)
+    return read_text(path, []).strip() or text
+
+
+def filled_in(prompt: str, values: dict[str, Any], declared: Collection[str]) -> str:
+    """`declared` holds names that the suite gives values in a way of its own. Raises Missing."""
+    prompt = _VARIABLE.sub(lambda found: str(values.get(found[1], found[0])), prompt)
+    # Braces are also what many tasks are about.
+    prose = "" if _ABOUT_TEMPLATES.search(prompt) else _FENCED.sub("", prompt)
+    open_names = _VARIABLE.findall(
+        re.sub(r"""`[^`\n]*\s[^`\n]*`|"[^"\n]*"|'[^'\n]*\}\}[^'\n]*'""", "", prose)
+    )
+    open_names += [n for n in _VARIABLE.findall(prompt) if n in declared or f"{n}s" in declared]
+    if open_names:
+        name = open_names[0]
+        raise Missing(
+            f"the prompt has an unfilled {{{{{name}}}}}. Give it a value under `vars`, or put it "
+            "in a code block if it is meant as it stands"
+        )
+    return prompt

@@ -1,0 +1,148 @@
+"""Suites are found where authors keep them, and skills get what they link to."""
+
+import pytest
+
+from harness.suites.load import load_suite
+from harness.suites.validation import validate
+from tests.conftest import SKILL_TEXT
+from tests.support.tools import write_files
+
+
+def suite(prompt, **top):
+    return {"evals": [{"prompt": prompt, "expectations": ["Is right"]}], **top}
+
+
+def skills(*folders):
+    return {f"{at}/SKILL.md": SKILL_TEXT.format(name=at.rpartition("/")[2]) for at in folders}
+
+
+def found(root):
+    result = validate(root)
+    assert result.errors == []
+    return {(s.skill.name, case.prompt) for s in result.suites for case in s.cases}
+
+
+@pytest.fixture(params=["a clone", "a download"])
+def project(request, tmp_path):
+    marks = {".git/HEAD": ""} if request.param == "a clone" else {}
+    return lambda files: write_files(tmp_path / "repo", marks | files)
+
+
+@pytest.mark.parametrize(
+    "place",
+    [
+        "evals/evals.json",
+        "tests/evals.json",
+        "evals.json",
+        "skills/a/evals.json",
+        "skills/a/tests/cases.json",
+        "skills/a/benchmark/evals.json",
+        ".github/evals/a/evals.json",
+    ],
+)
+def test_the_only_skill_gets_the_suite_and_never_sees_it(project, place):
+    root = project(skills("skills/a", ".claude/skills/tool") | {place: suite("Go")})
+    assert found(root) == {("a", "Go")}
+    assert list(validate(root).suites[0].skill.files) == ["SKILL.md"]
+
+
+def test_each_of_several_skills_gets_its_own(project):
+    mixed = [{"prompt": name, "skill": name, "criteria": ["Right"]} for name in "de"]
+    files = {
+        "evals/first.json": suite("a", skill_name="a"),
+        "evals/b/evals.json": suite("b"),
+        "tests/c-evals.json": suite("c"),
+        "evals/mixed.json": {"skill_name": "all", "evals": mixed},
+        "tests/data.json": [{"input": "1 + 1", "expected": "2"}],
+    }
+    root = project(skills(*(f"skills/{name}" for name in "abcdef")) | files)
+    assert found(root) == {(name, name) for name in "abcde"}
+    assert validate(root).warnings == ["Passed over 1 skill with no suite: f."]
+
+
+def test_a_skill_finds_its_suite_above_it(tmp_path):
+    files = {".git/HEAD": "", "evals/b.json": suite("b"), "evals/a.json": suite("a")}
+    write_files(tmp_path, skills("skills/a", "skills/b") | files)
+    assert [case.prompt for case in load_suite(tmp_path / "skills/b").cases] == ["b"]
+
+
+def test_a_suite_for_no_skill_in_particular_tests_them_together(project):
+    root = project(skills("a", "group/b") | {"evals/evals.json": suite("Go"), "notes.md": ""})
+    [together] = validate(root).suites
+    assert together.package.skills == {"a": "a", "b": "group/b"}
+    assert sorted(together.skill.files) == ["a/SKILL.md", "group/b/SKILL.md"]
+    assert load_suite(root).package == together.package
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"evals/evals.json": suite("x")}, {("p", "x")}),
+        ({"evals/a.json": suite("x"), "evals/b.json": suite("y")}, {("a", "x"), ("b", "y")}),
+        ({"skills/a/evals/evals.json": suite("x")}, {("a", "x")}),
+    ],
+)
+def test_a_plugin_is_tested_whole_unless_its_suites_are_its_skills(project, files, expected):
+    plugin = {".claude-plugin/plugin.json": {"name": "p"}}
+    assert found(project(plugin | skills("skills/a", "skills/b") | files)) == expected
+
+
+def test_skills_inside_a_skill_are_found_but_not_its_props(project):
+    places = ("a", "a/skills/inner", "a/evals/files/prop")
+    files = {f"{at}/evals/evals.json": suite(at) for at in places}
+    assert found(project(skills(*places) | files)) == {("a", "a"), ("inner", "a/skills/inner")}
+
+
+def test_an_empty_suite_and_many_skills_without_one_are_one_line(project, bench):
+    files = {"s0/evals/evals.json": suite("Go"), "s1/evals/evals.json": []}
+    root = project(skills(*(f"s{n}" for n in range(60))) | files)
+    assert validate(root).warnings == [
+        "Passed over 59 skills with no suite: s1, s10, s11 and 56 more."
+    ]
+    done = bench("skills", "eval", root, "--dry-run")
+    assert (done.code, done.err.count("Passed over")) == (0, 1)
+
+
+def test_other_suites_in_a_skill_are_withheld_and_its_data_is_not(make_skill):
+    files = {
+        "benchmark/evals.json": suite("Secret"),
+        "benchmark/graded.md": "The answer was 7.",
+        "references/examples.json": [{"prompt": "Like this", "expected_output": "Like that"}],
+        "references/runs.md": "Runs are named like 20260214-093000-a1b2c3.",
+    }
+    kept = sorted(load_suite(make_skill(files=files)).skill.files)
+    assert kept == ["SKILL.md", "references/examples.json", "references/runs.md"]
+
+
+def test_links_bring_files_of_the_project_and_no_suite(tmp_path):
+    text = (
+        "See [x](../../tools/x.md#top), `../b/SKILL.md`, [all](../../docs/), [gone](../../no.md), "
+        "[key](../../.env), [suite](../../evals/b.json), [out](../../../private.md) and "
+        "run ${CLAUDE_PLUGIN_ROOT}/bin/run.py"
+    )
+    files = {
+        ".git/HEAD": "",
+        ".claude-plugin/marketplace.json": {},
+        ".env": "KEY=1",
+        "../private.md": "",
+        "tools/x.md": "More in [y](y.md).",
+        "tools/y.md": "",
+        "tools/unlinked.md": "",
+        "bin/run.py": "import helper",
+        "bin/helper.py": "",
+        "docs/guide.md": "",
+        "docs/old-evals.json": suite("old"),
+        "evals/b.json": suite("b"),
+        "skills/a/SKILL.md": SKILL_TEXT.format(name="a") + text,
+        "skills/a/evals/evals.json": suite("a"),
+        "skills/b/scripts/b.sh": "",
+        "skills/b/evals/files/input.txt": "",
+    }
+    loaded = load_suite(write_files(tmp_path / "repo", skills("skills/b") | files) / "skills/a")
+    assert sorted(loaded.skill.linked) == [
+        *("bin/helper.py", "bin/run.py", "docs/guide.md", "skills/b/SKILL.md"),
+        *("skills/b/scripts/b.sh", "tools/x.md", "tools/y.md"),
+    ]
+    [warning] = loaded.warnings
+    assert "../../no.md, " in warning
+    assert "will not find" in warning

@@ -1,0 +1,165 @@
+"""Grading, prompts and inputs under the names that other authors give them."""
+
+import ntpath
+from types import SimpleNamespace
+
+import pytest
+
+from harness.suites import fixtures
+from harness.suites.load import load_suite
+
+
+@pytest.mark.parametrize(
+    ("fields", "rubric"),
+    [
+        ({"criteria": [{"description": "Is brief", "max_score": 3}]}, [("Is brief", 3)]),
+        ({"rubric": "Is brief"}, [("Is brief", 1)]),
+        ({"rubric": {"5": "Is brief", "1": "Goes on"}}, [("Is brief", 1)]),
+        ({"acceptanceCriteria": {"tone": "Is kind"}}, [("Is kind", 1)]),
+        ({"must_not": ["Use jQuery"]}, [("The agent avoids this: Use jQuery", 1)]),
+        ({"anti_patterns": ["Does not guess"]}, [("Does not guess", 1)]),
+        ({"expected": {"must_include": ["a date"]}}, [("The result includes this: a date", 1)]),
+        ({"expected": "A poem"}, [("The result fits this description: A poem", 1)]),
+        (
+            {"expected_output": "A poem", "should_not": "rhyme"},
+            [("The result fits this description: A poem", 1), ("The agent avoids this: rhyme", 1)],
+        ),
+    ],
+)
+def test_rubrics(suite_of, fields, rubric):
+    suite = suite_of(**fields)
+    assert [(item.text, item.weight) for item in suite.cases[0].rubric] == rubric
+    assert suite.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("fields", "kind", "params"),
+    [
+        ({"expected_keywords": ["tide"]}, "contains", {"value": "tide", "ignore_case": True}),
+        ({"should_not_contain": ["x"]}, "not_contains", {"value": "x"}),
+        ({"must_have": [r"always\s+ff"]}, "regex", {"pattern": r"always\s+ff"}),
+        ({"expected_files": ["a.md"]}, "file_exists", {"path": "a.md", "exists": True}),
+    ],
+)
+def test_checks(suite_of, fields, kind, params):
+    [check] = suite_of(**fields).cases[0].checks
+    assert (check.type, check.params | params) == (kind, check.params)
+
+
+@pytest.mark.parametrize(
+    ("written", "kind", "params"),
+    [
+        ({"type": "contains_pattern", "pattern": "a|b"}, "regex", {"pattern": "a|b"}),
+        ({"type": "not_contains_pattern", "pattern": "k"}, "regex", {"match": "not_contains"}),
+        ({"type": "contains_phrase", "phrase": "1.0"}, "regex", {"pattern": r"1\.0"}),
+        ({"type": "contains_any", "values": ["a", "b"]}, "regex", {"pattern": "a|b"}),
+        ({"type": "file_absent", "path": "a"}, "file_exists", {"exists": False}),
+        ({"type": "file_matches", "path": "a", "regex": "b"}, "file_content", {"pattern": "b"}),
+        ({"type": "command_never_run", "pattern": "rm"}, "tool_used", {"max": 0}),
+    ],
+)
+def test_an_unknown_type_is_run_by_its_pattern_with_a_warning(suite_of, written, kind, params):
+    suite = suite_of(assertions=[written | {"text": "Is so"}])
+    [check] = suite.cases[0].checks
+    assert (check.type, check.params | params) == (kind, check.params)
+    assert "unknown type" in suite.warnings[0]
+
+
+def test_a_pattern_that_a_further_key_may_narrow_goes_to_the_judge_with_it(suite_of):
+    written = {"type": "section_matches", "section": "Filed", "pattern": "none", "text": "Is so"}
+    [item] = suite_of(checks=[written]).cases[0].rubric
+    assert item.text == 'Is so (section_matches: {"pattern": "none"})'
+
+
+def test_a_phrase_that_looks_like_a_pattern_is_tried_as_both(suite_of):
+    suite = suite_of(must_not_contain=[r"x\b", r"C:\bin"])
+    assert [check.params.get("pattern") for check in suite.cases[0].checks] == [r"x\b|x\\b", None]
+    assert "looks like a pattern" in suite.warnings[0]
+
+
+def test_only_keys_that_matter_are_warned_of(make_skill):
+    extra = {"difficulty": 2, "trap": "x", "note": "y", "verify_with": "z", "seed": {"a": 1}}
+    cases = [{"prompt": f"{n}?", "criteria": ["Right"]} | extra for n in range(9)]
+    grading, inputs = load_suite(make_skill(cases, schema_version=2)).warnings
+    assert "and 8 more: unknown key 'verify_with' is ignored. It looks like grading" in grading
+    assert "'seed' is ignored. It looks like an input" in inputs
+
+
+@pytest.mark.parametrize("fields", [{"verify_with": "z"}, {"assertions": [{"type": "odd"}]}])
+def test_a_case_whose_grading_cannot_be_run_is_skipped_and_not_a_zero(suite_of, fields):
+    assert suite_of(**fields).cases[0].skip == "none of its grading can be run"
+
+
+def test_a_prompt_and_a_reference_may_be_files(suite_of):
+    files = {"evals/prompts/a.md": "Plan a trip.\n", "evals/expected/a.md": "Three days."}
+    suite = suite_of(files, prompt="prompts/a.md", expected="expected/a.md", criteria=["Right"])
+    assert (suite.cases[0].prompt, suite.cases[0].reference) == ("Plan a trip.", "Three days.")
+    assert "missing" in suite_of(prompt="prompts/gone.md").cases[0].skip
+
+
+@pytest.mark.parametrize(
+    ("prompt", "skipped"),
+    [
+        ("Deploy on {{platform}}.", True),
+        ("Deploy on `{{platform}}`.", True),
+        ("Write an email template that greets {{name}}.", False),
+        ("Why is ${{ secrets }} empty?", False),
+        ("Fix this:\n```\n<p>{{name}}\n```", False),
+    ],
+)
+def test_an_unfilled_variable_skips_its_case(suite_of, prompt, skipped):
+    assert ("unfilled {{" in (suite_of(prompt=prompt).cases[0].skip or "")) is skipped
+
+
+def test_variables_are_filled_in(suite_of):
+    assert suite_of(prompt="On {{os}}", vars={"os": "Arch"}).cases[0].prompt == "On Arch"
+
+
+DISK = {
+    "evals/files/a.py": "",
+    "evals/files/w/b.py": "",
+    "evals/files/w/c.py": "",
+    "evals/expected/a.py": "",
+}
+
+
+@pytest.mark.parametrize(
+    ("fields", "fixtures"),
+    [
+        ({"fixture": "files/a.py"}, ["a.py"]),
+        ({"input_files": ["files/a.py"], "setup": {"files": {"n.txt": "1"}}}, ["a.py", "n.txt"]),
+        ({"prompt": "Review evals/files/a.py."}, ["evals/files/a.py"]),
+        ({"prompt": "Review a.py"}, ["a.py"]),
+        ({"prompt": "Review /workspace/input/w/b.py"}, ["input/w/b.py"]),
+        ({"prompt": "Create a.py"}, []),
+        ({"prompt": "Match evals/expected/a.py and evals/evals.json"}, []),
+        (
+            {"prompt": "Fix /workspace/input/w/b.py", "files": ["files/w/b.py", "files/w/c.py"]},
+            ["input/w/b.py", "input/w/c.py"],
+        ),
+        ({"prompt": "Fix `/workspace/input/w/`", "files": ["files/w/b.py"]}, ["input/w/b.py"]),
+        ({"prompt": "Fix /workspace/in/w/c.py", "files": ["files/w"]}, ["in/w/b.py", "in/w/c.py"]),
+    ],
+)
+def test_fixtures_lie_where_the_prompt_says(suite_of, fields, fixtures):
+    assert sorted(suite_of(DISK, **fields).cases[0].fixtures) == fixtures
+
+
+def test_a_named_input_that_is_nowhere_is_warned_of_once(make_skill):
+    prompts = ["Sum up q1.pdf", "Sum up q2.pdf", "Save a chart as out.png"]
+    suite = load_suite(make_skill([{"prompt": p, "criteria": ["Right"]} for p in prompts]))
+    [warning] = suite.warnings
+    assert warning.startswith("case case-000: the agent will not find 'q1.pdf'")
+    assert warning.endswith("Likewise: case-001.")
+
+
+def test_a_set_up_in_words_is_not_run(suite_of):
+    suite = suite_of(setup="git repo with two commits", criteria=["Right"])
+    assert (suite.cases[0].setup_script, "describes a state" in suite.warnings[0]) == (None, True)
+
+
+def test_fixtures_have_forward_slashes_where_paths_have_backward_ones(suite_of, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(fixtures, "os", SimpleNamespace(path=ntpath))
+        parts = fixtures._relative("evals\\files/w/b.py").parts
+    assert parts == ("evals", "files", "w", "b.py")
