@@ -51,7 +51,8 @@ def _of_grading(case: Case) -> Iterator[str]:
         )
     truths = [check.params["value"] for check in case.checks if check.type == "answer"]
     for truth in filter(None, (*truths, case.reference)):
-        if gives(case.prompt, truth):
+        # Matching by value is slow, and most references are whole paragraphs.
+        if truth in case.prompt if len(truth) > 100 else gives(case.prompt, truth):
             yield f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass."
 
 

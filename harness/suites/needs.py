@@ -32,7 +32,8 @@ _SHELL_FENCE = re.compile(r"(?ms)^[ \t]*```(?:bash|sh|shell|zsh)\b[^\n]*\n(.*?)^
 _NOT_CODE = re.compile(
     r"""(?sm)<<-? *['"]?(\w+)['"]?.*?(?:^\s*\1\b|\Z)|\\.|'[^']*'"""
     r"""|"(?:\\.|[^"\\])*"|(?:^|\s)#[^\n]*"""
-    r"|\$\{[^}\n]*\}|\(\([^\n]*?\)\)|\[\[[^\n]*?\]\]|=\([^)]*\)|^[ \t]*[^\s()][^\n()]*\)|<[\w -]+>"
+    r"|\$\{[^}\n]*\}|\(\([^\n]*?\)\)|\[\[[^\n]*?\]\]"
+    r"|\+?=\((?:\s*\n.*?^\s*|[^)]*)\)|^[ \t]*[^\s()][^\n()]*\)|<[\w -]+>"
 )
 _COMMAND = re.compile(
     r"(?m)(?:^|[;|&`]|\$\()[ \t]*"
@@ -140,5 +141,6 @@ def _does_without(handlers: list[ast.ExceptHandler]) -> bool:
 def _programs(script: str) -> set[str]:
     defined = set(re.findall(r"(?m)^\s*(?:function +)?([\w-]+) *(?:\(\)|\{)", script))
     optional = set(re.findall(r"\bif +(?:command -v|which) +([\w.+-]+)", script))
-    code = _NOT_CODE.sub(lambda found: " _ " if found[0][0] in "\\'\"$<=" else " ", script)
+    stand_ins = dict.fromkeys("\\'\"$<", "_") | dict.fromkeys("+=", "=_")
+    code = _NOT_CODE.sub(lambda found: stand_ins.get(found[0][0], " "), script)
     return set(_COMMAND.findall(code)) - _SHELL_WORDS - defined - optional

@@ -51,7 +51,7 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
         root for root in roots if project and is_bundle(root) and project.is_tested_whole(root)
     ]
     for root in roots:
-        within = any(bundle in root.parents for bundle in whole)
+        within = not set(root.parents).isdisjoint(whole)
         empty = not any(root in other.parents for other in roots)
         if is_skill(root) or root in whole or empty or not project:
             _add(root, project, result, shared=not within)
