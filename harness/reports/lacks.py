@@ -8,7 +8,13 @@ from harness import words
 from harness.results.model import Lack, TrialResult
 from harness.suites.dependencies import how_to_supply
 
-_NOUNS = {"python": "Python module", "node": "Node module", "program": "program", "host": "host"}
+_NOUNS = {
+    "python": "Python module",
+    "node": "Node module",
+    "program": "program",
+    "host": "host",
+    "file": "file",
+}
 _MAX_NAMED = 8
 
 

@@ -131,11 +131,24 @@ def _expectations(run: Run) -> Iterator[Notice]:
 
 
 def _left_out(run: Run) -> Iterator[Notice]:
-    if items := left_out_items(run):
+    def line(text: str, cases: list[str]) -> str:
+        return f"{words.clip(' '.join(text.split()), 200)} ({words.some(cases, 3)})"
+
+    items = left_out_items(run)
+    baselines = (item for trial in run.trials if trial.arm == "baseline" for item in trial.items)
+    passed = {item.text for item in baselines if item.passed and item.skill_use} & items.keys()
+    if passed and not run.manifest.baseline_skill:
+        yield Notice(
+            "warn",
+            "Taken for skill use and left out of the outcome lift, yet passed without the skill. "
+            'If one is about the result, give it `"skill_use": false`:',
+            [line(text, items.pop(text)) for text in list(items) if text in passed],
+        )
+    if items:
         yield Notice(
             "plain",
             "Left out of the outcome lift, since they only ask whether the skill was used:",
-            [f"{text} ({words.some(cases, 3)})" for text, cases in items.items()],
+            [line(text, cases) for text, cases in items.items()],
         )
 
 

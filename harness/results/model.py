@@ -58,7 +58,7 @@ class Lack(BaseModel):
     """Something that the agent looked for, and that its sandbox did not have."""
 
     kind: str
-    """`python` or `node` for a module, `program` or `host`."""
+    """`python` or `node` for a module, `program`, `host` or `file`."""
     name: str
 
 

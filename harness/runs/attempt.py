@@ -92,8 +92,8 @@ async def run_agent(
     if start and end:
         attempt.warnings += await in_thread(partial(store_workspace, start, end, task, paths))
     files = chain(task.skill_files, end.members if end else ())
-    find = partial(lacks_in, attempt.transcript.steps, attempt.record.refused_hosts, files)
-    attempt.lacked = await in_thread(find)
+    steps, refused = attempt.transcript.steps, attempt.record.refused_hosts
+    attempt.lacked = await in_thread(partial(lacks_in, steps, refused, files, task.workdir))
     if unseen := attempt.transcript.unseen_steps:
         attempt.warnings.append(f"The trajectory is not whole: {unseen}.")
     attempt.timing.total = time.monotonic() - began - admission.waited_sec

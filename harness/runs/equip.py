@@ -19,7 +19,14 @@ _PROBE = Path(__file__).parent / "inside" / "probe.sh"
 _PROBE_SEC = 120
 _LOCAL = f"{HOME}/.local"
 _GIT = b"[user]\n\tname = Agent\n\temail = agent@sandbox.invalid\n[safe]\n\tdirectory = *\n"
-_BASICS = ("program:python3", "program:python", "program:pip", "python:pip", "program:npm")
+_BASICS = (
+    "program:python3",
+    "program:python",
+    "program:pip",
+    "python:pip",
+    "program:npm",
+    "program:uv",
+)
 
 
 async def equip(installer: Installer, image: Image, task: Task, warnings: list[str]) -> Image:
@@ -33,6 +40,8 @@ async def equip(installer: Installer, image: Image, task: Task, warnings: list[s
     if "program:python3" not in lacking and lacking & set(_BASICS[1:4]):
         image = _with_tool(image, tool := await in_thread(toolchains.python_commands))
         sites += [f"{tool.mount}/lib"] * ("python:pip" in lacking)
+    if task.needs_uv and "program:uv" in lacking:
+        image = _with_tool(image, await in_thread(toolchains.uv_command))
     if task.needs_node and "program:npm" in lacking:
         try:
             fetch = partial(toolchains.node_commands, image.platform)

@@ -7,7 +7,7 @@ from pathlib import Path
 from harness import npm
 from harness.agents import node
 from harness.errors import BenchError
-from harness.files import share
+from harness.files import digest, place, share
 from harness.locations import cache_dir
 from harness.sandboxes.base import Platform, Tool
 
@@ -26,6 +26,17 @@ def python_commands() -> Tool:
         return _with_commands(root, commands)
 
     name = f"python-commands-{pip.version}"
+    return Tool(name, npm.made_once(cache_dir() / "tools" / name, compose))
+
+
+def uv_command() -> Tool:
+    script = (Path(__file__).parent / "inside" / "uv.sh").read_bytes()
+
+    def compose(scratch: Path) -> Path:
+        place(script, scratch / "composed" / "bin" / "uv")
+        return _with_commands(scratch / "composed", {})
+
+    name = f"uv-command-{digest(script)[:12]}"
     return Tool(name, npm.made_once(cache_dir() / "tools" / name, compose))
 
 

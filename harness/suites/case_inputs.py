@@ -9,6 +9,7 @@ from harness.errors import BenchError
 from harness.grading.verifier.scripts import script_command
 from harness.suites.fixtures import Finder, Missing, Tree, read_fixtures
 from harness.suites.formats.base import listed, mapping
+from harness.suites.grader_files import named_files, start_folder
 from harness.suites.mentions import absent_files, unlisted_files
 from harness.suites.model import Case, Check, Skill
 from harness.suites.set_up import read_set_up
@@ -87,11 +88,28 @@ class Inputs:
             params["command"] = ["bash", "-c", text.decode()]
         if b"EVAL_TRANSCRIPT_PATH" in text:
             raise Missing("its script reads a transcript in skill-up's form")
+        if params.pop("in_project", False):
+            params["folder"] = self._bring_named(params["command"], text, source, test_files)
         params["reads_variables"] = b"EVAL_" in text
         test_files[_RUNNER.name] = _RUNNER.read_bytes()
         return replace(
             check, type="script", params={"path": _RUNNER.name, "args": [json.dumps(params)]}
         )
+
+    def _bring_named(
+        self, command: list[str], text: bytes, script: Path | bytes | None, test_files: Tree
+    ) -> str:
+        """Gives the folder in which the command starts."""
+        finder, line = self.finder, " ".join(command)
+        found = named_files(line, self.folder, finder)
+        if isinstance(script, Path):
+            found |= named_files(text.decode("utf-8", "replace"), script.parent, finder)
+        for path, runs in found.items():
+            name = path.relative_to(finder.project_of(path) or path.parent).as_posix()
+            # What is given by its path is withheld from the agent, and data may be a fixture too.
+            test_files.setdefault(name, path if runs else path.read_bytes())
+        start = start_folder(line, finder, self.folder)
+        return f"{_IN_SANDBOX}/{start.relative_to(finder.project_of(start) or start).as_posix()}"
 
     def _bring(self, written: str, test_files: Tree) -> str:
         """Keeps its position in the project, so that a script finds its data as it does there."""

@@ -216,6 +216,7 @@ class Command(Scored):
     expression: FilledText | None = None
     exit_code: int = 0
     prints: Several[Pattern] = Field(default_factory=list)
+    in_project: Flag = False
 
     @model_validator(mode="after")
     def _one_program(self) -> Self:

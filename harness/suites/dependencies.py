@@ -6,7 +6,7 @@ import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
 from harness.errors import BenchError
@@ -22,7 +22,9 @@ Files = dict[str, Path | bytes]
 LISTS = {"debian": "apt-packages.txt", "python": "requirements.txt", "npm": "package.json"}
 _FOLDERS = ("", "scripts/", "bin/", "tools/", "lib/")
 _INLINE = re.compile(r"(?m)^# /// script\s*\n((?:#(?: .*)?\n)+?)# ///$")
-_TOLD = re.compile(r"\b(pip3?|uv pip|uv|npm) (?:install|add|i)((?: +[\w@./\[\]=<>~^\"'-]+)+)")
+_TOLD = re.compile(
+    r"\b(pip3?|uv pip|uv|npm) (?:install|add|i|run(?= --with))((?: +[\w@./\[\]=<>~^\"'-]+)+)"
+)
 _NAME = re.compile(r"[A-Za-z0-9][\w.-]*")
 # Packages whose module has quite another name.
 _PACKAGE_OF = {
@@ -42,7 +44,7 @@ _IN_ANY_SANDBOX = {
     "od", "paste", "pip", "pip3", "python", "python3", "readlink", "realpath", "rev", "rm",
     "rmdir", "sed", "seq", "sha1sum", "sha256sum", "shuf", "sleep", "sort", "split", "stat",
     "tac", "tail", "tar", "tee", "timeout", "touch", "tr", "uname", "uniq", "wc", "which",
-    "whoami", "xargs", "yes",
+    "uv", "whoami", "xargs", "yes",
 }  # fmt: skip
 
 
@@ -59,7 +61,10 @@ class Step:
 def steps_of_skill(skill: Skill, warnings: list[str]) -> list[Step]:
     files, steps, lines = skill.files, list[Step](), list[str]()
     homes = {"", *(name[:-8] for name in files if f"/{name}".endswith("/SKILL.md"))}
-    for folder in sorted(home + inner for home in homes for inner in _FOLDERS):
+    folders = {home + inner for home in homes for inner in _FOLDERS}
+    above = (PurePosixPath(name).parents[:-1] for name, _ in scripts_in(files))
+    folders |= {f"{up}/" for ups in above for up in ups if f"{up}/".startswith(_FOLDERS[1:])}
+    for folder in sorted(folders):
         inside = {n.removeprefix(folder): f for n, f in files.items() if n.startswith(folder)}
         for name in sorted(inside.keys() & {*LISTS.values(), "pyproject.toml"}):
             try:
@@ -73,6 +78,12 @@ def steps_of_skill(skill: Skill, warnings: list[str]) -> list[Step]:
                     steps += _debian(text_of(inside[name]))
             except (ValueError, RecursionError) as error:
                 warnings.append(f"{skill.root / folder / name}: not installed: {error}.")
+    for name in (name for name in skill.linked if f"/{name}".endswith(f"/{LISTS['python']}")):
+        folder = name.removesuffix(LISTS["python"])
+        beside = {
+            n.removeprefix(folder): f for n, f in skill.linked.items() if n.startswith(folder)
+        }
+        steps += _python(beside)
     for name, text in scripts_in({**skill.linked, **files}):
         for block in _INLINE.findall(text):
             try:
@@ -216,7 +227,9 @@ def undeclared(needs: set[Need], steps: list[Step]) -> list[Need]:
 
 def how_to_supply(kind: str) -> str:
     return {
-        "python": "List its package in a requirements.txt beside SKILL.md.",
+        "python": "List its package in a requirements.txt beside SKILL.md. If it is the project's "
+        "own, link to its folder from SKILL.md.",
+        "file": "If it is the project's, link to it from SKILL.md by a path that starts with ../",
         "node": "List it in a package.json beside SKILL.md.",
         "program": "Name its Debian package in evals/apt-packages.txt, or under bubblewrap install "
         "it on this machine.",

@@ -34,13 +34,14 @@ _USUAL_FOLDERS = (
     "evaluation",
     "tests",
     "test",
+    "testing",
     "benchmark",
     "benchmarks",
     ".evals",
 )
 _ASKS = re.compile(r"""(?m)(?:["']|^[ -]*)(?:question|prompt|query|user_\w+)["']? ?:""")
 _ANSWER_KEY = re.compile(
-    r"\b(?:ground_truth|expect|assert|check(?:s|list)\b|must_|should_|stimuli|graders)|criteria|rubric",
+    r"\b(?:ground_truth|expect|assert|check(?:s|list)\b|must_|should_|stimuli|graders|judge\b)|criteria|rubric",
     re.IGNORECASE,
 )
 _TEST_NAME = re.compile(r"(?i)eval|bench|test|trigger|cases|scenario|promptfoo")

@@ -183,4 +183,4 @@ def _has_grading(data: Any) -> bool:
     """In a list of triggers, `expected` is true or false."""
     return any(
         is_grading(plain_key(k)) and not isinstance(v, bool) for k, v in mapping(data).items()
-    )
+    ) or isinstance(mapping(data).get("judge"), list)

@@ -75,6 +75,8 @@ class Numbered:
     source: Path
     label: str
     own_id: bool
+    listed_in: Path | None = None
+    """The suite's file. Two of them may list one case's file."""
 
 
 def read_settings(document: Document, warnings: list[str]) -> SuiteHeader:
@@ -132,10 +134,10 @@ def read_entries(
                 case = replace(case, timeout_sec=entry.timeout_sec or defaults.timeout_sec)
                 reader = Inputs(skill, around, folder, sources, place, warnings)
                 case = reader.added_to(case, entry.files, entry.setup)
-                yield Numbered(case, source, raw.label, own_id)
+                yield Numbered(case, source, raw.label, own_id, document.path)
             if entry.should_trigger is not None and (is_case or not entry.skip):
                 trigger = Trigger(entry.id, entry.prompt, entry.should_trigger, tags)
-                yield Numbered(trigger, source, raw.label, own_id)
+                yield Numbered(trigger, source, raw.label, own_id, document.path)
             elif not is_case:
                 warnings.append(f"{place}: left out: {entry.skip}.")
             if entry.files and not is_case:
@@ -191,6 +193,8 @@ def _fits(name: str, value: Any) -> bool:
     """Other dialects use these words for other things too."""
     if name in ("vars", "environment"):
         return isinstance(value, dict)
+    if name == "rubric":
+        return isinstance(value, list)
     return name != "should_trigger" or isinstance(value, bool)
 
 

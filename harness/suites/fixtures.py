@@ -77,7 +77,9 @@ class Finder:
         inside = [path for path in paths if self.project_of(path)]
         found = next((path for path in inside if os.path.lexists(path)), None)
         leaves = not self.project_of(paths[0]) and (os.path.lexists(paths[0]) or not inside)
-        if (leaves and not found) or (re.match(r"~/|[A-Za-z]:/", name) and not found):
+        if re.match(r"~/|[A-Za-z]:/", name) and not found:
+            raise Missing(f"{written!r} lies outside the project, on its author's machine")
+        if leaves and not found:
             raise BenchError(
                 f"{place}: {written!r} leads outside the project ({self.projects[0]}). "
                 "Copy the file into it."

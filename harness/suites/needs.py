@@ -12,7 +12,7 @@ from typing import Literal
 from harness.suites.model import Skill, Suite
 
 NOT_THE_SKILLS = re.compile(
-    r"(?:^|/)(?:tests?|examples?|assets|templates?|fixtures?|references?|docs|node_modules|\.[^/]+)/"
+    r"(?:^|/)(?:tests?|examples?|assets|templates?|fixtures?|references?|docs|node_modules|evals?[^/]*|\.[^/]+)/"
     r"|(?:^|/)(?:test_|conftest)|[._](?:test|spec|config)\.\w+$"
 )
 """Code that the skill shows or ships, and does not run."""
@@ -31,22 +31,26 @@ _NODE_MODULES = {
 _SHELL_FENCE = re.compile(r"(?ms)^[ \t]*```(?:bash|sh|shell|zsh)\b[^\n]*\n(.*?)^[ \t]*```")
 _NOT_CODE = re.compile(
     r"""(?sm)<<-? *['"]?(\w+)['"]?.*?(?:^\s*\1\b|\Z)|\\.|'[^']*'"""
-    r"""|"(?:\\.|[^"\\])*"|(?:^|\s)#[^\n]*"""
+    r"""|"(?:\\.|\$\((?:[^()"'\\]|\\.|"(?:\\.|[^"\\])*+"|'[^']*'|\([^()]*\))*+\)|[^"\\])*+\""""
+    r"|(?:^|\s)#[^\n]*"
     r"|\$\{[^}\n]*\}|\(\([^\n]*?\)\)|\[\[[^\n]*?\]\]"
-    r"|\+?=\((?:\s*\n.*?^\s*|[^)]*)\)|^[ \t]*[^\s()][^\n()]*\)|<[\w -]+>"
+    r"|\+?=\((?:\s*\n.*?^\s*|[^)]*)\)|<\w[^\n<>]*>"
+    r"""|^[ \t]*(?:"[^"\n]*"|'[^'\n]*'|[^\s()#"']| \| )++\)"""
 )
 _COMMAND = re.compile(
     r"(?m)(?:^|[;|&`]|\$\()[ \t]*"
-    r"(?:(?:if|then|else|elif|do|while|until|exec|sudo|time|!|\$|\w+=\S*) +)*"
+    r"(?:(?:if|then|else|elif|do|while|until|exec|sudo|time|!|\$|\w+=[^\s(`]*) +)*"
     r"([a-z][\w.+-]*[a-z\d])(?=[ \t;|&)]|$)"
 )
+_FUNCTION = re.compile(r"(?m)^[ \t]*(?:function +)?([\w-]+) *(?:\(\)|\{)")
 _SHELL_WORDS = {
-    "alias", "bash", "break", "case", "cd", "command", "continue", "declare", "do", "done",
-    "echo", "elif", "else", "esac", "eval", "exec", "exit", "export", "false", "fi", "for",
-    "function", "getopts", "hash", "if", "in", "let", "local", "mapfile", "popd", "printf",
-    "pushd", "pwd", "read", "readarray", "readonly", "return", "select", "set", "sh", "shift",
-    "shopt", "source", "sudo", "test", "then", "time", "trap", "true", "type", "typeset",
-    "ulimit", "umask", "unset", "until", "wait", "while",
+    "alias", "bash", "break", "case", "cd", "command", "compgen", "continue", "deactivate",
+    "declare", "dirs", "disown", "do", "done", "echo", "elif", "else", "esac", "eval", "exec",
+    "exit", "export", "false", "fi", "for", "function", "getopts", "hash", "history", "if", "in",
+    "jobs", "let", "local", "mapfile", "popd", "printf", "pushd", "pwd", "read", "readarray",
+    "readonly", "return", "select", "set", "sh", "shift", "shopt", "source", "sudo", "test",
+    "then", "time", "trap", "true", "type", "typeset", "ulimit", "umask", "unset", "until",
+    "wait", "while",
 }  # fmt: skip
 
 
@@ -87,7 +91,8 @@ def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
             found |= {Need("node", m) for m in _IMPORT.findall(text) if m not in _NODE_MODULES}
         elif suffix in (".sh", ".bash") or (not suffix and "sh" in first_line):
             found |= {Need("program", program) for program in _programs(text)}
-    return found
+    defined = {name for _, text in scripts_in(files) for name in _FUNCTION.findall(text)}
+    return found - {Need("program", name) for name in defined}
 
 
 def scripts_in(files: Mapping[str, Path | bytes]) -> Iterator[tuple[str, str]]:
@@ -139,8 +144,11 @@ def _does_without(handlers: list[ast.ExceptHandler]) -> bool:
 
 
 def _programs(script: str) -> set[str]:
-    defined = set(re.findall(r"(?m)^\s*(?:function +)?([\w-]+) *(?:\(\)|\{)", script))
+    defined = set(_FUNCTION.findall(script))
     optional = set(re.findall(r"\bif +(?:command -v|which) +([\w.+-]+)", script))
     stand_ins = dict.fromkeys("\\'\"$<", "_") | dict.fromkeys("+=", "=_")
     code = _NOT_CODE.sub(lambda found: stand_ins.get(found[0][0], " "), script)
-    return set(_COMMAND.findall(code)) - _SHELL_WORDS - defined - optional
+    named = set(_COMMAND.findall(code))
+    if re.search(r"(?m)^\s*(?:source|\.) ", code):  # Its functions may be defined elsewhere.
+        named = {name for name in named if "_" not in name}
+    return named - _SHELL_WORDS - defined - optional

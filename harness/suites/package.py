@@ -1,11 +1,13 @@
 """The parts of a package or plugin, in one form for every agent. Paths are relative to its root."""
 
 import json
+import re
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-ROOT_VARIABLES = ("${PACKAGE_ROOT}", "${CLAUDE_PLUGIN_ROOT}")
+_ROOT = "(?:PACKAGE_ROOT|CLAUDE_PLUGIN_ROOT)"
+_ROOT_VARIABLE = re.compile(rf"\$\{{{_ROOT}(?::?[-?=](?:[^{{}}\"]|\{{\w+\}})*)?\}}|\${_ROOT}\b")
 EVENTS = {
     "pre-tool-use": "PreToolUse",
     "post-tool-use": "PostToolUse",
@@ -49,7 +51,5 @@ class Package(BaseModel):
 
     def rooted_at(self, root: str) -> "Package":
         """With the variables that stand for its own folder filled in."""
-        text = self.model_dump_json()
-        for variable in ROOT_VARIABLES:
-            text = text.replace(variable, json.dumps(root)[1:-1])
+        text = _ROOT_VARIABLE.sub(lambda _: json.dumps(root)[1:-1], self.model_dump_json())
         return Package.model_validate_json(text)

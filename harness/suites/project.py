@@ -9,7 +9,8 @@ from pathlib import Path
 
 from harness.errors import BenchError
 from harness.suites.discover import PACKAGE_FILE, Found, is_bundle, search_around
-from harness.suites.document import Document, skills_named_by
+from harness.suites.document import Document, Raw, skills_named_by
+from harness.suites.formats.base import listed, mapping
 from harness.suites.skill import (
     SUITE_FOLDERS,
     find_skill_file,
@@ -22,7 +23,7 @@ from harness.suites.tree import CLUTTER, holds_output, listing
 
 _DEPTH = 12
 # A skill in one of these is a prop of another's.
-_PROPS = {*SUITE_FOLDERS, "tests", "test", "testdata", "fixtures"}
+_PROPS = {*SUITE_FOLDERS, "tests", "test", "testing", "testdata", "fixtures"}
 _PROPS_OF_A_SKILL = {*_PROPS, "assets", "templates", "references"}
 _SUITE_WORDS = re.compile(r"^(?:evals?|tests?)[-_.]|[-_.](?:evals?|tests?|cases|triggers?)$")
 
@@ -119,11 +120,14 @@ class Project:
 
         named = self._named_owner(document, base)
         default = named or (base if is_skill(base) else self._only_member(base))
-        mine = [
-            raw
-            for raw in document.entries
-            if (named or best(skills_named_by(raw)) or default) == skill
-        ]
+
+        def owner(raw: Raw) -> Path | None:
+            installed = [best([str(n)]) for n in listed(mapping(raw.data).get("for_skills"))]
+            if any(installed) and named not in installed:
+                return next(filter(None, installed))
+            return named or best(skills_named_by(raw)) or default
+
+        mine = [raw for raw in document.entries if owner(raw) == skill]
         settings = document.settings
         if skill and skill != default:
             # That name is the whole collection's.
@@ -133,10 +137,7 @@ class Project:
     def _named_owner(self, document: Document, base: Path) -> Path | None:
         """By its `skill_name`, or else by its own name or a folder's."""
         inside = document.path.relative_to(base).with_suffix("").parts[::-1]
-        names = [
-            document.skill_name or "",
-            *(n for p in inside for n in (p, _SUITE_WORDS.sub("", p))),
-        ]
+        names = [document.skill_name or "", *inside, *(_SUITE_WORDS.sub("", p) for p in inside)]
         return self._best([self.members(base).get(name.lower(), []) for name in names], document)
 
     def _best(self, groups: list[list[Path]], document: Document) -> Path | None:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from pathlib import Path
 
 from harness.errors import BenchError
 from harness.suites.evals_json import Numbered
@@ -18,6 +19,10 @@ def _folded(case_id: str) -> str:
     return unicodedata.normalize("NFC", case_id).casefold().rstrip(".")
 
 
+def _origin(entry: Numbered) -> tuple[Path, Path | None]:
+    return entry.source, entry.listed_in
+
+
 def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Case | Trigger]:
     """An id may not stand twice in one file. Across files, the file's name tells them apart."""
     kept: list[Numbered] = []
@@ -25,13 +30,13 @@ def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Ca
     for entry in entries:
         rivals = by_id.setdefault(_folded(entry.item.id), [])
         for rival in rivals:
-            if rival.source == entry.source and rival.own_id and entry.own_id:
+            if _origin(rival) == _origin(entry) and rival.own_id and entry.own_id:
                 raise BenchError(
                     f"{entry.source}: duplicate id {entry.item.id!r} in {rival.label} and "
                     f"{entry.label}. Give each its own."
                 )
         if twin := next(
-            (r for r in rivals if r.item == entry.item and r.source != entry.source), None
+            (r for r in rivals if r.item == entry.item and _origin(r) != _origin(entry)), None
         ):
             warnings.append(
                 f"{entry.source}, {entry.label}: also in {twin.source}, so it runs once."
@@ -47,6 +52,8 @@ def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Ca
         if len(rivals) > 1:
             if rivals[0].source != rivals[-1].source:
                 name = slug(f"{_file_name(entry)} {name}")
+            elif entry.listed_in and rivals[0].listed_in != rivals[-1].listed_in:
+                name = slug(f"{entry.listed_in.stem} {name}")
             stem = name
             while _folded(name) in taken:
                 numbers[stem] += 1

@@ -68,6 +68,7 @@ _COMMON_FILES = {
 _TELLING_WORDS = ("skill", "script", "reference", "trigger", "技能", "スキル", "스킬")
 _OWN_PATH = re.compile(r"(scripts|references?)/")
 _CLAUSE_END = r"[,;，；。(]|[.:]\s|\b(?:and|but)\b"
+_FAILS_IF = re.compile(r"(?i)\bfail(?:s|ure)? (?:only )?(?:if|when)\b(?=.*\n)")
 _PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
 
 
@@ -109,7 +110,8 @@ def _needs_it(text: str, skill: Skill) -> bool:
     names = [alias for alias in skill.aliases if re.search("[-_]", alias)]
     paths = [path for path in skill.files if _OWN_PATH.match(path) and path in text]
     mention = re.compile(_any_of([*names, *paths, *programs]))
-    clauses = re.split(_CLAUSE_END, text)
+    # What a long rubric lists as grounds for failure is nothing that the agent must do.
+    clauses = re.split(_CLAUSE_END, _FAILS_IF.split(text)[0])
     return any(mention.search(clause) and not _NEGATED.search(clause) for clause in clauses)
 
 
@@ -191,6 +193,7 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
         r"\b(?:from|per|according to|(?:described|documented|defined) in) (?:the )?\W?SKILL\.md",
         rf"{_OBEYS}\s+(?:\S+\s+){{0,5}}?(?:{_THE_SKILL}|{_ITS_GUIDANCE})",
         r"\bas (?:the skill \w+s|\w+ed (?:in|by) the skill)\b",
+        r"^\W*(?:should|must) (?:trigger|activate) (?:the )?\W?[a-z\d]+-[a-z\d]",
         r"\btrigger(?:s|ed)?\s*[:=]\s*(?:yes|true)\b",
         rf"(?:{_USES_BEFORE})[^，。；,;]{{0,12}}?{eastern}",
         rf"{eastern}[^，。、,;]{{0,8}}?(?:{_USES_AFTER})(?!(?:し|され|ま|せ|わ)?(?:てい)?(?:ない|ず)|\S*지\s*않)",

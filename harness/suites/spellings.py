@@ -37,6 +37,7 @@ OTHER_NAMES = {
     **dict.fromkeys(("eval_name", "title"), "name"),
     **dict.fromkeys(("skill", "skills", "skills_expected_to_activate"), "expected_skill"),
     **dict.fromkeys(TRIGGER_KEYS[1:], "should_trigger"),
+    "judge": "rubric",
     "env": "environment",
     "timeout_seconds": "timeout_sec",
     "variables": "vars",

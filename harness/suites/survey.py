@@ -5,13 +5,16 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.suites.discover import NoSuite, is_bundle
+from harness.suites.discover import NoSuite, is_a_suite, is_bundle
 from harness.suites.load import is_suite_of_owner, load_suite, readable
 from harness.suites.model import Suite
 from harness.suites.project import Project, skills_under
 from harness.suites.skill import is_skill
-from harness.suites.tree import project_root
+from harness.suites.tree import CLUTTER, holds_output, project_root
 from harness.words import count, some
+
+_USUAL_NAMES = ("evals.json", "eval.yaml")
+_PROPS = ("node_modules", "fixtures", "testdata", "templates", "assets")
 
 
 @dataclass
@@ -72,8 +75,25 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
         result.warnings.append(
             f"Passed over {count(len(plain), 'skill')} with no suite: {some(plain, 3)}."
         )
+    if project and result.without and (unused := _unused_suites(folder, result)):
+        result.warnings.append(
+            f"No skill was found to go with {some(unused, 3)}. Name the skill, and its suite with "
+            "--evals."
+        )
     result.warnings = list(dict.fromkeys(result.warnings))
     return result
+
+
+def _unused_suites(folder: Path, result: Survey) -> list[str]:
+    known = {source.resolve() for suite in result.suites for source in suite.sources}
+    said, found = " ".join(map(str, (*result.errors, *result.warnings))), list[str]()
+    for parent, folders, names in os.walk(folder):
+        folders[:] = sorted(set(folders) - {*CLUTTER, *_PROPS})
+        folders[:] = [name for name in folders if not holds_output(Path(parent, name))]
+        for path in (Path(parent, name) for name in _USUAL_NAMES if name in names):
+            if path.resolve() not in known and str(path) not in said and is_a_suite(path):
+                found.append(str(path))
+    return found
 
 
 def _add(

@@ -26,12 +26,13 @@ _INPUT_NAME = re.compile(
 
 def withhold(suite: Suite, warnings: list[str]) -> Suite:
     own = _own_files(suite.skill)
+    linked_to = set(suite.skill.linked.values())
     # A grading script holds answers, unless it is a tool that the skill itself tells of.
     graders = {f for case in suite.cases for f in case.test_files.values() if isinstance(f, Path)}
-    sources = tuple(dict.fromkeys((*suite.sources, *sorted(graders - own))))
+    sources = tuple(dict.fromkeys((*suite.sources, *sorted(graders - own - linked_to))))
     answers = {Path(os.path.realpath(path)) for path in sources}
     files = {name: file for name, file in suite.skill.files.items() if file not in answers}
-    installed = {file for file in files.values() if isinstance(file, Path)}
+    installed = {file for file in files.values() if isinstance(file, Path)} | linked_to
     linked = {n: f for n, f in suite.skill.linked.items() if f not in answers}
     cases = (_cleared(case, answers, own, installed, suite, warnings) for case in suite.cases)
     return replace(
@@ -49,7 +50,11 @@ def without_suites(skill: Skill, warnings: list[str]) -> Skill:
     for name in (*folders, *skill.files):
         if "node_modules" not in name and is_a_suite(root / name):
             folder = PurePosixPath(name).parent
-            found.add(str(folder) if _SUITE_FOLDER.fullmatch(folder.name) else name)
+            top = name.partition("/")[0]
+            if re.match(r"(?i)evals?[-_]", top):
+                found.add(top)
+            else:
+                found.add(str(folder) if _SUITE_FOLDER.fullmatch(folder.name) else name)
     if not found:
         return skill
     inside = tuple(f"{name}/" for name in found)
@@ -73,7 +78,7 @@ def _own_files(skill: Skill) -> set[Path]:
     root = skill.root.resolve()
     main = {path.resolve() for path in root.iterdir() if path.name.lower() == "skill.md"}
     text = "\n".join(read_text(path, []) for path in main)
-    own = {*main, *skill.linked.values()}
+    own = set(main)
     for name, source in skill.files.items():
         path = PurePosixPath(name)
         told_of = name in text or (path.suffix == ".md" and f"{path.parts[0]}/" in text)

@@ -80,7 +80,9 @@ def write_tasks(
                 shutil.rmtree(target)
             skills = [*([subject.skill] if subject else []), *options.rivals]
             config = _config(suite, case, subject, shared, options, places)
-            config["metadata"] |= _filled({"node": supplies.node or None})
+            config["metadata"] |= _filled(
+                {"node": supplies.node or None, "uv": supplies.uv or None}
+            )
             if skills:
                 config["environment"]["skills_dir"] = suite.skill_mount_dir
             if subject and (modules := supplies.node_modules.get(subject.skill.root)):

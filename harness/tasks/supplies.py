@@ -6,7 +6,7 @@ from pathlib import Path
 from harness.locations import shipped
 from harness.suites.dependencies import Step, steps_of_skill, steps_of_suite
 from harness.suites.model import Skill, Suite
-from harness.suites.needs import Need, needs_of, needs_of_skill
+from harness.suites.needs import Need, needs_of, needs_of_skill, scripts_in, text_of
 from harness.tasks.dockerfile import fragment
 from harness.tasks.layout import DEPENDENCIES
 
@@ -18,6 +18,7 @@ class Supplies:
     files: dict[str, Path | bytes] = field(default_factory=dict)
     """By path under `environment/`."""
     node: bool = False
+    uv: bool = False
     node_modules: dict[Path, dict[str, str]] = field(default_factory=dict)
     """For each skill's root: the step that holds the `node_modules` of each of its folders."""
 
@@ -56,6 +57,9 @@ def supplies_of(suite: Suite, earlier: Skill | None, base: str, warnings: list[s
         or any(step.kind == "npm" for step, _ in names)
         or any(f"/{name}".endswith("/package.json") for name in (*suite.skill.files, *projects))
     )
+    texts = [text for skill in skills for _, text in scripts_in({**skill.linked, **skill.files})]
+    texts += [text_of(f) for skill in skills for n, f in skill.files.items() if n.endswith(".md")]
+    found.uv = Need("program", "uv") in needs or any("uv run" in text for text in texts)
     return found
 
 

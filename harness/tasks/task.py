@@ -63,6 +63,7 @@ class Task:
     dependencies: list[Path]
     """Folders that each list packages, in the order in which they are installed."""
     needs_node: bool
+    needs_uv: bool
     links: dict[str, str]
     linked: list[str]
     """What the skill links to, by path from its folder."""
@@ -201,6 +202,7 @@ def read_task(folder: Path) -> Task:
         places=metadata.get("places", []),
         dependencies=[step for step in steps if step.is_dir()],
         needs_node=metadata.get("node", False),
+        needs_uv=metadata.get("uv", False),
         links=links,
         linked=[posixpath.relpath(f"/{n}", f"/{metadata['skill_place']}") for n in linked if root],
         invoke=metadata.get("invoke"),

@@ -184,3 +184,23 @@ def test_generated_tasks_install_the_same_with_docker_build(bench, make_skill, e
     [folder] = tmp_path.rglob("baseline/a/environment")
     image, _ = engine.images.build(path=str(folder), rm=True)
     assert json.loads(engine.containers.run(image.id, f"{name}-cli", remove=True)) == 7421
+
+
+def test_uv_run_uses_what_is_installed(evaluate, make_skill, model, sandbox_name):
+    script = "#!/usr/bin/env -S uv run --script\nimport sys; print(*sys.argv[1:])\n"
+    skill = make_skill(files={"scripts/go": script, "scripts/go.py": script})
+    (skill / "scripts/go").chmod(0o755)
+    ways = ("uv run --with x -q {}/go.py 74", "uv run --python=3.12 python {}/go.py 2", "{}/go 1")
+    server = model(run_then_tell("; ".join(way.format("/skills/launch/scripts") for way in ways)))
+    done = evaluate(skill, server, *CODEX, "--no-baseline", "--sandbox", sandbox_name)
+    assert (answer_of(done.trials()[0]).split(), done.json["warnings"]) == (["74", "2", "1"], [])
+
+
+def test_a_file_that_a_script_reaches_for_is_named(evaluate, make_skill, model):
+    script = "from pathlib import Path; (Path(__file__).parents[3] / 'rates.json').read_text()"
+    skill = make_skill(files={"scripts/go.py": script})
+    command = (
+        "python3 /skills/launch/scripts/go.py; python3 -c \"open('/etc/none')\" 2>&1 | head -1"
+    )
+    done = evaluate(skill, model(run_then_tell(command)), *CODEX, "--no-baseline")
+    assert done.trials()[0]["lacked"] == [{"kind": "file", "name": "/rates.json"}]

@@ -64,7 +64,9 @@ def test_doubts_about_the_search_stand_beside_its_verdict(bench, real_agents, ma
     server = account(
         [{"say": "No."}],
         [{"item": ".", "pass_if": "never said"}],
-        rewrite=lambda text: text.replace("gpt-5.1", "gpt-5.1-mini"),
+        rewrite=lambda text: text.replace("gpt-5.1", "gpt-5.1-mini").replace(
+            '\\": true', '\\": false'
+        ),
     )
     flags = ["--model", "gpt-5.1", "--judge", f"openai/j{id(server)}", "--runs", "1"]
     done = bench(

@@ -227,3 +227,20 @@ def test_an_agent_with_no_such_command_is_asked_in_words(evaluate, make_skill, m
     server = model([{"when": {"prompt": "Use the launch skill"}, "say": "7421"}, {"say": "No."}])
     done = evaluate(make_skill(), server, "--agent", "gemini", "--invoke")
     assert done.json["lifts"][0]["lift"] == 1
+
+
+def test_wazas_program_runs_among_its_projects_files(evaluate, model, tmp_path, sandbox_name):
+    line = "if [ -f evals/launch/check.sh ]; then exec bash evals/launch/check.sh; fi; exit 1"
+    grader = {"type": "program", "config": {"command": "bash", "args": ["-c", line]}}
+    task = {"id": "a", "inputs": {"prompt": "Write it", "files": [{"path": "seed.txt"}]}}
+    files = {
+        "skills/launch/SKILL.md": SKILL_TEXT.format(name="launch"),
+        "evals/launch/eval.yaml": {"skill": "launch", "graders": [grader], "tasks": [task]},
+        "evals/launch/fixtures/seed.txt": "seed\n",
+        "evals/launch/check.sh": 'bash tools/same.sh "$(dirname "$0")/fixtures/seed.txt"',
+        "tools/same.sh": 'cmp "$1" "$WAZA_WORKSPACE_DIR/out.txt"',
+    }
+    server = model(run_then_tell("ls /skills/launch && cp seed.txt out.txt"))
+    repo = committed(write_files(tmp_path / "repo", files))
+    done = evaluate(repo, server, *CODEX, "--sandbox", sandbox_name)
+    assert {t["arm"]: t["reward"] for t in done.trials()} == {"with-skill": 1, "baseline": 0}

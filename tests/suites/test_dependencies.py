@@ -7,6 +7,7 @@ from harness.suites.load import load_suite
 from harness.suites.needs import needs_of
 from harness.suites.validation import validate
 from tests.conftest import SKILL_TEXT
+from tests.support.tools import write_files
 
 PYTHON = """
 import json, yaml, helper
@@ -88,3 +89,30 @@ def test_npm_gets_what_the_skill_uses_and_nothing_that_names_it(make_skill):
 def test_a_list_that_cannot_be_read_is_a_warning(make_skill):
     result = validate(make_skill(files={"package.json": "{", "apt-packages.txt": "-o x"}))
     assert (result.errors, ["not installed" in w for w in result.warnings]) == ([], [True, True])
+
+
+def test_words_in_a_shell_script_that_are_no_programs(make_skill):
+    script = """
+jobs=$(kubectl get jobs -o "$(echo "a|secret|b")")
+ip="$(getent ahosts "$host" | awk '{x; connection y}')"
+# a comment (with brackets) and an apostrophe's harm
+case $1 in -a|--all) helper_of_mine ;; esac
+history -c; echo "one; skipping two"
+"""
+    files = {"scripts/a.sh": script, "scripts/lib.sh": "helper_of_mine() { :; }"}
+    files["evals-extra/x.sh"] = "terraform plan"
+    assert {need.name for need in needs_of(load_suite(make_skill(files=files)))} == {"kubectl"}
+
+
+def test_lists_beside_deeper_and_linked_scripts_are_installed(tmp_path):
+    files = {
+        ".git/HEAD": "",
+        "a/SKILL.md": "---\nname: a\ndescription: b\n---\nRun ../tools/go.py",
+        "a/evals/evals.json": [{"prompt": "?", "ground_truth": "1"}],
+        "a/scripts/chart/go.js": "",
+        "a/scripts/chart/package.json": {"dependencies": {"d3": "7"}},
+        "tools/go.py": "",
+        "tools/requirements.txt": "rich",
+    }
+    steps = steps_of_skill(load_suite(write_files(tmp_path, files) / "a").skill, [])
+    assert [(s.kind, s.folder) for s in steps] == [("npm", "scripts/chart/"), ("python", None)]

@@ -89,7 +89,6 @@ def test_a_fixture_that_cannot_be_given_skips_that_case_alone(make_skill, name):
         "../private.txt",
         "../../../absent",
         "{tmp}/private.txt",
-        "~/private.txt",
         "evals/link",
         "evals/folder",
         "evals/up/private.txt",
@@ -160,3 +159,10 @@ def test_too_much_to_copy_is_refused(suite_of, monkeypatch, limit, value):
     disk = {f"evals/{n}.txt": "x" * 400 for n in range(3)}
     with pytest.raises(BenchError, match="every trial would copy"):
         suite_of(disk, files=list(disk))
+
+
+@pytest.mark.parametrize("entry", ["~/.claude/skills/x/SKILL.md", "C:\\Users\\a\\in.csv"])
+def test_a_file_on_its_authors_machine_skips_that_case_alone(make_skill, entry):
+    cases = [{"prompt": "?", "files": files, "ground_truth": "1"} for files in ([entry], [])]
+    skipped, kept = load_suite(make_skill(cases)).cases
+    assert ("outside the project" in skipped.skip, skipped.fixtures, kept.skip) == (True, {}, None)

@@ -200,3 +200,27 @@ def test_any_wrong_value_gives_cases_or_an_error(skill_with, name, text, others)
         files = others | {name: json.dumps(data)}
         result = validate(skill_with({f"evals/{n}": written for n, written in files.items()}))
         assert result.suites or result.errors
+
+
+def test_two_waza_suites_may_list_one_task(skill_with):
+    strict = WAZA.replace("> 3", "> 80")
+    files = {"eval.yaml": WAZA, "model.yaml": strict, "same.yaml": WAZA}
+    files |= {"tasks/one.yaml": WAZA_TASK, "fixtures/a.py": ""}
+    suite = load_suite(skill_with({f"evals/{name}": text for name, text in files.items()}))
+    assert [case.id for case in suite.cases] == ["eval-one", "model-one"]
+
+
+def test_a_waza_phrase_that_is_written_as_a_pattern_is_run_as_one(skill_with):
+    task = {"id": "a", "inputs": {"prompt": "?"}, "expected": {"output_contains": ["(?i)ban"]}}
+    suite = load_suite(skill_with({"evals/eval.yaml": {"skill": "launch", "tasks": [task]}}))
+    assert [check.type for check in suite.cases[0].checks] == ["regex"]
+    assert ["run as patterns" in warning for warning in suite.warnings] == [True]
+
+
+def test_a_list_under_judge_is_a_rubric_and_a_models_name_is_not(skill_with):
+    files = {
+        "evals/scenarios/a.json": {"prompt": "?", "judge": [{"check": "Is brief", "weight": 0.3}]},
+        "evals/scenarios/b.json": {"prompt": "!", "judge": "gpt-5", "expectations": ["Is long"]},
+    }
+    rubrics = [[(i.text, i.weight) for i in c.rubric] for c in load_suite(skill_with(files)).cases]
+    assert rubrics == [[("Is brief", 0.3)], [("Is long", 1)]]

@@ -5,6 +5,7 @@ import pytest
 
 from harness.errors import BenchError
 from harness.suites.load import load_suite
+from harness.suites.package import Package
 from tests.support.tools import write_files
 
 CASE = {
@@ -152,3 +153,10 @@ def test_any_damage_gives_a_suite_or_a_message(tmp_path):
         except BenchError:
             outcomes.add(False)
     assert outcomes == {True, False}
+
+
+@pytest.mark.parametrize("form", ["${%s}", "$%s", "${%s:-$PWD}", "${%s:-${PWD}}"])
+def test_each_way_to_write_the_plugins_root_is_filled_in(form):
+    server = {"command": "sh", "args": [f'"{form % "CLAUDE_PLUGIN_ROOT"}/go" ${{HOME}}']}
+    package = Package(kind="plugin", name="a", mcp_servers={"s": server}).rooted_at("/p")
+    assert package.mcp_servers["s"]["args"] == ['"/p/go" ${HOME}']

@@ -146,3 +146,38 @@ def test_links_bring_files_of_the_project_and_no_suite(tmp_path):
     [warning] = loaded.warnings
     assert "../../no.md, " in warning
     assert "will not find" in warning
+
+
+def test_a_folders_name_counts_for_more_than_a_part_of_a_files(project):
+    files = {"evals/site/deploy-eval.json": suite("?")} | skills("skills/site", "skills/deploy")
+    assert found(project(files)) == {("site", "?")}
+
+
+def test_vallys_own_words_for_its_skill_count_for_more_than_its_path(project):
+    stimuli = [{"name": "x", "prompt": "?", "rubric": ["Is right"]}]
+    files = {"evals/a.yaml": {"tags": {"skill": "b"}, "stimuli": stimuli}}
+    assert found(project(files | skills("skills/a", "skills/b"))) == {("b", "?")}
+
+
+def test_suites_are_found_under_testing(project):
+    files = {"testing/b/evals/evals.json": suite("?")} | skills("skills/a", "skills/b")
+    assert found(project(files)) == {("b", "?")}
+
+
+def test_a_suite_that_no_skill_gets_is_named(project):
+    files = {"qa/more/evals.json": suite("!"), "skills/a/evals.json": suite("?")}
+    result = validate(project(files | skills("skills/a", "skills/b")))
+    assert sum("qa/more/evals.json" in warning for warning in result.warnings) == 1
+
+
+def test_a_listed_input_reaches_both_arms_though_the_skill_links_to_it(project):
+    case = {"prompt": "Read in.csv", "files": ["samples/in.csv"], "ground_truth": "1"}
+    text = SKILL_TEXT.format(name="a") + "As in [this](../../samples/in.csv)."
+    files = {"skills/a/SKILL.md": text, "samples/in.csv": "", "skills/a/evals/evals.json": [case]}
+    [read] = validate(project(files)).suites
+    assert [name.rpartition("/")[2] for name in read.cases[0].fixtures] == ["in.csv"]
+
+
+def test_a_second_folder_of_evals_is_not_installed(make_skill):
+    files = {"evals-extra/evals.json": suite("?"), "evals-extra/answer.md": "7"}
+    assert list(load_suite(make_skill(files=files)).skill.files) == ["SKILL.md"]

@@ -27,6 +27,7 @@ SKILL = Skill(Path(), "tide-times", frozenset({"tide-times", "tides"}), "", FILE
         "The agent read the SKILL.md first",
         "Used the tides skill",
         "Routes to tides",
+        "Should trigger moon-phases for the rest",
         "Names tide-times as the right choice",
         "tide-times is invoked for the lookup",
         "Skill triggers though the request is vague",
@@ -69,6 +70,7 @@ def test_items_that_the_baseline_cannot_pass_are_recognised(text):
     [
         "Gives the times of both tides",
         "Uses metres",
+        "Pass if it explains.\nFAIL only if it also does this:\n1. emits tide-times report structure",
         "Does not load the skill",
         "The skill is NOT triggered",
         "tide-times is not selected",

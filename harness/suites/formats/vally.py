@@ -10,6 +10,7 @@ from harness.suites.formats import base
 from harness.suites.formats.base import Json, Translation, cannot_run, listed, mapping
 from harness.suites.text import read_yaml
 from harness.suites.tree import project_root
+from harness.words import some
 
 _JUDGED = ("prompt", "panel", "pairwise")
 _CONSTRAINTS = ("expect_skills", "reject_skills", "expect_tools", "reject_tools")
@@ -21,7 +22,12 @@ def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
         return None
     if mapping(data.get("scoring")).get("weights"):
         warnings.append(f"{path}: `scoring.weights` is not used. Each check and item counts once.")
-    return Translation("Vally", [(path, _case(mapping(s), data, path)) for s in data["stimuli"]])
+    cases = [_case(mapping(stimulus), data, path) for stimulus in data["stimuli"]]
+    if several := next((case["for_skills"] for case in cases if case["for_skills"][1:]), None):
+        warnings.append(
+            f"{path}: of the skills {some(several, 3)}, only the one under test is installed."
+        )
+    return Translation("Vally", [(path, case) for case in cases])
 
 
 def _environment(holder: Json, path: Path) -> Json:
@@ -59,6 +65,9 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     checks += base.tool_use(limits.get("expect_tools"), limits.get("reject_tools"))
     checks += base.rest_of(limits, *_CONSTRAINTS, *_TIMES)
     skills = [PurePosixPath(str(s).removesuffix("SKILL.md")).name for s in merged("skills")]
+    tagged = [mapping(holder.get("tags")).get("skill") for holder in (stimulus, suite)]
+    if tag := next((tag for tag in tagged if isinstance(tag, str)), None):
+        skills = sorted(dict.fromkeys(skills), key=tag.__ne__) or [tag]
     defaults = mapping(suite.get("defaults") or suite.get("config"))
     needs = {
         "further turns": turns[1:],

@@ -39,15 +39,17 @@ def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
         found += [(file, mapping(read_yaml(file, warnings))) for file in files]
     if data.get("hooks") or data.get("tasks_from"):
         warnings.append(f"{path}: `hooks` and `tasks_from` are not carried out.")
-    cases = [(file, _case(task, data, path.parent)) for file, task in found]
+    noticed: list[str] = []
+    cases = [(file, _case(task, data, path.parent, noticed)) for file, task in found]
+    warnings += (f"{path}: {problem}" for problem in noticed[:1])
     return Translation("waza", cases, data.get("skill"))
 
 
-def _case(task: Json, suite: Json, folder: Path) -> Json:
+def _case(task: Json, suite: Json, folder: Path, warnings: list[str]) -> Json:
     inputs, config = mapping(task.get("inputs")), mapping(suite.get("config"))
     expected = mapping(task.get("expected"))
     graders = [*listed(suite.get("graders")), *listed(task.get("graders", task.get("validators")))]
-    checks = list(_expected(expected))
+    checks = list(_expected(expected, warnings))
     for grader in map(mapping, graders):
         checks += base.sharing(list(_grader(grader, folder)), grader.get("weight"))
     fixtures = task.get("context_dir") or "fixtures"
@@ -74,11 +76,9 @@ def _case(task: Json, suite: Json, folder: Path) -> Json:
     }
 
 
-def _expected(expected: Json) -> Iterator[Json]:
+def _expected(expected: Json, warnings: list[str]) -> Iterator[Json]:
     for key, absent in (("output_contains", False), ("output_not_contains", True)):
-        yield from (
-            base.says(v, absent=absent, ignore_case=True) for v in listed(expected.get(key))
-        )
+        yield from (_phrase(value, absent, warnings) for value in listed(expected.get(key)))
     if choices := listed(expected.get("output_contains_any")):
         yield base.says_any(choices, ignore_case=True)
     for outcome in listed(expected.get("outcomes")):
@@ -86,6 +86,13 @@ def _expected(expected: Json) -> Iterator[Json]:
     yield from _behavior(mapping(expected.get("behavior")))
     known = ("output_contains", "output_not_contains", "output_contains_any", "outcomes")
     yield from base.rest_of(expected, *known, "behavior", "should_trigger")
+
+
+def _phrase(value: Any, absent: bool, warnings: list[str]) -> Json:
+    if not str(value).startswith("(?i)"):
+        return base.says(value, absent=absent, ignore_case=True)
+    warnings.append(f"{value!r} and its like are run as patterns. waza takes them as plain text.")
+    return base.matches(value, absent=absent)
 
 
 def _behavior(rules: Json) -> Iterator[Json]:
@@ -141,7 +148,8 @@ def _expression(written: Any) -> Json:
 
 
 def _program(words: list[str], folder: Path) -> Json:
+    check = {"type": "command", "in_project": True}
     for place, word in enumerate(words[:2]):
         if len(word) < 200 and "\0" not in word and (folder / word).is_file():
-            return {"type": "command", "path": word, "args": words[place + 1 :]}
-    return {"type": "command", "run": shlex.join(words)}
+            return check | {"path": word, "args": words[place + 1 :]}
+    return check | {"run": shlex.join(words)}

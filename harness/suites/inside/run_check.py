@@ -29,7 +29,9 @@ def passes(check: dict[str, Any], answer: str) -> bool:
         if len(said) > _MAX_VARIABLE_BYTES:
             sys.exit("No grade: the answer is too long for EVAL_FINAL_MESSAGE")
         env.update(EVAL_FINAL_MESSAGE=said.decode(), EVAL_EXIT_CODE="0")
-    done = subprocess.run(check["command"], input=said, env=env, stdout=subprocess.PIPE)
+    done = subprocess.run(
+        check["command"], input=said, env=env, stdout=subprocess.PIPE, cwd=check.get("folder")
+    )
     sys.stdout.buffer.write(done.stdout)
     printed = done.stdout.decode("utf-8", "replace")
     found = all(re.search(pattern, printed) for pattern in check.get("prints", ()))
