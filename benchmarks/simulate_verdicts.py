@@ -1,26 +1,36 @@
 """Measure the product's intervals and verdicts on simulated suites whose true lift is known.
 
-    python -m benchmarks.simulate_verdicts [--seed N] [--repetitions N]
+    python -m benchmarks.simulate_verdicts [--seed N] [--repetitions N] [--processes N]
 
 Prints Markdown tables, and exits 1 if a target is missed. A cell is one scenario at one number of
-cases and runs. Its cases stay fixed, and each repetition draws their runs afresh.
+cases and runs, or under `--runs auto`. Its cases stay fixed, and each repetition draws their runs
+afresh.
 """
 
 import argparse
+import itertools
 import math
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from random import Random
+from typing import Literal
 
-from harness.reports.statistics import Comparison, compare
+from harness.results.looks import is_settled, rounds_for
+from harness.results.model import DEFAULT_MARGIN, Round
+from harness.results.statistics import LEVEL, Comparison, compare
+
+Runs = int | Literal["auto"]
+Pair = tuple[list[float], list[float]]
 
 MAX_FALSE_CLAIMS = 0.05
 MAX_MISSES = 0.06
 MIN_POWER = 0.85
 
 CASES = (1, 2, 3, 4, 5, 6, 8, 10, 14, 20)
-RUNS = (1, 2, 3, 4, 5)
+RUNS: tuple[Runs, ...] = (1, 2, 3, 4, 5, "auto")
 # A target is met only when the rate clears it by this many standard errors. A cell that is too
 # close to call gets further batches of repetitions.
 CLEARANCE = 3
@@ -106,6 +116,15 @@ class Scenario:
     baseline_reward: Reward | None = None
     run_counts: RunCounts = all_runs
 
+    @property
+    def has_equal_arms(self) -> bool:
+        return not self.baseline_reward and all(len(set(self.means(x))) == 1 for x in (0.1, 0.9))
+
+    @property
+    def hides_a_failure(self) -> bool:
+        """Behind steady rewards. Its coverage is given as a limit, and has no target."""
+        return self.baseline_reward is steady
+
 
 NO_EFFECT = (
     Scenario("pass/fail, 0.5", flat(0.5, 0.5), pass_fail),
@@ -141,9 +160,30 @@ EFFECT = (
 )
 
 
+SCENARIOS = NO_EFFECT + EFFECT
+
+
+def run_suite(
+    draws: Sequence[Callable[[int], Pair]], runs: Runs, step: float = 1
+) -> tuple[Comparison, int]:
+    """Also gives the runs that it took. Each of `draws` makes so many more runs of its case."""
+    cases: list[Pair] = [([], []) for _ in draws]
+    reached = 0
+    for one in rounds_for(len(draws)) if runs == "auto" else [Round(runs=runs, level=LEVEL)]:
+        for (new, old), draw in zip(cases, draws, strict=True):
+            more = draw(one.runs - reached)
+            new += more[0]
+            old += more[1]
+        reached, comparison = one.runs, compare(cases, one.level, step)
+        if is_settled(comparison, DEFAULT_MARGIN):
+            break
+    return comparison, reached
+
+
 @dataclass
 class Tally:
     repetitions: int = 0
+    wrongly_negligible: int = 0
     claims: int = 0
     found: int = 0
     misses: int = 0
@@ -158,6 +198,8 @@ class Tally:
         self.found += comparison.verdict == ("helps" if true_lift > 0 else "hurts")
         self.misses += not low <= true_lift <= high
         self.contradictions += not coherent
+        matters = abs(true_lift) > DEFAULT_MARGIN
+        self.wrongly_negligible += matters and comparison.is_within(DEFAULT_MARGIN)
 
     def clearly_under(self, count: int, limit: float) -> bool:
         error = math.sqrt(limit * (1 - limit) / self.repetitions)
@@ -168,7 +210,7 @@ class Tally:
 class Cell:
     scenario: Scenario
     cases: int
-    runs: int
+    runs: Runs
 
     def __str__(self) -> str:
         return f"{self.scenario.name}, {self.cases} × {self.runs}"
@@ -179,18 +221,20 @@ class Cell:
         places = [(index + 0.5) / self.cases for index in range(self.cases)]
         means = [self.scenario.means(place) for place in places]
         true_lift = math.fsum(with_skill - baseline for with_skill, baseline in means) / self.cases
+        draws = [partial(self._draw, random, place) for place in places]
+        step = 1 / RUBRIC_ITEMS if self.scenario.reward in (rubric, correlated) else 1
         for _ in range(MAX_BATCHES):
             for _ in range(batch):
-                tally.add(compare([self._draw(random, place) for place in places]), true_lift)
+                tally.add(run_suite(draws, self.runs, step)[0], true_lift)
             if not self.missed_targets(tally):
                 break
         return tally
 
     def missed_targets(self, tally: Tally) -> list[str]:
         missed = []
-        if self.scenario in NO_EFFECT and not tally.clearly_under(tally.claims, MAX_FALSE_CLAIMS):
+        if self.scenario.has_equal_arms and not tally.clearly_under(tally.claims, MAX_FALSE_CLAIMS):
             missed.append("false claims")
-        if not tally.clearly_under(tally.misses, MAX_MISSES):
+        if not (self.scenario.hides_a_failure or tally.clearly_under(tally.misses, MAX_MISSES)):
             missed.append("coverage")
         overlooked = tally.repetitions - tally.found
         if self in POWER_CELLS and not tally.clearly_under(overlooked, 1 - MIN_POWER):
@@ -199,10 +243,10 @@ class Cell:
             missed.append("verdict and interval agree")
         return missed
 
-    def _draw(self, random: Random, place: float) -> tuple[list[float], list[float]]:
+    def _draw(self, random: Random, place: float, runs: int) -> Pair:
         scenario = self.scenario
         with_mean, baseline_mean = scenario.means(place)
-        with_runs, baseline_runs = scenario.run_counts(random, place, self.runs)
+        with_runs, baseline_runs = scenario.run_counts(random, place, runs)
         baseline_reward = scenario.baseline_reward or scenario.reward
         return (
             [scenario.reward(random, with_mean) for _ in range(with_runs)],
@@ -211,7 +255,7 @@ class Cell:
 
 
 POWER_CELLS = (Cell(RISE, 5, 3), Cell(STEADY_RISE, 6, 3))
-SHOWN_SIZES = ((3, 3), (5, 3), (6, 3), (20, 1), (20, 5))
+SHOWN_SIZES: tuple[tuple[int, Runs], ...] = ((3, 3), (5, 3), (20, 1), (5, "auto"), (20, "auto"))
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
@@ -219,22 +263,23 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def render(tallies: dict[Cell, Tally]) -> str:
-    def of(scenario: Scenario) -> list[Tally]:
-        return [tally for cell, tally in tallies.items() if cell.scenario is scenario]
+    def of(scenario: Scenario, auto: bool | None = None) -> list[Tally]:
+        own = (cell for cell in tallies if cell.scenario is scenario)
+        return [tallies[cell] for cell in own if auto in (None, cell.runs == "auto")]
 
     def coverage(scenario: Scenario) -> str:
         return f"{min(1 - tally.misses / tally.repetitions for tally in of(scenario)):.1%}"
 
-    def claims(scenario: Scenario) -> str:
-        return f"{max(tally.claims / tally.repetitions for tally in of(scenario)):.1%}"
+    def claims(scenario: Scenario, auto: bool) -> str:
+        return f"{max(tally.claims / tally.repetitions for tally in of(scenario, auto)):.1%}"
 
     def found(scenario: Scenario) -> list[str]:
         shown = [tallies[Cell(scenario, *size)] for size in SHOWN_SIZES]
         return [f"{tally.found / tally.repetitions:.0%}" for tally in shown]
 
     no_effect = table(
-        ["no true lift", "most false claims", "least coverage"],
-        [[scenario.name, claims(scenario), coverage(scenario)] for scenario in NO_EFFECT],
+        ["no true lift", "most false claims", "the same, `auto`", "least coverage"],
+        [[s.name, claims(s, False), claims(s, True), coverage(s)] for s in NO_EFFECT],
     )
     effect = table(
         ["true lift", "least coverage", *(f"found, {n} × {runs}" for n, runs in SHOWN_SIZES)],
@@ -242,26 +287,35 @@ def render(tallies: dict[Cell, Tally]) -> str:
     )
     repetitions = [tally.repetitions for tally in tallies.values()]
     contradictions = sum(tally.contradictions for tally in tallies.values())
+    dismissed = max(tally.wrongly_negligible / tally.repetitions for tally in tallies.values())
     return (
         f"{no_effect}\n\n{effect}\n\n"
         f"{len(tallies):,} cells of {min(repetitions):,} to {max(repetitions):,} repetitions. "
-        f"Verdict and interval disagreed in {contradictions:,} of {sum(repetitions):,}."
+        f"Verdict and interval disagreed in {contradictions:,} of {sum(repetitions):,}. "
+        f"A lift beyond the margin was called negligible at most {dismissed:.1%} of the time."
     )
+
+
+def _measure(place: tuple[int, int, Runs], seed: int, batch: int) -> Tally:
+    """By its place, since a scenario's functions cannot be sent to another process."""
+    return Cell(SCENARIOS[place[0]], *place[1:]).measure(seed, batch)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description="Measure verdicts on simulated suites.")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--repetitions", type=int, default=2000, help="in each batch of a cell")
+    parser.add_argument("--processes", type=int, default=1)
     options = parser.parse_args(arguments)
     if options.repetitions < 1:
         parser.error("--repetitions must be at least 1")
 
-    tallies: dict[Cell, Tally] = {}
-    for scenario in NO_EFFECT + EFFECT:
-        print(scenario.name, file=sys.stderr)
-        for cell in (Cell(scenario, cases, runs) for cases in CASES for runs in RUNS):
-            tallies[cell] = cell.measure(options.seed, options.repetitions)
+    places = list(itertools.product(range(len(SCENARIOS)), CASES, RUNS))
+    measure = partial(_measure, seed=options.seed, batch=options.repetitions)
+    with ProcessPoolExecutor(max(1, options.processes)) as pool:
+        measured = list((pool.map if options.processes > 1 else map)(measure, places))
+    cells = (Cell(SCENARIOS[number], cases, runs) for number, cases, runs in places)
+    tallies = dict(zip(cells, measured, strict=True))
     missed = [
         f"Missed: {target} ({cell})."
         for cell, tally in tallies.items()

@@ -75,7 +75,7 @@ class AgentEvals(CamelEntry):
 
     agents: Names | None = None
     models: Names | None = None
-    runs: _Runs | None = None
+    runs: _Runs | Literal["auto"] | None = None
     judge: FilledText | None = None
     sandbox: Literal["auto", "docker", "bubblewrap"] | None = None
     base_image: FilledText | None = None

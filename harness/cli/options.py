@@ -22,6 +22,13 @@ Models = Annotated[
 Runs = Annotated[
     int | None, _flag("--runs", "N", "Trials of each case, with and without. Default: 3.")
 ]
+RunsOrAuto = Annotated[
+    str | None,
+    _flag("--runs", "N", "Trials of each case, with and without, or auto. Default: 3."),
+]
+Margin = Annotated[
+    float | None, _flag("--margin", "X", "A lift within this of 0 does not matter. Default: 0.1.")
+]
 Tags = Annotated[list[str] | None, _flag("--tag", "TAG", "Only cases with this tag. Repeatable.")]
 Evals = Annotated[
     Path | None, _flag("--evals", "PATH", "The suite's file or folder, if not in evals/.")
@@ -41,7 +48,7 @@ Concurrency = Annotated[str, _flag("--concurrency", "N", "Agents at a time. Defa
 MaxCost = Annotated[float | None, _flag("--max-cost", "USD", "Stop when this much has been spent.")]
 MaxTokens = Annotated[int | None, _flag("--max-tokens", "N", "Stop when this many have been used.")]
 Resume = Annotated[
-    bool, typer.Option("--resume", help="Finish the latest run: only what is missing.")
+    bool, typer.Option("--resume", help="Finish the latest run, or add to it with --runs.")
 ]
 Invoke = Annotated[
     bool, typer.Option("--invoke", help="Call the skill as a user would. The baseline is not told.")
@@ -68,7 +75,9 @@ def options_from(context: typer.Context, **fixed: Any) -> "Options":
     values = {name: value for name, value in context.params.items() if name in Options.model_fields}
     values = {name: value for name, value in values.items() if value is not None}
     for name, value in configured().items():
-        if is_default(context, name):
+        # Only a comparison with a baseline has a verdict to stop at.
+        stops = "margin" in context.params and fixed.get("baseline", True)
+        if is_default(context, name) and (stops or (name, value) != ("runs", "auto")):
             values[name] = value
     values["concurrency"] = at_a_time(values.get("concurrency", "auto"))
     return Options(**values | fixed)

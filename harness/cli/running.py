@@ -6,6 +6,8 @@ import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
 
 import structlog
 from rich.progress import (
@@ -28,7 +30,7 @@ from harness.reports import figures, terminal
 from harness.reports.document import to_document
 from harness.reports.gates import Gates, check
 from harness.reports.terminal_text import plain
-from harness.reports.verdicts import arm_name
+from harness.reports.verdicts import arm_name, cost_of_looking, runs_to_try
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.plan import Plan
@@ -64,6 +66,12 @@ class _Live(runs.Observer):
         self._total, self._ended = pending, 0
         self._arms = {arm: arm_name(Run(manifest, [], None), arm) for arm in manifest.arms}
         self._progress.reset(self._bar, total=self._total, spent=self._so_far)
+
+    def added(self, slots: list[Slot]) -> None:
+        self._total += len(slots)
+        self._progress.update(self._bar, total=self._total)
+        last = slots[-1]
+        say(f"{last.agent} {last.model}: no verdict yet, so going on to {last.run} runs a case.")
 
     def trial_started(self, slot: Slot) -> None:
         self._running.add(slot.dir)
@@ -151,6 +159,20 @@ def execute(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
 def resume_command() -> str:
     arguments = [argument for argument in sys.argv[1:] if argument != "--resume"]
     return shlex.join(["bench", *arguments, "--resume"])
+
+
+def offer_more_runs(run: Run, named: Path, skill: Path) -> None:
+    """`named` is the command's folder, which may hold other skills too."""
+    if not (runs := runs_to_try(run)):
+        return
+    kept = list[str]()
+    for before, word in pairwise(sys.argv):
+        if "--runs" not in (before, word.partition("=")[0]) and word != "--resume":
+            is_folder = named != skill and Path(word) == named and not before.startswith("--")
+            kept.append(str(skill) if is_folder else word)
+    command = shlex.join(["bench", *kept, "--resume", "--runs", str(runs)])
+    say(f"To add runs, and pay for those alone: {command}")
+    say(cost_of_looking(run))
 
 
 def sign_off(run: Run, *, resumable: bool = True) -> None:

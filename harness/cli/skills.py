@@ -31,7 +31,8 @@ def evaluate_skill(
     ],
     agents: cli.Agents = None,
     models: flags.Models = None,
-    runs: flags.Runs = None,
+    runs: flags.RunsOrAuto = None,
+    margin: flags.Margin = None,
     cases: cli.Cases = None,
     tags: flags.Tags = None,
     evals: flags.Evals = None,
@@ -80,10 +81,12 @@ def evaluate_skill(
     """Run a skill's cases with and without it, and report the lift."""
     from harness.cli import money, running
     from harness.reports import gepa, terminal
+    from harness.reports.diff import diff_document, since_last_run
     from harness.reports.document import to_document
     from harness.reports.find import find_run
     from harness.reports.formats import choose_formats, write_reports
     from harness.reports.gates import Gates
+    from harness.reports.terminal_changes import render_edit
     from harness.results.store import RunPaths
 
     options = flags.options_from(context, baseline=not no_baseline)
@@ -101,7 +104,7 @@ def evaluate_skill(
     if not dry_run:
         money.confirm_cost(*plans, yes=yes)
 
-    done, codes = [], [0]
+    done, codes, changes = [], [0], {}
     for plan in plans:
         if dry_run:
             done.append(running.dry_run(plan, as_json=as_json))
@@ -110,16 +113,23 @@ def evaluate_skill(
         done.append(run := running.execute(plan, plans[0].budget, verbose=verbose))
         if not as_json:
             running.report(run, as_json=False)
+        if change := since_last_run(run):
+            changes[run.manifest.id] = diff_document(change)
+            cli.show(render_edit(change), stderr=as_json)
         for path in write_reports(run, formats or (), output_dir):
             cli.say(f"Report: {path}")
         if export_gepa and run.folder:
             cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
         codes.append(running.exit_code(run, gates))
         running.sign_off(run)
+        running.offer_more_runs(run, folder, folder if len(plans) == 1 else plan.suite.skill.root)
         if run.manifest.stopped:
             break
 
-    documents = [to_document(run) for run in done] if as_json else []
+    documents = [
+        to_document(run) | {"since_last_run": changes.get(run.manifest.id)}
+        for run in (done if as_json else [])
+    ]
     left = [plan.manifest.skill.name for plan in plans[len(done) :]]
     if len(plans) > 1 and as_json:
         complete = not left and all(run.complete for run in done)

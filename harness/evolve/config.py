@@ -109,4 +109,6 @@ def make_config(
 
 def _one_arm(options: Options) -> Options:
     one = {"baseline": False, "baseline_skill": None, "resume": False, "fresh": True}
-    return options.model_copy(update=one | {"runs": options.runs or 1})
+    return options.model_copy(
+        update=one | {"runs": options.runs if isinstance(options.runs, int) else 1}
+    )

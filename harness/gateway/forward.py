@@ -18,6 +18,7 @@ from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
 from harness.gateway.retry import with_retries
 from harness.gateway.routes import Route
+from harness.gateway.warming import Warming, prefix_of
 from harness.gateway.web_access import web_access_in
 from harness.secrets import Redactor
 
@@ -50,7 +51,7 @@ class _Rejection(ProviderFailure):
 
 
 async def forward(
-    request: web.Request, route: Route, grant: Grant, http: aiohttp.ClientSession
+    request: web.Request, route: Route, grant: Grant, http: aiohttp.ClientSession, warming: Warming
 ) -> web.StreamResponse:
     body = await request.read()
     path = endpoint(route, request.path) or {}
@@ -63,6 +64,7 @@ async def forward(
         model = route.model if route.bridge else path.get("model") or str(named)
         # LiteLLM would fetch an address from the host, so a bridge is guarded on any network.
         web_access = web_access_in(parsed) if grant.hosts or route.bridge else None
+        prefix = None if path.get("counts") else prefix_of(model, parsed)
         arguments = translate.arguments(parsed, route.wire, route.bridge) if route.bridge else None
     except (ValueError, AttributeError, RecursionError, KeyError, TypeError):
         return error_response(400, "The request is not a JSON object of this protocol.")
@@ -76,7 +78,10 @@ async def forward(
         record.first_request, record.first_call_at = body, time.monotonic()
 
     try:
-        async with booked(record, model, len(body)) as call:
+        async with (
+            booked(record, model, len(body)) as call,
+            warming.turn(prefix, record) as call.on_reply,
+        ):
             if arguments is not None:
                 stall_sec = http.timeout.sock_read
                 return await bridge.answer(request, arguments, route, call, record, stall_sec)

@@ -36,6 +36,8 @@ class Meter:
         self._usage: dict[str, Any] = {}
 
     def feed(self, chunk: bytes) -> None:
+        if self._call.on_reply:
+            self._call.on_reply()
         self._pending += chunk
         if self._streamed and b"\n" in chunk:
             *lines, self._pending = self._pending.split(b"\n")

@@ -49,6 +49,8 @@ class Call:
     """The model refused to answer."""
     filtered: bool = False
     """A content filter ended the reply. Codex would ask again and again."""
+    on_reply: Callable[[], None] | None = None
+    """Is told of each part of the reply."""
 
     @property
     def cost_usd(self) -> float | None:

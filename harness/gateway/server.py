@@ -21,6 +21,7 @@ from harness.gateway.proxy import Proxy, Switch
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
 from harness.gateway.routes import Route
 from harness.gateway.tally import Spent
+from harness.gateway.warming import Warming
 
 # As long as Codex itself waits, since a model may reason in silence.
 STALL_SEC = 300
@@ -44,6 +45,7 @@ class Gateway:
         """Answers the judge's requests."""
         self._shown_at = float("-inf")
         self._http = http
+        self._warming = Warming()
         self._grants: dict[str, Grant] = {}
         self.proxy = Proxy(self._grants)
 
@@ -110,7 +112,7 @@ class Gateway:
             return error_response(404, "This token is good for POST to its model's endpoints only.")
         with grant.serving():
             if isinstance(target, Route):
-                return await forward(request, target, grant, self._http)
+                return await forward(request, target, grant, self._http, self._warming)
             return await _judge(request, partial(self.complete, target), grant.record)
 
 

@@ -3,10 +3,12 @@
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
+from harness.errors import BenchError
 from harness.reports.figures import provenance
-from harness.reports.statistics import Comparison, compare
 from harness.reports.summary import ROUNDING, TargetSummary, summarise
 from harness.results.model import FORMAT, CaseInfo, Run
+from harness.results.statistics import Comparison, compare
+from harness.results.store import load_run, oldest_first
 
 Standing = Literal["regression", "improvement", "within noise", "not comparable"]
 _STANDINGS: dict[str, Standing] = {
@@ -72,6 +74,21 @@ def diff(old: Run, new: Run) -> Diff:
         only_new=[lift.name for lift in after if all(lift is not pair[1] for pair in pairs)],
         provenance={name: values for name, values in facts.items() if values[0] != values[1]},
     )
+
+
+def since_last_run(run: Run) -> Diff | None:
+    """If the skill has been edited since the last run of it that had a score."""
+    folders = oldest_first(run.folder.parent.glob("*/run.json")) if run.folder else []
+    for folder in reversed([folder for folder in folders if folder != run.folder]):
+        try:
+            old = load_run(folder)
+        except BenchError:
+            continue
+        alike = (old.scripted, old.manifest.invoked) == (run.scripted, run.manifest.invoked)
+        changes = diff(old, run) if alike and old.manifest.started < run.manifest.started else None
+        if changes and any(target.outcome for target in changes.targets):
+            return changes if old.manifest.skill.digest != run.manifest.skill.digest else None
+    return None
 
 
 def _counterparts(

@@ -19,6 +19,7 @@ from harness.reports.summary import (
     summarise,
     tokens_of,
 )
+from harness.results.looks import stated_level
 from harness.results.model import FORMAT, Manifest, Run, Slot, TrialResult
 from harness.results.store import RunPaths, load_run
 
@@ -42,6 +43,12 @@ def to_document(run: Run) -> dict[str, Any]:
         "invoked": manifest.invoked,
         "missing": [asdict(one) | {"advice": one.advice} for one in missing(run.trials)],
         "warnings": notices.warnings(run),
+        "method": {
+            "name": "permutation",
+            "rounds": [one.runs for one in manifest.rounds],
+            "margin": manifest.margin,
+            "false_verdicts": round(stated_level(manifest), 6),
+        },
         "lifts": [_lift(lift) for lift in lifts],
         "matchups": [
             {
@@ -74,6 +81,7 @@ def _lift(lift: TargetSummary) -> dict[str, Any]:
         "outcome_lift": lift.outcome_lift,
         "interval": list(outcome.interval) if outcome else None,
         "verdict": lift.verdict,
+        "negligible": lift.negligible,
         "more_runs": outcome.more_runs if outcome else None,
         "normalised_gain": lift.normalised_gain,
         "k": lift.k,

@@ -40,6 +40,8 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
         "complete": str(run.complete).lower(),
         "comparison": verdicts.comparison(run),
         "verdict": lift.verdict,
+        "negligible": str(lift.negligible).lower(),
+        "method": verdicts.method(run) if lift.outcome else words.UNKNOWN,
         "outcome_lift": words.signed(lift.outcome_lift),
         "interval": words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
     }

@@ -18,6 +18,7 @@ class Lift:
     outcome_lift: float | None
     interval: tuple[float, float] | None
     verdict: str
+    negligible: bool = False
 
 
 def lifts(run: Run) -> list[Lift]:
@@ -31,6 +32,7 @@ def lifts(run: Run) -> list[Lift]:
             outcome_lift=row.outcome_lift,
             interval=row.outcome.interval if row.outcome else None,
             verdict=row.verdict,
+            negligible=row.negligible,
         )
         for row in summarise(run)
     ]

@@ -28,13 +28,15 @@ def _blocks(run: Run) -> Iterator[str]:
     if run.scripted:
         yield f"> **{words.SCRIPTED}**"
     for lift in lifts:
-        verdict = lift.verdict + ("" if run.complete else " (incomplete run)")
+        verdict = lift.headline + ("" if run.complete else " (incomplete run)")
         said = f"{verdicts.figures(lift)} {verdicts.claim(run, lift)}"
         yield f"**{escape(lift.name)}: {verdict}.** {escape(said)}"
     pairs = matchups(lifts)
     yield escape(
         f"{verdicts.comparison(run)} {verdicts.SCOPE} {verdicts.multiplicity(lifts, pairs)}"
     )
+    if any(lift.outcome for lift in lifts):
+        yield escape(f"{verdicts.method(run)} {verdicts.next_look(run)}".strip())
     if pairs:
         yield "With the skill:"
         yield _bullets([verdicts.standing(pair) for pair in pairs])

@@ -7,10 +7,12 @@ from itertools import combinations
 from statistics import fmean
 from typing import Literal
 
-from harness.reports import statistics
-from harness.reports.statistics import Comparison, Verdict, compare
+from harness.results import statistics
+from harness.results.looks import look
 from harness.results.model import Arm, Manifest, Run, TargetInfo, TrialResult
+from harness.results.statistics import Comparison, Verdict, compare
 
+NEGLIGIBLE = "no difference that matters"
 PASS_MARK = 0.5
 # Sums of fractions that are equal on paper may differ by this much.
 ROUNDING = 1e-9
@@ -89,6 +91,8 @@ class TargetSummary:
     lift: float | None
     outcome: Comparison | None
     """Without the items that ask whether the skill was used."""
+    negligible: bool
+    """Its whole interval lies within the margin."""
     cases: list[CaseSummary]
     k: int | None
     """The fewest graded runs of any case and arm that counts: the k of pass@k."""
@@ -102,6 +106,11 @@ class TargetSummary:
         if "baseline" not in self.arms:
             return "no-baseline"
         return self.outcome.verdict if self.outcome else "inconclusive"
+
+    @property
+    def headline(self) -> str:
+        """The verdict as people read it."""
+        return NEGLIGIBLE if self.negligible else self.verdict
 
     @property
     def outcome_lift(self) -> float | None:
@@ -174,14 +183,15 @@ def _lift(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> T
     alone = sum(other.agent == target.agent for other in manifest.targets) == 1
     counted = [case for case in cases if case.counts]
     k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
-    pairs = [(case.outcomes("with-skill"), case.outcomes("baseline")) for case in counted]
+    outcome = look(manifest, [t for case in cases for arm in arms for t in case.trials[arm]])
     return TargetSummary(
         target.agent,
         target.model,
         label=target.agent if alone else f"{target.agent} {target.model}",
         arms={arm: _arm(arm, cases, k or 1) for arm in arms},
         lift=mean(case.lift for case in cases if case.paired),
-        outcome=compare(pairs) if pairs and "baseline" in arms else None,
+        outcome=outcome,
+        negligible=bool(outcome and outcome.is_within(manifest.margin)),
         cases=cases,
         k=k,
     )

@@ -22,10 +22,8 @@ _MAX_LISTED = 5
 
 
 def describe_plan(manifest: Manifest) -> Iterator[Text]:
-    cases, trials = (
-        words.count(len(manifest.cases), "case"),
-        words.count(len(manifest.trials), "trial"),
-    )
+    cases = words.count(len(manifest.cases), "case")
+    trials = words.count(len(manifest.trials), "trial") + " to begin with" * bool(manifest.rounds)
     yield plain(f"Skill eval: {manifest.skill.name} ({cases}, {trials})", "bold")
     for target in manifest.targets:
         yield plain(
@@ -54,11 +52,13 @@ def render(run: Run) -> Iterator[RenderableType]:
     if run.manifest.baseline_skill or run.manifest.invoked:
         yield wrapped(verdicts.comparison(run))
     for lift in lifts:
-        yield verdict_line(lift.name, lift.verdict, verdicts.claim(run, lift))
+        yield verdict_line(lift.name, lift.headline, verdicts.claim(run, lift))
         if lift.outcome:
             yield wrapped(verdicts.figures(lift), indent="  ")
         if rates := _rates(lift):
             yield wrapped(rates, "dim", indent="  ")
+    if any(lift.outcome for lift in lifts):
+        yield wrapped(verdicts.method(run), "dim")
     yield from _matchups(lifts)
     yield from _findings(lifts)
     for warning in dict.fromkeys(w for trial in run.trials for w in trial.warnings):
@@ -80,7 +80,7 @@ def render_many(runs: Sequence[Run], not_started: Sequence[str] = ()) -> Iterato
     rows = [
         [
             run.manifest.skill.name + (f"\n  {lift.label}" if several else ""),
-            lift.verdict + ("" if run.complete else "\n(incomplete)"),
+            lift.headline + ("" if run.complete else "\n(incomplete)"),
             words.number(lift.score),
             words.signed(lift.outcome_lift),
             words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
@@ -93,7 +93,7 @@ def render_many(runs: Sequence[Run], not_started: Sequence[str] = ()) -> Iterato
     header = ["Skill", "Verdict", "Outcome", "Lift", "95% interval"]
     title = words.count(len(runs), "skill") + " (scripted)" * scripted
     yield draw(Table(header, rows, labels=2), title)
-    tally = Counter(lift.verdict for _, lift in results)
+    tally = Counter(lift.headline for _, lift in results)
     if tally:
         counts = ", ".join(f"{times} {verdict}" for verdict, times in tally.most_common())
         many = verdicts.multiplicity([lift for _, lift in results], [])

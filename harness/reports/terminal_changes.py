@@ -14,6 +14,7 @@ from harness.reports.terminal_text import draw, plain, verdict_line, wrapped
 
 _MAX_CASES = 20
 _MAX_RUNS = 20
+_OF_ANY_EDIT = ("Skill", "Runs of a case")
 
 
 def render_diff(changes: Diff) -> Iterator[RenderableType]:
@@ -34,6 +35,16 @@ def render_diff(changes: Diff) -> Iterator[RenderableType]:
         yield plain("The provenance of the two runs is the same.")
 
 
+def render_edit(changes: Diff) -> Iterator[RenderableType]:
+    old = changes.old
+    mark = "" if old.complete else ", which was incomplete"
+    yield wrapped(f"Since the last run ({old.manifest.id}{mark}), the skill was edited:", "bold")
+    for target in changes.targets:
+        yield from _target(target)
+    if others := [name for name in changes.provenance if name not in _OF_ANY_EDIT]:
+        yield wrapped(f"The runs also differ in: {', '.join(others)}.", "yellow")
+
+
 def _target(target: TargetChange) -> Iterator[RenderableType]:
     old, new = target.old, target.new
     if outcome := target.outcome:
@@ -47,8 +58,8 @@ def _target(target: TargetChange) -> Iterator[RenderableType]:
     yield verdict_line(target.name, target.standing, said)
     before, after = old.arms["with-skill"], new.arms["with-skill"]
     yield wrapped(
-        f"Outcome lift was {words.signed(old.outcome_lift)} ({old.verdict}), "
-        f"and is {words.signed(new.outcome_lift)} ({new.verdict}).",
+        f"Outcome lift was {words.signed(old.outcome_lift)} ({old.headline}), "
+        f"and is {words.signed(new.outcome_lift)} ({new.headline}).",
         indent="  ",
     )
     costs = {

@@ -32,7 +32,8 @@ def wrapped(text: str, style: str = "", indent: str = "") -> Text:
 
 def verdict_line(name: str, verdict: str, rest: str) -> Text:
     line = wrapped(f"{name}: {verdict}. {rest}")
-    line.highlight_regex(rf"(?<=:\s){verdict}(?=\.)", f"bold {STYLES[words.tone(verdict)]}")
+    sought = verdict.replace(" ", r"\s+")
+    line.highlight_regex(rf"(?<=:\s){sought}(?=\.)", f"bold {STYLES[words.tone(verdict)]}")
     return line
 
 

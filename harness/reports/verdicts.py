@@ -1,8 +1,11 @@
 """The verdict in sentences, which every report shares."""
 
 from harness import words
-from harness.reports.summary import Matchup, TargetSummary
+from harness.reports.summary import Matchup, TargetSummary, summarise
+from harness.results.looks import stated_level
 from harness.results.model import Arm, Run
+from harness.results.statistics import LEVEL
+from harness.runs.options import MAX_RUNS
 
 INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."
 SCOPE = "A verdict is about this suite's cases, and says nothing of others."
@@ -55,6 +58,9 @@ def _meaning(run: Run, lift: TargetSummary) -> str:
         return "Without a baseline, nothing shows whether the skill helps."
     if not lift.outcome:
         return "No case has an outcome graded both with the skill and without."
+    if lift.negligible:
+        side = {"helps": ", though above 0", "hurts": ", though below 0"}.get(lift.verdict, "")
+        return f"On {cases} the lift lies within ±{run.manifest.margin:g}{side}."
     if lift.verdict == "inconclusive":
         return f"On {cases} the difference may be noise. {_way_to_settle(lift.outcome.more_runs)}"
     better = "better" if lift.verdict == "helps" else "worse"
@@ -65,8 +71,45 @@ def _meaning(run: Run, lift: TargetSummary) -> str:
 
 def _way_to_settle(more_runs: int | None) -> str:
     if more_runs is None:
-        return "More runs are unlikely to settle so small a lift."
+        return "More runs would narrow the interval."
     return f"If it is real, about {words.count(more_runs, 'more run')} a case should show it."
+
+
+def method(run: Run) -> str:
+    manifest = run.manifest
+    rounds = ", ".join(str(one.runs) for one in manifest.rounds)
+    said = "Method: a permutation test within cases"
+    said += f", in rounds that end at {rounds} runs." if rounds else "."
+    said += " Runs were added after a look at the result." * bool(manifest.earlier_level)
+    level = words.percent(stated_level(manifest))
+    return f"{said} A skill that changes nothing gets a verdict at most {level} of the time."
+
+
+def runs_to_try(run: Run) -> int | None:
+    """For `--resume --runs`, if a finished run has left a verdict open."""
+    manifest = run.manifest
+    wanted = [
+        (reached := max(t.run for case in lift.cases for t in case.trials["baseline"]))
+        + (lift.outcome.more_runs or max(2, reached))
+        for lift in summarise(run)
+        if lift.outcome and lift.headline == "inconclusive"
+    ]
+    usable = wanted and run.complete and not manifest.regraded_from
+    return max(wanted) if usable and max(wanted) <= MAX_RUNS else None
+
+
+def cost_of_looking(run: Run) -> str:
+    now = stated_level(run.manifest)
+    return (
+        f"A {'further' if run.manifest.earlier_level else 'second'} look raises the chance of a "
+        f"false verdict from {words.percent(now)} to at most {words.percent(min(1, now + LEVEL))}."
+    )
+
+
+def next_look(run: Run) -> str:
+    runs = runs_to_try(run)
+    how = f"The same command with --resume --runs {runs} adds runs, and pays for those alone."
+    return f"{how} {cost_of_looking(run)}" if runs else ""
 
 
 def figures(lift: TargetSummary) -> str:

@@ -11,6 +11,7 @@ from harness.gateway.tally import Spent
 from harness.gateway.usage import Tokens
 
 FORMAT = 1
+DEFAULT_MARGIN = 0.1
 CASE_SKIPPED = "case-skipped"
 Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
@@ -208,6 +209,14 @@ class SandboxInfo(BaseModel):
     image: str = ""
 
 
+class Round(BaseModel):
+    """A point at which `--runs auto` looks at the results."""
+
+    runs: int
+    level: float = Field(gt=0, lt=1)
+    """The chance of a false verdict that this look may spend."""
+
+
 class Manifest(BaseModel):
     format: int = FORMAT
     id: str
@@ -233,6 +242,11 @@ class Manifest(BaseModel):
     targets: list[TargetInfo]
     arms: list[Arm]
     runs: int
+    """The most of any case, so far."""
+    rounds: list[Round] = Field(default_factory=list)
+    """Empty if the number of runs is fixed."""
+    earlier_level: float = 0
+    """The chance of a false verdict that was spent before `--resume` added runs."""
     judge: JudgeInfo | None
     sandbox: SandboxInfo | None
     spent: Spent | None = None
@@ -245,6 +259,12 @@ class Manifest(BaseModel):
     def invoked(self) -> bool:
         """The prompts called the skill."""
         return bool(self.options.get("invoke"))
+
+    @property
+    def margin(self) -> float:
+        """A lift within this of 0 does not matter."""
+        margin = self.options.get("margin")
+        return margin if isinstance(margin, float | int) else DEFAULT_MARGIN
 
 
 @dataclass(frozen=True)

@@ -40,19 +40,24 @@ class Estimate:
     metered: bool = False
     """Something is paid for by the call."""
 
-    def add(self, model: str, each: Range | None, times: float, *, billed: bool) -> None:
+    at_most: int = 0
+    """Trials, if every round of `--runs auto` is needed."""
+
+    def add(self, model: str, each: Range | None, times: Range, *, billed: bool) -> None:
         self.metered |= billed
         if each is None:
             name = next((n for n in self.unpriced if is_same_model(n, model)), model)
             self.unpriced[name] = self.unpriced.get(name) or (billed and not is_own_server(model))
         else:
-            self.low, self.high = self.low + each[0] * times, self.high + each[1] * times
-            self.billed += each[1] * times * billed
+            self.low, self.high = self.low + each[0] * times[0], self.high + each[1] * times[1]
+            self.billed += each[1] * times[1] * billed
 
     def sentence(self) -> str:
         work = [f"{words.count(n, 'trial')} on {model}" for model, n in self.trials.items()]
         said = ", ".join(work) or "No agent runs"
         said += f", judged by {self.judge}." if self.judge else "."
+        if self.at_most > self.trials.total():
+            said += f" More follow until there is a verdict, up to {self.at_most} in all."
         unknown = ", ".join(self.unpriced)
         if unknown and not self.high:
             said += f" Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
@@ -68,7 +73,8 @@ def estimate(*plans: Plan, scale: float = 1) -> Estimate:
     """Each plan is taken to run `scale` times, and to reuse no baseline."""
     found = Estimate()
     for plan in plans:
-        _add_agents(plan, found, scale)
+        growth = _growth(plan)
+        _add_agents(plan, found, scale, growth)
         if judge := plan.manifest.judge:
             votes = {
                 case.id: max(plan.options.judge_votes, *(item.votes for item in case.rubric))
@@ -78,11 +84,27 @@ def estimate(*plans: Plan, scale: float = 1) -> Estimate:
             times = sum(votes.get(slot.task_name, 0) for slot in plan.pending) * scale
             billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
             found.judge = judge.model
-            found.add(judge.model, _range(judge.model, *_VERDICTS), times, billed=billed)
+            found.add(
+                judge.model, _range(judge.model, *_VERDICTS), (times, times * growth), billed=billed
+            )
     return found
 
 
-def _add_agents(plan: Plan, found: Estimate, scale: float) -> None:
+def _growth(plan: Plan) -> float:
+    """The most trials that may still be run, for each that is due now."""
+    manifest, due = plan.manifest, plan.pending
+    if not (manifest.rounds and due) or manifest.regraded_from:
+        return 1
+    going = {(slot.agent, slot.model) for slot in due}
+    reached = {
+        (s.task_name, s.agent, s.model, s.arm): s.run
+        for s in manifest.trials
+        if (s.agent, s.model) in going and s.dir not in plan.skipped
+    }
+    return 1 + sum(manifest.rounds[-1].runs - run for run in reached.values()) / len(due)
+
+
+def _add_agents(plan: Plan, found: Estimate, scale: float, growth: float) -> None:
     history, triggers = _history(plan), plan.manifest.kind == "skill-triggers"
     due = Counter((s.agent, s.model, s.arm) for s in plan.pending if s.dir not in plan.earlier)
     for (agent, model, arm), count in due.items():
@@ -93,7 +115,9 @@ def _add_agents(plan: Plan, found: Estimate, scale: float) -> None:
         else:
             each = _range(model, *((_SHORT[:1], _SHORT) if triggers else (_SHORT, _LONG)))
             found.guessed = True
-        found.add(model, each, count * scale, billed=not (target and target.route.subscription))
+        billed = not (target and target.route.subscription)
+        found.add(model, each, (count * scale, count * scale * growth), billed=billed)
+    found.at_most += round(due.total() * growth) if growth > 1 else 0
 
 
 def _range(model: str, short: Sequence[Tokens], long: Sequence[Tokens]) -> Range | None:

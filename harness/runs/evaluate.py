@@ -22,6 +22,7 @@ from harness.runs.local import LocalRunner
 from harness.runs.observer import Observer
 from harness.runs.plan import Plan
 from harness.runs.reuse import find_reusable
+from harness.runs.rounds import Rounds
 from harness.runs.runner import TrialRunner
 from harness.runs.schedule import run_all
 from harness.suites.dependencies import likely_missing, own_dockerfile
@@ -130,7 +131,7 @@ async def _set_up(
     if runner and not manifest.regraded_from:
         _note_sandbox(plan, runner.info.sandbox)
         if not manifest.fresh:
-            plan.earlier.update(find_reusable(plan, runner.info.conditions))
+            plan.earlier.update(find_reusable(plan, runner.info.conditions, plan.pending))
     for slot in manifest.trials:
         if slot.dir in plan.skipped:
             with store.drafting() as paths:
@@ -185,9 +186,22 @@ def _note_sandbox(plan: Plan, sandbox: SandboxInfo) -> None:
 
 async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> str | None:
     """Returns why it stopped early, if it did."""
-    broken = 0
+    broken, manifest = 0, plan.manifest
+    due = {slot.dir for slot in plan.pending}
+    stored = load_run(plan.store.folder, manifest).trials if manifest.rounds else []
+    rounds = Rounds(manifest, (trial for trial in stored if trial.dir not in due))
 
-    async def run_one(slot: Slot) -> None:
+    def next_round(result: TrialResult) -> list[Slot]:
+        slots = [] if manifest.regraded_from else rounds.after(result)
+        if slots:
+            plan.store.save(manifest)
+            if not manifest.fresh:
+                plan.earlier.update(find_reusable(plan, runner.info.conditions, slots))
+            if isinstance(observer, Observer):
+                observer.added(slots)
+        return slots
+
+    async def run_one(slot: Slot) -> list[Slot]:
         nonlocal broken
         structlog.contextvars.bind_contextvars(trial=slot.dir)
         result = await runner.run(
@@ -205,6 +219,7 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
         fresh = slot.dir not in plan.earlier or result.verifier_error
         if fresh and (RULES[Ending(result.ending)].stops_run or broken >= _BROKEN_IN_A_ROW):
             raise _Stop(result.problem)
+        return next_round(result)
 
     try:
         await run_all(plan.pending, run_one, runner.info.agents_at_most + _GRADING_BACKLOG)

@@ -1,12 +1,13 @@
 """The part of a plan that depends on credentials: who runs each trial, and who judges."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness.errors import BenchError
 from harness.gateway.usage import Tokens, price, unpriced
 from harness.grading.choose_judge import Judge, choose_judge
-from harness.results.model import JudgeInfo, Slot, TargetInfo
+from harness.results.looks import rounds_for
+from harness.results.model import Arm, JudgeInfo, Round, Slot, TargetInfo
 from harness.results.store import new_trial_dir
 from harness.runs.options import DEFAULT_RUNS, Options
 from harness.runs.targets import Target, TargetId, Targets
@@ -86,11 +87,21 @@ def _require_price(options: Options, model: str) -> None:
         raise BenchError(unpriced(model))
 
 
+def rounds_of(suite: Suite, options: Options) -> list[Round]:
+    counted = (c for c in suite.cases if not c.skip and not all(i.skill_use for i in c.scored))
+    return rounds_for(len(list(counted))) if options.runs == "auto" else []
+
+
+def in_turn(arms: Sequence[Arm], run: int, case_number: int) -> Sequence[Arm]:
+    """The arms run side by side and take turns to go first, so a provider's drift hits both."""
+    return arms if (run + case_number) % 2 else arms[::-1]
+
+
 def _slots(
     suite: Suite, options: Options, targets: Targets, skipped: dict[str, str]
 ) -> Iterator[Slot]:
-    """The arms run side by side and take turns to go first, so a provider's drift hits both."""
-    runs = {case.id: options.runs or case.runs or DEFAULT_RUNS for case in suite.cases}
+    asked = rounds_of(suite, options)[0].runs if options.runs == "auto" else options.runs
+    runs = {case.id: asked or case.runs or DEFAULT_RUNS for case in suite.cases}
     total = sum(runs[case.id] * len(targets.of(case)) for case in suite.cases) * len(options.arms)
     if total > MAX_TRIALS:
         raise BenchError(
@@ -99,7 +110,7 @@ def _slots(
     for run in range(1, max(runs.values()) + 1):
         for number, case in enumerate(suite.cases):
             for (name, model), agent in targets.of(case).items() if run <= runs[case.id] else ():
-                for arm in options.arms if (run + number) % 2 else options.arms[::-1]:
+                for arm in in_turn(options.arms, run, number):
                     folder = new_trial_dir(name, arm, case.id)
                     if reason := case.skip or agent.cannot(case, suite.package):
                         skipped[folder] = reason

@@ -11,6 +11,9 @@ class Observer:
 
     def started(self, manifest: Manifest, pending: int) -> None: ...
 
+    def added(self, slots: list[Slot]) -> None:
+        """Under `--runs auto`, an agent and model go on to another round."""
+
     def trial_started(self, slot: Slot) -> None: ...
 
     def trial_ended(self, result: TrialResult) -> None: ...

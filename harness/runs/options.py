@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from harness.errors import BenchError
-from harness.results.model import ARMS, Arm
+from harness.results.model import ARMS, DEFAULT_MARGIN, Arm
 
 DEFAULT_RUNS = 3
+MAX_RUNS = 1000
 _Amount = Annotated[float, Field(gt=0, allow_inf_nan=False)]
 _Names = Annotated[Sequence[str], AfterValidator(tuple)]
 # Changing any other field makes it another experiment.
@@ -21,8 +22,9 @@ class Options(BaseModel):
 
     agents: _Names = ()
     models: _Names = ()
-    runs: int | None = Field(default=None, ge=1, le=1000)
+    runs: Annotated[int, Field(ge=1, le=MAX_RUNS)] | Literal["auto"] | None = None
     """None takes each case's own number, else 3."""
+    margin: float = Field(default=DEFAULT_MARGIN, ge=0, lt=1)
     baseline: bool = True
     baseline_skill: str | None = None
     invoke: bool = False
@@ -50,9 +52,12 @@ class Options(BaseModel):
         except ValidationError as error:
             first = error.errors()[0]
             flag = str(first["loc"][0]).replace("_", "-")
-            raise BenchError(
-                f"--{flag}: {first['msg'].replace('Input should', 'must')}."
-            ) from error
+            problem = first["msg"].replace("Input should", "must")
+            if flag == "runs" and first["type"].startswith("int_"):
+                problem = f"must be a whole number or auto, not {first['input']!r}"
+            raise BenchError(f"--{flag}: {problem}.") from error
+        if self.runs == "auto" and not self.baseline:
+            raise BenchError("--runs auto stops at a verdict, which needs a baseline.")
 
     @property
     def arms(self) -> tuple[Arm, ...]:

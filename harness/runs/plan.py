@@ -16,7 +16,7 @@ from harness.results.store import RunPaths, new_run_id, now
 from harness.runs.choose_sandbox import refuse_windows
 from harness.runs.earlier_skill import read_earlier
 from harness.runs.invoke import invoked
-from harness.runs.matrix import RunCredentials, make_matrix
+from harness.runs.matrix import RunCredentials, make_matrix, rounds_of
 from harness.runs.options import Options
 from harness.runs.runner import Cluster
 from harness.runs.targets import Target, TargetId
@@ -125,6 +125,7 @@ def make_plan(
         targets=matrix.targets,
         arms=list(options.arms),
         runs=max(slot.run for slot in matrix.slots),
+        rounds=rounds_of(suite, options),
         judge=matrix.judge,
         sandbox=None,
         notes=matrix.notes,

@@ -16,6 +16,7 @@ from harness.results.store import (
 )
 from harness.runs.options import Options
 from harness.runs.plan import Plan
+from harness.runs.rounds import Rounds, extend
 from harness.suites.model import Suite
 
 START_AGAIN = "Leave out --resume to begin a new one."
@@ -42,12 +43,15 @@ def plan_resumption(
     judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
     if options.judge and not judged:
         old.options["judge"] = options.judge
-    plan = plan_new(suite, options_as_before(options, old.options, f"Run {old.id}"))
+    if options.runs and options.runs != old.options.get("runs"):
+        extend(run, options.runs)
+    as_before = options.model_copy(update={"runs": None})
+    plan = plan_new(suite, options_as_before(as_before, old.options, f"Run {old.id}"))
     if not judged:
         old.judge = plan.manifest.judge
 
     new = plan.manifest
-    facts = {
+    facts: dict[str, tuple[object, ...]] = {
         "skill": (old.skill.digest, new.skill.digest),
         "suite": (old.suite_digest, new.suite_digest),
         "earlier version": (old.baseline_skill, new.baseline_skill),
@@ -56,8 +60,9 @@ def plan_resumption(
         "agent or model": tuple(
             [(t.agent, t.agent_version, t.model) for t in m.targets] for m in (old, new)
         ),
-        "number of runs": (len(old.trials), len(new.trials)),
     }
+    if plan.options.runs is None:
+        facts["number of runs"] = (len(old.trials), len(new.trials))
     require_unchanged(facts, f"run {old.id}")
     return continuing(plan, run)
 
@@ -85,9 +90,13 @@ def require_unchanged(facts: Mapping[str, tuple[object, ...]], since: str) -> No
 
 
 def continuing(plan: Plan, run: Run) -> Plan:
-    """Turns a plan for a new run into one for the rest of `run`, which has the same trials."""
+    """Turns a plan for a new run into one for the rest of `run`, which has the same cases."""
     old, new = run.manifest, plan.manifest
     done = frozenset(trial.dir for trial in run.trials if trial.counts)
+    rounds = Rounds(old, (t for t in run.trials if t.counts or t.skipped_case))
+    for target in old.targets:
+        rounds.due(target.agent, target.model)
+    reasons = {(s.task_name, s.agent, s.model): plan.skipped.get(s.dir) for s in new.trials}
     notes = [
         *new.notes,
         f"Resuming run {old.id}: {len(done)} of {len(old.trials)} trials are done.",
@@ -103,9 +112,9 @@ def continuing(plan: Plan, run: Run) -> Plan:
             }
         ),
         skipped={
-            a.dir: plan.skipped[b.dir]
-            for a, b in zip(old.trials, new.trials, strict=True)
-            if b.dir in plan.skipped
+            slot.dir: reason
+            for slot in old.trials
+            if (reason := reasons.get((slot.task_name, slot.agent, slot.model)))
         },
         earlier={t.dir: trial_folder(run, t) for t in run.trials if _gradable(t) and not t.counts},
         done=done,

@@ -69,10 +69,12 @@ def _digest(*facts: object) -> str:
     return digest(json.dumps(facts).encode())
 
 
-def find_reusable(plan: Plan, conditions: Conditions) -> dict[str, Path]:
-    """A stored trial for as many baseline slots as have one. No trial fills two.
+def find_reusable(plan: Plan, conditions: Conditions, due: list[Slot]) -> dict[str, Path]:
+    """A stored trial for as many baseline slots of `due` as have one. No trial fills two.
 
-    The newest are taken, whatever their reward, so that reuse cannot tilt the baseline.
+    The newest are taken, whatever their reward, so that reuse cannot tilt the baseline. A slot
+    prefers a trial with its own run number: under `--runs auto`, whether later ones exist depends
+    on how the earlier ones went.
     """
     groups: dict[tuple[str, str, str], list[Slot]] = defaultdict(list)
     for slot in plan.manifest.trials:
@@ -82,7 +84,7 @@ def find_reusable(plan: Plan, conditions: Conditions) -> dict[str, Path]:
     for result in _recent_baselines(plan):
         stored[result.inputs_key].append(result)
 
-    found = {}
+    found, wanted = dict[str, Path](), {slot.dir for slot in due} - plan.earlier.keys()
     for (case, _, _), slots in groups.items() if stored else ():
         task = read_task(plan.store.task(case, "baseline"))
         alike = stored[conditions.inputs_key(slots[0], task)]
@@ -92,11 +94,12 @@ def find_reusable(plan: Plan, conditions: Conditions) -> dict[str, Path]:
         key = conditions.grading_key(task)
         alike.sort(key=lambda result: (result.ran_at, result.grading_key == key))
         by_origin = {result.origin: result for result in alike if result.origin not in taken}
-        empty = [
-            slot for slot in slots if slot.dir not in plan.done and slot.dir not in plan.earlier
-        ]
-        for slot, result in zip(empty, reversed(by_origin.values()), strict=False):
-            found[slot.dir] = plan.store.trial(result).folder
+        empty = [slot for slot in slots if slot.dir in wanted]
+        for any_number in (False, True):
+            for slot in (slot for slot in empty if slot.dir not in found):
+                fit = (r for r in reversed(by_origin.values()) if any_number or r.run == slot.run)
+                if chosen := next(fit, None):
+                    found[slot.dir] = plan.store.trial(by_origin.pop(chosen.origin)).folder
     return found
 
 

@@ -5,7 +5,7 @@ from random import Random
 import pytest
 
 from benchmarks import simulate_verdicts as simulation
-from harness.reports.statistics import Comparison, compare, normalised_gain, pass_all_k, pass_at_k
+from harness.results.statistics import Comparison, compare, normalised_gain, pass_all_k, pass_at_k
 
 UNSEEN = math.log(40)
 
