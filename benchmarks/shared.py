@@ -42,6 +42,7 @@ def script(delay: float = 0, prompt: str = "") -> Script:
     """Loads the skill if it is there and the prompt fits, and answers with what it read."""
     rules: list[dict[str, Any]] = [
         {"when": {"turn": 0, "skill": "kit:launch", "prompt": prompt}, "load_skill": "kit:launch"},
+        {"when": {"turn": 0, "skill": "launch", "prompt": prompt}, "load_skill": "launch"},
         {"say": "I found this: {{output}}"},
     ]
     return Script.model_validate({"rules": [rule | {"delay": delay} for rule in rules]})

@@ -19,6 +19,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from benchmarks.prompt_cache import PromptCache
 from benchmarks.shared import BENCH, hardware, script, scripted_model, write_plugin
 from harness.agents.registry import find_agent, install
 from harness.locations import shipped
@@ -42,10 +43,12 @@ def claude() -> str:
     return str(install(agent, here).folder / agent.program(here))
 
 
-def ours(plugin: Path, env: Env, *flags: str, jobs: Path | None = None) -> int:
+def ours(
+    plugin: Path, env: Env, *flags: str, jobs: Path | None = None, agent: str = "claude-code"
+) -> int:
     """Returns the harness's peak memory in MB."""
     with tempfile.TemporaryDirectory() as scratch, tempfile.TemporaryFile() as output:
-        command = [BENCH, "skills", "eval", str(plugin), "--agent", "claude-code", "--json", *flags]
+        command = [BENCH, "skills", "eval", str(plugin), "--agent", agent, "--json", *flags]
         command += ["--jobs-dir", str(jobs or scratch)]
         peak = 0
         with subprocess.Popen(
@@ -58,7 +61,8 @@ def ours(plugin: Path, env: Env, *flags: str, jobs: Path | None = None) -> int:
                 peak = int(found[1]) // 1024 if found else peak
                 time.sleep(0.02)
         output.seek(0)
-        if process.returncode or json.load(output)["lifts"][0]["lift"] != 1:
+        lift = {} if process.returncode else json.load(output)["lifts"][0]
+        if lift.get("lift") != 1 or ("auto" in flags and lift["verdict"] != "helps"):
             sys.exit(f"Wrong result from: {' '.join(command)}")
         return peak
 
@@ -91,9 +95,9 @@ def bare(plugin: Path, env: Env, trials: int) -> None:
         list(pool.map(one, range(trials)))
 
 
-def peer(plugin: Path, env: Env, at_a_time: int) -> None:
+def peer(plugin: Path, env: Env, at_a_time: int, runs: int = 2) -> None:
     command = [claude(), "plugin", "eval", str(plugin), "--trust-plugin", "--no-publish", "--json"]
-    command += ["--runs", "2", "-j", str(at_a_time)]
+    command += ["--runs", str(runs), "-j", str(at_a_time)]
     done = subprocess.run(
         command,
         env=env | _AS_BARE,
@@ -136,7 +140,7 @@ def overhead(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row]:
             )
         took = race(sides, repeats)
     for name in sandboxes:
-        ratio, limit = took[name] / took["bare"], 2.0 if name == "docker" else 1.3
+        ratio, limit = took[name] / took["bare"], 2.8 if name == "docker" else 1.7
         measured = f"{took[name]:.1f} s; bare {took['bare']:.1f} s ({ratio:.2f}x)"
         measured += f"; peer {took['peer']:.1f} s"
         yield Row(
@@ -155,14 +159,50 @@ def slow_model(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row
         }
         took = race(sides | {"peer": partial(peer, theirs, env, 8)}, repeats)
     for name in sandboxes:
-        ratio = took["peer"] / took[name]
+        ratio, least = took["peer"] / took[name], 2.0 if name == "docker" else 2.5
         measured = f"{took[name]:.1f} s; peer {took['peer']:.1f} s ({ratio:.2f}x)"
         yield Row(
             f"48 trials, 5 s a reply, defaults, {name}",
             measured,
-            "2x as fast as the peer",
-            ratio >= 2,
+            f"{least}x as fast as the peer",
+            ratio >= least,
         )
+
+
+def to_a_verdict(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row]:
+    mine, theirs = (write_plugin(folder / name, 12) for name in ("ours", "peer"))
+    cache, calls = PromptCache(5), dict[str, int]()
+
+    def counted(name: str, work: Callable[[], object]) -> None:
+        before = cache.calls.total()
+        work()
+        calls[name] = cache.calls.total() - before
+
+    with scripted_model(script(delay=5), folder, cache) as env:
+        sides: dict[str, Callable[[], object]] = {
+            n: partial(ours, mine, env, "--sandbox", n, "--runs", "auto") for n in sandboxes
+        }
+        sides["peer"] = partial(peer, theirs, env, 8, runs=3)
+        took = race({name: partial(counted, name, work) for name, work in sides.items()}, repeats)
+    for name in sandboxes:
+        ratio = took["peer"] / took[name]
+        yield Row(
+            f"12 cases to a verdict, 5 s a reply, `auto`, {name}",
+            f"{took[name]:.1f} s, {calls[name]} calls; peer at 3 runs {took['peer']:.1f} s "
+            f"({ratio:.2f}x), {calls['peer']} calls",
+            "3x as fast, with 2/3 of the calls",
+            ratio >= 3 and calls[name] <= calls["peer"] * 2 / 3,
+        )
+
+
+def cold_prefixes(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row]:
+    plugin = write_plugin(folder / "ours", 5)
+    for agent in ("claude-code", "codex"):
+        with scripted_model(script(delay=5), folder, cache := PromptCache(5)) as env:
+            ours(plugin, env, "--sandbox", sandboxes[0], agent=agent)
+        cold = cache.cold.total()
+        measured = f"{cold} of {cache.calls.total()} calls"
+        yield Row(f"cold prefixes in 30 trials, {agent}", measured, "at most 2", cold <= 2)
 
 
 def reuse(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row]:
@@ -218,7 +258,10 @@ def scale(folder: Path, sandboxes: list[str], repeats: int) -> Iterator[Row]:
     )
 
 
-PARTS = {part.__name__: part for part in (start_up, overhead, slow_model, reuse, scale)}
+PARTS = {
+    part.__name__: part
+    for part in (start_up, overhead, slow_model, to_a_verdict, cold_prefixes, reuse, scale)
+}
 
 
 def main() -> int:

@@ -9,6 +9,7 @@ from harness.runs.options import MAX_RUNS
 
 INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."
 SCOPE = "A verdict is about this suite's cases, and says nothing of others."
+_LARGE_STEP = 10
 
 
 def arm_name(run: Run, arm: Arm) -> str:
@@ -90,7 +91,7 @@ def runs_to_try(run: Run) -> int | None:
     manifest = run.manifest
     wanted = [
         (reached := max(t.run for case in lift.cases for t in case.trials["baseline"]))
-        + (lift.outcome.more_runs or max(2, reached))
+        + min(lift.outcome.more_runs or max(2, reached), max(_LARGE_STEP, reached))
         for lift in summarise(run)
         if lift.outcome and lift.headline == "inconclusive"
     ]

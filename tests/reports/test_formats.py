@@ -78,8 +78,8 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
     [
         (alike([1] * 3, [0] * 3), {}, "On these 5 cases the agent does better with the skill"),
         (alike([0] * 3, [1] * 3), {}, "the agent does worse with the skill"),
-        (alike([1, 1, 0], [1, 0, 0]), {}, "If it is real, about 8 more runs a case should show it"),
-        (alike([1, 0], [1, 0]), {}, "More runs are unlikely to settle"),
+        (alike([1, 1, 0], [1, 0, 0]), {}, "If it is real, about 5 more runs a case should show it"),
+        (alike([1, 0], [1, 0]), {}, "More runs would narrow the interval"),
         (
             alike([1] * 3, [0] * 3),
             {"baseline_skill": OLD_VERSION},

@@ -75,6 +75,7 @@ class Model:
 
     def __init__(self, script):
         self.requests = []
+        self.listeners = []
         self.controls = []
         """Those that try the judge on known answers, which are not among `requests`."""
         self._loop = asyncio.new_event_loop()
@@ -91,6 +92,8 @@ class Model:
         headers = {name.lower(): value for name, value in request.headers.items()}
         kept = self.controls if ITEM in json.dumps(body) else self.requests
         kept.append(Seen(request.path, headers, body))
+        for listener in self.listeners:
+            listener(request, body)
 
     def close(self):
         closing = self._serving.__aexit__(None, None, None)

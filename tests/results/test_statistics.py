@@ -1,10 +1,13 @@
 import itertools
 import math
+import time
 from random import Random
+from statistics import fmean, pstdev
 
 import pytest
 
 from benchmarks import simulate_verdicts as simulation
+from harness.results.permutation import chance_of, spread
 from harness.results.statistics import Comparison, compare, normalised_gain, pass_all_k, pass_at_k
 
 UNSEEN = math.log(40)
@@ -24,10 +27,10 @@ def test_cases_weigh_equally_whatever_their_run_counts():
 
 
 def test_interval_of_a_worked_example():
-    # Ten arms of variance 1/3 and three runs: SE = sqrt(10 / 9) / 5, t(20) = 2.086, 15 trials.
+    # Ten arms of variance 1/3 and three runs: SE = sqrt(10 / 9) / 5, t(20) = 2.1967, 15 trials.
     result = compare([([1, 1, 0], [1, 0, 0])] * 5)
     assert result.lift == pytest.approx(1 / 3)
-    assert result.interval == pytest.approx((-0.1705, 0.8372), abs=1e-4)
+    assert result.interval == pytest.approx((-0.1910, 0.8577), abs=1e-4)
     assert result.verdict == "inconclusive"
 
 
@@ -37,13 +40,13 @@ def test_interval_of_a_worked_example():
 def test_one_case_gets_students_t(runs, t):
     rewards = [0.55, 0.45] + [0.5] * (runs - 2)
     error = math.sqrt(2 * 0.005 / (runs - 1) / runs)
-    expected = min(1, math.hypot(t * error, UNSEEN / runs))
-    assert half_width(compare([(rewards, rewards)])) == pytest.approx(expected, abs=1e-5)
+    expected = min(1, math.hypot(t * error, UNSEEN / runs / 4))
+    assert half_width(compare([(rewards, rewards)], 0.05)) == pytest.approx(expected, abs=1e-5)
 
 
 def test_single_runs_take_their_noise_from_the_spread_of_case_lifts():
     # A paired t interval: SE = sqrt(2.5 / 9 / 10) = 1/6, and t(9) = 2.2622.
-    result = compare([([1], [0])] * 5 + [([1], [1])] * 5)
+    result = compare([([1], [0])] * 5 + [([1], [1])] * 5, 0.05)
     assert half_width(result) == pytest.approx(math.hypot(2.2622 / 6, UNSEEN / 10), abs=1e-4)
 
 
@@ -53,10 +56,13 @@ def test_differences_between_repeated_cases_are_not_noise():
     assert result.verdict == "helps"
 
 
-@pytest.mark.parametrize("reward", [0, 0.1, 1])
-def test_identical_rewards_still_leave_doubt(reward):
-    result = compare([([reward] * 3, [reward] * 3)] * 6)
-    assert result.interval == pytest.approx((-UNSEEN / 18, UNSEEN / 18))
+@pytest.mark.parametrize(
+    ("reward", "known", "step"),
+    [(0, 1, 1), (1, 1, 1), (0.5, 1, 0.5), (1, 0.5, 0.5), (1, 0.1, 0.25)],
+)
+def test_identical_rewards_leave_doubt_of_the_size_of_an_item(reward, known, step):
+    result = compare([([reward] * 3, [reward] * 3)] * 6, step=known)
+    assert result.interval == pytest.approx((-step * UNSEEN / 18, step * UNSEEN / 18))
     assert (result.lift, result.verdict, result.more_runs) == (0, "inconclusive", None)
 
 
@@ -78,20 +84,43 @@ def test_a_clean_sweep_of_four_trials_or_more_is_a_verdict(cases, runs):
 def test_a_smaller_sweep_asks_for_more_runs(cases, runs):
     result = compare([([1] * runs, [0] * runs)] * cases)
     assert result.verdict == "inconclusive"
-    assert result.more_runs is not None
+    more = runs + result.more_runs
+    assert compare([([1] * more, [0] * more)] * cases).verdict == "helps"
 
 
-def test_steady_fractional_rewards_give_a_verdict():
-    assert compare([([0.75, 0.8, 0.85], [0.45, 0.5, 0.55])] * 6).verdict == "helps"
+def test_one_item_more_in_all_nine_pairs_is_a_verdict():
+    result = compare([([1] * 3, [0.75] * 3)] * 3)
+    assert result.verdict == "helps"
+    assert result.interval == pytest.approx((0.25 - UNSEEN / 36, 0.25 + UNSEEN / 36))
 
 
-def test_more_runs_is_the_fewest_that_settle_a_noiseless_lift():
-    def suite(runs):
-        return [([0.6] * runs, [0.5] * runs)] * 6
+def test_the_chance_is_the_share_of_all_ways_to_swap_labels():
+    def dealt(new, old):
+        for chosen in itertools.combinations(new + old, len(new)):
+            yield fmean(chosen) - (sum(new + old) - sum(chosen)) / len(old)
 
-    assert compare(suite(3)).more_runs == 4
-    assert compare(suite(6)).verdict == "inconclusive"
-    assert compare(suite(7)).verdict == "helps"
+    random, compared = Random(1), 0
+    for _ in range(300):
+        cases = [
+            [random.choices(values, k=random.randint(1, 3)) for values in ([0.5, 1], [0, 0.25, 1])]
+            for _ in range(3)
+        ]
+        lifts = list(map(fmean, itertools.product(*(dealt(*arms) for arms in cases))))
+        assert spread(cases) == pytest.approx(pstdev(lifts))
+        if lifts[0] > 1.5 * spread(cases) + 1e-9:
+            compared += 1
+            share = fmean(lift >= lifts[0] - 1e-9 for lift in lifts)
+            assert chance_of(cases, lifts[0]) == pytest.approx(share)
+    assert compared > 50
+
+
+@pytest.mark.parametrize(("cases", "runs"), [(1, 1000), (3, 50), (2000, 3)])
+def test_a_large_run_is_compared_at_once(cases, runs):
+    random, began = Random(1), time.process_time()
+    rewards = [[[random.random() for _ in range(runs)] for _ in "ab"] for _ in range(cases)]
+    for shift in (0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.3):
+        result = compare([([min(1, r + shift) for r in new], old) for new, old in rewards])
+    assert (result.verdict, time.process_time() - began < 5) == ("helps", True)
 
 
 def test_more_runs_usually_settle_a_real_lift():
@@ -191,9 +220,10 @@ def test_exact_error_rates_of_small_pass_fail_suites(cases, runs):
 @pytest.mark.parametrize(
     "cell",
     [
-        *(simulation.Cell(s, 6, 3) for s in simulation.NO_EFFECT + simulation.EFFECT),
+        *(simulation.Cell(s, 4, 3) for s in simulation.NO_EFFECT + simulation.EFFECT),
         simulation.Cell(simulation.RISE, 5, 3),
         simulation.Cell(simulation.NO_EFFECT[0], 20, 1),
+        simulation.Cell(simulation.NO_EFFECT[6], 3, "auto"),
     ],
     ids=str,
 )
@@ -202,9 +232,9 @@ def test_a_slice_of_the_simulation_meets_its_targets(cell):
 
 
 def test_the_simulation_catches_an_overconfident_method(monkeypatch, capsys):
-    monkeypatch.setattr(simulation, "compare", lambda _: Comparison(1, (0.99, 1), "hurts", None))
+    monkeypatch.setattr(simulation, "compare", lambda *_: Comparison(1, (0.99, 1), "hurts", None))
     monkeypatch.setattr(simulation, "MAX_BATCHES", 1)
     assert simulation.main(["--repetitions", "1"]) == 1
     output = capsys.readouterr().out
-    assert "| pass/fail, 0.5 | 100.0% | 0.0% |" in output
+    assert "| pass/fail, 0.5 | 100.0% | 100.0% | 0.0% |" in output
     assert "Missed: verdict and interval agree" in output
