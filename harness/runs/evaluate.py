@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import shutil
 import tempfile
+from collections import Counter
 from pathlib import Path
 
 import structlog
@@ -199,7 +200,7 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
                 plan.earlier.update(find_reusable(plan, runner.info.conditions, slots))
             if isinstance(observer, Observer):
                 observer.added(slots)
-        return slots
+        return _in_order(plan, slots, runner)
 
     async def run_one(slot: Slot) -> list[Slot]:
         nonlocal broken
@@ -222,7 +223,11 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
         return next_round(result)
 
     try:
-        await run_all(plan.pending, run_one, runner.info.agents_at_most + _GRADING_BACKLOG)
+        await run_all(
+            _in_order(plan, plan.pending, runner),
+            run_one,
+            runner.info.agents_at_most + _GRADING_BACKLOG,
+        )
     except _Stop as stop:
         return str(stop)
     except OSError as error:
@@ -230,6 +235,23 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
     except asyncio.CancelledError:
         return INTERRUPTED
     return None
+
+
+def _in_order(plan: Plan, slots: list[Slot], runner: TrialRunner) -> list[Slot]:
+    """Trials with the skill take more turns, so the run ends sooner if they do not start last.
+
+    Among the last trials, which all run at once, two of them start for each baseline. Where few
+    run at once, or a budget may cut the run short, pairs stay together.
+    """
+    if plan.options.concurrency or plan.budget:
+        return slots
+    split, numbers = max(0, len(slots) - runner.info.agents_at_most), Counter[str]()
+
+    def place(slot: Slot) -> int:
+        numbers[slot.arm] += 1
+        return (numbers[slot.arm] - 1) * (2 if slot.arm == "baseline" else 1)
+
+    return [*slots[:split], *sorted(slots[split:], key=place)]
 
 
 def _unwritable(error: OSError) -> str:

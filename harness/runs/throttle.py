@@ -7,7 +7,7 @@ from collections.abc import AsyncIterator, Callable
 
 from harness.log import log
 
-AUTO_CEILING = 32
+AUTO_CEILING = 64
 # Agents that wait on a slow tool look busy, so this many may always run.
 _AUTO_FLOOR = 4
 _MEMORY_PER_AGENT_MB = 400
