@@ -18,6 +18,13 @@ def mark_as_output(folder: Path) -> None:
     (folder / OUTPUT_MARKER).write_bytes(b"Written by skill-lift. Agents never see this folder.\n")
 
 
+def make_jobs_dir(folder: Path) -> None:
+    """A new one is ignored by git. One that exists may hold other things, and is left as it is."""
+    if not folder.exists():
+        mark_as_output(folder)
+        (folder / ".gitignore").write_bytes(b"*\n")
+
+
 def write_atomically(path: Path, data: str | bytes) -> None:
     """A reader sees the old content or the new, never a part of it."""
     path.parent.mkdir(parents=True, exist_ok=True)

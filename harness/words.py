@@ -7,6 +7,10 @@ from typing import Literal
 Tone = Literal["good", "bad", "warn", "plain"]
 
 SCRIPTED = "SCRIPTED MODEL: the agents are real, but the replies came from a rule file."
+DRAFTS_FAVOUR = (
+    "A suite drafted from the skill favours it, since it asks for what the skill says. Add cases "
+    "from real use."
+)
 UNKNOWN = "-"
 _CONTROLS = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -91,3 +95,8 @@ def clip(text: str, limit: int) -> str:
     return (
         f"{text[:half]} [{len(text) - 2 * half:,} characters left out] {text[len(text) - half :]}"
     )
+
+
+def one_line(text: str, limit: int) -> str:
+    line = " ".join(text.split())
+    return line if len(line) <= limit else f"{line[: limit - 1]}…"

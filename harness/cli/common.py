@@ -1,6 +1,8 @@
 """What the commands share: exit codes, options and the two output streams."""
 
 import json
+import os
+import re
 import sys
 from collections.abc import Iterable
 from functools import cache
@@ -11,6 +13,7 @@ import typer
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
+    from rich.text import Text
 
 FAILED = 1
 BAD_INPUT = 2
@@ -106,9 +109,38 @@ def console(*, stderr: bool = False) -> "Console":
 def show(parts: Iterable["RenderableType"], *, stderr: bool = False) -> None:
     from rich.text import Text
 
+    screen = console(stderr=stderr)
     for part in parts:
-        # A line is left whole, so that a path or a message can be copied and searched for.
-        console(stderr=stderr).print(part, soft_wrap=isinstance(part, Text))
+        if isinstance(part, Text) and (screen.is_terminal or "COLUMNS" in os.environ):
+            part = _between_words(part, screen.width)
+        # In a file a line is left whole, so that a message can be searched for.
+        screen.print(part, soft_wrap=isinstance(part, Text))
+
+
+def _between_words(text: "Text", width: int) -> "Text":
+    """A terminal would break a long line anywhere. A path stays whole, so it can be copied."""
+    from rich.cells import cell_len
+
+    folded, column = text[:0], 0
+    for found in re.finditer(r"\n|( *)([^ \n]*)", text.plain):
+        start, size = found.start(), cell_len(found[0])
+        if found[0] == "\n":
+            column = size = 0
+        elif column and found[2] and column + size > width:
+            folded.append("\n  ")
+            start, column, size = found.start(2), 2, cell_len(found[2])
+        folded.append_text(text[start : found.end()])
+        column += size
+    return folded
+
+
+def say_command(arguments: Iterable[str]) -> None:
+    """On a line of its own, and never broken, so that it can be pasted."""
+    import shlex
+
+    from harness.words import printable
+
+    console(stderr=True).print(f"  {printable(shlex.join(arguments))}", soft_wrap=True)
 
 
 def say(text: str, style: str = "") -> None:

@@ -34,6 +34,10 @@ def improve(
             "--from", metavar="RUN", help="Show the first reflection this run or GEPA export."
         ),
     ] = None,
+    notes: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Show every reflection this review, from `bench view`."),
+    ] = None,
     reflection_model: Annotated[
         str | None, typer.Option(metavar="MODEL", help="Writes candidates. Default: the agent's.")
     ] = None,
@@ -88,7 +92,9 @@ def improve(
     if invoke and target == "description":
         raise BenchError("--invoke leaves a description nothing to do. Leave one of them out.")
     suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
-    request = Request(cast("SkillPart | None", target), max_trials, reflection_model, seed_from)
+    request = Request(
+        cast("SkillPart | None", target), max_trials, reflection_model, seed_from, notes
+    )
     improvement = plan_improvement(suite, flags.options_from(context), request, os.environ)
     cli.show(report.describe_plan(improvement), stderr=as_json or not dry_run)
     if dry_run:
@@ -112,7 +118,7 @@ def improve(
     elif result.text and not (apply or result.unfit):
         cli.say("Your skill is untouched. Add --resume --apply to this command to replace it.")
     if result.stopped:
-        cli.say(f"This goes on from where it stopped: {running.resume_command()}")
+        running.say_how_to_resume("This goes on from where it stopped:")
         raise typer.Exit(cli.INTERRUPTED if result.stopped == INTERRUPTED else cli.INCOMPLETE)
     raise typer.Exit(cli.FAILED if apply and result.text and not applied else 0)
 

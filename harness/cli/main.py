@@ -14,7 +14,7 @@ from harness.cli.unit import app as unit
 from harness.errors import BenchError
 
 app = group(
-    "Measure whether an agent skill helps. Start with `bench demo`, then `bench skills eval DIR`."
+    "Measure whether an agent skill helps. Start with `bench demo`, then `bench skills init DIR`."
 )
 app.add_typer(skills.app, name="skills")
 app.add_typer(tasks.app, name="tasks")
@@ -28,6 +28,7 @@ app.command()(demo.demo)
 app.command()(doctor.doctor)
 app.command("eval")(packages.evaluate_package)
 app.command()(report.view)
+app.command()(report.review)
 app.command()(report.history)
 app.command()(stored.regrade)
 app.command()(stored.clean)

@@ -44,8 +44,8 @@ def evaluate_package(
         int | None, typer.Option(metavar="N", help="Default: 1, and 3 with --baseline.")
     ] = None,
     report: Annotated[
-        bool, typer.Option("--report", help="Write a report to evals/reports/.")
-    ] = False,
+        bool, typer.Option("--report/--no-report", help="Write a report to evals/reports/.")
+    ] = True,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")
     ] = None,
@@ -91,8 +91,14 @@ def evaluate_package(
         _show(result)
         if baseline:
             running.report(run, as_json=False)
-    if report or output:
-        _write(result, output or suite.folder / "reports" / f"{run.manifest.id}.json")
+    try:
+        if report or output:
+            _write(result, output or suite.folder / "reports" / f"{run.manifest.id}.json")
+    except BenchError as error:
+        # A package may well be read-only, and nobody has asked for the report.
+        if output or not cli.is_default(context, "report"):
+            raise
+        cli.say(f"Warning: {error} --output names another place.", "yellow")
     running.sign_off(run, resumable=False)
     if not result["complete"]:
         raise typer.Exit(running.exit_code(run))
@@ -132,9 +138,9 @@ def _show(result: dict[str, Any]) -> None:
             )
         ]
     )
-    cli.show(
-        wrapped(f"{c['name']}: {c['verdict']}: {c['error']}") for c in result["cases"] if c["error"]
-    )
+    for case in (case for case in result["cases"] if case["error"]):
+        cli.show([plain(f"{case['name']}: {case['verdict']}: {case['error']}")])
+        cli.show([plain(f"Trial: {case['trial_dir']}", "dim")] * bool(case["trial_dir"]))
     warnings = [w for part in (*result["cases"], result["judge"]) for w in part["warnings"]]
     cli.show(wrapped(f"Warning: {warning}", "yellow") for warning in dict.fromkeys(warnings))
     cli.show(

@@ -1,4 +1,4 @@
-"""`bench report`, `bench view` and `bench history`."""
+"""`bench report`, `bench view`, `bench review` and `bench history`."""
 
 import os
 import sys
@@ -32,7 +32,7 @@ def view(reference: _Run = None, jobs_dir: cli.JobsDir = Path("jobs")) -> None:
     from harness.reports.find import find_run
     from harness.reports.formats import write_page
 
-    run = find_run(reference, jobs_dir)
+    run = find_run(reference, jobs_dir, triggers_too=True)
     writable = run.folder if run.folder and os.access(run.folder, os.W_OK) else None
     page = write_page(run, writable or Path(tempfile.mkdtemp(prefix="skill-lift-report-")))
     _print_paths([page])
@@ -63,12 +63,14 @@ def convert(
     jobs_dir: cli.JobsDir = Path("jobs"),
 ) -> None:
     """Print a run in another format. With --output-dir or several, it writes files."""
-    from harness.reports.find import find_run
+    from harness.reports.find import find_run, stored_runs
     from harness.reports.formats import choose_formats, write_reports
 
     names = formats or ["markdown"]
     chosen = choose_formats(names)
-    run = find_run(reference, jobs_dir)
+    # Programs that convert "the latest run" expect one with a lift, where there is one.
+    any_kind = bool(reference) or not stored_runs(jobs_dir)
+    run = find_run(reference, jobs_dir, triggers_too=any_kind)
     if output_dir or len(chosen) > 1:
         _print_paths(write_reports(run, names, output_dir or Path("reports")))
     else:
@@ -93,6 +95,30 @@ def diff_runs(
         cli.print_json(diff_document(changes))
     else:
         cli.show(render_diff(changes))
+
+
+def review(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="Labels saved from `bench view`.")],
+    reference: Annotated[
+        str | None, typer.Option("--run", metavar="RUN", help=f"{_NAMED} Default: the file's.")
+    ] = None,
+    jobs_dir: cli.JobsDir = Path("jobs"),
+    as_json: cli.AsJson = False,
+) -> None:
+    """Compare the judge with your labels, and give the lift under them."""
+    from harness.reports import review as reviews
+    from harness.reports.find import find_run
+
+    saved = reviews.read_review(file)
+    try:
+        run = find_run(reference or saved.run, jobs_dir)
+    except BenchError as error:
+        raise BenchError(f"{error} Use --run or --jobs-dir.") from error
+    labels = reviews.matched(saved, run, file)
+    if as_json:
+        cli.print_json(reviews.to_document(run, labels))
+    else:
+        cli.show(reviews.render(run, labels))
 
 
 def history(

@@ -2,7 +2,6 @@
 
 import contextlib
 import logging
-import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import replace
@@ -20,7 +19,16 @@ from rich.progress import (
 )
 
 from harness import api, words
-from harness.cli.common import FAILED, INCOMPLETE, INTERRUPTED, console, print_json, say, show
+from harness.cli.common import (
+    FAILED,
+    INCOMPLETE,
+    INTERRUPTED,
+    console,
+    print_json,
+    say,
+    say_command,
+    show,
+)
 from harness.cli.signals import until_signalled
 from harness.errors import BenchError
 from harness.gateway.budget import Account
@@ -28,8 +36,8 @@ from harness.gateway.tally import Spent
 from harness.log import logging_to
 from harness.reports import figures, terminal
 from harness.reports.document import to_document
-from harness.reports.gates import Gates, check
-from harness.reports.terminal_text import plain
+from harness.reports.gates import Gates, TriggerGates
+from harness.reports.terminal_text import plain, wrapped
 from harness.reports.verdicts import arm_name, cost_of_looking, runs_to_try
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.runs import evaluate as runs
@@ -126,6 +134,7 @@ def publish(run: Run) -> None:
     try:
         if run.folder:
             write_page(run, run.folder)
+        if run.folder and run.manifest.kind == "skill-eval":
             history.record(run)
     except BenchError as error:
         say(f"Warning: {error}", "yellow")
@@ -151,28 +160,28 @@ def report(run: Run, *, as_json: bool) -> None:
 def execute(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
     with live_progress(verbose=verbose) as observer:
         run = until_signalled(api.evaluate_async(replace(plan, budget=budget), observer=observer))
-    if run.manifest.kind == "skill-eval":
-        publish(run)
+    publish(run)
     return run
 
 
-def resume_command() -> str:
-    arguments = [argument for argument in sys.argv[1:] if argument != "--resume"]
-    return shlex.join(["bench", *arguments, "--resume"])
+def say_how_to_resume(lead: str) -> None:
+    say(lead)
+    say_command(["bench", *(word for word in sys.argv[1:] if word != "--resume"), "--resume"])
 
 
-def offer_more_runs(run: Run, named: Path, skill: Path) -> None:
+def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
     """`named` is the command's folder, which may hold other skills too."""
     if not (runs := runs_to_try(run)):
+        show([wrapped(terminal.next_step(run), "bold")] * run.complete, stderr=as_json)
         return
     kept = list[str]()
     for before, word in pairwise(sys.argv):
         if "--runs" not in (before, word.partition("=")[0]) and word != "--resume":
             is_folder = named != skill and Path(word) == named and not before.startswith("--")
             kept.append(str(skill) if is_folder else word)
-    command = shlex.join(["bench", *kept, "--resume", "--runs", str(runs)])
-    say(f"To add runs, and pay for those alone: {command}")
     say(cost_of_looking(run))
+    say("Next: add runs, and pay for those alone:", "bold")
+    say_command(["bench", *kept, "--resume", "--runs", str(runs)])
 
 
 def sign_off(run: Run, *, resumable: bool = True) -> None:
@@ -184,12 +193,12 @@ def sign_off(run: Run, *, resumable: bool = True) -> None:
     if resumable and any(not (trial.counts or trial.skipped_case) for trial in run.trials):
         first = "" if stopped == runs.INTERRUPTED else "Fix the cause first. "
         first = "After the reset, " if " resets at " in (stopped or "") else first
-        say(f"{first}--resume runs only what is missing: {resume_command()}")
+        say_how_to_resume(f"{first}--resume runs only what is missing:")
 
 
-def exit_code(run: Run, gates: Gates | None = None) -> int:
+def exit_code(run: Run, gates: Gates | TriggerGates | None = None) -> int:
     """Also says which gates failed."""
-    failures = check(run, gates) if gates else []
+    failures = gates.failures(run) if gates else []
     for failure in failures:
         say(f"Gate failed: {failure}", "bold red")
     if run.manifest.stopped == runs.INTERRUPTED:

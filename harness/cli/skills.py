@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from harness.cli import common as cli
-from harness.cli import improve, triggers
+from harness.cli import improve, init, triggers
 from harness.cli import options as flags
 from harness.cli.report import Formats
 from harness.errors import BenchError
@@ -122,7 +122,8 @@ def evaluate_skill(
             cli.say(f"GEPA export: {gepa.export_gepa(run, RunPaths(run.folder))}")
         codes.append(running.exit_code(run, gates))
         running.sign_off(run)
-        running.offer_more_runs(run, folder, folder if len(plans) == 1 else plan.suite.skill.root)
+        own = folder if len(plans) == 1 else plan.suite.skill.root
+        running.say_next_step(run, folder, own, as_json=as_json)
         if run.manifest.stopped:
             break
 
@@ -214,5 +215,6 @@ def _refuse_reports_in_skill(folder: Path, suite: "Suite") -> None:
         )
 
 
+app.command("init")(init.init_suite)
 app.command("triggers")(triggers.triggers)
 app.command("improve")(improve.improve)

@@ -8,6 +8,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli import options as flags
+from harness.cli.report import Formats
 
 
 def triggers(
@@ -17,6 +18,7 @@ def triggers(
     models: flags.Models = None,
     runs: flags.Runs = None,
     cases: cli.Cases = None,
+    tags: flags.Tags = None,
     evals: flags.Evals = None,
     rivals: Annotated[
         list[Path] | None,
@@ -30,6 +32,14 @@ def triggers(
     max_tokens: flags.MaxTokens = None,
     resume: flags.Resume = False,
     jobs_dir: cli.JobsDir = Path("jobs"),
+    formats: Formats = None,
+    output_dir: flags.OutputDir = Path("reports"),
+    min_recall: Annotated[
+        float | None, typer.Option(metavar="X", help="Exit 1 if it loads less often than this.")
+    ] = None,
+    max_false_loads: Annotated[
+        float | None, typer.Option(metavar="X", help="Exit 1 if it loads wrongly more often.")
+    ] = None,
     yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
@@ -39,10 +49,15 @@ def triggers(
     from harness.api import plan_run
     from harness.cli import money, running
     from harness.reports import triggers as report
+    from harness.reports.formats import choose_formats, write_reports
+    from harness.reports.gates import TriggerGates
+    from harness.reports.terminal_text import wrapped
     from harness.runs.triggers import as_cases, read_rivals
     from harness.suites.load import load_suite
 
-    suite = as_cases(load_suite(folder, evals=evals, cases=cases or ()))
+    gates = TriggerGates(min_recall, max_false_loads)
+    choose_formats(formats or ())
+    suite = as_cases(load_suite(folder, evals=evals, cases=cases or (), tags=tags or ()))
     options = flags.options_from(context, baseline=False)
     others = read_rivals(rivals or [], suite.skill)
     plan = plan_run(suite, options, os.environ, dry=dry_run, kind="skill-triggers", rivals=others)
@@ -52,9 +67,14 @@ def triggers(
         money.confirm_cost(plan, yes=yes)
         run = running.execute(plan, plan.budget, verbose=verbose)
     if as_json:
-        cli.print_json(report.to_document(run, suite))
+        cli.print_json(report.to_document(run))
     elif not dry_run:
-        cli.show(report.render(run, suite))
-    if not dry_run:
-        running.sign_off(run)
-    raise typer.Exit(0 if dry_run else running.exit_code(run))
+        cli.show(report.render(run))
+    if dry_run:
+        return
+    for path in write_reports(run, formats or (), output_dir):
+        cli.say(f"Report: {path}")
+    code = running.exit_code(run, gates)
+    running.sign_off(run)
+    cli.show([wrapped(report.next_step(run), "bold")] * run.complete, stderr=as_json)
+    raise typer.Exit(code)

@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from harness.errors import BenchError
 from harness.reports.find import find_run
 from harness.reports.gepa import trace_of
+from harness.reports.review import matched, read_review
 from harness.results.store import RunPaths
 from harness.suites.model import Case
 from harness.suites.text import read_json
@@ -17,6 +18,7 @@ from harness.words import clip
 
 Example = dict[str, Any]
 _MOST_SEEDS = 6
+_MOST_NOTES = 40
 _MOST_STEPS = 30
 
 
@@ -101,6 +103,32 @@ def read_seeds(reference: str, jobs_dir: Path, cases: Sequence[Case]) -> list[Ex
         next(e for e in examples if (e["task"], e["had_the_skill"]) == key)
         for key in list(first)[:_MOST_SEEDS]
     ]
+
+
+def read_notes(path: Path, jobs_dir: Path, cases: Sequence[Case]) -> list[Example]:
+    """What a reader said of trials of `cases`. A held-out case's notes would give it away."""
+    review = read_review(path)
+    run = find_run(review.run, jobs_dir)
+    prompts = {case.id: case.prompt for case in run.manifest.cases}
+    wanted = {(case.id, case.prompt) for case in cases}
+    notes = [
+        {
+            "task": clip(prompts[one.trial.task_name], 2000),
+            "had_the_skill": one.trial.arm == "with-skill",
+            "item": one.item and one.item.text,
+            "passed_in_the_authors_view": one.passed,
+            "note_from_the_skills_author": clip(one.label.note, 2000),
+        }
+        for one in matched(review, run, path)
+        if one.label.note.strip() or one.label.agree is False
+        if (one.trial.task_name, prompts[one.trial.task_name]) in wanted
+    ]
+    if not notes:
+        raise BenchError(
+            f"--notes {path}: it has no note on a case that the search uses. Those of held-out "
+            "cases are not shown. Add notes in `bench view`, or leave --notes out."
+        )
+    return notes[:_MOST_NOTES]
 
 
 def _traces(reference: str, jobs_dir: Path) -> list[_Trace]:

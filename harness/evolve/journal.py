@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from harness.errors import BenchError
 from harness.evolve.candidate import SkillPart
 from harness.evolve.examples import Example
-from harness.files import OUTPUT_MARKER, mark_as_output, write_json
+from harness.files import OUTPUT_MARKER, make_jobs_dir, mark_as_output, write_json
 from harness.gateway.budget import Budget, Spend
 from harness.results.model import FORMAT
 from harness.results.store import new_run_id
@@ -46,6 +46,7 @@ class State(BaseModel):
     max_cost: float | None = None
     max_tokens: int | None = None
     seeds: list[Example] = Field(default_factory=list)
+    notes: list[Example] = Field(default_factory=list)
     trials: int = 0
     """Those that the search began, whatever became of them."""
     spent: Spend = Spend()
@@ -89,6 +90,7 @@ class Journal:
     def save(self) -> None:
         # It may lie inside the skill, and it quotes answers.
         if not (self.folder.parent.parent / OUTPUT_MARKER).exists():
+            make_jobs_dir(self.folder.parents[2])
             mark_as_output(self.folder.parent.parent)
         write_json(self.folder / "state.json", self.state.model_dump(mode="json"))
 

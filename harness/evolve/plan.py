@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve.candidate import SkillPart
 from harness.evolve.config import SearchConfig, kind_of, make_config, usable
-from harness.evolve.examples import read_seeds
+from harness.evolve.examples import read_notes, read_seeds
 from harness.evolve.journal import Journal, State, improvements, new_folder
 from harness.evolve.split import hold_out
 from harness.runs import resume
@@ -27,6 +28,7 @@ class Request:
     max_trials: int | None = None
     reflection_model: str | None = None
     seed_from: str | None = None
+    notes: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,8 @@ def plan_improvement(
     state.max_trials, state.max_cost, state.max_tokens = limit, options.max_cost, options.max_tokens
     if request.seed_from is not None:
         state.seeds = read_seeds(request.seed_from, options.jobs_dir, config.suite.cases)
+    if request.notes:
+        state.notes = read_notes(request.notes, options.jobs_dir, config.suite.cases)
     return Improvement(config, options, journal, reserved, bool(earlier))
 
 
@@ -116,5 +120,5 @@ def _as_before(journal: Journal, options: Options, request: Request) -> tuple[Op
     trials = state.max_trials if request.max_trials is None else request.max_trials
     return (
         options.model_copy(update=limits),
-        Request(state.target, trials, state.reflection_model, request.seed_from),
+        Request(state.target, trials, state.reflection_model, request.seed_from, request.notes),
     )

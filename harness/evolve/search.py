@@ -120,6 +120,7 @@ class Search:
         # The seeds are trials of the original, and serve until a proposal has got to run.
         seeds = self._state.seeds if all(proposal.rejected for proposal in earlier) else []
         shown = [*examples, *({"from_an_earlier_run": True} | seed for seed in seeds)]
+        shown += self._state.notes
         question = reflection.prompt(
             config.suite.skill, self.text(parent), config.target, shown, recent
         )

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from harness.errors import BenchError
 from harness.reports import notices
 from harness.reports.findings import kinds_of
+from harness.reports.items import items_of
 from harness.reports.lacks import missing
 from harness.reports.summary import (
     CaseSummary,
@@ -102,6 +103,15 @@ def _case(case: CaseSummary) -> dict[str, Any]:
         "lift": case.lift,
         "outcome_lift": case.outcome_lift,
         "findings": [kind.name for kind in kinds_of(case)],
+        "items": [
+            {
+                "text": one.item.text,
+                "type": one.item.type,
+                "pass_rates": {arm: one.rate(arm) for arm in case.trials},
+                "standing": one.standing,
+            }
+            for one in items_of(case)
+        ],
     }
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from harness import words
 from harness.reports import verdicts
 from harness.reports.findings import kinds_of
+from harness.reports.items import LABELS, items_of
 from harness.reports.summary import ArmSummary, TargetSummary, difference
 from harness.reports.tables import Table
 from harness.results.model import Run
@@ -79,6 +80,19 @@ def cases(run: Run, lift: TargetSummary) -> Table:
         for case in lift.cases
     ]
     return Table(["Case", "Notes", *arms, *(["Outcome lift"] if compared else [])], rows, labels=2)
+
+
+def items(run: Run, lift: TargetSummary, limit: int) -> tuple[Table, int]:
+    """The most telling first, and how many more there are."""
+    found = [(case, item) for case in lift.cases for item in items_of(case)]
+    found = [pair for pair in found if pair[1].standing != "not-counted"]
+    found.sort(key=lambda pair: list(LABELS).index(pair[1].standing))
+    rows = [
+        [case.id, words.one_line(one.item.text, 120), one.label, *map(one.fraction, lift.arms)]
+        for case, one in found[:limit]
+    ]
+    arms = [verdicts.arm_name(run, arm) for arm in lift.arms]
+    return Table(["Case", "Item", "Shows", *arms], rows, labels=3), len(found) - len(rows)
 
 
 def provenance(run: Run) -> dict[str, str]:

@@ -13,19 +13,20 @@ from harness.results.store import RunPaths, load_run, oldest_first
 _FORMS = "Name a run's id, its folder, its run.json, or a report written by --format json."
 
 
-def stored_runs(jobs_dir: Path) -> list[Path]:
+def stored_runs(jobs_dir: Path, *, triggers_too: bool = False) -> list[Path]:
     """Their folders, oldest first."""
-    return oldest_first(jobs_dir.glob("skill-eval/*/runs/*/run.json"))
+    kinds = ["skill-eval", *["skill-triggers"] * triggers_too]
+    return oldest_first(run for kind in kinds for run in jobs_dir.glob(f"{kind}/*/runs/*/run.json"))
 
 
-def find_run(reference: str | None, jobs_dir: Path) -> Run:
+def find_run(reference: str | None, jobs_dir: Path, *, triggers_too: bool = False) -> Run:
     """`reference` is a run's folder, its run.json, a JSON report, or the start or end of an id.
 
     None means the latest run.
     """
     if reference and os.path.exists(reference):
         return _at(Path(reference))
-    folders = stored_runs(jobs_dir)
+    folders = stored_runs(jobs_dir, triggers_too=triggers_too)
     if reference is None:
         if not folders:
             raise BenchError(

@@ -1,9 +1,10 @@
-"""Cases that deserve a look, and what to do about each kind."""
+"""Each case's most useful finding, and what to do about it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from harness.reports.items import items_of
 from harness.reports.lacks import Missing, missing
 from harness.reports.summary import ROUNDING, CaseSummary, TargetSummary, passes
 
@@ -14,6 +15,9 @@ class FindingKind:
     title: str
     advice: str
     fits: Callable[[CaseSummary], bool]
+    standings: tuple[str, ...] = ()
+    """Those of the items that show it."""
+    needs_a_fix: bool = True
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,28 @@ class Finding:
     kind: FindingKind
     cases: dict[str, list[str]]
     """Each case's id, and the agents and models for which this is true of it."""
+    items: list[str]
+    """A sentence for each item that shows it."""
 
 
-def _never_loaded(case: CaseSummary) -> bool:
-    return {trial.skill_used for trial in case.graded("with-skill")} == {False}
+def _has(standing: str, case: CaseSummary) -> bool:
+    return any(item.standing == standing for item in items_of(case))
+
+
+def _unloaded(case: CaseSummary) -> bool:
+    trials = case.graded("with-skill")
+    # A case may be there to show that the skill stays out of it.
+    meant = any(item.type == "skill_used" and item.passed for t in trials for item in t.items)
+    return {trial.skill_used for trial in trials} == {False} and not meant
+
+
+def _not_needed(case: CaseSummary) -> bool:
+    return _unloaded(case) and case.counts and set(case.outcomes("with-skill")) == {1}
+
+
+def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
+    codex = any(trial.agent.startswith("codex") for trial in case.trials["with-skill"])
+    return _unloaded(case) and not _not_needed(case) and codex == on_codex
 
 
 def _worse(case: CaseSummary) -> bool:
@@ -44,53 +66,90 @@ def _baseline_passes(case: CaseSummary) -> bool:
     return lift is not None and lift <= ROUNDING and all(map(passes, case.outcomes("baseline")))
 
 
-def _no_outcome(case: CaseSummary) -> bool:
-    return case.paired and not case.counts
-
-
+_INVOKE = "--invoke shows whether it helps once it is loaded."
+# The most useful first.
 KINDS = (
     FindingKind(
         "never-loaded",
         "Skill never loaded",
-        "Make the description in SKILL.md say when to use the skill. --invoke shows whether it "
-        "helps once it is loaded.",
-        _never_loaded,
+        f"Make the description in SKILL.md say when to use the skill. {_INVOKE}",
+        partial(_never_loaded, on_codex=False),
+    ),
+    FindingKind(
+        "never-loaded",
+        "Skill never loaded by Codex",
+        f"Codex sees only a skill's name, so choose one that says what it is for. {_INVOKE}",
+        partial(_never_loaded, on_codex=True),
     ),
     FindingKind(
         "worse",
-        "Below the baseline",
-        "It may be noise. Read the trials side by side, to see what misled the agent.",
-        _worse,
+        "Worse with this skill",
+        "Read the trials side by side, to see what in the skill misled the agent.",
+        lambda case: _worse(case) and _has("broken", case),
+        ("broken",),
+    ),
+    FindingKind(
+        "item-broken",
+        "The skill breaks an item",
+        "It passes more often without. Look for what in the skill works against it.",
+        partial(_has, "broken"),
+        ("broken",),
     ),
     FindingKind(
         "never-passes",
         "Never passes",
         "Read the evidence: the skill lacks something, or a check is wrong.",
         _never_passes,
+        ("never",),
+    ),
+    FindingKind(
+        "item-fails",
+        "An item always fails",
+        "Make the skill say how to meet it, or correct the item if it asks for the wrong thing.",
+        partial(_has, "never"),
+        ("never",),
+    ),
+    FindingKind(
+        "worse",
+        "A little worse with this skill",
+        "It may be noise. Read the trials side by side.",
+        _worse,
+        ("varies",),
     ),
     FindingKind(
         "flaky",
         "Flaky",
         "Repeated runs disagree. Tighten the prompt, the checks or the skill.",
         _flaky,
-    ),
-    FindingKind(
-        "baseline-passes",
-        "Baseline already passes",
-        "These show no gain. Keep them as guards, and add harder cases.",
-        _baseline_passes,
+        ("varies",),
     ),
     FindingKind(
         "no-outcome",
         "No outcome to count",
         "Every item asks whether the skill was used. Add one about the result.",
-        _no_outcome,
+        lambda case: case.paired and not case.counts,
+    ),
+    FindingKind(
+        "not-needed",
+        "Done right without loading the skill",
+        "The agent had no need of it. Write a case that only the skill's knowledge can pass.",
+        _not_needed,
+        needs_a_fix=False,
+    ),
+    FindingKind(
+        "baseline-passes",
+        "Passes either way",
+        "These show no gain. Keep them as guards, and add harder cases.",
+        _baseline_passes,
+        needs_a_fix=False,
     ),
 )
 
 
 def kinds_of(case: CaseSummary) -> list[FindingKind]:
-    return [kind for kind in (*_missing([case]), *KINDS) if kind.fits(case)]
+    """The one that is most useful, if there is any."""
+    first = next((kind for kind in (*_missing([case]), *KINDS) if kind.fits(case)), None)
+    return [first] if first else []
 
 
 def _missing(cases: list[CaseSummary]) -> list[FindingKind]:
@@ -107,15 +166,19 @@ def _missing(cases: list[CaseSummary]) -> list[FindingKind]:
 
 
 def findings(lifts: list[TargetSummary]) -> list[Finding]:
-    """The most pressing first."""
-    found = []
-    for kind in (*_missing([case for lift in lifts for case in lift.cases]), *KINDS):
-        cases: dict[str, list[str]] = {}
-        for lift in lifts:
-            for case in filter(kind.fits, lift.cases):
-                cases.setdefault(case.id, []).append(lift.label)
-        if cases:
-            found.append(Finding(kind, cases))
+    """The most pressing first. A case is under one, or under each thing that it lacked."""
+    every = [(lift, case, kinds_of(case)) for lift in lifts for case in lift.cases]
+    lacks, found = _missing([case for _, case, _ in every]), []
+    for kind in (*lacks, *KINDS):
+        finding = Finding(kind, {}, [])
+        for lift, case, own in every:
+            if kind.fits(case) if kind in lacks else kind in own:
+                finding.cases.setdefault(case.id, []).append(lift.label)
+                name = case.id + f" ({lift.label})" * (len(lifts) > 1)
+                shown = (item for item in items_of(case) if item.standing in kind.standings)
+                finding.items.extend(f"{name}: {item.sentence()}." for item in shown)
+        if finding.cases:
+            found.append(finding)
     return found
 
 

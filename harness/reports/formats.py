@@ -8,6 +8,7 @@ from pathlib import Path
 
 from harness.errors import BenchError
 from harness.files import mark_as_output, write_atomically
+from harness.reports import triggers
 from harness.reports.document import to_document
 from harness.reports.html import to_html
 from harness.reports.junit import to_junit
@@ -24,11 +25,17 @@ PAGE = "report.html"
 @dataclass(frozen=True)
 class Format:
     suffix: str
-    render: Callable[[Run], str]
+    of_a_lift: Callable[[Run], str]
+    of_triggers: Callable[[Run], str]
+
+    def render(self, run: Run) -> str:
+        return (
+            self.of_triggers(run) if run.manifest.kind == "skill-triggers" else self.of_a_lift(run)
+        )
 
 
-def _json(run: Run) -> str:
-    return json.dumps(to_document(run), indent=2) + "\n"
+def _json(document: Callable[[Run], object]) -> Callable[[Run], str]:
+    return lambda run: json.dumps(document(run), indent=2) + "\n"
 
 
 def _csv(run: Run) -> str:
@@ -59,11 +66,11 @@ def _csv(run: Run) -> str:
 
 
 FORMATS = {
-    "html": Format(".html", to_html),
-    "markdown": Format(".md", to_markdown),
-    "junit": Format(".xml", to_junit),
-    "csv": Format(".csv", _csv),
-    "json": Format(".json", _json),
+    "html": Format(".html", to_html, triggers.to_html),
+    "markdown": Format(".md", to_markdown, triggers.to_markdown),
+    "junit": Format(".xml", to_junit, to_junit),
+    "csv": Format(".csv", _csv, _csv),
+    "json": Format(".json", _json(to_document), _json(triggers.to_document)),
 }
 
 
@@ -86,7 +93,7 @@ def write_reports(run: Run, formats: Iterable[str], folder: Path) -> list[Path]:
 
 def write_page(run: Run, folder: Path) -> Path:
     """Writes the HTML page under a fixed name, for a folder that is the run's own."""
-    return _write(folder / PAGE, to_html(run))
+    return _write(folder / PAGE, FORMATS["html"].render(run))
 
 
 def _write(path: Path, text: str) -> Path:

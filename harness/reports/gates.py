@@ -8,6 +8,7 @@ from harness.errors import BenchError
 from harness.reports.diff import diff
 from harness.reports.notices import lost_trials
 from harness.reports.summary import ROUNDING, summarise
+from harness.reports.trigger_rates import rates
 from harness.results.model import Run
 
 
@@ -27,16 +28,50 @@ class Gates:
         """Whether any gate is set."""
         return any(gate is not None for gate in vars(self).values())
 
+    def failures(self, run: Run) -> list[str]:
+        return check(run, self)
+
+
+@dataclass(frozen=True)
+class TriggerGates:
+    min_recall: float | None = None
+    max_false_loads: float | None = None
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if value is not None and not 0 <= value <= 1:
+                flag = name.replace("_", "-")
+                raise BenchError(f"--{flag} must be between 0 and 1, not {value:g}.")
+
+    def __bool__(self) -> bool:
+        return any(gate is not None for gate in vars(self).values())
+
+    def failures(self, run: Run) -> list[str]:
+        found = _incomplete(run)
+        for row in rates(run):
+            limits = (
+                ("--min-recall", self.min_recall, "recall", row.recall, 1),
+                ("--max-false-loads", self.max_false_loads, "false loads", row.false_rate, -1),
+            )
+            for flag, limit, name, value, sign in limits:
+                if limit is not None and value is None:
+                    found.append(f"{row.name}: {flag} has no such query to check.")
+                elif limit is not None and sign * ((value or 0) - limit) < -ROUNDING:
+                    found.append(f"{row.name}: {name} {value:.4g} fails {flag} {limit:g}.")
+        return found
+
+
+def _incomplete(run: Run) -> list[str]:
+    lost = len(lost_trials(run))
+    why = f"{lost} of {len(run.trials)} trials have no score" if lost else "nothing was graded"
+    return [] if run.complete else [f"The run is incomplete ({why}), so it passes no gate."]
+
 
 def check(run: Run, gates: Gates) -> list[str]:
     """A sentence for each failure. With no gate set, nothing fails."""
     if not gates:
         return []
-    failures = []
-    if not run.complete:
-        lost = len(lost_trials(run))
-        why = f"{lost} of {len(run.trials)} trials have no score" if lost else "nothing was graded"
-        failures.append(f"The run is incomplete ({why}), so it passes no gate.")
+    failures = _incomplete(run)
     for lift in summarise(run):
         minimums = (
             ("--min-lift", gates.min_lift, "outcome lift", lift.outcome_lift),

@@ -9,7 +9,7 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from harness.errors import BenchError
-from harness.files import mark_as_output
+from harness.files import make_jobs_dir
 from harness.reports.find import stored_runs
 from harness.reports.summary import summarise
 from harness.results.model import Run
@@ -33,8 +33,7 @@ def connect(jobs_dir: Path, schema: Schema, file: str = FILE) -> Iterator[sqlite
     """One transaction on up-to-date tables. Other processes wait for it, so keep it short."""
     path = jobs_dir / file
     try:
-        if not jobs_dir.exists():
-            mark_as_output(jobs_dir)
+        make_jobs_dir(jobs_dir)
         opened = sqlite3.connect(path, timeout=_PATIENCE_SEC, isolation_level=None)
         with contextlib.closing(opened) as database, database:
             database.row_factory = sqlite3.Row

@@ -1,15 +1,19 @@
 """A run as one HTML page that needs nothing else."""
 
+import json
+from itertools import zip_longest
+
 from harness import words
 from harness.reports import figures, verdicts
 from harness.reports.findings import findings, kinds_of
-from harness.reports.notices import notices, warnings
+from harness.reports.items import census, items_of
+from harness.reports.notices import cause_of_stop, notices, warnings
 from harness.reports.pages import render_page
 from harness.reports.summary import ROUNDING, matchups, passes, seconds_of, summarise, tokens_of
 from harness.reports.tables import Table
-from harness.reports.trial_files import TrialFiles, read_trial_files
+from harness.reports.trial_files import Room, TrialFiles, read_trial_files
 from harness.results.model import Run, TrialResult
-from harness.results.store import RunPaths
+from harness.results.store import TrialPaths, trial_folder
 
 # Characters of trajectories and files. The trials share the first, so a large run stays usable.
 _PAGE_BUDGET = 12_000_000
@@ -20,10 +24,10 @@ def to_html(run: Run) -> str:
     lifts = summarise(run)
     budget = min(_TRIAL_BUDGET, _PAGE_BUDGET // max(1, len(run.trials)))
 
-    def files_of(trial: TrialResult) -> TrialFiles:
-        if not run.folder:
-            return TrialFiles()
-        return read_trial_files(RunPaths(run.folder).trial(trial), budget)
+    # Every case's first run has its pictures before any has its second's.
+    room, files = Room(), dict[str, TrialFiles]()
+    for trial in sorted(run.trials, key=lambda trial: trial.run) if run.folder else ():
+        files[trial.dir] = read_trial_files(TrialPaths(trial_folder(run, trial)), budget, room)
 
     return render_page(
         "run.html",
@@ -39,7 +43,12 @@ def to_html(run: Run) -> str:
         text_limit=max(budget // 8, 500),
         figures=figures,
         verdicts=verdicts,
-        files_of=files_of,
+        files_of=lambda trial: files.get(trial.dir, TrialFiles()),
+        items_of=items_of,
+        census=census,
+        cause=cause_of_stop(run),
+        side_by_side=lambda case: zip_longest(*case.trials.values()),
+        place_of=_place_of,
         kinds_of=kinds_of,
         lift_tone=_lift_tone,
         trial_tone=_trial_tone,
@@ -58,6 +67,13 @@ def _facts(run: Run) -> Table:
     return Table(["Fact", "Value"], list(facts.items()), labels=2)
 
 
+def _place_of(trial: TrialResult) -> str:
+    """What a label says of its trial."""
+    return json.dumps(
+        {"trial": trial.dir, "case": trial.task_name, "arm": trial.arm, "run": trial.run}
+    )
+
+
 def _lift_tone(lift: float | None) -> words.Tone:
     if lift is None or abs(lift) < ROUNDING:
         return "plain"
@@ -66,7 +82,7 @@ def _lift_tone(lift: float | None) -> words.Tone:
 
 def _trial_tone(trial: TrialResult) -> words.Tone:
     if trial.rewards.outcome_reward is None:
-        return "plain" if trial.counts else "warn"
+        return "plain" if trial.counts or trial.status == "skipped" else "warn"
     return "good" if passes(trial.rewards.outcome_reward) else "bad"
 
 

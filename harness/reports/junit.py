@@ -8,9 +8,13 @@ from xml.etree.ElementTree import Element, SubElement
 
 from harness import words
 from harness.reports import verdicts
+from harness.reports.items import failures
 from harness.reports.lacks import missing
 from harness.reports.summary import PASS_MARK, CaseSummary, TargetSummary, mean, passes, summarise
+from harness.reports.trigger_rates import rates
+from harness.reports.triggers import FIGURES
 from harness.results.model import CASE_SKIPPED, Run
+from harness.results.store import trial_folder
 
 _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 
@@ -45,6 +49,10 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
         "outcome_lift": words.signed(lift.outcome_lift),
         "interval": words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
     }
+    if run.manifest.kind == "skill-triggers":
+        row = next(row for row in rates(run) if row.name == lift.name)
+        facts = {name: facts[name] for name in ("run", "scripted", "complete")}
+        facts |= {name: words.percent(getattr(row, name)) for name in FIGURES}
     if doubts := verdicts.doubts(run):
         facts["judge_warning"] = " ".join(doubts)
     if lacks := missing(t for case in lift.cases for arm in case.trials.values() for t in arm):
@@ -70,11 +78,10 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
         SubElement(test, "skipped", message=str(why))
     elif not passes(outcome):
         message = f"outcome score {words.number(outcome)} is not above {PASS_MARK}"
-        SubElement(test, "failure", message=" ".join([*lacks, message])).text = "\n".join(
-            f"run {trial.run}: {item.text}: {item.evidence}"
+        SubElement(test, "failure", message=" ".join([*lacks, message])).text = "\n\n".join(
+            "\n".join([*failed, f"Trial: {trial_folder(run, trial) if run.folder else trial.dir}"])
             for trial in case.graded("with-skill")
-            for item in trial.items
-            if item.weight and not item.passed
+            if (failed := failures(trial))
         )
     SubElement(test, "system-out").text = "\n".join(
         f"{verdicts.arm_name(run, arm)}: outcome score {words.number(case.outcome(arm))}, "

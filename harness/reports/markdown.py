@@ -6,14 +6,17 @@ from dataclasses import replace
 from harness import words
 from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
+from harness.reports.items import census
 from harness.reports.markdown_text import escape, table
-from harness.reports.notices import notices, warnings
+from harness.reports.notices import cause_of_stop, notices, warnings
 from harness.reports.summary import TargetSummary, matchups, summarise
 from harness.reports.tables import Table
 from harness.results.model import Run
 
 # GitHub refuses a comment of more than 65,536 characters.
 _MAX_CASE_ROWS = 200
+_MAX_ITEM_ROWS = 80
+_MAX_ITEMS_NAMED = 5
 _MAX_LISTED = 10
 _MAX_LINE = 300
 
@@ -27,6 +30,8 @@ def _blocks(run: Run) -> Iterator[str]:
     yield f"## Skill eval: {escape(run.manifest.skill.name)}{' (scripted)' * run.scripted}"
     if run.scripted:
         yield f"> **{words.SCRIPTED}**"
+    if cause := cause_of_stop(run):
+        yield f"**{escape(words.clip(cause, 1000))}**"
     for lift in lifts:
         verdict = lift.headline + ("" if run.complete else " (incomplete run)")
         said = f"{verdicts.figures(lift)} {verdicts.claim(run, lift)}"
@@ -47,6 +52,7 @@ def _blocks(run: Run) -> Iterator[str]:
             f"- **{escape(finding.kind.title)}:** "
             f"{escape(words.some(case_names(finding, lifts), _MAX_LISTED))}. "
             + escape(finding.kind.advice)
+            + "".join(f"\n  - {escape(line)}" for line in finding.items[:_MAX_ITEMS_NAMED])
             for finding in found
         )
     if notices(run) or warnings(run):
@@ -62,6 +68,9 @@ def _blocks(run: Run) -> Iterator[str]:
         yield f"### {escape(lift.name)}"
         yield table(figures.measures(run, lift))
         yield _folded("Cases", _cases(run, lift, _MAX_CASE_ROWS // len(lifts)))
+        if counts := census(lift.cases):
+            rows, rest = figures.items(run, lift, _MAX_ITEM_ROWS // len(lifts))
+            yield _folded(counts, table(rows) + f"\n\nAnd {rest} more." * bool(rest))
     facts = {"Run": run.manifest.id} | figures.provenance(run)
     yield _folded("Provenance", table(Table(["Fact", "Value"], list(facts.items()), labels=2)))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from harness import words
 from harness.reports.summary import left_out_items, summarise
 from harness.reports.verdicts import doubts
-from harness.results.model import CASE_SKIPPED, Item, Run, TrialResult
+from harness.results.model import CASE_SKIPPED, DRAFTED_TAG, Item, Run, TrialResult
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ def notices(run: Run) -> list[Notice]:
         _votes,
         _expectations,
         _left_out,
+        _drafted,
     )
     return [notice for part in (*parts, _origin) for notice in part(run)]
 
@@ -52,6 +53,16 @@ def is_split(item: Item) -> bool:
 def lost_trials(run: Run) -> list[TrialResult]:
     """Those that should have a reward, and have none."""
     return [trial for trial in run.trials if not trial.counts and trial.ending != CASE_SKIPPED]
+
+
+def cause_of_stop(run: Run) -> str:
+    """Why the run has no results, or only some. It stands before all else."""
+    lost = lost_trials(run)
+    if run.manifest.stopped:
+        return f"Stopped: {run.manifest.stopped}"
+    if lost and not any(trial.counts for trial in run.trials) and run.folder:
+        return f"No trial has a score: {Counter(t.problem for t in lost).most_common(1)[0][0]}"
+    return ""
 
 
 def _incomplete(run: Run) -> Iterator[Notice]:
@@ -132,7 +143,7 @@ def _expectations(run: Run) -> Iterator[Notice]:
 
 def _left_out(run: Run) -> Iterator[Notice]:
     def line(text: str, cases: list[str]) -> str:
-        return f"{words.clip(' '.join(text.split()), 200)} ({words.some(cases, 3)})"
+        return f"{words.one_line(text, 200)} ({words.some(cases, 3)})"
 
     items = left_out_items(run)
     baselines = (item for trial in run.trials if trial.arm == "baseline" for item in trial.items)
@@ -150,6 +161,12 @@ def _left_out(run: Run) -> Iterator[Notice]:
             "Left out of the outcome lift, since they only ask whether the skill was used:",
             [line(text, cases) for text, cases in items.items()],
         )
+
+
+def _drafted(run: Run) -> Iterator[Notice]:
+    if drafted := sum(DRAFTED_TAG in case.tags for case in run.manifest.cases):
+        cases = words.count(len(run.manifest.cases), "case")
+        yield Notice("plain", f"A model drafted {drafted} of the {cases}. {words.DRAFTS_FAVOUR}")
 
 
 def _origin(run: Run) -> Iterator[Notice]:

@@ -9,6 +9,7 @@ from typing import Any
 
 from harness import __version__
 from harness.errors import BenchError
+from harness.reports.items import failures
 from harness.reports.lacks import missing
 from harness.reports.lifts import lifts
 from harness.reports.tables import Table
@@ -84,9 +85,6 @@ def _case(run: Run, name: str, target: str | None) -> Json:
     shown = min(trials, key=lambda t: (not t.counts, t.rewards.reward or 0))
     paths = RunPaths(run.folder).trial(shown) if run.folder else None
     trajectory = load_trajectory(paths) if paths else None
-    failures = [
-        f"Not so: {item.text}" for item in shown.items if item.weight and item.passed is False
-    ]
     verdict = "SKIP" if not shown.counts else "PASS" if shown.rewards.reward == 1 else "FAIL"
     return {
         "name": name,
@@ -99,7 +97,8 @@ def _case(run: Run, name: str, target: str | None) -> Json:
         if trajectory
         else "",
         "session_id": trajectory.session_id if trajectory else None,
-        "error": None if verdict == "PASS" else shown.problem or next(iter(failures), None),
+        "error": None if verdict == "PASS" else shown.problem or "\n".join(failures(shown)) or None,
+        "trial_dir": str(paths.folder) if paths and shown.attempts else None,
         "warnings": list(dict.fromkeys(w for trial in trials for w in trial.warnings)),
     }
 
@@ -140,9 +139,7 @@ def read_report(path: Path) -> Json:
     except OSError as error:
         raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
     except (ValueError, LookupError, TypeError, RecursionError) as error:
-        raise BenchError(
-            f"{path}: is not a report of `bench eval --report` ({error!r})."
-        ) from error
+        raise BenchError(f"{path}: is not a report of `bench eval` ({error!r}).") from error
     return dict(report) | {"verdicts": verdicts}
 
 

@@ -41,7 +41,8 @@ def environment(package: str = "harness.reports") -> Environment:
         finalize=_printable,
         bytecode_cache=_compiled_templates(),
     )
-    script = ours.get_source(jinja, "page.js")[0].replace("\r\n", "\n")
+    sources = (ours.get_source(jinja, name)[0] for name in ("page.js", "labels.js"))
+    script = "\n".join(sources).replace("\r\n", "\n")
     script_hash = base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
     jinja.globals.update(
         words=words, version=__version__, script=Markup(script), script_hash=script_hash

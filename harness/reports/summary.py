@@ -8,11 +8,12 @@ from statistics import fmean
 from typing import Literal
 
 from harness.results import statistics
-from harness.results.looks import look
+from harness.results.looks import is_cut_short, look
 from harness.results.model import Arm, Manifest, Run, TargetInfo, TrialResult
 from harness.results.statistics import Comparison, Verdict, compare
 
 NEGLIGIBLE = "no difference that matters"
+NO_VERDICT = "no verdict"
 PASS_MARK = 0.5
 # Sums of fractions that are equal on paper may differ by this much.
 ROUNDING = 1e-9
@@ -110,7 +111,11 @@ class TargetSummary:
     @property
     def headline(self) -> str:
         """The verdict as people read it."""
-        return NEGLIGIBLE if self.negligible else self.verdict
+        trials = [trial for case in self.cases for arm in case.trials.values() for trial in arm]
+        if self.negligible:
+            return NEGLIGIBLE
+        unfinished = not self.outcome or is_cut_short(trials)
+        return NO_VERDICT if self.verdict == "inconclusive" and unfinished else self.verdict
 
     @property
     def outcome_lift(self) -> float | None:

@@ -10,15 +10,17 @@ from harness import words
 from harness.gateway.tally import Spent
 from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
-from harness.reports.notices import notices
+from harness.reports.items import census
+from harness.reports.notices import cause_of_stop, notices
 from harness.reports.summary import TargetSummary, matchups, summarise
 from harness.reports.tables import Table
-from harness.reports.terminal_text import STYLES, draw, plain, verdict_line, wrapped
+from harness.reports.terminal_text import STYLES, Label, draw, plain, verdict_line, wrapped
 from harness.results.model import Manifest, Run
 
 __all__ = ["describe_plan", "plain", "render", "render_many"]
 
 _MAX_LISTED = 5
+_MAX_ITEMS = 10
 
 
 def describe_plan(manifest: Manifest) -> Iterator[Text]:
@@ -48,7 +50,12 @@ def render(run: Run) -> Iterator[RenderableType]:
     lifts = summarise(run)
     if run.scripted:
         yield plain(words.SCRIPTED, "bold magenta")
-    yield _table(run, lifts)
+    if cause := cause_of_stop(run):
+        yield plain(cause, "bold red")
+    if not any(trial.counts for trial in run.trials):
+        lifts = []
+    else:
+        yield _table(run, lifts)
     if run.manifest.baseline_skill or run.manifest.invoked:
         yield wrapped(verdicts.comparison(run))
     for lift in lifts:
@@ -60,6 +67,12 @@ def render(run: Run) -> Iterator[RenderableType]:
     if any(lift.outcome for lift in lifts):
         yield wrapped(verdicts.method(run), "dim")
     yield from _matchups(lifts)
+    for lift in lifts:
+        if counts := census(lift.cases):
+            rows, more = figures.items(run, lift, max(3, _MAX_ITEMS // len(lifts)))
+            yield wrapped(counts if len(lifts) == 1 else f"{lift.name}. {counts}", "bold")
+            yield draw(rows)
+            yield from [plain(f"  and {more} more, which `bench view` lists")] * bool(more)
     yield from _findings(lifts)
     for warning in dict.fromkeys(w for trial in run.trials for w in trial.warnings):
         yield plain(f"Warning: {warning}", "yellow")
@@ -71,6 +84,23 @@ def render(run: Run) -> Iterator[RenderableType]:
             yield plain(f"  and {len(rest)} more, which `bench view` lists")
     if run.folder:
         yield plain(f"Results: {run.folder}")
+
+
+def next_step(run: Run) -> str:
+    """After a complete run whose verdict more runs would not change."""
+    lifts = summarise(run)
+    found = findings(lifts)
+    if first := next((finding for finding in found if finding.kind.needs_a_fix), None):
+        case = next(iter(first.cases))
+        return f'Next: read case {case} in `bench view`, fix "{first.kind.title}", and run again.'
+    if all(lift.verdict == "no-baseline" for lift in lifts):
+        return "Next: run it without --no-baseline, to see whether the skill is what helps."
+    if any(lift.headline != "helps" for lift in lifts):
+        return "Next: add cases that an agent cannot pass without the skill, and run again."
+    return (
+        "Next: read a few trials in `bench view`, check that the skill loads when it should with "
+        "`bench skills triggers`, and keep it so in CI with --min-lift."
+    )
 
 
 def render_many(runs: Sequence[Run], not_started: Sequence[str] = ()) -> Iterator[RenderableType]:
@@ -118,7 +148,7 @@ def _table(run: Run, lifts: list[TargetSummary]) -> RenderableType:
         labels = [lift.agent, lift.model] if len(lift.arms) > 1 else [f"{lift.agent}\n{lift.model}"]
         for label, (name, arm) in zip(labels, lift.arms.items(), strict=True):
             table.add_row(
-                plain(label),
+                Label(label),
                 verdicts.arm_name(run, name),
                 f"{arm.passed}/{arm.cases}",
                 words.number(arm.reward),
@@ -156,8 +186,6 @@ def _rates(lift: TargetSummary) -> str:
             f"Passes once in {lift.k} runs {rate('pass_at_k')}",
             f"every time {rate('pass_all_k')}",
         ]
-    if lift.normalised_gain is not None:
-        parts.append(f"gain {words.percent(lift.normalised_gain)}")
     times = [arm.seconds for arm in lift.arms.values()]
     if None not in times:
         parts.append(f"mean time {' vs '.join(map(words.seconds, times))}")
@@ -180,8 +208,9 @@ def _matchups(lifts: list[TargetSummary]) -> Iterator[Text]:
 def _findings(lifts: list[TargetSummary]) -> Iterator[Text]:
     found = findings(lifts)
     if found:
-        yield plain("What to fix (`bench view` shows the trials):", "bold")
+        yield plain("What to fix:", "bold")
     for finding in found:
         cases = words.some(case_names(finding, lifts), _MAX_LISTED)
         yield wrapped(f"{finding.kind.title}: {cases}", "yellow", indent="  ")
+        yield from (wrapped(line, indent="    ") for line in finding.items[:3])
         yield wrapped(finding.kind.advice, "dim", indent="    ")

@@ -10,11 +10,15 @@ from pydantic import TypeAdapter
 from harness import words
 from harness.agents.trajectory import ToolCall, Trajectory
 from harness.errors import BenchError
+from harness.reports.previews import Preview, needs_all_of, preview_of, preview_of_answer
 from harness.results.store import TrialPaths, load_trajectory
 
 _CHANGES = TypeAdapter(dict[str, list[str]])
 # About what an event or a file costs in markup and title, and the least that is worth showing.
 _SMALLEST_PART = 400
+_MEDIA_BYTES = 24 * 2**20
+_LARGEST_FILE = 4 * 2**20
+_MOST_PDFS = 40
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Part:
     text: str = ""
     output: str = ""
     failed: bool = False
+    preview: Preview | None = None
 
 
 @dataclass(frozen=True)
@@ -34,12 +39,30 @@ class TrialFiles:
     files: list[Part] = field(default_factory=list)
     problem: str | None = None
 
+    @property
+    def answer_preview(self) -> Preview | None:
+        return preview_of_answer(self.answer)
 
-def read_trial_files(paths: TrialPaths, budget: int) -> TrialFiles:
+
+class Room:
+    """What the page has left for files that are shown whole, such as images."""
+
+    def __init__(self) -> None:
+        self._bytes, self._pdfs = _MEDIA_BYTES, _MOST_PDFS
+
+    def take(self, name: str, size: int) -> bool:
+        is_pdf = name.lower().endswith(".pdf")
+        if size > min(self._bytes, _LARGEST_FILE) or (is_pdf and not self._pdfs):
+            return False
+        self._bytes, self._pdfs = self._bytes - size, self._pdfs - is_pdf
+        return True
+
+
+def read_trial_files(paths: TrialPaths, budget: int, room: Room) -> TrialFiles:
     """`budget` is roughly how many characters the trial may take."""
     try:
         trajectory = load_trajectory(paths)
-        files = _files(paths, budget // 4) if paths.changes.exists() else []
+        files = _files(paths, budget // 4, room) if paths.changes.exists() else []
     except (BenchError, OSError, ValueError):
         return TrialFiles(problem="Its stored trajectory or files are damaged or unreadable.")
     if not trajectory:
@@ -89,31 +112,30 @@ def _fit(events: list[Part], budget: int) -> list[Part]:
     ]
 
 
-def _files(paths: TrialPaths, budget: int) -> list[Part]:
+def _files(paths: TrialPaths, budget: int, room: Room) -> list[Part]:
     changes = _CHANGES.validate_json(paths.changes.read_bytes())
     listed = [(name, change) for change, names in changes.items() for name in names]
     shown = listed[: max(1, budget // _SMALLEST_PART)]
-    files = [
-        Part(
-            f"{name} ({change.replace('_', ' ')})",
-            _content(paths, name, budget // len(shown))
-            if change in ("created", "modified")
-            else "",
-        )
-        for name, change in shown
-    ]
+    files = [_file(paths, name, change, budget // len(shown), room) for name, change in shown]
     return files + [Part(f"and {len(listed) - len(shown)} more")] * (len(listed) > len(shown))
 
 
-def _content(paths: TrialPaths, name: str, limit: int) -> str:
+def _file(paths: TrialPaths, name: str, change: str, limit: int, room: Room) -> Part:
+    title = f"{name} ({change.replace('_', ' ')})"
+    if change not in ("created", "modified"):
+        return Part(title)
     folder, path = paths.files, paths.copy_of(name).resolve()
     # A link that an agent left must not bring a file of this machine into the page.
     if not path.is_relative_to(folder.resolve()) or not os.path.isfile(path):
-        return "[not stored]"
+        return Part(title, "[not stored]")
     size = path.stat().st_size
+    whole = needs_all_of(name) and room.take(name, size)
     with path.open("rb") as stream:
-        data = stream.read(limit)
-    if b"\0" in data:
-        return f"[binary, {size:,} bytes]"
+        data = stream.read(size if whole else limit)
+    preview = preview_of(name, data) if whole or not needs_all_of(name) else None
+    title += f", {size - len(data):,} bytes left out" * (size > len(data) and bool(preview))
+    if b"\0" in data[:limit] or data.startswith(b"%PDF"):
+        why = " There is no room to show it here." * (needs_all_of(name) and not whole)
+        return Part(title, "" if preview else f"[binary, {size:,} bytes]{why}", preview=preview)
     rest = f" [{size - limit:,} bytes left out]" if size > limit else ""
-    return data.decode("utf-8", "replace") + rest
+    return Part(title, data[:limit].decode("utf-8", "replace") + rest, preview=preview)

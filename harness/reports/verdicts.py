@@ -1,7 +1,7 @@
 """The verdict in sentences, which every report shares."""
 
 from harness import words
-from harness.reports.summary import Matchup, TargetSummary, summarise
+from harness.reports.summary import NO_VERDICT, Matchup, TargetSummary, summarise
 from harness.results.looks import stated_level
 from harness.results.model import Arm, Run
 from harness.results.statistics import LEVEL
@@ -59,6 +59,8 @@ def _meaning(run: Run, lift: TargetSummary) -> str:
         return "Without a baseline, nothing shows whether the skill helps."
     if not lift.outcome:
         return "No case has an outcome graded both with the skill and without."
+    if lift.headline == NO_VERDICT:
+        return f"The run ended early, with results for {words.count(counted, 'case')}."
     if lift.negligible:
         side = {"helps": ", though above 0", "hurts": ", though below 0"}.get(lift.verdict, "")
         return f"On {cases} the lift lies within ±{run.manifest.margin:g}{side}."

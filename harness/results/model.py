@@ -12,6 +12,7 @@ from harness.gateway.usage import Tokens
 
 FORMAT = 1
 DEFAULT_MARGIN = 0.1
+DRAFTED_TAG = "model-drafted"
 CASE_SKIPPED = "case-skipped"
 Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
@@ -33,6 +34,16 @@ class Item(BaseModel):
     """Each of the judge's verdicts, of which `passed` is the majority's."""
     misquoted: bool = False
     """The judge's quotation is not in what it was shown, though it was asked again."""
+
+    @property
+    def was_decided(self) -> bool:
+        """Where a case fails whole, a failed check saves asking the judge."""
+        skipped = self.type == "rubric" and self.evidence.startswith("Not judged, since")
+        return self.passed is not None and not skipped and self.type != "unsupported"
+
+    @property
+    def is_judged(self) -> bool:
+        return self.type == "rubric" and self.was_decided
 
 
 class Rewards(BaseModel):
@@ -173,6 +184,10 @@ class CaseInfo(BaseModel):
     prompt: str
     digest: str = ""
     target: str | None = None
+    tags: list[str] = Field(default_factory=list)
+    all_or_nothing: bool = False
+    should_trigger: bool | None = None
+    """Only a trigger query has it."""
 
 
 class TargetInfo(BaseModel):

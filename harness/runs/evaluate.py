@@ -10,7 +10,7 @@ from pathlib import Path
 import structlog
 
 from harness.errors import BenchError, described
-from harness.files import mark_as_output
+from harness.files import make_jobs_dir, mark_as_output
 from harness.gateway.tally import Spent
 from harness.log import log, logging_to_file
 from harness.results.endings import RULES, Ending
@@ -118,6 +118,7 @@ async def _set_up(
     plan: Plan, observer: Observer, stack: contextlib.AsyncExitStack
 ) -> TrialRunner | None:
     store, manifest = plan.store, plan.manifest
+    make_jobs_dir(plan.options.jobs_dir)
     mark_as_output(store.skill_results.parent)
     stack.enter_context(store.claimed())
     for left_by_a_kill in store.drafts():

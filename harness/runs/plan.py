@@ -79,7 +79,8 @@ def make_plan(
     """Raises BenchError for whatever would stop the run. A dry run only warns about credentials."""
     if not suite.cases:
         raise BenchError(
-            f"{suite.sources[0]}: holds triggers and no case to grade. Run `bench skills triggers`."
+            f"{suite.sources[0]}: holds triggers and no case to grade. "
+            "Run `bench skills triggers`, or draft cases with `bench skills init --add`."
         )
     if not (dry or cluster):
         refuse_windows()
@@ -107,7 +108,9 @@ def make_plan(
         secrets=tuple(options.env),
         stop_on_skill=kind == "skill-triggers",
     )
-    cases = describe_cases(suite)
+    cases, labels = describe_cases(suite), {t.id: t.should_trigger for t in suite.triggers}
+    for case in cases if kind == "skill-triggers" else ():
+        case.should_trigger = labels.get(case.id)
     manifest = Manifest(
         id=new_run_id(),
         kind=kind,
@@ -158,7 +161,14 @@ def describe(skill: Skill, path: str | None = None) -> SkillInfo:
 
 def describe_cases(suite: Suite) -> list[CaseInfo]:
     return [
-        CaseInfo(id=case.id, prompt=case.prompt, digest=_case_digest(case), target=case.target)
+        CaseInfo(
+            id=case.id,
+            prompt=case.prompt,
+            digest=_case_digest(case),
+            target=case.target,
+            tags=list(case.tags),
+            all_or_nothing=case.all_or_nothing,
+        )
         for case in suite.cases
     ]
 

@@ -17,6 +17,7 @@ from harness.suites.tree import holds_output, listing, within_project
 
 PACKAGE_FILE = "package.agent.json"
 PLUGIN_FILE = ".claude-plugin/plugin.json"
+HOW_TO_DRAFT = "`bench skills init DIR` drafts a suite."
 _SEARCH_DEPTH = 12
 _SUITE_NAME = re.compile(r"eval|trigger|test.?cases|prompts|queries|scenarios", re.IGNORECASE)
 _RESULT_NAME = re.compile(

@@ -9,6 +9,7 @@ from pathlib import Path
 from harness.errors import BenchError
 from harness.suites import plugin
 from harness.suites.discover import (
+    HOW_TO_DRAFT,
     PACKAGE_FILE,
     PLUGIN_FILE,
     Found,
@@ -148,13 +149,16 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
             return elsewhere
         found.others = found.others or elsewhere.others
     if found.documents:
-        raise NoSuite(f"{found.documents[0].path}: there are no cases. Add one with a `question`.")
+        raise NoSuite(
+            f"{found.documents[0].path}: there are no cases. Add one with a `question`. "
+            "`bench skills init DIR --add` drafts some."
+        )
     if found.others:
-        raise NoSuite(" ".join(found.others.values()), has_reason=True)
+        raise NoSuite(" ".join([*found.others.values(), HOW_TO_DRAFT]), has_reason=True)
     raise NoSuite(
         f"{evals or root / 'evals' / 'evals.json'}: not found. A skill needs a suite there, "
         'such as {"cases": [{"question": "...", "ground_truth": "..."}]}. '
-        "--evals names one elsewhere."
+        f"{HOW_TO_DRAFT} --evals names one elsewhere."
     )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.suites.discover import NoSuite, is_a_suite, is_bundle
+from harness.suites.discover import HOW_TO_DRAFT, NoSuite, is_a_suite, is_bundle
 from harness.suites.load import is_suite_of_owner, load_suite, readable
 from harness.suites.model import Suite
 from harness.suites.project import Project, skills_under
@@ -28,7 +28,9 @@ class Survey:
     def why_none(self, folder: Path) -> BenchError:
         if len(self.without) == 1:
             return next(iter(self.without.values()))
-        return BenchError(f"{folder}: none of its {len(self.without)} skills has a suite.")
+        return BenchError(
+            f"{folder}: none of its {len(self.without)} skills has a suite. {HOW_TO_DRAFT}"
+        )
 
 
 def subjects_in(folder: Path) -> tuple[list[Path], Project | None]:
@@ -73,7 +75,8 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
     result.warnings += (str(error) for error in result.without.values() if error.has_reason)
     if plain := [root.resolve().name for root, why in result.without.items() if not why.has_reason]:
         result.warnings.append(
-            f"Passed over {count(len(plain), 'skill')} with no suite: {some(plain, 3)}."
+            f"Passed over {count(len(plain), 'skill')} with no suite: {some(plain, 3)}. "
+            + HOW_TO_DRAFT
         )
     if project and result.without and (unused := _unused_suites(folder, result)):
         result.warnings.append(

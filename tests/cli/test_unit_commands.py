@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.unit import store
 from tests.support.tools import processes_with, run_command, wait_until, write_files
 from tests.unit.support import SCRIPT, SOLVER, http_skill, make, mcp_over_http, task
 
@@ -238,3 +239,10 @@ def test_running_out_of_descriptors_is_not_the_skills_fault(shell, tmp_path):
 def test_help_imports_nothing_heavy():
     code = "import sys, harness.cli.unit.app; print(*{'pydantic', 'rich', 'yaml', 'asyncio'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
+
+
+def test_the_template_runs_on_any_benchmark_and_a_closed_pipe_loses_nothing(shell):
+    shell("eval-skills init && eval-skills create --name mine --from-template python_script")
+    shell("eval-skills eval --skills skills --benchmark coding-easy | true")
+    [report] = store.read(Path(shell("pwd").out.strip()) / "eval-skills.db")
+    assert report.summary.error_rate == 0

@@ -68,3 +68,17 @@ def test_a_prompt_that_names_the_skill_loads_it_without_a_tool(triggers, model):
         "triggers"
     ]
     assert [[query["loaded"] for query in row["queries"]] for row in rows] == [[1, 0], [0, 1]]
+
+
+def test_a_trigger_run_has_tags_formats_gates_and_a_page(triggers, bench, model, tmp_path):
+    queries = [*(query | {"tags": ["t"]} for query in QUERIES), QUERIES[0] | {"query": "other"}]
+    server = model([{"when": {"turn": 0}, "load_skill": "launch"}, {"say": "done"}])
+    formats = [f"--format={name}" for name in ("markdown", "junit", "json", "csv")]
+    gates = ["--min-recall", "1", "--max-false-loads", "0.5"]
+    done = triggers(server, "--agent", "codex", "--tag", "t", *formats, *gates, queries=queries)
+    assert (done.code, done.err.count("Gate failed"), "false loads 1 " in done.err) == (1, 1, True)
+    reports = {path.suffix: path for path in (tmp_path / "reports").glob("launch-*")}
+    assert "1 of 2 queries misfired" in reports[".md"].read_text()
+    assert 'tests="2" failures="1"' in reports[".xml"].read_text()
+    assert bench("report", "convert", reports[".json"]).out == reports[".md"].read_text()
+    assert "Recall" in (tmp_path / bench("view").out.strip()).read_text()

@@ -215,6 +215,8 @@ def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
         cli.say(line)
     with _progress(plan.size, verbose=invocation.verbose) as on_call:
         reports = until_signalled(evaluate(plan, invocation.warnings, on_call))
+    # Before anything is printed, since a reader such as `head` may end this program.
+    store.save(Path(plan.settings.store), reports)
     _show(reports, tables_too=not invocation.as_json)
     return reports
 
@@ -261,12 +263,11 @@ def _show(reports: list["SkillReport"], *, tables_too: bool) -> None:
 def _keep(
     plan: "UnitPlan", reports: list["SkillReport"], chosen: "list[Candidate] | None" = None
 ) -> None:
-    from harness.unit import render, store
+    from harness.unit import render
 
     settings = plan.settings
     for path in render.write_reports(reports, settings.formats, Path(settings.output_dir), chosen):
         cli.say(f"Wrote {path}")
-    store.save(Path(settings.store), reports)
 
 
 def _exit(reports: list["SkillReport"], threshold: float) -> None:

@@ -38,5 +38,12 @@ addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='#']");
   if (link && link.hash === location.hash) setTimeout(reveal, 0, link.hash);
 });
+// The two sides of a run open and close together, and so stay in line.
+addEventListener("click", (event) => {
+  const trial = event.target.closest(".trial > summary")?.parentElement;
+  for (const other of trial?.closest(".arms").querySelectorAll(".trial") ?? []) {
+    if (other !== trial) other.open = !trial.open;
+  }
+});
 addEventListener("hashchange", () => reveal(location.hash));
 reveal(location.hash);

@@ -12,7 +12,8 @@ from typing import Any
 
 
 def invoke(params: dict[str, Any]) -> dict[str, Any]:
-    return {"result": params["query"].upper()}
+    text = params.get("query", " ".join(map(str, params.values())))
+    return {"result": text.upper()}
 
 
 class Handler(BaseHTTPRequestHandler):

@@ -14,7 +14,8 @@ TOOL = SKILL["metadata"]["toolName"]
 
 
 def invoke(params: dict[str, Any]) -> dict[str, Any]:
-    return {"result": params["query"].upper()}
+    text = params.get("query", " ".join(map(str, params.values())))
+    return {"result": text.upper()}
 
 
 def call_tool(arguments: dict[str, Any]) -> dict[str, Any]:

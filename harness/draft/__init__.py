@@ -1,0 +1,1 @@
+"""Drafts a suite from a bare skill."""
