@@ -110,7 +110,7 @@ def _draft(
     from harness.suites.validation import validate
 
     cli.say(f"Drafting with {model.name}, in at most {drafting.MOST_CALLS} calls")
-    vetter, record = Vetter(where.skill, where.existing, where.folder), Record(budget=budget)
+    vetter, record = Vetter(where.skill, where.existing, where.inputs), Record(budget=budget)
     wanted = count, 0 if where.existing and where.existing.triggers else _TRIGGERS
     made = until_signalled(drafting.draft(vetter, wanted, model, record, options, cli.say))
     dropped = list(dict.fromkeys(made.dropped))

@@ -41,7 +41,7 @@ class DraftCase:
         return {f"files/{self.id}/{name}": text.encode() for name, text in self.files.items()}
 
     def written(self, folder: str) -> Json:
-        """`folder` leads from the skill to the suite."""
+        """`folder` leads from the skill to the one that holds `files/`."""
         files = [{"path": f"{folder}files/{self.id}/{name}", "dest": name} for name in self.files]
         parts = {
             "id": self.id,

@@ -17,7 +17,7 @@ from harness.files import write_atomically
 from harness.suites.discover import NoSuite
 from harness.suites.load import load_suite, readable
 from harness.suites.model import Skill, Suite
-from harness.suites.skill import read_skill, suite_folders
+from harness.suites.skill import SUITE_FOLDERS, read_skill, suite_folders
 
 _TEMPLATE = Path(__file__).with_name("template.json")
 
@@ -37,9 +37,18 @@ class Destination:
         return bool(self.existing) or os.path.lexists(self.main)
 
     @property
+    def is_of_suites(self) -> bool:
+        return self.folder.name.lower() in SUITE_FOLDERS
+
+    @property
+    def inputs(self) -> Path:
+        """Holds `files/`. Fixtures must lie where they are not installed with the skill."""
+        return self.folder if self.is_of_suites else self.skill.root / SUITE_FOLDERS[0]
+
+    @property
     def way(self) -> str:
-        """From the skill to the folder, as a suite names its files."""
-        return Path(os.path.relpath(self.folder, self.skill.root)).as_posix() + "/"
+        """From the skill to that folder, as a suite names its files."""
+        return Path(os.path.relpath(self.inputs, self.skill.root)).as_posix() + "/"
 
 
 def find_destination(root: Path) -> Destination:
@@ -65,12 +74,12 @@ def write_template(where: Destination) -> list[Path]:
 def write_draft(where: Destination, draft: Draft, model: str) -> list[Path]:
     head = {"skill_name": where.skill.name, "drafted_by": model}
     cases = [case.written(where.way) for case in draft.cases]
-    files = {where.folder / n: data for c in draft.cases for n, data in c.stored_files.items()}
+    files = {where.inputs / n: data for c in draft.cases for n, data in c.stored_files.items()}
     extended = _extended(where, cases)
     if not extended:
         files[_free(where.folder, "evals")] = _json(head | {"cases": cases})
     if draft.triggers:
-        name = "triggers" if where.way.count("/") == 1 and where.way != "./" else "trigger-evals"
+        name = "triggers" if where.is_of_suites else "trigger-evals"
         path = _free(where.folder, name)
         named = [{"id": f"{path.stem}-{n}"} | one for n, one in enumerate(draft.triggers, 1)]
         files[path] = _json(head | {"triggers": named})

@@ -41,7 +41,8 @@ def _unloaded(case: CaseSummary) -> bool:
 
 
 def _not_needed(case: CaseSummary) -> bool:
-    return _unloaded(case) and case.counts and set(case.outcomes("with-skill")) == {1}
+    scores = {score for arm in case.trials for score in case.outcomes(arm)}
+    return _unloaded(case) and scores == {1}
 
 
 def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
@@ -91,7 +92,7 @@ KINDS = (
     FindingKind(
         "item-broken",
         "The skill breaks an item",
-        "It passes more often without. Look for what in the skill works against it.",
+        "It passes less often with this skill. Look for what in the skill works against it.",
         partial(_has, "broken"),
         ("broken",),
     ),

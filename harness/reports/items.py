@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from harness import words
-from harness.reports.summary import CaseSummary
+from harness.reports.summary import ROUNDING, CaseSummary
 from harness.results.model import Arm, Item, TrialResult
 
 Standing = Literal["broken", "never", "varies", "earned", "always", "not-counted"]
@@ -17,7 +17,7 @@ LABELS: dict[Standing, tuple[str, words.Tone]] = {
     "always": ("tells nothing", "plain"),
     "not-counted": ("not counted", "plain"),
 }
-# A smaller difference in pass rates is more likely chance, at the usual few runs.
+# A difference in pass rates of no more than this is more likely chance.
 _CLEAR = 0.5
 
 
@@ -27,6 +27,7 @@ class ItemSummary:
     """As one of the trials has it."""
     runs: dict[Arm, list[Item | None]]
     """For each trial of each arm. None where the trial has no score, or lacks the item."""
+    against_old_version: bool
 
     def tally(self, arm: Arm) -> tuple[int, int]:
         decided = [one.passed for one in self.runs.get(arm, ()) if one and one.passed is not None]
@@ -42,10 +43,10 @@ class ItemSummary:
     @property
     def standing(self) -> Standing:
         new, old = self.rate("with-skill"), self.rate("baseline")
-        unpaired = new is None or (old is None and "baseline" in self.runs)
-        if unpaired or self.item.skill_use or not self.item.weight or new is None:
+        unpaired = old is None and "baseline" in self.runs
+        if new is None or unpaired or self.item.skill_use or not self.item.weight:
             return "not-counted"
-        if old is not None and abs(new - old) >= _CLEAR:
+        if old is not None and abs(new - old) > _CLEAR + ROUNDING:
             return "earned" if new > old else "broken"
         if new == 0:
             return "never"
@@ -64,12 +65,14 @@ class ItemSummary:
 
     def sentence(self) -> str:
         rates = f"{self.fraction('with-skill')} with this skill"
-        rates += f", {self.fraction('baseline')} without" * ("baseline" in self.runs)
+        other = "with the old one" if self.against_old_version else "without"
+        rates += f", {self.fraction('baseline')} {other}" * ("baseline" in self.runs)
         return f'"{words.one_line(self.item.text, 200)}" passed {rates}'
 
 
 def items_of(case: CaseSummary) -> list[ItemSummary]:
     found: dict[tuple[str, str, int], ItemSummary] = {}
+    old = any(t.provenance and t.provenance.skill_digest for t in case.graded("baseline"))
     for arm, trials in case.trials.items():
         for place, trial in enumerate(trials):
             seen = Counter[tuple[str, str]]()
@@ -79,7 +82,7 @@ def items_of(case: CaseSummary) -> list[ItemSummary]:
                 key = item.type, item.text, seen[item.type, item.text]
                 if key not in found:
                     found[key] = ItemSummary(
-                        item, {name: [None] * len(own) for name, own in case.trials.items()}
+                        item, {name: [None] * len(own) for name, own in case.trials.items()}, old
                     )
                 found[key].runs[arm][place] = item if item.was_decided else None
     return list(found.values())

@@ -12,7 +12,7 @@ from harness.reports import figures, verdicts
 from harness.reports.findings import case_names, findings
 from harness.reports.items import census
 from harness.reports.notices import cause_of_stop, notices
-from harness.reports.summary import TargetSummary, matchups, summarise
+from harness.reports.summary import NO_VERDICT, TargetSummary, matchups, summarise
 from harness.reports.tables import Table
 from harness.reports.terminal_text import STYLES, Label, draw, plain, verdict_line, wrapped
 from harness.results.model import Manifest, Run
@@ -54,6 +54,7 @@ def render(run: Run) -> Iterator[RenderableType]:
         yield plain(cause, "bold red")
     if not any(trial.counts for trial in run.trials):
         lifts = []
+        yield plain(f"Skill eval: {run.manifest.skill.name}: {NO_VERDICT}.")
     else:
         yield _table(run, lifts)
     if run.manifest.baseline_skill or run.manifest.invoked:
@@ -67,12 +68,12 @@ def render(run: Run) -> Iterator[RenderableType]:
     if any(lift.outcome for lift in lifts):
         yield wrapped(verdicts.method(run), "dim")
     yield from _matchups(lifts)
-    for lift in lifts:
-        if counts := census(lift.cases):
-            rows, more = figures.items(run, lift, max(3, _MAX_ITEMS // len(lifts)))
-            yield wrapped(counts if len(lifts) == 1 else f"{lift.name}. {counts}", "bold")
-            yield draw(rows)
-            yield from [plain(f"  and {more} more, which `bench view` lists")] * bool(more)
+    # With several agents, a table for each would bury the verdicts.
+    if len(lifts) == 1 and (counts := census(lifts[0].cases)):
+        rows, more = figures.items(run, lifts[0], _MAX_ITEMS)
+        yield wrapped(counts, "bold")
+        yield draw(rows)
+        yield from [plain(f"  and {more} more, which `bench view` lists")] * bool(more)
     yield from _findings(lifts)
     for warning in dict.fromkeys(w for trial in run.trials for w in trial.warnings):
         yield plain(f"Warning: {warning}", "yellow")
@@ -212,5 +213,7 @@ def _findings(lifts: list[TargetSummary]) -> Iterator[Text]:
     for finding in found:
         cases = words.some(case_names(finding, lifts), _MAX_LISTED)
         yield wrapped(f"{finding.kind.title}: {cases}", "yellow", indent="  ")
-        yield from (wrapped(line, indent="    ") for line in finding.items[:3])
+        yield from (
+            wrapped(line, indent="    ") for line in finding.items[: 3 if len(lifts) == 1 else 1]
+        )
         yield wrapped(finding.kind.advice, "dim", indent="    ")

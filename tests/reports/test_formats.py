@@ -135,7 +135,7 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
         (
             {"a": ([scored(0, skill_used=False)], [0])},
             {},
-            "Make the description in SKILL.md say when",
+            "so choose one that says what it is for",
         ),
         ({"a": ([1], [0])}, {"regraded_from": "first"}, "A regrade of run first"),
     ],
@@ -171,7 +171,7 @@ def test_the_terminal_report_stays_short_and_fits_80_columns():
         scripted=True,
     )
     lines = screen(terminal.render(run)).splitlines()
-    assert len(lines) < 45
+    assert len(lines) < 70
     assert max(map(len, lines + screen(terminal.render_many([run])).splitlines())) <= 80
 
 

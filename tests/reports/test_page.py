@@ -113,7 +113,7 @@ def test_the_keyboard_leads_from_the_grid_to_a_trials_evidence(visit, run):
 def test_the_filter_keeps_the_cases_with_a_finding(visit, run):
     page = visit(run)
     page.get_by_label("Filter by case or finding").fill("FLAKY")
-    expect(page.locator(".grid tbody th:visible")).to_have_text(["shaky"])
+    expect(page.locator(".grid tbody th a:visible")).to_have_text(["shaky"])
     expect(page.get_by_role("status")).to_have_text("1 of 5")
 
 

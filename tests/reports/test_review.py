@@ -17,7 +17,7 @@ def run(tmp_path):
     return store(make_run(alike([TRIAL] * 2, [TRIAL] * 2, cases=3)), tmp_path / "jobs")
 
 
-def save(folder, run, labels, **more):
+def save(folder, run, labels, /, **more):
     review = {"format": 1, "kind": "review", "run": run.manifest.id, "labels": labels} | more
     (folder / "review.json").write_text(json.dumps(review))
     return folder / "review.json"

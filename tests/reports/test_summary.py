@@ -144,7 +144,7 @@ def test_agents_are_compared_in_pairs_on_their_outcomes_with_the_skill():
         (([0.5, 0.4], [0, 0]), ["never-passes"]),
         (([1, 0], [0, 0]), ["flaky"]),
         (([1, 1], [1, 0]), ["flaky"]),
-        (([0, 0], [1, 1]), ["worse", "baseline-passes"]),
+        (([0, 0], [1, 1]), ["worse"]),
         (([scored(1, skill_used=False)] * 2, [0, 0]), ["never-loaded"]),
         (([scored(1, skill_used=False), 1], [0, 0]), []),
         (([scored(1, skill_used=None)], [0]), []),
