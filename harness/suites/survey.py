@@ -80,8 +80,7 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
         )
     if project and result.without and (unused := _unused_suites(folder, result)):
         result.warnings.append(
-            f"No skill was found to go with {some(unused, 3)}. Name the skill, and its suite with "
-            "--evals."
+            f"Not read: {some(unused, 3)}. To run one, name its skill, and it with --evals."
         )
     result.warnings = list(dict.fromkeys(result.warnings))
     return result
