@@ -60,6 +60,8 @@ def init_suite(
 
     options, where = flags.options_from(context), writing.find_destination(folder)
     root, budget = where.skill.root, new_budget(options)
+    if where.has_only_the_template and not add:
+        raise BenchError(f"{where.main}: is still the template. Fill it in, or delete it to draft.")
     if where.is_taken and not (add or pilot):
         there = where.existing.sources[0] if where.existing else where.main
         raise BenchError(

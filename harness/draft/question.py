@@ -31,7 +31,8 @@ Write {cases} cases.
 not name the skill, its files or its steps, and it does not hold the answer.
 - Choose tasks where the skill's knowledge changes the result. Vary them, and make some hard.
 - The agent has a shell, no network, and nobody to ask. Put what the task needs in the question or \
-in `files`, which are small text files that the question names. Copy nothing of the skill into them.
+in `files`, which are small text files that the question names. Copy nothing of the skill into \
+them, and make none of an agent's own settings, such as `.claude/`.
 - Give each case 2 to 5 items, each about one thing in the result. None asks whether the skill \
 was read, followed or run, since an agent without it must be able to pass.
 - Use a check wherever text or a file decides the matter, and `expected_behavior` for what needs \

@@ -16,9 +16,11 @@ _CHECKS = (
     *("file_created", "file_exists", "file_content"),
 )
 _ITEM_KEYS = ("expected_behavior", "expectations", "assertions", "rubric", "criteria", "checks")
-_FILE_NAME = re.compile(r"(?:\w[\w. -]{0,60}/){0,5}\.?\w(?:[\w. -]{0,80}\w)?")
-# An agent would take these for its own instructions or settings.
-_NO_FIXTURE = re.compile(r"(?i)(?:^|/)(?:(?:skill|claude|agents|gemini)\.md|\.git\w*|\.mcp\.json)$")
+_PART = r"\.?[\w\[(@+$](?:[\w.\[\]()@+$ -]{0,80}[\w\])])?"
+_FILE_NAME = re.compile(rf"(?:{_PART}/){{0,8}}{_PART}")
+# Git or an agent would take these for its own settings, and run what they say.
+_NO_FIXTURE = re.compile(r"(?i)(?:^|/)\.git(?:/|$)|^\.(?:claude|agents|codex|gemini)/|^\.mcp\.json")
+_NO_VALUE = re.compile(r"(?i)n/?a|none|null|tbd|-+|varies|see \w+")
 _MOST_FILES, _MOST_FILE_BYTES, _MOST_ITEMS = 12, 100_000, 12
 
 
@@ -52,9 +54,9 @@ class DraftCase:
             "ground_truth": self.ground_truth,
             "tags": [DRAFTED_TAG],
         }
-        # Beside a rubric, a ground truth would only be the judge's reference.
-        if self.rubric and self.ground_truth and len(self.ground_truth.split()) <= 4:
-            parts["checks"] = [{"type": "answer", "value": parts.pop("ground_truth")}, *self.checks]
+        # Beside a rubric, a ground truth is only the judge's reference. A figure can be checked.
+        if self.rubric and not self.checks and re.fullmatch(r"\D?[\d.,]+ ?%?", self.ground_truth):
+            parts["checks"] = [{"type": "answer", "value": parts.pop("ground_truth")}]
         return {key: value for key, value in parts.items() if value}
 
 
@@ -84,6 +86,8 @@ def as_case(entry: Json, dropped: list[str]) -> DraftCase:
     case = DraftCase(slug(_text(name))[:50].strip("-.") or "case", question)
     truth = entry.get("ground_truth", "")
     case.ground_truth = _text(truth) if isinstance(truth, str | int | float) else ""
+    if _NO_VALUE.fullmatch(case.ground_truth) and entry.keys() & _ITEM_KEYS:
+        case.ground_truth = ""
     items = [item for key in _ITEM_KEYS for item in listed(entry.get(key))]
     for item in items[:_MOST_ITEMS]:
         kind, text = mapping(item).get("type"), mapping(item).get("text", item)

@@ -22,6 +22,10 @@ from harness.suites.skill_use import asks_for_skill_use
 from harness.words import one_line
 
 _COPIED_WORDS = 15
+_TOLD = re.compile(
+    r"(?i)\b(?:(?:answer|solution|result)(?: is|:)|(?:it|that|answer|result) (?:should|must) be)"
+    r"\W{1,4}(\w[\w./-]*\w)"
+)
 _PLAIN = DraftCase("plain", "What is six times seven?", "42")
 
 
@@ -40,6 +44,7 @@ class Vetter:
         self._ids = {case.id.casefold() for case in existing.cases} if existing else set[str]()
         texts = [text_of(skill.files["SKILL.md"]), *references(skill).values()]
         self._passages = {passage for text in texts for passage in _passages(text)}
+        self._references = " ".join(texts[1:])
         self._usual = set(self._warnings(_PLAIN))
 
     def take(self, entry: Json, cases: int, triggers: int) -> None:
@@ -69,8 +74,15 @@ class Vetter:
             raise Unfit("it copies a passage of the skill, which the baseline would then have")
         if any(self._names_the_skill(text) for text in case.files.values()):
             raise Unfit("one of its files names the skill")
-        if case.ground_truth and gives(case.question, case.ground_truth[:200]):
-            raise Unfit("the question holds the answer")
+        if " or " in case.question and _holds_its_truth(case):
+            # One of several choices. Repeating them all would pass a check, but not the judge.
+            case.rubric, case.ground_truth = [f"Chooses {case.ground_truth}", *case.rubric], ""
+        if _holds_its_truth(case) or _tells_the_answer(case):
+            raise Unfit("the question or a file holds the answer")
+        told = " ".join([case.question, *case.files, text_of(self.skill.files["SKILL.md"])])
+        for path in (str(check["path"]) for check in case.checks if "path" in check):
+            if "*" not in path and path.rpartition("/")[2] not in told + self._references:
+                raise Unfit(f"a check needs {path}, which neither it nor the skill names")
         for text in [text for text in case.rubric if asks_for_skill_use(text, self.skill)]:
             case.rubric.remove(text)
             dropped.append(f"{one_line(text, 80)!r}, which asks whether the skill was used")
@@ -102,18 +114,32 @@ class Vetter:
             name, spaced = re.escape(alias), "[- ]".join(map(re.escape, alias.split("-")))
             ways += [rf"(?<![\w/.-])[/$]{name}(?![\w/.-])", rf"\b{spaced}\W* skill\b"]
             ways += [rf"(?<![\w-]){name}(?![\w-])"] * bool(re.search("[-_]", alias))
+            ways += [rf"\b(?:use|using|load) (?:the )?{spaced}\b"] * ("-" in alias)
         return bool(re.search("|".join(ways), text, re.IGNORECASE))
 
     def _warnings(self, case: DraftCase) -> list[str]:
         """Those of the reader that will read it."""
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                text = json.dumps({"cases": [case.written("")]}, allow_nan=False).encode()
-                place_all({"evals.json": text, **case.stored_files}, folder := Path(scratch))
+                text = json.dumps({"cases": [case.written("evals/")]}, allow_nan=False).encode()
+                place_all({"evals.json": text}, folder := Path(scratch))
+                place_all(case.stored_files, folder / "evals")
                 suite = load_suite(self.skill.root, evals=folder / "evals.json")
             except (BenchError, OSError, ValueError) as error:
                 return [str(error)]
             return list(suite.warnings)
+
+
+def _holds_its_truth(case: DraftCase) -> bool:
+    return bool(case.ground_truth) and gives(case.question, case.ground_truth[:200])
+
+
+def _tells_the_answer(case: DraftCase) -> bool:
+    """In so many words. A value that merely stands in a file may be what the task is to find."""
+    operands = (str(check.get(key, "")) for check in case.checks for key in ("value", "pattern"))
+    graded = " ".join([case.ground_truth, *case.rubric, *operands]).casefold()
+    said = (v for text in (case.question, *case.files.values()) for v in _TOLD.findall(text))
+    return any(re.search(r"[\d/_-]", value) and value.casefold() in graded for value in said)
 
 
 def _is_given_away(check: Json, question: str) -> bool:

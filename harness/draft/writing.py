@@ -37,6 +37,10 @@ class Destination:
         return bool(self.existing) or os.path.lexists(self.main)
 
     @property
+    def has_only_the_template(self) -> bool:
+        return self.main.is_file() and self.main.read_bytes() == _TEMPLATE.read_bytes()
+
+    @property
     def is_of_suites(self) -> bool:
         return self.folder.name.lower() in SUITE_FOLDERS
 
@@ -63,8 +67,11 @@ def find_destination(root: Path) -> Destination:
     inside = (
         f for f in own if any(s.resolve().is_relative_to(f.resolve()) for s in existing.sources)
     )
-    near = existing.folder if existing.sources[0].is_relative_to(existing.folder) else None
-    return Destination(skill, existing, next(inside, near or existing.sources[0].parent))
+    first = existing.sources[0]
+    is_a_case = first.is_dir() or first.name in ("criteria.json", "prompt.md", "case.yaml")
+    return Destination(
+        skill, existing, next(inside, existing.folder if is_a_case else first.parent)
+    )
 
 
 def write_template(where: Destination) -> list[Path]:

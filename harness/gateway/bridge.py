@@ -55,8 +55,8 @@ async def answer(
     kind = "text/event-stream" if streamed else "application/json"
     response = web.StreamResponse(headers={"content-type": kind})
     async with contextlib.aclosing(chunks):
-        await response.prepare(request)
         try:
+            await response.prepare(request)
             while chunk:
                 meter.feed(chunk)
                 await response.write(chunk)

@@ -128,7 +128,10 @@ async def _stream(
     # ChatGPT's back end streams without naming a content type.
     meter = Meter(call, route, streamed=reply.content_type != "application/json")
     response = web.StreamResponse(status=reply.status, headers=_passed_on(reply.headers))
-    await response.prepare(request)
+    try:
+        await response.prepare(request)
+    except ConnectionError:
+        return web.Response()  # The agent has left.
     began = time.monotonic()
     try:
         async for chunk in reply.content.iter_any():

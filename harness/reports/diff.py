@@ -11,6 +11,7 @@ from harness.results.statistics import Comparison, compare
 from harness.results.store import load_run, oldest_first
 
 Standing = Literal["regression", "improvement", "within noise", "not comparable"]
+_RECENT = 10
 _STANDINGS: dict[str, Standing] = {
     "hurts": "regression",
     "helps": "improvement",
@@ -77,18 +78,23 @@ def diff(old: Run, new: Run) -> Diff:
 
 
 def since_last_run(run: Run) -> Diff | None:
-    """If the skill has been edited since the last run of it that had a score."""
+    """From the latest of the runs that share most cases with it, if the skill was edited since."""
     folders = oldest_first(run.folder.parent.glob("*/run.json")) if run.folder else []
-    for folder in reversed([folder for folder in folders if folder != run.folder]):
+    graded = {(t.agent, t.model, t.task_name) for t in run.trials if t.counts}
+    best, most = None, 0
+    for folder in reversed([folder for folder in folders if folder != run.folder][-_RECENT:]):
         try:
             old = load_run(folder)
         except BenchError:
             continue
         alike = (old.scripted, old.manifest.invoked) == (run.scripted, run.manifest.invoked)
-        changes = diff(old, run) if alike and old.manifest.started < run.manifest.started else None
-        if changes and any(target.outcome for target in changes.targets):
-            return changes if old.manifest.skill.digest != run.manifest.skill.digest else None
-    return None
+        if alike and old.manifest.started < run.manifest.started:
+            changes = diff(old, run)
+            shared = sum(not case.excluded for target in changes.targets for case in target.cases)
+            best, most = (changes, shared) if shared > most else (best, most)
+        if most >= len(graded):
+            break
+    return best if best and best.old.manifest.skill.digest != run.manifest.skill.digest else None
 
 
 def _counterparts(

@@ -86,6 +86,8 @@ class HistoryRow:
     low: float | None
     high: float | None
     verdict: str
+    headline: str | None = None
+    """As reports word it. Release 0.1 stored none."""
 
 
 _LIFTS = Schema(
@@ -97,6 +99,7 @@ _LIFTS = Schema(
             regraded_from TEXT, started TEXT NOT NULL, finished TEXT, complete INTEGER NOT NULL,
             scripted INTEGER NOT NULL, score REAL, outcome_lift REAL, low REAL, high REAL,
             verdict TEXT NOT NULL, PRIMARY KEY (run_id, agent, model))""",
+        "ALTER TABLE lifts ADD COLUMN headline TEXT",
     ],
 )
 
@@ -161,6 +164,7 @@ def _entries(run: Run) -> list[HistoryRow]:
             low=lift.outcome.interval[0] if lift.outcome else None,
             high=lift.outcome.interval[1] if lift.outcome else None,
             verdict=lift.verdict,
+            headline=lift.headline,
         )
         for lift in summarise(run)
     ]

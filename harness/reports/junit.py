@@ -78,6 +78,9 @@ def _test(run: Run, case: CaseSummary, suite: str) -> Element:
         SubElement(test, "skipped", message=str(why))
     elif not passes(outcome):
         message = f"outcome score {words.number(outcome)} is not above {PASS_MARK}"
+        if run.manifest.kind == "skill-triggers":
+            query = next(one.prompt for one in run.manifest.cases if one.id == case.id)
+            message = f"misfired on: {words.one_line(query, 300)}"
         SubElement(test, "failure", message=" ".join([*lacks, message])).text = "\n\n".join(
             "\n".join([*failed, f"Trial: {trial_folder(run, trial) if run.folder else trial.dir}"])
             for trial in case.graded("with-skill")

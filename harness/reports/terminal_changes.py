@@ -14,7 +14,9 @@ from harness.reports.terminal_text import draw, plain, verdict_line, wrapped
 
 _MAX_CASES = 20
 _MAX_RUNS = 20
-_OF_ANY_EDIT = ("Skill", "Runs of a case")
+# A run may have had only some of a suite's cases.
+_WHY_NOT = {"added": "added, or not run then", "removed": "removed, or not run now"}
+_OF_ANY_EDIT = ("Skill", "Suite", "Runs of a case")
 
 
 def render_diff(changes: Diff) -> Iterator[RenderableType]:
@@ -77,7 +79,7 @@ def _target(target: TargetChange) -> Iterator[RenderableType]:
     rows = [
         [
             case.id,
-            f"no: {case.excluded}" if case.excluded else "yes",
+            f"no: {_WHY_NOT.get(case.excluded, case.excluded)}" if case.excluded else "yes",
             words.number(case.old),
             words.number(case.new),
             words.signed(difference(case.new, case.old)),
@@ -116,7 +118,7 @@ def _row(entry: HistoryRow, before: HistoryRow) -> list[str]:
     low, high = entry.low, entry.high
     return [
         "\n  ".join([entry.run_id, *(mark for mark, holds in marks.items() if holds)]),
-        entry.verdict,
+        entry.headline or entry.verdict,
         words.number(entry.score),
         words.signed(entry.outcome_lift),
         words.UNKNOWN if low is None or high is None else words.interval((low, high)),

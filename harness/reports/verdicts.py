@@ -9,7 +9,6 @@ from harness.runs.options import MAX_RUNS
 
 INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."
 SCOPE = "A verdict is about this suite's cases, and says nothing of others."
-_LARGE_STEP = 10
 
 
 def arm_name(run: Run, arm: Arm) -> str:
@@ -93,7 +92,7 @@ def runs_to_try(run: Run) -> int | None:
     manifest = run.manifest
     wanted = [
         (reached := max(t.run for case in lift.cases for t in case.trials["baseline"]))
-        + min(lift.outcome.more_runs or max(2, reached), max(_LARGE_STEP, reached))
+        + (lift.outcome.more_runs or max(2, reached))
         for lift in summarise(run)
         if lift.outcome and lift.headline == "inconclusive"
     ]
@@ -136,4 +135,4 @@ def multiplicity(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
     made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
     if made < 2:
         return ""
-    return f"{made} comparisons are made, and each may be wrong 1 time in 20."
+    return f"{made} comparisons are made, and each has its own risk of error."

@@ -48,7 +48,9 @@ def look(manifest: Manifest, trials: Sequence[TrialResult]) -> Comparison | None
         return None
     step = _step([trial for trial in trials if trial.task_name in cases])
     # A package's case fails whole, whatever its items.
-    return compare(list(cases.values()), _level(manifest, trials), 1 if manifest.package else step)
+    return compare(
+        list(cases.values()), level_of(manifest, trials), 1 if manifest.package else step
+    )
 
 
 def is_settled(comparison: Comparison, margin: float) -> bool:
@@ -64,7 +66,13 @@ def stated_level(manifest: Manifest) -> float:
     return min(1.0, manifest.earlier_level + (AUTO_LEVEL if manifest.rounds else LEVEL))
 
 
-def _level(manifest: Manifest, trials: Sequence[TrialResult]) -> float:
+def name_of_look(trials: Sequence[TrialResult]) -> str:
+    return f"{trials[0].agent} {trials[0].model} {len(trials)}"
+
+
+def level_of(manifest: Manifest, trials: Sequence[TrialResult]) -> float:
+    if not is_cut_short(trials) and (taken := manifest.looks_taken.get(name_of_look(trials))):
+        return taken
     if not manifest.rounds:
         return LEVEL
     levels = {one.runs: one.level for one in manifest.rounds}

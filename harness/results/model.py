@@ -262,6 +262,8 @@ class Manifest(BaseModel):
     """Empty if the number of runs is fixed."""
     earlier_level: float = 0
     """The chance of a false verdict that was spent before `--resume` added runs."""
+    looks_taken: dict[str, float] = Field(default_factory=dict)
+    """Their levels, by agent, model and trials. One that gets no new runs keeps its own."""
     judge: JudgeInfo | None
     sandbox: SandboxInfo | None
     spent: Spent | None = None

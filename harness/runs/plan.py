@@ -131,7 +131,10 @@ def make_plan(
         rounds=rounds_of(suite, options),
         judge=matrix.judge,
         sandbox=None,
-        notes=matrix.notes,
+        notes=[
+            *matrix.notes,
+            *[f"{len(matrix.skipped)} of the trials are skipped."] * bool(matrix.skipped),
+        ],
         warnings=warnings,
         trials=matrix.slots,
     )

@@ -34,7 +34,10 @@ def plan_resumption(
     run = load_run(latest(runs, "run.json", "run"))
     old = run.manifest
     if old.regraded_from:
-        raise BenchError(f"The latest run, {old.id}, is a regrade. Run `bench regrade` again.")
+        raise BenchError(
+            f"The latest run, {old.id}, is a regrade. To finish it, run `bench regrade` again. "
+            "For more runs, leave out --resume."
+        )
     wanted = {case.id for case in old.cases}
     suite = replace(
         suite, cases=tuple(case for case in suite.cases if case.id in wanted) or suite.cases

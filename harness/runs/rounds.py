@@ -4,7 +4,16 @@ from collections.abc import Iterable, Sequence
 from typing import Literal
 
 from harness.errors import BenchError
-from harness.results.looks import is_settled, look, outcomes, rounds_for, stated_level
+from harness.results.looks import (
+    is_cut_short,
+    is_settled,
+    level_of,
+    look,
+    name_of_look,
+    outcomes,
+    rounds_for,
+    stated_level,
+)
 from harness.results.model import Manifest, Round, Run, Slot, TrialResult
 from harness.results.statistics import LEVEL
 from harness.results.store import new_trial_dir
@@ -32,18 +41,25 @@ class Rounds:
             return []
         trials = [self._ended[name] for name in own]
         reached, comparison = max(trial.run for trial in trials), look(manifest, trials)
+        # A case that has no say in the verdict is not paid for again. Once it has, it catches up.
+        counted = outcomes(trials)
+        going = [trial for trial in trials if trial.task_name in counted]
+        if behind := _add_runs(manifest, going, reached):
+            return behind
         later = [one.runs for one in manifest.rounds if one.runs > reached]
         if not (later and comparison) or is_settled(comparison, manifest.margin):
             return []
-        # A case that has no say in the verdict is not paid for again.
-        counted = outcomes(trials)
-        return _add_runs(manifest, [t for t in trials if t.task_name in counted], later[0])
+        return _add_runs(manifest, going, later[0])
 
 
 def extend(run: Run, runs: int | Literal["auto"]) -> None:
     """Changes the manifest of a run that is resumed with another `--runs`."""
     manifest = run.manifest
     spent = stated_level(manifest) if outcomes(run.trials) else manifest.earlier_level
+    for target in manifest.targets:
+        own = [t for t in run.trials if (t.agent, t.model) == (target.agent, target.model)]
+        if own and not is_cut_short(own):
+            manifest.looks_taken[name_of_look(own)] = level_of(manifest, own)
     if runs == "auto":
         cases = {trial.task_name for trial in run.trials if not trial.skipped_case}
         later = [one for one in rounds_for(len(cases)) if one.runs > manifest.runs]

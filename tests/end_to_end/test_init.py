@@ -55,7 +55,15 @@ def vetted(root, *entries):
         ({"files": {"help.txt": LONG}}, "copies a passage"),
         ({"files": {"../../SKILL.md": "x"}}, "cannot be the name"),
         ({"files": {"/etc/x": "x"}}, "cannot be the name"),
-        ({"files": {"CLAUDE.md": "x"}}, "cannot be the name"),
+        ({"files": {".claude/settings.json": "x"}}, "cannot be the name"),
+        ({"files": {"a/.git/config": "x"}}, "cannot be the name"),
+        ({"files": {"hint.txt": "The answer is 7421."}}, "holds the answer"),
+        (
+            {"question": "It should be a-1.", "ground_truth": None, "rubric": ["Is a-1"]},
+            "holds the",
+        ),
+        ({"question": "Use Launch Codes now."}, "names the skill"),
+        ({"checks": [{"type": "file_created", "path": "sum.md"}]}, "needs sum.md"),
         ({"files": {"a": "x", "A/b": "y"}}, "one name"),
         ({"files": ["SKILL.md"]}, "has no text"),
         ({"question": ["?"]}, "not text"),
@@ -69,6 +77,28 @@ def vetted(root, *entries):
 def test_a_case_that_would_mislead_is_dropped_with_its_reason(skill, change, why):
     _, draft = vetted(skill, GOOD | change, FILED)
     assert ([case.id for case in draft.cases], why in draft.dropped[0]) == (["sheet"], True)
+
+
+@pytest.mark.parametrize(
+    "name", [".github/workflows/pr.yml", ".gitignore", "app/[id]/page.tsx", "AGENTS.md", ".env"]
+)
+def test_ordinary_fixtures_are_kept(skill, name):
+    write_draft(*vetted(skill, GOOD | {"files": {name: "x"}}), "m")
+    assert list(load_suite(skill).cases[0].fixtures) == [name]
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"ground_truth": "High (or Critical)", "rubric": ["Rates it"]},
+        {"ground_truth": "N/A", "rubric": ["Rates it"]},
+        {"question": "Which type: meta, chore or docs?", "ground_truth": "meta"},
+    ],
+)
+def test_a_truth_that_is_no_plain_figure_is_left_to_the_judge(skill, change):
+    write_draft(*vetted(skill, GOOD | change), "m")
+    suite = load_suite(skill)
+    assert (suite.cases[0].checks, len(suite.cases[0].rubric), suite.warnings) == ((), 1, ())
 
 
 def test_nothing_that_runs_or_sets_variables_is_kept(skill):
@@ -93,6 +123,7 @@ def test_a_number_keeps_its_digits_and_is_checked_beside_a_rubric(skill):
         ("launch-codes/evals/evals.json", '// mine\n[{"id": "code", "prompt": "?", "ground_truth": "1"}]'),
         ("launch-codes/evals/cases.yaml", "- {id: code, prompt: '?', ground_truth: '1'}"),
         ("launch-codes/evals.json", '[{"id": "code", "prompt": "?", "ground_truth": "1"}]'),
+        ("evals/launch-codes/eval.yaml", "{skill: launch-codes, tasks: [{id: code, inputs: {prompt: '?'}, expected: {output_contains: [a]}}]}"),
         ("evals/evals.json", '[{"id": "code", "prompt": "?", "ground_truth": "1"}]'),
     ],
 )  # fmt: skip

@@ -6,11 +6,12 @@ import pytest
 
 from benchmarks import recorded_verdicts
 from harness.reports import markdown, verdicts
+from harness.reports.diff import since_last_run
 from harness.reports.document import to_document
 from harness.reports.summary import summarise
 from harness.results.looks import AUTO_LEVEL, CUT_SHORT_LEVEL, rounds_for
-from harness.runs.rounds import Rounds
-from tests.reports.made_up import LOST, alike, graded, item, make_run
+from harness.runs.rounds import Rounds, extend
+from tests.reports.made_up import LOST, OLD_VERSION, alike, graded, item, make_run, store
 
 SHARED = Path(__file__).parents[3] / "shared"
 NOT_RUN = {"status": "skipped", "ending": "not-run"}
@@ -75,3 +76,26 @@ def test_a_few_passes_in_both_arms_do_not_show_that_nothing_matters():
 @pytest.mark.skipif(not (SHARED / "recorded").is_dir(), reason="the published results are absent")
 def test_most_suites_like_the_published_ones_are_settled():
     assert recorded_verdicts.main([str(SHARED / "recorded"), "--repetitions", "30"]) == 0
+
+
+def test_a_model_that_gets_no_new_trial_keeps_its_verdict():
+    open_one = {"a": ([1] * 10 + [0] * 3, [1] * 3 + [0] * 10)}
+    targets = {("codex", "quick"): {"a": ([1] * 5, [0] * 5)}, ("codex", "slow"): open_one}
+    run = make_run(targets=targets, rounds=rounds_for(1))
+    before = summarise(run)[1].outcome
+    extend(run, 6)
+    assert (summarise(run)[1].outcome, before.verdict) == (before, "inconclusive")
+
+
+def test_a_case_that_was_in_error_catches_up_before_the_next_look():
+    run = make_run(alike([1] * 5, [0] * 5, 2) | {"late": ([1] * 2, [0] * 2)}, rounds=rounds_for(3))
+    added = Rounds(run.manifest, run.trials).due("codex", "gpt")
+    assert sorted({(s.task_name, s.run) for s in added}) == [("late", run) for run in (3, 4, 5)]
+
+
+def test_an_edit_is_compared_with_the_last_run_that_had_these_cases(tmp_path):
+    whole = store(make_run(alike([1] * 2, [0] * 2, 3), number=1), tmp_path)
+    store(make_run(alike([1], [0], 1), number=2), tmp_path)
+    edited = make_run(alike([0] * 2, [0] * 2, 3), number=3, skill=OLD_VERSION)
+    change = since_last_run(store(edited, tmp_path))
+    assert (change.old.folder, change.targets[0].standing) == (whole.folder, "regression")

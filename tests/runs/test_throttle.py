@@ -4,7 +4,7 @@ from harness.runs.schedule import run_all
 from harness.runs.throttle import AUTO_CEILING, Throttle
 
 
-async def most_at_once(throttle, count=60, during=lambda: None):
+async def most_at_once(throttle, count=100, during=lambda: None):
     seen, order = [], []
 
     async def work(number):

@@ -2,6 +2,7 @@
 
 import pytest
 
+from harness.suites.discover import HOW_TO_DRAFT
 from harness.suites.load import load_suite
 from harness.suites.validation import validate
 from tests.conftest import SKILL_TEXT
@@ -57,7 +58,7 @@ def test_each_of_several_skills_gets_its_own(project):
     }
     root = project(skills(*(f"skills/{name}" for name in "abcdef")) | files)
     assert found(root) == {(name, name) for name in "abcde"}
-    assert validate(root).warnings == ["Passed over 1 skill with no suite: f."]
+    assert validate(root).warnings == ["Passed over 1 skill with no suite: f. " + HOW_TO_DRAFT]
 
 
 def test_a_skill_finds_its_suite_above_it(tmp_path):
@@ -97,7 +98,7 @@ def test_an_empty_suite_and_many_skills_without_one_are_one_line(project, bench)
     files = {"s0/evals/evals.json": suite("Go"), "s1/evals/evals.json": []}
     root = project(skills(*(f"s{n}" for n in range(60))) | files)
     assert validate(root).warnings == [
-        "Passed over 59 skills with no suite: s1, s10, s11 and 56 more."
+        "Passed over 59 skills with no suite: s1, s10, s11 and 56 more. " + HOW_TO_DRAFT
     ]
     done = bench("skills", "eval", root, "--dry-run")
     assert (done.code, done.err.count("Passed over")) == (0, 1)
