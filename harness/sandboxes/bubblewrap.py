@@ -66,7 +66,8 @@ class BubblewrapSandbox:
         return []
 
     def capacity(self) -> tuple[int, int]:
-        assert sys.platform == "linux"
+        if sys.platform != "linux":
+            raise SandboxError("bubblewrap needs Linux.")
         memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
         return len(os.sched_getaffinity(0)), memory >> 20
 
@@ -249,7 +250,8 @@ def _packed(words: Iterable[str]) -> bytes:
 
 
 def _holding(data: bytes | None) -> IO[bytes]:
-    assert sys.platform == "linux"
+    if sys.platform != "linux":
+        raise SandboxError("bubblewrap needs Linux.")
     file = os.fdopen(os.memfd_create("input"), "w+b")
     file.write(data or b"")
     file.seek(0)
