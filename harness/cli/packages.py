@@ -44,8 +44,9 @@ def evaluate_package(
         int | None, typer.Option(metavar="N", help="Default: 1, and 3 with --baseline.")
     ] = None,
     report: Annotated[
-        bool, typer.Option("--report/--no-report", help="Write a report to evals/reports/.")
-    ] = True,
+        bool, typer.Option("--report", help="Fail if evals/reports/ cannot take the report.")
+    ] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.")] = False,
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")
     ] = None,
@@ -92,11 +93,11 @@ def evaluate_package(
         if baseline:
             running.report(run, as_json=False)
     try:
-        if report or output:
+        if report or output or not no_report:
             _write(result, output or suite.folder / "reports" / f"{run.manifest.id}.json")
     except BenchError as error:
         # A package may well be read-only, and nobody has asked for the report.
-        if output or not cli.is_default(context, "report"):
+        if report or output:
             raise
         cli.say(f"Warning: {error} --output names another place.", "yellow")
     running.sign_off(run, resumable=False)

@@ -105,7 +105,7 @@ def review(
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
 ) -> None:
-    """Compare the judge with your labels, and give the lift under them."""
+    """Check the judge against your labels."""
     from harness.reports import review as reviews
     from harness.reports.find import find_run
 

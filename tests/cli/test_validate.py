@@ -29,7 +29,9 @@ def test_a_folder_is_checked_whole_and_an_error_exits_2(bench, make_skill, tmp_p
         ("good", "a", "What is the code?")
     ]
     assert [error.split(",")[0] for error in done.json["errors"]] == ["broken/evals/evals.json"]
-    assert done.json["warnings"] == ["Passed over 1 skill with no suite: bare."]
+    assert done.json["warnings"] == [
+        "Passed over 1 skill with no suite: bare. `bench skills init DIR` drafts a suite."
+    ]
 
 
 def test_a_suite_file_is_checked_alone_or_with_a_skill(bench, make_skill, tmp_path):

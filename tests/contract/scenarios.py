@@ -18,7 +18,7 @@ IMPROVE = f"bench skills improve travel-allowance {CODEX} --runs 1" + "".join(
 TASKS = [
     {
         "id": "say",
-        "inputData": {"input": "hi"},
+        "inputData": {"query": 5},
         "expectedOutput": {"type": "contains", "keywords": ["hi"]},
         "evaluator": {"type": "contains"},
         "tags": ["easy"],

@@ -174,7 +174,7 @@ def test_what_is_missing_is_said_first_and_is_the_first_finding_everywhere(
         ):
             assert words in text, name
     shown = " ".join(bench("regrade", env=server.env).out.split())
-    assert shown.index("Missing Python module") < shown.index("never loaded")
+    assert shown.partition("What to fix:")[2].split()[:3] == ["Missing", "Python", "module"]
 
 
 def test_generated_tasks_install_the_same_with_docker_build(bench, make_skill, engine, tmp_path):

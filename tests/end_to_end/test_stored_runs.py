@@ -71,7 +71,7 @@ def test_resume_runs_only_what_errored_and_refuses_a_change(evaluate, make_skill
 
     server = model(LOADS)
     resume = ["skills", "eval", skill, "--resume", "--json"]
-    assert "another `runs`" in bench(*resume, "--runs", "2", env=server.env).err
+    assert "another `timeout`" in bench(*resume, "--timeout", "9", env=server.env).err
     done = bench(*resume, env=server.env)
     assert (done.code, done.json["run_dir"]) == (0, first.json["run_dir"])
     assert [t["dir"] for t in done.trials()] == [t["dir"] for t in first.trials()]

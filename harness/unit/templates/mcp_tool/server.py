@@ -14,8 +14,8 @@ TOOL = SKILL["metadata"]["toolName"]
 
 
 def invoke(params: dict[str, Any]) -> dict[str, Any]:
-    text = params.get("query", " ".join(map(str, params.values())))
-    return {"result": text.upper()}
+    params.setdefault("query", " ".join(map(str, params.values())))
+    return {"result": params["query"].upper()}
 
 
 def call_tool(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any
 
 
 def invoke(params: dict[str, Any]) -> dict[str, Any]:
-    text = params.get("query", " ".join(map(str, params.values())))
-    return {"result": text.upper()}
+    params.setdefault("query", " ".join(map(str, params.values())))
+    return {"result": params["query"].upper()}
 
 
 if __name__ == "__main__":
