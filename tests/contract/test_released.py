@@ -66,6 +66,15 @@ def takes_the_same_calls(old, new):
     return kept and now[: len(was)] == was and needed_now <= needed_then
 
 
+# The release's template ended in an error on every task of the default benchmark.
+CORRECTED = {
+    (
+        "eval-skills eval --skills skills --format json --exit-on-fail --json",
+        "[].taskResults[].error",
+    )
+}
+
+
 @pytest.mark.parametrize("group", scenarios.GROUPS)
 def test_exit_codes_and_json_fields_are_kept(group, real_agents, bubblewrap, tmp_path):
     played, broken = scenarios.play(group, tmp_path, dict(os.environ)), []
@@ -79,6 +88,8 @@ def test_exit_codes_and_json_fields_are_kept(group, real_agents, bubblewrap, tmp
                 if old["exit"] == 130 and path.startswith((".lifts[].", ".trials[].")):
                     continue
                 now = new["fields"].get(path, "").split()
+                if (line, path) in CORRECTED and now == ["null"]:
+                    continue
                 if not now or not set(kinds.split()) - {"null"} <= set(now):
                     broken.append(f"{line}: {path} was {kinds}, and is {now or 'gone'}")
     assert broken == []
