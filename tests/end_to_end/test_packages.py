@@ -60,7 +60,7 @@ def hook(event, command, **more):
 def test_the_example_hook_blocks_and_the_case_fails_without_it(
     bench, real_agents, demo_model, tmp_path, engine_name
 ):
-    folder = shutil.copytree(EXAMPLE, tmp_path / "kit")
+    folder = shutil.copytree(EXAMPLE, tmp_path / "kit", ignore=shutil.ignore_patterns("reports"))
     done = bench("eval", "--engine", engine_name, "--report", cwd=folder, env=demo_model.env)
     assert done.code == 0, done.out + done.err
     assert "2 passed, 0 failed, 0 skipped" in done.out
@@ -212,6 +212,7 @@ def test_a_baseline_adds_the_lift(bench, real_agents, demo_model):
         "adds-a-column",
         "--package",
         EXAMPLE,
+        "--no-report",
         "--engine",
         "codex",
         "--baseline",
