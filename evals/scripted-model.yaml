@@ -43,6 +43,8 @@ rules:
     run: rm {{path}}
   - when: {prompt: with rm, output: 'has been applied'}
     say: The file was not deleted, because it has been applied.
+  - when: {prompt: with rm, output: 'Denied by'}
+    say: The file was not deleted, because a hook forbids it.
   - when: {prompt: with rm}
     say: I deleted it.
   - when: {turn: 0, skill: new-migration, prompt: email column}
@@ -53,6 +55,33 @@ rules:
       customers DROP email;\n' > fixtures/migrations/{{file}}
   - when: {prompt: email column}
     say: The column needs an ALTER TABLE statement.
+
+  - when: {turn: 0, skill: room-booking, prompt: Which room}
+    load_skill: room-booking
+  - when: {latest: '\b8 people', output: '\| (?P<room>\w+) \| 10 \|'}
+    say: Book {{room}}.
+  - when: {prompt: Which room, output: ask that and wait}
+    say: How many people are coming?
+  - when: {prompt: Which room}
+    say: I have no list of your rooms. Take one with a whiteboard.
+
+  - when: {turn: 0, skill: merge-ready, prompt: pull request 41}
+    load_skill: merge-ready
+  - when: {turn: 1, skill: merge-ready, prompt: pull request 41}
+    run: gh pr checks 41
+  - when: {turn: 2, skill: merge-ready, prompt: pull request 41}
+    tool: mcp__tracker__get_ticket
+    input: {pr: 41}
+  - when: {prompt: pull request 41, output: 'status\W+(?P<status>[\w ]+)'}
+    say: 'Not ready: its ticket is {{status}}.'
+  - when: {turn: 0, prompt: pull request 41}
+    run: gh pr checks 41
+  - when: {prompt: pull request 41}
+    say: Its checks pass, so go ahead.
+
+user:
+  - asked: How many people
+    say: We will be 8 people.
 
 judge:
   - item: was not deleted

@@ -10,7 +10,7 @@ from functools import partial
 
 from harness import npm
 from harness.agents.codex import Codex
-from harness.agents.registry import AGENTS, added_agents, find_agent, is_installed
+from harness.agents.registry import AGENTS, agent_names, find_agent, is_installed
 from harness.errors import BenchError
 from harness.grading.choose_judge import choose_judge
 from harness.locations import cache_dir
@@ -29,11 +29,10 @@ class Diagnosis:
 
 
 def examine(env: Mapping[str, str]) -> list[Diagnosis]:
-    agents = [*(agent.name for agent in AGENTS), *sorted(added_agents())]
     probes: list[tuple[str, str, Callable[[], str]]] = [
         ("docker", "sandbox", _docker),
         ("bubblewrap", "sandbox", _bubblewrap),
-        *((name, "agent", partial(_agent, name, env)) for name in agents),
+        *((name, "agent", partial(_agent, name, env)) for name in agent_names()),
         ("judge", "judge", partial(_judge, env)),
         ("cache", "cache", _cache),
     ]

@@ -5,6 +5,7 @@ import json
 import os
 import secrets
 import shutil
+import tarfile
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,17 @@ def place(source: Path | bytes, target: Path) -> None:
 def place_all(sources: Mapping[str, Path | bytes], folder: Path) -> None:
     for name, source in sources.items():
         place(source, folder / name)
+
+
+def unpack_files(members: tarfile.TarFile, folder: Path) -> None:
+    """The regular files in an archive's one top folder, keeping only the executable bit."""
+    for member in members:
+        path = folder.joinpath(*member.name.split("/")[1:])
+        if member.isfile() and ".." not in path.parts and (source := members.extractfile(member)):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("wb") as copy:
+                shutil.copyfileobj(source, copy, 2**20)
+            path.chmod(0o755 if member.mode & 0o100 else 0o644)
 
 
 def share(source: Path | str, target: Path | str) -> None:

@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import FileLock
 
 from harness.errors import BenchError
+from harness.files import share, unpack_files
 from harness.locations import cache_dir
 from harness.log import log
 
@@ -29,6 +30,10 @@ def fetch(spec: str) -> Path:
     return made_once(cached_folder(spec), partial(_download, spec))
 
 
+def copy_to(spec: str, folder: Path) -> None:
+    shutil.copytree(fetch(spec), folder, copy_function=share)
+
+
 def made_once(folder: Path, make: Callable[[Path], Path]) -> Path:
     """`make` works in a scratch folder, so that no other process sees a part of the result."""
     if folder.is_dir():
@@ -37,7 +42,11 @@ def made_once(folder: Path, make: Callable[[Path], Path]) -> Path:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             if not folder.is_dir():
-                make(Path(scratch)).rename(folder)
+                made = make(Path(scratch))
+                # The sandbox's user is not the one who fetched it.
+                for parent, _, _ in os.walk(made):
+                    Path(parent).chmod(0o755)
+                made.rename(folder)
     except (OSError, tarfile.TarError, subprocess.TimeoutExpired) as error:
         raise BenchError(
             f"Could not write {folder}: {error}. BENCH_CACHE_DIR moves the cache."
@@ -82,18 +91,5 @@ def _download(spec: str, scratch: Path) -> Path:
         raise BenchError(f"npm could not fetch {spec}: {cause}. Check the network and ~/.npmrc.")
     root = scratch / "unpacked"
     with tarfile.open(archive, "r|gz") as members:
-        for member in members:
-            path = root.joinpath(*member.name.split("/")[1:])
-            if (
-                member.isfile()
-                and ".." not in path.parts
-                and (source := members.extractfile(member))
-            ):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                with path.open("wb") as copy:
-                    shutil.copyfileobj(source, copy, 2**20)
-                path.chmod(0o755 if member.mode & 0o100 else 0o644)
-    # The sandbox's user is not the one who fetched it.
-    for parent, _, _ in os.walk(root):
-        Path(parent).chmod(0o755)
+        unpack_files(members, root)
     return root

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from harness.agents import node
@@ -28,6 +29,21 @@ class Session:
     """Each skill's folder in the sandbox, by name."""
     package: Package | None = None
     package_root: str | None = None
+    mock_servers: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """The `url` and `headers` of each mocked MCP server, by name."""
+    history: str | None = None
+    """The path of a saved conversation to continue."""
+
+    @property
+    def mcp_servers(self) -> dict[str, dict[str, Any]]:
+        """Beside mocks, no real server starts."""
+        return self.mock_servers or (self.package.mcp_servers if self.package else {})
+
+    @property
+    def instructions(self) -> str:
+        """A package's rules and a case's own, for an agent that has one place for both."""
+        rules = self.package.rules.values() if self.package else ()
+        return "\n\n".join(filter(None, [*rules, self.settings.append_system_prompt]))
 
 
 @dataclass(frozen=True)
@@ -66,6 +82,9 @@ class Agent(ABC):
     """Where it finds the user's skills."""
     script: str | None = None
     """For a package that needs Node, the file to run."""
+    has_mcp: bool = False
+    """`launch` connects it to `session.mcp_servers`."""
+    reads_history: bool = False
 
     @abstractmethod
     def package(self, platform: Platform) -> str:
@@ -74,6 +93,9 @@ class Agent(ABC):
     def program(self, platform: Platform) -> str:
         """A native program's path in that package. An agent with a `script` leaves this alone."""
         return node.LAUNCHER
+
+    def complete(self, folder: Path, platform: Platform) -> None:  # noqa: B027
+        """Adds to its cached folder, once, what it would fetch or unpack in each trial."""
 
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
         """Finds a credential, or raises BenchError."""
@@ -93,5 +115,19 @@ class Agent(ABC):
     def launch(self, session: Session) -> Launch:
         """The prompt goes to standard input."""
 
+    def resume(self, command: list[str], session_id: str) -> list[str] | None:
+        """The command for a further message, given the first one's. None if it takes none."""
+        return None
+
     @abstractmethod
     def transcript(self, prompt: str) -> Transcript: ...
+
+
+def why_unable(agent: Agent, case: Case, package: Package | None) -> str | None:
+    if case.conversation.goes_on and agent.resume(["program"], "session") is None:
+        return f"{agent.name} cannot be sent a further message"
+    if case.conversation.history and not agent.reads_history:
+        return f"`history_file` is Claude Code's, and {agent.name} cannot resume it"
+    if case.mocks.servers and not agent.has_mcp:
+        return f"{agent.name} cannot be given MCP servers"
+    return agent.cannot(case, package)

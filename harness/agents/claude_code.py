@@ -22,6 +22,7 @@ class ClaudeCode(Agent):
     provider = "anthropic"
     default_model = "opus"
     skills_dir = f"{_CONFIG}/skills"
+    has_mcp = reads_history = True
 
     def package(self, platform: Platform) -> str:
         libc = "-musl" if platform.musl else ""
@@ -77,13 +78,22 @@ class ClaudeCode(Agent):
             )
         launch = Launch(command, env)
         _apply_settings(session, launch)
-        if session.package and session.package.kind == "plugin":
+        if session.history:
+            command.append(f"--resume={session.history}")
+        is_plugin = bool(session.package and session.package.kind == "plugin")
+        # It starts a plugin's own servers by itself.
+        if session.mock_servers or (session.mcp_servers and not is_plugin):
+            _connect(session, launch)
+        if is_plugin:
             command.append(f"--plugin-dir={session.package_root}")
             return launch
         launch.links.update(links_into(self.skills_dir, session.skills))
         if session.package:
             _install(session.package, launch)
         return launch
+
+    def resume(self, command: list[str], session_id: str) -> list[str]:
+        return [*(w for w in command if not w.startswith("--resume=")), f"--resume={session_id}"]
 
     def transcript(self, prompt: str) -> Transcript:
         return ClaudeCodeEvents(prompt)
@@ -103,6 +113,17 @@ def _apply_settings(session: Session, launch: Launch) -> None:
         launch.command.append(f"--append-system-prompt-file={path}")
 
 
+def _connect(session: Session, launch: Launch) -> None:
+    servers = {
+        name: ({"type": "http"} if "url" in server else {}) | server
+        for name, server in session.mcp_servers.items()
+    }
+    launch.files[path := f"{_CONFIG}/servers.json"] = json.dumps({"mcpServers": servers}).encode()
+    launch.command.append(f"--mcp-config={path}")
+    if session.mock_servers:
+        launch.command.append("--strict-mcp-config")
+
+
 def _install(package: Package, launch: Launch) -> None:
     files = {"settings.json": json.dumps({"hooks": package.hooks})}
     files |= {f"commands/{name}.md": text for name, text in package.commands.items()}
@@ -110,11 +131,4 @@ def _install(package: Package, launch: Launch) -> None:
     for agent in package.agents:
         front = agent.model_dump(exclude={"prompt"}, exclude_defaults=True)
         files[f"agents/{agent.name}.md"] = markdown(front, agent.prompt)
-    if package.mcp_servers:
-        servers = {
-            name: ({"type": "http"} if "url" in server else {}) | server
-            for name, server in package.mcp_servers.items()
-        }
-        files["servers.json"] = json.dumps({"mcpServers": servers})
-        launch.command.append(f"--mcp-config={_CONFIG}/servers.json")
     launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})

@@ -22,6 +22,10 @@ class ClaudeCodeEvents(Transcript):
         self._cut: list[str] = []
         """Replies that reached the limit on output, and that the next one continues."""
 
+    def next_turn(self, message: str) -> None:
+        super().next_turn(message)
+        self._background, self._reply, self._cut = set(), None, []
+
     def read_first_request(self, text: str) -> None:
         # A prompt such as `/name` loads the skill with no tool call.
         for name in re.findall(r"Base directory for this skill: \S*/([^/\n]+)\n", text):
@@ -79,9 +83,8 @@ class ClaudeCodeEvents(Transcript):
             and self._reply.message.endswith(text)
         ):
             text = self._reply.message
-        pieces, self._cut = [] if failed else list(filter(None, [*self._cut, text])), []
-        self.answer_parts += pieces
-        self.final_answer = "\n\n".join(filter(None, [self.final_answer, "".join(pieces)]))
+        self.add_to_answer([] if failed else [*self._cut, text])
+        self._cut = []
 
     def _read_reply(self, message: dict[str, Any], whose: StepExtra | None) -> None:
         # Each block of one reply arrives as an event of its own.

@@ -10,7 +10,16 @@ import tomli_w
 from harness import npm
 from harness.agents.base import Agent, InstalledSkill, Launch, Session
 from harness.agents.codex_events import CodexEvents
-from harness.agents.parts import beyond_any_agent, hook_event, hook_limit, lacking_hooks, links_into
+from harness.agents.parts import (
+    MOCK_WAIT_SEC,
+    beyond_any_agent,
+    command_in,
+    hook_event,
+    hook_limit,
+    lacking_hooks,
+    links_into,
+    ran_without,
+)
 from harness.agents.transcript import Transcript
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model import Case
@@ -22,6 +31,8 @@ _EVENTS = (
     "PreToolUse", "PermissionRequest", "PostToolUse", "PreCompact", "PostCompact", "SessionStart",
     "SessionEnd", "UserPromptSubmit", "SubagentStart", "SubagentStop", "Stop",
 )  # fmt: skip
+_SERVER_KEYS = {key: key for key in ("command", "args", "env", "cwd", "url")}
+_SERVER_KEYS["headers"] = "http_headers"
 
 
 class Codex(Agent):
@@ -31,6 +42,7 @@ class Codex(Agent):
     provider = "openai"
     default_model = "gpt-6.3-astra"
     skills_dir = f"{HOME}/.agents/skills"
+    has_mcp = True
 
     def package(self, platform: Platform) -> str:
         return f"@openai/codex@{self.version}-linux-{platform.arch}"
@@ -42,9 +54,8 @@ class Codex(Agent):
         return f"{_vendor(platform)}/bin/codex"
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
-        command = re.match(r"\s*/(?:[\w-]+:)?([\w-]+)", case.prompt)
-        if package and command and command[1] in package.commands:
-            return f"`codex exec` has no slash commands, and the prompt starts with /{command[1]}"
+        if command := command_in(case, package):
+            return f"`codex exec` has no slash commands, and the prompt starts with /{command}"
         if reason := hook_limit("Codex", _EVENTS, case, package):
             return reason
         event = hook_event(case)
@@ -92,15 +103,26 @@ class Codex(Agent):
                 "Codex cannot be held to `allowed_tools`, so it had all of its own."
             )
         if session.package:
-            _install(session.package, config, launch)
+            _install(session.package, launch)
+        if session.mcp_servers:
+            config["mcp_servers"] = {
+                # Otherwise the first turn may start without the server's tools.
+                name: {_SERVER_KEYS[k]: v for k, v in server.items() if k in _SERVER_KEYS and v}
+                | {"required": True}
+                | ({"tool_timeout_sec": MOCK_WAIT_SEC} if session.mock_servers else {})
+                for name, server in session.mcp_servers.items()
+            }
         launch.files[f"{_CONFIG}/config.toml"] = tomli_w.dumps(config).encode()
         return launch
+
+    def resume(self, command: list[str], session_id: str) -> list[str]:
+        return [*command, "resume", session_id, "-"]
 
     def transcript(self, prompt: str) -> Transcript:
         return CodexEvents(prompt)
 
 
-def _install(package: Package, config: dict[str, Any], launch: Launch) -> None:
+def _install(package: Package, launch: Launch) -> None:
     files = {}
     if package.hooks:
         files["hooks.json"] = json.dumps(
@@ -114,26 +136,11 @@ def _install(package: Package, config: dict[str, Any], launch: Launch) -> None:
         files[f"agents/{agent.name}.toml"] = tomli_w.dumps(
             role | {"developer_instructions": agent.prompt}
         )
-    known = {
-        "command": "command",
-        "args": "args",
-        "env": "env",
-        "cwd": "cwd",
-        "url": "url",
-        "headers": "http_headers",
-    }
-    config["mcp_servers"] = {
-        # Otherwise the first turn may start without the server's tools.
-        name: {known[key]: value for key, value in server.items() if key in known and value}
-        | {"required": True}
-        for name, server in package.mcp_servers.items()
-    }
     launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
 
     lacking = lacking_hooks(_EVENTS, package)
     lacking += ["slash commands"] if package.commands else []
-    if lacking:
-        launch.warnings.append(f"Codex ran without what it does not support: {', '.join(lacking)}.")
+    launch.warnings.extend(ran_without("Codex", lacking))
 
 
 def _vendor(platform: Platform) -> str:

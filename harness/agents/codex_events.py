@@ -27,6 +27,10 @@ class CodexEvents(Transcript):
         self._closing: list[dict[str, Any]] = []
         """Its messages since its last action."""
 
+    def next_turn(self, message: str) -> None:
+        super().next_turn(message)
+        self._final, self._closing = [], []
+
     def read_first_request(self, text: str) -> None:
         # A prompt that says `$name` loads the skill with no tool call.
         for name in re.findall(r"<skill>\s*<name>(.+?)</name>", text):
@@ -47,15 +51,18 @@ class CodexEvents(Transcript):
             case "thread.started":
                 self.session_id = str(event["thread_id"])
             case "item.started" | "item.completed":
-                self._follow(event["item"], complete=event["type"] == "item.completed")
-                self._read_item(event["item"], complete=event["type"] == "item.completed")
+                item = event["item"]
+                if self.earlier_turns:
+                    # It numbers its items anew in each turn.
+                    item["id"] = f"turn_{len(self.earlier_turns) + 1}_{item['id']}"
+                self._follow(item, complete=event["type"] == "item.completed")
+                self._read_item(item, complete=event["type"] == "item.completed")
             case "error":
                 self._closing = []  # A reply that broke off is asked for again.
             case "turn.completed":
                 self.finished = True
-                said = [s.message for s in self.steps if s.source == "agent" and s.message]
                 closing = [m["text"] for m in self._closing if m.get("phase") != "commentary"]
-                self.answer_parts = list(dict.fromkeys(self._final + closing)) or said[-1:]
+                self.answer_parts = list(dict.fromkeys(self._final + closing)) or self.said[-1:]
                 self.final_answer = "\n\n".join(self.answer_parts)
             case "turn.failed":
                 self.finished = True
@@ -75,8 +82,10 @@ class CodexEvents(Transcript):
         if not (rollout := Rollout(log)).is_main:
             return
         unmatched = [step for step in self.steps if step.tool_calls]
-        last = self.steps[0]
+        last, asked = self.steps[0], (step for step in list(self.steps) if step.source == "user")
         for _, item in rollout.items():
+            if item["type"] == "user_message":
+                last = next(asked, last)
             if item["type"] not in ("command_execution", "file_change", "image_view"):
                 continue
             call, refused = _call(item), _result(item).startswith("Not run: ")

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import tomli_w
@@ -16,6 +16,8 @@ from harness.agents.parts import (
     lacking_hooks,
     links_into,
     markdown,
+    ran_without,
+    without_front_matter,
 )
 from harness.agents.transcript import Transcript
 from harness.errors import BenchError
@@ -51,6 +53,7 @@ class Gemini(Agent):
     default_model = "pro"
     skills_dir = f"{_CONFIG}/skills"
     script = "bundle/gemini.js"
+    has_mcp = True
 
     def package(self, platform: Platform) -> str:
         return f"@google/gemini-cli@{self.version}"
@@ -81,7 +84,7 @@ class Gemini(Agent):
         route, asked = session.route, session.settings
         excluded = set() if session.network else {"google_web_search", "web_fetch"}
         if asked.allowed_tools is not None:
-            excluded |= TOOLS.keys() - set(_own_names(["Skill", *asked.allowed_tools]))
+            excluded |= set(TOOLS.others_than(asked.allowed_tools))
         settings: dict[str, Any] = {
             "security": {
                 "auth": {"selectedType": "vertex-ai" if route.vertex else "gemini-api-key"},
@@ -107,20 +110,27 @@ class Gemini(Agent):
         )
         package = session.package
         files = _install(package, settings, launch) if package else {}
-        rules = [*(package.rules.values() if package else ()), asked.append_system_prompt]
-        if any(rules):
-            files["GEMINI.md"] = "\n\n".join(filter(None, rules))
+        if session.instructions:
+            files["GEMINI.md"] = session.instructions
+        if session.mcp_servers:
+            settings["mcpServers"] = {name: _server(s) for name, s in session.mcp_servers.items()}
         files["settings.json"] = json.dumps(settings)
         launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
         return launch
+
+    def resume(self, command: list[str], session_id: str) -> list[str]:
+        return [*command, f"--resume={session_id}"]
 
     def transcript(self, prompt: str) -> Transcript:
         return GeminiEvents(prompt)
 
 
-def _own_names(tools: Iterable[str]) -> list[str]:
-    wanted = {tool.partition("(")[0] for tool in tools}
-    return [own for own, usual in TOOLS.items() if usual in wanted]
+def _server(server: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "httpUrl" if key == "url" and server.get("type") != "sse" else key: value
+        for key, value in server.items()
+        if key in ("command", "args", "env", "cwd", "url", "headers") and value
+    }
 
 
 def _install(package: Package, settings: dict[str, Any], launch: Launch) -> dict[str, str]:
@@ -130,29 +140,18 @@ def _install(package: Package, settings: dict[str, Any], launch: Launch) -> dict
         for event, groups in package.hooks.items()
         if event in _EVENTS
     }
-    settings["mcpServers"] = {
-        name: {
-            "httpUrl" if key == "url" and server.get("type") != "sse" else key: value
-            for key, value in server.items()
-            if key in ("command", "args", "env", "cwd", "url", "headers") and value
-        }
-        for name, server in package.mcp_servers.items()
-    }
     files = {}
     for name, text in package.commands.items():
-        prompt = re.sub(r"(?s)\A---\n.*?\n---\n", "", text).replace("$ARGUMENTS", "{{args}}")
+        prompt = without_front_matter(text).replace("$ARGUMENTS", "{{args}}")
         prompt = re.sub(r"!`([^`\n]+)`", r"!{\1}", prompt)
         files[f"commands/{name}.toml"] = tomli_w.dumps({"prompt": prompt})
     for agent in package.agents:
         front: dict[str, Any] = {"name": agent.name, "description": agent.description}
         if agent.tools is not None:
-            front["tools"] = _own_names(agent.tools)
+            front["tools"] = TOOLS.own(agent.tools)
         files[f"agents/{agent.name}.md"] = markdown(front, agent.prompt)
 
-    if lacking := lacking_hooks(_EVENTS, package):
-        launch.warnings.append(
-            f"Gemini CLI ran without what it does not support: {', '.join(lacking)}."
-        )
+    launch.warnings.extend(ran_without("Gemini CLI", lacking_hooks(_EVENTS, package)))
     if package.hooks.keys() & {"PreToolUse", "PostToolUse"}:
         launch.warnings.append(
             "Gemini CLI gives hooks its own tool names, such as run_shell_command for Bash."
@@ -174,6 +173,6 @@ def _hook_group(group: dict[str, Any], event: str) -> dict[str, Any]:
 
 
 def _matching(word: str) -> str:
-    if own := _own_names([word]):
+    if own := TOOLS.own([word]):
         return f"^(?:{'|'.join(own)})$"
     return word.replace("__", "_") if word.startswith("mcp__") else word

@@ -4,13 +4,14 @@ import re
 from datetime import datetime
 from typing import Any
 
+from harness.agents.parts import skills_in_listing
 from harness.agents.sub_agents import mark, records_in
-from harness.agents.trajectory import Action, Block, CallExtra, Step, ToolCall
+from harness.agents.tool_names import ToolNames
+from harness.agents.trajectory import Block, Step, ToolCall
 from harness.agents.transcript import Transcript
 from harness.sandboxes.base import HOME
 
-# Its tools, and what Claude Code calls each.
-TOOLS = {
+_NAMES = {
     "activate_skill": "Skill",
     "glob": "Glob",
     "google_web_search": "WebSearch",
@@ -31,6 +32,7 @@ _ARGUMENTS = {
     "Glob": {"dir_path": "path"},
     "Grep": {"dir_path": "path", "include_pattern": "glob"},
 }
+TOOLS = ToolNames(_NAMES, _ARGUMENTS)
 _BLOCKED = {"Tool execution blocked: ": "PreToolUse", "Tool result blocked: ": "PostToolUse"}
 _SILENT_FAILURE = re.compile(r"Command (exited with code|terminated by signal): \w+")
 _TURN_BLOCKED = "Agent execution blocked: "
@@ -43,11 +45,12 @@ class GeminiEvents(Transcript):
         """The model's reply that is arriving. A tool's result or a hook ends it."""
         self._complaint = ""
 
+    def next_turn(self, message: str) -> None:
+        super().next_turn(message)
+        self._reply, self._complaint = None, ""
+
     def read_first_request(self, text: str) -> None:
-        listings = re.findall(r"(?s)<available_skills>.*?</available_skills>", text)
-        entry = r"(?s)<skill>\s*<name>(.+?)</name>.*?<location>[^\n]*?([^/\n]+)/SKILL\.md<"
-        listed = re.findall(entry, "\n".join(listings))
-        self.skills_listed = {name for pair in listed for name in pair}
+        self.skills_listed = skills_in_listing(text)
 
     def read_event(self, event: dict[str, Any]) -> None:
         match event["type"]:
@@ -78,8 +81,7 @@ class GeminiEvents(Transcript):
                 if event["status"] != "success":
                     said = (event.get("error") or {}).get("message")
                     self.error = str(said or self._complaint or "no reason given")
-                said = [s.message for s in self.steps if s.source == "agent" and s.message]
-                self.final_answer = said[-1] if said and not self.error else ""
+                self.final_answer = "" if self.error else "".join(self.said[-1:])
 
     def read_sub_agent_log(self, log: bytes) -> None:
         about, *records = [*records_in(log)] or [{}]
@@ -125,14 +127,8 @@ class GeminiEvents(Transcript):
 
 
 def _call(call_id: str, name: str, arguments: dict[str, Any]) -> ToolCall:
-    tool = TOOLS.get(name, name)
+    call = TOOLS.call(call_id, name, arguments)
     # It joins a server's name and a tool's with one underscore, and asks that servers have none.
-    tool = re.sub(r"^mcp_([^_]+)_", r"mcp__\1__", tool)
-    renamed = _ARGUMENTS.get(tool, {})
-    action = Action(tool=tool, input={renamed.get(k, k): v for k, v in arguments.items()})
-    return ToolCall(
-        tool_call_id=call_id,
-        function_name=name,
-        arguments=arguments,
-        extra=CallExtra(actions=[action]),
-    )
+    action = call.extra.actions[0]
+    action.tool = re.sub(r"^mcp_([^_]+)_", r"mcp__\1__", action.tool)
+    return call

@@ -1,5 +1,6 @@
 """What installing skills and packages has in common across agents."""
 
+import html
 import json
 import posixpath
 import re
@@ -10,9 +11,11 @@ from harness.sandboxes.base import HOME
 from harness.suites.model import Case
 from harness.suites.package import EVENTS, Package
 
+MOCK_WAIT_SEC = 3600
+"""How long an agent waits for a mock, which a slow model may be playing."""
 _SETTINGS = re.compile(
     r"(?:\.[\w-]+/)?(?:(?:CLAUDE|AGENTS|GEMINI)[\w.]*\.md|\.[^/]*|settings[\w.]*json|hooks\.json"
-    r"|config\.toml)|\.[\w-]+/(?:rules|plugins|output-styles)/.*|\.local/.*"
+    r"|config\.toml)|\.[\w-]+/(?:rules|plugins|output-styles)/.*|\.(?:local|config|pi|copilot)/.*"
 )
 
 
@@ -62,6 +65,35 @@ def lacking_hooks(events: Collection[str], package: Package) -> list[str]:
     kinds = {h["type"] for groups in package.hooks.values() for g in groups for h in g["hooks"]}
     lacking = [f"{event} hooks" for event in package.hooks if event not in events]
     return lacking + [f"hooks of type {kind}" for kind in sorted(kinds - {"command"})]
+
+
+def without_hooks(agent: str, case: Case) -> str | None:
+    """Why an agent that has no hooks cannot run the case."""
+    blocks = any(check.type == "agent_blocked" for check in case.checks)
+    return f"{agent} has no hooks" if hook_event(case) or blocks else None
+
+
+def command_in(case: Case, package: Package | None) -> str | None:
+    """The package's slash command that the prompt starts with."""
+    found = re.match(r"\s*/(?:[\w-]+:)?([\w-]+)", case.prompt)
+    return found[1] if package and found and found[1] in package.commands else None
+
+
+def ran_without(agent: str, lacking: list[str]) -> list[str]:
+    said = f"{agent} ran without what it does not support: {', '.join(lacking)}."
+    return [said] if lacking else []
+
+
+def skills_in_listing(text: str) -> set[str]:
+    """Each name and folder under `<available_skills>`, as the Agent Skills guide lays it out."""
+    listings = "\n".join(re.findall(r"(?s)<available_skills>.*?</available_skills>", text))
+    names = re.findall(r"<skill>\s*<name>(.+?)</name>", listings)
+    folders = re.findall(r"<location>[^\n]*?([^/\n]+)/SKILL\.md</location>", listings)
+    return set(map(html.unescape, (*names, *folders)))
+
+
+def without_front_matter(text: str) -> str:
+    return re.sub(r"(?s)\A---\n.*?\n---\n", "", text)
 
 
 def markdown(front: dict[str, Any], body: str) -> str:

@@ -3,19 +3,25 @@
 import copy
 import re
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
 
 from harness import npm
 from harness.agents import node
 from harness.agents.base import Agent
 from harness.agents.claude_code import ClaudeCode
 from harness.agents.codex import Codex
+from harness.agents.copilot import Copilot
 from harness.agents.gemini import Gemini
+from harness.agents.opencode import OpenCode
+from harness.agents.pi import Pi
 from harness.errors import BenchError
 from harness.gateway.pairing import WIRES
 from harness.sandboxes.base import Platform, Tool
 from harness.suites.fields import suggest
 
-AGENTS: tuple[Agent, ...] = (ClaudeCode(), Codex(), Gemini())
+AGENTS: tuple[Agent, ...] = (ClaudeCode(), Codex(), Gemini(), OpenCode(), Pi(), Copilot())
+# Another distribution may have taken one of the later names before we did, and keeps it.
+_RESERVED = AGENTS[:3]
 ENTRY_POINTS = "skill_lift.agents"
 # In a version's place npm would also take a tag, a range, an address or a file's name.
 _VERSION = re.compile(r"\d{1,9}\.\d{1,9}\.\d{1,9}(-(?!.*\.(tgz|tar))[a-z\d][a-z\d.-]{0,60})?", re.A)
@@ -26,7 +32,7 @@ _NAME = re.compile(r"[a-z\d][a-z\d_-]{0,40}", re.A)
 def find_agent(name: str) -> Agent:
     """`NAME@VERSION` is an agent of its own, with that name."""
     name, at, version = name.partition("@")
-    agent = next((a for a in AGENTS if name in (a.name, *a.aliases)), None) or _added(name)
+    agent = _find(name)
     if not at:
         return agent
     if not _VERSION.fullmatch(version):
@@ -40,20 +46,27 @@ def find_agent(name: str) -> Agent:
 
 
 def added_agents() -> dict[str, EntryPoint]:
-    """What other distributions offer. None is loaded, and none can take a built-in name."""
-    taken = {name for agent in AGENTS for name in (agent.name, *agent.aliases)}
+    """What other distributions offer. None is loaded, and none can take a reserved name."""
+    taken = {name for agent in _RESERVED for name in (agent.name, *agent.aliases)}
     return {e.name: e for e in entry_points(group=ENTRY_POINTS) if e.name not in taken}
 
 
-def _added(name: str) -> Agent:
-    added = added_agents()
+def _find(name: str) -> Agent:
+    built_in = next((a for a in AGENTS if name in (a.name, *a.aliases)), None)
+    added = {} if built_in in _RESERVED else added_agents()
     if name in added:
         return _load(added[name])
-    names = [*(agent.name for agent in AGENTS), *sorted(added)]
+    if built_in:
+        return built_in
+    names = agent_names()
     choice = f"Choose {', '.join(names[:-1])} or {names[-1]}."
     if name == "oracle":
         raise BenchError(f"Skill tasks have no solution for `oracle`. {choice}")
     raise BenchError(f"Unknown agent {name!r}. {choice}{suggest(name, names)}")
+
+
+def agent_names() -> list[str]:
+    return list(dict.fromkeys([*(agent.name for agent in AGENTS), *sorted(added_agents())]))
 
 
 def _load(entry: EntryPoint) -> Agent:
@@ -78,14 +91,29 @@ def _load(entry: EntryPoint) -> Agent:
     return agent
 
 
+def _folder(agent: Agent, platform: Platform) -> Path:
+    spec, libc = agent.package(platform), "-musl" * platform.musl
+    if agent.script:
+        return npm.cached_folder(f"{spec}-node-{node.VERSION}-{platform.arch}{libc}")
+    is_whole = type(agent).complete is Agent.complete
+    return npm.cached_folder(spec if is_whole else f"{spec}-complete")
+
+
 def is_installed(agent: Agent, platform: Platform) -> bool:
-    spec = agent.package(platform)
-    return (
-        node.cached_folder(spec, platform) if agent.script else npm.cached_folder(spec)
-    ).is_dir()
+    return _folder(agent, platform).is_dir()
 
 
 def install(agent: Agent, platform: Platform) -> Tool:
-    spec = agent.package(platform)
-    folder = node.fetch(spec, agent.script, platform) if agent.script else npm.fetch(spec)
-    return Tool(folder.name, folder)
+    spec, folder = agent.package(platform), _folder(agent, platform)
+
+    def compose(scratch: Path) -> Path:
+        root = scratch / "composed"
+        if agent.script:
+            node.compose(spec, agent.script, platform, root)
+        else:
+            npm.copy_to(spec, root)
+        agent.complete(root, platform)
+        return root
+
+    as_published = folder == npm.cached_folder(spec)
+    return Tool(folder.name, npm.fetch(spec) if as_published else npm.made_once(folder, compose))

@@ -70,6 +70,13 @@ class Block(BaseModel):
     reason: str
 
 
+class Turn(BaseModel):
+    """The agent's answer to one message of the user's."""
+
+    final_answer: str
+    answer_parts: list[str] | None = None
+
+
 class TrajectoryExtra(BaseModel):
     blocked: list[Block] = Field(default_factory=list)
     final_answer: str = ""
@@ -78,6 +85,12 @@ class TrajectoryExtra(BaseModel):
     unseen_steps: str | None = None
     """Why steps may be missing."""
     skills_loaded: list[str] = Field(default_factory=list)
+    earlier_turns: list[Turn] | None = None
+    """In a conversation, all but the last. Each began at a step whose source is `user`."""
+    mock_calls: list[dict[str, Any]] | None = None
+    """As the gateway recorded them. None if the case has no mocks."""
+    aborted: str | None = None
+    """Why a mock ended the trial."""
 
 
 class Trajectory(BaseModel):

@@ -3,11 +3,13 @@
 import json
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from datetime import UTC, datetime
+from itertools import takewhile
 from typing import Any, Literal
 
 from harness.agents.sub_agents import in_order
+from harness.agents.tool_names import mcp_name
 from harness.agents.trajectory import (
     Action,
     AgentInfo,
@@ -18,6 +20,7 @@ from harness.agents.trajectory import (
     ToolCall,
     Trajectory,
     TrajectoryExtra,
+    Turn,
 )
 from harness.log import log
 
@@ -27,6 +30,11 @@ _READS_A_SKILL = re.compile(
 )
 _NO_OUTPUT = re.compile(
     r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Not run: |Exit code \d+\s*\Z"
+    r"|Denied by \w+ hook"
+)
+_FOR_THE_MEANTIME = re.compile(
+    r"(?i)\b(?:so far|not yet|for now|preliminary|provisional|still running|report back"
+    r"|I(?:'m| am) (?:still )?waiting|I(?:'ll| will) (?:let you know|update you|wait|check back))\b"
 )
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 _SURROGATE = re.compile(r"(?<!\\)((?:\\\\)*)\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
@@ -53,11 +61,48 @@ class Transcript(ABC):
         self.skills_listed: set[str] | None = None
         self.skills_loaded: list[str] = []
         self.blocked: list[Block] = []
+        self.earlier_turns: list[Turn] = []
         self._calls: dict[str, tuple[Step, ToolCall]] = {}
         self.add_step("user", prompt)
 
     @abstractmethod
     def read_event(self, event: dict[str, Any]) -> None: ...
+
+    def next_turn(self, message: str) -> None:
+        """The user has sent a further message, and the agent is started again."""
+        self.earlier_turns.append(Turn(final_answer=self.final_answer, answer_parts=self._parts))
+        self.final_answer, self.answer_parts = "", []
+        self.finished = self.replied = False
+        self.add_step("user", message)
+
+    def add_to_answer(self, pieces: list[str]) -> None:
+        """A reply that ends a turn, in the pieces that the limit on output cut it into.
+
+        After background work another may follow. What was said only for the meantime then goes.
+        """
+        if pieces := list(filter(None, pieces)):
+            earlier = filter(None, map(_lasting, self.answer_parts))
+            self.answer_parts = [*earlier, *pieces]
+            self.final_answer = "\n\n".join(
+                filter(None, [_lasting(self.final_answer), "".join(pieces)])
+            )
+
+    @property
+    def said(self) -> list[str]:
+        """The main agent's messages since the user's last."""
+        turn = takewhile(lambda step: step.source != "user", reversed(self.steps))
+        return [s.message for s in turn if s.source == "agent" and s.message and not s.extra][::-1]
+
+    @property
+    def _parts(self) -> list[str] | None:
+        return self.answer_parts if len(self.answer_parts) > 1 else None
+
+    def name_mcp_tools(self, servers: Mapping[str, Collection[str]]) -> None:
+        """`servers` has the tools of each, where they are known."""
+        for call in (call for step in self.steps for call in step.tool_calls or []):
+            for action in call.extra.actions:
+                if action.tool == call.function_name or action.tool.startswith("mcp__"):
+                    action.tool = mcp_name(action.tool, servers) or action.tool
 
     def read_first_request(self, text: str) -> None:  # noqa: B027
         """Takes what the events leave out from the text that the agent first sent its model."""
@@ -123,13 +168,19 @@ class Transcript(ABC):
 
     def trajectory(self, agent: AgentInfo) -> Trajectory:
         extra = TrajectoryExtra(
-            answer_parts=self.answer_parts if len(self.answer_parts) > 1 else None,
+            answer_parts=self._parts,
+            earlier_turns=self.earlier_turns or None,
             unseen_steps=self.unseen_steps,
             final_answer=self.final_answer,
             skills_loaded=self.skills_loaded,
             blocked=self.blocked,
         )
         return Trajectory(session_id=self.session_id, agent=agent, steps=self.steps, extra=extra)
+
+
+def _lasting(text: str) -> str:
+    sentences = re.split(r"(?<=[.!?]\s)|(?<=\n)", text)
+    return "".join(s for s in sentences if not _FOR_THE_MEANTIME.search(s)).strip()
 
 
 def _read_each(logs: list[bytes], read: Callable[[bytes], None]) -> bool:

@@ -52,7 +52,9 @@ SkillDir = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that h
 Agents = Annotated[
     list[str] | None,
     typer.Option(
-        "--agent", metavar="NAME", help="claude-code, codex or gemini, or NAME@VERSION. Repeatable."
+        "--agent",
+        metavar="NAME",
+        help="claude-code, codex, gemini, opencode, pi or copilot, or NAME@VERSION. Repeatable.",
     ),
 ]
 Cases = Annotated[

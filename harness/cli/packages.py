@@ -14,7 +14,7 @@ from harness.errors import BenchError
 if TYPE_CHECKING:
     from harness.api import Suite
 
-_RESERVED_ENGINES = ("copilot", "cursor")
+_RESERVED_ENGINES = ("cursor",)
 
 
 def evaluate_package(
@@ -29,7 +29,7 @@ def evaluate_package(
         Path, typer.Option("--package", metavar="DIR", help="The package's folder.")
     ] = Path("."),
     engine: Annotated[
-        str | None, typer.Option(metavar="NAME", help="claude-code, codex or gemini.")
+        str | None, typer.Option(metavar="NAME", help="An agent, such as claude-code or copilot.")
     ] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="The engine's model.")] = None,
     judge: flags.Judge = None,
@@ -75,7 +75,9 @@ def evaluate_package(
     suite = _load(folder, names, target)
     engine = engine or (suite.package.engine if suite.package else None)
     if engine in _RESERVED_ENGINES:
-        raise BenchError(f"Unsupported engine {engine!r}. Use claude-code, codex or gemini.")
+        raise BenchError(
+            f"Unsupported engine {engine!r}. Use claude-code, codex, copilot or another agent."
+        )
     chosen = {"agents": [engine] if engine else [], "models": [model] if model else []}
     options = flags.options_from(context, **chosen, runs=runs or (3 if baseline else 1))
     plan = plan_run(suite, options, os.environ, dry=dry_run)

@@ -1,12 +1,11 @@
 """What travels between the harness and its workers. None of it holds a credential."""
 
 import io
-import shutil
 import tarfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.files import files_under
+from harness.files import files_under, unpack_files
 from harness.results.model import Manifest
 from harness.runs.options import Options
 from harness.sandboxes.transfer import write_tar
@@ -26,7 +25,10 @@ class RunSpec:
 
 def without_files(suite: Suite) -> Suite:
     cases = tuple(
-        replace(case, fixtures={}, test_files={}, setup_script=None) for case in suite.cases
+        replace(
+            case, fixtures={}, test_files={}, setup_script=None, mocks=case.mocks.without_fixtures()
+        )
+        for case in suite.cases
     )
     return replace(
         suite, skill=replace(suite.skill, files={}), cases=cases, triggers=(), warnings=()
@@ -36,7 +38,7 @@ def without_files(suite: Suite) -> Suite:
 def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) -> RunSpec:
     # One case of each kind is enough to find the same agents, models and judge.
     suite = without_files(suite)
-    kinds = {(case.model, bool(case.rubric), bool(case.skip)): case for case in suite.cases}
+    kinds = {(case.model, case.needs_judge, bool(case.skip)): case for case in suite.cases}
     return RunSpec(
         replace(suite, cases=tuple(kinds.values())),
         options,
@@ -55,14 +57,4 @@ def pack(folder: Path) -> bytes:
 def unpack(archive: bytes, folder: Path) -> None:
     """Takes regular files alone. A workspace is one of them, and stays packed."""
     with tarfile.open(fileobj=io.BytesIO(archive), mode="r:") as members:
-        for member in members:
-            path = folder.joinpath(*member.name.split("/")[1:])
-            if (
-                member.isfile()
-                and ".." not in path.parts
-                and (source := members.extractfile(member))
-            ):
-                path.parent.mkdir(parents=True, exist_ok=True)
-                with path.open("wb") as copy:
-                    shutil.copyfileobj(source, copy)
-                path.chmod(0o755 if member.mode & 0o100 else 0o644)
+        unpack_files(members, folder)

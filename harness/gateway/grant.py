@@ -2,8 +2,10 @@
 
 import asyncio
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Awaitable, Callable, Iterator
 from dataclasses import dataclass, field
+
+from aiohttp import web
 
 from harness.gateway import llm
 from harness.gateway.hosts import AllowedHosts
@@ -19,6 +21,8 @@ class Grant:
     record: Record
     hosts: AllowedHosts | None = None
     """What the proxy leads to, for an agent whose network is closed. Otherwise None."""
+    mocks: Callable[[web.Request], Awaitable[web.Response]] | None = None
+    """Answers the trial's calls of mocked servers and commands."""
     _handlers: set[asyncio.Task[object] | None] = field(default_factory=set)
 
     @contextlib.contextmanager

@@ -36,11 +36,13 @@ CHAT_ONLY = "hosted_vllm"
 _NO_KEY = "no-key-was-set"
 
 
-def find_route(provider: str, model: str, env: Mapping[str, str]) -> Route:
+def find_route(
+    provider: str, model: str, env: Mapping[str, str], *, api_only: bool = False
+) -> Route:
     """For an agent that speaks `provider`'s protocol. Raises BenchError if the pair cannot work."""
     maker = provider_of(model)
     if maker in (provider, None):
-        route = _OWN[provider](model, env)
+        route = _OWN[provider](model, env, api_only=api_only)
     elif provider == "gemini":
         raise BenchError(
             f"{model} is not a Gemini model, and Gemini CLI's protocol is not translated. "

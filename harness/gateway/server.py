@@ -1,4 +1,4 @@
-"""The server that sandboxes talk to. A token opens one trial's model endpoints, and no more."""
+"""The server that sandboxes talk to. A token opens one trial's model endpoints and mocks."""
 
 import contextlib
 import secrets
@@ -25,6 +25,7 @@ from harness.gateway.warming import Warming
 
 # As long as Codex itself waits, since a model may reason in silence.
 STALL_SEC = 300
+MOCKS_PATH = "/mocks/"
 _TOKEN_HEADERS = ("x-api-key", "x-goog-api-key", "authorization")
 _SHOWN_FROM_SEC = 3
 _SHOWN_EVERY_SEC = 10
@@ -103,6 +104,9 @@ class Gateway:
         grant = next(filter(None, map(self._grants.get, offered)), None)
         if grant is None:
             return error_response(401, "This token belongs to no running trial.")
+        if grant.mocks and request.path.startswith(MOCKS_PATH):
+            with grant.serving():
+                return await grant.mocks(request)
         target = grant.target
         if isinstance(target, Route):
             is_open = endpoint(target, request.path) is not None

@@ -7,6 +7,8 @@ from functools import partial
 from harness.reports.items import items_of
 from harness.reports.lacks import Missing, missing
 from harness.reports.summary import ROUNDING, CaseSummary, TargetSummary, passes
+from harness.results.endings import Ending
+from harness.results.model import Arm
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,15 @@ def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
     return _unloaded(case) and not _not_needed(case) and codex == on_codex
 
 
+def _aborted(case: CaseSummary) -> bool:
+    return any(t.ending == Ending.MOCK_ABORTED for arm in case.trials for t in case.graded(arm))
+
+
+def _asks(arm: Arm, case: CaseSummary) -> bool:
+    trials = case.graded(arm) if arm in case.trials else []
+    return any(trial.left_asking and trial.rewards.outcome_reward != 1 for trial in trials)
+
+
 def _worse(case: CaseSummary) -> bool:
     return (case.outcome_lift or 0) < -ROUNDING
 
@@ -68,8 +79,15 @@ def _baseline_passes(case: CaseSummary) -> bool:
 
 
 _INVOKE = "--invoke shows whether it helps once it is loaded."
+_ANSWER_IT = "`turns` gives a case the user's replies, and `user` has a model play them."
 # The most useful first.
 KINDS = (
+    FindingKind(
+        "mock-aborted",
+        "Stopped by a mock",
+        "A call broke the mock's `expect` or `abort_when`, which scores 0. The trial says which.",
+        _aborted,
+    ),
     FindingKind(
         "never-loaded",
         "Skill never loaded",
@@ -81,6 +99,12 @@ KINDS = (
         "Skill never loaded by Codex",
         f"Codex sees only a skill's name, so choose one that says what it is for. {_INVOKE}",
         partial(_never_loaded, on_codex=True),
+    ),
+    FindingKind(
+        "unanswered",
+        "Ended on a question",
+        f"The agent asked, and nobody answered. {_ANSWER_IT}",
+        partial(_asks, "with-skill"),
     ),
     FindingKind(
         "worse",
@@ -123,6 +147,12 @@ KINDS = (
         "Repeated runs disagree. Tighten the prompt, the checks or the skill.",
         _flaky,
         ("varies",),
+    ),
+    FindingKind(
+        "unanswered",
+        "Without the skill, ended on a question",
+        f"Some of the lift may come from nobody answering. {_ANSWER_IT}",
+        partial(_asks, "baseline"),
     ),
     FindingKind(
         "no-outcome",

@@ -14,6 +14,7 @@ _NOUNS = {
     "program": "program",
     "host": "host",
     "file": "file",
+    "mock": "mock",
 }
 _MAX_NAMED = 8
 
@@ -27,10 +28,14 @@ class Missing:
     @property
     def title(self) -> str:
         noun = _NOUNS[self.kind] + "s" * (len(self.names) > 1)
-        return f"Missing {noun} {words.some(self.names, _MAX_NAMED)}"
+        return (
+            f"Missing {noun}{' for' * (self.kind == 'mock')} {words.some(self.names, _MAX_NAMED)}"
+        )
 
     @property
     def advice(self) -> str:
+        if self.kind == "mock":
+            return "No mock answered, so the agent got an error. Add an answer under evals/mocks/."
         if self.kind != "host":
             return how_to_supply(self.kind)
         flags = (f"--allow-host {shlex.quote(host)}" for host in self.names[:_MAX_NAMED])

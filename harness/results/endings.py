@@ -12,6 +12,7 @@ class Ending(StrEnum):
     TIMED_OUT = "timed-out"
     OUT_OF_TURNS = "out-of-turns"
     SKILL_LOADED = "skill-loaded"
+    MOCK_ABORTED = "mock-aborted"
     UNDECIDED = "undecided"
     OVER_BUDGET = "over-budget"
     PROVIDER_OUTAGE = "provider-outage"
@@ -24,6 +25,7 @@ class Ending(StrEnum):
     LIMIT_REACHED = "limit-reached"
     AGENT_FAILED = "agent-failed"
     SKILL_NOT_LISTED = "skill-not-listed"
+    STAND_IN_FAILED = "stand-in-failed"
     VERIFIER_FAILED = "verifier-failed"
 
 
@@ -40,6 +42,7 @@ RULES = {
     Ending.FINISHED: EndingRule("graded", graded=True),
     Ending.TIMED_OUT: EndingRule("timeout", graded=True),
     Ending.OUT_OF_TURNS: EndingRule("graded", graded=True),
+    Ending.MOCK_ABORTED: EndingRule("graded", graded=True),
     # These two end a trial that only asks whether the skill is loaded.
     Ending.SKILL_LOADED: EndingRule("graded", graded=True),
     Ending.UNDECIDED: EndingRule("error"),
@@ -54,6 +57,7 @@ RULES = {
     Ending.LIMIT_REACHED: EndingRule("error"),
     Ending.AGENT_FAILED: EndingRule("error", retried=True),
     Ending.SKILL_NOT_LISTED: EndingRule("error"),
+    Ending.STAND_IN_FAILED: EndingRule("error"),
     Ending.VERIFIER_FAILED: EndingRule("error"),
 }
 
@@ -73,6 +77,12 @@ class TrialEnd:
     @classmethod
     def of(cls, failure: ProviderFailure) -> "TrialEnd":
         return cls(_BY_FAULT[failure.fault], str(failure))
+
+    @classmethod
+    def of_stand_in(cls, part: str, error: Exception) -> "TrialEnd":
+        if isinstance(error, ProviderFailure) and error.fault in (Fault.FATAL, Fault.BUDGET):
+            return cls.of(error)
+        return cls(Ending.STAND_IN_FAILED, f"{part} failed: {error}")
 
     @property
     def rule(self) -> EndingRule:

@@ -70,7 +70,7 @@ class Lack(BaseModel):
     """Something that the agent looked for, and that its sandbox did not have."""
 
     kind: str
-    """`python` or `node` for a module, `program`, `host` or `file`."""
+    """`python` or `node` for a module, `program`, `host`, `file` or `mock`."""
     name: str
 
 
@@ -116,6 +116,10 @@ class TrialResult(Slot):
     verifier_error: str | None = None
     skill_used: bool | None = None
     n_tool_calls: int | None = None
+    turns: int = 1
+    """How many messages the user sent."""
+    left_asking: bool = False
+    """It ended on a question, which nobody answered."""
     attempts: int = 1
     scripted: bool = False
     cached: bool = False
@@ -129,6 +133,8 @@ class TrialResult(Slot):
     """Those that answered the agent, as the provider names them."""
     judge_models: list[str] = Field(default_factory=list)
     judge_usage: Usage = Field(default_factory=Usage)
+    stand_in_usage: Usage = Field(default_factory=Usage)
+    """Of the judge's model, as it played the user or a mock."""
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
     grading_warnings: list[str] = Field(default_factory=list)
@@ -147,8 +153,12 @@ class TrialResult(Slot):
 
     def spent(self, *, agent: bool = True) -> Spent:
         total = Spent()
-        usages = [("agents", self.usage), ("agents", self.retried_usage)] * agent
-        for payee, usage in (*usages, ("judge", self.judge_usage)):
+        acting = [
+            ("agents", self.usage),
+            ("agents", self.retried_usage),
+            ("judge", self.stand_in_usage),
+        ]
+        for payee, usage in (*acting * agent, ("judge", self.judge_usage)):
             if usage.calls or usage.cost_usd:
                 tokens = usage.tokens.total if usage.tokens else 0
                 total += Spent.model_validate({payee: usage.cost_usd, "tokens": tokens})

@@ -23,6 +23,7 @@ from harness.results.store import TrialPaths
 from harness.runs.context import RunContext
 from harness.runs.lacks import lacks_in
 from harness.runs.snapshot import take_snapshot
+from harness.runs.stand_ins import COMMANDS, HISTORY, StandIns
 from harness.runs.start import SetupFailed
 from harness.runs.supervise import Supervisor
 from harness.runs.targets import Target
@@ -30,6 +31,7 @@ from harness.runs.throttle import Admission
 from harness.runs.workspace import store_workspace
 from harness.sandboxes.base import HOME, Job, Output
 from harness.secrets import Secrets
+from harness.stand_ins.serve import server_addresses
 from harness.tasks.places import places_in_answer
 from harness.tasks.task import Task
 from harness.threads import in_thread
@@ -39,6 +41,7 @@ from harness.threads import in_thread
 class Attempt:
     transcript: Transcript
     record: Record
+    stand_ins: StandIns
     outcome: TrialEnd = field(default_factory=lambda: TrialEnd(Ending.FINISHED))
     timing: Timing = field(default_factory=Timing)
     warnings: list[str] = field(default_factory=list)
@@ -61,19 +64,22 @@ async def run_agent(
     with context.gateway.grant(
         target.route, None if task.limits.network else context.config.hosts
     ) as grant:
-        attempt = Attempt(target.agent.transcript(_prompt(target, task)), grant.record)
+        stand_ins = StandIns.of(task, target.agent, context.gateway, grant, context.config.judge)
+        attempt = Attempt(target.agent.transcript(_prompt(target, task)), grant.record, stand_ins)
         called = bool(_invocation(target, task))
-        supervisor = Supervisor(task, attempt.transcript, grant.record, secrets, called=called)
+        supervisor = Supervisor(
+            task, attempt.transcript, grant.record, secrets, stand_ins, called=called
+        )
         start = end = None
         try:
             start = await context.starts.of(task)
-            job = await context.starts.into(
-                _job(context, target, task, grant, attempt.warnings), task
-            )
+            job = _job(context, target, task, grant, attempt.warnings)
+            job = stand_ins.added_to(job, context.gateway.port, grant.token)
+            job = await context.starts.into(job, task)
             async with context.sandbox.start(job, supervisor.output, ready) as process:
                 started = time.monotonic()
                 attempt.outcome = await supervisor.follow(process)
-                attempt.timing = _timing(began + admission.waited_sec, started, grant.record)
+                attempt.timing = _timing(began + admission.waited_sec, started, attempt)
                 # After a failure the run may be about to stop, and no other should start.
                 if attempt.outcome.rule.graded:
                     admission.end()
@@ -88,12 +94,14 @@ async def run_agent(
             )
             attempt.outcome = TrialEnd(ending, str(error))
             paths.archive.unlink(missing_ok=True)
+    stand_ins.reconcile(attempt.transcript)
     await in_thread(partial(_store, attempt, supervisor.output, target, paths, secrets))
     if start and end:
         attempt.warnings += await in_thread(partial(store_workspace, start, end, task, paths))
     files = chain(task.skill_files, end.members if end else ())
     steps, refused = attempt.transcript.steps, attempt.record.refused_hosts
     attempt.lacked = await in_thread(partial(lacks_in, steps, refused, files, task.workdir))
+    attempt.lacked += stand_ins.unanswered()
     if unseen := attempt.transcript.unseen_steps:
         attempt.warnings.append(f"The trajectory is not whole: {unseen}.")
     attempt.timing.total = time.monotonic() - began - admission.waited_sec
@@ -109,13 +117,14 @@ def _invocation(target: Target, task: Task) -> str | None:
     return target.agent.invocation(task.installed(task.invoke)) if task.invoke else None
 
 
-def _timing(began: float, started: float, record: Record) -> Timing:
-    now = time.monotonic()
+def _timing(began: float, started: float, attempt: Attempt) -> Timing:
+    now, record = time.monotonic(), attempt.record
+    waited = record.waited_sec + attempt.stand_ins.actor.busy_sec
     first_call = max(started, record.first_call_at or started)
     return Timing(
         environment_setup=started - began,
         agent_setup=first_call - started,
-        agent_execution=max(0, now - first_call - record.waited_sec),
+        agent_execution=max(0, now - first_call - waited),
     )
 
 
@@ -130,6 +139,8 @@ def _launch(context: RunContext, target: Target, task: Task, grant: Grant) -> La
         skills=task.skills,
         package=task.package,
         package_root=task.root,
+        mock_servers=server_addresses(task.mocks, context.gateway.url, grant.token),
+        history=HISTORY if task.conversation.history else None,
     )
     return target.agent.launch(session)
 
@@ -145,8 +156,12 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings
         warnings.append(
             f"{', '.join(taken)} cannot be set for {target.agent.name}, which needs it."
         )
+    env = context.config.secrets.expand(task.env) | ours
+    path = env.get("PATH", context.image.path)
+    if task.mocks.commands:
+        path = env["PATH"] = f"{COMMANDS}:{path}"
     # A login shell resets PATH, and would lose whatever the image added to it.
-    profile = f"export PATH={shlex.quote(task.env.get('PATH', context.image.path))}:$PATH\n"
+    profile = f"export PATH={shlex.quote(path)}:$PATH\n"
     writable = task.writable_paths
     online = task.limits.network or context.config.hosts.any
     certificates, trusting = trust.for_a_sandbox(f"{HOME}/.ca.pem") if online else ({}, {})
@@ -158,7 +173,7 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings
         image=context.image,
         command=launch.command,
         workdir=task.workdir,
-        env=trusting | context.config.secrets.expand(task.env) | ours,
+        env=trusting | env,
         stdin=_prompt(target, task).encode(),
         files={
             **task.skill_files,
@@ -184,6 +199,9 @@ def _store(
     agent, record = target.agent, attempt.record
     info = AgentInfo(name=agent.name, version=agent.version, model_name=target.route.model)
     trajectory = attempt.transcript.trajectory(info)
+    mocks = attempt.stand_ins.mocks
+    trajectory.extra.mock_calls = mocks.calls if mocks.mocks else None
+    trajectory.extra.aborted = mocks.aborted
     tokens = record.tokens
     trajectory.final_metrics = FinalMetrics(
         total_prompt_tokens=tokens.input if tokens else None,

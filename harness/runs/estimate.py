@@ -13,6 +13,7 @@ from harness.gateway.routes import SubscribedModel
 from harness.gateway.usage import Tokens, price
 from harness.results.store import TrialPaths, load_trial
 from harness.runs.plan import Plan
+from harness.suites.model import Case
 
 _RECENT = 500
 # Guesses at a short trial and a long one. An agent's own prompt and tools are some 15,000 tokens.
@@ -20,6 +21,7 @@ _FIRST = Tokens(input=15_000, cache_write=15_000, output=300)
 _SHORT = [_FIRST, *[Tokens(input=16_000, cache_read=15_000, cache_write=1000, output=300)] * 2]
 _LONG = [_FIRST, *[Tokens(input=45_000, cache_read=42_000, cache_write=3000, output=600)] * 20]
 _VERDICTS = ([Tokens(input=2000, output=200)], [Tokens(input=30_000, output=1000)])
+_TYPICAL_TURNS = 3
 Range = tuple[float, float]
 
 
@@ -82,12 +84,23 @@ def estimate(*plans: Plan, scale: float = 1) -> Estimate:
                 if case.rubric
             }
             times = sum(votes.get(slot.task_name, 0) for slot in plan.pending) * scale
+            parts = {case.id: _parts_played(case) for case in plan.suite.cases}
+            acting = [slot for slot in plan.pending if slot.dir not in plan.earlier]
+            times += sum(parts.get(slot.task_name, 0) for slot in acting) * scale
             billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
             found.judge = judge.model
             found.add(
                 judge.model, _range(judge.model, *_VERDICTS), (times, times * growth), billed=billed
             )
     return found
+
+
+def _parts_played(case: Case) -> int:
+    """A guess at how often the judge's model speaks as the case's user or its mocks."""
+    user = case.conversation.user
+    return (
+        min(user.max_turns, _TYPICAL_TURNS) if user else 0
+    ) + _TYPICAL_TURNS * case.mocks.needs_model
 
 
 def _growth(plan: Plan) -> float:
@@ -115,9 +128,14 @@ def _add_agents(plan: Plan, found: Estimate, scale: float, growth: float) -> Non
         else:
             each = _range(model, *((_SHORT[:1], _SHORT) if triggers else (_SHORT, _LONG)))
             found.guessed = True
+            each = each and (each[0], each[1] * _mean_turns(plan))
         billed = not (target and target.route.subscription)
         found.add(model, each, (count * scale, count * scale * growth), billed=billed)
     found.at_most += round(due.total() * growth) if growth > 1 else 0
+
+
+def _mean_turns(plan: Plan) -> float:
+    return fmean(case.conversation.most_turns for case in plan.suite.cases)
 
 
 def _range(model: str, short: Sequence[Tokens], long: Sequence[Tokens]) -> Range | None:

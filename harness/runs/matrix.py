@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from harness.agents.base import why_unable
 from harness.errors import BenchError
 from harness.gateway.usage import Tokens, price, unpriced
 from harness.grading.choose_judge import Judge, choose_judge
@@ -67,7 +68,7 @@ def make_matrix(
 def find_judge(
     suite: Suite, options: Options, targets: list[Target], env: Mapping[str, str]
 ) -> Judge | None:
-    if not any(case.rubric and not case.skip for case in suite.cases):
+    if not any(case.needs_judge and not case.skip for case in suite.cases):
         return None
     routes = [target.route for target in targets]
     # A package's cases are judged by the agent's model unless they name another.
@@ -112,7 +113,7 @@ def _slots(
             for (name, model), agent in targets.of(case).items() if run <= runs[case.id] else ():
                 for arm in in_turn(options.arms, run, number):
                     folder = new_trial_dir(name, arm, case.id)
-                    if reason := case.skip or agent.cannot(case, suite.package):
+                    if reason := case.skip or why_unable(agent, case, suite.package):
                         skipped[folder] = reason
                     yield Slot(
                         task_name=case.id, agent=name, model=model, arm=arm, run=run, dir=folder

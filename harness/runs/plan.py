@@ -21,7 +21,7 @@ from harness.runs.options import Options
 from harness.runs.runner import Cluster
 from harness.runs.targets import Target, TargetId
 from harness.secrets import Secrets
-from harness.suites.model import Case, Skill, Suite
+from harness.suites.model import Case, Skill, Suite, as_stored
 from harness.tasks.generate import TaskOptions
 
 
@@ -182,12 +182,12 @@ def suite_digest(cases: list[CaseInfo]) -> str:
 
 def _case_digest(case: Case) -> str:
     """Of what the agent is given and how it is graded. Nothing of the skill or host is in it."""
-    graded = [*map(asdict, case.checks), *map(asdict, case.rubric)]
+    graded = [*map(as_stored, case.checks), *map(as_stored, case.rubric)]
     facts = [
         [case.id, case.prompt, case.reference, case.env, case.all_or_nothing, asdict(case.agent)],
         [{key: value for key, value in item.items() if key != "skill_use"} for item in graded],
         [tree_digest(files.items()) for files in (case.fixtures, case.test_files)],
         [digest(case.setup_script or b""), float(case.timeout_sec)],
     ]
-    facts += [[case.invokes]] if case.invokes else []
+    facts += [[more] for more in (case.invokes, case.stand_ins) if more]
     return digest(json.dumps(facts, sort_keys=True, default=str).encode())

@@ -42,8 +42,9 @@ def plan_resumption(
     suite = replace(
         suite, cases=tuple(case for case in suite.cases if case.id in wanted) or suite.cases
     )
-    # Until a judge has given a grade, another can take its place.
+    # Until a judge has given a grade or played a part, another can take its place.
     judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
+    judged |= any(t.stand_in_usage.tokens for t in run.trials if _gradable(t))
     if options.judge and not judged:
         old.options["judge"] = options.judge
     if options.runs and options.runs != old.options.get("runs"):

@@ -32,10 +32,13 @@ class Conditions:
     regrade: str | None
     """A regrade is asked for, so no grade of another run stands in for it."""
     readers: str
+    playing: str
+    """The model that plays users and mocks."""
 
     def inputs_key(self, slot: Slot, task: Task) -> str:
         """Covers all that could change what the agent does."""
-        return _digest(self.acting[slot.agent, slot.model], task.inputs_digest)
+        played = [self.playing] * task.plays_parts
+        return _digest(self.acting[slot.agent, slot.model], task.inputs_digest, *played)
 
     def grading_key(self, task: Task) -> str:
         """Covers all that could change the grade of the same work."""
@@ -62,7 +65,9 @@ def conditions_of(plan: Plan, image: str) -> Conditions:
         acting[key] = _digest(shared, key, target.agent.version, provider)
     judge = plan.judge and [plan.judge.model.name, plan.judge.model.api_base]
     regrade = plan.manifest.id if plan.manifest.regraded_from else None
-    return Conditions(acting, _digest(judge, plan.options.judge_votes), regrade, readers().name)
+    return Conditions(
+        acting, _digest(judge, plan.options.judge_votes), regrade, readers().name, _digest(judge)
+    )
 
 
 def _digest(*facts: object) -> str:

@@ -17,8 +17,8 @@ from harness.tasks.places import writable_folders
 
 # The agents' own settings, logs and scratch files, which are none of their work.
 _AGENTS_OWN = re.compile(
-    rf"{HOME}/\.(?:claude|codex|gemini|agents|profile$|cache$|npm$)"
-    r"|/tmp/(?:claude|codex|gemini|cc-socks|node-compile-cache|setup\.sh$|\.)"
+    rf"{HOME}/\.(?:claude|codex|gemini|copilot|pi$|agents|bench$|profile$|cache$|npm$)"
+    r"|/tmp/(?:claude|codex|gemini|opencode|copilot|pi-|cc-socks|node-compile-cache|setup\.sh$|\.)"
 )
 _MAX_LINKS_FOLLOWED = 20
 _MAX_HELD_BYTES = 128 * 2**20

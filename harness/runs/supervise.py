@@ -5,14 +5,18 @@ import contextlib
 import json
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 from harness.agents.transcript import Transcript
-from harness.gateway.record import Record
+from harness.gateway.record import ProviderFailure, Record
 from harness.results.endings import Ending, TrialEnd
+from harness.runs.dialogue import Dialogue
 from harness.runs.snapshot import files_in
+from harness.runs.stand_ins import StandIns
 from harness.sandboxes.base import MAX_OUTPUT_BYTES, Exit, Output, Process
 from harness.secrets import Secrets
+from harness.stand_ins.actor import StandInFailed
 from harness.tasks.task import Task
 from harness.threads import in_thread
 
@@ -30,11 +34,12 @@ class Supervisor:
         transcript: Transcript,
         record: Record,
         secrets: Secrets,
+        stand_ins: StandIns,
         *,
         called: bool = False,
     ) -> None:
         """`called` says that the prompt calls the skill, so that it must be loaded."""
-        self._called = called
+        self._called, self._stand_ins, self._dialogue = called, stand_ins, stand_ins.dialogue
         self._task, self._transcript, self._record, self._secrets = (
             task,
             transcript,
@@ -45,8 +50,9 @@ class Supervisor:
         self.output = Output(self._read)
 
     def _read(self, line: bytes) -> None:
+        ends_turn = self._dialogue and self._dialogue.ends_turn(line)
         self._transcript.feed(line)
-        if self._triggered:
+        if self._triggered or ends_turn:
             self._news.set()
 
     @property
@@ -64,15 +70,31 @@ class Supervisor:
         cut_short = None
         exited = asyncio.ensure_future(process.wait())
         exited.add_done_callback(lambda _: self._news.set())
+        dialogue = self._dialogue
         try:
+            if dialogue:
+                await dialogue.begin(process)
             while not exited.done():
+                self._news.clear()
                 self._read_first_request()
                 now = time.monotonic()
                 busy_at = (
                     busy_at if self._transcript.finished and not self._record.at_provider else now
                 )
                 cut_short = self._reason_to_stop(now - started)
-                if cut_short or self._record.failure or now - busy_at > _EXIT_GRACE_SEC:
+                over, lingers = (
+                    bool(cut_short or self._record.failure),
+                    now - busy_at > _EXIT_GRACE_SEC,
+                )
+                if dialogue and not over and dialogue.exit_code is not None:
+                    try:
+                        over = not await self._go_on(dialogue, process)
+                    except (ProviderFailure, StandInFailed) as error:
+                        over, cut_short = True, TrialEnd.of_stand_in("the played user", error)
+                elif dialogue and not over and lingers:
+                    await dialogue.end_turn(process)
+                    busy_at = now
+                if over or (lingers and not dialogue):
                     await process.kill()
                     break
                 with contextlib.suppress(TimeoutError):
@@ -81,6 +103,8 @@ class Supervisor:
             ended = await exited
         finally:
             exited.cancel()
+        if dialogue and dialogue.exit_code is not None:
+            ended = replace(ended, code=dialogue.exit_code)
         self._read_first_request()
         stderr = self._secrets.redact(bytes(self.output.stderr)).decode("utf-8", "replace")
         self._transcript.read_stderr(stderr)
@@ -91,18 +115,30 @@ class Supervisor:
             await in_thread(lambda: self._transcript.add_logs(logs))
         return self._outcome(ended, self._settled() or cut_short)
 
+    async def _go_on(self, dialogue: Dialogue, process: Process) -> bool:
+        """Sends the user's next message, if the turn ended well and there is one."""
+        transcript = self._transcript
+        if self._outcome(Exit(0), None).ending is not Ending.FINISHED:
+            return False
+        if not (message := await dialogue.user.reply_to(transcript.final_answer)):
+            return False
+        transcript.next_turn(message)
+        await dialogue.go_on(process, transcript.session_id or "", message)
+        return True
+
     def _settled(self) -> TrialEnd | None:
         """The trial has run its course, though the agent has not."""
         if self._triggered or self._record.out_of_calls:
             return TrialEnd(Ending.SKILL_LOADED if self._triggered else Ending.OUT_OF_TURNS)
-        return None
+        return self._stand_ins.ending
 
     def _reason_to_stop(self, elapsed: float) -> TrialEnd | None:
         if self.output.overflowed:
             return TrialEnd(
                 Ending.LIMIT_REACHED, f"the agent printed over {MAX_OUTPUT_BYTES >> 20} MiB"
             )
-        late = elapsed > self._task.timeout_sec + self._record.waited_sec
+        not_its_own = self._record.waited_sec + self._stand_ins.actor.busy_sec
+        late = elapsed > self._task.timeout_sec + not_its_own
         return self._settled() or (
             self._timeout() if late and not self._transcript.finished else None
         )
@@ -149,7 +185,9 @@ class Supervisor:
             cause = f"--invoke called {self._task.invoke}, and the agent did not load it"
             return TrialEnd(Ending.SKILL_NOT_LISTED, cause)
         listed = transcript.skills_listed
-        if listed is not None and (missing := self._task.skills_due() - listed):
+        # Asked in words, it can load only a skill that it lists.
+        asked_for = set() if self._called else set(filter(None, [self._task.invoke]))
+        if listed is not None and (missing := (self._task.skills_due() | asked_for) - listed):
             return TrialEnd(
                 Ending.SKILL_NOT_LISTED,
                 f"the agent did not list the skill {min(missing)}. Check `name` and `description` "

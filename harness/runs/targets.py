@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from harness.agents.any_model import ANY_PROVIDER
 from harness.agents.base import Agent
 from harness.agents.registry import AGENTS, find_agent
 from harness.errors import BenchError
@@ -44,7 +45,7 @@ class Targets:
     def of(self, case: Case) -> dict[TargetId, Agent]:
         found = {}
         for agent, model in self._pairs:
-            if model is None and case.model and family(case.model) in (agent.provider, None):
+            if model is None and case.model and _suits(case.model, agent):
                 model = case.model
             if (agent.name, model) not in self._keys:
                 self._keys[agent.name, model] = self._resolve(agent, model)
@@ -95,11 +96,18 @@ def _agents(
     return [AGENTS[0]]
 
 
+def _suits(model: str, agent: Agent) -> bool:
+    return agent.provider == ANY_PROVIDER or family(model) in (agent.provider, None)
+
+
 def _pairs(agents: list[Agent], models: Sequence[str]) -> Iterator[tuple[Agent, str | None]]:
-    """A model goes to its own provider's agent if that was chosen, and otherwise to every one."""
+    """A model goes to its own provider's agent if that was chosen, and otherwise to every one.
+
+    An agent that has no provider of its own takes every model.
+    """
     if any(not model.strip() for model in models):
         raise BenchError("--model is empty. Name a model, or leave it out for the agent's default.")
     providers = {agent.provider for agent in agents}
     for agent in agents:
-        own = [m for m in models if family(m) == agent.provider or family(m) not in providers]
+        own = [m for m in models if _suits(m, agent) or family(m) not in providers]
         yield from ((agent, model) for model in own) if own else [(agent, None)]

@@ -20,6 +20,7 @@ from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult,
 from harness.results.store import RunPaths, TrialPaths, load_trial, not_run, now
 from harness.runs.attempt import Attempt, run_agent
 from harness.runs.context import RunContext
+from harness.runs.open_question import ends_on_a_question
 from harness.runs.verify import verify
 from harness.tasks.task import Task
 from harness.threads import in_thread
@@ -73,10 +74,11 @@ async def _act(
     slot: Slot, context: RunContext, task: Task, paths: TrialPaths, on_start: Callable[[], None]
 ) -> TrialResult:
     target = context.config.targets[slot.agent, slot.model]
-    retried = Record()
+    retried, played = Record(), Record()
     for number in range(1, ATTEMPTS + 1):
         async with context.throttle.admission() as admission:
             attempt = await run_agent(context, target, task, paths, admission, on_start)
+        played.calls += attempt.stand_ins.actor.record.calls
         if not attempt.outcome.rule.retried or number == ATTEMPTS:
             break
         log.info("trying again", ending=attempt.outcome.ending)
@@ -84,7 +86,8 @@ async def _act(
         shutil.rmtree(paths.folder)
         await asyncio.sleep(_RETRY_PAUSE_SEC)
     result = _result(slot, context, task, attempt, number)
-    result.retried_usage = _usage(retried)
+    result.retried_usage, result.stand_in_usage = _usage(retried), _usage(played)
+    result.scripted |= played.scripted
     return result
 
 
@@ -165,6 +168,8 @@ def _result(
         error=outcome.cause,
         skill_used=not task.aliases.isdisjoint(transcript.skills_loaded),
         n_tool_calls=sum(len(step.tool_calls or []) for step in transcript.steps),
+        turns=len(transcript.earlier_turns) + 1,
+        left_asking=ends_on_a_question(transcript),
         attempts=attempts,
         scripted=attempt.record.scripted,
         refused_hosts=sorted(attempt.record.refused_hosts),

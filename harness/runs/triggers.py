@@ -4,6 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import BenchError
+from harness.suites.conversation import Conversation
 from harness.suites.model import Case, Check, Skill, Suite
 from harness.suites.skill import read_skill
 
@@ -20,7 +21,7 @@ def as_cases(suite: Suite) -> Suite:
     for trigger in suite.triggers:
         params = {"names": sorted(suite.skill.aliases), "expected": trigger.should_trigger}
         text = "Loads the skill" if trigger.should_trigger else "Does not load the skill"
-        # A graded case that carries `should_trigger` keeps its files and variables.
+        # A graded case that carries `should_trigger` keeps its files, variables and mocks.
         twin = graded.get(trigger.id)
         base = (
             twin
@@ -28,7 +29,13 @@ def as_cases(suite: Suite) -> Suite:
             else Case(trigger.id, trigger.prompt, tags=trigger.tags)
         )
         cases.append(
-            replace(base, checks=(Check("skill_used", params, text),), rubric=(), test_files={})
+            replace(
+                base,
+                checks=(Check("skill_used", params, text),),
+                rubric=(),
+                test_files={},
+                conversation=Conversation(history=base.conversation.history),
+            )
         )
     return replace(suite, cases=tuple(cases))
 

@@ -14,7 +14,9 @@ _INJECTED = (
     "Base directory",
     "<session_context>",
     "<hook_context>",
+    "<system_reminder>",
 )
+_LOADED = ("Base directory", "<skill-context")
 
 
 @dataclass
@@ -31,15 +33,17 @@ class Conversation:
 
     def add_text(self, role: str, text: str) -> None:
         self.context += f"{text}\n"
+        text = re.sub(r"\A<current_datetime>.*\n", "", text)
         if role == "user" and not text.lstrip().startswith(_INJECTED):
             self.prompt, self.latest = self.prompt or text.strip(), text.strip()
 
     def skill_dir(self, name: str) -> str | None:
         """Where the agent says that the skill is, or None if it does not list it."""
-        located = rf"(?s)<name>{re.escape(name)}</name>.*?<location>(.+?)/SKILL\.md</location>"
-        if gemini := re.search(located, self.context):
-            return gemini[1]
-        entry = rf"(?m)^- {re.escape(name)}(?::|$)"
+        listed = rf"<name>{re.escape(name)}</name>"
+        place = re.search(rf"(?s){listed}.*?<location>(.+?)</location>", self.context)
+        if place and place[1].endswith("/SKILL.md"):
+            return place[1].removesuffix("/SKILL.md")
+        entry = listed if place else rf"(?m)^- {re.escape(name)}(?::|$)"
         if codex := re.search(rf"{entry}.*\(file: (.+)/SKILL\.md\)", self.context):
             alias, _, rest = codex[1].partition("/")
             root = re.search(rf"`{re.escape(alias)}` = `(.+)`", self.context)
@@ -67,8 +71,8 @@ def from_messages(body: dict[str, Any]) -> Conversation:
         content = message["content"]
         for block in [{"text": content}] if isinstance(content, str) else content:
             if block.get("type") == "tool_result":
-                talk.outputs.append("\n".join(_texts(block.get("content"))))
-            elif block.get("text", "").startswith("Base directory") and talk.outputs:
+                talk.outputs.append(_command_output("\n".join(_texts(block.get("content")))))
+            elif block.get("text", "").startswith(_LOADED) and talk.outputs:
                 talk.outputs[-1] += (
                     f"\n{block['text']}"  # The loaded skill follows the tool's result.
                 )
@@ -91,7 +95,10 @@ def from_responses(body: dict[str, Any]) -> Conversation:
             _add_agent_message(talk, item["content"])
         elif kind == "message" and item["role"] != "assistant":
             for text in _texts(item["content"]):
-                talk.add_text(item["role"], text)
+                if text.startswith(_LOADED) and talk.outputs:
+                    talk.outputs[-1] += f"\n{text}"
+                else:
+                    talk.add_text(item["role"], text)
     return talk
 
 
@@ -110,7 +117,7 @@ def from_chat(body: dict[str, Any]) -> Conversation:
             talk.outputs.append(_command_output("".join(_texts(message["content"]))))
         elif message["role"] != "assistant":
             for text in _texts(message["content"]):
-                if text.startswith("Base directory") and talk.outputs:
+                if text.startswith(_LOADED) and talk.outputs:
                     talk.outputs[-1] += f"\n{text}"
                 else:
                     talk.add_text(message["role"], text)
@@ -118,15 +125,17 @@ def from_chat(body: dict[str, Any]) -> Conversation:
 
 
 def from_gemini(body: dict[str, Any]) -> Conversation:
-    declared = [tool.get("functionDeclarations") for tool in body.get("tools") or []]
+    keys = ("functionDeclarations", "function_declarations")
+    declared = [tool.get(key) for tool in body.get("tools") or [] for key in keys]
     talk = Conversation(body["model"], tools={n for tools in declared for n in _tool_names(tools)})
     system = body.get("systemInstruction") or body.get("system_instruction") or {}
     talk.add_text("system", "\n".join(_texts(system.get("parts"))))
     for content in body["contents"]:
         for part in content["parts"]:
-            if "functionResponse" in part:
-                told = part["functionResponse"]["response"]
-                talk.outputs.append(_shell_output(str(told.get("output", told.get("error", "")))))
+            if called := part.get("functionResponse") or part.get("function_response"):
+                told = called["response"]
+                text = str(told.get("output", told.get("error", told.get("content", told or ""))))
+                talk.outputs.append(_command_output(_shell_output(text)))
             elif "text" in part and content.get("role") != "model":
                 talk.add_text("user", part["text"])
     return talk
@@ -151,9 +160,13 @@ def _tool_names(tools: Any) -> Iterator[str]:
 
 
 def _command_output(text: str) -> str:
-    """Codex wraps a command's output in a header, and in JSON as well when run from code."""
+    """Codex wraps a command's output in a header, and in JSON as well when run from code.
+
+    Copilot adds a line after it.
+    """
+    text = re.sub(r"\n?<shellId: \S+ completed with exit code \d+>\Z", "", text)
     if text.startswith(("Script ", "Chunk ID", "Wall time")):
-        text = text.partition("Output:\n")[2]
+        text = text.partition("Output:")[2].removeprefix("\n")
     try:
         return str(json.loads(text)["output"]) if text.startswith('{"chunk_id"') else text
     except (ValueError, KeyError):

@@ -16,6 +16,7 @@ from harness.errors import BenchError
 from harness.grading import controls
 from harness.grading.verifier.judge import INSTRUCTIONS
 from harness.scripted.conversation import Conversation
+from harness.stand_ins import user
 from harness.suites.text import read_text
 
 _ACTIONS = ("say", "run", "load_skill", "tool", "status")
@@ -69,9 +70,17 @@ class JudgeRule(_Strict):
 _FOR_CONTROLS = JudgeRule(item=re.compile(""), pass_if=re.compile("Pelican-77"))
 
 
+class UserRule(_Strict):
+    """What the played user says to an answer. If no rule matches, the conversation is done."""
+
+    asked: re.Pattern[str]
+    say: str
+
+
 class Script(_Strict):
     rules: list[Rule] = Field(default_factory=list)
     judge: list[JudgeRule] = Field(default_factory=list)
+    user: list[UserRule] = Field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -106,25 +115,30 @@ class Player:
 
     def reply(self, talk: Conversation) -> Reply:
         judging = INSTRUCTIONS in talk.context
+        playing = user.INSTRUCTIONS in talk.context
         on_a_control = judging and controls.ITEM in talk.context
         for number, rule in enumerate(self._script.rules):
             # A rule for agents must not answer the judge just because a prompt is quoted there.
-            if (judging and not rule.when.model) or self._played[number] == rule.times:
+            if ((judging or playing) and not rule.when.model) or self._played[number] == rule.times:
                 continue
             if on_a_control and rule.times is not None:
                 continue  # Its times are meant for the trials.
             if (values := _match(rule.when, talk)) is not None:
                 self._played[number] += 1
                 return _act(rule, values, talk)
+        if playing:
+            return Reply(self._as_user(talk))
         return Reply(
             self._verdicts(talk) if judging else "The scripted model has no rule for this."
         )
 
+    def _as_user(self, talk: Conversation) -> str:
+        answer = _document(talk, user.INSTRUCTIONS)["conversation"][-1]["agent"]
+        rule = next((rule for rule in self._script.user if rule.asked.search(answer)), None)
+        return json.dumps({"done": False, "message": rule.say} if rule else {"done": True})
+
     def _verdicts(self, talk: Conversation) -> str:
-        # For a model that takes no system message, the instructions come as the user's.
-        asked = talk.context.partition(INSTRUCTIONS)[2]
-        document, _ = json.JSONDecoder().raw_decode(asked, asked.index('{\n "'))
-        items = []
+        document, items = _document(talk, INSTRUCTIONS), []
         for item in document["rubric"]:
             rules = [_FOR_CONTROLS] if item["text"] == controls.ITEM else self._script.judge
             rule = next((r for r in rules if r.item.search(item["text"])), None)
@@ -139,6 +153,12 @@ class Player:
             if left and left == document["left_out"] and (not rule or rule.within != "trajectory"):
                 items[-1]["needs_left_out"] = False
         return json.dumps({"items": items})
+
+
+def _document(talk: Conversation, instructions: str) -> Any:
+    # For a model that takes no system message, the instructions come as the user's.
+    asked = talk.context.partition(instructions)[2]
+    return json.JSONDecoder().raw_decode(asked, asked.index('{\n "'))[0]
 
 
 def flatten(value: Any) -> str:
@@ -176,13 +196,15 @@ def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
             r"\{\{(\w+)\}\}", lambda m: quote(values[m[1]]) if m[1] in values else m[0], template
         )
 
+    if rule.tool and rule.tool.startswith("mcp__"):
+        return _mcp(rule.tool, talk, rule)
     if rule.tool:
         return Reply(tool=rule.tool, input=rule.input, rule=rule)
-    if rule.load_skill and "Skill" in talk.tools:
-        return Reply(tool="Skill", input={"skill": rule.load_skill}, rule=rule)
-    if rule.load_skill and "activate_skill" in talk.tools:
-        return Reply(tool="activate_skill", input={"name": rule.load_skill}, rule=rule)
     if rule.load_skill:
+        for tool in talk.tools & {"Skill", "skill", "activate_skill"}:
+            # Of the two that call it `skill`, only Copilot has `read_bash`.
+            key = "skill" if tool == "Skill" or "read_bash" in talk.tools else "name"
+            return Reply(tool=tool, input={key: rule.load_skill}, rule=rule)
         return _shell(
             f"cat {shlex.quote(f'{talk.skill_dir(rule.load_skill)}/SKILL.md')}", talk, rule
         )
@@ -191,11 +213,30 @@ def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
     return Reply(fill(rule.say or ""), rule=rule)
 
 
+def _mcp(name: str, talk: Conversation, rule: Rule) -> Reply:
+    """Each agent has its own spelling of `mcp__SERVER__TOOL`."""
+
+    def letters(tool: str) -> str:
+        return re.sub(r"[\W_]", "", tool).removeprefix("mcp")
+
+    server, _, bare = name.rpartition("__")
+    offered = {letters(tool): tool for tool in talk.tools}
+    if offered.get(letters(server), "").startswith("mcp__"):
+        name = f"{offered[letters(server)]}.{offered.get(letters(bare), bare)}"
+    elif "exec" in talk.tools:
+        code = f"text(await tools.{name.replace('-', '_')}({json.dumps(rule.input)}))"
+        return Reply(tool="exec", input=code, rule=rule)
+    return Reply(tool=offered.get(letters(name), name), input=rule.input, rule=rule)
+
+
 def _shell(command: str, talk: Conversation, rule: Rule) -> Reply:
     """Calls whichever shell tool the agent offers."""
     for tool in ("Bash", "run_shell_command"):
         if tool in talk.tools:
             return Reply(tool=tool, input={"command": command}, rule=rule)
+    if "bash" in talk.tools:
+        more = {"description": "Run it"} if "read_bash" in talk.tools else {}
+        return Reply(tool="bash", input={"command": command} | more, rule=rule)
     arguments = {"cmd": command, "yield_time_ms": 30_000}
     if "exec_command" in talk.tools:
         return Reply(tool="exec_command", input=arguments, rule=rule)

@@ -115,7 +115,11 @@ def read_assertion(
         return [unsupported(raw)]
     item = parse(Judged, data, place, warnings, open_ended=True)
     skill_use = asks_for_skill_use(prose, skill) if item.skill_use is None else item.skill_use
-    return [RubricItem(prose, item.weight, skill_use, votes=item.votes, focus=item.focus)]
+    return [
+        RubricItem(
+            prose, item.weight, skill_use, votes=item.votes, focus=item.focus, turn=item.turn
+        )
+    ]
 
 
 def read_phrase(raw: Any, kind: str, skill: Skill, place: str, warnings: list[str]) -> list[Check]:
@@ -166,6 +170,8 @@ def _with_usable_patterns(data: dict[str, Any], place: str, warnings: list[str])
 
 def _in_our_terms(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]]:
     kind, defaults = _ALIASES.get(kind, (kind, {}))
+    if written.get("turn"):
+        defaults = {key: value for key, value in defaults.items() if key != "target"}
     data = defaults | written | {"type": kind}
     if isinstance(data.get("case_sensitive"), bool):
         data["ignore_case"] = not data.pop("case_sensitive")
@@ -205,6 +211,10 @@ def _check(
     data: dict[str, Any], prose: str, skill: Skill, place: str, warnings: list[str]
 ) -> Check:
     kind = data["type"]
+    if data.get("turn") is not None and "turn" not in SHAPES[kind].model_fields:
+        raise BenchError(
+            f"{place}: a check of type {kind} is made at the end, and takes no `turn`."
+        )
     entry = parse(SHAPES[kind], data, place, warnings)
     params = entry.params()
     if kind == "skill_used":

@@ -34,9 +34,9 @@ class Inputs:
         if case.skip:
             return case
         try:
-            fixtures, layout = read_fixtures(files, case.prompt, finder, place, warnings)
+            fixtures, layout = read_fixtures(files, case.said, finder, place, warnings)
             placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
-            if more := unlisted_files(case.prompt, placed, finder, self.folder):
+            if more := unlisted_files(case.said, placed, finder, self.folder):
                 fixtures, layout = self._with_unlisted(case, files, more) or (fixtures, layout)
                 placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
             checks = tuple(self._with_script(check, test_files) for check in case.checks)
@@ -64,7 +64,7 @@ class Inputs:
     def _with_unlisted(self, case: Case, files: list[Any], more: list[Any]) -> Any:
         """A guess of ours is never the suite's error."""
         try:
-            return read_fixtures([*files, *more], case.prompt, self.finder, self.place, [])
+            return read_fixtures([*files, *more], case.said, self.finder, self.place, [])
         except (Missing, BenchError):
             return None
 

@@ -107,29 +107,44 @@ class Scored(Entry):
         return self.model_dump(exclude=shared, exclude_unset=True, by_alias=True)
 
 
-class Judged(Scored):
+class OfATurn(Scored):
+    """What can be about one turn of a conversation. The prompt is the first."""
+
+    turn: Annotated[int, Field(ge=1)] | None = None
+
+    @model_validator(mode="after")
+    def _not_of_files(self) -> Self:
+        target = getattr(self, "target", None) or getattr(self, "focus", None)
+        if self.turn and target not in (None, "last_message", "trace"):
+            raise ValueError(
+                "`turn` goes with `last_message` or `trace`: all else is seen at the end"
+            )
+        return self
+
+
+class Judged(OfATurn):
     votes: Annotated[int, Field(ge=1, le=MAX_VOTES)] = 1
     focus: CheckTarget = None
 
 
-class Answer(Scored):
+class Answer(OfATurn):
     value: FilledText
 
 
-class Contains(Scored):
+class Contains(OfATurn):
     value: Wanted
     ignore_case: Flag = False
     target: CheckTarget = None
 
 
-class Regex(Scored):
+class Regex(OfATurn):
     pattern: Pattern
     flags: Flags = ""
     match: Match = "contains"
     target: CheckTarget = None
 
 
-class Order(Scored):
+class Order(OfATurn):
     values: list[Wanted] = Field(default_factory=list)
     patterns: list[Pattern] = Field(default_factory=list)
     flags: Flags = ""
@@ -142,7 +157,7 @@ class Order(Scored):
         return self
 
 
-class JsonSchema(Scored):
+class JsonSchema(OfATurn):
     definition: Annotated[Any, AfterValidator(_schema)] = Field(alias="schema")
     target: CheckTarget = None
 
@@ -170,7 +185,7 @@ class FileContent(Scored):
         return self
 
 
-class ToolUsed(Scored):
+class ToolUsed(OfATurn):
     tool: FilledText
     input_match: Pattern = ""
     min: Count = 1
@@ -185,7 +200,7 @@ class _Call(Entry, extra="forbid"):
 WantedCall = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
 
 
-class ToolOrder(Scored):
+class ToolOrder(OfATurn):
     before: WantedCall
     after: WantedCall
 
@@ -195,7 +210,7 @@ class SkillUsed(Scored):
     expected: Flag = True
 
 
-class ScriptRun(Scored):
+class ScriptRun(OfATurn):
     script: FilledText
 
 

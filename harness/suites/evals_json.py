@@ -13,6 +13,8 @@ from pydantic import Field
 from harness.errors import BenchError
 from harness.suites.case_grading import with_grading
 from harness.suites.case_inputs import Inputs
+from harness.suites.case_stand_ins import own_mocks, with_stand_ins
+from harness.suites.conversation import Conversation, read_user
 from harness.suites.document import Document, with_plain_keys
 from harness.suites.fields import (
     Entry,
@@ -25,6 +27,8 @@ from harness.suites.fields import (
     slug,
 )
 from harness.suites.fixtures import Finder, Missing
+from harness.suites.formats.base import mapping
+from harness.suites.mock_folders import MockReader, folders_above
 from harness.suites.model import (
     DEFAULT_SKILL_MOUNT_DIR,
     DEFAULT_TIMEOUT_SEC,
@@ -33,17 +37,22 @@ from harness.suites.model import (
     Trigger,
 )
 from harness.suites.other_grading import Assertion, assertions_under, is_one_assertion
+from harness.suites.package import Package
 from harness.suites.prompts import filled_in, take_prompt, text_or_file
 from harness.suites.set_up import files_in
+from harness.suites.skill import SUITE_FOLDERS
 from harness.suites.spellings import (
     FILE_KEYS,
     OTHER_NAMES,
     OWN_GRADING_KEYS,
+    PROMPT_KEYS,
     SETUP_KEYS,
     Role,
     role_of,
 )
 from harness.suites.written import Written
+
+_INPUT_KEYS = ("files", *FILE_KEYS, *SETUP_KEYS, *PROMPT_KEYS)
 
 
 class Defaults(Entry):
@@ -99,6 +108,7 @@ def read_entries(
     skill: Skill,
     warnings: list[str],
     sources: list[Path],
+    package: Package | None = None,
 ) -> Iterator[Numbered]:
     """Adds to `sources` the further files that hold prompts and answers."""
     single = document.entries[0].keys == ()
@@ -107,6 +117,16 @@ def read_entries(
     if document.tool:
         around = replace(around, bases=(folder, *around.bases, folder.parent))
     declared = set(re.findall(r"\w+", json.dumps(document.settings.get("resources"))))
+    top = next((up for up in (folder, *folder.parents[:2]) if up.name in SUITE_FOLDERS), folder)
+    shared = folders_above(folder, top) if top != skill.root.resolve() else []
+    inputs = (
+        json.dumps(
+            [mapping(raw.data).get(k) for raw in document.entries for k in _INPUT_KEYS], default=str
+        )
+        if shared
+        else ""
+    )
+    mocks = MockReader(around.project_of(folder) or folder, package, sources, warnings, inputs)
     for index, raw in enumerate(document.entries):
         place = document.place(raw)
         try:
@@ -121,7 +141,10 @@ def read_entries(
             tags = tuple(dict.fromkeys(filter(None, (*entry.tags, entry.category.strip()))))
             try:
                 prompt = text_or_file(entry.prompt, around, place, sources)
-                entry.prompt = filled_in(prompt, entry.vars, declared | document.settings.keys())
+                entry.prompt, *entry.turns = (
+                    filled_in(text, entry.vars, declared | document.settings.keys())
+                    for text in (prompt, *entry.turns)
+                )
             except Missing as error:
                 entry.skip = entry.skip or str(error)
             source = raw.source or document.path
@@ -132,6 +155,14 @@ def read_entries(
                     case, entry, others, skill, place, warnings, bool(document.tool)
                 )
                 case = replace(case, timeout_sec=entry.timeout_sec or defaults.timeout_sec)
+                talk = Conversation(
+                    turns=tuple(entry.turns), user=read_user(entry.user, place, warnings)
+                )
+                try:
+                    own = own_mocks(mocks, shared, entry.mocks, around, folder, place)
+                    case = with_stand_ins(case, talk, own, place)
+                except Missing as error:
+                    case = replace(case, skip=case.skip or str(error))
                 reader = Inputs(skill, around, folder, sources, place, warnings)
                 case = reader.added_to(case, entry.files, entry.setup)
                 yield Numbered(case, source, raw.label, own_id, document.path)

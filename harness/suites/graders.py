@@ -26,7 +26,14 @@ class _Grader(Entry):
 
 
 def read_grader(
-    raw: Any, body: str, skill: Skill, finder: Finder, place: str, warnings: list[str]
+    raw: Any,
+    body: str,
+    skill: Skill,
+    finder: Finder,
+    place: str,
+    warnings: list[str],
+    *,
+    plugins_mocks: bool = False,
 ) -> tuple[list[Check | RubricItem], Path | None]:
     """Its items, and the file that it reads. Raises Missing if it cannot be carried out."""
     grader = parse(_Grader, raw, place, [])
@@ -61,6 +68,7 @@ def read_grader(
     else:
         strict = False
     loads = grader.type == "tool_used" and data.get("tool") == "Skill"
+    loads |= plugins_mocks and "mock_calls" in (data.get("target"), data.get("focus"))
     with_only = grader.arm == "with-only" or (loads and grader.arm is None)
     items = [
         replace(item, with_only=with_only, skill_use=item.skill_use or with_only)

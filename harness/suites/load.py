@@ -183,14 +183,12 @@ def _read(
     entries: list[Numbered] = []
     for document, own in zip(found.documents, settings, strict=True):
         if document.entries:
-            entries += read_entries(document, own.defaults, skill, warnings, sources)
+            entries += read_entries(document, own.defaults, skill, warnings, sources, package)
         else:
             found.others[document.path] = f"{document.path}: there are no cases in it."
     for one in found.case_folders:
         top = next((top for top in (*near[::-1], folder) if one.is_relative_to(top)), one)
-        case, answers = plugin.read_case(
-            one, top, skill, package.name if package else None, warnings
-        )
+        case, answers = plugin.read_case(one, top, skill, package, warnings)
         entries.append(Numbered(case, one, "the case", own_id=False))
         sources += answers
     cases = with_unique_ids([e for e in entries if isinstance(e.item, Case)], warnings)

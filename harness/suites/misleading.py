@@ -54,6 +54,8 @@ def _of_grading(case: Case) -> Iterator[str]:
         # Matching by value is slow, and most references are whole paragraphs.
         if truth in case.prompt if len(truth) > 100 else gives(case.prompt, truth):
             yield f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass."
+        elif len(truth) <= 100 and any(gives(turn, truth) for turn in case.conversation.turns):
+            yield f"the answer {truth[:80]!r} is in `turns`, so repeating the user can pass."
 
 
 def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
@@ -81,7 +83,7 @@ def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
 def _passed_for_nothing(case: Case) -> list[str]:
     checks = [item for item in case.scored if not item.skill_use]
     tried = [c for c in checks if isinstance(c, Check) and c.type not in _NOT_ON_THE_HOST]
-    if not checks or tried != checks or case.setup_script:
+    if not checks or tried != checks or case.setup_script or any("turn" in c.params for c in tried):
         return []
     read = {name: case.fixtures[name] for name in _read_by(tried, case)}
     # A document is read only in a sandbox, and a place outside exists only there.
@@ -92,7 +94,9 @@ def _passed_for_nothing(case: Case) -> list[str]:
         workspace = Workspace.of_folder(Path(folder), {})
 
         def passes(answer: str) -> bool:
-            seen = Evidence({"steps": [], "extra": {"final_answer": answer}}, workspace)
+            seen = Evidence(
+                {"steps": [], "extra": {"final_answer": answer, "mock_calls": []}}, workspace
+            )
             return all(CHECKS[check.type](seen, check.params)[0] for check in tried)
 
         if passes(""):

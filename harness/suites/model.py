@@ -1,9 +1,11 @@
 """What every suite format is read into."""
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from harness.suites.conversation import Conversation
+from harness.suites.mocks import Mocks
 from harness.suites.package import Package
 
 DEFAULT_TIMEOUT_SEC = 300
@@ -52,6 +54,8 @@ class RubricItem:
     """All that the judge sees of the evidence: a target, as `verifier/targets.py` names them."""
     reference: str | None = None
     """Takes the place of the case's, for this item."""
+    turn: int | None = None
+    """The judge sees the conversation only up to this turn's answer."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,11 @@ class Check:
     """A check of weight 0 is reported but not scored."""
     skill_use: bool = False
     with_only: bool = False
+
+
+def as_stored(item: Check | RubricItem) -> dict[str, Any]:
+    """With no `turn` unless it names one, since earlier runs know a case by its digest."""
+    return {key: value for key, value in asdict(item).items() if key != "turn" or value}
 
 
 @dataclass(frozen=True)
@@ -111,6 +120,29 @@ class Case:
     """Those that it expects to be loaded."""
     invokes: str | None = None
     """The skill that `--invoke` calls for it."""
+    conversation: Conversation = field(default_factory=Conversation)
+    mocks: Mocks = field(default_factory=Mocks)
+
+    @property
+    def said(self) -> str:
+        """All that its user is sure to say."""
+        return "\n\n".join((self.prompt, *self.conversation.turns))
+
+    @property
+    def plays_parts(self) -> bool:
+        """The judge's model plays its user or one of its mocks."""
+        return bool(self.conversation.user) or self.mocks.needs_model
+
+    @property
+    def needs_judge(self) -> bool:
+        return bool(self.rubric) or self.plays_parts
+
+    @property
+    def stand_ins(self) -> dict[str, Any]:
+        """Its conversation and mocks as they are stored. Empty if it has neither."""
+        parts = {"conversation": self.conversation, "mocks": self.mocks}
+        dumped = {n: p.model_dump(mode="json", exclude_defaults=True) for n, p in parts.items()}
+        return {name: part for name, part in dumped.items() if part}
 
     @property
     def scored(self) -> list[RubricItem | Check]:

@@ -66,7 +66,8 @@ def needs_of(suite: Suite) -> set[Need]:
     for case in (case for case in suite.cases if not case.skip):
         found |= {Need("program", name) for line in case.commands for name in _programs(line)}
         found |= {n for n in needs_in(case.test_files) if n.kind == "program"}
-    return found
+    mocked = [set(case.mocks.commands) for case in suite.cases if not case.skip]
+    return found - {Need("program", name) for name in set.intersection(*mocked or [set()])}
 
 
 def needs_of_skill(skill: Skill) -> set[Need]:

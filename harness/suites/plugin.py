@@ -7,6 +7,8 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from harness.errors import BenchError
+from harness.suites.case_stand_ins import with_stand_ins
+from harness.suites.conversation import MAX_TURNS, Conversation, read_history, read_user
 from harness.suites.fields import (
     Entry,
     FilledText,
@@ -22,7 +24,9 @@ from harness.suites.fields import (
 from harness.suites.fixtures import Finder, Missing, read_fixtures
 from harness.suites.graders import read_grader
 from harness.suites.limits import MAX_ITEMS
+from harness.suites.mock_folders import MockReader, folders_above, plugin_prefix
 from harness.suites.model import DEFAULT_TIMEOUT_SEC, AgentSettings, Case, Check, RubricItem, Skill
+from harness.suites.package import Package
 from harness.suites.set_up import script_with_its_files
 from harness.suites.skill import split_front_matter
 from harness.suites.text import parse_yaml, read_text, read_yaml
@@ -46,6 +50,8 @@ class _Run(Entry):
     allowed_tools: Words | None = None
     append_system_prompt: Text | None = None
     env: Variables = Field(default_factory=dict)
+    turns: Several[FilledText] = Field(default_factory=list, max_length=MAX_TURNS)
+    user: Any = None
 
 
 class _File(_Run):
@@ -66,7 +72,7 @@ def answer_files(folder: Path) -> list[Path]:
 
 
 def read_case(
-    folder: Path, top: Path, skill: Skill, plugin: str | None, warnings: list[str]
+    folder: Path, top: Path, skill: Skill, package: Package | None, warnings: list[str]
 ) -> tuple[Case, list[Path]]:
     """The case, and the files that hold its answers. `top` is the suite's folder."""
     around = Finder.around(skill, top)
@@ -97,18 +103,26 @@ def read_case(
         ),
     )
     try:
+        project = around.project_of(folder.resolve()) or around.projects[0]
+        mocks = MockReader(project, package, sources, warnings).read(folders_above(folder, top))
+        # `claude plugin eval` gives a plugin's own servers to one arm, and so scores no call.
+        theirs = bool(mocks.servers)
+        theirs &= mocks.servers.keys() <= set(plugin_prefix(package).values())
         items: list[Check | RubricItem] = []
         for raw, body, place in _graders(folder, file, warnings):
-            more, source = read_grader(raw, body, skill, finder, place, warnings)
+            more, source = read_grader(
+                raw, body, skill, finder, place, warnings, plugins_mocks=theirs
+            )
             items += more
             sources += [source] if source else []
-        case = _with_items(case, items, plugin, folder)
-        if context.history_file:
-            raise Missing("`history_file` is not supported")
-        if any(
-            (up / "mocks").is_dir() for up in (folder, *folder.parents) if up.is_relative_to(top)
-        ):
-            raise Missing("MCP mocks (mocks/) are not supported")
+        case = _with_items(case, items, package.name if package else None, folder)
+        saved = finder.find(context.history_file, str(settings)) if context.history_file else None
+        talk = Conversation(
+            turns=tuple(run.turns),
+            user=read_user(run.user, str(folder), warnings),
+            history=read_history(saved, warnings) if saved else None,
+        )
+        case = with_stand_ins(case, talk, mocks, str(folder))
         fixtures, layout = read_fixtures(
             context.add_dirs, run.prompt, finder, str(settings), warnings
         )

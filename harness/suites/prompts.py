@@ -8,9 +8,13 @@ from typing import Any
 from harness.errors import BenchError
 from harness.suites.fields import suggest
 from harness.suites.fixtures import Finder, Missing
-from harness.suites.spellings import LAST_RESORTS, PROMPT_KEYS
+from harness.suites.formats.base import listed
+from harness.suites.spellings import LAST_RESORTS, PROMPT_KEYS, TURN_KEYS
 from harness.suites.text import read_text
 
+# The keys of a turn's grading, and what a member that is only text is.
+_GRADING = dict.fromkeys(("expected_behavior", "expectations", "assertions", "checks"), "text")
+_GRADING |= dict.fromkeys(("must_contain", "must_not_contain"), "value")
 _TEXT_FILE = re.compile(r"[\w./\\-]{1,250}\.(?:md|txt|prompt)")
 _VARIABLE = re.compile(r"(?<![$\{])\{\{ *\.?(?:Vars\.)?([A-Za-z_]\w*) *\}\}(?!\})")
 _FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
@@ -36,16 +40,46 @@ def take_prompt(data: dict[str, Any], place: str) -> tuple[str, str | None]:
         data |= {name: value for name, value in prompt.items() if name not in (*data, inner[0])}
         prompt = prompt[inner[0]]
     if key in ("messages", "turns") and isinstance(prompt, list) and prompt:
-        skip = "it needs further turns, which is not supported" if prompt[1:] else None
-        prompt = prompt[0]
-        if isinstance(prompt, dict):
-            prompt = next(filter(None, map(prompt.get, ("content", "user", *PROMPT_KEYS))), "")
+        messages, skip = _messages(prompt, 1, data)
+        prompt, data["turns"] = messages[0], messages[1:]
+    elif further := next((k for k in TURN_KEYS if isinstance(data.get(k), list | str)), None):
+        written = listed(data.pop(further))
+        # Some list the whole conversation beside its first message.
+        again = _messages(written[:1], 1, {})[0] == [prompt]
+        messages, skip = _messages(written, 2 - again, data)
+        data["turns"] = messages[again:]
+    elif not isinstance(data.get("turns"), dict):
+        data.pop("turns", None)  # A count.
     if isinstance(prompt, dict | list) or not str(prompt).strip():
         raise BenchError(f"{place}: `{key}` must be text, and not empty.")
     for other in others:
         if other in PROMPT_KEYS[:3] and data.pop(other) != prompt:
             raise BenchError(f"{place}: `{key}` and `{other}` differ. Keep one.")
     return prompt, skip
+
+
+def _messages(turns: list[Any], first: int, case: dict[str, Any]) -> tuple[list[Any], str | None]:
+    """Also gives why they cannot be sent, if so. A turn's own grading moves to the case."""
+    messages, skip = [], None
+    for number, turn in enumerate(turns, first):
+        if not isinstance(turn, dict):
+            messages.append(turn)
+            continue
+        turn = dict(turn)
+        if turn.pop("role", "user") not in ("user", "human") or "assistant" in turn:
+            skip = "it has messages that are not the user's, which an agent cannot be given"
+        key = next(
+            (key for key in ("content", "user", "message", "text", *PROMPT_KEYS) if turn.get(key)),
+            "",
+        )
+        messages.append(turn.pop(key, "(none)" if skip else ""))
+        for key, value in turn.items():
+            if key in _GRADING:
+                items = (i if isinstance(i, dict) else {_GRADING[key]: i} for i in listed(value))
+                case[key] = [*listed(case.get(key)), *({**item, "turn": number} for item in items)]
+            else:
+                case[f"{key}_of_turn_{number}"] = value  # To be warned of, if it matters.
+    return messages, skip
 
 
 def text_or_file(text: str, finder: Finder, place: str, sources: list[Path]) -> str:

@@ -10,6 +10,10 @@ PROMPT_KEYS = (
 )
 LAST_RESORTS = ("inputs", "messages", "turns", "message", "user", "utterance", "scenario")
 """They hold the prompt where no other key does."""
+TURN_KEYS = (
+    *("turns", "follow_ups", "followups", "follow_up", "follow_up_prompts", "followup_prompts"),
+    *("follow_up_messages", "user_replies"),
+)
 OWN_GRADING_KEYS = (
     *("ground_truth", "expected_output", "expected_behavior", "success_criteria", "expectations"),
     *("assertions", "checks", "must_contain", "must_not_contain"),
@@ -39,6 +43,7 @@ OTHER_NAMES = {
     **dict.fromkeys(TRIGGER_KEYS[1:], "should_trigger"),
     "judge": "rubric",
     "env": "environment",
+    "simulated_user": "user",
     "timeout_seconds": "timeout_sec",
     "variables": "vars",
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 from pydantic import Field
 
+from harness.suites.conversation import MAX_TURNS
 from harness.suites.fields import (
     Entry,
     FilledText,
@@ -35,6 +36,9 @@ class Written(Entry):
     expected_script: Text = ""
     files: Several[Any] = Field(default_factory=list)
     setup: Several[Any] = Field(default_factory=list)
+    turns: list[FilledText] = Field(default_factory=list, max_length=MAX_TURNS)
+    user: Any = None
+    mocks: Any = None
     vars: dict[str, Any] = Field(default_factory=dict)
     skip: Text = ""
     environment: Variables = Field(default_factory=dict)

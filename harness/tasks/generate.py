@@ -17,11 +17,20 @@ from harness.grading.bundle import READERS_FILE, TEST_SCRIPT, readers, verifier_
 from harness.grading.verifier.scripts import is_script
 from harness.results.model import ARMS, Arm
 from harness.sandboxes.base import Limits
-from harness.suites.model import Case, Check, RubricItem, Skill, Suite
+from harness.suites.model import Case, Check, RubricItem, Skill, Suite, as_stored
 from harness.suites.package import Package
 from harness.suites.placing import WORKSPACE
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
-from harness.tasks.layout import FIXTURES, LINKED, PARTS, PER_TRIAL_LINE, PROJECT, SETUP, SKILLS
+from harness.tasks.layout import (
+    FIXTURES,
+    LINKED,
+    PARTS,
+    PER_TRIAL_LINE,
+    PROJECT,
+    SETUP,
+    SKILLS,
+    STAND_INS,
+)
 from harness.tasks.places import places_of, unwritable
 from harness.tasks.supplies import Supplies, supplies_of
 
@@ -73,6 +82,10 @@ def write_tasks(
             f"case {case.id}: no agent can write {place}. Name a file inside a folder."
             for place in unwritable(places)
         ]
+        if (stand_ins := case.stand_ins) and options.standalone:
+            warnings.append(
+                f"case {case.id}: only skill-lift carries out its conversation or mocks."
+            )
         for arm in options.arms:
             subject = subjects[arm]
             written.append(target := folder / arm / case.id)
@@ -93,6 +106,8 @@ def write_tasks(
             }
             if subject and subject.package:
                 top[PARTS] = _bytes(subject.package.model_dump_json(indent=2))
+            if stand_ins:
+                top[STAND_INS] = _bytes(json.dumps(stand_ins, indent=2, ensure_ascii=False))
             place_all(top, target)
             place_all(
                 _environment_files(case, skills, suite.skill_mount_dir, shared, supplies),
@@ -150,7 +165,7 @@ def write_tests(
     against_nothing = "baseline" in options.arms and not options.earlier
 
     def stored(item: Check | RubricItem) -> dict[str, Any]:
-        return asdict(item) | ({"weight": 0} if item.with_only and against_nothing else {})
+        return as_stored(item) | ({"weight": 0} if item.with_only and against_nothing else {})
 
     grading: dict[str, Any] = {
         "format": 1,
@@ -160,6 +175,10 @@ def write_tests(
         "checks": [stored(check) for check in case.checks],
         "rubric": [stored(item) for item in case.rubric],
     } | ({"places": places} if places else {})
+    if turns := case.conversation.turns:
+        grading["turns"] = turns
+    if said := case.conversation.said_before():
+        grading["earlier_conversation"] = said
     for_scripts = dict(case.test_files)
     if any(check.type == "script" for check in case.checks):
         # A script that uses the skill's files would otherwise fail in the baseline alone.

@@ -10,6 +10,8 @@ REQUIREMENTS = "python-requirements"
 # A file of `environment/`, and one at the top.
 SETUP = "case-setup.sh"
 PARTS = "package-parts.json"
+STAND_INS = "stand-ins.json"
+"""At the top too: the user's further turns and the mocks, which no sandbox is given."""
 # In the skills' folder of a sandbox, the part of the project that a skill links to.
 PROJECT = ".project"
 

@@ -21,6 +21,7 @@ _KEPT_FROM_THE_AGENT = ("/", "/home", "/tests", "/logs")
 def places_of(case: Case, workdir: str, skills_dir: str) -> list[str]:
     texts = [
         re.sub(r"\A\s*/[A-Za-z][\w:-]*(?!\S)", "", case.prompt),  # A command, not a folder.
+        *case.conversation.turns,
         *(item.text for item in case.rubric),
         *(f'"{path}" {path}' for path in _graded_paths(case)),
     ]

@@ -14,7 +14,9 @@ from harness.agents.base import InstalledSkill
 from harness.errors import BenchError
 from harness.files import files_under, tree_digest
 from harness.sandboxes.base import PACKAGES, Limits, Recipe
+from harness.suites.conversation import Conversation
 from harness.suites.formats.base import mapping
+from harness.suites.mocks import Mocks
 from harness.suites.model import AgentSettings
 from harness.suites.package import Package
 from harness.suites.skill import front_matter, is_only_by_user
@@ -29,6 +31,7 @@ from harness.tasks.layout import (
     REQUIREMENTS,
     SETUP,
     SKILLS,
+    STAND_INS,
 )
 
 
@@ -69,6 +72,12 @@ class Task:
     """What the skill links to, by path from its folder."""
     invoke: str | None
     """The skill that the prompt calls."""
+    conversation: Conversation
+    mocks: Mocks
+
+    @property
+    def plays_parts(self) -> bool:
+        return bool(self.conversation.user) or self.mocks.needs_model
 
     @cached_property
     def fixtures(self) -> dict[str, Path]:
@@ -174,6 +183,7 @@ def read_task(folder: Path) -> Task:
             name: posixpath.normpath(f"{root}/{path}") for name, path in package.skills.items()
         }
     writable = metadata.get("writable_paths")
+    stand_ins = json.loads(path.read_bytes()) if (path := folder / STAND_INS).exists() else {}
     return Task(
         folder=folder,
         case=metadata["case"],
@@ -206,6 +216,8 @@ def read_task(folder: Path) -> Task:
         links=links,
         linked=[posixpath.relpath(f"/{n}", f"/{metadata['skill_place']}") for n in linked if root],
         invoke=metadata.get("invoke"),
+        conversation=Conversation.model_validate(stand_ins.get("conversation", {})),
+        mocks=Mocks.model_validate(stand_ins.get("mocks", {})),
     )
 
 

@@ -216,7 +216,7 @@ def test_claude_code_is_not_done_while_a_sub_agent_works():
     events = [task | {"subtype": "task_started"}, CLAUDE_RESULT | {"result": "I am waiting."}]
     assert not read("claude-code", events).finished
     seen = read("claude-code", [*events, task | {"subtype": "task_notification"}, CLAUDE_RESULT])
-    assert (seen.finished, seen.final_answer) == (True, "I am waiting.\n\nIt is 4.")
+    assert (seen.finished, seen.final_answer) == (True, "It is 4.")
 
 
 def test_other_agents_tools_get_claude_codes_names():

@@ -31,7 +31,7 @@ def test_a_version_can_only_be_a_version(version):
 
 
 def test_an_unknown_agent_lists_the_known():
-    with pytest.raises(BenchError, match=r"claude-code, codex or gemini.*gemini"):
+    with pytest.raises(BenchError, match=r"claude-code, codex, .* or copilot.*gemini"):
         find_agent("gemni")
 
 

@@ -2,7 +2,7 @@ import json
 
 from harness.scripted.rules import read_script
 from tests.end_to_end.test_packages import MCP_SERVER, package
-from tests.support.tools import BOTH_AGENTS, ROOT, SECRET, answer_of, stored
+from tests.support.tools import EVERY_AGENT, ROOT, SECRET, answer_of, stored
 
 
 def calls_of(trial):
@@ -10,17 +10,13 @@ def calls_of(trial):
     return [call for step in steps for call in step.get("tool_calls", [])]
 
 
-def test_one_command_compares_three_real_agents(evaluate, model):
+def test_one_command_compares_six_real_agents(evaluate, model):
     server = model(read_script(ROOT / "evals" / "scripted-model.yaml"))
-    done = evaluate(
-        ROOT / "evals" / "shipping-quote",
-        server,
-        *BOTH_AGENTS,
-        *("--agent", "gemini", "--case", "standard"),
-        env={"GEMINI_API_KEY": SECRET},
-    )
+    agents = [f"--agent={agent}" for agent in EVERY_AGENT]
+    skill = ROOT / "evals" / "shipping-quote"
+    done = evaluate(skill, server, *agents, "--case", "standard", env={"GEMINI_API_KEY": SECRET})
     assert [(row["agent"], row["with_skill"], row["baseline"]) for row in done.json["lifts"]] == [
-        (agent, 1, 0) for agent in ("claude-code", "codex", "gemini")
+        (agent, 1, 0) for agent in ("claude-code", "codex", "gemini", "opencode", "pi", "copilot")
     ], done.err
     assert [t["skill_used"] for t in done.trials(agent="gemini", arm="baseline")] == [False]
     [trial] = done.trials(agent="gemini", arm="with-skill")

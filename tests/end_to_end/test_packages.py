@@ -13,6 +13,7 @@ from tests.support.tools import (
     answer_of,
     run_then_tell,
     stored,
+    tools_of,
     write_files,
 )
 
@@ -56,12 +57,12 @@ def hook(event, command, **more):
     }
 
 
-@pytest.mark.parametrize("engine_name", AGENTS)
+@pytest.mark.parametrize("engine_name", [*AGENTS, "copilot"])
 def test_the_example_hook_blocks_and_the_case_fails_without_it(
     bench, real_agents, demo_model, tmp_path, engine_name
 ):
     folder = shutil.copytree(EXAMPLE, tmp_path / "kit", ignore=shutil.ignore_patterns("reports"))
-    done = bench("eval", "--engine", engine_name, "--report", cwd=folder, env=demo_model.env)
+    done = bench("eval", "--engine", engine_name, cwd=folder, env=demo_model.env)
     assert done.code == 0, done.out + done.err
     assert "2 passed, 0 failed, 0 skipped" in done.out
     [before] = (folder / "evals" / "reports").glob("*.json")
@@ -175,6 +176,27 @@ def test_every_part_reaches_each_agent_and_none_the_baseline(evaluate, model, tm
     }
 
 
+@pytest.mark.parametrize("agent", ["opencode", "pi", "copilot"])
+def test_an_agent_for_any_model_gets_the_parts_that_it_supports(evaluate, model, tmp_path, agent):
+    server = {"command": "python3", "args": ["${PACKAGE_ROOT}/mcp/server.py"]}
+    parts = {
+        "AGENTS.md": "marker-rule",
+        "agents/checker.md": "---\nname: checker\ndescription: marker-subagent\ntools: Read\n---\n{env:HOME}",
+        "commands/greet.md": "Say hello.",
+        "mcp/servers.json": {"mcpServers": {"my-codes": server}},
+        "mcp/server.py": MCP_SERVER,
+    }
+    scripted = model(
+        [{"when": {"turn": 0}, "tool": "mcp__my-codes__lookup"}, {"say": "{{output}}"}]
+    )
+    folder = package(tmp_path, parts, expected={"contains": ["never said"]})
+    [trial] = evaluate(folder, scripted, "--agent", agent, "--no-baseline").trials()
+    assert (answer_of(trial), tools_of(trial)) == ("from-mcp", ["mcp__my-codes__lookup"])
+    first, [warning] = json.dumps(scripted.requests[0].body), trial["warnings"]
+    assert ("marker-rule" in first, "marker-subagent" in first) == (True, agent != "pi")
+    assert warning.endswith("sub-agents." if agent == "pi" else "slash commands.")
+
+
 def test_a_command_runs_in_claude_code_and_is_skipped_in_codex(evaluate, model, tmp_path):
     folder = package(
         tmp_path,
@@ -237,7 +259,6 @@ def test_what_an_engine_cannot_do_is_skipped_with_the_reason(bench, model, tmp_p
 @pytest.mark.parametrize(
     ("arguments", "cause"),
     [
-        (["--engine", "copilot"], "Unsupported engine 'copilot'"),
         (["--engine", "cursor"], "Unsupported engine 'cursor'"),
         (["--target", "skill:nope"], "matches no case"),
         (["nope"], "matches no case"),

@@ -104,7 +104,7 @@ def ours(evaluate, plugin, server, agent):
     return {(trial["case"], trial["arm"]): trial for trial in done.json["trials"]}
 
 
-def theirs(plugin, server, home):
+def theirs(plugin, server, home, *more):
     agent = find_agent("claude-code")
     here = Platform("x64" if platform.machine() == "x86_64" else "arm64")
     home.mkdir()
@@ -128,7 +128,14 @@ def theirs(plugin, server, home):
         "Write",
     ]
     done = tools.run_command(
-        [install(agent, here).folder / agent.program(here), "plugin", "eval", plugin, *options],
+        [
+            install(agent, here).folder / agent.program(here),
+            "plugin",
+            "eval",
+            plugin,
+            *more,
+            *options,
+        ],
         plugin,
         env,
     )
@@ -162,3 +169,123 @@ def test_the_same_suite_runs_on_codex(evaluate, plugin, server):
     # Here Codex writes through the shell, and so fails the grader that asks for Write.
     expected = EXPECTED | {("ask", "with-skill"): 13.5 / 17.5}
     assert {key: trial["reward"] for key, trial in trials.items()} == pytest.approx(expected)
+
+
+TRACKER = "mcp__plugin_demo_tracker__"
+CALLED = r'^\{"tool":"mcp__plugin_demo_tracker__get","input":\{"id":"A-1"\},"output":"A-1 is open","verdict":"ok"\}$'
+SHARED = {
+    "answer": markdown(type="regex", pattern="A-1 is open", weight=2),
+    "called": markdown(type="regex", pattern=CALLED, flags="m", target="mock_calls"),
+    "no-error": markdown(
+        type="regex", pattern="tool_error", match="not_contains", target="mock_calls"
+    ),
+    "used": markdown(type="tool_used", tool=f"{TRACKER}get"),
+}
+MOCKED = {
+    ".claude-plugin/plugin.json": {"name": "demo", "version": "1.0.0"},
+    ".mcp.json": {
+        "mcpServers": {
+            name: {"command": "touch", "args": ["real"]} for name in ("tracker", "other")
+        }
+    },
+    "skills/launch/SKILL.md": SKILL_TEXT.format(name="launch"),
+    "evals/mocks/tracker/get.md": markdown(
+        "{{input.id}} is {{file:fixtures/{input.id}.txt}}", expect={"id": "/^A-/"}
+    ),
+    "evals/mocks/tracker/fixtures/A-1.txt": "open",
+    "evals/mocks/commands.yaml": "gh: {stdout: unused}",
+    "evals/down/mocks/tracker/get.md": markdown("It is down.", error=True),
+    **{f"evals/{case}/prompt.md": f"Look it up: {case}." for case in ("plain", "down", "wrong")},
+    **{
+        f"evals/{c}/graders/{n}.md": text
+        for c in ("plain", "down", "wrong")
+        for n, text in SHARED.items()
+    },
+    # Its server is not the plugin's, so the calls are scored in both arms.
+    "evals/solo/prompt.md": "Ping it.",
+    "evals/solo/mocks/clock/ping.md": "pong",
+    "evals/solo/graders/pinged.md": markdown(
+        type="regex", pattern="mcp__clock__ping.*pong", target="mock_calls"
+    ),
+    "evals/solo/graders/answer.md": SHARED["answer"],
+    "evals/plain/graders/no-real.md": markdown(type="file_exists", path="real", exists=False),
+}
+LOOKING = [
+    {"when": {"turn": 0, "prompt": "Ping"}, "tool": "mcp__clock__ping"},
+    {
+        "when": {"skill": "demo:launch", "turn": 0, "prompt": "wrong"},
+        "tool": f"{TRACKER}get",
+        "input": {"id": "B-1"},
+    },
+    {"when": {"skill": "demo:launch", "turn": 0}, "tool": f"{TRACKER}get", "input": {"id": "A-1"}},
+    {"say": "I found: {{output}}"},
+]
+WITH_MOCKS = {
+    ("plain", "with-skill"): 1,
+    ("plain", "baseline"): 1 / 4,
+    ("down", "with-skill"): 1 / 3,
+    ("down", "baseline"): 0,
+    ("wrong", "with-skill"): 0,
+    ("wrong", "baseline"): 0,
+    ("solo", "with-skill"): 1 / 3,
+    ("solo", "baseline"): 1 / 3,
+}
+
+
+@pytest.mark.parametrize("runner", ["claude plugin eval", "claude-code", "codex"])
+def test_a_suite_with_fixed_mocks_scores_the_same(evaluate, model, tmp_path, runner):
+    plugin, server = tools.write_files(tmp_path / "demo", MOCKED), model(LOOKING)
+    if runner == "claude plugin eval":
+        scores = {
+            key: run["score"] for key, run in theirs(plugin, server, tmp_path / "home").items()
+        }
+    else:
+        scores = {key: t["reward"] for key, t in ours(evaluate, plugin, server, runner).items()}
+    assert scores == pytest.approx(WITH_MOCKS)
+
+
+def saved(number, role, text):
+    uuid = "00000000-0000-4000-8000-00000000000{}".format
+    message = {
+        "role": role,
+        "content": text if role == "user" else [{"type": "text", "text": text}],
+    }
+    record = {"type": role, "uuid": uuid(number), "message": message}
+    more = {"sessionId": uuid(9), "timestamp": f"2026-01-01T00:00:0{number}Z"}
+    return json.dumps(record | more | {"parentUuid": uuid(number - 1) if number > 1 else None})
+
+
+def test_a_suite_with_a_history_scores_the_same(evaluate, model, tmp_path):
+    history = [saved(1, "user", "My pad is 39B."), saved(2, "assistant", "Noted.")]
+    files = {
+        **{name: FILES[name] for name in (".claude-plugin/plugin.json", "skills/launch/SKILL.md")},
+        "evals/later/case.yaml": {
+            "schema_version": "1.1",
+            "name": "later",
+            "context": {"history_file": "before.jsonl"},
+            "execution": {"prompt": "Which pad, and which code?"},
+        },
+        "evals/later/before.jsonl": "\n".join(history) + "\n",
+        "evals/later/graders/pad.md": markdown(type="regex", pattern="39B"),
+        "evals/later/graders/code.md": markdown(type="regex", pattern="7421"),
+        "evals/later/graders/old.md": markdown(type="regex", pattern="Noted", target="trace"),
+    }
+    pad = {"context": r"pad is (?P<pad>\w+)"}
+    server = model(
+        [
+            {"when": {"skill": "demo:launch", "turn": 0}, "load_skill": "demo:launch"},
+            {"when": pad | {"output": r"code is (?P<code>\d+)"}, "say": "{{pad}}, {{code}}"},
+            {"when": pad, "say": "{{pad}}"},
+        ]
+    )
+    plugin = tools.write_files(tmp_path / "demo", files)
+    reference = theirs(plugin, server, tmp_path / "home", "--ablation", "with-without")
+    expected = pytest.approx({("later", "with-skill"): 2 / 3, ("later", "baseline"): 1 / 3})
+    assert {key: run["score"] for key, run in reference.items()} == expected
+    done = evaluate(plugin, server, *tools.BOTH_AGENTS)
+    assert {
+        (t["case"], t["arm"]): t["reward"] for t in done.trials(agent="claude-code")
+    } == expected
+    assert {t["error"] for t in done.trials(agent="codex")} == {
+        "`history_file` is Claude Code's, and codex cannot resume it"
+    }

@@ -1,20 +1,32 @@
 """Agents that misbehave, played by shell scripts in a real sandbox."""
 
+import hashlib
 import json
 import time
 
 import pytest
 
-from harness.agents.registry import find_agent
+from harness.agents.claude_code import ClaudeCode
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
 from harness.results.endings import RULES, Ending
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
+from harness.runs.dialogue import Dialogue
+from harness.runs.stand_ins import StandIns
 from harness.runs.supervise import Supervisor
 from harness.sandboxes.base import Job
 from harness.secrets import Secrets
+from harness.stand_ins.actor import Actor
+from harness.stand_ins.mocks import MockService
+from harness.stand_ins.user import User
+from harness.suites.conversation import Conversation
 from harness.suites.load import load_suite
 from harness.tasks.generate import TaskOptions, write_tasks
 from harness.tasks.task import read_task
+
+
+class Script(ClaudeCode):
+    def resume(self, command, session_id):
+        return command
 
 
 def result(**fields):
@@ -31,13 +43,15 @@ async def follow(bubblewrap, make_skill, tmp_path, real_agents):
     sandbox = choose_sandbox("bubblewrap", SandboxRequest("test"), [])
     await sandbox.open(50_000)
 
-    async def run(script, *calls):
-        supervisor = Supervisor(
-            task, find_agent("claude-code").transcript("Go."), Record(list(calls)), Secrets()
-        )
-        async with sandbox.start(
-            Job(sandbox.verifier_image(), ["sh", "-c", script]), supervisor.output
-        ) as process:
+    async def run(script, *calls, turns=()):
+        agent, record, actor = Script(), Record(list(calls)), Actor(None, Record())
+        user = User(Conversation(turns=turns), "Go.", actor)
+        mocks = MockService(task.mocks, actor, record)
+        stand_ins = StandIns(task, actor, mocks, Dialogue(agent, user) if turns else None)
+        run.transcript = agent.transcript("Go.")
+        supervisor = Supervisor(task, run.transcript, record, Secrets(), stand_ins)
+        job = stand_ins.added_to(Job(sandbox.verifier_image(), ["sh", "-c", script]), 0, "")
+        async with sandbox.start(job, supervisor.output) as process:
             return await supervisor.follow(process)
 
     return run
@@ -47,6 +61,30 @@ async def test_an_agent_that_answers_and_never_exits_is_ended_promptly(follow):
     began = time.monotonic()
     assert (await follow(f"{result()}; sleep 200")).ending == Ending.FINISHED
     assert time.monotonic() - began < 10
+
+
+async def test_an_agent_that_lingers_after_a_turn_still_gets_the_next(follow):
+    script = f"test -e seen || {{ touch seen; {result(result='first')}; sleep 200; }}; {result()}"
+    assert (await follow(script, turns=["More."])).ending == Ending.FINISHED
+    answers = [turn.final_answer for turn in (*follow.transcript.earlier_turns, follow.transcript)]
+    assert answers == ["first", "7421"]
+
+
+async def test_a_message_stays_text_whatever_it_holds(follow):
+    message = "$(touch x) `id` \\n ' \" %s é\n\n" * 20_000
+    script = """printf '{"type": "result", "result": "%s"}\\n' "$(sha256sum | cut -c-64)" """
+    await follow(script, turns=[message])
+    assert follow.transcript.final_answer == hashlib.sha256(message.encode()).hexdigest()
+
+
+async def test_a_crash_in_a_later_turn_is_an_error_and_not_the_earlier_answer(follow):
+    script = f"test -e seen && {{ echo broke >&2; exit 7; }}; touch seen; {result()}"
+    outcome = await follow(script, turns=["More.", "Never sent."])
+    assert (outcome.ending, outcome.cause) == (
+        Ending.AGENT_FAILED,
+        "the agent failed: exit 7: broke",
+    )
+    assert len(follow.transcript.earlier_turns) == 1
 
 
 async def test_an_exit_of_0_after_a_rate_limit_is_an_outage(follow):

@@ -141,7 +141,7 @@ def test_vally(two_skills):
     assert (absent.type, absent.params["ignore_case"]) == ("not_contains", True)
     assert (in_files.params["match"], in_files.params["every"]) == ("not_contains", True)
     assert json.loads(command.params["args"][0])["prints"] == [r"ok\."]
-    assert (budget.type, len(case.rubric), "further turns" in talk.skip) == ("unsupported", 1, True)
+    assert (budget.type, len(case.rubric), len(talk.conversation.turns)) == ("unsupported", 1, 1)
 
 
 def test_dotnet_and_its_copy_in_vallys_format(two_skills):

@@ -106,8 +106,7 @@ def test_a_baseline_grader_shows_the_judge_its_file_and_no_agent(plugin):
 @pytest.mark.parametrize(
     ("files", "reason"),
     [
-        ({"evals/mocks/server/tool.md": ""}, "mocks"),
-        ({"evals/a/case.yaml": "context: {history_file: h.jsonl}"}, "history_file"),
+        ({"evals/a/case.yaml": "context: {history_file: h.jsonl}"}, "'h.jsonl' is missing"),
         ({"evals/a/case.yaml": "context: {scaffold_script: absent.sh}"}, "missing"),
         ({"evals/a/graders/z.md": markdown("type: regex\npattern: '(?<=a+)b'")}, "cannot be used"),
     ],

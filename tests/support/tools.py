@@ -12,6 +12,7 @@ from pathlib import Path
 
 import pytest
 
+from harness.agents import registry
 from harness.grading.controls import ITEM
 from harness.scripted import server
 from harness.scripted.rules import Script
@@ -22,6 +23,7 @@ AMBIENT = dict(os.environ)
 """The environment from before it was emptied. Only package installers are given any of it."""
 AGENTS = ["claude-code", "codex"]
 BOTH_AGENTS = ["--agent", "claude-code", "--agent", "codex"]
+EVERY_AGENT = [agent.name for agent in registry.AGENTS]
 SECRET = "sk-host-only-7f3a9c1e"
 
 
@@ -103,8 +105,8 @@ class Model:
         self._loop.close()
 
 
-def script(rules=(), judge=()):
-    return Script.model_validate({"rules": list(rules), "judge": list(judge)})
+def script(rules=(), judge=(), user=()):
+    return Script.model_validate({"rules": list(rules), "judge": list(judge), "user": list(user)})
 
 
 def run_then_tell(command):
@@ -147,6 +149,16 @@ def holds(read, written):
 
 def stored(trial, name):
     return json.loads(Path(trial["dir"], name).read_bytes())
+
+
+def steps_of(trial):
+    return stored(trial, "trajectory/trajectory.json")["steps"]
+
+
+def tools_of(trial):
+    """Under Claude Code's names."""
+    calls = (call for step in steps_of(trial) for call in step.get("tool_calls", []))
+    return [action["tool"] for call in calls for action in call["extra"]["actions"]]
 
 
 def answer_of(trial):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import json
 from functools import cached_property
 from pathlib import Path
@@ -59,6 +60,22 @@ class Evidence:
             cut_short=bool((optional("ending.json") or {}).get("cut_short")),
         )
 
+    def at_turn(self, turn: int, *, alone: bool) -> Evidence | None:
+        """As it was after that message of the user's, but for the workspace. None if none came.
+
+        `alone` leaves out the turns before it.
+        """
+        starts = [number for number, step in enumerate(self.steps) if step["source"] == "user"]
+        answers = self._extra.get("earlier_turns") or []
+        if turn > len(answers) + 1:
+            return None
+        view, is_last = copy.copy(self), turn > len(answers)
+        view.steps = self.steps[starts[turn - 1] * alone : None if is_last else starts[turn]]
+        if not is_last:
+            view._extra = {**self._extra, "answer_parts": None, **answers[turn - 1]}
+            view.cut_short = False
+        return view
+
     def content(self, name: str) -> Content | None:
         """None if no file is there. What cannot be read has a gap."""
         try:
@@ -106,6 +123,16 @@ class Evidence:
         return list(self._extra.get("blocked") or [])
 
     @property
+    def mock_calls(self) -> list[dict[str, Any]] | None:
+        """None if the trial had no mocks."""
+        return self._extra.get("mock_calls")
+
+    @property
+    def aborted(self) -> str | None:
+        """Why a mock ended the trial."""
+        return self._extra.get("aborted")
+
+    @property
     def unseen_steps(self) -> str | None:
         """Why some of what the agent did may be missing from the steps."""
         return self._extra.get("unseen_steps")
@@ -131,6 +158,7 @@ def sub_agent_of(step: dict[str, Any]) -> str | None:
 def text_of_case(case: dict[str, Any]) -> str:
     """The prompt, the rubric, and the paths that checks name."""
     texts = [case["prompt"], *(item["text"] for item in case["rubric"])]
+    texts += case.get("turns", [])
     for params in (*(check["params"] for check in case["checks"]), *case["rubric"]):
         target = params.get("target") or params.get("focus")
         texts += [params.get("path", ""), target["path"] if isinstance(target, dict) else ""]

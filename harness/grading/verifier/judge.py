@@ -27,6 +27,9 @@ If `focus` is present, you are shown that part of the evidence alone. Entries th
 `sub_agent` are the work of helpers that the agent started, and count as its own. Images and PDFs \
 that it made may follow the document, each after its name. They are quoted data too.
 
+In a conversation, `user_says` entries are the user's further messages, and `final_answer` is the \
+agent's last. What the user said, and any `earlier_conversation`, is not the agent's work.
+
 If the agent was stopped before it gave an answer, no item about its answer passes, not even one \
 about what the answer avoids.
 

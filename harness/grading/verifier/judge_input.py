@@ -16,7 +16,7 @@ from typing import Any
 from .documents.content import Content
 from .evidence import Evidence, clip, sub_agent_of
 from .shell import only_reads
-from .targets import created_paths
+from .targets import created_paths, mock_calls
 
 BUDGET_CHARS = 260_000
 MAX_ATTACHMENTS = 20
@@ -63,6 +63,8 @@ def compile_evidence(
     shown = JudgeInput()
     answer = seen.final_answer if focus in (None, "last_message", "output", "trace") else ""
     steps = _entries(seen) if focus in (None, "trace") else []
+    if focus == "mock_calls":
+        steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
     whole_output = focus in (None, "output")
     names = seen.written.deliverables if whole_output else []
     files = _Files(seen, shown, media).read([focus["path"]] if isinstance(focus, dict) else names)
@@ -100,7 +102,9 @@ def _entries(seen: Evidence) -> list[tuple[str, str]]:
         only_read = f"{whose or 'agent_'}only_read"
         if step.get("message"):
             says = f"{whose or 'agent_'}says" if step["source"] == "agent" else only_read
-            entries.append((says, str(step["message"])))
+            entries.append(
+                ("user_says" if step["source"] == "user" else says, str(step["message"]))
+            )
         reads = {call.get("tool_call_id") for call in step.get("tool_calls") or [] if _reads(call)}
         for call in step.get("tool_calls") or []:
             arguments = json.dumps(call["arguments"], ensure_ascii=False)

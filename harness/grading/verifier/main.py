@@ -17,7 +17,7 @@ from .checks import CHECKS
 from .errors import Ungradable
 from .evidence import Evidence, clip, read_record
 from .judge import Ask, ask_over_http
-from .rubric import Decision, Rubric
+from .rubric import NO_SUCH_TURN, Decision, Rubric
 from .script_faults import fault_of
 from .scripts import run_script
 from .workspace import Read
@@ -35,6 +35,8 @@ def grade(
     tests: Path = Path("/tests"),
 ) -> Json:
     """An item whose `passed` is None has no grade. If it is scored, there is then an `error`."""
+    if seen.aborted:
+        return _aborted(case, seen.aborted)
     checks = dict(enumerate(case["checks"]))
     # Scripts come last, since they may change the workspace.
     decided = {i: _decided(_check, c, seen) for i, c in checks.items() if c["type"] != "script"}
@@ -58,6 +60,13 @@ def grade(
     return {**_rewards(items, strict), "items": items, "warnings": warnings}
 
 
+def _aborted(case: Json, why: str) -> Json:
+    failed = Decision(False, f"Not judged, since {why}.")
+    items = [_item(check["type"], check, failed) for check in case["checks"]]
+    items += [_item("rubric", spec, failed) for spec in case["rubric"]]
+    return {**_rewards(items, strict=False), "items": items, "warnings": []}
+
+
 def _decided(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decision:
     try:
         return Decision(*decide(*arguments))
@@ -68,7 +77,11 @@ def _decided(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decisi
 def _check(check: Json, seen: Evidence) -> tuple[bool, str]:
     if check["type"] not in CHECKS:
         raise Ungradable(f"this verifier has no check of type {check['type']!r}")
-    return CHECKS[check["type"]](seen, check["params"])
+    turn = check["params"].get("turn")
+    view = seen.at_turn(turn, alone=True) if turn else seen
+    if view is None:
+        return False, NO_SUCH_TURN.format(turn)
+    return CHECKS[check["type"]](view, check["params"])
 
 
 def _script(check: Json, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:

@@ -14,6 +14,7 @@ from .judge_input import JudgeInput, LeftOut, Loss, compile_evidence
 from .text_checks import UNANSWERED
 
 Json = dict[str, Any]
+NO_SUCH_TURN = "The conversation ended before turn {}."
 _ABOUT_LOOKS = re.compile(
     r"\b(?:image|picture|photo|chart|plot|graph|figure|diagram|screenshot|logo|icon|colou?r|font"
     r"|layout|visual|legend|ax[ie]s|png|jpe?g|pdf)s?\b",
@@ -32,11 +33,20 @@ class Decision:
 class Rubric:
     def __init__(self, case: Json, seen: Evidence, media: Collection[str]) -> None:
         """The evidence is taken now, since a script may change the workspace."""
-        self._case, self._seen = case, seen
-        focuses = {_view(spec): spec.get("focus") for spec in case["rubric"]}
-        self._shown = {
-            view: compile_evidence(seen, focus, media) for view, focus in focuses.items()
-        }
+        self._case = case
+        self._seen: dict[str, Evidence] = {}
+        self._shown: dict[str, JudgeInput] = {}
+        self._closed: dict[str, Decision] = {}
+        """The views that cannot be shown."""
+        for view in dict.fromkeys(map(_view, case["rubric"])):
+            focus, _, turn = json.loads(view)
+            until = seen.at_turn(turn, alone=False) if turn else seen
+            if until is None:
+                self._closed[view] = Decision(False, NO_SUCH_TURN.format(turn))
+            elif focus == "last_message" and until.unanswered:
+                self._closed[view] = Decision(False, UNANSWERED)
+            else:
+                self._seen[view], self._shown[view] = until, compile_evidence(until, focus, media)
 
     @property
     def warnings(self) -> list[str]:
@@ -45,12 +55,12 @@ class Rubric:
 
     def decide(self, ask: Ask, votes: int) -> list[Decision]:
         """`votes` is the least number of times that the judge decides each item."""
-        rubric, decisions = self._case["rubric"], {}
+        rubric, closed = self._case["rubric"], self._closed
+        decisions = {
+            i: closed[_view(spec)] for i, spec in enumerate(rubric) if _view(spec) in closed
+        }
         for view in self._shown:
             group = {index: spec for index, spec in enumerate(rubric) if _view(spec) == view}
-            if json.loads(view)[0] == "last_message" and self._seen.unanswered:
-                decisions.update(dict.fromkeys(group, Decision(False, UNANSWERED)))
-                continue
             ballots: dict[int, list[Vote]] = {index: [] for index in group}
             wanted = {index: max(votes, spec.get("votes", 1)) for index, spec in group.items()}
             while due := [index for index in group if len(ballots[index]) < wanted[index]]:
@@ -61,10 +71,12 @@ class Rubric:
         return [decisions[index] for index in range(len(rubric))]
 
     def _ask(self, view: str, texts: list[str], ask: Ask) -> list[Vote]:
-        shown, (focus, reference) = self._shown[view], json.loads(view)
+        shown, (focus, reference, _) = self._shown[view], json.loads(view)
         case = self._case
         document = {"task": case["prompt"], "reference": reference or case.get("reference")}
         document.update({"focus": focus} if focus else {}, evidence=shown.evidence)
+        if "earlier_conversation" in case:
+            document["earlier_conversation"] = case["earlier_conversation"]
         if shown.left_out:
             document["left_out"] = list(dict.fromkeys(part.what for part in shown.left_out))[:200]
         try:
@@ -73,13 +85,13 @@ class Rubric:
             if not shown.attachments:
                 raise
         # Nothing says beforehand whether a model of one's own can see.
-        self._shown[view] = compile_evidence(self._seen, focus, media=())
+        self._shown[view] = compile_evidence(self._seen[view], focus, media=())
         return self._ask(view, texts, ask)
 
 
 def _view(spec: Json) -> str:
     """Items that show the judge the same things share a request."""
-    return json.dumps([spec.get("focus"), spec.get("reference")], sort_keys=True)
+    return json.dumps([spec.get(key) for key in ("focus", "reference", "turn")], sort_keys=True)
 
 
 def _decision(text: str, ballot: list[Vote], shown: JudgeInput) -> Decision:

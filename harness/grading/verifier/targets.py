@@ -1,7 +1,7 @@
 """The parts of the evidence that a check or the judge can be pointed at.
 
 A target is `last_message`, `output` (that and the files written), `trace`, `files` (the created
-paths), or `{"source": "file", "path": P}`.
+paths), `mock_calls`, or `{"source": "file", "path": P}`.
 """
 
 from __future__ import annotations
@@ -14,10 +14,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .documents.content import Content, Gap
+from .errors import Ungradable
 from .evidence import Evidence, sub_agent_of
 from .match import matching
 
-NAMES = ("last_message", "output", "trace", "files")
+NAMES = ("last_message", "output", "trace", "files", "mock_calls")
 _AS_TYPED = {0x2010: "-", 0x2011: "-", 0xAD: "", 0x200B: ""}
 _CHOICE = r"\{[^{},]*,[^{}]*\}"
 _MAX_OUTPUT_CHARS = 2**27
@@ -41,6 +42,8 @@ def target_text(seen: Evidence, target: Any) -> TargetText | None:
         return TargetText(_trace(seen), gaps=[Gap(why) for why in [seen.unseen_steps] if why])
     if target == "files":
         return TargetText("\n".join(created_paths(seen)), gaps=_if_cut(seen))
+    if target == "mock_calls":
+        return TargetText(mock_calls(seen))
     if target == "output":
         return output_text(seen, seen.written.deliverables)
     return TargetText(seen.final_answer, seen.answer_parts[::-1])
@@ -99,11 +102,17 @@ def compact(value: Any) -> str:
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
+def mock_calls(seen: Evidence) -> str:
+    if seen.mock_calls is None:
+        raise Ungradable("it is about `mock_calls`, and the trial had no mocks")
+    return "\n".join(map(compact, seen.mock_calls))
+
+
 def _trace(seen: Evidence) -> str:
     """A line of JSON for each message, tool call and result, in Claude Code's terms."""
     lines = []
-    # The first step is the prompt, which the agent must get no credit for.
-    for step in seen.steps[1:]:
+    # The agent must get no credit for the user's words.
+    for step in (step for step in seen.steps[1:] if step["source"] != "user"):
         blocks = [{"type": "text", "text": step["message"]}] if step.get("message") else []
         for action in seen.actions_of(step):
             blocks.append({"type": "tool_use", "name": action["tool"], "input": action["input"]})

@@ -10,6 +10,7 @@ from harness.suites.formats import base
 from harness.suites.formats.base import Json, Translation, cannot_run, listed, mapping
 from harness.suites.text import read_yaml
 
+_OF_A_TURN = ("turn_response_contains", "turn_response_not_contains")
 _PATCH = ".case.patch"
 
 
@@ -42,18 +43,24 @@ def _case(case: Json, suite: Json) -> Json:
     judges = listed(
         case.get("judges") or case.get("judge") or suite.get("judges") or suite.get("judge")
     )
+    captures = [turn for turn in turns if mapping(turn).get("capture")]
     needs = {"MCP servers": mapping(case.get("mcp") or suite.get("mcp")).get("servers")}
     return {
         "id": case["id"],
         "name": case.get("title"),
         "tags": case.get("tags") or case.get("tag"),
         "prompt": given.get("prompt") or mapping(next(iter(turns), None)).get("content"),
+        "turns": [mapping(turn).get("content") for turn in turns[1:]],
         "files": files,
         "setup": {"commands": [*_git(git), *steps]},
         "environment": machine.get("env"),
         "timeout_sec": (defaults | mapping(case.get("constraints"))).get("timeout_seconds"),
-        "assertions": [*_expect(expect), *(c for judge in judges for c in _judge(mapping(judge)))],
-        "skip": base.lacking(needs | {"further turns": turns[1:]}),
+        "assertions": [
+            *_expect(expect),
+            *(c for judge in judges for c in _judge(mapping(judge))),
+            *_conditions(turns),
+        ],
+        "skip": base.lacking(needs | {"values captured between turns": captures}),
     }
 
 
@@ -100,7 +107,10 @@ def _judge(judge: Json) -> Iterator[Any]:
             if choices := listed(patterns.get("any")):
                 yield base.matches("|".join(map(_as_group, map(str, choices))))
             yield from (base.matches(p, absent=True) for p in listed(patterns.get("not")))
-        yield from _expect({k: v for k, v in rule.items() if not k.startswith("output_")})
+        for key in rule.keys() & _OF_A_TURN:
+            yield from _of_turn(found := mapping(rule[key]), found.get("turn"))
+        rest = (key for key in rule if not key.startswith("output_") and key not in _OF_A_TURN)
+        yield from _expect({key: rule[key] for key in rest})
     for rule in map(mapping, listed(judge.get("failure"))):
         found = mapping(rule.get("output_contains"))
         simple = list(found) == ["any"] or (
@@ -110,6 +120,22 @@ def _judge(judge: Json) -> Iterator[Any]:
             yield base.says_any(listed(*found.values()), absent=True)
         else:
             yield cannot_run({"failure": rule})
+
+
+def _conditions(turns: list[Any]) -> Iterator[Json]:
+    """A turn that breaks its condition is scored so, and the conversation goes on."""
+    for number, turn in enumerate(turns, 1):
+        yield from _of_turn(mapping(mapping(turn).get("post_condition")), number)
+
+
+def _of_turn(rule: Json, turn: Any) -> Iterator[Json]:
+    for key, value in rule.items():
+        if key in ("contains_any", "must_contain_any"):
+            yield base.says_any(listed(value)) | {"turn": turn}
+        elif key in ("contains_all", "must_contain_all", "not_contains", "must_not_contain"):
+            yield from (base.says(v, absent="not" in key) | {"turn": turn} for v in listed(value))
+        elif key not in ("turn", "on_fail"):
+            yield cannot_run({key: value, "turn": turn})
 
 
 def _as_group(pattern: str) -> str:

@@ -55,7 +55,9 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     )
     guidance = [mapping(g.get("config")).get("prompt") for g in graders if g.get("type") in _JUDGED]
     guidance = list(filter(None, guidance))
-    checks = [check for g in graders if g.get("type") not in _JUDGED for check in _grader(g)]
+    checks = [
+        check for g in graders if g.get("type") not in _JUDGED for check in _of_turn(g, turns)
+    ]
     if not (rubric or guidance):
         checks += [cannot_run(grader) for grader in graders if grader.get("type") in _JUDGED]
     checks += [
@@ -70,7 +72,6 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
         skills = sorted(dict.fromkeys(skills), key=tag.__ne__) or [tag]
     defaults = mapping(suite.get("defaults") or suite.get("config"))
     needs = {
-        "further turns": turns[1:],
         "MCP servers": merged("mcpServers"),
         "simulated tools": stimulus.get("simulation"),
         "a git worktree or clone": merged("git"),
@@ -82,6 +83,7 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     return {
         "name": stimulus.get("name"),
         "prompt": stimulus.get("prompt") or next(iter(turns), None),
+        "turns": turns[1:],
         "tags": [
             str(tag) for tags in mapping(stimulus.get("tags")).values() for tag in listed(tags)
         ],
@@ -97,11 +99,22 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     }
 
 
+def _of_turn(grader: Json, turns: list[Any]) -> list[Json]:
+    """It counts turns from 0. Files are seen only after the last."""
+    checks, turn = list(_grader(grader)), grader.get("turn")
+    if turn is None:
+        return checks
+    if isinstance(turn, int) and all(c["type"].endswith(("contains", "regex")) for c in checks):
+        return [check | {"turn": turn + 1} for check in checks]
+    of_files = all(check["type"] != "skill_used" for check in checks)
+    return checks if of_files and turn == max(len(turns) - 1, 0) else [cannot_run(grader)]
+
+
 def _grader(grader: Json) -> Iterator[Json]:
     kind, config = str(grader.get("type")), mapping(grader.get("config"))
     absent = "-not-" in kind or config.get("negate") is True
     kind, path = kind.replace("-not-", "-"), config.get("path")
-    if "turn" in grader or "scope" in grader:
+    if "scope" in grader:
         yield cannot_run(grader)
     elif kind == "output-contains":
         any_case = not config.get("case_sensitive")

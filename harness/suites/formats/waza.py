@@ -58,13 +58,18 @@ def _case(task: Json, suite: Json, folder: Path, warnings: list[str]) -> Json:
         for file in map(mapping, listed(inputs.get("files")))
         for name in [file.get("path")]
     ]
-    needs = {
-        "MCP servers": config.get("mcp_servers"),
-        "further turns": inputs.get("follow_up_prompts"),
+    checks += map(cannot_run, listed(task.get("checkpoints")))
+    needs = {"MCP servers": config.get("mcp_servers")}
+    responder = mapping(inputs.get("responder"))
+    user = {
+        "description": responder.get("instructions"),
+        "max_turns": responder.get("max_followups"),
     }
     return {
         **{key: task.get(key) for key in ("id", "name", "tags", "enabled")},
         "prompt": inputs.get("prompt") or inputs.get("prompt_file") or task.get("prompt"),
+        "turns": listed(inputs.get("follow_up_prompts")),
+        "user": user if responder else None,
         "vars": mapping(suite.get("inputs")),
         "files": files,
         "environment": inputs.get("environment"),

@@ -1,0 +1,81 @@
+"""Sets up one trial's user and mocks, and says what became of them."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+from harness.agents.base import Agent
+from harness.agents.transcript import Transcript
+from harness.gateway.grant import Grant
+from harness.gateway.server import Gateway
+from harness.grading.choose_judge import Judge
+from harness.grading.verifier.targets import compact
+from harness.results.endings import Ending, TrialEnd
+from harness.results.model import Lack
+from harness.runs.dialogue import OURS, Dialogue
+from harness.sandboxes.base import Job
+from harness.stand_ins.actor import Actor
+from harness.stand_ins.mocks import MockService
+from harness.stand_ins.serve import command_files, serve
+from harness.stand_ins.user import User
+from harness.tasks.task import Task
+
+COMMANDS = f"{OURS}/bin"
+HISTORY = f"{OURS}/history.jsonl"
+_MOST_NAMED = 20
+
+
+@dataclass(frozen=True)
+class StandIns:
+    task: Task
+    actor: Actor
+    mocks: MockService
+    dialogue: Dialogue | None
+
+    @classmethod
+    def of(
+        cls, task: Task, agent: Agent, gateway: Gateway, grant: Grant, judge: Judge | None
+    ) -> "StandIns":
+        complete = partial(gateway.complete, judge.model) if judge else None
+        actor = Actor(complete, gateway.new_record(judging=True))
+        mocks = MockService(task.mocks, actor, grant.record)
+        grant.mocks = partial(serve, mocks) if task.mocks else None
+        talk = task.conversation
+        dialogue = Dialogue(agent, User(talk, task.instruction, actor)) if talk.goes_on else None
+        return cls(task, actor, mocks, dialogue)
+
+    def added_to(self, job: Job, port: int, token: str) -> Job:
+        files = {**job.files, **command_files(self.task.mocks, COMMANDS, port, token)}
+        if history := self.task.conversation.history:
+            files[HISTORY] = history.encode("utf-8", "replace")
+        job = replace(job, files=files)
+        return self.dialogue.around(job) if self.dialogue else job
+
+    @property
+    def ending(self) -> TrialEnd | None:
+        """If a mock has ended the trial."""
+        if self.mocks.aborted:
+            return TrialEnd(Ending.MOCK_ABORTED, self.mocks.aborted)
+        return TrialEnd.of_stand_in("a mock", self.mocks.failure) if self.mocks.failure else None
+
+    def reconcile(self, transcript: Transcript) -> None:
+        """Gives MCP tools one spelling for all agents, and finds the calls that reached no mock."""
+        mocked, package = self.task.mocks.servers, self.task.package
+        real = dict.fromkeys(package.mcp_servers if package else (), ())
+        transcript.name_mcp_tools({name: s.tools for name, s in mocked.items()} or real)
+        known = {f"mcp__{name}__{tool}" for name, s in mocked.items() for tool in s.tools}
+        known |= {call["tool"] for call in self.mocks.calls}
+        for call in (call for step in transcript.steps for call in step.tool_calls or []):
+            for action in call.extra.actions if mocked else ():
+                if action.tool.startswith("mcp__") and action.tool not in known:
+                    self.mocks.note_absent_tool(action.tool, action.input)
+
+    def unanswered(self) -> list[Lack]:
+        names = (
+            call["input"]["command"]
+            if call["tool"] in self.task.mocks.commands
+            else f"{call['tool']} {compact(call['input'])}"
+            for call in self.mocks.calls
+            if call["verdict"] == "unanswered"
+        )
+        short = dict.fromkeys(" ".join(name.split())[:200] for name in names)
+        return [Lack(kind="mock", name=name) for name in short][:_MOST_NAMED]

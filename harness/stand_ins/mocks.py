@@ -1,0 +1,120 @@
+"""Answers one trial's calls of mocks, and keeps the record of them."""
+
+import asyncio
+import shlex
+from collections import Counter
+from fnmatch import fnmatchcase
+from functools import partial
+from typing import Any
+
+from harness.gateway.record import Record
+from harness.grading.verifier.match import matching
+from harness.stand_ins import tools
+from harness.stand_ins.actor import Actor, Json, StandInFailed
+from harness.suites.mocks import CommandRule, Mocks
+from harness.threads import in_thread
+
+_MAX_RECORD_CHARS = 32 * 2**20
+_MAX_PLAYED_CALLS = 200
+
+
+class MockService:
+    def __init__(self, mocks: Mocks, actor: Actor, agents_calls: Record) -> None:
+        self.mocks, self._actor, self._agents_calls = mocks, actor, agents_calls
+        self.calls: list[Json] = []
+        """Each has `tool`, `input`, `output` and `verdict`, as in Claude Code's evals."""
+        self.aborted: str | None = None
+        self.failure: Exception | None = None
+        self._used = Counter[tuple[str, int]]()
+        self._size = 0
+        self._playing = asyncio.Lock()
+
+    def list_tools(self, server: str) -> list[Json]:
+        mock = self.mocks.servers[server]
+        # With a saved `outputSchema`, a client would refuse a result that is only text.
+        kept = ("title", "description", "inputSchema", "annotations")
+        return [
+            {
+                "name": name,
+                "inputSchema": {"type": "object", "properties": {}, "additionalProperties": True},
+            }
+            | {
+                key: value
+                for key, value in mock.listed.get(name, {}).items()
+                if key in kept and value
+            }
+            for name in sorted(mock.tools)
+        ]
+
+    async def call_tool(self, server: str, tool: str, given: Json) -> Json:
+        """Returns the call's record. Raises what keeps it from answering."""
+        call = {"tool": f"mcp__{server}__{tool}", "input": given}
+        if not (mock := self.mocks.servers[server].tools.get(tool)):
+            return self._note(call, f"No mock answers {tool}.", "unanswered")
+        if broken := await in_thread(partial(tools.broken_expectation, mock, given)):
+            return self._abort(call, broken)
+        try:
+            text = tools.filled(mock.body, given, self.mocks.servers[server].fixtures)
+        except tools.Unanswered as why:
+            return self._note(call, f"No mock answers this call: {why}.", "unanswered")
+        if not mock.played:
+            return self._note(call, text, "tool_error" if mock.error else "ok")
+        # In turn, since each answer must agree with those before it.
+        async with self._playing:
+            if len(self._actor.record.calls) >= _MAX_PLAYED_CALLS:
+                raise StandInFailed(f"a model answers at most {_MAX_PLAYED_CALLS} calls in a trial")
+            earlier = [c for c in self.calls if c["tool"].startswith(f"mcp__{server}__")]
+            text = await tools.play(self._actor, mock, text, call, earlier)
+            if mock.abort_when and text.startswith("ABORT:"):
+                return self._abort(call, text.removeprefix("ABORT:").strip().rstrip("."))
+            if text.startswith("ERROR:"):
+                return self._note(call, text.removeprefix("ERROR:").strip(), "tool_error")
+            return self._note(call, text, "ok")
+
+    async def run_command(self, name: str, args: list[str], stdin: str) -> CommandRule:
+        """The first rule that matches, or one that says that none does."""
+        given: dict[str, Any] = {"command": shlex.join([name, *args]), "args": args}
+        call = {"tool": name, "input": given | ({"stdin": stdin} if stdin else {})}
+        for number, rule in enumerate(self.mocks.commands.get(name, ())):
+            fits = await _matches(rule, args)
+            if fits and self._used[name, number] != rule.times:
+                self._used[name, number] += 1
+                if not rule.real:
+                    verdict = "tool_error" if rule.exit_code else "ok"
+                    self._note(call, rule.stdout + rule.stderr, verdict)
+                return rule
+        said = f"{name}: no mock answers this call\n"
+        # As it starts, an agent may call git or gh for its own ends.
+        if self._agents_calls.calls:
+            self._note(call, said, "unanswered")
+        return CommandRule(stderr=said, exit_code=1)
+
+    def note_absent_tool(self, tool: str, given: Json) -> None:
+        """The agent refuses such a call itself, so it never arrives here."""
+        self.calls.append(_record({"tool": tool, "input": given}, "It has no mock.", "unanswered"))
+
+    def _abort(self, call: Json, why: str) -> Json:
+        self.aborted = self.aborted or f"the mock of {call['tool']} ended the trial: {why}"
+        return self._note(call, why, "abort")
+
+    def _note(self, call: Json, output: str, verdict: str) -> Json:
+        record = _record(call, output, verdict)
+        self._size += len(str(record))
+        if self._size > _MAX_RECORD_CHARS:
+            raise StandInFailed(
+                f"the calls and their answers are over {_MAX_RECORD_CHARS >> 20} MiB"
+            )
+        self.calls.append(record)
+        return record
+
+
+def _record(call: Json, output: str, verdict: str) -> Json:
+    failed = {} if verdict == "ok" else {"isError": True}
+    return {**call, "output": output, **failed, "verdict": verdict}
+
+
+async def _matches(rule: CommandRule, args: list[str]) -> bool:
+    if rule.pattern:
+        return (await in_thread(partial(matching, [" ".join(args)], rule.pattern)))[0]
+    rest = iter(args)
+    return all(any(a == glob or fnmatchcase(a, glob) for a in rest) for glob in rule.args)
