@@ -22,6 +22,8 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
     if record.max_calls and sum(call.answered for call in record.calls) >= record.max_calls:
         record.out_of_calls = True
         raise ProviderFailure(Fault.REFUSED, "this case's turns are used up")
+    if (early := record.not_before - time.monotonic()) > 0:
+        await asyncio.sleep(early)  # The pause that `lose_time` began still runs.
     record.end_pause()
     call = Call(model, open=False)
     record.calls.append(call)

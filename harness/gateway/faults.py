@@ -18,9 +18,15 @@ _USED_UP = re.compile(
     r"insufficient_quota|credit balance is too low|credit_balance_exhausted|billing_error"
     r"|billing_(?:hard_limit_reached|not_active)|usage_limit_(?:reached|exceeded)"
     r"|usage_not_included|spend_limit_(?:reached|exceeded)|specified (?:workspace )?API usage limit"
+    r"|(?i:(?:credits?|balance|funds) (?:\w+ ){0,2}(?:depleted|exhausted)|out of credits"
+    r"|insufficient[ _](?:credits?|balance|funds)"
+    r"|(?:exceeded|reached) \w+ (?:\w+ )?spend(?:ing)? (?:cap|limit)"
+    r"|(?:organi[sz]ation|account|workspace|project) (?:has been|is|was) "
+    r"(?:disabled|deactivated|suspended))"
 )
 # Gemini asks for a wait of seconds even where the quota is a day's, or is none at all.
 _DAILY = re.compile(r"quotaId\W+[\w-]*(?:PerDay|Daily)")
+_PER_DAY = re.compile(r"(?i)per[- ]day|daily (?:\w+ )?(?:limit|quota)")
 _NO_QUOTA = re.compile(r"Quota exceeded for metric: \S+ limit: 0\b")
 _UNTRUSTED = re.compile(r"CERTIFICATE_VERIFY_FAILED|certificate verify failed")
 _PROXY_LOGIN = re.compile(r"\b407,? (?:message=.)?Proxy Authentication|\b407, message=")
@@ -64,6 +70,8 @@ def failure_of(
     check = f"Check {source} and its account."
     if _NO_QUOTA.search(body):
         return ProviderFailure(Fault.FATAL, f"{cause} Its quota for this model is 0. {check}")
+    if status == 429 and wait is None and _PER_DAY.search(body):
+        return ProviderFailure(Fault.FATAL, f"{cause} That is a day's limit. {check}")
     if _DAILY.search(body):
         reset = "The daily quota resets at midnight Pacific time."
         return ProviderFailure(Fault.FATAL, f"{cause} {reset}")
@@ -83,6 +91,10 @@ def _wait_asked(body: str, headers: Mapping[str, str]) -> float | None:
     if seconds := re.search(r"(?:retryDelay|resets_in_seconds)\W+(\d+(?:\.\d+)?)", body):
         return float(seconds[1])
     moment = re.search(r"resets_at\W+(\d{10})\b", body)
+    if not moment and _PER_DAY.search(body):
+        # OpenRouter's is in milliseconds, and stands in the body.
+        said_too = f"{body} x-ratelimit-reset {headers.get('x-ratelimit-reset')}"
+        moment = re.search(r"(?i)x-ratelimit-reset\W+(\d{10})(?:\d{3})?\b", said_too)
     if not moment and headers.get("anthropic-ratelimit-unified-status") == "rejected":
         moment = re.fullmatch(r"(\d{10})", headers.get("anthropic-ratelimit-unified-reset", ""))
     if moment:

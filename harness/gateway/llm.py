@@ -6,9 +6,10 @@ import logging
 import os
 import re
 import warnings
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable
+from contextvars import ContextVar
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 from harness.errors import BenchError
@@ -24,6 +25,9 @@ from harness.secrets import Redactor
 from harness.threads import in_thread
 
 _TIMEOUT_SEC = 240
+_BROKEN_OFF = re.compile(r"(?i)error$|insufficient|abort|timeout|overload|cancel")
+_finish_reasons = ContextVar[list[str]]("finish_reasons")
+"""Those of this task's call, as the provider and as LiteLLM name them."""
 _DELTA_EVENT = re.compile(rb'"type": ?"[\w.]+delta"')
 _ERROR_EVENT = re.compile(rb"(?m)^event: error\r?\ndata: (.*)")
 
@@ -61,9 +65,22 @@ def library() -> Any:
 
     litellm.suppress_debug_info = True
     litellm.ssl_verify = trust.as_file().name
+    # It reads every reason for which a reply ended as "stop", unless it knows a better word.
+    types: Any = litellm.types.utils
+    types.map_finish_reason = partial(_noting, types.map_finish_reason)
     for name in ("LiteLLM", "LiteLLM Proxy"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     return litellm
+
+
+def _noting(translate: Callable[[str], str], reason: str) -> str:
+    _finish_reasons.get([]).extend([reason, mapped := translate(reason)])
+    return mapped
+
+
+def _refuse_broken_off(reasons: list[str], model: Model) -> None:
+    if broken := next(filter(_BROKEN_OFF.search, reasons), None):
+        raise ProviderFailure(Fault.TRANSIENT, f"{model.name} broke off its reply ({broken})")
 
 
 async def load() -> Any:
@@ -150,10 +167,13 @@ def refused(model: str) -> str:
 
 async def _attempt(model: Model, request: dict[str, Any]) -> Any:
     litellm = await load()
+    _finish_reasons.set(reasons := list[str]())
     try:
-        return await litellm.acompletion(**_settings(model), timeout=_TIMEOUT_SEC, **request)
+        reply = await litellm.acompletion(**_settings(model), timeout=_TIMEOUT_SEC, **request)
     except Exception as error:  # LiteLLM's errors have no common base of their own.
         raise failure_from(error, model) from None
+    _refuse_broken_off(reasons, model)
+    return reply
 
 
 def _settings(model: Model) -> dict[str, Any]:
@@ -173,9 +193,16 @@ async def translated(
     """One try at a request in an agent's protocol. Yields the reply, or raises ProviderFailure."""
     litellm = await load()
     ask = litellm.anthropic.messages.acreate if wire == "messages" else litellm.aresponses
+    _finish_reasons.set(reasons := list[str]())
+
+    def check_ending() -> None:
+        _refuse_broken_off(reasons, model)
+        call.declined = call.filtered = call.filtered or "content_filter" in reasons
+
     try:
         reply = await ask(**_settings(model), **request)
         if not request.get("stream"):
+            check_ending()
             yield _json(reply)
             return
         # LiteLLM may open its stream before it has asked the provider. What it sends until the
@@ -183,6 +210,7 @@ async def translated(
         held: bytes | None = b""
         try:
             async for event in reply:
+                check_ending()
                 data = event if isinstance(event, bytes) else b"data: %b\n\n" % _json(event)
                 if failed := _ERROR_EVENT.search(data):
                     raise _StreamError(failed[1].decode("utf-8", "replace"))
@@ -198,6 +226,8 @@ async def translated(
                 yield held
         finally:
             await reply.aclose()
+    except ProviderFailure:
+        raise
     except Exception as error:
         raise failure_from(error, model) from None
 

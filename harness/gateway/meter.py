@@ -1,6 +1,7 @@
 """Reads a provider's reply as it passes: its tokens, and whether it came to a proper end."""
 
 import json
+import re
 from typing import Any
 
 from harness.gateway.catalogue import is_same_model
@@ -12,7 +13,8 @@ from harness.secrets import Redactor
 
 _ENDS = ("message_stop", "response.completed", "response.incomplete")
 _ERRORS = ("error", "response.failed")
-_GEMINI_REFUSALS = ("SAFETY", "PROHIBITED_CONTENT", "BLOCKLIST", "SPII")
+# For any other reason, such as SAFETY or RECITATION, the provider has held the answer back.
+_GEMINI_MODELS_OWN = re.compile(r"STOP|MAX_TOKENS|MALFORMED_\w+|\w+_TOOL_CALLS?|\w+_UNSPECIFIED")
 # Most events are text deltas, which need not be parsed.
 _WORTH_READING = (
     b"usage",
@@ -115,7 +117,7 @@ def _is_refusal(event: dict[str, Any], reply: dict[str, Any]) -> bool:
         "refusal" in (event.get("stop_reason"), _field(event.get("delta"), "stop_reason"))
         or event.get("type") == "response.refusal.done"
         or any(_field(part, "type") == "refusal" for part in parts)
-        or any(reason in _GEMINI_REFUSALS for reason in _ends_for_gemini(event))
+        or any(not _GEMINI_MODELS_OWN.fullmatch(str(why)) for why in _ends_for_gemini(event))
     )
 
 

@@ -66,6 +66,8 @@ class Record:
     on_call: Callable[[Call], None] | None = None
     """Is told of each call when it has ended."""
     failing_since: float | None = None
+    not_before: float = 0.0
+    """When the provider wants the next call at the earliest. An agent may not have heard that."""
     refused_hosts: set[str] = field(default_factory=set)
     max_calls: int | None = None
     out_of_calls: bool = False
@@ -96,6 +98,7 @@ class Record:
             self._pause = asyncio.get_running_loop().call_later(
                 wait + _BACK_OFF_SEC, self.end_pause
             )
+            self.not_before = time.monotonic() + wait
             self.note_fault(wait)
 
     def end_pause(self) -> None:

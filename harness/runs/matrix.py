@@ -1,5 +1,6 @@
 """The part of a plan that depends on credentials: who runs each trial, and who judges."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -52,7 +53,7 @@ def make_matrix(
         warnings.append(str(error))
     for target in targets.ready.values():
         _require_price(options, (route := target.route).model)
-        if route.bridge and route.provider in ("anthropic", "gemini"):
+        if route.bridge and re.search("claude|gemini", route.model.lower()):
             notes.append(
                 f"In {target.agent.name}, {route.model} may lose its signed reasoning between "
                 "turns, and so do worse than in its own agent."

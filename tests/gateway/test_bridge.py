@@ -297,3 +297,26 @@ async def test_words_reach_the_agent_before_the_reply_ends(gateway, agent):
                 assert [(call.open, call.answered) for call in grant.record.calls] == [
                     (True, False)
                 ]
+
+
+@both
+@pytest.mark.parametrize("reason", ["error", "insufficient_system_resource", "content_filter"])
+async def test_a_reply_that_the_provider_ended_is_no_answer(gateway, agent, reason):
+    def chunk(delta, ending):
+        choice = {"index": 0, "delta": delta, "finish_reason": ending}
+        return (
+            f"data: {json.dumps({'id': 'a', 'created': 1, 'model': 'm', 'choices': [choice]})}\n\n"
+        )
+
+    async def handler(request):
+        text = chunk({"role": "assistant", "content": "The code is"}, None) + chunk({}, reason)
+        return web.Response(text=f"{text}data: [DONE]\n\n", content_type="text/event-stream")
+
+    async with server_of(handler) as url:
+        with (
+            gateway.grant(own_server(agent, url)) as grant,
+            contextlib.suppress(aiohttp.ClientError),
+        ):
+            await ask(gateway, grant, agent)
+    expected = Fault.REFUSED if reason == "content_filter" else Fault.TRANSIENT
+    assert grant.record.last_failure.fault is expected

@@ -4,10 +4,11 @@ import time
 import pytest
 
 from harness.gateway import retry
+from harness.gateway.calls import booked
 from harness.gateway.faults import failure_of
 from harness.gateway.meter import Meter
 from harness.gateway.record import Call, Fault, ProviderFailure, Record
-from harness.gateway.routes import anthropic_route
+from harness.gateway.routes import anthropic_route, gemini_route
 from harness.gateway.usage import Tokens, price
 
 REJECTED = {"anthropic-ratelimit-unified-status": "rejected"}
@@ -25,6 +26,11 @@ REJECTED = {"anthropic-ratelimit-unified-status": "rejected"}
         (429, "", REJECTED, Fault.FATAL, None),
         (429, "", REJECTED | {"retry-after": "30"}, Fault.TRANSIENT, 30),
         (429, "project_spend_limit_exceeded", {}, Fault.FATAL, None),
+        (429, "Your project has exceeded its monthly spending cap.", {}, Fault.FATAL, None),
+        (429, "Your prepayment credits are depleted.", {}, Fault.FATAL, None),
+        (400, "This organization has been disabled.", {}, Fault.FATAL, None),
+        (429, "Rate limit exceeded: free-models-per-day.", {}, Fault.FATAL, None),
+        (429, "tokens per day (TPD): Please try again in 20s.", {}, Fault.TRANSIENT, 20),
         (403, "Your input was flagged", {}, Fault.REFUSED, None),
         (400, "prompt is too long: 407 tokens over", {}, Fault.REFUSED, None),
     ],
@@ -77,3 +83,26 @@ def test_every_iteration_is_counted_at_its_own_models_price():
     assert call.list_price == pytest.approx(
         own + price("claude-opus-5-5", Tokens(input=900, output=100))
     )
+
+
+def test_openrouters_daily_limit_says_when_it_resets():
+    body = f'free-models-per-day "X-RateLimit-Reset": "{int(time.time() + 14_400)}000"'
+    assert "The limit of KEY resets at" in str(failure_of(429, body, "It failed.", "KEY"))
+
+
+@pytest.mark.parametrize(
+    ("reason", "declined"),
+    [("RECITATION", True), ("OTHER", True), ("STOP", False), ("MALFORMED_FUNCTION_CALL", False)],
+)
+def test_an_answer_that_gemini_holds_back_is_a_refusal(reason, declined):
+    meter = Meter(call := Call("m"), gemini_route("flash", {"GEMINI_API_KEY": "k"}), streamed=True)
+    meter.feed(f"data: {json.dumps({'candidates': [{'finishReason': reason}]})}\n".encode())
+    assert (call.answered, call.declined) == (True, declined)
+
+
+async def test_a_wait_that_a_stream_asked_for_is_kept_though_the_agent_asks_at_once():
+    record, began = Record(), time.monotonic()
+    record.lose_time(began, ProviderFailure(Fault.TRANSIENT, "limited", 0.3))
+    async with booked(record, "m", 1):
+        assert time.monotonic() - began >= 0.3
+    assert record.waited_sec >= 0.3
