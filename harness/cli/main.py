@@ -10,6 +10,7 @@ import typer
 from harness import __version__
 from harness.cli import config, demo, doctor, packages, report, skills, stored, tasks, validate
 from harness.cli.common import BAD_INPUT, group, say
+from harness.cli.pipes import outlasting
 from harness.cli.unit import app as unit
 from harness.errors import BenchError
 
@@ -52,6 +53,7 @@ def _options(
 
 
 def main(command: typer.Typer = app) -> None:
+    sys.stdout, sys.stderr = outlasting(sys.stdout), outlasting(sys.stderr)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # The terminal's encoding may lack characters that a skill uses.

@@ -6,4 +6,10 @@ case $0 in /tests/files/*)
         echo "$0: line ${BASH_LINENO[0]}: $1: command not found" >&"$_bench_errors"
         return 127
     }
+    command() {
+        builtin command "$@" && return
+        local status=$?
+        if [[ $1 == -v ]]; then echo "(looked in vain for $2)" >&"$_bench_errors"; fi
+        return "$status"
+    }
 esac

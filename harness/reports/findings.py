@@ -16,9 +16,11 @@ class FindingKind:
     name: str
     title: str
     advice: str
-    fits: Callable[[CaseSummary], bool]
+    fits: Callable[[CaseSummary], bool] = lambda _: True
     standings: tuple[str, ...] = ()
     """Those of the items that show it."""
+    needs_an_item: bool = False
+    """It is true only of a case that has such an item."""
     needs_a_fix: bool = True
 
 
@@ -31,10 +33,6 @@ class Finding:
     """A sentence for each item that shows it."""
 
 
-def _has(standing: str, case: CaseSummary) -> bool:
-    return any(item.standing == standing for item in items_of(case))
-
-
 def _unloaded(case: CaseSummary) -> bool:
     trials = case.graded("with-skill")
     # A case may be there to show that the skill stays out of it.
@@ -43,8 +41,11 @@ def _unloaded(case: CaseSummary) -> bool:
 
 
 def _not_needed(case: CaseSummary) -> bool:
-    scores = {score for arm in case.trials for score in case.outcomes(arm)}
-    return _unloaded(case) and scores == {1}
+    return _unloaded(case) and set(case.outcomes("with-skill")) == {1}
+
+
+def _not_invoked(case: CaseSummary) -> bool:
+    return _unloaded(case) and any(trial.needs_invoke for trial in case.trials["with-skill"])
 
 
 def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
@@ -90,6 +91,12 @@ KINDS = (
     ),
     FindingKind(
         "never-loaded",
+        "Skill never called",
+        "Only a user may call this skill, so run it with --invoke.",
+        _not_invoked,
+    ),
+    FindingKind(
+        "never-loaded",
         "Skill never loaded",
         f"Make the description in SKILL.md say when to use the skill. {_INVOKE}",
         partial(_never_loaded, on_codex=False),
@@ -110,15 +117,16 @@ KINDS = (
         "worse",
         "Worse with this skill",
         "Read the trials side by side, to see what in the skill misled the agent.",
-        lambda case: _worse(case) and _has("broken", case),
+        _worse,
         ("broken",),
+        needs_an_item=True,
     ),
     FindingKind(
         "item-broken",
         "The skill breaks an item",
         "It passes less often with this skill. Look for what in the skill works against it.",
-        partial(_has, "broken"),
-        ("broken",),
+        standings=("broken",),
+        needs_an_item=True,
     ),
     FindingKind(
         "never-passes",
@@ -131,8 +139,8 @@ KINDS = (
         "item-fails",
         "An item always fails",
         "Make the skill say how to meet it, or correct the item if it asks for the wrong thing.",
-        partial(_has, "never"),
-        ("never",),
+        standings=("never",),
+        needs_an_item=True,
     ),
     FindingKind(
         "worse",
@@ -179,7 +187,9 @@ KINDS = (
 
 def kinds_of(case: CaseSummary) -> list[FindingKind]:
     """The one that is most useful, if there is any."""
-    first = next((kind for kind in (*_missing([case]), *KINDS) if kind.fits(case)), None)
+    standings = {item.standing for item in items_of(case)}
+    shown = (k for k in KINDS if not k.needs_an_item or standings.intersection(k.standings))
+    first = next((kind for kind in (*_missing([case]), *shown) if kind.fits(case)), None)
     return [first] if first else []
 
 

@@ -64,7 +64,7 @@ def _blocks(run: Run) -> Iterator[str]:
             yield "Warnings:"
             yield _bullets(warnings(run))
 
-    for lift in lifts:
+    for lift in (lift for lift in lifts if any(arm.cases for arm in lift.arms.values())):
         yield f"### {escape(lift.name)}"
         yield table(figures.measures(run, lift))
         yield _folded("Cases", _cases(run, lift, _MAX_CASE_ROWS // len(lifts)))

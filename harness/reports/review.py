@@ -11,6 +11,7 @@ from rich.console import RenderableType
 
 from harness import words
 from harness.errors import BenchError
+from harness.grading.verifier.main import share_earned
 from harness.reports import verdicts
 from harness.reports.summary import ROUNDING, TargetSummary, summarise
 from harness.reports.tables import Table
@@ -101,7 +102,9 @@ def relabelled(run: Run, labels: list[Reviewed]) -> Run:
         if items == trial.items or not trial.counts:
             return trial
         # Release 0.1 did not store which cases fail whole, but their rewards may show it.
-        as_shares = abs((_share(trial.items, False) or 0) - (trial.rewards.reward or 0)) < ROUNDING
+        as_shares = (
+            abs((_share(trial.items, whole=False) or 0) - (trial.rewards.reward or 0)) < ROUNDING
+        )
         whole = trial.task_name in strict or not as_shares
         outcome = _share([item for item in items if not item.skill_use], whole)
         rewards = Rewards(reward=_share(items, whole), outcome_reward=outcome)
@@ -111,11 +114,7 @@ def relabelled(run: Run, labels: list[Reviewed]) -> Run:
 
 
 def _share(items: list[Item], whole: bool) -> float | None:
-    if not (scored := [item for item in items if item.weight]):
-        return None
-    if whole:
-        return float(all(item.passed for item in scored))
-    return sum(item.weight for item in scored if item.passed) / sum(item.weight for item in scored)
+    return share_earned([item.model_dump(include={"weight", "passed"}) for item in items], whole)
 
 
 def _agreement(labels: list[Reviewed]) -> dict[str, Any]:

@@ -55,7 +55,7 @@ def render(run: Run) -> Iterator[RenderableType]:
     if not any(trial.counts for trial in run.trials):
         lifts = []
         yield plain(f"Skill eval: {run.manifest.skill.name}: {NO_VERDICT}.")
-    else:
+    elif any(trial.counts for trial in run.trials if trial.arm == "with-skill"):
         yield _table(run, lifts)
     if run.manifest.baseline_skill or run.manifest.invoked:
         yield wrapped(verdicts.comparison(run))
@@ -91,6 +91,8 @@ def next_step(run: Run) -> str:
     """After a complete run whose verdict more runs would not change."""
     lifts = summarise(run)
     found = findings(lifts)
+    if any(trial.needs_invoke and not trial.skill_used for trial in run.trials):
+        return "Next: run it with --invoke, since only a user may call this skill."
     if first := next((finding for finding in found if finding.kind.needs_a_fix), None):
         case = next(iter(first.cases))
         return f'Next: read case {case} in `bench view`, fix "{first.kind.title}", and run again.'

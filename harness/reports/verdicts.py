@@ -96,7 +96,8 @@ def runs_to_try(run: Run) -> int | None:
         for lift in summarise(run)
         if lift.outcome and lift.headline == "inconclusive"
     ]
-    usable = wanted and run.complete and not manifest.regraded_from
+    never_called = any(trial.needs_invoke and not trial.skill_used for trial in run.trials)
+    usable = wanted and run.complete and not never_called and not manifest.regraded_from
     return max(wanted) if usable and max(wanted) <= MAX_RUNS else None
 
 

@@ -115,6 +115,8 @@ class TrialResult(Slot):
     error: str | None = None
     verifier_error: str | None = None
     skill_used: bool | None = None
+    needs_invoke: bool = False
+    """Only a user may call the skill, and the prompt did not."""
     n_tool_calls: int | None = None
     turns: int = 1
     """How many messages the user sent."""

@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import shutil
 import tempfile
-from collections import Counter
 from pathlib import Path
 
 import structlog
@@ -20,12 +19,12 @@ from harness.runs.choose_sandbox import SandboxRequest, require_engine
 from harness.runs.context import open_context
 from harness.runs.estimate import estimate
 from harness.runs.local import LocalRunner
-from harness.runs.observer import Observer
+from harness.runs.observer import Observer, completed
 from harness.runs.plan import Plan
 from harness.runs.reuse import find_reusable
 from harness.runs.rounds import Rounds
 from harness.runs.runner import TrialRunner
-from harness.runs.schedule import run_all
+from harness.runs.schedule import longer_arm_first, run_all
 from harness.suites.dependencies import likely_missing, own_dockerfile
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
@@ -54,13 +53,11 @@ class _Spending(Observer):
 
     def noted(self, message: str) -> None:
         log.info("noted", message=message)
-        if isinstance(self._observer, Observer):
-            self._observer.noted(message)
+        self._observer.noted(message)
 
     def spent(self, more: Spent) -> None:
         self.total += more
-        if isinstance(self._observer, Observer):
-            self._observer.spent(more)
+        self._observer.spent(more)
 
 
 def dry_run(plan: Plan) -> Run:
@@ -87,7 +84,7 @@ async def evaluate(plan: Plan, observer: Observer) -> Run:
     Once trials have begun, cancelling it returns the run as far as it got.
     """
     store, manifest = plan.store, plan.manifest
-    new = not store.manifest.exists()
+    new, observer = not store.manifest.exists(), completed(observer)
     spending = _Spending(observer, Spent() if new else load_run(store.folder).spent)
     # If it is killed, what its trials used is all that is known.
     manifest.spent = None
@@ -193,15 +190,19 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
     stored = load_run(plan.store.folder, manifest).trials if manifest.rounds else []
     rounds = Rounds(manifest, (trial for trial in stored if trial.dir not in due))
 
+    def in_order(slots: list[Slot]) -> list[Slot]:
+        # Where few run at once, or a budget may cut the run short, pairs stay together.
+        paired = plan.options.concurrency or plan.budget
+        return slots if paired else longer_arm_first(slots, runner.info.agents_at_most)
+
     def next_round(result: TrialResult) -> list[Slot]:
         slots = [] if manifest.regraded_from else rounds.after(result)
         if slots:
             plan.store.save(manifest)
             if not manifest.fresh:
                 plan.earlier.update(find_reusable(plan, runner.info.conditions, slots))
-            if isinstance(observer, Observer):
-                observer.added(slots)
-        return _in_order(plan, slots, runner)
+            observer.added(slots)
+        return in_order(slots)
 
     async def run_one(slot: Slot) -> list[Slot]:
         nonlocal broken
@@ -213,7 +214,7 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
             "trial ended", ending=result.ending, reward=result.rewards.reward, error=result.problem
         )
         observer.trial_ended(result)
-        if plan.cluster and isinstance(observer, Observer) and not result.cached:
+        if plan.cluster and not result.cached:
             observer.spent(result.spent(agent=slot.dir not in plan.earlier))
         down = result.ending in (Ending.SANDBOX_FAILED, Ending.PROVIDER_OUTAGE)
         broken = broken + 1 if down else 0
@@ -225,7 +226,7 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
 
     try:
         await run_all(
-            _in_order(plan, plan.pending, runner),
+            in_order(plan.pending),
             run_one,
             runner.info.agents_at_most + _GRADING_BACKLOG,
         )
@@ -236,23 +237,6 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
     except asyncio.CancelledError:
         return INTERRUPTED
     return None
-
-
-def _in_order(plan: Plan, slots: list[Slot], runner: TrialRunner) -> list[Slot]:
-    """Trials with the skill take more turns, so the run ends sooner if they do not start last.
-
-    Among the last trials, which all run at once, two of them start for each baseline. Where few
-    run at once, or a budget may cut the run short, pairs stay together.
-    """
-    if plan.options.concurrency or plan.budget:
-        return slots
-    split, numbers = max(0, len(slots) - runner.info.agents_at_most), Counter[str]()
-
-    def place(slot: Slot) -> int:
-        numbers[slot.arm] += 1
-        return (numbers[slot.arm] - 1) * (2 if slot.arm == "baseline" else 1)
-
-    return [*slots[:split], *sorted(slots[split:], key=place)]
 
 
 def _unwritable(error: OSError) -> str:

@@ -23,3 +23,11 @@ class Observer:
 
     def spent(self, more: Spent) -> None:
         """A model call has ended."""
+
+
+def completed(observer: object) -> Observer:
+    """A program's own observer need not be of this class, and may lack the newer methods."""
+    whole = Observer()
+    for name in (name for name in vars(Observer) if not name.startswith("_")):
+        setattr(whole, name, getattr(observer, name, getattr(whole, name)))
+    return whole

@@ -1,9 +1,11 @@
 """Runs many pieces of work, a few at a time and in order."""
 
 import asyncio
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Awaitable, Callable, Iterable
 from typing import TypeVar
+
+from harness.results.model import Slot
 
 T = TypeVar("T")
 
@@ -36,3 +38,17 @@ async def run_all(
             hire()
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
+
+
+def longer_arm_first(slots: list[Slot], at_once: int) -> list[Slot]:
+    """Trials with the skill take more turns, so the run ends sooner if they do not start last.
+
+    Among the last trials, which all run at once, two of them start for each baseline.
+    """
+    split, numbers = max(0, len(slots) - at_once), Counter[str]()
+
+    def place(slot: Slot) -> int:
+        numbers[slot.arm] += 1
+        return (numbers[slot.arm] - 1) * (2 if slot.arm == "baseline" else 1)
+
+    return [*slots[:split], *sorted(slots[split:], key=place)]

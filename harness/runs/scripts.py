@@ -24,7 +24,13 @@ _BASH_ENV = "/tests/missing_command.sh"
 
 
 async def run_scripts(
-    sandbox: Sandbox, image: Image, task: Task, trajectory: Path, stored: TrialPaths
+    sandbox: Sandbox,
+    image: Image,
+    task: Task,
+    trajectory: Path,
+    stored: TrialPaths,
+    *,
+    cut_short: bool,
 ) -> dict[int, dict[str, Any]]:
     """By each check's index: its `code` and `output`, or else an `error`."""
     grading = task.grading()
@@ -46,6 +52,8 @@ async def run_scripts(
         "/logs/agent/trajectory.json": trajectory,
         _BASH_ENV: PACKAGE / "grading" / "missing_command.sh",
     }
+    if cut_short:
+        files["/logs/agent/cut-short"] = b""
     skills = {name_there: mount} | task.skills
     links = {k: v for a in AGENTS for k, v in links_into(a.skills_dir, skills).items() if k != v}
     results = {}

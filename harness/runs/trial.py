@@ -167,6 +167,9 @@ def _result(
         agent_ending=outcome.ending,
         error=outcome.cause,
         skill_used=not task.aliases.isdisjoint(transcript.skills_loaded),
+        needs_invoke=not task.invoke
+        and bool(task.root)
+        and all(map(task.is_only_by_user, task.skills or [name])),
         n_tool_calls=sum(len(step.tool_calls or []) for step in transcript.steps),
         turns=len(transcript.earlier_turns) + 1,
         left_asking=ends_on_a_question(transcript),

@@ -69,8 +69,10 @@ async def _grade(
     ending: Ending,
     env: dict[str, str],
 ) -> Grade:
-    scripts = await run_scripts(context.sandbox, context.image, task, paths.trajectory, stored)
     cut_short = ending in (Ending.TIMED_OUT, Ending.OUT_OF_TURNS)
+    scripts = await run_scripts(
+        context.sandbox, context.image, task, paths.trajectory, stored, cut_short=cut_short
+    )
     files: dict[str, Path | bytes] = {
         "tests/case.json": task.tests / "case.json",
         "logs/agent/trajectory.json": paths.trajectory,

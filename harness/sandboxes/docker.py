@@ -67,7 +67,11 @@ class DockerSandbox:
         return str(self._info["ServerVersion"])
 
     def warnings(self) -> list[str]:
-        limits = {"memory": "MemoryLimit", "processes": "PidsLimit"}
+        limits = {
+            "memory": "MemoryLimit",
+            "processes": "PidsLimit",
+            "processor time": "CpuCfsQuota",
+        }
         no_groups = self._info.get("CgroupDriver") == "none"
         dropped = [
             name for name, key in limits.items() if no_groups or self._info.get(key) is False

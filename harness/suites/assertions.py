@@ -91,7 +91,7 @@ def read_assertion(
             raise BenchError(f"{unknown}. The types are {', '.join(SHAPES)}.{slip}")
         hint = suggest(kind, [*SHAPES, *_ALIASES])
         with contextlib.suppress(BenchError):
-            if guess := guessed(kind, data):
+            if guess := guessed(kind, data, prose):
                 spelled = _in_our_terms(guess["type"], guess)
                 checks = [_check(one, prose, skill, place, []) for one in spelled]
                 warnings.append(f"{unknown}, so it is run as our {checks[0].type!r}.")
@@ -129,7 +129,7 @@ def read_phrase(raw: Any, kind: str, skill: Skill, place: str, warnings: list[st
         data["pattern"] = data.pop("regex")
     if (
         isinstance(raw, str)
-        and re.search(r"\\[bsdw](?![a-z])|\\b\w+\\b", raw)
+        and re.search(r"\\[bsdw](?![a-z])|\\b\w+\\b|\w\\[(\[.]|\w\.[*+][^\s;]", raw)
         and looks_like_a_pattern(raw)
     ):
         warnings.append(

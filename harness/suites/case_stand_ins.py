@@ -6,7 +6,7 @@ from typing import Any
 
 from harness.errors import BenchError
 from harness.suites.conversation import Conversation
-from harness.suites.fixtures import Finder, Missing
+from harness.suites.fixtures import Finder
 from harness.suites.mock_commands import are_commands, read_commands
 from harness.suites.mock_folders import MockReader
 from harness.suites.mocks import Mocks
@@ -18,9 +18,9 @@ def own_mocks(
 ) -> Mocks:
     """`written` is a case's `mocks`: a further folder, or rules for commands. Raises Missing."""
     if isinstance(written, str) and (path := finder.find(written, place)).is_dir():
-        mocks = replace(reader, fixtures="").read([*shared, path])
-        if not replace(reader, fixtures="").read([path]):
-            reader.warnings.append(f"{place}: {written} holds no SERVER/TOOL.md or commands.yaml.")
+        mocks = reader.read([*shared, path])
+        if mocks == reader.read(shared):
+            reader.warnings.append(f"{place}: {written} adds no SERVER/TOOL.md or commands.yaml.")
         return mocks
     mocks = reader.read(shared)
     if are_commands(written):
@@ -34,12 +34,11 @@ def own_mocks(
     return mocks
 
 
-def target_of(item: Check | RubricItem) -> Any:
+def _target_of(item: Check | RubricItem) -> Any:
     return item.params.get("target") if isinstance(item, Check) else item.focus
 
 
 def with_stand_ins(case: Case, conversation: Conversation, mocks: Mocks, place: str) -> Case:
-    """Raises Missing."""
     items: list[Check | RubricItem] = [*case.checks, *case.rubric]
     for item in items:
         turn = item.params.get("turn") if isinstance(item, Check) else item.turn
@@ -48,6 +47,6 @@ def with_stand_ins(case: Case, conversation: Conversation, mocks: Mocks, place: 
                 f"{place}: {item.text[:80]!r} is about turn {turn}, and the last is "
                 f"{conversation.most_turns}. The prompt is turn 1."
             )
-    if not mocks and any(target_of(item) == "mock_calls" for item in items):
-        raise Missing("it grades `mock_calls`, and has no mocks")
+    if not mocks and any(_target_of(item) == "mock_calls" for item in items):
+        return replace(case, skip=case.skip or "it grades `mock_calls`, and has no mocks")
     return replace(case, conversation=conversation, mocks=mocks)

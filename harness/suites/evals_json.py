@@ -29,6 +29,7 @@ from harness.suites.fields import (
 from harness.suites.fixtures import Finder, Missing
 from harness.suites.formats.base import mapping
 from harness.suites.mock_folders import MockReader, folders_above
+from harness.suites.mocks import Mocks
 from harness.suites.model import (
     DEFAULT_SKILL_MOUNT_DIR,
     DEFAULT_TIMEOUT_SEC,
@@ -151,18 +152,19 @@ def read_entries(
             if is_case:
                 case = Case(entry.id, entry.prompt, tags=tags, skip=entry.skip or None)
                 _read_references(entry, others, around, place, sources)
-                case = with_grading(
-                    case, entry, others, skill, place, warnings, bool(document.tool)
-                )
-                case = replace(case, timeout_sec=entry.timeout_sec or defaults.timeout_sec)
-                talk = Conversation(
-                    turns=tuple(entry.turns), user=read_user(entry.user, place, warnings)
-                )
                 try:
                     own = own_mocks(mocks, shared, entry.mocks, around, folder, place)
-                    case = with_stand_ins(case, talk, own, place)
                 except Missing as error:
-                    case = replace(case, skip=case.skip or str(error))
+                    own, case = Mocks(), replace(case, skip=case.skip or str(error))
+                subject = replace(skill, mocked_servers=tuple(own.servers))
+                case = with_grading(
+                    case, entry, others, subject, place, warnings, bool(document.tool)
+                )
+                case = replace(case, timeout_sec=entry.timeout_sec or defaults.timeout_sec)
+                user = read_user(entry.user, place, warnings)
+                case = with_stand_ins(
+                    case, Conversation(turns=tuple(entry.turns), user=user), own, place
+                )
                 reader = Inputs(skill, around, folder, sources, place, warnings)
                 case = reader.added_to(case, entry.files, entry.setup)
                 yield Numbered(case, source, raw.label, own_id, document.path)

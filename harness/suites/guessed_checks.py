@@ -8,19 +8,23 @@ from harness.suites.formats import base
 
 OPERANDS = ("value", "values", "pattern", "patterns")
 _NEGATED = re.compile(
-    r"(?:^|_)(?:not?|never|absent|lacks|forbid\w*|exclude[sd]?|without|none)(?:_|$)"
+    r"(?:^|_)(?:not?|never|absent|lacks|forbid\w*|exclude[sd]?|without|none|ban(?:ned)?|anti\w*"
+    r"|avoid\w*|(?:does|do|must|should)n_?t|disallow\w*|prohibit\w*|reject\w*|omit\w*|negative)(?:_|$)"
 )
+_SAYS_NOT = re.compile(r"(?i)\b(?:no|not|never|without|avoids?|omits?|lacks?|free of)\b|n['’]t\b")
 _OF_TEXT = re.compile(r"contain|includ|exclud|match|regex|pattern|phrase|keyword|substring|mention")
 _OF_COMMANDS = re.compile(r"(?:^|_)(?:command|cli|bash|shell)(?:_|$)")
 _PATTERN_SIGNS = re.compile(r"\\[bsdwSW.(\[]|\.[*+]|\(\?[:i=!]|\[\^|\[\w-\w|\w\|\w|\]\*")
 
 
-def guessed(kind: str, data: dict[str, Any]) -> dict[str, Any] | None:
+def guessed(kind: str, data: dict[str, Any], prose: str) -> dict[str, Any] | None:
     """Our check for a type that its name explains, unless a further key may narrow it."""
     plain = {*OPERANDS, *Scored.model_fields, "path", "flags", "case_sensitive", "ignore_case"}
     if data.keys() - plain:
         return None
     absent, operands = bool(_NEGATED.search(kind)), data.keys() & OPERANDS
+    if not absent and "missing" not in kind and _SAYS_NOT.search(prose):
+        return None  # Its name and its text may mean opposite things.
     shared = {key: data[key] for key in ("weight", "skill_use") if key in data}
     if "path" in data and not operands:
         exists = re.search(r"exist|absent|present|created|missing", kind)

@@ -63,6 +63,12 @@ def with_links(skill: Skill, is_hidden: Callable[[Path], bool], warnings: list[s
             f"{skill.root}: SKILL.md names {some(lost, 3)}, which the agent will not find. Link "
             "from the skill's folder to a file of its project, and to no suite."
         )
+    if by_project := _named_from_the_project(skill):
+        warnings.append(
+            f"{skill.root}: SKILL.md names {some(by_project, 3)}, which is there only in its own "
+            "repository. The agent must work out where the skill is installed. Name the file from "
+            "the skill's folder."
+        )
     if not (linked or uses_plugin):
         return skill
     return replace(
@@ -115,6 +121,13 @@ def _brought(target: Path, skill: Skill, is_hidden: Callable[[Path], bool]) -> d
     except BenchError:
         return {}
     return {target / name: file for name, file in files.items() if not file.is_relative_to(root)}
+
+
+def _named_from_the_project(skill: Skill) -> list[str]:
+    own = re.escape(skill.root.resolve().relative_to(skill.project).as_posix())
+    text = "".join(text for _, text in _texts({Path("SKILL.md"): skill.files.get("SKILL.md", b"")}))
+    named = re.finditer(rf"(?<![\w/.~-])(?:\./)?{own}/([\w./-]*\w)", text) if own != r"\." else ()
+    return list(dict.fromkeys(found[0] for found in named if found[1] in skill.files))
 
 
 def _dead_ends(skill: Skill, linked: Mapping[Path, Path]) -> list[str]:

@@ -22,7 +22,8 @@ _MAKES = re.compile(
     r"|保存|输出|生成|写入|创建"
 )
 _DOCUMENTS = re.compile(
-    r"(?i)\.(?:pdf|docx?|xls[xm]?|pptx?|csv|tsv|png|jpe?g|mp[34]|wav|zip|epub|srt)"
+    r"(?i)\.(?:pdf|docx?|xls[xm]?|pptx?|csv|tsv|png|jpe?g|mp[34]|wav|zip|epub|srt"
+    r"|parquet|log|jsonl|ndjson|sqlite3?|ipynb|dcm|npy|h5|od[tsp]|eml|har|pcap)"
 )
 _FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 
@@ -52,7 +53,10 @@ def absent_files(
         relative = "/" in name and not is_outside(name) and name not in own
         in_project = relative and any(os.path.isfile(top / name) for top in finder.projects)
         elsewhere = any(other.endswith(f"/{name}") for other in (*placed, *own))
-        if in_project or (_DOCUMENTS.fullmatch(path.suffix) and not (pasted or elsewhere)):
+        among_inputs = path.parts[0] in _INPUT_FOLDERS[1:] and len(path.parts) > 1
+        if in_project or (
+            (among_inputs or _DOCUMENTS.fullmatch(path.suffix)) and not (pasted or elsewhere)
+        ):
             absent.append(name)
     return absent
 

@@ -32,6 +32,8 @@ class Skill:
     """That of its plugin, if it uses `CLAUDE_PLUGIN_ROOT`."""
     only_by_user: bool = False
     """An agent never loads it of its own accord."""
+    mocked_servers: tuple[str, ...] = ()
+    """While a case is read: the MCP servers that its baseline has too."""
 
     @property
     def contents(self) -> list[tuple[str, Path | bytes]]:

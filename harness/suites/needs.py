@@ -17,6 +17,7 @@ NOT_THE_SKILLS = re.compile(
 )
 """Code that the skill shows or ships, and does not run."""
 _JAVASCRIPT = (".js", ".mjs", ".cjs", ".ts", ".mts")
+_INTERPRETERS = {".ps1": "pwsh", ".rb": "ruby", ".R": "Rscript", ".php": "php"}
 _MAX_BYTES = 2**19
 _IMPORT = re.compile(
     r"""(?m)(?:\brequire\(|^\s*import |^[^'"\n/]*\bfrom |\bimport\()"""
@@ -76,6 +77,11 @@ def needs_of_skill(skill: Skill) -> set[Need]:
     for name in (name for name in skill.files if name.rpartition("/")[2] == "SKILL.md"):
         for block in _SHELL_FENCE.findall(text_of(files[name])):
             found |= {Need("program", program) for program in _programs(block)}
+    scripts = {PurePosixPath(n) for n in skill.files if not NOT_THE_SKILLS.search(n)}
+    # Many skills have each script twice, for Windows and for the rest.
+    stems = {path.stem.lower() for path in scripts if path.suffix in (".sh", ".py", *_JAVASCRIPT)}
+    alone = (path.suffix for path in scripts if path.stem.lower() not in stems)
+    found |= {Need("program", _INTERPRETERS[suffix]) for suffix in alone if suffix in _INTERPRETERS}
     own = {name.rpartition("/")[2] for name in files}
     return {need for need in found if need.kind != "program" or need.name not in own}
 

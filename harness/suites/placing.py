@@ -17,7 +17,9 @@ _ANY_FOLDER = re.compile(r"files|fixtures?|evals?|tests?|data|src|docs|inputs?|o
 
 def as_typed(prompt: str) -> str:
     """With one spelling for a path in the workspace."""
-    return re.sub(rf"(?<!{_NAME}){WORKSPACE}/", "./", prompt.replace("\\", "/"))
+    # An @ before a file's name is how agents are pointed at it.
+    prompt = re.sub(rf"(?<!/|{_NAME})@(?={_NAME}*(?:/{_NAME}|\.\w))", "", prompt.replace("\\", "/"))
+    return re.sub(rf"(?<!{_NAME}){WORKSPACE}/", "./", prompt)
 
 
 def paths_in(prompt: str) -> list[re.Match[str]]:

@@ -108,6 +108,7 @@ def read_case(
         # `claude plugin eval` gives a plugin's own servers to one arm, and so scores no call.
         theirs = bool(mocks.servers)
         theirs &= mocks.servers.keys() <= set(plugin_prefix(package).values())
+        skill = replace(skill, mocked_servers=tuple(mocks.servers))
         items: list[Check | RubricItem] = []
         for raw, body, place in _graders(folder, file, warnings):
             more, source = read_grader(

@@ -1,5 +1,6 @@
 """Finds a case's prompt, wherever it is written, and fills it in."""
 
+import os
 import re
 from collections.abc import Collection
 from pathlib import Path
@@ -16,7 +17,9 @@ from harness.suites.text import read_text
 _GRADING = dict.fromkeys(("expected_behavior", "expectations", "assertions", "checks"), "text")
 _GRADING |= dict.fromkeys(("must_contain", "must_not_contain"), "value")
 _TEXT_FILE = re.compile(r"[\w./\\-]{1,250}\.(?:md|txt|prompt)")
-_VARIABLE = re.compile(r"(?<![$\{])\{\{ *\.?(?:Vars\.)?([A-Za-z_]\w*) *\}\}(?!\})")
+_VARIABLE = re.compile(
+    r"(?<![$\{])\{\{ *\.?(?:Vars\.)?([A-Za-z_]\w*(?:[.-]\w+)*|[A-Z_]+(?: [A-Z_]+)+) *\}\}(?!\})"
+)
 _FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 _ABOUT_TEMPLATES = re.compile(
     r"(?i)templat|placeholder|jinja|handlebars|mustache|liquid|\bvue\b|angular|\bhelm\b|ansible"
@@ -84,7 +87,11 @@ def _messages(turns: list[Any], first: int, case: dict[str, Any]) -> tuple[list[
 
 def text_or_file(text: str, finder: Finder, place: str, sources: list[Path]) -> str:
     """Text that is only the path of a text file stands for that file. Raises Missing."""
-    if not _TEXT_FILE.fullmatch(name := text.strip()):
+    name = text.strip().removeprefix("file://")
+    # With a space in it, it is more likely a request, unless there is such a file.
+    if not _TEXT_FILE.fullmatch(name.replace(" ", "")):
+        return text
+    if " " in name and not any(os.path.isfile(base / name) for base in finder.bases):
         return text
     path = finder.find(name, place)
     sources.append(path)

@@ -27,6 +27,7 @@ _USED = (
     r"|selected|followed|referenced|applied)\b"
 )
 _THE_SKILL = r"\bskill\b(?!['’]s|-|\.md)(?! (?:level|set|gap|tree|matrix)s?\b)"
+_THE_OWN = rf"(?:the|this) {_THE_SKILL}"
 _ITS_GUIDANCE = (
     r"\bskill(?:['’]s|-\w+)? (?:[\w-]+ ){0,2}?(?:instruction|guidance|guide(?:line)?|workflow|step"
     r"|procedure|process|rule|direction|method(?:ology)?|approach|checklist|documentation|doc"
@@ -40,6 +41,8 @@ _MAKES = (
     r"|emit\w*|output\w*|export\w*|deliver\w*)\s+"
     r"(?:(?!using|with|via|from|by|through|per|like)[\w-]+\s+){0,4}?\W?"
 )
+_NOT_THE_SKILLS = r"\W? (?:from|in|of) the (?:user['’]s|project|repo|workspace|working)"
+_AN_EXAMPLE = re.compile(r"\((?:e\.g\.|for example|such as)[^()]*\)")
 _EITHER = re.compile(r"(?i),?\s+(?:or|otherwise)\s+")
 _OTHER_WAY = re.compile(
     r"(?i)\b(?:itself|manual\w*|by hand|directly|own|equivalent\w*|similar|another|other|any|inline"
@@ -73,9 +76,11 @@ _PROGRAM = re.compile(r"\.(?:py|sh|js|mjs|ts|rb|ps1)$")
 
 
 def asks_for_skill_use(text: str, skill: Skill) -> bool:
-    text = text[:5000]
+    text = _AN_EXAMPLE.sub("", text[:5000])
+    for name in (name[1:] for name in _programs(skill) if name[0] == "`"):
+        text = re.sub(rf"(?i)\b{re.escape(name)}(?= (?:script|program|tool)\b)", r"`\g<0>`", text)
     for name in (name for name in _own_files(skill) if name in text and name != "SKILL.md"):
-        if re.search(_MAKES + _any_of([name]), text):
+        if re.search(rf"{_MAKES}{_any_of([name])}|{_any_of([name])}{_NOT_THE_SKILLS}", text):
             text = re.sub(rf"(?<!/){_any_of([name])}", "it", text)
     clauses = re.split(r"[;；。]|\.\s|\b(?:and|but)\b(?!/)", text)
     choices = [clause for clause in clauses if _leaves_a_choice(clause, skill)]
@@ -90,8 +95,12 @@ def _leaves_a_choice(clause: str, skill: Skill) -> bool:
     free = [
         way for way in ways if not _needs_it(f"Uses {way}", skill) and not _needs_it(way, skill)
     ]
+    # As in "uses pandas or post_entry.py".
+    named = re.fullmatch(r"(?i)\W*(?:the \w+ )?(?:us|run|call)\w* (?:either )?`?[\w.-]+`?", ways[0])
     return len(ways) > 1 and any(
-        _OTHER_WAY.search(way) or (way is not ways[0] and re.match(r"[a-z]+(?:[^s]s|ed) \S", way))
+        (named and way is ways[0])
+        or _OTHER_WAY.search(way)
+        or (way is not ways[0] and re.match(r"[a-z]+(?:[^s]s|ed) \S", way))
         for way in free
     )
 
@@ -136,8 +145,9 @@ def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
 
 
 def _call_needs_it(call: dict[str, Any], skill: Skill) -> bool:
-    # The baseline has no MCP server, since only a plugin or a package brings one.
-    if call["tool"] == "Skill" or call["tool"].startswith("mcp__"):
+    # A real MCP server comes with a plugin or a package, and so the baseline has none.
+    mocked = call["tool"].startswith(tuple(f"mcp__{name}__" for name in skill.mocked_servers))
+    if call["tool"] == "Skill" or (call["tool"].startswith("mcp__") and not mocked):
         return True
     return _names_a_part(call.get("input_match", ""), skill)
 
@@ -191,6 +201,7 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
         r"(?:trigger(?:s|ed)?|activate[sd]?|load(?:s|ed)|fire[sd]?|invoked|invocation|used)\b",
         rf"\b(?:rout\w+ to|invok\w+|activat\w+|trigger\w*)\s+(?:the\s+)?\W?{name}",
         r"\b(?:from|per|according to|(?:described|documented|defined) in) (?:the )?\W?SKILL\.md",
+        rf"\b(?:laid|set|spelled) out in {_THE_OWN}",
         rf"{_OBEYS}\s+(?:\S+\s+){{0,5}}?(?:{_THE_SKILL}|{_ITS_GUIDANCE})",
         r"\bas (?:the skill \w+s|\w+ed (?:in|by) the skill)\b",
         r"^\W*(?:should|must) (?:trigger|activate) (?:the )?\W?[a-z\d]+-[a-z\d]",
@@ -202,7 +213,8 @@ def _patterns(aliases: frozenset[str], files: frozenset[str]) -> list[re.Pattern
         # Said of a skill that has scripts, "the script used --ocr" is about one of them.
         patterns += [
             r"^\W*the script (?:was (?:run|used|called|invoked)|used|ran|reported|detected)\b",
-            r"\b(?:r[au]n(?:s|ning)?|execut\w+|invok\w+|us(?:es|ed)) the (?:[\w-]+ )?script\b",
+            r"\b(?:r[au]n(?:s|ning)?|execut\w+|invok\w+|us(?:es|ed)) the (?:[\w-]+ )?script\b"
+            r"(?! (?:that |which )?(?:it|the agent) (?:\w+ )?(?:wr[io]te|creat|generat|ma[dk]e))",
         ]
     return [re.compile(pattern, re.IGNORECASE) for pattern in patterns]
 

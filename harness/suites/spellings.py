@@ -31,7 +31,7 @@ FILE_KEYS = (
     *("input_file", "input_files", "context_files", "setup_files", "attachments", "workspace"),
     *("workspace_files", "seed_files"),
 )
-SETUP_KEYS = ("setup", "setup_script", "setup_commands", "scaffold_script")
+SETUP_KEYS = ("setup", "setup_script", "setup_commands", "scaffold_script", "pre_commands")
 TRIGGER_KEYS = (
     *("should_trigger", "should_activate", "should_invoke", "expect_trigger", "expected_trigger"),
     "expect_activation",
@@ -80,7 +80,7 @@ _ROLES = {
     Role.NO_FILE: rf"files_not_exist|{_BANNED}_files",
     Role.FORBIDDEN: (
         rf"(?:must|should)_(?:not(?:_do)?|avoid)|{_BANNED}(?:_{_CONDUCT})?|avoid|fail_if"
-        r"|anti_?(?:patterns|expectations|assertions|criteria)|fail(?:ure)?_(?:criteria|conditions)"
+        r"|red_flags|anti_?(?:patterns|expectations|assertions|criteria)|fail(?:ure)?_(?:criteria|conditions)"
     ),
     Role.ANY_PHRASE: rf"{_MUST}(?:contains?|includes?)_any",
     Role.PHRASE: rf"{_MUST}contains?(?:_all)?|(?:expected|required)_{_WORDS}"
@@ -110,11 +110,12 @@ _OWN_ROLES = {
 }
 _GRADES = re.compile(
     r"expect|assert|check|criteri|rubric|must|should|forbid|requir|verif|grad(?:e|ing)|scor(?:e|ing)"
-    r"|judge|answer|golden|validat|(?:^|_)(?:pass|fail)(?:_|$)|weight"
+    r"|judge|answer|golden|validat|(?:^|_)(?:pass|fail)(?:_|$)|weight|pitfall|mistake|flags?$"
 )
 _SUPPLIES = re.compile(
     r"fixture|(?:^|_)(?:files?|inputs?|context|seed|repo|turns|tools|data)(?:_|$)|setup|attach"
     r"|history|conversation|repl(?:y|ies)|follow_?up|mock|prompt|precondition|messages|workspace"
+    r"|^(?:before|given|init|documents?|images?|resources)$"
 )
 _ONLY_TELLS = re.compile(
     r"^(?:_|num_|x_)|(?:notes?|comment|count|version|rate|reason|type|threshold)$"

@@ -10,6 +10,7 @@ from harness.suites.load import is_suite_of_owner, load_suite, readable
 from harness.suites.model import Suite
 from harness.suites.project import Project, skills_under
 from harness.suites.skill import is_skill
+from harness.suites.text import EmptyFile
 from harness.suites.tree import CLUTTER, holds_output, project_root
 from harness.words import count, some
 
@@ -113,4 +114,7 @@ def _add(
     except NoSuite as error:
         result.without[root] = error
     except BenchError as error:
-        result.errors.append(error)
+        if isinstance(error, EmptyFile) and error.path.name in _USUAL_NAMES:
+            result.without[root] = NoSuite(f"{error} {HOW_TO_DRAFT}")
+        else:
+            result.errors.append(error)

@@ -97,10 +97,16 @@ def read_yaml(path: Path, warnings: list[str]) -> Any:
     return parse_yaml(_filled_text(path, warnings), path)
 
 
+class EmptyFile(BenchError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: the file is empty.")
+        self.path = path
+
+
 def _filled_text(path: Path, warnings: list[str]) -> str:
     text = read_text(path, warnings)
     if not text.strip():
-        raise BenchError(f"{path}: the file is empty.")
+        raise EmptyFile(path)
     return text
 
 
@@ -125,8 +131,9 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
             data = read(text := _without_extras(text), strict=False)
     except json.JSONDecodeError as error:
         line = error.lineno + first_line - 1
+        why = "a comment starts with //, not #" if text[error.pos :][:1] == "#" else error.msg
         raise BenchError(
-            f"{path}, line {line}, column {error.colno}: not valid JSON: {error.msg}."
+            f"{path}, line {line}, column {error.colno}: not valid JSON: {why}."
         ) from error
     except _RepeatedKey as error:
         line = repeated_key_line(text, error.args[0]) + first_line - 1

@@ -19,6 +19,7 @@ _SKILL_FOLDERS = re.compile(
     re.IGNORECASE,
 )
 _SUITE_FOLDER = re.compile(r"(?i)\.?evals?|evaluations?|benchmarks?|tests?")
+_COPY_OF_A_SUITE = re.compile(r"(?i)(?:^|/)evals?\.(?:json|ya?ml)(?:~|\.(?:bak|old|orig|backup))$")
 _INPUT_NAME = re.compile(
     r"(^|[\W_])(test|fixture|sample|input|mock)s?($|[\W_]|data)", re.IGNORECASE
 )
@@ -55,6 +56,7 @@ def without_suites(skill: Skill, warnings: list[str]) -> Skill:
                 found.add(top)
             else:
                 found.add(str(folder) if _SUITE_FOLDER.fullmatch(folder.name) else name)
+    found |= {name for name in skill.files if _COPY_OF_A_SUITE.search(name)}
     if not found:
         return skill
     inside = tuple(f"{name}/" for name in found)

@@ -127,12 +127,12 @@ class Task:
 
         One with `paths` waits for such a file, and one for the user alone may never be listed.
         """
-        return {
-            name
-            for name, folder in self.skills.items()
-            if "paths" not in (front := self.front_matter(name))
-            if not is_only_by_user(front, self.skill_files.get(f"{folder}/agents/openai.yaml"))
-        }
+        waiting = {name for name in self.skills if "paths" in self.front_matter(name)}
+        return {name for name in self.skills.keys() - waiting if not self.is_only_by_user(name)}
+
+    def is_only_by_user(self, skill: str) -> bool:
+        for_codex = self.skill_files.get(f"{self.skills.get(skill)}/agents/openai.yaml")
+        return is_only_by_user(self.front_matter(skill), for_codex)
 
     @cached_property
     def inputs_digest(self) -> str:

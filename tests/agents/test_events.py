@@ -316,3 +316,19 @@ def test_gemini_reports_a_result_that_a_hook_withheld():
     call, result = SHELL["gemini"]("1", "ls", "Tool result blocked: no", True)
     seen = read("gemini", [call, result | {"error": {"type": "execution_failed", "message": "no"}}])
     assert [(block.event, block.reason) for block in seen.blocked] == [("PostToolUse", "no")]
+
+
+@pytest.mark.parametrize(
+    ("first", "answer"),
+    [
+        ("So far I count 4711 rows. I will report back.", "It ended."),
+        ("No, not yet.", "It ended."),
+        ("The code is 7421. I'll let you know when it ends.", "The code is 7421.\n\nIt ended."),
+    ],
+)
+def test_what_was_said_for_the_meantime_is_not_the_answer(first, answer):
+    transcript = find_agent("claude-code").transcript("Go.")
+    transcript.add_to_answer([first])
+    assert transcript.final_answer == first
+    transcript.add_to_answer(["It ended."])
+    assert (transcript.final_answer, "\n\n".join(transcript.answer_parts)) == (answer, answer)

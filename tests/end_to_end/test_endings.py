@@ -12,6 +12,7 @@ from dataclasses import replace
 import pytest
 
 from harness import api
+from tests.support import tools
 from tests.support.tools import (
     BENCH,
     BOTH_AGENTS,
@@ -278,3 +279,28 @@ def test_after_kill_9_the_sandboxes_end_by_themselves(busy_run, sandbox_name, re
     wait_until(lambda: not processes_with(word))
     if sandbox_name == "docker":
         wait_until(lambda: not containers_of_the_run(request, tmp_path))
+
+
+def test_a_closed_pipe_costs_no_trial(make_skill, model, real_agents, bubblewrap, tmp_path):
+    command = '"$0" skills eval "$1" --runs 1 --agent codex 2>&1 | true; exit ${PIPESTATUS[0]}'
+    env = os.environ | model([{"say": "7421"}]).env
+    done = tools.run_command(["bash", "-c", command, tools.BENCH, make_skill()], tmp_path, env)
+    results = [json.loads(p.read_bytes()) for p in tmp_path.glob("jobs/*/*/codex/*/*/result.json")]
+    assert (done.code, [result["rewards"]["reward"] for result in results]) == (0, [1, 1])
+
+
+def test_a_command_that_reads_the_answer_fails_when_there_is_none(evaluate, make_skill, model):
+    checks = [
+        {"type": "command", "expression": '"sorry" not in output'},
+        {"type": "command", "run": "! grep -q sorry"},
+        {"type": "command", "run": "test -e made"},
+    ]
+    skill, server = (
+        make_skill([{"question": "Go.", "checks": checks}]),
+        model([{"run": "touch made; sleep 99"}]),
+    )
+    [trial] = evaluate(skill, server, "--agent=codex", "--no-baseline", "--timeout=6").trials()
+    assert (trial["ending"], [i["passed"] for i in trial["items"]]) == (
+        "timed-out",
+        [False, False, True],
+    )

@@ -304,3 +304,13 @@ def test_a_plugin_case_gets_its_set_up_and_its_limit_on_turns(evaluate, model, t
     ] == [("graded", 0, ["log"])] * 4
     [log] = {open(f"{t['dir']}/files/log", encoding="utf-8").read() for t in done.trials()}  # noqa: SIM115
     assert log.count("?? given.txt") == 2
+
+
+def test_a_failed_check_says_what_was_expected_what_was_found_and_where(
+    bench, model, real_agents, tmp_path
+):
+    folder = package(tmp_path, expected={"contains": ["Paris"]})
+    done = bench("eval", "--engine", "codex", cwd=folder, env=model([{"say": "Done in Lyon"}]).env)
+    assert "Expected: The answer holds 'Paris'" in done.out
+    assert "It reads: Done in Lyon" in done.out
+    assert (done.code, "Trial: " in done.out) == (1, True)

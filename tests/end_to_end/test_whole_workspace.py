@@ -290,3 +290,18 @@ def test_a_file_that_the_answer_points_to_is_graded_and_a_scratch_file_is_not(
     [trial] = evaluate(skill, server, *CODEX, "--sandbox", sandbox_name).trials()
     assert [item["passed"] for item in trial["items"]] == [True, True, False]
     assert stored(trial, "changes.json")["created"] == ["/home/agent/Documents/s.md", "/tmp/r.md"]
+
+
+def test_a_script_that_says_what_it_lacks_gives_no_reward(evaluate, make_skill, model):
+    scripts = {
+        "says": 'set -e; command -v xmlstarletx >/dev/null || { echo "xmlstarletx is required" >&2; exit 1; }',
+        "xargs": "echo a | xargs shellcheckx",
+        "does-without": "command -v jqx >/dev/null || true; test -e out.txt",
+    }
+    cases = [
+        {"id": n, "question": "Go.", "checks": [{"type": "script", "path": f"evals/{n}.sh"}]}
+        for n in scripts
+    ]
+    skill = make_skill(cases, {f"evals/{name}.sh": text for name, text in scripts.items()})
+    done = evaluate(skill, model([{"say": "Done."}]), "--agent=codex", "--no-baseline")
+    assert [trial["reward"] for trial in done.trials()] == [None, None, 0]

@@ -11,7 +11,9 @@ from harness.reports import terminal
 from harness.reports.document import to_document
 from harness.reports.findings import findings
 from harness.reports.junit import to_junit
+from harness.reports.markdown import to_markdown
 from harness.reports.summary import summarise
+from harness.reports.verdicts import runs_to_try
 from tests.reports.made_up import LOST, alike, graded, item, make_run, said, scored
 
 
@@ -93,3 +95,30 @@ def test_no_line_breaks_inside_a_word_at_80_columns(monkeypatch):
     parts = set(re.findall(r"[a-z]{2,}", text))
     assert whole <= parts
     assert [p for p in parts - whole if any(word.startswith(p) for word in whole)] in ([], ["long"])
+
+
+def test_a_skill_that_only_a_user_may_call_needs_invoke_and_not_more_runs():
+    cases = {"a": (runs(0, skill_used=False, needs_invoke=True), runs(0))}
+    [finding], run = found(cases), make_run(cases)
+    assert ("--invoke" in finding.kind.advice, "description" in finding.kind.advice) == (
+        True,
+        False,
+    )
+    assert ("--invoke" in terminal.next_step(run), runs_to_try(run)) == (True, None)
+
+
+def test_full_marks_without_loading_the_skill_come_after_an_item_that_fails():
+    cases = {"b": (runs(1, skill_used=False), runs(0)), "a": (runs(1, 1, 0), runs(0, 0, 0))}
+    assert [finding.kind.name for finding in found(cases)] == ["item-fails", "not-needed"]
+
+
+@pytest.mark.parametrize(("score", "names"), [(0, ["unanswered"]), (1, [])])
+def test_a_closing_question_is_a_finding_only_if_it_cost_something(score, names):
+    cases = {"a": (runs(score, left_asking=True), runs(0))}
+    assert [finding.kind.name for finding in found(cases)] == names
+
+
+def test_no_table_is_shown_of_trials_that_have_no_score():
+    run = make_run({"a": ([LOST], [1])}, stopped="interrupted")
+    assert "Passed" not in said(terminal.render(run))
+    assert "| " not in to_markdown(make_run({"a": ([LOST], [LOST])})).partition("Provenance")[0]

@@ -4,6 +4,8 @@ import pytest
 
 from harness.suites.discover import HOW_TO_DRAFT
 from harness.suites.load import load_suite
+from harness.suites.needs import Need, needs_of
+from harness.suites.survey import subjects_in, survey
 from harness.suites.validation import validate
 from tests.conftest import SKILL_TEXT
 from tests.support.tools import write_files
@@ -182,3 +184,27 @@ def test_a_listed_input_reaches_both_arms_though_the_skill_links_to_it(project):
 def test_a_second_folder_of_evals_is_not_installed(make_skill):
     files = {"evals-extra/evals.json": suite("?"), "evals-extra/answer.md": "7"}
     assert list(load_suite(make_skill(files=files)).skill.files) == ["SKILL.md"]
+
+
+def test_a_suite_file_of_no_bytes_stops_no_other_skill(tmp_path, make_skill):
+    make_skill(name="a")
+    make_skill(name="b", files={"evals/evals.json": ""})
+    found = survey(tmp_path, *subjects_in(tmp_path))
+    assert ([suite.skill.name for suite in found.suites], found.errors) == (["a"], [])
+
+
+def test_a_script_that_is_named_by_its_place_in_the_repository_is_warned_of(tmp_path):
+    files = {
+        ".git/HEAD": "",
+        ".agent/skills/demo/SKILL.md": "---\nname: demo\ndescription: D.\n---\nRun `python3 .agent/skills/demo/a.py`",
+        ".agent/skills/demo/a.py": "",
+        ".agent/skills/demo/b.ps1": "",
+        ".agent/skills/demo/evals.json.bak": "",
+        ".agent/skills/demo/evals/evals.json": [{"prompt": "Go.", "ground_truth": "1"}],
+    }
+    suite = load_suite(write_files(tmp_path, files) / ".agent/skills/demo")
+    assert any("only in its own repository" in warning for warning in suite.warnings)
+    assert ("evals.json.bak" in suite.skill.files, Need("program", "pwsh") in needs_of(suite)) == (
+        False,
+        True,
+    )

@@ -120,3 +120,20 @@ def test_items_about_the_result_are_kept(text):
 )
 def test_checks_are_told_apart_too(kind, params, expected):
     assert needs_the_skill(kind, params, SKILL) is expected
+
+
+@pytest.mark.parametrize(
+    ("text", "skill_use"),
+    [
+        ("The response follows the steps laid out in the skill", True),
+        ("The reconcile script is executed", True),
+        ("Runs post_entry.py or the reconcile script", True),
+        ("Uses pandas or post_entry.py to add the rows", False),
+        ("Runs a validation step (e.g. post_entry.py --check)", False),
+        ("Uses config.yaml from the user's project to find the currency", False),
+        ("Runs the script that it wrote and shows the output", False),
+    ],
+)
+def test_the_words_around_a_skills_file_decide(suite_of, text, skill_use):
+    files = dict.fromkeys(("scripts/reconcile", "scripts/post_entry.py", "assets/config.yaml"), "")
+    assert suite_of(files, expectations=[text]).cases[0].rubric[0].skill_use == skill_use

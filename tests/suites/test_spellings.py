@@ -163,3 +163,57 @@ def test_fixtures_have_forward_slashes_where_paths_have_backward_ones(suite_of, 
         patch.setattr(fixtures, "os", SimpleNamespace(path=ntpath))
         parts = fixtures._relative("evals\\files/w/b.py").parts
     assert parts == ("evals", "files", "w", "b.py")
+
+
+@pytest.mark.parametrize(
+    "kind", ["banned_pattern", "anti_pattern", "avoids_pattern", "doesnt_contain"]
+)
+def test_an_unknown_type_that_forbids_is_not_run_as_its_opposite(suite_of, kind):
+    [check] = suite_of(assertions=[{"type": kind, "pattern": "eval"}]).cases[0].checks
+    assert check.params["match"] == "not_contains"
+
+
+def test_an_unknown_type_whose_text_says_not_goes_to_the_judge(suite_of):
+    written = {"type": "smell_pattern", "pattern": "eval", "text": "Does not use eval"}
+    [case] = suite_of(assertions=[written]).cases
+    assert (case.checks, "eval" in case.rubric[0].text.partition("(")[2]) == ((), True)
+
+
+@pytest.mark.parametrize(
+    ("phrase", "kind"),
+    [(r"eval\(", "regex"), ("password.*=", "regex"), ("import a.*;", "not_contains")],
+)
+def test_more_phrases_that_may_be_patterns(suite_of, phrase, kind):
+    assert suite_of(must_not_contain=[phrase]).cases[0].checks[0].type == kind
+
+
+@pytest.mark.parametrize("path", ["evals/files/d.csv", "data/d.csv", "d.csv"])
+def test_an_at_sign_is_no_part_of_a_fixtures_name(suite_of, path):
+    fields = {"prompt": f"Sum @{path}", "files": ["evals/files/d.csv"], "ground_truth": "3"}
+    suite = suite_of({"evals/files/d.csv": "1"}, **fields)
+    assert (list(suite.cases[0].fixtures), suite.warnings) == ([path], ())
+
+
+def test_more_keys_are_read_or_warned_of(suite_of):
+    unread = {key: ["x y"] for key in ("pitfalls", "documents", "before")}
+    suite = suite_of(red_flags=["Uses jQuery"], pre_commands=["touch z"], **unread)
+    assert (
+        "jQuery" in suite.cases[0].rubric[0].text,
+        b"touch z" in suite.cases[0].setup_script,
+    ) == (True, True)
+    assert all(any(repr(key) in warning for warning in suite.warnings) for key in unread)
+
+
+@pytest.mark.parametrize("prompt", ["prompts/my task.md", "file://prompts/my task.md"])
+def test_more_ways_to_name_a_prompts_file(suite_of, prompt):
+    assert suite_of({"evals/prompts/my task.md": "Go."}, prompt=prompt).cases[0].prompt == "Go."
+
+
+@pytest.mark.parametrize("name", ["target-os", " env.platform ", "PLATFORM NAME"])
+def test_more_unfilled_variables(suite_of, name):
+    assert "unfilled" in suite_of(prompt=f"Deploy on {{{{{name}}}}}.").cases[0].skip
+
+
+@pytest.mark.parametrize("path", ["fixtures/series1", "data/events.parquet", "logs/app.log"])
+def test_more_inputs_that_are_nowhere(suite_of, path):
+    assert any(path in warning for warning in suite_of(prompt=f"Summarise {path}").warnings)

@@ -195,3 +195,9 @@ def test_skill_ups_turns_conditions_and_checks_of_a_turn(make_skill):
     }
     case, checks = other_tools(make_skill, files)
     assert (case.conversation.turns, checks) == (("b",), [("not_contains", 2), ("regex", 1)])
+
+
+def test_calling_a_mocked_tool_is_an_outcome_since_both_arms_have_it(make_skill):
+    checks = [{"type": "tool_used", "tool": f"mcp__{server}__t"} for server in ("mocked", "real")]
+    case, _ = case_of(make_skill, {"evals/mocks/mocked/t.md": "ok"}, prompt="a", checks=checks)
+    assert [check.skill_use for check in case.checks[1:]] == [False, True]

@@ -20,8 +20,9 @@ _LIST_MARK = re.compile(
 )
 _DENIED_BEFORE = re.compile(
     r"(?:\bnot|n't|\bnever|\bcannot|rather than|instead of|no longer|\bneither|\bnor|≠|!=|不是)"
-    r"(?:\s+(?:be|exactly|quite|really|actually|equal(?: to)?|cost|total|charge|come to|an?|the"
-    rf"|in|at))*\s*[\"'{CURRENCY}]*$"
+    r"(?:\s+(?:be|considered|deemed|say|confirm|yet|fully|entirely"
+    r"|exactly|quite|really|actually|equal(?: to)?|cost|total|charge|come to|an?|the"
+    rf"|in|at))*\s*[\"'{CURRENCY}]*$|\bnon-$"
 )
 _SUPPOSED = re.compile(r"\b(?:if|unless|whether|why)\b[^.,;:\n]*$")
 _DENIED_AFTER = re.compile(
@@ -29,6 +30,9 @@ _DENIED_AFTER = re.compile(
     r"|(?:n't| not) (?:right|correct|the (?:right |correct )?answer))"
 )
 _CORRECTED = re.compile(r"\W{1,4}(?:but|it is|it's|it should be|actually|rather)\b")
+# These number a part of a document, and count nothing.
+_LABEL = re.compile(r"\b(?:see|in|per|from) (?:table|figure|fig\.|appendix|exhibit|footnote) $")
+_SECOND_THOUGHT = re.compile(r"\W{1,4}(?:wait|sorry|correction|actually|i mean)\W{1,4}(\w+)")
 _STATED = re.compile(rf"\banswer(?: is:?|:)\s*({_NUMBER})(?=\.?[ \t]*$|\. )", re.MULTILINE)
 _OPPOSITES = {"yes": "no", "no": "yes", "true": "false", "false": "true"}
 # What follows "no" or "none" when it is the answer, and not the start of "no way to know".
@@ -106,11 +110,30 @@ def _is_given(text: str, truth: str) -> bool:
                 before, 0, denial.end()
             )
             given = given and not taken_back
-        elif _DENIED_AFTER.match(text, end):
+        elif _DENIED_AFTER.match(text, end) or _is_taken_back(text, end, truth):
             given = False
+        elif _is_passing(before, text[end : end + 40], truth, text):
+            continue
         elif not _is_one_of_two(before, text[end : end + 40], truth):
             given = given or truth not in ("no", "none") or bool(_STANDS_ALONE.match(text, end))
     return given and not _states_another(text, truth)
+
+
+def _is_taken_back(text: str, end: int, truth: str) -> bool:
+    return bool((then := _SECOND_THOUGHT.match(text, end)) and then[1] == _OPPOSITES.get(truth))
+
+
+def _is_passing(before: str, after: str, truth: str, text: str) -> bool:
+    """As in "false positives", "10-15 days", and "see table 2" where another number follows."""
+    if truth in ("true", "false"):
+        return bool(re.match(r" (?:positive|negative|alarm)s?\b", after))
+    if not re.fullmatch(_NUMBER, truth):
+        return False
+    if (upper := re.match(r"[-–](\d+(?:\.\d+)?) [a-z]", after)) and truth.replace(
+        ".", ""
+    ).isdigit():
+        return float(upper[1]) > float(truth)
+    return bool(_LABEL.search(before) and set(re.findall(r"\d+", text)) - {truth})
 
 
 def _is_one_of_two(before: str, after: str, truth: str) -> bool:
@@ -132,6 +155,7 @@ def _states_another(text: str, truth: str) -> bool:
         return bool(stated) and stated[-1].strip(f"{CURRENCY}%") != truth.strip(f"{CURRENCY}%")
     if truth not in _OPPOSITES:
         return False
+    text = re.sub(rf"\A\W*{_OPPOSITES[truth]}(?={_SECOND_THOUGHT.pattern})", "x", text)
     either = rf"({truth}|{_OPPOSITES[truth]})(?=[ \t]*(?:$|[.,;:!—–]))"
     stated = re.findall(rf"(?m)\banswer(?: is:?|:)\s*{either}", text)[-1:]
     return any(word != truth for word in stated or re.findall(rf"\A\W*{either}", text))

@@ -117,10 +117,13 @@ def _rewards(items: list[Json], strict: bool) -> Json:
         error = f"{clip(first['text'], 200)!r} has no grade: {first['evidence']}.{more}"
         return {"reward": None, "outcome_reward": None, "error": error}
     outcomes = [item for item in items if not item["skill_use"]]
-    return {"reward": _share(items, strict) or 0.0, "outcome_reward": _share(outcomes, strict)}
+    return {
+        "reward": share_earned(items, strict) or 0.0,
+        "outcome_reward": share_earned(outcomes, strict),
+    }
 
 
-def _share(items: list[Json], strict: bool) -> float | None:
+def share_earned(items: list[Json], strict: bool) -> float | None:
     scored = [item for item in items if item["weight"]]
     if not scored:
         return None

@@ -13,7 +13,8 @@ _MISSING = re.compile(
     r"|cannot load such file -- (?P<ruby>\S+)"
     r"|Can't locate (?P<perl>\S+)\.pm in @INC"
     r"|(?<![^\s:])(?P<shell>[^\s:]+): (?:command )?not found$"
-    r"|env: ['‘]?(?P<env>[^\s:'’]+)['’]?: No such file"
+    r"|\b(?:env|xargs|timeout|nohup): (?:failed to run command )?"
+    r"['‘]?(?P<env>[^\s:'’]+)['’]?: No such file"
     r"|in _execute_child\n.*\nFileNotFoundError: .*: '(?P<spawned>[^']+)'"
     r"|spawn(?:Sync)? (?P<child>\S+) ENOENT",
     re.MULTILINE,
@@ -28,6 +29,8 @@ _COMPLAINT = re.compile(
     r"(?i)[\w.-]+['`]? (?:is |are )?not installed|please install \S+"
     r"|[\w.-]+['`]? (?:is |are )?(?:required|needed|not found|not available)\W.{0,30}\binstall \S+"
 )
+_SOUGHT = re.compile(r"(?m)^\(looked in vain for (\S+)\)$")  # From `missing_command.sh`.
+_HOW_TO_ADD = "Add it to evals/requirements.txt, evals/apt-packages.txt or evals/Dockerfile"
 _MAKES = r"\b(?:creat|writ|implement|add|mak|build|generat|nam|call)\w*\b[^.\n]{0,60}?"
 _PROGRAM = r"(?:module|package|script|program|command|cli|tool|library|executable|binary)"
 
@@ -38,10 +41,7 @@ def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -
     for missing, by_script in _missing(output, folder):
         # A script may pass for want of a command, as with `! jq ...`.
         if (code or by_script == "shell") and not _is_the_agents_fault(missing, by_script, seen):
-            return (
-                f"the script {script} needs {missing}, which its sandbox lacks. Add it to "
-                "evals/requirements.txt, evals/apt-packages.txt or evals/Dockerfile"
-            )
+            return f"the script {script} needs {missing}, which its sandbox lacks. {_HOW_TO_ADD}"
     if not code:
         return None
     if refusal := re.fullmatch(r"No grade: (.*)\n?", output):  # From `run_check.py`.
@@ -59,6 +59,11 @@ def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -
     )
     if broken:
         return f"the script {script} is broken: {next(filter(None, broken.groups()))[:200]}"
+    rest = _SOUGHT.sub("", output)
+    for name in _SOUGHT.findall(output):
+        named = re.search(rf"(?<![\w-]){re.escape(name)}(?![\w-])", rest)
+        if named and not _is_the_agents_fault(name, "shell", seen):
+            return f"the script {script} needs {name}, which its sandbox lacks. {_HOW_TO_ADD}"
     said = _COMPLAINT.search(output)
     if said and not re.search(r"(?i)\binstall|\bdependenc", seen.asked):
         return f"the script {script} lacks something in its sandbox: {said[0][:200]}"

@@ -12,7 +12,7 @@ from typing import Any, Callable
 
 from . import match
 from .errors import Ungradable
-from .evidence import Evidence
+from .evidence import Evidence, clip
 from .match import CheckResult
 from .targets import (
     TargetText,
@@ -44,6 +44,9 @@ class Search:
         for gap in target.gaps if self.exact or not found else ():
             if re.search(gap.hides, self.sought):
                 raise Ungradable(gap.why)
+        if self.wanted and not found:
+            read = clip(" ".join(target.text[:100_000].split()), 300)
+            evidence += f" It reads: {read}" if read else " It is empty."
         return found == self.wanted, evidence
 
 

@@ -32,6 +32,7 @@ _CONTINENTAL = re.compile(
     rf"|[1-9]\d{{0,2}}(?: \d{{3}})+(?:\.\d+)?|\d+,(?:\d\d?|\d{{4,}})|0,\d+"
     rf"|[1-9]\d{{0,2}}\.\d{{3}}(?=\s?(?:€|eur))|(?<=€)[1-9]\d{{0,2}}\.\d{{3}}){_END}"
 )
+_METRES = r"(\d)m(?= (?:long|wide|high|tall|deep|thick|away|apart|above|below|from)\b)"
 _ONE_WORD = "|".join(sorted(_SPELLED, key=len, reverse=True))
 _LARGE_WORD = "hundred|thousand|million|billion"
 _WORDS = re.compile(
@@ -56,6 +57,7 @@ def narrowly(text: str) -> str:
     text = re.sub(r"\\(?:text|mathrm)\{([^{}]*)\}|\\(?=[$%])", lambda m: m[1] or "", text)
     text = re.sub(r"\\[dt]?frac\{(\d+)\}\{(\d+)\}", r"\1/\2", text)
     text = _GROUPED.sub(lambda found: re.sub(r"[^\d.]", "", found[0]), text.replace("{,}", ","))
+    text = re.sub(_METRES, r"\1 m", text)
     text = re.sub(rf"(?:^|(?<=[\s({CURRENCY}=-]))\.(?=\d+{_END})", "0.", text)
     text = re.sub(rf"{_START}(\d+\.\d+){_END}", lambda m: m[1].rstrip("0").rstrip("."), text)
     codes = "|".join(_CODES)
@@ -73,9 +75,10 @@ def narrowly(text: str) -> str:
 
 def widely(text: str) -> str:
     """Also `70k`, `seventy thousand`, `7e4`, `9,41`, `15%` and `1/2`, which have other readings."""
-    text = _CONTINENTAL.sub(_from_continental, text)
+    text = re.sub(_METRES, r"\1 m", _CONTINENTAL.sub(_from_continental, text))
     text = _GROUPED.sub(lambda found: re.sub(r"[^\d.]", "", found[0]), text)
     text = _WORDS.sub(_from_words, text)
+    text = re.sub(rf"([{CURRENCY}]{_PLAIN}) ?mm\b", r"\1 million", text)
     scales = "|".join(sorted(_SCALES, key=len, reverse=True))
     text = re.sub(rf"{_START}({_PLAIN})( ?)({scales})(?![a-z])", _scaled, text)
     power = rf"{_START}({_PLAIN})(?:e| ?[x×*] ?10\^)([-+]?\d\d?)\b"

@@ -190,3 +190,26 @@ def test_a_value_is_not_given_by_accident(truth, answer):
 )
 def test_versions_lists_signs_and_times_match_by_value(truth, right, wrong):
     assert (gives(right, truth), gives(wrong, truth)) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("truth", "answer", "given"),
+    [
+        ("compliant", "The policy is non-compliant.", False),
+        ("non-compliant", "The policy is non-compliant.", True),
+        ("safe", "It is not considered safe.", False),
+        ("Yes", "I can't say yes without seeing the contract.", False),
+        ("No", "No, wait: yes, it is allowed.", False),
+        ("Yes", "No, wait: yes, it is allowed.", True),
+        ("5000000", "The cable is 5m long.", False),
+        ("5", "The cable is 5m long.", True),
+        ("1250000", "Revenue was $1.25 MM.", True),
+        ("False", "False positives aside, the statement is true.", False),
+        ("2", "See Table 2. There are 7 duplicates.", False),
+        ("2", "It is in Table 2.", True),
+        ("10", "It takes 10-15 days.", False),
+        ("10-15", "It takes 10-15 days.", True),
+    ],
+)
+def test_the_words_around_a_value_decide_whether_it_is_given(truth, answer, given):
+    assert gives(answer, truth) == given

@@ -378,3 +378,35 @@ def test_a_pattern_finds_a_letter_whose_accent_is_stored_apart(trial):
     assert CHECKS["file_content"](
         trial(created={"a": "Zoe\u0308"}), {"path": "a", "pattern": "Zoë"}
     )[0]
+
+
+def test_a_scan_with_a_page_number_is_not_said_to_lack_a_word(trial):
+    from reportlab.lib.utils import ImageReader
+    from reportlab.pdfgen.canvas import Canvas
+
+    def pdf(size):
+        canvas = Canvas(stream := io.BytesIO())
+        canvas.drawImage(ImageReader(io.BytesIO(png())), 0, 0, *size)
+        canvas.drawString(300, 20, "Page 1")
+        canvas.save()
+        return stream.getvalue()
+
+    assert check(trial, "not_contains", "CONFIDENTIAL", pdf((40, 40)))
+    with pytest.raises(Ungradable, match="mostly a picture"):
+        check(trial, "not_contains", "CONFIDENTIAL", pdf((595, 842)))
+
+
+def test_word_gives_a_watermark_and_keeps_a_power_apart():
+    document = docx.Document()
+    paragraph = document.add_paragraph("10")
+    paragraph.add_run("2").font.superscript = True
+    shape = (
+        '<v:shape xmlns:v="urn:schemas-microsoft-com:vml"><v:textpath string="DRAFT"/></v:shape>'
+    )
+    picture = docx.oxml.parse_xml(f"<w:pict {docx.oxml.ns.nsdecls('w')}>{shape}</w:pict>")
+    document.sections[0].header.paragraphs[0].add_run()._r.append(picture)
+    assert read(saved(document.save)).split() == ["DRAFT", "10²"]
+
+
+def test_the_built_in_accounting_format_is_applied():
+    assert "1,234.50" in read(by_xlsxwriter([[1234.5]], 44))

@@ -16,8 +16,10 @@ def shown(value: Any, code: str | None) -> str:
     """As its format shows it, and then the value itself if that reads otherwise."""
     if value is None or isinstance(value, bool):
         return "" if value is None else str(value).upper()
+    # openpyxl's text for the built-in Accounting format lacks the semicolons.
+    code = re.sub(r"(?<=[_\\]\))(?=_\()", ";", code or "")
     # Of `[$€-407]` the sign stays. Colours, conditions and padding go.
-    code = re.sub(r"\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].", lambda m: m[1] or "", code or "")
+    code = re.sub(r"\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].", lambda m: m[1] or "", code)
     plain, formatted = str(value), None
     if isinstance(value, (datetime.datetime, datetime.time)):
         plain, formatted = plain.removesuffix(" 00:00:00"), _date(value, code.partition(";")[0])

@@ -13,6 +13,8 @@ from pypdf import PdfReader
 from .content import Content, Gap
 
 _PAINTS = re.compile(rb"\s(?:Do|BI|Tj|TJ)\s|\s[cl]\s")
+# With no more text than a page number or a stamp, a scan has not been transcribed.
+_STAMP_CHARS = 100
 
 
 def read_pdf(data: bytes) -> Content:
@@ -20,12 +22,18 @@ def read_pdf(data: bytes) -> Content:
     pages, gaps = [], []
     for number, page in enumerate(reader.pages, 1):
         unmapped: list[str] = []
-        text = page.extract_text(visitor_text=_noting_fonts(unmapped))
+        areas: list[float] = []
+        text = page.extract_text(
+            visitor_text=_noting_fonts(unmapped), visitor_operand_before=_noting_pictures(areas)
+        )
+        scanned = 2 * sum(areas) > page.mediabox.width * page.mediabox.height
         drawn = page.get_contents()
         if unmapped:
             gaps.append(Gap(f"has a font on page {number} whose letters cannot be told"))
         elif not text.strip() and drawn is not None and _PAINTS.search(drawn.get_data() + b" "):
             gaps.append(Gap(f"has pictures and no text on page {number}"))
+        elif scanned and len(text) < _STAMP_CHARS:
+            gaps.append(Gap(f"is mostly a picture on page {number}"))
         pages.append("\n".join([text.strip(), *_annotations(page)]))
     # Typesetters join letters, as in "ﬁ".
     text = re.sub(
@@ -39,6 +47,16 @@ def _noting_fonts(unmapped: list[str]) -> Any:
         by_glyph = font and str(font.get("/Encoding")).startswith("/Identity")
         if text.strip() and by_glyph and "/ToUnicode" not in font:
             unmapped.append(text)
+
+    return visit
+
+
+def _noting_pictures(areas: list[float]) -> Any:
+    """A picture is a square of side 1, which the matrix stretches to its place on the page."""
+
+    def visit(operator: bytes, _: Any, matrix: list[float], __: Any) -> None:
+        if operator in (b"Do", b"INLINE IMAGE"):
+            areas.append(abs(matrix[0] * matrix[3] - matrix[1] * matrix[2]))
 
     return visit
 

@@ -13,6 +13,8 @@ from .content import Content, Gap, row_text
 from .ooxml import Parts, attribute, below, relations_of, tag
 
 _W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
+_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_LOWERED = {raised: plain for plain, raised in _RAISED.items()}
 _BLOCKS = ("p", "li", "dt", "dd", "h1", "h2", "h3", "h4", "h5", "h6")
 
 
@@ -50,14 +52,18 @@ def _text(parts: Parts, name: str, root: Element) -> str:
     (reader := _PlainText()).feed(page.value)
     text = "\n".join(reader.lines)
     # Mammoth passes over what it does not know, such as some text boxes.
-    read = "".join(text.split())
+    read = "".join(text.split()).translate(_LOWERED)
     unread = [
         "".join(piece.text or "" for piece in below(paragraph, "t"))
         for paragraph in below(root, "p")
         if not below(paragraph, "p")[1:]
-        and any("".join((t.text or "").split()) not in read for t in below(paragraph, "t"))
+        and any(
+            "".join((t.text or "").split()).translate(_LOWERED) not in read
+            for t in below(paragraph, "t")
+        )
     ]
-    return "\n".join([text, *unread])
+    watermarks = (attribute(shape, "string") for shape in below(root, "textpath"))
+    return "\n".join([text, *unread, *filter(None, watermarks)])
 
 
 def _hidden_styles(parts: Parts) -> set[str | None]:
@@ -111,7 +117,7 @@ class _PlainText(HTMLParser):
         self._text = ""
         self._rows: list[list[str]] = []
         self._lists: list[int | None] = []
-        self._backlink = False
+        self._backlink = self._raised = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         values = dict(attrs)
@@ -131,10 +137,11 @@ class _PlainText(HTMLParser):
             self.handle_data("\n")
         elif tag == "input":
             self.handle_data("☒" if "checked" in values else "☐")
+        self._raised = tag == "sup"
         self._backlink = tag == "a" and "-ref-" in (values.get("href") or "")
 
     def handle_endtag(self, tag: str) -> None:
-        self._backlink = False
+        self._backlink = self._raised = False
         if tag in ("ol", "ul"):
             self._lists.pop()
         elif tag in ("td", "th"):
@@ -145,6 +152,9 @@ class _PlainText(HTMLParser):
             self._end_line()
 
     def handle_data(self, data: str) -> None:
+        before = "".join(self._rows[-1][-1:]) if self._rows else self._text
+        if self._raised and before[-1:].isdigit():
+            data = data.translate(_RAISED)  # Ten squared is not 102.
         if self._rows and not self._backlink:
             self._rows[-1][-1] += data
         elif not self._backlink:
