@@ -42,7 +42,10 @@ def example_of(trace: dict[str, Any]) -> Example:
 
 
 def _example(trace: _Trace) -> Example:
-    steps = [_step(step) for step in trace.trajectory or [] if step.get("source") != "user"]
+    told = trace.trajectory or []
+    # The prompt is the task. What the user says after the agent has spoken is part of the story.
+    start = next((n for n, step in enumerate(told) if step.get("source") != "user"), len(told))
+    steps = [_step(step) for step in told[start:]]
     if len(steps) > _MOST_STEPS:
         half = _MOST_STEPS // 2
         steps[half:-half] = [{"left_out": f"{len(steps) - _MOST_STEPS} steps"}]
@@ -63,6 +66,8 @@ def _example(trace: _Trace) -> Example:
 
 
 def _step(step: dict[str, Any]) -> dict[str, str]:
+    if step.get("source") == "user":
+        return {"user": clip(str(step.get("message", "")), 2000)}
     shown = {
         name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
         for name in ("message", "tool_calls", "observation")

@@ -46,11 +46,11 @@ class CopyDetector:
         self._known = _LIST_NUMBER.sub("", known)
         self._known_words = f" {' '.join(_words(known))} "
         # Cases with one prompt and one answer count once.
-        distinct = {(case.prompt, *sorted(_expected(case))): case for case in cases}.values()
+        distinct = {(case.said, *sorted(_expected(case))): case for case in cases}.values()
         self._expecting = Counter(value for case in distinct for value in _expected(case))
         self._answering = Counter(value for case in distinct for value in _answers(case))
         self._saying = Counter(phrase for case in distinct for phrase in _phrases(case))
-        self._asking = Counter(word for case in distinct for word in set(_words(case.prompt)))
+        self._asking = Counter(word for case in distinct for word in set(_words(case.said)))
         self._marks = {case.id: self._marks_of(case) for case in cases}
 
     def _marks_of(self, case: Case) -> _Marks:
@@ -63,7 +63,7 @@ class CopyDetector:
         common -= {v for v in answers if re.fullmatch(r"\d\d", v)}
         cues = {
             word
-            for word in _words(case.prompt)
+            for word in _words(case.said)
             if self._asking[word] == 1
             and (len(word) > 3 or (len(word) > 1 and word.isdigit()))
             and f" {word} " not in self._known_words
@@ -115,7 +115,7 @@ def _expected(case: Case) -> set[str]:
     figures = {figure for text in prose for figure in _FIGURE.findall(text or "")}
     # `EUR 9.41` is given away by its figure alone.
     figures |= {f for value in values | _answers(case) for f in _FIGURE.findall(value) if "." in f}
-    return {v for v in values | (figures - {*_FIGURE.findall(case.prompt)}) if v.strip()}
+    return {v for v in values | (figures - {*_FIGURE.findall(case.said)}) if v.strip()}
 
 
 def _literals(check: Check) -> Iterator[str]:
@@ -132,7 +132,8 @@ def _literals(check: Check) -> Iterator[str]:
 
 def _phrases(case: Case) -> set[str]:
     found = set()
-    for text in (case.prompt, case.reference, *(item.reference for item in case.rubric)):
+    said = (case.prompt, *case.conversation.turns)
+    for text in (*said, case.reference, *(item.reference for item in case.rubric)):
         words = _words(text or "")
         if len(words) >= _FEWEST_WORDS:
             starts = range(max(1, len(words) - _COPIED_WORDS + 1))

@@ -17,7 +17,7 @@ def hold_out(cases: Sequence[Case], labels: Mapping[str, bool]) -> set[str]:
     """
     twins: dict[str, list[str]] = {}
     for case in cases:
-        asked = " ".join(case.prompt.casefold().split()) + tree_digest(case.fixtures.items())
+        asked = " ".join(case.said.casefold().split()) + tree_digest(case.fixtures.items())
         twins.setdefault(digest(asked.encode()), []).append(case.id)
     if len(twins) < FEWEST_TO_SPLIT:
         return set()

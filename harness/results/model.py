@@ -198,6 +198,8 @@ class CaseInfo(BaseModel):
     target: str | None = None
     tags: list[str] = Field(default_factory=list)
     all_or_nothing: bool = False
+    stand_ins: str = ""
+    """A digest of its further turns, its user and its mocks, if it has any."""
     should_trigger: bool | None = None
     """Only a trigger query has it."""
 

@@ -171,6 +171,9 @@ def describe_cases(suite: Suite) -> list[CaseInfo]:
             target=case.target,
             tags=list(case.tags),
             all_or_nothing=case.all_or_nothing,
+            stand_ins=digest(json.dumps(case.stand_ins, sort_keys=True).encode())
+            if case.stand_ins
+            else "",
         )
         for case in suite.cases
     ]

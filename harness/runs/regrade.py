@@ -23,12 +23,13 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     if not run.folder:
         raise BenchError(f"The trials of run {old.id} are not here. Name its folder.")
     suite = invoked(suite) if old.invoked else suite
-    prompts = {case.id: case.prompt for case in old.cases}
-    same = tuple(
-        case for case in suite.cases if prompts.get(case.id) == case.prompt and not case.skip
+    told, telling = (
+        {case.id: (case.prompt, case.stand_ins) for case in cases}
+        for cases in (old.cases, describe_cases(suite))
     )
+    same = tuple(c for c in suite.cases if told.get(c.id) == telling[c.id] and not c.skip)
     if not same:
-        raise BenchError(f"No case of run {old.id} still has the same id and prompt.")
+        raise BenchError(f"No case of run {old.id} still has the same id, prompt, turns and mocks.")
     suite = replace(suite, cases=same)
     before = None if options.judge or suite.judge_model else old.judge
     if before:
@@ -43,7 +44,9 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         )
         slots.append(slot)
         if trial.task_name not in {case.id for case in same}:
-            lost[slot.dir] = "the case is gone from the suite, or its prompt has changed"
+            lost[slot.dir] = (
+                "the case is gone from the suite, or its prompt, turns or mocks have changed"
+            )
         elif trial.attempts:
             earlier[slot.dir] = trial_folder(run, trial)
         elif trial.skipped_case:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.tools import BENCH, SECRET, processes_with, run_then_tell, wait_until
+from tests.support.tools import BENCH, SECRET, processes_with, run_then_tell, script, wait_until
 
 CASES = [{"id": f"c{n}", "question": f"Code {n}?", "ground_truth": "7421"} for n in range(3)]
 RULES = [
@@ -122,6 +122,26 @@ def test_a_lost_workers_trials_run_again_and_a_budget_holds_across_workers(
     done = bench(*remote, "--fresh", "--max-tokens", "12000", env=cluster.env)
     assert (done.code, "--max-tokens 12000" in done.json["stopped"]) == (3, True)
     assert len(server.requests) == 3
+
+
+def test_a_worker_plays_the_user_and_answers_for_the_mocks(cluster, make_skill, model, bench):
+    called = {"type": "contains", "target": "mock_calls", "value": "gh code Tuesday"}
+    case = {"question": "Code?", "user": "An operator.", "ground_truth": "7421", "checks": [called]}
+    mocks = {
+        "evals/mocks/commands.yaml": "gh: {args: code Tuesday, stdout_file: code.txt}",
+        "evals/mocks/code.txt": "7421",
+    }
+    rules = [
+        {"when": {"latest": "Tuesday", "turn": 0}, "run": "gh code Tuesday"},
+        {"when": {"latest": "Tuesday"}, "say": "{{output}}"},
+        {"say": "For which day?"},
+    ]
+    server = model(script(rules, user=[{"asked": "which day", "say": "Tuesday."}]))
+    cluster.workers(1, server.env)
+    flags = ("--json", "--runs=1", "--agent=codex", "--scheduler", cluster.address)
+    done = bench("skills", "eval", make_skill([case], mocks), *flags, env=cluster.env)
+    found = [(t["reward"], t["turns"], t["stand_in_usage"]["calls"]) for t in done.trials()]
+    assert found == [(1, 2, 2)] * 2, done.err
 
 
 def test_ctrl_c_stops_the_workers_trials(cluster, make_skill, model, tmp_path):

@@ -111,7 +111,7 @@ def test_a_budget_holds_the_player_too(evaluate, make_skill, model):
     assert (trial["ending"], asked_of_the_player(dear)) == ("over-budget", [])
 
 
-def test_a_baseline_is_reused_only_for_the_same_user_and_player(evaluate, make_skill, model):
+def test_only_the_same_conversation_is_reused_or_graded_again(evaluate, make_skill, model, bench):
     server = model(script(ASKING, user=REPLY))
 
     def reused(judge, **more):
@@ -123,3 +123,5 @@ def test_a_baseline_is_reused_only_for_the_same_user_and_player(evaluate, make_s
 
     assert [reused("gpt-4.1"), reused("gpt-4.1")] == [False, True]
     assert [reused("gpt-4o"), reused("gpt-4.1", turns=["Hello."])] == [False, False]
+    make_skill([{"question": "Code?", "user": PERSON, "turns": ["Hi."], "ground_truth": "7421"}])
+    assert "the same id, prompt, turns and mocks" in bench("regrade", env=server.env).err

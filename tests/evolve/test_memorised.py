@@ -1,6 +1,7 @@
 import pytest
 
 from harness.evolve.memorised import CopyDetector
+from harness.suites.conversation import Conversation
 from harness.suites.model import Case, Check, RubricItem
 
 STORY = "Our night shift lost every queued invoice when the primary database failed over"
@@ -68,3 +69,8 @@ def test_general_guidance_and_what_the_skill_said_already_pass(text):
 def test_one_answer_to_many_wordings_is_still_an_answer():
     cases = [case(f"c{n}", f"Wording {n}", "answer", value="8812") for n in range(3)]
     assert CopyDetector(cases, "").find("It is 8812.")
+
+
+def test_a_later_turn_is_the_tasks_wording_too():
+    talk = Case("talk", "Help me.", conversation=Conversation(turns=(STORY,)))
+    assert CopyDetector([talk], "").find(f"Suppose: {STORY}.").case == "talk"
