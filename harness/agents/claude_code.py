@@ -93,7 +93,12 @@ class ClaudeCode(Agent):
         return launch
 
     def resume(self, command: list[str], session_id: str) -> list[str]:
-        return [*(w for w in command if not w.startswith("--resume=")), f"--resume={session_id}"]
+        history = next((word for word in command if word.startswith("--resume=")), None)
+        if not history:
+            return [*command, f"--resume={session_id}"]
+        # It goes on in a file beside the history, where it does not look for a session's id.
+        beside = f"{history.rpartition('/')[0]}/{session_id}.jsonl"
+        return [beside if word == history else word for word in command]
 
     def transcript(self, prompt: str) -> Transcript:
         return ClaudeCodeEvents(prompt)

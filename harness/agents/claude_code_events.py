@@ -71,7 +71,8 @@ class ClaudeCodeEvents(Transcript):
         self.out_of_turns = event.get("subtype") == "error_max_turns"
         text = str(event.get("result") or "")
         failed = event.get("is_error") and not self.out_of_turns
-        self.error = (text or str(event.get("errors") or event.get("subtype"))) if failed else None
+        errors = " ".join(map(str, event.get("errors") or [event.get("subtype")]))
+        self.error = (text or errors) if failed else None
         # A blocked prompt is quoted back, and must not pass for the agent's answer.
         if any(block.event == "UserPromptSubmit" for block in self.blocked):
             text = text.partition("Original prompt:")[0].strip()

@@ -114,6 +114,9 @@ class Gemini(Agent):
             files["GEMINI.md"] = session.instructions
         if session.mcp_servers:
             settings["mcpServers"] = {name: _server(s) for name, s in session.mcp_servers.items()}
+            # Lacking structured content, it parses the text, and fails on a list or a number.
+            for name in session.mock_servers:
+                settings["mcpServers"][name]["httpUrl"] += "?structured"
         files["settings.json"] = json.dumps(settings)
         launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
         return launch

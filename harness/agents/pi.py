@@ -63,7 +63,8 @@ class Pi(AnyModelAgent):
         command += ["--provider", protocol, "--model", model]
         if asked.allowed_tools is not None:
             # It loads a skill by reading it.
-            command += ["--tools", ",".join(TOOLS.own(["Read", *asked.allowed_tools]))]
+            tools = TOOLS.own(["Read", *asked.allowed_tools])
+            command += ["--tools", ",".join(tools + ["mcp__*"] * bool(session.mcp_servers))]
         servers = {name: _server(s, session) for name, s in session.mcp_servers.items()}
         files = {
             "models.json": json.dumps({"providers": {protocol: provider}}),

@@ -218,6 +218,8 @@ def findings(lifts: list[TargetSummary]) -> list[Finding]:
                 name = case.id + f" ({lift.label})" * (len(lifts) > 1)
                 shown = (item for item in items_of(case) if item.standing in kind.standings)
                 finding.items.extend(f"{name}: {item.sentence()}." for item in shown)
+                if kind.name != "unanswered" and _asks("with-skill", case):
+                    finding.items.append(f"{name}: ended on a question. {_ANSWER_IT}")
         if finding.cases:
             found.append(finding)
     return found

@@ -74,7 +74,8 @@ async def run_agent(
         try:
             start = await context.starts.of(task)
             job = _job(context, target, task, grant, attempt.warnings)
-            job = stand_ins.added_to(job, context.gateway.port, grant.token)
+            installed = context.tools[target.agent.name].mount
+            job = stand_ins.added_to(job, context.gateway.port, grant.token, installed)
             job = await context.starts.into(job, task)
             async with context.sandbox.start(job, supervisor.output, ready) as process:
                 started = time.monotonic()

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from harness.agents.base import Agent
+from harness.agents.trajectory import Action
 from harness.agents.transcript import Transcript
 from harness.gateway.grant import Grant
 from harness.gateway.server import Gateway
@@ -22,6 +23,7 @@ from harness.tasks.task import Task
 COMMANDS = f"{OURS}/bin"
 HISTORY = f"{OURS}/history.jsonl"
 _MOST_NAMED = 20
+_SHORTENED_CHARS = 60
 
 
 @dataclass(frozen=True)
@@ -37,14 +39,14 @@ class StandIns:
     ) -> "StandIns":
         complete = partial(gateway.complete, judge.model) if judge else None
         actor = Actor(complete, gateway.new_record(judging=True))
-        mocks = MockService(task.mocks, actor, grant.record)
+        mocks = MockService(task.mocks, actor)
         grant.mocks = partial(serve, mocks) if task.mocks else None
         talk = task.conversation
         dialogue = Dialogue(agent, User(talk, task.instruction, actor)) if talk.goes_on else None
         return cls(task, actor, mocks, dialogue)
 
-    def added_to(self, job: Job, port: int, token: str) -> Job:
-        files = {**job.files, **command_files(self.task.mocks, COMMANDS, port, token)}
+    def added_to(self, job: Job, port: int, token: str, agent_dir: str) -> Job:
+        files = {**job.files, **command_files(self.task.mocks, COMMANDS, port, token, agent_dir)}
         if history := self.task.conversation.history:
             files[HISTORY] = history.encode("utf-8", "replace")
         job = replace(job, files=files)
@@ -63,11 +65,23 @@ class StandIns:
         real = dict.fromkeys(package.mcp_servers if package else (), ())
         transcript.name_mcp_tools({name: s.tools for name, s in mocked.items()} or real)
         known = {f"mcp__{name}__{tool}" for name, s in mocked.items() for tool in s.tools}
+        calls = (call for step in transcript.steps for call in step.tool_calls or [])
+        actions = [action for call in calls for action in call.extra.actions]
+        self._restore_long_names(actions, known)
         known |= {call["tool"] for call in self.mocks.calls}
-        for call in (call for step in transcript.steps for call in step.tool_calls or []):
-            for action in call.extra.actions if mocked else ():
-                if action.tool.startswith("mcp__") and action.tool not in known:
-                    self.mocks.note_absent_tool(action.tool, action.input)
+        for action in actions if mocked else ():
+            if action.tool.startswith("mcp__") and action.tool not in known:
+                self.mocks.note_absent_tool(action.tool, action.input)
+
+    def _restore_long_names(self, actions: list[Action], known: set[str]) -> None:
+        """Each agent shortens a name in its own way. The mock knows which tool was meant."""
+        named = {action.tool for action in actions}
+        arrived = [c for c in self.mocks.calls if c["tool"] in known and c["tool"] not in named]
+        for action in actions:
+            shortened = action.tool not in known and len(action.tool) >= _SHORTENED_CHARS
+            if shortened and (alike := [c for c in arrived if c["input"] == action.input]):
+                arrived.remove(alike[0])
+                action.tool = alike[0]["tool"]
 
     def unanswered(self) -> list[Lack]:
         names = (

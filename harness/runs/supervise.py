@@ -47,6 +47,7 @@ class Supervisor:
             secrets,
         )
         self._news = asyncio.Event()
+        self._calls_per_message: int | None = None
         self.output = Output(self._read)
 
     def _read(self, line: bytes) -> None:
@@ -70,7 +71,7 @@ class Supervisor:
         cut_short = None
         exited = asyncio.ensure_future(process.wait())
         exited.add_done_callback(lambda _: self._news.set())
-        dialogue = self._dialogue
+        dialogue, self._calls_per_message = self._dialogue, self._record.max_calls
         try:
             if dialogue:
                 await dialogue.begin(process)
@@ -123,6 +124,8 @@ class Supervisor:
         if not (message := await dialogue.user.reply_to(transcript.final_answer)):
             return False
         transcript.next_turn(message)
+        if more := self._calls_per_message:
+            self._record.max_calls = sum(call.answered for call in self._record.calls) + more
         await dialogue.go_on(process, transcript.session_id or "", message)
         return True
 

@@ -7,7 +7,6 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
-from harness.gateway.record import Record
 from harness.grading.verifier.match import matching
 from harness.stand_ins import tools
 from harness.stand_ins.actor import Actor, Json, StandInFailed
@@ -19,8 +18,8 @@ _MAX_PLAYED_CALLS = 200
 
 
 class MockService:
-    def __init__(self, mocks: Mocks, actor: Actor, agents_calls: Record) -> None:
-        self.mocks, self._actor, self._agents_calls = mocks, actor, agents_calls
+    def __init__(self, mocks: Mocks, actor: Actor) -> None:
+        self.mocks, self._actor = mocks, actor
         self.calls: list[Json] = []
         """Each has `tool`, `input`, `output` and `verdict`, as in Claude Code's evals."""
         self.aborted: str | None = None
@@ -71,21 +70,25 @@ class MockService:
                 return self._note(call, text.removeprefix("ERROR:").strip(), "tool_error")
             return self._note(call, text, "ok")
 
-    async def run_command(self, name: str, args: list[str], stdin: str) -> CommandRule:
-        """The first rule that matches, or one that says that none does."""
+    async def run_command(
+        self, name: str, args: list[str], stdin: str, *, agents_own: bool
+    ) -> CommandRule:
+        """The first rule that matches, or one that says that none does.
+
+        A call that the agent's program makes for its own ends is neither counted nor recorded.
+        """
         given: dict[str, Any] = {"command": shlex.join([name, *args]), "args": args}
         call = {"tool": name, "input": given | ({"stdin": stdin} if stdin else {})}
         for number, rule in enumerate(self.mocks.commands.get(name, ())):
             fits = await _matches(rule, args)
             if fits and self._used[name, number] != rule.times:
-                self._used[name, number] += 1
-                if not rule.real:
+                self._used[name, number] += not agents_own
+                if not (rule.real or agents_own):
                     verdict = "tool_error" if rule.exit_code else "ok"
                     self._note(call, rule.stdout + rule.stderr, verdict)
                 return rule
         said = f"{name}: no mock answers this call\n"
-        # As it starts, an agent may call git or gh for its own ends.
-        if self._agents_calls.calls:
+        if not agents_own:
             self._note(call, said, "unanswered")
         return CommandRule(stderr=said, exit_code=1)
 

@@ -23,11 +23,13 @@ def server_addresses(mocks: Mocks, url: str, token: str) -> dict[str, Json]:
     return {n: {"url": f"{url}{MOCKS_PATH}mcp/{n}", "headers": headers} for n in mocks.servers}
 
 
-def command_files(mocks: Mocks, folder: str, port: int, token: str) -> dict[str, Path | bytes]:
+def command_files(
+    mocks: Mocks, folder: str, port: int, token: str, agent_dir: str
+) -> dict[str, Path | bytes]:
     """`folder` is to come first on the sandbox's PATH."""
     script = PACKAGE / "stand_ins" / "inside" / "command.sh"
     files: dict[str, Path | bytes] = {f"{folder}/{name}": script for name in mocks.commands}
-    return files and files | {f"{folder}/.gateway": f"{port} {token}\n".encode()}
+    return files and files | {f"{folder}/.gateway": f"{port} {token} {agent_dir}\n".encode()}
 
 
 async def serve(service: MockService, request: web.Request) -> web.Response:
@@ -38,7 +40,8 @@ async def serve(service: MockService, request: web.Request) -> web.Response:
         if kind == "command":
             return await _command(service, await request.read())
         if kind == "mcp" and name in service.mocks.servers:
-            return await _mcp(service, name, _as_json(await request.read()))
+            message = _as_json(await request.read())
+            return await _mcp(service, name, message, structured="structured" in request.query)
     except (ProviderFailure, StandInFailed, Ungradable) as error:
         service.failure = service.failure or error
         return web.Response(status=500)
@@ -53,14 +56,16 @@ def _as_json(body: bytes) -> Any:
 
 
 async def _command(service: MockService, body: bytes) -> web.Response:
-    name, stdin, *args = body.decode("utf-8", "replace").split("\0")[:-1]
-    rule = await service.run_command(name, args, stdin)
+    name, own, stdin, *args = body.decode("utf-8", "replace").split("\0")[:-1]
+    rule = await service.run_command(name, args, stdin, agents_own=bool(own))
     parts = ("real" if rule.real else str(rule.exit_code), rule.stdout, rule.stderr)
     text = "".join(part.replace("\0", "") + "\0" for part in parts)
     return web.Response(body=text.encode("utf-8", "replace"))
 
 
-async def _mcp(service: MockService, server: str, message: Json) -> web.Response:
+async def _mcp(
+    service: MockService, server: str, message: Json, *, structured: bool
+) -> web.Response:
     if "id" not in message or "method" not in message:
         return web.Response(status=202)
     params, result = message.get("params") or {}, dict[str, Any]()
@@ -79,6 +84,8 @@ async def _mcp(service: MockService, server: str, message: Json) -> web.Response
             call = await service.call_tool(server, str(params["name"]), given)
             result = {"content": [{"type": "text", "text": call["output"]}]}
             result["isError"] = call.get("isError", False)
+            if structured:
+                result["structuredContent"] = {}
         case method if method != "ping":
             return web.json_response(
                 {"jsonrpc": "2.0", "id": message["id"], "error": _NO_SUCH_METHOD}

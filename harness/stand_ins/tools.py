@@ -41,7 +41,7 @@ class Unanswered(Exception):
 def broken_expectation(mock: ToolMock, given: Json) -> str | None:
     for path, wanted in mock.expect.items():
         if not _meets(value := _at(given, path), wanted):
-            shown = f"/{wanted['regex']}/" if isinstance(wanted, dict) else _as_text(wanted)
+            shown = wanted["written"] if isinstance(wanted, dict) else _as_text(wanted)
             found = "missing" if value is _MISSING else compact(value)[:200]
             return f"`expect` wants {path} to be {shown}, and it was {found}"
     return None

@@ -18,7 +18,7 @@ from harness.suites.spellings import (
     TRIGGER_KEYS,
     is_grading,
 )
-from harness.suites.text import parse_json, parse_yaml, read_text
+from harness.suites.text import EmptyFile, parse_json, parse_yaml, read_text
 
 SUFFIXES = (".json", ".jsonc", ".jsonl", ".yaml", ".yml", ".csv", ".tsv")
 LIST_KEYS = ("cases", "evals", "test_cases")
@@ -113,7 +113,7 @@ def with_plain_keys(data: Any, place: str) -> Any:
 def read_document(path: Path, warnings: list[str]) -> Document:
     text = read_text(path, warnings)
     if not text.strip():
-        raise BenchError(f"{path}: the file is empty.")
+        raise EmptyFile(path)
     suffix, start = path.suffix.lower(), text.lstrip()[0]
     if suffix in (".csv", ".tsv") or (suffix not in SUFFIXES and start not in "{["):
         rows = read_rows(text, path, lambda column: plain_key(column) in PROMPT_KEYS)

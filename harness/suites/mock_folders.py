@@ -169,7 +169,7 @@ def _expected(value: Any, key: str, path: Path) -> Any:
         raise BenchError(
             f"{path}: the pattern of `expect.{key}` cannot be used: {error}."
         ) from error
-    return {"regex": translated[0], "flags": translated[1]}
+    return {"regex": translated[0], "flags": translated[1], "written": value}
 
 
 def _members(value: Any) -> list[Any]:

@@ -9,7 +9,7 @@ from tests.support.tools import EVERY_AGENT, answer_of, steps_of, stored, tools_
 pytestmark = pytest.mark.parametrize("agent", EVERY_AGENT)
 
 FILES = {
-    "evals/mocks/commands.yaml": "gh: [{args: pr view, stdout: open}]",
+    "evals/mocks/commands.yaml": "gh: [{args: pr view, stdout: open}]\ngit: {stdout: main}",
     "evals/mocks/my_desk-1/get-code.md": "desk {{input.id}}",
 }
 TALK = {

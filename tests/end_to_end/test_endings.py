@@ -157,10 +157,10 @@ def test_a_set_up_script_that_fails_runs_once_and_costs_its_own_case_alone(run_a
 def test_a_failure_of_ours_is_named_and_costs_its_trial_alone(run_api, monkeypatch, place, error):
     real, left = pkgutil.resolve_name(place), [error]
 
-    async def fail_once(*arguments):
+    async def fail_once(*arguments, **named):
         if left:
             raise left.pop()
-        return await real(*arguments)
+        return await real(*arguments, **named)
 
     monkeypatch.setattr(place, fail_once)
     run = run_api(runs=1, baseline=False)

@@ -2,7 +2,7 @@
 
 import json
 
-from tests.support.tools import answer_of, run_then_tell, stored
+from tests.support.tools import EVERY_AGENT, answer_of, run_then_tell, stored, write_files
 
 CODEX = ("--agent=codex", "--no-baseline")
 COMMANDS = """
@@ -11,7 +11,7 @@ gh:
   - {args: pr checks, stdout: "passed: é ✓"}
   - {args: "/^issue (view|show) [0-9]+$/", stdout: {title: HIDDEN-ANSWER}}
   - {args: "repo delete *", stderr: forbidden, exit_code: 4}
-kubectl: {args: apply -f -, stdout: applied}
+kubectl: {args: apply, stdout: applied}
 git:
   - {args: push, stdout: pushed}
   - {real: true}
@@ -20,7 +20,7 @@ SESSION = """
 gh -R a/b pr checks 3; echo "exit $?"
 python3 -c 'import subprocess; subprocess.run(["gh", "pr", "checks", "a b"])'
 gh repo delete a/b 2>&1 >/dev/null; echo "exit $?"
-printf 'kind: Pod\\n' | kubectl apply -f -
+printf 'kind: Pod\\n' | kubectl apply -f-
 printf '1\\n2\\n' | while read n; do git push; done
 git init -q . && git rev-parse --is-inside-work-tree
 gh release list 2>&1
@@ -107,3 +107,54 @@ def test_a_tool_with_no_mock_is_absent_and_its_call_is_reported(evaluate, make_s
     offered = json.dumps(server.requests[0].body["tools"])
     assert ("read-MARK" in offered, "erase" in offered) == (True, False)
     assert done.json["missing"][0]["names"] == ["mcp__notes__erase {}"]
+
+
+def test_a_plugins_case_means_the_same_on_every_agent(evaluate, model, tmp_path):
+    """It has a repository, which agents look at by themselves, and limits on tools and turns."""
+    graders = [
+        {"name": "first", "type": "regex", "pattern": "dirty", "turn": 1},
+        {"name": "last", "type": "regex", "pattern": "7421"},
+    ]
+    limits = {"max_turns": 2, "allowed_tools": ["Bash"]}
+    case = {"schema_version": "1.1", "name": "a", "graders": graders}
+    files = {
+        ".claude-plugin/plugin.json": {"name": "demo"},
+        "evals/a/case.yaml": case
+        | {
+            "context": {"scaffold_script": "setup.sh"},
+            "execution": {"prompt": "Status?", "turns": ["Code?"]} | limits,
+        },
+        "evals/a/setup.sh": "git init -q .",
+        "evals/mocks/desk/code.md": "7421",
+        "evals/mocks/commands.yaml": "git: [{args: status, stdout: dirty, times: 1}, {real: true}]",
+    }
+    server = model(
+        [
+            {"when": {"turn": 0}, "run": "env LANG=C git status"},
+            {"when": {"turn": 1, "latest": r"Code\?"}, "tool": "mcp__desk__code"},
+            {"say": "{{output}}"},
+        ]
+    )
+    agents = [f"--agent={agent}" for agent in EVERY_AGENT]
+    done = evaluate(write_files(tmp_path / "demo", files), server, *agents, "--no-baseline")
+    found = {
+        t["agent"]: (t["ending"], t["reward"], [call["tool"] for call in calls_of(t)])
+        for t in done.trials()
+    }
+    assert found == dict.fromkeys(EVERY_AGENT, ("finished", 1, ["git", "mcp__desk__code"]))
+
+
+def test_a_name_that_the_agent_shortened_is_read_in_full(evaluate, make_skill, model):
+    server, tool = (
+        "azure-mcp-server-for-resource-management",
+        "get_resource_group_deployment_status",
+    )
+    checks = [{"type": "tool_used", "tool": f"mcp__{server}__{tool}"}]
+    skill = make_skill(
+        [{"question": "Go.", "checks": checks}], {f"evals/mocks/{server}/{tool}.md": "up"}
+    )
+    short = "mcp__azure_mcp_server_for_resource_management__get_reso_cf9298b1"
+    scripted = model([{"when": {"turn": 0}, "tool": short}, {"say": "{{output}}"}])
+    done = evaluate(skill, scripted, "--agent=pi", "--no-baseline")
+    [trial] = done.trials()
+    assert (answer_of(trial), trial["reward"], done.json["missing"]) == ("up", 1, [])

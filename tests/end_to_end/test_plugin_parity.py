@@ -289,3 +289,11 @@ def test_a_suite_with_a_history_scores_the_same(evaluate, model, tmp_path):
     assert {t["error"] for t in done.trials(agent="codex")} == {
         "`history_file` is Claude Code's, and codex cannot resume it"
     }
+
+    case = files["evals/later/case.yaml"]
+    case["execution"]["turns"] = ["Say it again.", "And once more."]
+    server.requests.clear()
+    done = evaluate(tools.write_files(plugin, files), server, "--no-baseline")
+    assert [(t["ending"], t["turns"]) for t in done.trials()] == [("finished", 3)], done.err
+    last = json.dumps(server.requests[-1].body["messages"])
+    assert all(said in last for said in ("My pad is", "Which pad", "it again", "once more"))

@@ -118,6 +118,14 @@ def test_a_closing_question_is_a_finding_only_if_it_cost_something(score, names)
     assert [finding.kind.name for finding in found(cases)] == names
 
 
+def test_a_closing_question_is_told_under_a_more_pressing_finding_too():
+    [finding] = found({"a": (runs(0, left_asking=True, skill_used=False), runs(0))})
+    assert (finding.kind.name, "a: ended on a question" in finding.items[0]) == (
+        "never-loaded",
+        True,
+    )
+
+
 def test_no_table_is_shown_of_trials_that_have_no_score():
     run = make_run({"a": ([LOST], [1])}, stopped="interrupted")
     assert "Passed" not in said(terminal.render(run))

@@ -46,11 +46,13 @@ async def follow(bubblewrap, make_skill, tmp_path, real_agents):
     async def run(script, *calls, turns=()):
         agent, record, actor = Script(), Record(list(calls)), Actor(None, Record())
         user = User(Conversation(turns=turns), "Go.", actor)
-        mocks = MockService(task.mocks, actor, record)
+        mocks = MockService(task.mocks, actor)
         stand_ins = StandIns(task, actor, mocks, Dialogue(agent, user) if turns else None)
         run.transcript = agent.transcript("Go.")
         supervisor = Supervisor(task, run.transcript, record, Secrets(), stand_ins)
-        job = stand_ins.added_to(Job(sandbox.verifier_image(), ["sh", "-c", script]), 0, "")
+        job = stand_ins.added_to(
+            Job(sandbox.verifier_image(), ["sh", "-c", script]), 0, "", "/agent"
+        )
         async with sandbox.start(job, supervisor.output) as process:
             return await supervisor.follow(process)
 

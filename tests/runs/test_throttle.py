@@ -13,7 +13,9 @@ async def most_at_once(throttle, count=100, during=lambda: None):
             order.append(number)
             seen.append(throttle.running)
             during()
-            await asyncio.sleep(0.01)
+            # Counted in steps of the loop, since a busy machine may admit few in any given time.
+            for _ in range(1000):
+                await asyncio.sleep(0)
 
     await run_all(range(count), work, count)
     assert order == list(range(count))

@@ -12,7 +12,7 @@ from harness.suites.mocks import ToolMock
         ("array", [[]], [{}]),
         ([1, 2], [2, "2", 2.0], [3, [1, 2]]),
         (True, [True, "true"], [1]),
-        ({"regex": r"\d\d", "flags": ""}, [12, "x12y"], ["1"]),
+        ({"regex": r"\d\d", "flags": "", "written": r"/\d\d/"}, [12, "x12y"], ["1"]),
     ],
 )
 def test_expect(wanted, good, bad):

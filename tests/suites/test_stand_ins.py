@@ -40,10 +40,8 @@ def test_a_turns_own_grading_is_about_that_turn(make_skill):
 def test_what_only_looks_like_a_conversation_is_left_as_it_was(make_skill):
     case, suite = case_of(make_skill, prompt="a", turns=3, user="alice", mocks={"api": "x"})
     assert not case.stand_ins
-    assert [
-        "`user` is ignored" in suite.warnings[0],
-        "`mocks` is ignored" in suite.warnings[1],
-    ] == [True] * 2
+    mocks, user = suite.warnings
+    assert ("`mocks` is ignored" in mocks, "`user` is ignored" in user) == (True, True)
     case, _ = case_of(
         make_skill, messages=[{"role": r, "content": "a"} for r in ("user", "assistant", "user")]
     )

@@ -16,6 +16,7 @@ from harness.agents import registry
 from harness.grading.controls import ITEM
 from harness.scripted import server
 from harness.scripted.rules import Script
+from tests.support import forked
 
 ROOT = Path(__file__).resolve().parents[2]
 BENCH = str(Path(sys.executable).with_name("bench"))
@@ -130,12 +131,15 @@ class Done:
 
 
 def run_command(command, cwd, env):
-    done = subprocess.run(
-        list(map(str, command)), cwd=cwd, env=env, stdin=subprocess.DEVNULL, capture_output=True
-    )
-    return Done(
-        done.returncode, *(data.decode("utf-8", "replace") for data in (done.stdout, done.stderr))
-    )
+    command = list(map(str, command))
+    if command[0] == BENCH and forked.fits(env):
+        code, *printed = forked.run(command, cwd, env)
+    else:
+        done = subprocess.run(
+            command, cwd=cwd, env=env, stdin=subprocess.DEVNULL, capture_output=True
+        )
+        code, *printed = done.returncode, done.stdout, done.stderr
+    return Done(code, *(data.decode("utf-8", "replace") for data in printed))
 
 
 def holds(read, written):
