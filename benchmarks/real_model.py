@@ -71,6 +71,8 @@ def suite(folder: Path, flags: list[str], env: dict[str, str]) -> None:
     for trial in report["trials"]:
         said = trial["error"] or trial["items"][0]["evidence"]
         print(f"  {trial['case']}, {trial['arm']}: {trial['reward']}. {said}")
+        if (path := Path(folder, trial["dir"], "trajectory", "trajectory.json")).exists():
+            print(f"    It answered {json.loads(path.read_bytes())['extra']['final_answer']!r}")
     print(f"Lift: {report['lifts'][0]['lift']}", *report["warnings"], sep="\n")
 
 
@@ -81,6 +83,7 @@ def main() -> None:
     parser.add_argument(
         "--agent", help="Let the model drive this agent too. Else that is scripted."
     )
+    parser.add_argument("--invoke", action="store_true", help="Call the skill for that agent.")
     parser.add_argument("--timeout", default="600", help="For each trial, in seconds.")
     given = parser.parse_args()
     name = f"hosted_vllm/{given.model}" if given.url else given.model
@@ -93,7 +96,8 @@ def main() -> None:
     flags = ["--judge", name, "--timeout", given.timeout, "--concurrency", "1"]
     with tempfile.TemporaryDirectory() as scratch:
         if given.agent:
-            suite(Path(scratch), [*flags, "--agent", given.agent, "--model", name], env)
+            flags += ["--agent", given.agent, "--model", name, *["--invoke"] * given.invoke]
+            suite(Path(scratch), flags, env)
             return
         print("The agent's model is scripted, so that the true lift is known: it is 1.")
         with scripted_model(Script.model_validate({"rules": RULES}), Path(scratch)) as scripted:

@@ -68,7 +68,10 @@ def _rule(
     try:
         if isinstance(rule.args, str) and (found := re.fullmatch(r"(?s)/(.+)/", rule.args.strip())):
             rule.args, pattern = [], as_pattern(found[1])
-        args = shlex.split(rule.args) if isinstance(rule.args, str) else rule.args
+        # What is copied from a web page may have no-break spaces.
+        args = (
+            shlex.split(rule.args.replace("\xa0", " ")) if isinstance(rule.args, str) else rule.args
+        )
     except ValueError as error:
         raise BenchError(f"{place}: `args` cannot be used: {error}.") from error
     stdout = rule.stdout

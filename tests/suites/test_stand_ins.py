@@ -199,3 +199,8 @@ def test_calling_a_mocked_tool_is_an_outcome_since_both_arms_have_it(make_skill)
     checks = [{"type": "tool_used", "tool": f"mcp__{server}__t"} for server in ("mocked", "real")]
     case, _ = case_of(make_skill, {"evals/mocks/mocked/t.md": "ok"}, prompt="a", checks=checks)
     assert [check.skill_use for check in case.checks[1:]] == [False, True]
+
+
+def test_a_no_break_space_parts_arguments(make_skill):
+    case, _ = case_of(make_skill, prompt="a", mocks={"gh": [{"args": "pr\xa0checks"}]})
+    assert list(case.mocks.commands["gh"][0].args) == ["pr", "checks"]
