@@ -35,6 +35,8 @@ def test_one_sandbox_holds_the_conversation_and_the_judge_sees_all_of_it(
     evaluate, make_skill, model, sandbox_name
 ):
     start = "echo kept > /tmp/note; (setsid sleep 60 >/dev/null 2>&1 &)"
+    # Codex ends a command's process group, which the child must have left by then.
+    start += "; until grep -qs '^sleep' /proc/*/comm; do :; done"
     look = "cat /tmp/note; grep -ls '^sleep' /proc/*/comm | wc -l"
     rules = [
         {"when": {"turn": 0}, "run": start},
