@@ -94,12 +94,16 @@ class Transcript(ABC):
         return [s.message for s in turn if s.source == "agent" and s.message and not s.extra][::-1]
 
     @property
+    def tool_calls(self) -> list[ToolCall]:
+        return [call for step in self.steps for call in step.tool_calls or []]
+
+    @property
     def _parts(self) -> list[str] | None:
         return self.answer_parts if len(self.answer_parts) > 1 else None
 
     def name_mcp_tools(self, servers: Mapping[str, Collection[str]]) -> None:
         """`servers` has the tools of each, where they are known."""
-        for call in (call for step in self.steps for call in step.tool_calls or []):
+        for call in self.tool_calls:
             for action in call.extra.actions:
                 if action.tool == call.function_name or action.tool.startswith("mcp__"):
                     action.tool = mcp_name(action.tool, servers) or action.tool

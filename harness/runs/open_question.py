@@ -17,8 +17,8 @@ _AFTERWORD_CHARS = 200
 
 
 def ends_on_a_question(transcript: Transcript) -> bool:
-    calls = [call for step in transcript.steps for call in step.tool_calls or []]
-    return any(call.function_name in _ASKING_TOOLS for call in calls[-1:]) or asks(
+    last = transcript.tool_calls[-1:]
+    return any(call.function_name in _ASKING_TOOLS for call in last) or asks(
         transcript.final_answer
     )
 

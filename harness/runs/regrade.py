@@ -23,11 +23,13 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     if not run.folder:
         raise BenchError(f"The trials of run {old.id} are not here. Name its folder.")
     suite = invoked(suite) if old.invoked else suite
-    told, telling = (
-        {case.id: (case.prompt, case.stand_ins) for case in cases}
-        for cases in (old.cases, describe_cases(suite))
-    )
-    same = tuple(c for c in suite.cases if told.get(c.id) == telling[c.id] and not c.skip)
+    told = {case.id: (case.prompt, case.stand_ins) for case in old.cases}
+    current = {
+        case.id: info
+        for case, info in zip(suite.cases, describe_cases(suite), strict=True)
+        if told.get(case.id) == (info.prompt, info.stand_ins) and not case.skip
+    }
+    same = tuple(case for case in suite.cases if case.id in current)
     if not same:
         raise BenchError(f"No case of run {old.id} still has the same id, prompt, turns and mocks.")
     suite = replace(suite, cases=same)
@@ -43,7 +45,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
             update={"dir": new_trial_dir(trial.agent, trial.arm, trial.task_name)}
         )
         slots.append(slot)
-        if trial.task_name not in {case.id for case in same}:
+        if trial.task_name not in current:
             lost[slot.dir] = (
                 "the case is gone from the suite, or its prompt, turns or mocks have changed"
             )
@@ -51,7 +53,6 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
             earlier[slot.dir] = trial_folder(run, trial)
         elif trial.skipped_case:
             lost[slot.dir] = trial.error or ""
-    current = {case.id: case for case in describe_cases(suite)}
     cases = [current.get(case.id, case) for case in old.cases]
     changes = {
         "id": new_run_id(),

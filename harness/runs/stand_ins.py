@@ -65,8 +65,7 @@ class StandIns:
         real = dict.fromkeys(package.mcp_servers if package else (), ())
         transcript.name_mcp_tools({name: s.tools for name, s in mocked.items()} or real)
         known = {f"mcp__{name}__{tool}" for name, s in mocked.items() for tool in s.tools}
-        calls = (call for step in transcript.steps for call in step.tool_calls or [])
-        actions = [action for call in calls for action in call.extra.actions]
+        actions = [action for call in transcript.tool_calls for action in call.extra.actions]
         self._restore_long_names(actions, known)
         known |= {call["tool"] for call in self.mocks.calls}
         for action in actions if mocked else ():
