@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from harness import words
 from harness.results.model import Lack, TrialResult
-from harness.suites.dependencies import how_to_supply
+from harness.suites.missing import how_to_supply
 
 _NOUNS = {
     "python": "Python module",

@@ -21,7 +21,7 @@ from harness.results.model import JudgeCheck, Slot
 from harness.runs.asking import Asker
 from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.config import TrialConfig
-from harness.runs.equip import equip, warn_of_lacks
+from harness.runs.equip import equip, lacks_of
 from harness.runs.install import Installer
 from harness.runs.judge_check import check_judge
 from harness.runs.observer import Observer
@@ -30,7 +30,6 @@ from harness.runs.reuse import Conditions, conditions_of
 from harness.runs.start import Starts
 from harness.runs.throttle import Throttle
 from harness.sandboxes.base import SCRATCH_PREFIX, Image, Job, Sandbox, Tool, run_to_end
-from harness.suites.needs import needs_of
 from harness.tasks.task import Task, read_task
 from harness.threads import in_thread
 
@@ -99,7 +98,7 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         installer = Installer(sandbox, gateway, options.allow_hosts, say)
         image = await equip(installer, image, task, warnings)
         if not (plan.manifest.regraded_from or task.stop_on_skill):
-            await warn_of_lacks(sandbox, image, await in_thread(partial(needs_of, suite)), warnings)
+            warnings += await lacks_of(sandbox, image, suite)
 
         agents = list(
             {target.agent.name: target.agent for target in plan.targets.values()}.values()

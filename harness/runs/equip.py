@@ -10,8 +10,11 @@ from harness.memo import recall, remember
 from harness.runs import toolchains
 from harness.runs.install import Installer
 from harness.sandboxes.base import HOME, PACKAGES, Image, Job, Sandbox, Tool, run_to_end
-from harness.suites.dependencies import LISTS, in_words
-from harness.suites.needs import Need
+from harness.suites.dependencies import LISTS
+from harness.suites.instructions import named_by
+from harness.suites.missing import lacked_by_sandbox
+from harness.suites.model import Suite
+from harness.suites.needs import needs_of
 from harness.tasks.task import Task
 from harness.threads import in_thread
 
@@ -70,13 +73,13 @@ async def equip(installer: Installer, image: Image, task: Task, warnings: list[s
     return replace(image, path=f"{_LOCAL}/bin:{image.path}")
 
 
-async def warn_of_lacks(
-    sandbox: Sandbox, image: Image, needs: set[Need], warnings: list[str]
-) -> None:
-    named = {f"{need.kind}:{need.name}": need for need in sorted(needs)}
-    if named and (lacking := (await _probe(sandbox, image, named))[1]):
-        lacks = in_words([need for name, need in named.items() if name in lacking])
-        warnings.append(f"The sandbox lacks what the skill or its suite uses. {lacks}")
+async def lacks_of(sandbox: Sandbox, image: Image, suite: Suite) -> list[str]:
+    """Warnings about what the skill uses or names, and the image does not have."""
+    used, named = await in_thread(lambda: (needs_of(suite), named_by(suite)))
+    needs = {f"{need.kind}:{need.name}": need for need in sorted(used | named)}
+    absent = (await _probe(sandbox, image, needs))[1] if needs else set()
+    lacking = {need for name, need in needs.items() if name in absent}
+    return lacked_by_sandbox(sorted(lacking & used), sorted(lacking - used))
 
 
 async def _add_debian(

@@ -13,10 +13,9 @@ from harness.errors import BenchError
 from harness.suites.fixtures import Finder
 from harness.suites.formats.base import listed, mapping
 from harness.suites.model import Skill, Suite
-from harness.suites.needs import Need, needs_in, needs_of, scripts_in, text_of
+from harness.suites.needs import Need, needs_in, scripts_in, text_of
 from harness.suites.text import read_text
 from harness.suites.tree import walk, within_project
-from harness.words import some
 
 Files = dict[str, Path | bytes]
 LISTS = {"debian": "apt-packages.txt", "python": "requirements.txt", "npm": "package.json"}
@@ -223,38 +222,6 @@ def undeclared(needs: set[Need], steps: list[Step]) -> list[Need]:
             _gives(package, need) for kind in sources[need.kind] for package in packages[kind]
         )
     )
-
-
-def how_to_supply(kind: str) -> str:
-    return {
-        "python": "List its package in a requirements.txt beside SKILL.md. If it is the project's "
-        "own, link to its folder from SKILL.md.",
-        "file": "If it is the project's, link to it from SKILL.md by a path that starts with ../",
-        "node": "List it in a package.json beside SKILL.md.",
-        "program": "Name its Debian package in evals/apt-packages.txt, or under bubblewrap install "
-        "it on this machine.",
-    }[kind]
-
-
-def in_words(needs: list[Need]) -> str:
-    nouns = {"python": "Python module", "node": "Node module", "program": "program"}
-    groups = {kind: [need.name for need in needs if need.kind == kind] for kind in nouns}
-    return " ".join(
-        f"The {nouns[kind]}{'s' * (len(names) > 1)} {some(names, 12)}: {how_to_supply(kind)}"
-        for kind, names in groups.items()
-        if names
-    )
-
-
-def likely_missing(suite: Suite) -> list[str]:
-    """Warnings for `validate` and a dry run, which have no sandbox to look in."""
-    if not suite.cases or own_dockerfile(suite):
-        return []
-    warnings: list[str] = []
-    steps = [*steps_of_skill(suite.skill, warnings), *steps_of_suite(suite, warnings)]
-    if lacking := undeclared(needs_of(suite), steps):
-        warnings.append(f"{suite.skill.root}: uses what nothing installs. {in_words(lacking)}")
-    return warnings
 
 
 def own_dockerfile(suite: Suite) -> Path | None:

@@ -33,7 +33,8 @@ def unlisted_files(
 ) -> list[dict[str, str]]:
     """As members of `files`. `folder` is the suite file's."""
     found = []
-    for path in _lacking(prompt, placed, to_read=False):
+    stored = [path.name for name in _INPUT_FOLDERS for path in (folder / name).glob("*")]
+    for path in _lacking(prompt, placed, stored, to_read=False):
         for base, tail in _sources(path, finder, folder, lists_files=bool(placed)):
             source = Path(os.path.realpath(base / tail))
             if os.path.exists(source) and finder.project_of(source) and not _ANSWERS.search(tail):
@@ -48,7 +49,7 @@ def absent_files(
     """What the agent is to read and will not find. `own` holds the skill's files."""
     pasted = bool(_FENCED.search(prompt))
     absent = []
-    for path in _lacking(_FENCED.sub("", prompt), placed, to_read=True):
+    for path in _lacking(_FENCED.sub("", prompt), placed, own, to_read=True):
         name = str(path)
         relative = "/" in name and not is_outside(name) and name not in own
         in_project = relative and any(os.path.isfile(top / name) for top in finder.projects)
@@ -61,9 +62,11 @@ def absent_files(
     return absent
 
 
-def _lacking(prompt: str, placed: Collection[str], *, to_read: bool) -> list[PurePosixPath]:
+def _lacking(
+    prompt: str, placed: Collection[str], known: Collection[str], *, to_read: bool
+) -> list[PurePosixPath]:
     typed, lacking = as_typed(prompt), []
-    for found in paths_in(typed)[:20_000]:
+    for found in paths_in(typed, [*placed, *known])[:20_000]:
         path, name = path_of(found), str(path_of(found))
         if not (path.suffix or "/" in found[0]) or not path.name or not can_hold_a_fixture(path):
             continue

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 from typing import Literal
 
 from harness.suites.model import Skill, Suite
+from harness.suites.shell_words import functions_in, programs_in
 
 NOT_THE_SKILLS = re.compile(
     r"(?:^|/)(?:tests?|examples?|assets|templates?|fixtures?|references?|docs|node_modules|evals?[^/]*|\.[^/]+)/"
@@ -30,29 +31,6 @@ _NODE_MODULES = {
     "url", "util", "v8", "vm", "worker_threads", "zlib",
 }  # fmt: skip
 _SHELL_FENCE = re.compile(r"(?ms)^[ \t]*```(?:bash|sh|shell|zsh)\b[^\n]*\n(.*?)^[ \t]*```")
-_NOT_CODE = re.compile(
-    r"""(?sm)<<-? *['"]?(\w+)['"]?.*?(?:^\s*\1\b|\Z)|\\.|'[^']*'"""
-    r"""|"(?:\\.|\$\((?:[^()"'\\]|\\.|"(?:\\.|[^"\\])*+"|'[^']*'|\([^()]*\))*+\)|[^"\\])*+\""""
-    r"|(?:^|\s)#[^\n]*"
-    r"|\$\{[^}\n]*\}|\(\([^\n]*?\)\)|\[\[[^\n]*?\]\]"
-    r"|\+?=\((?:\s*\n.*?^\s*|[^)]*)\)|<\w[^\n<>]*>"
-    r"""|^[ \t]*(?:"[^"\n]*"|'[^'\n]*'|[^\s()#"']| \| )++\)"""
-)
-_COMMAND = re.compile(
-    r"(?m)(?:^|[;|&`]|\$\()[ \t]*"
-    r"(?:(?:if|then|else|elif|do|while|until|exec|sudo|time|!|\$|\w+=[^\s(`]*) +)*"
-    r"([a-z][\w.+-]*[a-z\d])(?=[ \t;|&)]|$)"
-)
-_FUNCTION = re.compile(r"(?m)^[ \t]*(?:function +)?([\w-]+) *(?:\(\)|\{)")
-_SHELL_WORDS = {
-    "alias", "bash", "break", "case", "cd", "command", "compgen", "continue", "deactivate",
-    "declare", "dirs", "disown", "do", "done", "echo", "elif", "else", "esac", "eval", "exec",
-    "exit", "export", "false", "fi", "for", "function", "getopts", "hash", "history", "if", "in",
-    "jobs", "let", "local", "mapfile", "popd", "printf", "pushd", "pwd", "read", "readarray",
-    "readonly", "return", "select", "set", "sh", "shift", "shopt", "source", "sudo", "test",
-    "then", "time", "trap", "true", "type", "typeset", "ulimit", "umask", "unset", "until",
-    "wait", "while",
-}  # fmt: skip
 
 
 @dataclass(frozen=True, order=True)
@@ -65,18 +43,23 @@ def needs_of(suite: Suite) -> set[Need]:
     """With what its cases' set-up and checks use."""
     found = needs_of_skill(suite.skill)
     for case in (case for case in suite.cases if not case.skip):
-        found |= {Need("program", name) for line in case.commands for name in _programs(line)}
+        found |= {Need("program", name) for line in case.commands for name in programs_in(line)}
         found |= {n for n in needs_in(case.test_files) if n.kind == "program"}
+    return found - mocked_in(suite)
+
+
+def mocked_in(suite: Suite) -> set[Need]:
+    """The commands that every case has a mock of."""
     mocked = [set(case.mocks.commands) for case in suite.cases if not case.skip]
-    return found - {Need("program", name) for name in set.intersection(*mocked or [set()])}
+    return {Need("program", name) for name in set.intersection(*mocked or [set()])}
 
 
 def needs_of_skill(skill: Skill) -> set[Need]:
     files = {**skill.linked, **skill.files}
     found = needs_in(files)
-    for name in (name for name in skill.files if name.rpartition("/")[2] == "SKILL.md"):
-        for block in _SHELL_FENCE.findall(text_of(files[name])):
-            found |= {Need("program", program) for program in _programs(block)}
+    for text in instructions_of(skill):
+        for block in _SHELL_FENCE.findall(text):
+            found |= {Need("program", program) for program in programs_in(block)}
     scripts = {PurePosixPath(n) for n in skill.files if not NOT_THE_SKILLS.search(n)}
     # Many skills have each script twice, for Windows and for the rest.
     stems = {path.stem.lower() for path in scripts if path.suffix in (".sh", ".py", *_JAVASCRIPT)}
@@ -84,6 +67,11 @@ def needs_of_skill(skill: Skill) -> set[Need]:
     found |= {Need("program", _INTERPRETERS[suffix]) for suffix in alone if suffix in _INTERPRETERS}
     own = {name.rpartition("/")[2] for name in files}
     return {need for need in found if need.kind != "program" or need.name not in own}
+
+
+def instructions_of(skill: Skill) -> list[str]:
+    """A package has a SKILL.md for each of its skills."""
+    return [text_of(file) for name, file in skill.files.items() if f"/{name}".endswith("/SKILL.md")]
 
 
 def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
@@ -97,8 +85,8 @@ def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
             found.add(Need("program", "node"))
             found |= {Need("node", m) for m in _IMPORT.findall(text) if m not in _NODE_MODULES}
         elif suffix in (".sh", ".bash") or (not suffix and "sh" in first_line):
-            found |= {Need("program", program) for program in _programs(text)}
-    defined = {name for _, text in scripts_in(files) for name in _FUNCTION.findall(text)}
+            found |= {Need("program", program) for program in programs_in(text)}
+    defined = {name for _, text in scripts_in(files) for name in functions_in(text)}
     return found - {Need("program", name) for name in defined}
 
 
@@ -148,14 +136,3 @@ def _does_without(handlers: list[ast.ExceptHandler]) -> bool:
     text = "\n".join(map(ast.unparse, handlers))
     catches = re.search(r"ImportError|ModuleNotFoundError", text)
     return bool(catches and not re.search(r"\braise\b|exit\(|install", text))
-
-
-def _programs(script: str) -> set[str]:
-    defined = set(_FUNCTION.findall(script))
-    optional = set(re.findall(r"\bif +(?:command -v|which) +([\w.+-]+)", script))
-    stand_ins = dict.fromkeys("\\'\"$<", "_") | dict.fromkeys("+=", "=_")
-    code = _NOT_CODE.sub(lambda found: stand_ins.get(found[0][0], " "), script)
-    named = set(_COMMAND.findall(code))
-    if re.search(r"(?m)^\s*(?:source|\.) ", code):  # Its functions may be defined elsewhere.
-        named = {name for name in named if "_" not in name}
-    return named - _SHELL_WORDS - defined - optional

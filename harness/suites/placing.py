@@ -2,7 +2,7 @@
 
 import posixpath
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from pathlib import PurePosixPath
 
 from harness.grading.verifier.workspace import SYSTEM_FOLDERS
@@ -11,7 +11,7 @@ WORKSPACE = "/workspace"
 """As prompts spell it."""
 _NAME = r"[A-Za-z0-9_.@+~-]"
 _MORE = r"\.?[A-Za-z0-9_-]"
-_PATH = re.compile(rf"(?<![:/]|{_NAME})/?(?:{_NAME}+/)*{_NAME}+/?")
+_QUOTED = re.compile(r"""(?<!\w)["'`“‘«](?:[^"'`\n/]*/)*(\w[^"'`“”\n/]{0,60}\.\w{2,7})["'`”’»]""")
 _ANY_FOLDER = re.compile(r"files|fixtures?|evals?|tests?|data|src|docs|inputs?|outputs?")
 
 
@@ -22,9 +22,18 @@ def as_typed(prompt: str) -> str:
     return re.sub(rf"(?<!{_NAME}){WORKSPACE}/", "./", prompt)
 
 
-def paths_in(prompt: str) -> list[re.Match[str]]:
-    """All that may be a path, and many plain words."""
-    return list(_PATH.finditer(prompt))
+def paths_in(prompt: str, known: Iterable[str] = ()) -> list[re.Match[str]]:
+    """All that may be a path, and many plain words.
+
+    A name with a space or an accent is taken whole if it is in quotes, or part of a `known` path.
+    """
+    names = {name for path in known for name in path.split("/")}
+    # A command in quotes ends in a file's name too.
+    names |= {name for name in _QUOTED.findall(prompt) if not re.match(r"[a-z\d.-]+ ", name)}
+    odd = [name for name in names if not re.fullmatch(f"{_NAME}*", name) and name in prompt]
+    whole = "".join(f"{re.escape(name)}|" for name in sorted(odd, key=len, reverse=True)[:200])
+    part = f"(?:{whole}{_NAME}+)"
+    return list(re.finditer(rf"(?<![:/]|{_NAME})/?(?:{part}/)*{part}/?", prompt))
 
 
 def path_of(found: re.Match[str]) -> PurePosixPath:
@@ -51,7 +60,8 @@ def destinations(
         return {}
     prompt = as_typed(prompt)
     named: dict[str, list[PurePosixPath]] = {}
-    for path in map(path_of, paths_in(prompt)):
+    known = (f"{path}/{name}" for path, tree in trees.items() for name in tree)
+    for path in map(path_of, paths_in(prompt, known)):
         named.setdefault(path.name, []).extend([path] if len(path.parts) > 1 else [])
     chosen: dict[PurePosixPath, str] = {}
     # Each folder that stands for another: the workspace, or one that the prompt names.

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import BenchError
-from harness.suites.dependencies import likely_missing
 from harness.suites.discover import owner_of
 from harness.suites.load import load_bare_suite, load_suite
+from harness.suites.missing import only_named, unsupplied
 from harness.suites.model import Suite
 from harness.suites.skill import is_skill, read_skill
 from harness.suites.survey import Survey, subjects_in, survey
@@ -65,6 +65,7 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
         return Validation(errors=[str(error)])
     result = Validation(found.suites, [], [str(error) for error in found.errors])
     alone = len(found.suites) + len(found.without) + len(found.errors) == 1
+    named = []
     for suite in found.suites:
         # Those about a case name no file, and so would not say which skill they mean.
         result.warnings += (
@@ -74,9 +75,13 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
             for warning in suite.warnings
         )
         try:
-            result.warnings += likely_missing(suite)
+            lacking = unsupplied(suite)
         except (BenchError, OSError) as error:
             result.errors.append(str(error))
+        else:
+            result.warnings += lacking.warnings
+            named.append((suite, lacking.named))
+    result.warnings += only_named(named)
     if not (found.suites or found.errors):
         result.errors.append(str(found.why_none(path)))
         if alone and is_skill(root := next(iter(found.without))):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from harness.locations import shipped
 from harness.suites.dependencies import Step, steps_of_skill, steps_of_suite
+from harness.suites.instructions import named_by
 from harness.suites.model import Skill, Suite
 from harness.suites.needs import Need, needs_of, needs_of_skill, scripts_in, text_of
 from harness.tasks.dockerfile import fragment
@@ -50,7 +51,7 @@ def supplies_of(suite: Suite, earlier: Skill | None, base: str, warnings: list[s
             found.node_modules.setdefault(root, {})[f"{step.folder}node_modules"] = name
     if found.files:
         found.files[f"{DEPENDENCIES}/install.sh"] = shipped("images") / "base" / "install.sh"
-    needs = needs_of(suite) | (needs_of_skill(earlier) if earlier else set())
+    needs = needs_of(suite) | named_by(suite) | (needs_of_skill(earlier) if earlier else set())
     projects = (name for case in suite.cases for name in case.fixtures)
     found.node = (
         bool(needs & _NODE)

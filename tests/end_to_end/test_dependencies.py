@@ -10,6 +10,7 @@ from functools import partial
 
 import pytest
 
+from tests.conftest import SKILL_TEXT
 from tests.support.machine import BASE_IMAGE
 from tests.support.packages import npm_package, source_package, wheels
 from tests.support.tools import BOTH_AGENTS, answer_of, run_then_tell, write_files
@@ -149,6 +150,8 @@ def test_what_is_missing_is_said_first_and_is_the_first_finding_everywhere(
     evaluate, bench, make_skill, model, agent
 ):
     files = {"scripts/a.py": "import absent_module", "scripts/b.sh": "absent-program"}
+    told = "If need be, run `absent-tool --all`, `git log -1` or `curl https://absent.invalid`."
+    files["SKILL.md"] = SKILL_TEXT.format(name="launch") + told
     steps = [
         "echo \"ModuleNotFoundError: No module named 'logged'\" > log; python3 -c 'import mine' ; touch mine.py",
         "cat log",
@@ -158,7 +161,10 @@ def test_what_is_missing_is_said_first_and_is_the_first_finding_everywhere(
         [*({"when": {"turn": n}, "run": run} for n, run in enumerate(steps)), {"say": "No."}]
     )
     done = evaluate(make_skill(files=files), server, "--agent", agent, "--no-baseline")
-    assert done.err.index("lacks what the skill") < done.err.index("[1/1]")
+    first = " ".join(done.err.partition("[1/1]")[0].split())
+    assert "lacks what the skill or its suite uses. The Python module absent_module" in first
+    assert "which a case may need. The program absent-tool: " in first
+    assert "SKILL.md fetches from absent.invalid, which the sandbox cannot reach" in first
     assert [(one["kind"], one["names"]) for one in done.json["missing"]] == [
         ("python", ["absent_module"]),
         ("program", ["absent-program"]),

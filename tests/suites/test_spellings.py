@@ -145,6 +145,21 @@ def test_fixtures_lie_where_the_prompt_says(suite_of, fields, fixtures):
     assert sorted(suite_of(DISK, **fields).cases[0].fixtures) == fixtures
 
 
+@pytest.mark.parametrize("name", ["Q3 sales (final).csv", "résumé.docx", "季度报告.pdf"])
+def test_a_name_may_have_spaces_and_any_letters(make_skill, name):
+    cases = [
+        {"prompt": f"Sum up {name}."},
+        {"prompt": f"Sum up evals/files/{name}"},
+        {"prompt": f"Sum up data/{name} now", "files": [f"files/{name}"]},
+    ]
+    cases = [case | {"criteria": ["Right"]} for case in cases]
+    suite = load_suite(make_skill(cases, {f"evals/files/{name}": "x"}))
+    placed = [list(case.fixtures) for case in suite.cases]
+    assert (placed, suite.warnings) == ([[name], [f"evals/files/{name}"], [f"data/{name}"]], ())
+    absent = make_skill([{"prompt": f'Sum up "{name}"', "criteria": ["Right"]}], name="other")
+    assert f"will not find {name!r}" in load_suite(absent).warnings[0]
+
+
 def test_a_named_input_that_is_nowhere_is_warned_of_once(make_skill):
     prompts = ["Sum up q1.pdf", "Sum up q2.pdf", "Save a chart as out.png"]
     suite = load_suite(make_skill([{"prompt": p, "criteria": ["Right"]} for p in prompts]))
