@@ -1,3 +1,4 @@
+import contextlib
 import os
 import subprocess
 import sys
@@ -5,11 +6,19 @@ import sys
 import docker
 import pytest
 
-from tests.support import tools
+from tests.support import fork_server, tools
 from tests.support.account import Account
 from tests.support.machine import BASE_IMAGE, CACHE
 
 SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"
+
+
+def pytest_configure(config):
+    """Workers inherit the variable, and so share one server."""
+    if not hasattr(config, "workerinput"):
+        config.add_cleanup((stack := contextlib.ExitStack()).close)
+        folder = str(stack.enter_context(fork_server.commands()))
+        os.environ["BENCH_TEST_COMMANDS"] = tools.AMBIENT["BENCH_TEST_COMMANDS"] = folder
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -20,6 +29,7 @@ def clean_environment(tmp_path_factory):
     os.environ.update(
         PATH="/usr/local/bin:/usr/bin:/bin",
         HOME=str(home),
+        TMPDIR=str(tmp_path_factory.mktemp("tmp")),
         LANG="C.UTF-8",
         BENCH_CACHE_DIR=str(CACHE),
         DOCKER_HOST=f"unix://{home}/no-engine.sock",
@@ -125,7 +135,7 @@ def make_skill(tmp_path):
 @pytest.fixture
 def bench(tmp_path):
     def run(*arguments, env=None, cwd=tmp_path):
-        return tools.run_command([tools.BENCH, *arguments], cwd, os.environ | (env or {}))
+        return tools.run_command([tools.forked("bench"), *arguments], cwd, os.environ | (env or {}))
 
     return run
 

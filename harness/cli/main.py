@@ -1,5 +1,6 @@
 """The command tree. Commands import the library when they run, so that `--help` is instant."""
 
+import copy
 import gc
 import io
 import sys
@@ -52,6 +53,23 @@ def _options(
     """Takes the options that stand before a command."""
 
 
+def _narrowed(tree: typer.Typer, words: list[str]) -> typer.Typer:
+    """Only the command that `words` name, since Typer takes a tenth of a second to build all."""
+    groups = [one for one in tree.registered_groups if [one.name] == words[:1]]
+    commands = [
+        one
+        for one in tree.registered_commands
+        if [one.name or getattr(one.callback, "__name__", None)] == words[:1]
+    ]
+    if not (groups or commands):
+        return tree
+    narrow = copy.copy(tree)
+    narrow.registered_commands, narrow.registered_groups = commands, list(map(copy.copy, groups))
+    for one in narrow.registered_groups:
+        one.typer_instance = one.typer_instance and _narrowed(one.typer_instance, words[1:])
+    return narrow
+
+
 def main(command: typer.Typer = app) -> None:
     sys.stdout, sys.stderr = outlasting(sys.stdout), outlasting(sys.stderr)
     for stream in (sys.stdout, sys.stderr):
@@ -61,7 +79,7 @@ def main(command: typer.Typer = app) -> None:
     # Importing the library makes many objects that live to the end, and none that need collecting.
     gc.set_threshold(50_000)
     try:
-        command()
+        (_narrowed(app, sys.argv[1:]) if command is app else command)()
     except BenchError as error:
         say(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)

@@ -82,7 +82,7 @@ def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | N
         """Some models charge more for the whole of a call whose input is long."""
         tiers = [(0, prices.get(name, otherwise))]
         for key, value in prices.items():
-            found = re.fullmatch(rf"{name}_above_(\d+)k_tokens", key)
+            found = key.startswith(name) and re.fullmatch(rf"{name}_above_(\d+)k_tokens", key)
             if found and tokens.input > int(found[1]) * 1000:
                 tiers.append((int(found[1]), value))
         return float(max(tiers)[1])

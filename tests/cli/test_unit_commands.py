@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from harness.unit import store
-from tests.support.tools import processes_with, run_command, wait_until, write_files
+from tests.support.tools import forked, processes_with, run_command, wait_until, write_files
 from tests.unit.support import SCRIPT, SOLVER, http_skill, make, mcp_over_http, task
 
 BIN = Path(sys.executable).parent
@@ -33,7 +33,10 @@ exec(SOLVER, solver := {})
 
 @pytest.fixture
 def shell(tmp_path):
-    env = os.environ | {"PATH": f"{BIN}:{os.environ['PATH']}", "HOME": str(tmp_path / "home")}
+    env = os.environ | {
+        "PATH": f"{forked('bench').parent}:{BIN}:{os.environ['PATH']}",
+        "HOME": str(tmp_path / "home"),
+    }
 
     def run(line, code=0):
         done = run_command(["bash", "-c", line], tmp_path, env)

@@ -125,13 +125,13 @@ GROUPS = {
 }
 
 
-def play(group, folder, env):
+def play(group, folder, env, commands=Path(sys.executable).parent):
     """Runs a group in `folder`. Returns each line's exit code, and the fields that it printed."""
     examples, rules, lines = GROUPS[group]
     folder.mkdir(parents=True, exist_ok=True)
     for name in examples:
         shutil.copytree(EXAMPLES / name, folder / name)
-    env = env | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{env['PATH']}"}
+    env = env | {"PATH": f"{commands}{os.pathsep}{env['PATH']}"}
     results = {}
     with _scripted_model(EXAMPLES / rules, env) as variables:
         for line in lines:

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from tests.contract import scenarios, surface
+from tests.support.tools import forked
 
 RELEASES = {
     path.stem: json.loads(path.read_bytes())
@@ -77,7 +78,8 @@ CORRECTED = {
 
 @pytest.mark.parametrize("group", scenarios.GROUPS)
 def test_exit_codes_and_json_fields_are_kept(group, real_agents, bubblewrap, tmp_path):
-    played, broken = scenarios.play(group, tmp_path, dict(os.environ)), []
+    played = scenarios.play(group, tmp_path, dict(os.environ), forked("bench").parent)
+    broken = []
     for release in RELEASES.values():
         for line, old in release["lines"].get(group, {}).items():
             new = played[line]

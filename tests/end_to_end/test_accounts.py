@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests.support.account import error, failed_response, stream
-from tests.support.tools import BENCH, SECRET, run_then_tell
+from tests.support.tools import SECRET, forked, run_then_tell
 
 ANSWER = [{"say": "7421"}]
 JUDGED = [{"question": "Go.", "expected_behavior": ["Gives the code"]}]
@@ -355,7 +355,17 @@ def test_a_dear_run_asks_once_and_only_on_a_terminal(
     server = model([{"status": 401}])
     ours, theirs = pty.openpty()
     os.write(ours, (typed or "").encode())
-    command = [BENCH, "skills", "eval", make_skill(), "--runs", "15", "--concurrency", "1", *flags]
+    command = [
+        forked("bench"),
+        "skills",
+        "eval",
+        make_skill(),
+        "--runs",
+        "15",
+        "--concurrency",
+        "1",
+        *flags,
+    ]
     stdin = subprocess.DEVNULL if typed is None else theirs
     with subprocess.Popen(
         command,

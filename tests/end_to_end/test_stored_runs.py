@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.tools import BENCH, answer_of, stored, wait_until, write_files
+from tests.support.tools import answer_of, forked, stored, wait_until, write_files
 
 LOADS = [
     {"when": {"turn": 0, "skill": "launch"}, "load_skill": "launch"},
@@ -101,7 +101,7 @@ def test_resume_only_grades_a_trial_whose_grading_failed(evaluate, make_skill, m
 
 def test_two_runs_share_a_folder_but_not_a_run(make_skill, model, evaluate, tmp_path):
     skill, slow = make_skill([CASE]), model([{"say": "7421", "delay": 100}])
-    command = [BENCH, "skills", "eval", skill, *CODEX, "--runs", "1"]
+    command = [forked("bench"), "skills", "eval", skill, *CODEX, "--runs", "1"]
     with subprocess.Popen(command, cwd=tmp_path, env=os.environ | slow.env) as other:
         wait_until(lambda: slow.requests, 90)
         refused = evaluate(skill, slow, *CODEX, "--resume")

@@ -1,49 +1,37 @@
-"""Runs `bench` in a fork of a process that has imported it, since the imports take seconds.
+"""Stands in for `bench` and `eval-skills`, whose imports take seconds at every start.
 
-The contract's scenarios, and tests that need a pipe or a signal, start the installed command.
+It hands its arguments, environment and streams to `fork_server.py`, passes signals on, and ends as
+the command does. Low-level modules are used because every command pays for the imports.
+
+Usage: forked.py SOCKET INSTALLED_COMMAND ARGUMENT...
 """
 
-import atexit
-import multiprocessing
+import _signal
+import _socket
+import marshal
 import os
 import sys
-import tempfile
-from pathlib import Path
-
-_SERVER = multiprocessing.get_context("forkserver")
-_SERVER.set_forkserver_preload(["tests.support.preloaded"])
 
 
 def fits(env):
     """Python reads some variables only as it starts."""
     at_start = any(name.startswith(("PYTHON", "LC_", "LITELLM_")) or name == "TZ" for name in env)
-    return sys.platform == "linux" and env.get("LANG") == "C.UTF-8" and not at_start
+    return env.get("LANG") == "C.UTF-8" and not at_start
 
 
-def run(command, cwd, env):
-    """Returns the exit code, and the bytes of standard output and of standard error."""
-    with tempfile.TemporaryDirectory() as folder:
-        printed = [Path(folder, "out"), Path(folder, "err")]
-        process = _SERVER.Process(target=_become_bench, args=(command, cwd, dict(env), printed))
-        process.start()
-        try:
-            process.join()
-        finally:
-            process.kill()
-        return process.exitcode, *(path.read_bytes() for path in printed)
+def main(address, *command):
+    if not fits(os.environ):
+        os.execv(command[0], command)
+    server = _socket.socket(_socket.AF_UNIX, _socket.SOCK_SEQPACKET)
+    server.connect(address)
+    request = marshal.dumps((command, os.getcwd(), dict(os.environ)))
+    streams = b"".join(number.to_bytes(4, sys.byteorder) for number in range(3))
+    server.sendmsg([request], [(_socket.SOL_SOCKET, _socket.SCM_RIGHTS, streams)])
+    for number in (_signal.SIGINT, _signal.SIGTERM):
+        _signal.signal(number, lambda number, _: server.send(bytes([number])))
+    code = int(server.recv(16))
+    return 128 - code if code < 0 else code
 
 
-def _become_bench(command, cwd, env, printed):
-    from harness.cli.main import main
-
-    for number, path in enumerate([os.devnull, *printed]):
-        os.dup2(opened := os.open(path, os.O_RDWR | os.O_CREAT | os.O_APPEND), number)
-        os.close(opened)
-    os.chdir(cwd)
-    os.environ.clear()
-    os.environ.update(env)
-    sys.argv, tempfile.tempdir = command, None
-    try:
-        main()
-    finally:
-        atexit._run_exitfuncs()
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

@@ -25,7 +25,17 @@ from harness.locations import shipped
 CACHE = Path(os.environ.get("BENCH_TEST_CACHE") or platformdirs.user_cache_path("skill-lift-tests"))
 BASE_IMAGE = "skill-lift-test-base:1"
 CAN_INSTALL = sys.platform == "linux" and os.geteuid() == 0 and Path("/etc/debian_version").exists()
+_ROOM_NEEDED = 8 * 2**30
 os.environ["PATH"] += ":/usr/sbin:/sbin"
+
+
+def folder_in_memory():
+    """The tests make and delete a million files, which is far slower on a disk."""
+    if sys.platform != "linux" or not os.access(folder := "/dev/shm", os.W_OK):
+        return None
+    found = os.statvfs(folder)
+    roomy = found.f_bavail * found.f_frsize >= _ROOM_NEEDED
+    return folder if roomy and not found.f_flag & os.ST_NOEXEC else None
 
 
 def install(packages):
@@ -71,7 +81,7 @@ def podman(folder, host):
 @contextlib.contextmanager
 def private_engine(command):
     """It has a network of its own, so the host's is left alone, and cannot see the checkout."""
-    folder = Path(tempfile.mkdtemp(prefix="engine-", dir="/var/tmp"))
+    folder = Path(tempfile.mkdtemp(prefix="engine-", dir=folder_in_memory() or "/var/tmp"))
     host = f"unix://{folder}/docker.sock"
     # Covering /run keeps it from the system's containerd.
     hide = [f"mount -t tmpfs none {shlex.quote(str(path))}" for path in ("/run", Path.cwd())]
@@ -164,7 +174,8 @@ def main():
     )
     with contextlib.ExitStack() as stack:
         engines = prepare_docker(stack) | prepare_podman(stack)
-        return subprocess.run(sys.argv[1:], env=os.environ | engines).returncode
+        scratch = {"TMPDIR": folder_in_memory() or tempfile.gettempdir()}
+        return subprocess.run(sys.argv[1:], env=os.environ | engines | scratch).returncode
 
 
 if __name__ == "__main__":

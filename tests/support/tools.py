@@ -16,7 +16,6 @@ from harness.agents import registry
 from harness.grading.controls import ITEM
 from harness.scripted import server
 from harness.scripted.rules import Script
-from tests.support import forked
 
 ROOT = Path(__file__).resolve().parents[2]
 BENCH = str(Path(sys.executable).with_name("bench"))
@@ -26,6 +25,11 @@ AGENTS = ["claude-code", "codex"]
 BOTH_AGENTS = ["--agent", "claude-code", "--agent", "codex"]
 EVERY_AGENT = [agent.name for agent in registry.AGENTS]
 SECRET = "sk-host-only-7f3a9c1e"
+
+
+def forked(name):
+    """A command of the product's that starts at once. See `fork_server.py`."""
+    return Path(AMBIENT["BENCH_TEST_COMMANDS"], name)
 
 
 def installer_env():
@@ -131,15 +135,11 @@ class Done:
 
 
 def run_command(command, cwd, env):
-    command = list(map(str, command))
-    if command[0] == BENCH and forked.fits(env):
-        code, *printed = forked.run(command, cwd, env)
-    else:
-        done = subprocess.run(
-            command, cwd=cwd, env=env, stdin=subprocess.DEVNULL, capture_output=True
-        )
-        code, *printed = done.returncode, done.stdout, done.stderr
-    return Done(code, *(data.decode("utf-8", "replace") for data in printed))
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=env, stdin=subprocess.DEVNULL, capture_output=True
+    )
+    printed = (data.decode("utf-8", "replace") for data in (done.stdout, done.stderr))
+    return Done(done.returncode, *printed)
 
 
 def holds(read, written):
