@@ -3,9 +3,11 @@
 import importlib.metadata
 import importlib.util
 import io
+import marshal
 import zipfile
 from collections.abc import Iterable
 from functools import cache
+from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
 from harness.errors import BenchError
@@ -17,6 +19,10 @@ from harness.sandboxes.base import Tool
 _SOURCE = PACKAGE / "grading" / "verifier"
 TEST_SCRIPT = _SOURCE / "test.sh"
 READERS_FILE = "readers.pyz"
+COMPILED_READERS = "compiled.pyz"
+# The header of bytecode that is not checked against its source. Another version of Python passes
+# over it, and reads the source.
+_PYC = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + bytes(8)
 # Each is pure Python and runs on 3.9. By its module, with its distribution.
 READERS = {
     "cobble": "cobble",
@@ -37,16 +43,28 @@ def verifier_archive(*, schemas: bool) -> bytes:
 
 
 @cache
+def compiled_verifier() -> bytes:
+    """For a run, where compiling it would hold up the first grade."""
+    return _zipped([_SOURCE, _source_of("fastjsonschema")], bytecode=True)
+
+
+@cache
 def readers() -> Tool:
-    """A folder that holds READERS_FILE. Its name changes with their versions."""
+    """A folder that holds READERS_FILE for tasks, and COMPILED_READERS for runs.
+
+    Its name changes with their versions.
+    """
     versions = [f"{name} {importlib.metadata.version(name)}" for name in READERS.values()]
+    versions.append(importlib.util.MAGIC_NUMBER.hex())
     name = f"readers-{digest(' '.join(versions).encode())[:12]}"
 
     def make(scratch: Path) -> Path:
         (folder := scratch / name).mkdir()
-        (folder / READERS_FILE).write_bytes(_zipped(map(_source_of, READERS), zipfile.ZIP_DEFLATED))
         folder.chmod(0o755)
-        (folder / READERS_FILE).chmod(0o644)
+        for file, bytecode in ((READERS_FILE, False), (COMPILED_READERS, True)):
+            zipped = _zipped(map(_source_of, READERS), zipfile.ZIP_DEFLATED, bytecode=bytecode)
+            (folder / file).write_bytes(zipped)
+            (folder / file).chmod(0o644)
         return folder
 
     return Tool(name, made_once(cache_dir() / "readers" / name, make))
@@ -59,11 +77,17 @@ def _source_of(module: str) -> Path:
     return Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
 
 
-def _zipped(sources: Iterable[Path], method: int = zipfile.ZIP_STORED) -> bytes:
+def _zipped(
+    sources: Iterable[Path], method: int = zipfile.ZIP_STORED, *, bytecode: bool = False
+) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for source in sources:
             for path in sorted(source.rglob("*.py")) if source.is_dir() else [source]:
                 name = path.relative_to(source.parent).as_posix()
                 archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), method)
+                if bytecode and (code := SourceFileLoader(name, str(path)).get_code(name)):
+                    archive.writestr(
+                        zipfile.ZipInfo(f"{name}c"), _PYC + marshal.dumps(code), method
+                    )
     return buffer.getvalue()

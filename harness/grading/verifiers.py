@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from harness.errors import SandboxError
-from harness.grading.bundle import READERS_FILE, readers, verifier_archive
+from harness.grading.bundle import COMPILED_READERS, compiled_verifier, readers
 from harness.locations import PACKAGE
 from harness.sandboxes.base import MAX_OUTPUT_BYTES, Job, Output, Sandbox
 from harness.sandboxes.transfer import write_tar
@@ -30,7 +30,7 @@ class _Verifier:
 
     async def start(self, sandbox: Sandbox, judging: bool) -> None:
         tool = await in_thread(readers)
-        sources = (PACKAGE / "grading" / "verifier_server.py", verifier_archive(schemas=True))
+        sources = (PACKAGE / "grading" / "verifier_server.py", await in_thread(compiled_verifier))
         command = [
             "python3",
             "-I",
@@ -39,7 +39,7 @@ class _Verifier:
             "-X",
             "utf8",
             *_PROGRAM,
-            f"{tool.mount}/{READERS_FILE}",
+            f"{tool.mount}/{COMPILED_READERS}",
         ]
         files: dict[str, Path | bytes] = dict(zip(_PROGRAM, sources, strict=True))
         job = Job(
