@@ -232,7 +232,7 @@ def test_running_out_of_descriptors_is_not_the_skills_fault(shell, tmp_path):
     make(tmp_path / "s", entrypoint="sh s.sh", files={"s.sh": f"sleep 1; echo '{reply}'"})
     write_files(tmp_path, {"t.json": [task("a", {})]})
     done = shell(
-        "ulimit -n 40; eval-skills eval --skills s --tasks t.json --runs 30 --concurrency 30 --json",
+        f"ulimit -n 40; {BIN}/eval-skills eval --skills s --tasks t.json --runs 30 --concurrency 30 --json",
         code=3,
     )
     assert done.json[0]["summary"]["completionRate"] == 1

@@ -1,7 +1,8 @@
 """Stands in for `bench` and `eval-skills`, whose imports take seconds at every start.
 
 It hands its arguments, environment and streams to `fork_server.py`, passes signals on, and ends as
-the command does. Low-level modules are used because every command pays for the imports.
+the command does. Limits, mounts and the umask are not handed on. Low-level modules are used because
+every command pays for the imports.
 
 Usage: forked.py SOCKET INSTALLED_COMMAND ARGUMENT...
 """
@@ -15,7 +16,7 @@ import sys
 
 def fits(env):
     """Python reads some variables only as it starts."""
-    at_start = any(name.startswith(("PYTHON", "LC_", "LITELLM_")) or name == "TZ" for name in env)
+    at_start = any(name.startswith(("PYTHON", "LC_")) or name == "TZ" for name in env)
     return env.get("LANG") == "C.UTF-8" and not at_start
 
 

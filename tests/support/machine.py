@@ -83,8 +83,10 @@ def private_engine(command):
     """It has a network of its own, so the host's is left alone, and cannot see the checkout."""
     folder = Path(tempfile.mkdtemp(prefix="engine-", dir=folder_in_memory() or "/var/tmp"))
     host = f"unix://{folder}/docker.sock"
-    # Covering /run keeps it from the system's containerd.
-    hide = [f"mount -t tmpfs none {shlex.quote(str(path))}" for path in ("/run", Path.cwd())]
+    # Covering /run keeps it from the system's containerd. Podman would search dpkg's files for
+    # a second whenever it is asked for its version.
+    covered = ("/run", "/var/lib/dpkg", Path.cwd())
+    hide = [f"mount -t tmpfs none {shlex.quote(str(path))}" for path in covered]
     script = " && ".join([*hide, f"exec {command(folder, host)}"])
     with (folder / "log").open("wb") as log:
         process = subprocess.Popen(
