@@ -170,6 +170,13 @@ KINDS = (
     ),
     FindingKind(
         "not-needed",
+        "Better, though the skill was never loaded",
+        "The text of SKILL.md did not do that. Its description, a hook or chance did.",
+        lambda case: _not_needed(case) and (case.outcome_lift or 0) > ROUNDING,
+        needs_a_fix=False,
+    ),
+    FindingKind(
+        "not-needed",
         "Done right without loading the skill",
         "The agent had no need of it. Write a case that only the skill's knowledge can pass.",
         _not_needed,

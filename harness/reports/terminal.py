@@ -189,6 +189,8 @@ def _rates(lift: TargetSummary) -> str:
             f"Passes once in {lift.k} runs {rate('pass_at_k')}",
             f"every time {rate('pass_all_k')}",
         ]
+    if any(arm.reward != arm.outcome_reward for arm in lift.arms.values()):
+        parts[-1] += " (on outcomes alone)"
     times = [arm.seconds for arm in lift.arms.values()]
     if None not in times:
         parts.append(f"mean time {' vs '.join(map(words.seconds, times))}")

@@ -115,9 +115,9 @@ class OfATurn(Scored):
     @model_validator(mode="after")
     def _not_of_files(self) -> Self:
         target = getattr(self, "target", None) or getattr(self, "focus", None)
-        if self.turn and target not in (None, "last_message", "trace"):
+        if self.turn and target not in (None, "last_message", "messages", "trace"):
             raise ValueError(
-                "`turn` goes with `last_message` or `trace`: all else is seen at the end"
+                "`turn` goes with `last_message`, `messages` or `trace`: all else has no turns"
             )
         return self
 

@@ -28,11 +28,12 @@ from harness.suites.fields import (
 )
 from harness.suites.fixtures import Finder, Missing
 from harness.suites.formats.base import mapping
-from harness.suites.mock_folders import MockReader, folders_above
+from harness.suites.mock_folders import MockReader, shared_folders
 from harness.suites.mocks import Mocks
 from harness.suites.model import (
     DEFAULT_SKILL_MOUNT_DIR,
     DEFAULT_TIMEOUT_SEC,
+    AgentSettings,
     Case,
     Skill,
     Trigger,
@@ -41,7 +42,6 @@ from harness.suites.other_grading import Assertion, assertions_under, is_one_ass
 from harness.suites.package import Package
 from harness.suites.prompts import filled_in, take_prompt, text_or_file
 from harness.suites.set_up import files_in
-from harness.suites.skill import SUITE_FOLDERS
 from harness.suites.spellings import (
     FILE_KEYS,
     OTHER_NAMES,
@@ -118,8 +118,8 @@ def read_entries(
     if document.tool:
         around = replace(around, bases=(folder, *around.bases, folder.parent))
     declared = set(re.findall(r"\w+", json.dumps(document.settings.get("resources"))))
-    top = next((up for up in (folder, *folder.parents[:2]) if up.name in SUITE_FOLDERS), folder)
-    shared = folders_above(folder, top) if top != skill.root.resolve() else []
+    project = around.project_of(folder) or folder
+    shared = shared_folders(folder, skill.root.resolve(), project)
     inputs = (
         json.dumps(
             [mapping(raw.data).get(k) for raw in document.entries for k in _INPUT_KEYS], default=str
@@ -127,7 +127,7 @@ def read_entries(
         if shared
         else ""
     )
-    mocks = MockReader(around.project_of(folder) or folder, package, sources, warnings, inputs)
+    mocks = MockReader(project, package, sources, warnings, inputs)
     for index, raw in enumerate(document.entries):
         place = document.place(raw)
         try:
@@ -160,7 +160,11 @@ def read_entries(
                 case = with_grading(
                     case, entry, others, subject, place, warnings, bool(document.tool)
                 )
-                case = replace(case, timeout_sec=entry.timeout_sec or defaults.timeout_sec)
+                case = replace(
+                    case,
+                    timeout_sec=entry.timeout_sec or defaults.timeout_sec,
+                    agent=AgentSettings(append_system_prompt=entry.append_system_prompt or None),
+                )
                 user = read_user(entry.user, place, warnings)
                 case = with_stand_ins(
                     case, Conversation(turns=tuple(entry.turns), user=user), own, place

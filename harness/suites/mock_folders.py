@@ -17,9 +17,10 @@ from harness.suites.mock_commands import read_commands
 from harness.suites.mocks import Mocks, ServerMock, ToolMock
 from harness.suites.package import Package
 from harness.suites.patterns import from_javascript
-from harness.suites.skill import split_front_matter
+from harness.suites.skill import SUITE_FOLDERS, split_front_matter
 from harness.suites.text import parse_yaml, read_json, read_text, read_yaml
 from harness.suites.tree import listing, within_project
+from harness.words import some
 
 FOLDER = "mocks"
 _COMMANDS = ("commands.yaml", "commands.yml", "commands.json")
@@ -40,6 +41,14 @@ def folders_above(folder: Path, top: Path) -> list[Path]:
     """The mocks of a case in `folder`, in a suite that starts at `top`. The nearest come last."""
     ups = (up for up in (folder, *folder.parents) if up.is_relative_to(top))
     return [up / FOLDER for up in ups if (up / FOLDER).is_dir()][::-1]
+
+
+def shared_folders(folder: Path, skill: Path, project: Path) -> list[Path]:
+    """The mocks of a suite file in `folder`. The skill's own serve a suite that lies elsewhere."""
+    top = next((up for up in (folder, *folder.parents[:2]) if up.name in SUITE_FOLDERS), folder)
+    own = [skill / name / FOLDER for name in SUITE_FOLDERS if skill.is_relative_to(project)]
+    above = folders_above(folder, top) if top != skill else []
+    return [*(path for path in own if path.is_dir() and path not in above), *above]
 
 
 def plugin_prefix(package: Package | None) -> dict[str, str]:
@@ -84,6 +93,11 @@ class MockReader:
                         f"{folders[-1] / name}: a name has letters, digits, - and single _."
                     )
                 mocks.servers[name] = self._server(tools, files)
+            elif name == "bin" and files:
+                self.warnings.append(
+                    f"{next(iter(files.values())).parent}: scripts are not run as mocks, so the "
+                    f"agent lacks {some(sorted(files), 3)}. Give their answers in commands.yaml."
+                )
         return mocks
 
     def _used(self, path: Path) -> Path:

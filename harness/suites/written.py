@@ -39,6 +39,7 @@ class Written(Entry):
     turns: list[FilledText] = Field(default_factory=list, max_length=MAX_TURNS)
     user: Any = None
     mocks: Any = None
+    append_system_prompt: Text = ""
     vars: dict[str, Any] = Field(default_factory=dict)
     skip: Text = ""
     environment: Variables = Field(default_factory=dict)

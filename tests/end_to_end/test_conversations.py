@@ -2,9 +2,11 @@
 
 import json
 
+import pytest
+
 from harness.scripted.rules import read_script
 from harness.stand_ins.user import INSTRUCTIONS
-from tests.support.tools import BOTH_AGENTS, ROOT, answer_of, script, steps_of, stored
+from tests.support.tools import AGENTS, BOTH_AGENTS, ROOT, answer_of, script, steps_of, stored
 
 PLAYER = json.dumps(INSTRUCTIONS)[1:60]
 ASKING = [
@@ -127,3 +129,17 @@ def test_only_the_same_conversation_is_reused_or_graded_again(evaluate, make_ski
     assert [reused("gpt-4o"), reused("gpt-4.1", turns=["Hello."])] == [False, False]
     make_skill([{"question": "Code?", "user": PERSON, "turns": ["Hi."], "ground_truth": "7421"}])
     assert "the same id, prompt, turns and mocks" in bench("regrade", env=server.env).err
+
+
+@pytest.mark.parametrize("agent", AGENTS)
+def test_a_check_can_read_every_message_of_the_agents(evaluate, make_skill, model, agent):
+    checks = [
+        {"type": "contains", "value": value, "target": "messages", **more}
+        for value, more in (("Fatal", {}), ("All set", {}), ("Thanks", {}), ("Fatal", {"turn": 2}))
+    ]
+    case = {"question": "Go.", "turns": ["Thanks."], "checks": checks}
+    server = model([{"say": "Fatal error.", "times": 1}, {"say": "All set."}])
+    skill = make_skill([case | {"append_system_prompt": "Mind the heron."}])
+    [trial] = evaluate(skill, server, "--agent", agent, "--no-baseline").trials()
+    assert [item["passed"] for item in trial["items"]] == [True, True, False, False]
+    assert "Mind the heron." in str(server.requests[0].body)

@@ -58,6 +58,11 @@ def test_a_case_gets_one_finding(arms, name):
     assert ("description" in finding.kind.advice) == (name == "never-loaded")
 
 
+def test_a_gain_without_a_load_is_not_called_needless():
+    [finding] = found({"a": (runs(1, skill_used=False), runs(0))})
+    assert "a hook" in finding.kind.advice
+
+
 def test_codex_is_not_advised_on_a_description_that_it_never_sees():
     [finding] = found({"a": (runs(0, skill_used=False), runs(0))}, "codex")
     assert ("name" in finding.kind.advice, "description" in finding.kind.advice) == (True, False)

@@ -144,6 +144,38 @@ def test_vally(two_skills):
     assert (budget.type, len(case.rubric), len(talk.conversation.turns)) == ("unsupported", 1, 1)
 
 
+def test_vally_under_azures_executor(two_skills):
+    tags = {
+        "skill": "a",
+        "systemPrompt": '{"mode":"append","content":"Be brief."}',
+        "earlyTerminate": '[{"type":"tool-call-count","count":3}]',
+    }
+    graders = [{"type": "output-not-matches", "config": {"pattern": "Fatal"}}]
+    stimuli = [{"name": "talk", "turns": ["Go.", "On."], "tags": tags, "graders": graders}]
+
+    def read(executor):
+        data = {"defaults": {"executor": executor}, "stimuli": stimuli}
+        [suite] = two_skills({"evals/a/eval.yaml": data})
+        return suite.cases[0], " ".join(suite.warnings)
+
+    case, warned = read("integration-test-agent-runner")
+    assert (case.checks[0].params["target"], case.tags) == ("messages", ("a",))
+    assert (case.agent.append_system_prompt, "`earlyTerminate`" in warned) == ("Be brief.", True)
+    case, warned = read("home-made")
+    assert ("target" in case.checks[0].params, "'home-made' is not used" in warned) == (False, True)
+
+
+def test_a_skills_own_mocks_serve_a_suite_that_lies_elsewhere(two_skills):
+    files = {
+        "evals/a/evals.json": [{"prompt": "?", "ground_truth": "1"}],
+        "evals/mocks/bin/kubectl": "#!/bin/sh",
+        "skills/a/evals/mocks/commands.yaml": "az: [{stdout: quota}]",
+    }
+    [suite] = two_skills(files)
+    assert list(suite.cases[0].mocks.commands) == ["az"]
+    assert "scripts are not run as mocks, so the agent lacks kubectl" in str(suite.warnings)
+
+
 def test_dotnet_and_its_copy_in_vallys_format(two_skills):
     files = {"eval.yaml": DOTNET, "eval.vally.yaml": VALLY, "App/a.cs": ""}
     [suite] = two_skills({f"tests/plugin/a/{name}": text for name, text in files.items()})

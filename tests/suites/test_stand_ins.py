@@ -64,7 +64,7 @@ def test_what_only_looks_like_a_conversation_is_left_as_it_was(make_skill):
         ),
         (
             {"checks": [{"type": "contains", "value": "x", "turn": 1, "target": "files"}]},
-            "seen at the end",
+            "has no turns",
         ),
         ({"mocks": {"gh": [{"arg": "pr", "stdout": "x"}]}}, "unknown key 'arg'"),
         ({"mocks": {"gh pr": [{"stdout": "x"}]}}, "under `args`"),

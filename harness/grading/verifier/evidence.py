@@ -101,8 +101,18 @@ class Evidence:
     def final_answer(self) -> str:
         if "final_answer" in self._extra:
             return str(self._extra["final_answer"])
-        own = [step for step in self.steps if step["source"] == "agent" and not sub_agent_of(step)]
-        return next((str(step["message"]) for step in own[::-1] if step.get("message")), "")
+        return "".join(self._messages[-1:])
+
+    @property
+    def all_said(self) -> str:
+        """The agent's own messages, in every turn. An answer that was cut in two comes whole."""
+        said = "\n".join(self._messages)
+        return said if self.final_answer in said else f"{said}\n{self.final_answer}".lstrip()
+
+    @property
+    def _messages(self) -> list[str]:
+        own = (step for step in self.steps if step["source"] == "agent" and not sub_agent_of(step))
+        return [str(step["message"]) for step in own if step.get("message")]
 
     @property
     def answer_parts(self) -> list[str]:

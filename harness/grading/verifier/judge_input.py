@@ -63,6 +63,8 @@ def compile_evidence(
     shown = JudgeInput()
     answer = seen.final_answer if focus in (None, "last_message", "output", "trace") else ""
     steps = _entries(seen) if focus in (None, "trace") else []
+    if focus == "messages":
+        answer = seen.all_said
     if focus == "mock_calls":
         steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
     whole_output = focus in (None, "output")
@@ -80,7 +82,7 @@ def compile_evidence(
         files += _generated(seen, BUDGET_CHARS - sum(min(size, share) for size in sizes), shown)
     if seen.unseen_steps and focus in (None, "trace"):
         shown.left_out.append(LeftOut(Loss.UNSEEN, f"some steps, since {seen.unseen_steps}"))
-    if seen.workspace.cut and focus not in ("last_message", "trace"):
+    if seen.workspace.cut and focus not in ("last_message", "messages", "trace"):
         shown.left_out.append(LeftOut(Loss.UNSEEN, f"some files, since {seen.workspace.cut}"))
 
     shown.evidence = {

@@ -1,7 +1,7 @@
 """The parts of the evidence that a check or the judge can be pointed at.
 
-A target is `last_message`, `output` (that and the files written), `trace`, `files` (the created
-paths), `mock_calls`, or `{"source": "file", "path": P}`.
+A target is `last_message`, `output` (that and the files written), `messages` (all of the agent's),
+`trace`, `files` (the created paths), `mock_calls`, or `{"source": "file", "path": P}`.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .errors import Ungradable
 from .evidence import Evidence, sub_agent_of
 from .match import matching
 
-NAMES = ("last_message", "output", "trace", "files", "mock_calls")
+NAMES = ("last_message", "output", "messages", "trace", "files", "mock_calls")
 _AS_TYPED = {0x2010: "-", 0x2011: "-", 0xAD: "", 0x200B: ""}
 _CHOICE = r"\{[^{},]*,[^{}]*\}"
 _MAX_OUTPUT_CHARS = 2**27
@@ -38,6 +38,8 @@ def target_text(seen: Evidence, target: Any) -> TargetText | None:
     if isinstance(target, dict):
         content = seen.content(target["path"])
         return text_of_file(target["path"], content) if content else None
+    if target == "messages":
+        return TargetText(seen.all_said)
     if target == "trace":
         return TargetText(_trace(seen), gaps=[Gap(why) for why in [seen.unseen_steps] if why])
     if target == "files":

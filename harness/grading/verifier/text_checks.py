@@ -92,7 +92,8 @@ def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], 
         # A missing file or answer fails even a test that something is absent from it.
         if text is None:
             return False, f"There is no file {params['target']['path']}."
-        if target in ("last_message", "output") and seen.unanswered and not text.text.strip():
+        is_answer = target in ("last_message", "messages", "output")
+        if is_answer and seen.unanswered and not text.text.strip():
             return False, UNANSWERED
         result = search.run(text)
         if target == "output" and seen.written.generated and result[0] != search.wanted:

@@ -1,5 +1,6 @@
 """Vally: one YAML file, whose cases are `stimuli`."""
 
+import json
 import re
 import shlex
 from collections.abc import Iterator
@@ -15,6 +16,10 @@ from harness.words import some
 _JUDGED = ("prompt", "panel", "pairwise")
 _CONSTRAINTS = ("expect_skills", "reject_skills", "expect_tools", "reject_tools")
 _TIMES = ("max_agent_duration", "max_duration")
+_OWN_EXECUTORS = ("copilot-sdk", "mock")
+# That of Azure's skills. Its output is all that the agent said, and it takes settings from tags.
+_AZURES_EXECUTOR = "integration-test-agent-runner"
+_SETTINGS_IN_TAGS = ("systemPrompt", "earlyTerminate", "takeScreenshot")
 
 
 def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
@@ -27,7 +32,31 @@ def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
         warnings.append(
             f"{path}: of the skills {some(several, 3)}, only the one under test is installed."
         )
+    warnings += (f"{path}: {problem}" for problem in _not_carried_out(data))
     return Translation("Vally", [(path, case) for case in cases])
+
+
+def _defaults(suite: Json) -> Json:
+    return mapping(suite.get("defaults") or suite.get("config"))
+
+
+def _not_carried_out(suite: Json) -> Iterator[str]:
+    executor = _defaults(suite).get("executor")
+    if isinstance(executor, str) and executor not in (*_OWN_EXECUTORS, _AZURES_EXECUTOR):
+        yield f"the executor {executor!r} is not used. Checks of output read the last answer."
+    tags = [mapping(mapping(stimulus).get("tags")) for stimulus in suite["stimuli"]]
+    if any("earlyTerminate" in given for given in tags):
+        yield "`earlyTerminate` is not carried out, so the agent runs on to its end or the timeout."
+    if any("systemPrompt" in given and not _added_prompt(given) for given in tags):
+        yield "a `systemPrompt` is ignored, since only the mode `append` is supported."
+
+
+def _added_prompt(tags: Json) -> Any:
+    try:
+        given = mapping(json.loads(str(tags.get("systemPrompt"))))
+    except (ValueError, RecursionError):
+        return None
+    return given.get("content") if given.get("mode") == "append" else None
 
 
 def _environment(holder: Json, path: Path) -> Json:
@@ -58,6 +87,9 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     checks = [
         check for g in graders if g.get("type") not in _JUDGED for check in _of_turn(g, turns)
     ]
+    defaults, tags = _defaults(suite), mapping(stimulus.get("tags"))
+    if defaults.get("executor") == _AZURES_EXECUTOR:
+        checks = [c | {"target": "messages"} if _is_of_output(c) else c for c in checks]
     if not (rubric or guidance):
         checks += [cannot_run(grader) for grader in graders if grader.get("type") in _JUDGED]
     checks += [
@@ -70,7 +102,6 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     tagged = [mapping(holder.get("tags")).get("skill") for holder in (stimulus, suite)]
     if tag := next((tag for tag in tagged if isinstance(tag, str)), None):
         skills = sorted(dict.fromkeys(skills), key=tag.__ne__) or [tag]
-    defaults = mapping(suite.get("defaults") or suite.get("config"))
     needs = {
         "MCP servers": merged("mcpServers"),
         "simulated tools": stimulus.get("simulation"),
@@ -84,9 +115,8 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
         "name": stimulus.get("name"),
         "prompt": stimulus.get("prompt") or next(iter(turns), None),
         "turns": turns[1:],
-        "tags": [
-            str(tag) for tags in mapping(stimulus.get("tags")).values() for tag in listed(tags)
-        ],
+        "tags": [str(t) for key in tags if key not in _SETTINGS_IN_TAGS for t in listed(tags[key])],
+        "append_system_prompt": _added_prompt(tags),
         "for_skills": skills,
         "expected_skill": limits.get("expect_skills"),
         "files": [*files, *listed(stimulus.get("attachments"))],
@@ -99,12 +129,16 @@ def _case(stimulus: Json, suite: Json, path: Path) -> Json:
     }
 
 
+def _is_of_output(check: Json) -> bool:
+    return check["type"] in ("contains", "not_contains", "regex")
+
+
 def _of_turn(grader: Json, turns: list[Any]) -> list[Json]:
     """It counts turns from 0. Files are seen only after the last."""
     checks, turn = list(_grader(grader)), grader.get("turn")
     if turn is None:
         return checks
-    if isinstance(turn, int) and all(c["type"].endswith(("contains", "regex")) for c in checks):
+    if isinstance(turn, int) and all(map(_is_of_output, checks)):
         return [check | {"turn": turn + 1} for check in checks]
     of_files = all(check["type"] != "skill_used" for check in checks)
     return checks if of_files and turn == max(len(turns) - 1, 0) else [cannot_run(grader)]
