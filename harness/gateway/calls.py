@@ -19,7 +19,7 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
     """A ProviderFailure that leaves the block is recorded, and raised on."""
     if record.failure and record.failure.fault in (Fault.FATAL, Fault.REFUSED):
         raise record.failure
-    if record.max_calls and sum(call.answered for call in record.calls) >= record.max_calls:
+    if record.max_calls and len(record.answered) >= record.max_calls:
         record.out_of_calls = True
         raise ProviderFailure(Fault.REFUSED, "this case's turns are used up")
     if (early := record.not_before - time.monotonic()) > 0:
@@ -56,14 +56,14 @@ async def _reserve(budget: Account, record: Record, model: str, likely: Tokens) 
     if usd is None and budget.max_cost is not None:
         raise ProviderFailure(Fault.REFUSED, unpriced(model))
     estimate = Spend(likely.total, usd or 0.0)
-    record.begin_waiting(time.monotonic())
+    record.waiting.start(time.monotonic())
     try:
         while not await budget.reserve(estimate):
             await asyncio.sleep(_POLL_SEC)
     except OverBudget as reached:
         raise ProviderFailure(Fault.BUDGET, str(reached)) from reached
     finally:
-        record.end_waiting()
+        record.waiting.stop()
     return estimate
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from harness.gateway.budget import Account
+from harness.gateway.stopwatch import Stopwatch
 from harness.gateway.usage import Tokens
 
 # As long as an agent waits of its own accord, before it asks again.
@@ -75,9 +76,8 @@ class Record:
     first_call_at: float | None = None
     failure: ProviderFailure | None = None
     """Set when going on is pointless."""
-    _waited: float = 0.0
-    _waiting: int = 0
-    _waiting_since: float = 0.0
+    waiting: Stopwatch = field(default_factory=Stopwatch)
+    """Time lost to the provider's faults, which is not the agent's to answer for."""
     _pause: asyncio.TimerHandle | None = None
 
     def give_up(self, failure: ProviderFailure) -> None:
@@ -92,7 +92,7 @@ class Record:
         if failure.fault is Fault.FATAL:
             self.give_up(failure)
         elif failure.fault is Fault.TRANSIENT:
-            self.begin_waiting(since)
+            self.waiting.start(since)
             self.end_pause()
             wait = failure.retry_after or 0.0
             self._pause = asyncio.get_running_loop().call_later(
@@ -105,22 +105,11 @@ class Record:
         if self._pause:
             self._pause.cancel()
             self._pause = None
-            self.end_waiting()
-
-    def begin_waiting(self, since: float) -> None:
-        if not self._waiting:
-            self._waiting_since = since
-        self._waiting += 1
-
-    def end_waiting(self) -> None:
-        self._waiting -= 1
-        if not self._waiting:
-            self._waited += time.monotonic() - self._waiting_since
+            self.waiting.stop()
 
     @property
-    def waited_sec(self) -> float:
-        """Time lost to the provider's faults, which is not the agent's to answer for."""
-        return self._waited + (time.monotonic() - self._waiting_since if self._waiting else 0)
+    def answered(self) -> list[Call]:
+        return [call for call in self.calls if call.answered]
 
     @property
     def last_failure(self) -> ProviderFailure | None:
@@ -131,17 +120,17 @@ class Record:
     @property
     def silent_sec(self) -> float:
         """How long the provider has kept an open call waiting for its next byte."""
-        heard = [call.heard_at for call in self.calls if call.open and not self._waiting]
+        heard = [call.heard_at for call in self.calls if call.open and not self.waiting.running]
         return time.monotonic() - min(heard) if heard else 0.0
 
     @property
     def answering_sec(self) -> float:
-        """How long the provider has spent on calls, beside what `waited_sec` counts."""
+        """How long the provider has spent on calls, beside what `waiting` counts."""
         total = reached = 0.0
         for call in sorted(self.calls, key=lambda call: call.began_at):
             end = call.ended_at or time.monotonic()
             total, reached = total + max(0, end - max(reached, call.began_at)), max(reached, end)
-        return total - self.waited_sec
+        return total - self.waiting.seconds
 
     @property
     def at_provider(self) -> bool:
@@ -150,7 +139,7 @@ class Record:
     @property
     def models(self) -> list[str]:
         """Those that answered, in the order in which they first did."""
-        answered = (call.served_by or [call.model] for call in self.calls if call.answered)
+        answered = (call.served_by or [call.model] for call in self.answered)
         return list(dict.fromkeys(model for models in answered for model in models))
 
     @property

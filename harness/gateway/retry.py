@@ -29,11 +29,11 @@ async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T
 
     async def sleep(seconds: float) -> None:
         record.note_fault(seconds)
-        record.begin_waiting(began)
+        record.waiting.start(began)
         try:
             await asyncio.sleep(seconds)
         finally:
-            record.end_waiting()
+            record.waiting.stop()
 
     def is_hopeless(state: RetryCallState) -> bool:
         record.failing_since = record.failing_since or began

@@ -79,11 +79,11 @@ class Warming:
 
 async def _wait(prefix: _Prefix, record: Record) -> bool:
     """The wait is ours, so it counts towards neither the agent's timeout nor its time."""
-    record.begin_waiting(time.monotonic())
+    record.waiting.start(time.monotonic())
     try:
         async with asyncio.timeout(LONGEST_WAIT_SEC):
             return await prefix.turn.acquire()
     except TimeoutError:
         return False
     finally:
-        record.end_waiting()
+        record.waiting.stop()

@@ -97,7 +97,7 @@ class Asker:
             exited, limit = asyncio.ensure_future(process.wait()), loop.time() + _TIMEOUT_SEC
             try:
                 while not (exited.done() or record.failure):
-                    if loop.time() > limit + record.waited_sec:
+                    if loop.time() > limit + record.waiting.seconds:
                         return f"it took over {_TIMEOUT_SEC} s"
                     await asyncio.wait([exited], timeout=_POLL_SEC)
                 if exited.done():

@@ -120,7 +120,7 @@ def _invocation(target: Target, task: Task) -> str | None:
 
 def _timing(began: float, started: float, attempt: Attempt) -> Timing:
     now, record = time.monotonic(), attempt.record
-    waited = record.waited_sec + attempt.stand_ins.actor.busy_sec
+    waited = record.waiting.seconds + attempt.stand_ins.actor.busy.seconds
     first_call = max(started, record.first_call_at or started)
     return Timing(
         environment_setup=started - began,

@@ -125,7 +125,7 @@ class Supervisor:
             return False
         transcript.next_turn(message)
         if more := self._calls_per_message:
-            self._record.max_calls = sum(call.answered for call in self._record.calls) + more
+            self._record.max_calls = len(self._record.answered) + more
         await dialogue.go_on(process, transcript.session_id or "", message)
         return True
 
@@ -140,7 +140,7 @@ class Supervisor:
             return TrialEnd(
                 Ending.LIMIT_REACHED, f"the agent printed over {MAX_OUTPUT_BYTES >> 20} MiB"
             )
-        not_its_own = self._record.waited_sec + self._stand_ins.actor.busy_sec
+        not_its_own = self._record.waiting.seconds + self._stand_ins.actor.busy.seconds
         late = elapsed > self._task.timeout_sec + not_its_own
         return self._settled() or (
             self._timeout() if late and not self._transcript.finished else None
@@ -155,7 +155,7 @@ class Supervisor:
         if record.silent_sec > min(_STALL_SEC, limit / 2):
             cause = f"the provider sent nothing for {record.silent_sec:.0f} s. {advice}"
             return TrialEnd(Ending.PROVIDER_OUTAGE, cause)
-        if not any(call.answered for call in record.calls):
+        if not record.answered:
             cause = f"the model gave no first reply within {limit:g} s. {advice}"
             return TrialEnd(Ending.PROVIDER_SLOW, cause)
         if record.answering_sec > limit / 2:
@@ -170,7 +170,7 @@ class Supervisor:
         transcript = self._transcript
         if (failure := self._record.last_failure) and not self._triggered:
             return TrialEnd.of(failure)
-        answered = [call for call in self._record.calls if call.answered]
+        answered = self._record.answered
         if answered and answered[-1].declined and not self._triggered:
             cause = f"{answered[-1].model} refused to answer"
             return TrialEnd(Ending.PROVIDER_REFUSED, cause)

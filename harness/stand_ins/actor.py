@@ -1,12 +1,12 @@
 """The model that plays a part in one trial."""
 
-import contextlib
 import time
-from collections.abc import Awaitable, Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 from harness.gateway.record import Record
+from harness.gateway.stopwatch import Stopwatch
 
 Json = dict[str, Any]
 
@@ -19,9 +19,8 @@ class StandInFailed(Exception):
 class Actor:
     complete: Callable[[Json, Record], Awaitable[Json]] | None
     record: Record
-    _busy: float = 0.0
-    _calls: int = 0
-    _since: float = 0.0
+    busy: Stopwatch = field(default_factory=Stopwatch)
+    """For how long the agent has waited for it."""
 
     async def say(self, instructions: str, question: str) -> str:
         """Raises ProviderFailure or StandInFailed."""
@@ -31,24 +30,12 @@ class Actor:
             {"role": "system", "content": instructions},
             {"role": "user", "content": question.encode("utf-8", "replace").decode()},
         ]
-        with self._timed():
+        self.busy.start(time.monotonic())
+        try:
             reply = await self.complete({"messages": messages}, self.record)
+        finally:
+            self.busy.stop()
         choice = next(iter(reply["choices"]), None)
         if not choice or choice.get("finish_reason") == "length":
             raise StandInFailed("the model's reply was cut short")
         return str(choice["message"]["content"] or "")
-
-    @property
-    def busy_sec(self) -> float:
-        """For how long the agent has waited for it."""
-        return self._busy + (time.monotonic() - self._since if self._calls else 0)
-
-    @contextlib.contextmanager
-    def _timed(self) -> Iterator[None]:
-        self._since = self._since if self._calls else time.monotonic()
-        self._calls += 1
-        try:
-            yield
-        finally:
-            self._busy = self.busy_sec if self._calls == 1 else self._busy
-            self._calls -= 1

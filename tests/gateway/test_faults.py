@@ -105,4 +105,4 @@ async def test_a_wait_that_a_stream_asked_for_is_kept_though_the_agent_asks_at_o
     record.lose_time(began, ProviderFailure(Fault.TRANSIENT, "limited", 0.3))
     async with booked(record, "m", 1):
         assert time.monotonic() - began >= 0.3
-    assert record.waited_sec >= 0.3
+    assert record.waiting.seconds >= 0.3

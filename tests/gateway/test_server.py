@@ -72,7 +72,7 @@ async def test_a_passing_fault_is_retried_after_the_wait_that_was_asked(gateway,
     with gateway.grant(anthropic_route("m", server.env)) as grant:
         assert (await post(gateway, grant.token))[0] == 200
     assert len(server.requests) == 3
-    assert time.monotonic() - began >= grant.record.waited_sec >= 0.8
+    assert time.monotonic() - began >= grant.record.waiting.seconds >= 0.8
     assert grant.record.last_failure is None
 
 

@@ -24,7 +24,7 @@ async def test_the_rest_go_together_once_the_first_reply_begins():
     gate, log, record = Warming(), [], Record()
     await asyncio.gather(*(call(gate, 1, log, name, record=record) for name in "abc"))
     assert log[:4] == ["a asks", "a hears", "b asks", "c asks"]
-    assert record.waited_sec >= 0.04
+    assert record.waiting.seconds >= 0.04
 
 
 @pytest.mark.parametrize("keys", [(1, 2), (None, None)])
