@@ -20,14 +20,14 @@ from harness.runs.context import open_context
 from harness.runs.estimate import estimate
 from harness.runs.local import LocalRunner
 from harness.runs.observer import Observer, completed
+from harness.runs.out_of_reach import out_of_reach
 from harness.runs.plan import Plan
 from harness.runs.reuse import find_reusable
 from harness.runs.rounds import Rounds
 from harness.runs.runner import TrialRunner
 from harness.runs.schedule import longer_arm_first, run_all
 from harness.suites.dependencies import own_dockerfile
-from harness.suites.instructions import hosts_named_by
-from harness.suites.missing import likely_missing, out_of_reach
+from harness.suites.missing import likely_missing
 from harness.tasks.generate import write_tasks, write_tests
 from harness.tasks.task import read_task
 
@@ -67,7 +67,7 @@ def dry_run(plan: Plan) -> Run:
     manifest = plan.manifest
     with tempfile.TemporaryDirectory() as folder:
         write_tasks(plan.suite, Path(folder), plan.tasks, manifest.warnings)
-    missing = [*likely_missing(plan.suite), *_closed_hosts(plan)]
+    missing = [*likely_missing(plan.suite), *out_of_reach(plan)]
     manifest.warnings = list(dict.fromkeys([*manifest.warnings, *missing]))
     if own_dockerfile(plan.suite) and not plan.cluster:
         require_engine(plan.options.sandbox, SandboxRequest(manifest.id, plan.options.base_image))
@@ -153,17 +153,11 @@ async def _open_runner(
     return LocalRunner(context, network=plan.tasks.network, trials=len(plan.pending))
 
 
-def _closed_hosts(plan: Plan) -> list[str]:
-    hosts = hosts_named_by(plan.suite) if plan.suite.cases and not plan.tasks.network else []
-    closed = [host for host in hosts if not plan.hosts.allows_name(host, 443)]
-    return [out_of_reach(closed)] if closed else []
-
-
 def _write_tasks(plan: Plan) -> None:
     store, manifest = plan.store, plan.manifest
     if not manifest.regraded_from:
         write_tasks(plan.suite, store.tasks, plan.tasks, manifest.warnings)
-        manifest.warnings = list(dict.fromkeys([*manifest.warnings, *_closed_hosts(plan)]))
+        manifest.warnings = list(dict.fromkeys([*manifest.warnings, *out_of_reach(plan)]))
         return
     # The agents saw the old skill and fixtures, so only the tests are new.
     old = RunPaths(store.folder.with_name(manifest.regraded_from))

@@ -1,4 +1,4 @@
-"""Reads the programs, modules and hosts that SKILL.md names outside its shell blocks.
+"""Reads the programs and modules that SKILL.md names outside its shell blocks.
 
 The agent may reach for any of them, or for none, so they are told apart from what scripts use.
 """
@@ -50,11 +50,6 @@ _CALLED_A_PROGRAM = re.compile(
 )
 _WITH_A_FLAG = re.compile(rf"({_NAME})(?: +[\w./<>$\"'=:-]+){{0,4}}? +--?[A-Za-z]")
 _WITH_AN_ARGUMENT = re.compile(rf"({_NAME}) +(?![=:(|+*])\S")
-_FETCHES = re.compile(
-    r"\b(?:curl|wget|git clone|requests\.\w+|httpx\.\w+|urlopen|fetch|Invoke-\w+)\b"
-    r"(?:[^\n`]|\\\n){0,300}?https?://((?:[a-z\d-]+\.)+[a-z]{2,})(?![\w.${<-])"
-)
-_NO_HOST = re.compile(r"(?:^|\.)(?:example|your[\w-]*|my[\w-]*)\.|\.(?:example|test|local)$")
 _LISTS = ("bins", "anyBins", "commands")
 
 
@@ -79,11 +74,6 @@ def named_by(suite: Suite) -> set[Need]:
     return (found | {Need("program", name) for name in programs - own}) - mocked_in(suite)
 
 
-def hosts_named_by(suite: Suite) -> list[str]:
-    hosts = (host for text in instructions_of(suite.skill) for host in _FETCHES.findall(text))
-    return sorted({host for host in hosts if not _NO_HOST.search(host)})
-
-
 def _declared(front: dict[str, Any]) -> Iterator[str]:
     yield from re.findall(rf"Bash\(({_NAME})[ :)]", str(front.get("allowed-tools")))
     yield from _TOOLS.intersection(re.findall(_NAME, str(front.get("compatibility")).lower()))
@@ -100,7 +90,7 @@ def _declared(front: dict[str, Any]) -> Iterator[str]:
 def _in_text(body: str, scripts: str) -> Iterator[str]:
     prose = _FENCE.sub("", body)
     yield from _CALLED_A_PROGRAM.findall(prose)
-    yield from _TOOLS.intersection(re.findall(rf"(?<![\w./@#:$-])({_NAME})(?![\w/-])", prose))
+    yield from _TOOLS.intersection(re.findall(rf"(?<![\w./@#:$<=-])({_NAME})(?![\w/-])", prose))
     lines = re.findall(r"`([^`\n]{1,500})`", prose)
     for _, language, code in _FENCE.findall(body):
         if language.lower() in _SESSIONS:

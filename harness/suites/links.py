@@ -21,7 +21,7 @@ _PART = r"[^\s\"'`<>()\[\]{}|*#,;:\\，。）]"
 _UPWARD = re.compile(rf"(?<!\.\./)(?<![\w.])((?:\.\./)+{_PART}+)|<((?:\.\./)+[^<>\n#]+)[>#]")
 _FROM_PLUGIN = re.compile(rf"\$\{{?CLAUDE_PLUGIN_ROOT\}}?\"?/({_PART}+)")
 _MARKDOWN = re.compile(r"\]\(<?((?![a-z]+:|[/#$~{<])[^\s)#>]+\.\w{1,5})[>)#]")
-_CODE = re.compile(r"`(?!\.\w|evals?/|tests?/)((?:[\w.-]+/)+[\w-]+\.\w{1,5})`")
+_CODE = re.compile(r"`(?!\.\w|(?:evals?|tests?)/(?![\w./-]+\.sh`))((?:[\w.-]+/)+[\w-]+\.\w{1,5})`")
 _FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 
 

@@ -25,6 +25,7 @@ _DOCUMENTS = re.compile(
     r"(?i)\.(?:pdf|docx?|xls[xm]?|pptx?|csv|tsv|png|jpe?g|mp[34]|wav|zip|epub|srt"
     r"|parquet|log|jsonl|ndjson|sqlite3?|ipynb|dcm|npy|h5|od[tsp]|eml|har|pcap)"
 )
+_PLACEHOLDER = re.compile(r"<[\w./ -]{1,80}\.(?:txt|json|md|ya?ml|xml|html|py|[jt]s)>")
 _FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 
 
@@ -48,7 +49,7 @@ def absent_files(
 ) -> list[str]:
     """What the agent is to read and will not find. `own` holds the skill's files."""
     pasted = bool(_FENCED.search(prompt))
-    absent = []
+    absent = _PLACEHOLDER.findall(_FENCED.sub("", prompt)) if not (placed or pasted) else []
     for path in _lacking(_FENCED.sub("", prompt), placed, own, to_read=True):
         name = str(path)
         relative = "/" in name and not is_outside(name) and name not in own

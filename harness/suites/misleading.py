@@ -102,7 +102,7 @@ def _passed_for_nothing(case: Case) -> list[str]:
         if passes(""):
             return [
                 "it cannot fail: an agent that does nothing, and leaves the fixtures untouched, "
-                "passes every check. Add one that needs the work done."
+                "passes every check of the result. Add one that needs the work done."
             ]
         if all(check.type != "answer" for check in tried) and passes(case.prompt):
             return ["the answer is in the prompt: repeating the prompt passes every check."]

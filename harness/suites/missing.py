@@ -66,13 +66,6 @@ def lacked_by_sandbox(used: list[Need], named: list[Need]) -> list[str]:
     ]
 
 
-def out_of_reach(hosts: list[str]) -> str:
-    return (
-        f"SKILL.md fetches from {some(hosts, _MOST)}, which the sandbox cannot reach. If a case "
-        f"needs that, add --allow-host {hosts[0]}."
-    )
-
-
 def how_to_supply(kind: str) -> str:
     return {
         "python": "List its package in a requirements.txt beside SKILL.md. If it is the project's "

@@ -95,8 +95,9 @@ class MockReader:
                 mocks.servers[name] = self._server(tools, files)
             elif name == "bin" and files:
                 self.warnings.append(
-                    f"{next(iter(files.values())).parent}: scripts are not run as mocks, so the "
-                    f"agent lacks {some(sorted(files), 3)}. Give their answers in commands.yaml."
+                    f"{next(iter(files.values())).parent}: scripts are not run as mocks, so "
+                    f"nothing stands in for {some(sorted(files), 3)}. Give the answers in "
+                    "commands.yaml."
                 )
         return mocks
 

@@ -164,7 +164,7 @@ def test_what_is_missing_is_said_first_and_is_the_first_finding_everywhere(
     first = " ".join(done.err.partition("[1/1]")[0].split())
     assert "lacks what the skill or its suite uses. The Python module absent_module" in first
     assert "which a case may need. The program absent-tool: " in first
-    assert "SKILL.md fetches from absent.invalid, which the sandbox cannot reach" in first
+    assert "The sandbox cannot reach absent.invalid" in first
     assert [(one["kind"], one["names"]) for one in done.json["missing"]] == [
         ("python", ["absent_module"]),
         ("program", ["absent-program"]),

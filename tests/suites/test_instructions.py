@@ -1,6 +1,6 @@
 import pytest
 
-from harness.suites.instructions import hosts_named_by, named_by
+from harness.suites.instructions import named_by
 from harness.suites.load import load_suite
 from harness.suites.validation import validate
 from harness.tasks.supplies import supplies_of
@@ -33,7 +33,7 @@ def names(make_skill):
         ("```bash\nif command -v frob; then frob; fi\n```", ["frob"]),
         ("1. Read it:\n   ```python\n   import os\n   from pypdf import R\n   ```", ["pypdf"]),
         ("```js\nconst { D } = require('docx')\n```", ["docx"]),
-        ("`return x`, `go = 1`, `new Map()`, https://docker.com/gh and docs/jq.md", []),
+        ("`return x`, `go = 1`, `new Map()`, https://docker.com/gh ws=<az> and docs/jq.md", []),
         ("Start with `frob list`. Later, `list --json`.", []),
     ],
 )
@@ -77,12 +77,3 @@ def test_validate_names_them_for_one_skill_and_sums_up_many(make_skill, tmp_path
     make_skill(name="two", files={"SKILL.md": text("Use gh or adb.", name="two")})
     [warning] = validate(tmp_path).warnings
     assert "2 skills names programs or modules that nothing installs: adb, gh." in warning
-
-
-def test_hosts_are_those_that_a_command_fetches_from(make_skill):
-    body = (
-        "See https://docs.acme.io. `curl https://api.example.com/a`, `curl https://$HOST.acme.io`\n"
-        "```bash\ncurl -sL \\\n  -o a https://symbols.acme.io/a\ngit clone https://git.acme.io/r\n```"
-    )
-    suite = load_suite(make_skill(files={"SKILL.md": text(body)}))
-    assert hosts_named_by(suite) == ["git.acme.io", "symbols.acme.io"]
