@@ -50,6 +50,7 @@ _CALLED_A_PROGRAM = re.compile(
 )
 _WITH_A_FLAG = re.compile(rf"({_NAME})(?: +[\w./<>$\"'=:-]+){{0,4}}? +--?[A-Za-z]")
 _WITH_AN_ARGUMENT = re.compile(rf"({_NAME}) +(?![=:(|+*])\S")
+_RUN = re.compile(r"\bpython3? -m (?!pip\b)([A-Za-z_]\w*)(?![\w-])", re.ASCII)
 _LISTS = ("bins", "anyBins", "commands")
 
 
@@ -68,6 +69,7 @@ def named_by(suite: Suite) -> set[Need]:
             for number, (_, language, block) in enumerate(_FENCE.findall(body))
             if language.lower() in _SUFFIXES
         }
+        blocks["run as modules.py"] = "".join(f"import {m}\n" for m in _RUN.findall(body)).encode()
         found |= needs_in(dict.fromkeys(files, b"") | blocks)
     own = {Path(name).name for name in files} | {Path(name).stem for name in scripts} - _TOOLS
     found.discard(Need("program", "node"))  # JavaScript that is shown may be a page's.

@@ -32,6 +32,10 @@ def names(make_skill):
         ),
         ("```bash\nif command -v frob; then frob; fi\n```", ["frob"]),
         ("1. Read it:\n   ```python\n   import os\n   from pypdf import R\n   ```", ["pypdf"]),
+        (
+            "`python -m engine.run a`, `python3 -m json.tool`, `python -m pip list`",
+            ["engine", "python", "python3"],
+        ),
         ("```js\nconst { D } = require('docx')\n```", ["docx"]),
         ("`return x`, `go = 1`, `new Map()`, https://docker.com/gh ws=<az> and docs/jq.md", []),
         ("Start with `frob list`. Later, `list --json`.", []),
