@@ -38,9 +38,9 @@ def connect() -> docker.APIClient:
         context = None if os.environ.get("DOCKER_HOST") else docker.ContextAPI.get_current_context()
         address = str(context.Host if context else os.environ.get("DOCKER_HOST"))
         if address.startswith("ssh://"):
-            client = docker.DockerClient(docker_ssh.tunnel(address), timeout=60, max_pool_size=256)
+            client = docker.DockerClient(docker_ssh.tunnel(address), timeout=60)
         else:
-            client = docker.from_env(timeout=10, max_pool_size=256)
+            client = docker.from_env(timeout=10)
         kind = client.api.version()["Os"]
     except (docker.errors.DockerException, OSError, ValueError) as error:
         cause = " ".join(docker_ssh.complaints) or _root_cause(error)
