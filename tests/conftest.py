@@ -1,7 +1,9 @@
 import contextlib
+import gc
 import os
 import subprocess
 import sys
+import zlib
 
 import docker
 import pytest
@@ -14,11 +16,26 @@ SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe c
 
 
 def pytest_configure(config):
-    """Workers inherit the variable, and so share one server."""
+    # Collecting the garbage of so many modules, at the usual rate, is slow.
+    gc.set_threshold(50_000)
+    # Workers inherit the variable, and so share one server.
     if not hasattr(config, "workerinput"):
         config.add_cleanup((stack := contextlib.ExitStack()).close)
         folder = str(stack.enter_context(fork_server.commands()))
         os.environ["BENCH_TEST_COMMANDS"] = tools.AMBIENT["BENCH_TEST_COMMANDS"] = folder
+
+
+def pytest_collection_modifyitems(config, items):
+    """Among workers, tests that run agents go first, so that none is left running alone at the end.
+
+    They are mixed, so that those which only wait run beside those which compute.
+    """
+
+    def place(item):
+        return zlib.crc32(item.nodeid.encode()) if "real_agents" in item.fixturenames else 2**32
+
+    if hasattr(config, "workerinput"):
+        items.sort(key=place)
 
 
 @pytest.fixture(scope="session", autouse=True)

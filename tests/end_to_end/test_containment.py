@@ -13,6 +13,7 @@ from tests.support.tools import (
     BENCH,
     BOTH_AGENTS,
     answer_of,
+    forked,
     run_command,
     run_then_tell,
     stored,
@@ -148,7 +149,9 @@ def test_a_full_disk_stops_the_run_and_spoils_nothing(
     )
     assert (done.code, "No space left on device" in done.json["stopped"]) == (3, True)
     assert [trial["reward"] for trial in done.trials()] == [first, None, None]
-    resumed = run_command([*command, "--resume"], tmp_path, os.environ | server.env)
+    resumed = run_command(
+        [forked("bench"), *command[1:], "--resume"], tmp_path, os.environ | server.env
+    )
     assert [trial["reward"] for trial in resumed.trials()] == [1, 1, 1]
 
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import yaml
 
-from tests.support.tools import run_command, run_then_tell
+from tests.support.tools import forked, run_command, run_then_tell
 
 ROOT = Path(__file__).parents[2]
 
@@ -19,6 +19,7 @@ def test_the_tutorial_shows_what_it_says(real_agents, bubblewrap, tmp_path):
     script = "".join(code if kind == "sh" else "echo SHOWN\n" for kind, code in blocks)
     # The product is installed already, and the test has no network.
     script = script.replace("scripts/setup && ", "", 1)
+    script = script.replace("bin/activate", f"bin/activate; PATH={forked('bench').parent}:$PATH", 1)
     with (tmp_path / "log").open("w+") as log:
         shell = subprocess.Popen(
             ["bash", "-ec", script],

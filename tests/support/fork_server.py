@@ -1,6 +1,6 @@
 """Imports the product once, and runs each command of `forked.py` in a fork of itself.
 
-`test_installed.py`, the tutorial and the tests of signals start the installed commands instead.
+`test_installed.py` and the tests of signals and of limits start the installed commands instead.
 """
 
 import atexit
@@ -96,28 +96,31 @@ def _do_what_is_put_off():
     validate(shipped("evals"))
 
 
-def _accept(listener):
-    """Returns only in a fork."""
-    signal.signal(signal.SIGCHLD, signal.SIG_IGN)
-    while listener in select.select([listener, 0], [], [])[0]:
-        client, _ = listener.accept()
-        if not os.fork():
-            signal.signal(signal.SIGCHLD, signal.SIG_DFL)
-            listener.close()
-            return client
-        client.close()
-    os._exit(0)
-
-
-def _watch(client, pid):
-    """A client that is killed takes its command with it."""
-    ended = os.pidfd_open(pid)
-    while ended not in select.select([client, ended], [], [])[0]:
-        os.kill(pid, number := (client.recv(1) or [signal.SIGKILL])[0])
-        if number == signal.SIGKILL:
-            break
-    with contextlib.suppress(OSError):
-        client.send(b"%d" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
+def _serve(listener):
+    """Returns only in a fork, with its request. A killed client takes its command with it."""
+    clients, ends = {}, {}
+    while 0 not in (ready := select.select([0, listener, *clients, *ends], [], [])[0]):
+        if ready[0] is listener:
+            client, _ = listener.accept()
+            request, streams, _, _ = socket.recv_fds(client, 2**20, 3)
+            if not (pid := os.fork()):
+                for held in (listener, client, *(one for _, one in ends.values())):
+                    held.close()
+                return marshal.loads(request), streams
+            for stream in streams:
+                os.close(stream)
+            clients[client], ends[os.pidfd_open(pid)] = pid, (pid, client)
+        elif ready[0] in clients:
+            number = (ready[0].recv(1) or [signal.SIGKILL])[0]
+            os.kill(
+                clients.pop(ready[0]) if number == signal.SIGKILL else clients[ready[0]], number
+            )
+        else:
+            pid, client = ends.pop(ready[0])
+            os.close(ready[0])
+            clients.pop(client, None)
+            with client, contextlib.suppress(OSError):
+                client.send(b"%d" % os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]))
     os._exit(0)
 
 
@@ -147,15 +150,10 @@ def _become(main, command, cwd, env):
 
 def main():
     mains = _preload()
-    client = _accept(socket.socket(fileno=int(sys.argv[1])))
-    request, streams, _, _ = socket.recv_fds(client, 2**20, 3)
-    if pid := os.fork():
-        _watch(client, pid)
-    client.close()
+    (command, cwd, env), streams = _serve(socket.socket(fileno=int(sys.argv[1])))
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
         os.close(stream)
-    command, cwd, env = marshal.loads(request)
     _become(mains[Path(command[0]).name], command, cwd, env)
 
 
