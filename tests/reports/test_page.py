@@ -169,9 +169,12 @@ def test_the_grid_shows_prompts_and_errors_and_a_case_its_items_by_run(visit, tm
 def test_labels_are_kept_saved_and_read_by_bench_review(visit, bench, tmp_path):
     page = visit(store(make_run({"a": ([1], [1])}), tmp_path / "jobs", "An answer"))
     page.locator(".score").click()
+    expect(page.get_by_role("button", name="Disagree")).to_have_count(2)
     page.get_by_role("button", name="Agree", exact=True).first.click()
     page.get_by_role("button", name="Disagree").last.click()
     page.get_by_label("Note", exact=True).last.fill(HOSTILE[:40])
+    # The browser stores them in another process, which a reload at once can overtake.
+    page.wait_for_timeout(1000)
     page.reload()
     expect(page.get_by_role("button", name="Disagree").last).to_have_attribute(
         "aria-pressed", "true"

@@ -7,10 +7,14 @@ function make(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
 }
 
-function keepLabels() {
+function showCount() {
   bar.hidden = !labels.size;
   document.getElementById("review-count").textContent =
     `${labels.size} label${labels.size === 1 ? "" : "s"}`;
+}
+
+function keepLabels() {
+  showCount();
   try {
     localStorage.setItem(`skill-lift ${bar.dataset.run}`, JSON.stringify([...labels.values()]));
   } catch {
@@ -73,7 +77,7 @@ if (bar) {
   } catch {
     // There are none to restore.
   }
-  keepLabels();
+  showCount();
   addEventListener("toggle", (event) => prepare(event.target), true);
   document.getElementById("review-save").addEventListener("click", () => {
     const review = { format: 1, kind: "review", run: bar.dataset.run, labels: [...labels.values()] };
