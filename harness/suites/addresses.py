@@ -4,13 +4,13 @@ import re
 
 from harness.suites.model import Skill, Suite
 from harness.suites.needs import instructions_of, scripts_in
+from harness.suites.text import FENCED
 
 _URL = re.compile(r"https?://((?:[a-z\d-]+\.)+[a-z]{2,})(?![a-zA-Z\d_${<-]|\.[\w${<])")
 _FETCHES = re.compile(
     r"(?i)\b(?:curl|wget|git clone|requests\.\w+|httpx|aiohttp|axios|urlopen|(?:web)?fetch"
     r"|download|goto|Invoke-\w+)\b|--url\b"
 )
-_FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 _COMMENT = re.compile(r"(?m)^[ \t]*(?:#|//|\*).*")
 _NO_HOST = re.compile(
     r"(?:^|\.)(?:example|your[\w-]*|my[\w-]*|w3|schemas?|json-schema|purl)\."
@@ -23,7 +23,7 @@ _INSTALLS = re.compile(r"(?i)\b(?:clone|cp|ln|mv|rm|rsync|mkdir|copy|symlink|ins
 def hosts_named_by(suite: Suite) -> list[str]:
     """Those of the prompts come first. A mere link in SKILL.md is no call to fetch it."""
     skill = suite.skill
-    texts = [_FENCED.sub("", case.said) for case in suite.cases if not case.skip]
+    texts = [FENCED.sub("", case.said) for case in suite.cases if not case.skip]
     for text in instructions_of(skill):
         texts += filter(_FETCHES.search, text.replace("\\\n", " ").split("\n"))
     scripts = (_COMMENT.sub("", text) for _, text in scripts_in({**skill.linked, **skill.files}))

@@ -10,6 +10,7 @@ from urllib.parse import unquote
 
 from harness.errors import BenchError
 from harness.suites.model import Skill
+from harness.suites.text import FENCED
 from harness.suites.tree import CLUTTER, KEY_FILES, MANIFESTS, holds_output, walk
 from harness.words import some
 
@@ -22,7 +23,6 @@ _UPWARD = re.compile(rf"(?<!\.\./)(?<![\w.])((?:\.\./)+{_PART}+)|<((?:\.\./)+[^<
 _FROM_PLUGIN = re.compile(rf"\$\{{?CLAUDE_PLUGIN_ROOT\}}?\"?/({_PART}+)")
 _MARKDOWN = re.compile(r"\]\(<?((?![a-z]+:|[/#$~{<])[^\s)#>]+\.\w{1,5})[>)#]")
 _CODE = re.compile(r"`(?!\.\w|(?:evals?|tests?)/(?![\w./-]+\.sh`))((?:[\w.-]+/)+[\w-]+\.\w{1,5})`")
-_FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 
 
 def with_links(skill: Skill, is_hidden: Callable[[Path], bool], warnings: list[str]) -> Skill:
@@ -137,7 +137,7 @@ def _dead_ends(skill: Skill, linked: Mapping[Path, Path]) -> list[str]:
         skill.root.resolve(),
         next(_texts({Path("SKILL.md"): skill.files["SKILL.md"]})),
     )
-    prose = _FENCED.sub("", text)
+    prose = FENCED.sub("", text)
     links = _MARKDOWN.findall(re.sub(r"`[^`\n]*`", "", prose))
     # A path in backticks may be the user's. It is the author's if the project has it.
     links += [

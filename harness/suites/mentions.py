@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from harness.suites.fixtures import Finder
 from harness.suites.placing import as_typed, can_hold_a_fixture, is_outside, path_of, paths_in
+from harness.suites.text import FENCED
 
 _INPUT_FOLDERS = ("files", "fixtures", "inputs")
 _INPUTS = re.compile(
@@ -26,7 +27,6 @@ _DOCUMENTS = re.compile(
     r"|parquet|log|jsonl|ndjson|sqlite3?|ipynb|dcm|npy|h5|od[tsp]|eml|har|pcap)"
 )
 _PLACEHOLDER = re.compile(r"<[\w./ -]{1,80}\.(?:txt|json|md|ya?ml|xml|html|py|[jt]s)>")
-_FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 
 
 def unlisted_files(
@@ -48,9 +48,9 @@ def absent_files(
     prompt: str, placed: Collection[str], finder: Finder, own: Collection[str]
 ) -> list[str]:
     """What the agent is to read and will not find. `own` holds the skill's files."""
-    pasted = bool(_FENCED.search(prompt))
-    absent = _PLACEHOLDER.findall(_FENCED.sub("", prompt)) if not (placed or pasted) else []
-    for path in _lacking(_FENCED.sub("", prompt), placed, own, to_read=True):
+    pasted = bool(FENCED.search(prompt))
+    absent = _PLACEHOLDER.findall(FENCED.sub("", prompt)) if not (placed or pasted) else []
+    for path in _lacking(FENCED.sub("", prompt), placed, own, to_read=True):
         name = str(path)
         relative = "/" in name and not is_outside(name) and name not in own
         in_project = relative and any(os.path.isfile(top / name) for top in finder.projects)

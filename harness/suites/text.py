@@ -16,6 +16,8 @@ from harness.suites.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, MAX_YAM
 from harness.suites.lines import repeated_key_line
 
 # UTF-32 comes first because its little-endian mark starts with UTF-16's.
+FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
+"""A block of code in Markdown."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

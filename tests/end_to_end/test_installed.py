@@ -1,14 +1,19 @@
 """The product as a user installs it, run outside the checkout."""
 
+import email
 import os
 import shutil
 import subprocess
 import sys
 import sysconfig
 import venv
+import zipfile
 
 import pytest
 
+from harness.files import digest
+from harness.npm import made_once
+from tests.support.machine import CACHE
 from tests.support.tools import ROOT, installer_env, run_command
 
 SOURCES = ["harness", "evals", "images", "pyproject.toml", "README.md", ".gitignore"]
@@ -29,6 +34,26 @@ def pip(*arguments):
         env=installer_env(),
         check=True,
     )
+
+
+def dependencies_of(wheel):
+    """A folder with what the wheel asks for and nothing else. It is kept for later runs."""
+    with zipfile.ZipFile(wheel) as archive:
+        [name] = (name for name in archive.namelist() if name.endswith("/METADATA"))
+        asked = email.message_from_bytes(archive.read(name)).get_all("Requires-Dist")
+    wanted, pins = [line for line in asked if "extra ==" not in line], ROOT / "constraints.txt"
+    key = digest(f"{wanted} {sys.version}".encode() + pins.read_bytes())[:12]
+
+    def install(scratch):
+        pip("install", "--target", scratch / key, "--constraint", pins, *wanted)
+        return scratch / key
+
+    return made_once(CACHE / "dependencies" / key, install)
+
+
+def borrow(environment, folder):
+    [site] = environment.glob("lib/*/site-packages")
+    (site / "borrowed.pth").write_text(str(folder), "utf-8")
 
 
 def demo_in(environment, tmp_path, *agents):
@@ -53,8 +78,9 @@ def test_the_demo_runs_from_a_wheel_with_only_its_own_dependencies(
     pip("wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     shutil.rmtree(source)
     venv.create(environment := tmp_path / "venv")
-    pins = ["--constraint", ROOT / "constraints.txt"]
-    pip("--python", environment, "install", "--no-compile", *pins, *tmp_path.glob("*.whl"))
+    [wheel] = tmp_path.glob("*.whl")
+    pip("--python", environment, "install", "--no-deps", wheel)
+    borrow(environment, dependencies_of(wheel))
     demo_in(environment, tmp_path, "--agent", "claude-code")
 
 
@@ -66,6 +92,5 @@ def test_the_demo_runs_from_a_git_url(source, tmp_path, real_agents, bubblewrap)
     pip("--python", environment, "install", "--no-deps", f"git+{source.as_uri()}")
     shutil.rmtree(source)
     # The wheel's test proves the list of dependencies, so this one borrows them.
-    [site] = environment.glob("lib/*/site-packages")
-    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"), "utf-8")
+    borrow(environment, sysconfig.get_path("purelib"))
     demo_in(environment, tmp_path, "--agent", "codex")
