@@ -32,7 +32,8 @@ def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
         warnings.append(
             f"{path}: of the skills {some(several, 3)}, only the one under test is installed."
         )
-    warnings += (f"{path}: {problem}" for problem in _not_carried_out(data))
+    # By their folder, so that its many files get one line.
+    warnings += (f"{path.parent}: {problem}" for problem in _not_carried_out(data))
     return Translation("Vally", [(path, case) for case in cases])
 
 
