@@ -34,8 +34,7 @@ def hosts_named_by(suite: Suite) -> list[str]:
 
 def homes_named_by(skill: Skill) -> list[str]:
     """Folders of skills, as `~/.claude/skills`, in which SKILL.md looks for its own files."""
-    names = "|".join(map(re.escape, sorted(skill.aliases)))
-    own = re.compile(rf"{_HOME}(/\.[\w./-]{{1,80}}?)/(?:{names})(?![\w-])")
+    own = re.compile(rf"{_HOME}(/\.[\w./-]{{1,80}}?)/{skill.name_pattern}(?![\w-])")
     lines = (line for text in instructions_of(skill) for line in text.split("\n"))
     found = (path for line in lines if not _INSTALLS.search(line) for path in own.findall(line))
     return sorted({f"~{path}" for path in found if "/skills" in path})
@@ -43,6 +42,5 @@ def homes_named_by(skill: Skill) -> list[str]:
 
 def searches_for_itself(skill: Skill) -> bool:
     """With a `find` that follows no link."""
-    names = "|".join(map(re.escape, sorted(skill.aliases)))
-    search = re.compile(rf"\bfind +\"?{_HOME}[^\n|;]{{0,200}}(?:{names})[/*]")
+    search = re.compile(rf"\bfind +\"?{_HOME}[^\n|;]{{0,200}}{skill.name_pattern}[/*]")
     return any(map(search.search, instructions_of(skill)))

@@ -49,7 +49,7 @@ def absent_files(
 ) -> list[str]:
     """What the agent is to read and will not find. `own` holds the skill's files."""
     pasted = bool(FENCED.search(prompt))
-    absent = _PLACEHOLDER.findall(FENCED.sub("", prompt)) if not (placed or pasted) else []
+    absent = _PLACEHOLDER.findall(prompt) if not (placed or pasted) else []
     for path in _lacking(FENCED.sub("", prompt), placed, own, to_read=True):
         name = str(path)
         relative = "/" in name and not is_outside(name) and name not in own

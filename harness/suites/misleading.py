@@ -59,16 +59,16 @@ def _of_grading(case: Case) -> Iterator[str]:
 
 
 def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
-    names = "|".join(map(re.escape, sorted(skill.aliases)))
-    if found := re.match(rf"\s*(/[A-Za-z][\w:-]*|\$(?:{names}))(?!\S)", case.prompt):
+    names = skill.name_pattern
+    if found := re.match(rf"\s*(/[A-Za-z][\w:-]*|\${names})(?!\S)", case.prompt):
         yield (
             f"the prompt starts with {found[1]!r}, a command that the baseline cannot follow. "
             f"{STARTS_WITH_COMMAND}"
         )
         return
     named = re.search(
-        rf"(?<![\w/.-])[$/](?:{names})(?![\w/-]|\.\w)|(?<![\w-])(?:{names})[`'\"*]* skill\b"
-        rf"|\bskills/(?:{names})\b",
+        rf"(?<![\w/.-])[$/]{names}(?![\w/-]|\.\w)|(?<![\w-]){names}[`'\"*]* skill\b"
+        rf"|\bskills/{names}\b",
         case.prompt,
         re.IGNORECASE,
     )

@@ -1,5 +1,6 @@
 """What every suite format is read into."""
 
+import re
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -34,6 +35,11 @@ class Skill:
     """An agent never loads it of its own accord."""
     mocked_servers: tuple[str, ...] = ()
     """While a case is read: the MCP servers that its baseline has too."""
+
+    @property
+    def name_pattern(self) -> str:
+        """Matches any of its aliases."""
+        return f"(?:{'|'.join(map(re.escape, sorted(self.aliases)))})"
 
     @property
     def contents(self) -> list[tuple[str, Path | bytes]]:

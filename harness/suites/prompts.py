@@ -11,7 +11,7 @@ from harness.suites.fields import suggest
 from harness.suites.fixtures import Finder, Missing
 from harness.suites.formats.base import listed
 from harness.suites.spellings import LAST_RESORTS, PROMPT_KEYS, TURN_KEYS
-from harness.suites.text import read_text
+from harness.suites.text import FENCED, read_text
 
 # The keys of a turn's grading, and what a member that is only text is.
 _GRADING = dict.fromkeys(("expected_behavior", "expectations", "assertions", "checks"), "text")
@@ -20,7 +20,6 @@ _TEXT_FILE = re.compile(r"[\w./\\-]{1,250}\.(?:md|txt|prompt)")
 _VARIABLE = re.compile(
     r"(?<![$\{])\{\{ *\.?(?:Vars\.)?([A-Za-z_]\w*(?:[.-]\w+)*|[A-Z_]+(?: [A-Z_]+)+) *\}\}(?!\})"
 )
-_FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 _ABOUT_TEMPLATES = re.compile(
     r"(?i)templat|placeholder|jinja|handlebars|mustache|liquid|\bvue\b|angular|\bhelm\b|ansible"
     r"|merge (?:tag|field)|interpolat|personali[sz]|\{%|\{\{[#/]|>\s*\{\{|模板|占位|テンプレート"
@@ -102,7 +101,7 @@ def filled_in(prompt: str, values: dict[str, Any], declared: Collection[str]) ->
     """`declared` holds names that the suite gives values in a way of its own. Raises Missing."""
     prompt = _VARIABLE.sub(lambda found: str(values.get(found[1], found[0])), prompt)
     # Braces are also what many tasks are about.
-    prose = "" if _ABOUT_TEMPLATES.search(prompt) else _FENCED.sub("", prompt)
+    prose = "" if _ABOUT_TEMPLATES.search(prompt) else FENCED.sub("", prompt)
     open_names = _VARIABLE.findall(
         re.sub(r"""`[^`\n]*\s[^`\n]*`|"[^"\n]*"|'[^'\n]*\}\}[^'\n]*'""", "", prose)
     )
