@@ -18,8 +18,8 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.shared import BENCH, SKILL, hardware, scripted_model
-from harness.files import place_all
 from harness.scripted.rules import Script
+from harness.utils.files import place_all
 
 FILL = """import os
 data = os.urandom(10_000)

@@ -15,13 +15,13 @@ from pathlib import Path
 
 from benchmarks.shared import BENCH, hardware, scripted_model
 from harness.errors import BenchError
-from harness.files import place_all
-from harness.gateway.record import ProviderFailure, Record
+from harness.gateway.metering.record import ProviderFailure, Record
 from harness.grading.choose_judge import find_model
-from harness.grading.controls import CONTROLS
-from harness.runs.asking import open_asker
-from harness.runs.judge_check import try_controls
+from harness.grading.judge_controls import CONTROLS
+from harness.runs.judge.client import open_asker
+from harness.runs.judge.preflight import try_controls
 from harness.scripted.rules import Script
+from harness.utils.files import place_all
 
 SKILL = """\
 ---

@@ -18,8 +18,8 @@ from random import Random
 from statistics import fmean
 
 from benchmarks.simulate_verdicts import MAX_FALSE_CLAIMS, Pair, Runs, run_suite, table
-from harness.results.looks import is_settled
 from harness.results.model import DEFAULT_MARGIN
+from harness.results.statistics.interim import is_settled
 
 MOST_CASES = 20
 LEAST_VERDICTS, LEAST_SETTLED, MOST_RUNS = 0.75, 0.88, 3.5

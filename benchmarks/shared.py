@@ -12,10 +12,10 @@ from concurrent.futures import Future
 from pathlib import Path
 from typing import Any
 
-from harness.files import place_all
-from harness.locations import cache_dir
 from harness.scripted import server
 from harness.scripted.rules import Script
+from harness.utils.files import place_all
+from harness.utils.locations import cache_dir
 
 BENCH = str(Path(sys.executable).with_name("bench"))
 SKILL = "---\nname: launch\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"

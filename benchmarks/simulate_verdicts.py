@@ -18,9 +18,9 @@ from functools import partial
 from random import Random
 from typing import Literal
 
-from harness.results.looks import is_settled, rounds_for
 from harness.results.model import DEFAULT_MARGIN, Round
-from harness.results.statistics import LEVEL, Comparison, compare
+from harness.results.statistics.interim import is_settled, rounds_for
+from harness.results.statistics.lift import LEVEL, Comparison, compare
 
 Runs = int | Literal["auto"]
 Pair = tuple[list[float], list[float]]

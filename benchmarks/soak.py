@@ -16,8 +16,8 @@ from typing import Any
 from aiohttp import web
 
 from benchmarks.shared import BENCH, hardware, script, scripted_model, write_plugin
-from harness.sandboxes import docker_engine
 from harness.sandboxes.base import TOOLS
+from harness.sandboxes.docker import engine
 
 TRIALS = 200
 # Some cases fail with the skill too, so that a reward in the wrong place would show.
@@ -101,9 +101,9 @@ def main() -> int:
                 process.communicate()
             report = json.loads(start(env, "--resume").communicate()[0])
             subprocess.run([BENCH, "clean"], env=env, cwd=folder, check=True, capture_output=True)
-        label = {"label": f"{docker_engine.RUN_LABEL}={Path(report['run_dir']).name}"}
+        label = {"label": f"{engine.RUN_LABEL}={Path(report['run_dir']).name}"}
         left = (
-            docker_engine.connect().containers(all=True, filters=label)
+            engine.connect().containers(all=True, filters=label)
             if asked.sandbox == "docker"
             else []
         )

@@ -22,8 +22,8 @@ from typing import Any
 from benchmarks.prompt_cache import PromptCache
 from benchmarks.shared import BENCH, hardware, script, scripted_model, write_plugin
 from harness.agents.registry import find_agent, install
-from harness.locations import shipped
-from harness.sandboxes.bubblewrap_host import host_platform
+from harness.sandboxes.bubblewrap.host import host_platform
+from harness.utils.locations import shipped
 
 Env = dict[str, str]
 # Claude Code skips permissions as root only if it is told that it is in a sandbox.

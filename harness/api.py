@@ -7,17 +7,17 @@ from functools import partial
 from pathlib import Path
 
 from harness.errors import BenchError, missing_extra
-from harness.reports.find import find_run
-from harness.reports.lifts import Lift, lifts
+from harness.reports.analysis.summary import Lift, lifts
+from harness.reports.find_run import find_run
 from harness.results.model import Kind, Run, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.evaluate import Observer
 from harness.runs.options import Options
-from harness.runs.plan import Plan, make_plan
-from harness.runs.resume import plan_resumption
+from harness.runs.planning.plan import Plan, make_plan
+from harness.runs.planning.resume import plan_resumption
 from harness.runs.runner import Cluster
 from harness.suites import load
-from harness.suites.model import Skill, Suite
+from harness.suites.model.suite import Skill, Suite
 
 __all__ = [
     "BenchError",

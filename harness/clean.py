@@ -16,9 +16,9 @@ import docker.errors
 
 from harness.errors import BenchError, SandboxError
 from harness.results.store import RunPaths
-from harness.sandboxes import docker_engine as engine
 from harness.sandboxes.base import SCRATCH_PREFIX
-from harness.sandboxes.bubblewrap_files import remove_tree
+from harness.sandboxes.bubblewrap.files import remove_tree
+from harness.sandboxes.docker import engine
 
 # Another machine's run has no process to look for. It is dead once nothing of it has run for this.
 _QUIET_SEC = 600

@@ -14,9 +14,9 @@ from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
 from harness.errors import BenchError
-from harness.files import write_atomically
-from harness.suites.fields import Entry, FilledText, Seconds, parse, suggest
-from harness.suites.text import parse_yaml, read_text
+from harness.suites.parse.fields import Entry, FilledText, Seconds, parse, suggest
+from harness.suites.parse.load_file import parse_yaml, read_text
+from harness.utils.files import write_atomically
 
 PROJECT_FILE = "eval-skills.config.yaml"
 DEFAULT = "default"

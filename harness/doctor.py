@@ -8,15 +8,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
-from harness import npm
-from harness.agents.codex import Codex
+from harness.agents.codex.agent import Codex
 from harness.agents.registry import AGENTS, agent_names, find_agent, is_installed
 from harness.errors import BenchError
 from harness.grading.choose_judge import choose_judge
-from harness.locations import cache_dir
-from harness.runs.choose_sandbox import SANDBOXES, SandboxRequest
+from harness.runs.environment.choose_sandbox import SANDBOXES, SandboxRequest
 from harness.sandboxes.base import Platform
-from harness.sandboxes.bubblewrap_host import host_platform
+from harness.sandboxes.bubblewrap.host import host_platform
+from harness.utils import npm
+from harness.utils.locations import cache_dir
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,7 @@ def real_agents():
         "from harness.sandboxes.base import Platform;"
         "arch = 'x64' if platform.machine() == 'x86_64' else 'arm64';"
         "[install(agent, Platform(arch)) for agent in AGENTS];"
-        "from harness.runs.toolchains import node_commands; node_commands(Platform(arch))"
+        "from harness.runs.environment.toolchains import node_commands; node_commands(Platform(arch))"
     )
     env = tools.installer_env() | {"BENCH_CACHE_DIR": str(CACHE)}
     subprocess.run([sys.executable, "-c", fetch], env=env, check=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from harness import config
-from harness.cli.skills import evaluate_skill
+from harness.cli.commands.skills_eval import evaluate_skill
 from harness.errors import BenchError
 from tests.support.tools import write_files
 

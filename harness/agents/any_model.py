@@ -4,9 +4,15 @@ import contextlib
 from collections.abc import Mapping
 
 from harness.agents.base import Agent, Session
-from harness.gateway.credentials import variable
-from harness.gateway.pairing import find_route, provider_of
-from harness.gateway.routes import ADDRESSES, AZURE_PREFIXES, MissingCredential, Route, prefix
+from harness.gateway.providers.credentials import variable
+from harness.gateway.providers.resolve import find_route, provider_of
+from harness.gateway.providers.routes import (
+    ADDRESSES,
+    AZURE_PREFIXES,
+    MissingCredential,
+    Route,
+    prefix,
+)
 from harness.sandboxes.base import HOME
 
 ANY_PROVIDER = "any"

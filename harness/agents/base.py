@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.agents import node
-from harness.agents.transcript import Transcript
-from harness.gateway.pairing import find_route
-from harness.gateway.routes import Route
+from harness.agents import node_runtime
+from harness.agents.trajectory.transcript import Transcript
+from harness.gateway.providers.resolve import find_route
+from harness.gateway.providers.routes import Route
 from harness.sandboxes.base import Platform
-from harness.suites.model import AgentSettings, Case
-from harness.suites.package import Package
+from harness.suites.model.package import Package
+from harness.suites.model.suite import AgentSettings, Case
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Agent(ABC):
 
     def program(self, platform: Platform) -> str:
         """A native program's path in that package. An agent with a `script` leaves this alone."""
-        return node.LAUNCHER
+        return node_runtime.LAUNCHER
 
     def complete(self, folder: Path, platform: Platform) -> None:  # noqa: B027
         """Adds to its cached folder, once, what it would fetch or unpack in each trial."""

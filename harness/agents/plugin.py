@@ -1,8 +1,8 @@
 """What another distribution imports to add an agent. docs/agents.md shows how."""
 
 from harness.agents.base import Agent, Launch, Session
-from harness.agents.trajectory import Action, CallExtra, ToolCall
-from harness.agents.transcript import Transcript
+from harness.agents.trajectory.model import Action, CallExtra, ToolCall
+from harness.agents.trajectory.transcript import Transcript
 from harness.sandboxes.base import HOME, Platform
 
 __all__ = [

@@ -5,19 +5,19 @@ import re
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from harness import npm
-from harness.agents import node
+from harness.agents import node_runtime
 from harness.agents.base import Agent
-from harness.agents.claude_code import ClaudeCode
-from harness.agents.codex import Codex
-from harness.agents.copilot import Copilot
-from harness.agents.gemini import Gemini
-from harness.agents.opencode import OpenCode
-from harness.agents.pi import Pi
+from harness.agents.claude_code.agent import ClaudeCode
+from harness.agents.codex.agent import Codex
+from harness.agents.copilot.agent import Copilot
+from harness.agents.gemini.agent import Gemini
+from harness.agents.opencode.agent import OpenCode
+from harness.agents.pi.agent import Pi
 from harness.errors import BenchError
-from harness.gateway.pairing import WIRES
+from harness.gateway.providers.resolve import WIRES
 from harness.sandboxes.base import Platform, Tool
-from harness.suites.fields import suggest
+from harness.suites.parse.fields import suggest
+from harness.utils import npm
 
 AGENTS: tuple[Agent, ...] = (ClaudeCode(), Codex(), Gemini(), OpenCode(), Pi(), Copilot())
 # Another distribution may have taken one of the later names before we did, and keeps it.
@@ -94,7 +94,7 @@ def _load(entry: EntryPoint) -> Agent:
 def _folder(agent: Agent, platform: Platform) -> Path:
     spec, libc = agent.package(platform), "-musl" * platform.musl
     if agent.script:
-        return npm.cached_folder(f"{spec}-node-{node.VERSION}-{platform.arch}{libc}")
+        return npm.cached_folder(f"{spec}-node-{node_runtime.VERSION}-{platform.arch}{libc}")
     is_whole = type(agent).complete is Agent.complete
     return npm.cached_folder(spec if is_whole else f"{spec}-complete")
 
@@ -109,7 +109,7 @@ def install(agent: Agent, platform: Platform) -> Tool:
     def compose(scratch: Path) -> Path:
         root = scratch / "composed"
         if agent.script:
-            node.compose(spec, agent.script, platform, root)
+            node_runtime.compose(spec, agent.script, platform, root)
         else:
             npm.copy_to(spec, root)
         agent.complete(root, platform)

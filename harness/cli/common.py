@@ -140,7 +140,7 @@ def say_command(arguments: Iterable[str]) -> None:
     """On a line of its own, and never broken, so that it can be pasted."""
     import shlex
 
-    from harness.words import printable
+    from harness.utils.formatting import printable
 
     console(stderr=True).print(f"  {printable(shlex.join(arguments))}", soft_wrap=True)
 
@@ -149,7 +149,7 @@ def say(text: str, style: str = "") -> None:
     """Progress and messages go to standard error."""
     from rich.text import Text
 
-    from harness.words import printable
+    from harness.utils.formatting import printable
 
     show([Text(printable(text), style=style)], stderr=True)
 

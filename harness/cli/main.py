@@ -9,31 +9,41 @@ from typing import Annotated
 import typer
 
 from harness import __version__
-from harness.cli import config, demo, doctor, packages, report, skills, stored, tasks, validate
+from harness.cli.broken_pipe import outlasting
+from harness.cli.commands import (
+    config,
+    demo,
+    doctor,
+    package_eval,
+    report,
+    skills_eval,
+    stored_runs,
+    tasks,
+    validate,
+)
+from harness.cli.commands.unit import app as unit
 from harness.cli.common import BAD_INPUT, group, say
-from harness.cli.pipes import outlasting
-from harness.cli.unit import app as unit
 from harness.errors import BenchError
 
 app = group(
     "Measure whether an agent skill helps. Start with `bench demo`, then `bench skills init DIR`."
 )
-app.add_typer(skills.app, name="skills")
+app.add_typer(skills_eval.app, name="skills")
 app.add_typer(tasks.app, name="tasks")
 app.add_typer(report.app, name="report")
-app.add_typer(stored.export, name="export")
+app.add_typer(stored_runs.export, name="export")
 app.add_typer(unit.app, name="unit")
 app.add_typer(config.app, name="config")
 app.command()(validate.validate)
 app.command()(config.init)
 app.command()(demo.demo)
 app.command()(doctor.doctor)
-app.command("eval")(packages.evaluate_package)
+app.command("eval")(package_eval.evaluate_package)
 app.command()(report.view)
 app.command()(report.review)
 app.command()(report.history)
-app.command()(stored.regrade)
-app.command()(stored.clean)
+app.command()(stored_runs.regrade)
+app.command()(stored_runs.clean)
 app.command("scripted-model")(demo.scripted_model)
 
 
@@ -85,3 +95,8 @@ def main(command: typer.Typer = app) -> None:
         sys.exit(BAD_INPUT)
     finally:
         gc.freeze()
+
+
+def unit_main() -> None:
+    """Run the `eval-skills` program, which is `bench unit` under its own name."""
+    main(unit.app)

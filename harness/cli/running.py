@@ -18,7 +18,7 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
-from harness import api, words
+from harness import api
 from harness.cli.common import (
     FAILED,
     INCOMPLETE,
@@ -31,17 +31,18 @@ from harness.cli.common import (
 )
 from harness.cli.signals import until_signalled
 from harness.errors import BenchError
-from harness.gateway.budget import Account
-from harness.gateway.tally import Spent
-from harness.log import logging_to
-from harness.reports import figures, terminal
-from harness.reports.document import to_document
-from harness.reports.gates import Gates, TriggerGates
-from harness.reports.terminal_text import plain, wrapped
-from harness.reports.verdicts import arm_name, cost_of_looking, runs_to_try
+from harness.gateway.metering.budget import Account
+from harness.gateway.metering.spending import Spent
+from harness.reports.analysis.gates import Gates, TriggerGates
+from harness.reports.analysis.verdicts import arm_name, cost_of_looking, runs_to_try
+from harness.reports.render import run_tables, terminal
+from harness.reports.render.json_document import to_document
+from harness.reports.render.terminal_widgets import plain, wrapped
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.runs import evaluate as runs
-from harness.runs.plan import Plan
+from harness.runs.planning.plan import Plan
+from harness.utils import formatting
+from harness.utils.log import logging_to
 
 
 class _Live(runs.Observer):
@@ -91,7 +92,7 @@ class _Live(runs.Observer):
         self._progress.update(self._bar, advance=1, description=f"{len(self._running)} running")
         line = f"[{self._ended}/{self._total}] {result.agent} {result.model} "
         line += f"{result.task_name}, {self._arms[result.arm]}: "
-        line += words.number(result.rewards.reward) if result.counts else result.status
+        line += formatting.number(result.rewards.reward) if result.counts else result.status
         line += f" ({result.problem})" if result.problem else ""
         line += " [reused]" if result.cached else ""
         line += f" [{self._so_far} so far]" if self._progress.disable and self._spent.usd else ""
@@ -186,7 +187,7 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
 
 def sign_off(run: Run, *, resumable: bool = True) -> None:
     """Says what it has cost, and how to go on with it."""
-    say(figures.spending(run))
+    say(run_tables.spending(run))
     stopped = run.manifest.stopped
     if stopped and stopped != runs.INTERRUPTED:
         say(f"Stopped: {stopped}", "bold red")

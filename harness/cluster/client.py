@@ -13,15 +13,15 @@ from distributed import Client, KilledWorker
 
 from harness.cluster import ledger, payloads, worker
 from harness.errors import BenchError
-from harness.gateway.budget import Budget
+from harness.gateway.metering.budget import Budget
 from harness.results.endings import Ending
 from harness.results.model import Slot, TrialResult
 from harness.results.store import load_trial, not_run
-from harness.runs.matrix import TrialMatrix
 from harness.runs.options import Options
-from harness.runs.plan import Plan
+from harness.runs.planning.matrix import TrialMatrix
+from harness.runs.planning.plan import Plan
 from harness.runs.runner import RunnerInfo
-from harness.suites.model import Suite
+from harness.suites.model.suite import Suite
 
 _CONNECT_SEC = 15
 _FIRST_WORKER_SEC = 60

@@ -6,7 +6,7 @@ from typing import Any
 
 from distributed import Client
 
-from harness.gateway.budget import Budget, OverBudget, Spend
+from harness.gateway.metering.budget import Budget, OverBudget, Spend
 
 
 @dataclass

@@ -5,11 +5,11 @@ import tarfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.files import files_under, unpack_files
 from harness.results.model import Manifest
 from harness.runs.options import Options
 from harness.sandboxes.transfer import write_tar
-from harness.suites.model import Suite
+from harness.suites.model.suite import Suite
+from harness.utils.files import files_under, unpack_files
 
 
 @dataclass(frozen=True)

@@ -17,20 +17,20 @@ from harness import __version__
 from harness.cluster.ledger import RemoteAccount
 from harness.cluster.payloads import RunSpec, pack, unpack
 from harness.errors import BenchError
-from harness.gateway.hosts import AllowedHosts
+from harness.gateway.net.allowlist import AllowedHosts
 from harness.results.model import Slot
-from harness.runs.context import open_context
-from harness.runs.local import LocalRunner
-from harness.runs.matrix import TrialMatrix, make_matrix
+from harness.runs.local_runner import LocalRunner
 from harness.runs.observer import Observer
 from harness.runs.options import Options
-from harness.runs.plan import Plan
+from harness.runs.planning.matrix import TrialMatrix, make_matrix
+from harness.runs.planning.plan import Plan
 from harness.runs.runner import RunnerInfo
+from harness.runs.trial.context import open_context
 from harness.sandboxes.base import SCRATCH_PREFIX
-from harness.suites.model import Suite
+from harness.suites.model.suite import Suite
 from harness.tasks.generate import TaskOptions
-from harness.tasks.task import read_task
-from harness.threads import in_thread
+from harness.tasks.read import read_task
+from harness.utils.threads import in_thread
 
 T = TypeVar("T")
 # A harness that was killed never says that its run is over.

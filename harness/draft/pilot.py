@@ -5,14 +5,15 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from harness import words
-from harness.reports import figures, notices
-from harness.reports.items import items_of
-from harness.reports.lacks import missing
-from harness.reports.summary import CaseSummary, summarise
-from harness.reports.terminal_text import draw, plain, wrapped
+from harness.reports.analysis import notices
+from harness.reports.analysis.item_stats import items_of
+from harness.reports.analysis.missing_dependencies import missing
+from harness.reports.analysis.summary import CaseSummary, summarise
+from harness.reports.render import run_tables
+from harness.reports.render.terminal_widgets import draw, plain, wrapped
 from harness.results.model import Run
 from harness.runs.options import Options
+from harness.utils import formatting
 
 _MAX_ITEMS = 60
 _MEANINGS = {
@@ -35,7 +36,7 @@ def pilot_options(options: Options) -> Options:
 def _shows(case: CaseSummary) -> str:
     if (lift := case.outcome_lift) is None:
         return "no-score"
-    if words.signed(lift) != words.signed(0):
+    if formatting.signed(lift) != formatting.signed(0):
         return "lift" if lift > 0 else "worse"
     unloaded = not any(trial.skill_used for trial in case.graded("with-skill"))
     if unloaded and case.outcome("with-skill") != 1:
@@ -65,17 +66,17 @@ def to_document(run: Run) -> dict[str, Any]:
 
 def render(run: Run) -> Iterator[RenderableType]:
     if run.scripted:
-        yield wrapped(words.SCRIPTED, "bold magenta")
+        yield wrapped(formatting.SCRIPTED, "bold magenta")
     if cause := notices.cause_of_stop(run):
         yield plain(cause, "bold red")
     yield from (wrapped(str(lack), "yellow") for lack in missing(run.trials))
     for lift in summarise(run):
-        rows, rest = figures.items(run, lift, _MAX_ITEMS)
+        rows, rest = run_tables.items(run, lift, _MAX_ITEMS)
         yield from [draw(rows, f"Pilot: {lift.name}")] * bool(rows.rows)
         yield from [plain(f"  and {rest} more, which --json lists")] * bool(rest)
         for shows, meaning in _MEANINGS.items():
             if cases := [case.id for case in lift.cases if _shows(case) == shows]:
-                yield wrapped(f"{meaning}: {words.some(cases, 12)}.")
+                yield wrapped(f"{meaning}: {formatting.some(cases, 12)}.")
     yield from (plain(f"Warning: {warning}", "yellow") for warning in notices.warnings(run))
     yield wrapped("One run is only a hint. These trials never count in a later verdict.", "dim")
     yield plain(f"Results: {run.folder}")

@@ -15,7 +15,7 @@ from harness.evolve.journal import Journal, State, new_folder
 from harness.evolve.search import Search
 from harness.evolve.trials import SearchObserver, Stop, Trials
 from harness.runs.options import Options
-from harness.suites.model import Case, Suite
+from harness.suites.model.suite import Case, Suite
 
 __all__ = ["SkillAdapter"]
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
-from harness.suites.model import Suite
-from harness.suites.skill import MAX_DESCRIPTION, front_matter, split_front_matter
+from harness.suites.model.suite import Suite
+from harness.suites.skills.read import MAX_DESCRIPTION, front_matter, split_front_matter
 
 SkillPart = Literal["body", "description"]
 # The key, and the indented lines that continue its value.

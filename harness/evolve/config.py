@@ -7,14 +7,14 @@ from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve import reflection
 from harness.evolve.candidate import Rejected, SkillPart, skill_text, with_part
-from harness.gateway import llm
-from harness.gateway.usage import Tokens, price
+from harness.gateway.metering.tokens import Tokens, price
+from harness.gateway.providers import litellm_client
 from harness.results.model import Kind
 from harness.runs.options import Options
-from harness.runs.plan import Plan
-from harness.runs.triggers import as_cases
-from harness.suites.model import Case, Suite
-from harness.words import some
+from harness.runs.planning.plan import Plan
+from harness.runs.planning.triggers import as_cases
+from harness.suites.model.suite import Case, Suite
+from harness.utils.formatting import some
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class SearchConfig:
     """The skill as it is, on every case that the search may see, in one arm."""
     held_out: tuple[Case, ...]
     target: SkillPart
-    model: llm.Model
+    model: litellm_client.Model
     """The one that reflects."""
     env: Mapping[str, str]
 

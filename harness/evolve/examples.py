@@ -8,13 +8,13 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 
 from harness.errors import BenchError
-from harness.reports.find import find_run
-from harness.reports.gepa import trace_of
+from harness.reports.find_run import find_run
+from harness.reports.render.gepa_export import trace_of
 from harness.reports.review import matched, read_review
 from harness.results.store import RunPaths
-from harness.suites.model import Case
-from harness.suites.text import read_json
-from harness.words import clip
+from harness.suites.model.suite import Case
+from harness.suites.parse.load_file import read_json
+from harness.utils.formatting import clip
 
 Example = dict[str, Any]
 _MOST_SEEDS = 6

@@ -16,13 +16,13 @@ from harness.evolve.config import kind_of
 from harness.evolve.plan import Improvement
 from harness.evolve.search import Search
 from harness.evolve.trials import LimitReached, RunCoroutine, SearchObserver, Stop, Trials
-from harness.files import write_atomically
-from harness.log import log
-from harness.reports.summary import ROUNDING, summarise
+from harness.reports.analysis.summary import ROUNDING, summarise
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
 from harness.runs import evaluate as runs
-from harness.runs.resume import continuing
+from harness.runs.planning.resume import continuing
+from harness.utils.files import write_atomically
+from harness.utils.log import log
 
 _MINIBATCH = 3
 

@@ -10,12 +10,12 @@ from pydantic import BaseModel, Field, ValidationError
 from harness.errors import BenchError
 from harness.evolve.candidate import SkillPart
 from harness.evolve.examples import Example
-from harness.files import OUTPUT_MARKER, make_jobs_dir, mark_as_output, write_json
-from harness.gateway.budget import Budget, Spend
+from harness.gateway.metering.budget import Budget, Spend
 from harness.results.model import FORMAT
 from harness.results.store import new_run_id
-from harness.runs.resume import START_AGAIN
-from harness.suites.text import read_bytes
+from harness.runs.planning.resume import START_AGAIN
+from harness.suites.parse.load_file import read_bytes
+from harness.utils.files import OUTPUT_MARKER, make_jobs_dir, mark_as_output, write_json
 
 
 class Sample(BaseModel):

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from harness.grading.verifier.answer import holds
-from harness.suites.model import Case, Check
-from harness.words import clip
+from harness.grading.verifier.checks.ground_truth import holds
+from harness.suites.model.suite import Case, Check
+from harness.utils.formatting import clip
 
 # So many words in a row are a copy, and so is the whole of a text that has the fewest.
 _COPIED_WORDS = 8

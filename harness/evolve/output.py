@@ -6,10 +6,10 @@ import shutil
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.files import place_all, write_atomically
-from harness.suites.model import Skill
-from harness.suites.skill import find_skill_file
-from harness.suites.text import read_bytes, read_text
+from harness.suites.model.suite import Skill
+from harness.suites.parse.load_file import read_bytes, read_text
+from harness.suites.skills.read import find_skill_file
+from harness.utils.files import place_all, write_atomically
 
 
 def write_version(skill: Skill, folder: Path) -> Path:

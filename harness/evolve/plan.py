@@ -11,10 +11,10 @@ from harness.evolve.config import SearchConfig, kind_of, make_config, usable
 from harness.evolve.examples import read_notes, read_seeds
 from harness.evolve.journal import Journal, State, improvements, new_folder
 from harness.evolve.split import hold_out
-from harness.runs import resume
 from harness.runs.options import Options
-from harness.runs.plan import describe_cases, suite_digest
-from harness.suites.model import Suite
+from harness.runs.planning import resume
+from harness.runs.planning.plan import describe_cases, suite_digest
+from harness.suites.model.suite import Suite
 
 # Without --max-trials, the search can try so many candidates on every case.
 DEFAULT_CANDIDATES = 5

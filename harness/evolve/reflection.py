@@ -8,15 +8,15 @@ from typing import Any
 
 from harness.errors import BenchError
 from harness.evolve.candidate import Rejected, SkillPart
-from harness.gateway import llm
-from harness.gateway.record import Record
+from harness.gateway.metering.record import Record
+from harness.gateway.providers import litellm_client
 from harness.grading.choose_judge import choose_judge, find_model
-from harness.runs.asking import open_asker
+from harness.runs.judge.client import open_asker
 from harness.runs.options import Options
-from harness.runs.plan import Plan
-from harness.suites.model import Skill
-from harness.suites.skill import MAX_DESCRIPTION
-from harness.words import clip, some
+from harness.runs.planning.plan import Plan
+from harness.suites.model.suite import Skill
+from harness.suites.skills.read import MAX_DESCRIPTION
+from harness.utils.formatting import clip, some
 
 _GOALS: dict[SkillPart, str] = {
     "body": (
@@ -39,7 +39,7 @@ _RULES = (
 )
 
 
-def choose_model(name: str | None, plan: Plan, env: Mapping[str, str]) -> llm.Model:
+def choose_model(name: str | None, plan: Plan, env: Mapping[str, str]) -> litellm_client.Model:
     routes = [target.route for target in plan.targets.values()]
     if name is not None:
         try:
@@ -70,7 +70,7 @@ def prompt(
     return "\n\n".join(parts)
 
 
-async def ask(model: llm.Model, question: str, record: Record, options: Options) -> str:
+async def ask(model: litellm_client.Model, question: str, record: Record, options: Options) -> str:
     """Raises ProviderFailure, or Rejected for a reply that holds no whole text."""
     async with open_asker(model, options.sandbox, options.base_image) as complete:
         reply = await complete(model, {"messages": [{"role": "user", "content": question}]}, record)

@@ -5,15 +5,16 @@ from typing import Any
 
 from rich.console import RenderableType
 
-from harness import words
 from harness.evolve.improve import Result
 from harness.evolve.plan import Improvement
 from harness.evolve.split import FEWEST_TO_SPLIT
-from harness.gateway.usage import Tokens, price
-from harness.reports import document, terminal, verdicts
-from harness.reports.summary import summarise
-from harness.reports.terminal_text import plain, verdict_line, wrapped
+from harness.gateway.metering.tokens import Tokens, price
+from harness.reports.analysis import verdicts
+from harness.reports.analysis.summary import summarise
+from harness.reports.render import json_document, terminal
+from harness.reports.render.terminal_widgets import plain, verdict_line, wrapped
 from harness.results.model import FORMAT, Run
+from harness.utils import formatting
 
 _TOO_FEW = f"With fewer than {FEWEST_TO_SPLIT} distinct cases, none can be held out"
 _MOST_DIFF_LINES = 60
@@ -37,8 +38,8 @@ def describe_plan(improvement: Improvement) -> Iterator[RenderableType]:
     yield plain(f"Improving the {config.target} of {config.suite.skill.name}", "bold")
     _, *agents_and_warnings = terminal.describe_plan(config.plan.manifest)
     yield plain(f"  Reflection: {config.model.name}")
-    yield plain(f"  Search: {words.count(len(config.suite.cases), 'case')}")
-    held = words.some([case.id for case in config.held_out], 8)
+    yield plain(f"  Search: {formatting.count(len(config.suite.cases), 'case')}")
+    held = formatting.some([case.id for case in config.held_out], 8)
     yield plain(f"  Held out: {held}" if held else f"  {_TOO_FEW}, so the result is unconfirmed.")
     kept = f", of which {improvement.reserved} are for the comparison" if held else ""
     yield plain(f"  Trials: at most {state.max_trials}{kept}")
@@ -86,16 +87,16 @@ def to_document(result: Result, *, applied: bool) -> dict[str, Any]:
         "improved_dir": str(result.folder) if result.folder else None,
         "diff": str(result.diff) if result.diff else None,
         "applied": applied,
-        "comparison": document.to_document(result.comparison) if result.comparison else None,
+        "comparison": json_document.to_document(result.comparison) if result.comparison else None,
     }
 
 
 def _accuracies(run: Run) -> Iterator[RenderableType]:
     """The usual report would advise on queries that are right not to load the skill."""
     if run.scripted:
-        yield plain(words.SCRIPTED, "bold magenta")
+        yield plain(formatting.SCRIPTED, "bold magenta")
     for lift in summarise(run):
-        new, old = (words.percent(lift.arms[arm].reward) for arm in ("with-skill", "baseline"))
+        new, old = (formatting.percent(lift.arms[arm].reward) for arm in ("with-skill", "baseline"))
         yield verdict_line(lift.name, lift.verdict, verdicts.claim(run, lift))
         yield wrapped(f"Accuracy went from {old} to {new}. {verdicts.figures(lift)}", indent="  ")
     yield plain(f"Results: {run.folder}")
@@ -108,18 +109,20 @@ def render(result: Result) -> Iterator[RenderableType]:
         for line in lines[:_MOST_DIFF_LINES]:
             yield plain(line, {"+": "green", "-": "red"}.get(line[:1], ""))
         if rest := lines[_MOST_DIFF_LINES:]:
-            yield plain(f"and {words.count(len(rest), 'more line')}", "dim")
+            yield plain(f"and {formatting.count(len(rest), 'more line')}", "dim")
     if _scripted(result) and not result.comparison:
-        yield plain(words.SCRIPTED, "bold magenta")
+        yield plain(formatting.SCRIPTED, "bold magenta")
     proposals = journal.state.proposals
     rejected = sum(bool(proposal.rejected) for proposal in proposals)
-    before, after = (words.number(search.mean(part)) for part in (search.seed, search.best))
+    before, after = (formatting.number(search.mean(part)) for part in (search.seed, search.best))
     yield wrapped(
-        f"Search: {words.count(len(proposals), 'proposal')}, {rejected} rejected unrun. Its own "
-        f"cases went from {before} to {after}. It ended: {result.ended.rstrip('.')}."
+        f"Search: {formatting.count(len(proposals), 'proposal')}, {rejected} rejected unrun. "
+        f"Its own cases went from {before} to {after}. It ended: {result.ended.rstrip('.')}."
     )
-    cost = "" if spent["cost_usd"] is None else f", {words.dollars(spent['cost_usd'])}"
-    yield plain(f"Spent: {words.count(spent['trials'], 'trial')}, {spent['tokens']:,} tokens{cost}")
+    cost = "" if spent["cost_usd"] is None else f", {formatting.dollars(spent['cost_usd'])}"
+    yield plain(
+        f"Spent: {formatting.count(spent['trials'], 'trial')}, {spent['tokens']:,} tokens{cost}"
+    )
     if result.comparison:
         yield plain("On the held-out cases:", "bold")
         body = result.improvement.config.target == "body"

@@ -4,15 +4,15 @@ from collections.abc import Mapping, Sequence
 from statistics import fmean
 from typing import Any
 
-from harness import words
 from harness.evolve import reflection
 from harness.evolve.candidate import Rejected, part_of, with_part
 from harness.evolve.journal import Proposal
 from harness.evolve.memorised import CopyDetector
 from harness.evolve.trials import LimitReached, Stop, Trials
-from harness.gateway.record import Fault, ProviderFailure, Record
-from harness.reports.summary import ROUNDING
-from harness.suites.model import Case
+from harness.gateway.metering.record import Fault, ProviderFailure, Record
+from harness.reports.analysis.summary import ROUNDING
+from harness.suites.model.suite import Case
+from harness.utils import formatting
 
 PATIENCE = 5
 """So many proposals in a row without a better score end the search."""
@@ -59,7 +59,9 @@ class Search:
         mean = self.mean(part)
         if mean is not None and mean > (self.mean(self.best) or 0) + ROUNDING:
             self.best, self._best_at = part, self.proposed
-            self.trials.observer.noted(f"Best so far: {words.number(mean)} on the search's cases.")
+            self.trials.observer.noted(
+                f"Best so far: {formatting.number(mean)} on the search's cases."
+            )
         return [fmean(1 if s is None else s for s in self._filled(part, case)) for case in cases]
 
     def _filled(self, part: str, case: Case) -> list[float | None]:

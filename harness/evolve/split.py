@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from harness.files import digest, tree_digest
-from harness.suites.model import Case
+from harness.suites.model.suite import Case
+from harness.utils.files import digest, tree_digest
 
 FEWEST_TO_SPLIT = 4
 

@@ -11,16 +11,16 @@ from harness.evolve.candidate import with_text
 from harness.evolve.config import SearchConfig, kind_of
 from harness.evolve.examples import Example, example_of
 from harness.evolve.journal import Journal, Sample, SearchBudget
-from harness.files import digest
-from harness.gateway.tally import Spent
-from harness.reports.gepa import trace_of
-from harness.reports.verdicts import doubts
+from harness.gateway.metering.spending import Spent
+from harness.reports.analysis.verdicts import doubts
+from harness.reports.render.gepa_export import trace_of
 from harness.results.endings import Ending
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.results.store import TrialPaths, load_trial
 from harness.runs import evaluate as runs
-from harness.runs.plan import Plan
-from harness.suites.model import Case
+from harness.runs.planning.plan import Plan
+from harness.suites.model.suite import Case
+from harness.utils.files import digest
 
 T = TypeVar("T")
 RunCoroutine = Callable[[Coroutine[Any, Any, Any]], Any]

@@ -11,10 +11,10 @@ from importlib.machinery import SourceFileLoader
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.files import digest
-from harness.locations import PACKAGE, cache_dir
-from harness.npm import made_once
 from harness.sandboxes.base import Tool
+from harness.utils.files import digest
+from harness.utils.locations import PACKAGE, cache_dir
+from harness.utils.npm import made_once
 
 _SOURCE = PACKAGE / "grading" / "verifier"
 TEST_SCRIPT = _SOURCE / "test.sh"

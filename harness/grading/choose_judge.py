@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from harness.errors import BenchError
-from harness.gateway import llm
-from harness.gateway.credentials import variable
-from harness.gateway.pairing import provider_of, through_litellm, translated_route
-from harness.gateway.routes import (
+from harness.gateway.providers import litellm_client
+from harness.gateway.providers.credentials import variable
+from harness.gateway.providers.resolve import provider_of, through_litellm, translated_route
+from harness.gateway.providers.routes import (
     GEMINI_KEYS,
     MissingCredential,
     Route,
@@ -22,7 +22,7 @@ DEFAULT_JUDGE = "gemini-3.1-flash-lite"
 
 @dataclass(frozen=True)
 class Judge:
-    model: llm.Model
+    model: litellm_client.Model
     reason: str
     """Why this one. It is shown and stored."""
 
@@ -57,7 +57,9 @@ def choose_judge(
     )
 
 
-def find_model(name: str, env: Mapping[str, str], routes: Sequence[Route] = ()) -> llm.Model:
+def find_model(
+    name: str, env: Mapping[str, str], routes: Sequence[Route] = ()
+) -> litellm_client.Model:
     """A model with its credential: a key if there is one, else a subscription. Or BenchError."""
     provider = "openai" if name.startswith("azure/") and not family(name) else family(name)
     if provider in ("anthropic", "openai"):
@@ -71,4 +73,4 @@ def find_model(name: str, env: Mapping[str, str], routes: Sequence[Route] = ()) 
             return SubscribedModel.of(route) if route.subscription else through_litellm(route)
     if provider_of(name):
         return through_litellm(translated_route(name, env))
-    return llm.other_model(name)
+    return litellm_client.other_model(name)

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.files import mark_as_output, write_atomically
-from harness.reports import triggers
-from harness.reports.document import to_document
-from harness.reports.html import to_html
-from harness.reports.junit import to_junit
-from harness.reports.lacks import missing
-from harness.reports.markdown import to_markdown
-from harness.reports.spreadsheet import Cell, to_csv
-from harness.reports.summary import seconds_of, tokens_of
-from harness.reports.verdicts import doubts
+from harness.reports import trigger_report
+from harness.reports.analysis.missing_dependencies import missing
+from harness.reports.analysis.summary import seconds_of, tokens_of
+from harness.reports.analysis.verdicts import doubts
+from harness.reports.html.run_page import to_html
+from harness.reports.render.csv_file import Cell, to_csv
+from harness.reports.render.json_document import to_document
+from harness.reports.render.junit import to_junit
+from harness.reports.render.markdown import to_markdown
 from harness.results.model import Run, TrialResult
+from harness.utils.files import mark_as_output, write_atomically
 
 PAGE = "report.html"
 
@@ -66,11 +66,11 @@ def _csv(run: Run) -> str:
 
 
 FORMATS = {
-    "html": Format(".html", to_html, triggers.to_html),
-    "markdown": Format(".md", to_markdown, triggers.to_markdown),
+    "html": Format(".html", to_html, trigger_report.to_html),
+    "markdown": Format(".md", to_markdown, trigger_report.to_markdown),
     "junit": Format(".xml", to_junit, to_junit),
     "csv": Format(".csv", _csv, _csv),
-    "json": Format(".json", _json(to_document), _json(triggers.to_document)),
+    "json": Format(".json", _json(to_document), _json(trigger_report.to_document)),
 }
 
 

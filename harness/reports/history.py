@@ -9,11 +9,11 @@ from pathlib import Path
 from pydantic import TypeAdapter
 
 from harness.errors import BenchError
-from harness.files import make_jobs_dir
-from harness.reports.find import stored_runs
-from harness.reports.summary import summarise
+from harness.reports.analysis.summary import summarise
+from harness.reports.find_run import stored_runs
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
+from harness.utils.files import make_jobs_dir
 
 FILE = "history.sqlite"
 _PATIENCE_SEC = 30

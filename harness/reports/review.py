@@ -9,15 +9,15 @@ from typing import Any, Literal
 from pydantic import BaseModel, Field, StrictBool, ValidationError
 from rich.console import RenderableType
 
-from harness import words
 from harness.errors import BenchError
 from harness.grading.verifier.main import share_earned
-from harness.reports import verdicts
-from harness.reports.summary import ROUNDING, TargetSummary, summarise
-from harness.reports.tables import Table
-from harness.reports.terminal_text import draw, wrapped
+from harness.reports.analysis import verdicts
+from harness.reports.analysis.summary import ROUNDING, TargetSummary, summarise
+from harness.reports.render.table import Table
+from harness.reports.render.terminal_widgets import draw, wrapped
 from harness.results.model import FORMAT, Item, Rewards, Run, TrialResult
-from harness.suites.text import read_json
+from harness.suites.parse.load_file import read_json
+from harness.utils import formatting
 
 _MAX_LISTED = 10
 
@@ -167,7 +167,7 @@ def to_document(run: Run, labels: list[Reviewed]) -> dict[str, Any]:
 def render(run: Run, labels: list[Reviewed]) -> Iterator[RenderableType]:
     found = to_document(run, labels)
     if run.scripted:
-        yield wrapped(words.SCRIPTED, "bold magenta")
+        yield wrapped(formatting.SCRIPTED, "bold magenta")
     yield wrapped(f"You labelled {found['labelled']} of the judge's {found['verdicts']} verdicts.")
     if found["labelled"]:
         sides = [
@@ -175,16 +175,21 @@ def render(run: Run, labels: list[Reviewed]) -> Iterator[RenderableType]:
             for arm, own in found["arms"].items()
         ]
         yield wrapped(
-            f"It agrees with you on {words.percent(found['agreement'])} ({', '.join(sides)}). It "
-            f"passed {found['wrongly_passed']} that you fail, and failed "
+            f"It agrees with you on {formatting.percent(found['agreement'])} "
+            f"({', '.join(sides)}). It passed {found['wrongly_passed']} that you fail, and failed "
             f"{found['wrongly_failed']} that you pass.",
             "bold",
         )
     for lifts in zip(summarise(run), summarise(relabelled(run, labels)), strict=True):
         rows = [
             [
-                *(whose, lift.headline, words.number(lift.score), words.signed(lift.outcome_lift)),
-                words.interval(lift.outcome.interval) if lift.outcome else words.UNKNOWN,
+                *(
+                    whose,
+                    lift.headline,
+                    formatting.number(lift.score),
+                    formatting.signed(lift.outcome_lift),
+                ),
+                formatting.interval(lift.outcome.interval) if lift.outcome else formatting.UNKNOWN,
             ]
             for whose, lift in zip(("The judge", "Your labels"), lifts, strict=True)
         ]
@@ -199,6 +204,6 @@ def render(run: Run, labels: list[Reviewed]) -> Iterator[RenderableType]:
         where = f"{note['case']}, {verdicts.arm_name(run, note['arm'])}, run {note['run']}"
         about = f", {json.dumps(note['item'], ensure_ascii=False)}" if note["item"] else ""
         said = note["note"] or "You disagree."
-        yield wrapped(words.one_line(f"{where}{about}: {said}", 500), indent="  ")
+        yield wrapped(formatting.one_line(f"{where}{about}: {said}", 500), indent="  ")
     if rest := found["notes"][_MAX_LISTED:]:
         yield wrapped(f"and {len(rest)} more, which --json lists", indent="  ")

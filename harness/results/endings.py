@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from harness.gateway.record import Fault, ProviderFailure
+from harness.gateway.metering.record import Fault, ProviderFailure
 from harness.results.model import Status
 
 

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, Field
 
-from harness.gateway.catalogue import is_same_model
-from harness.gateway.tally import Spent
-from harness.gateway.usage import Tokens
+from harness.gateway.metering.model_catalogue import is_same_model
+from harness.gateway.metering.spending import Spent
+from harness.gateway.metering.tokens import Tokens
 
 FORMAT = 1
 DEFAULT_MARGIN = 0.1

@@ -14,10 +14,10 @@ from typing import TypeVar
 from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
-from harness.agents.trajectory import Trajectory
+from harness.agents.trajectory.model import Trajectory
 from harness.errors import BenchError
-from harness.files import write_json
 from harness.results.model import FORMAT, Arm, Kind, Manifest, Run, Slot, TrialResult
+from harness.utils.files import write_json
 
 M = TypeVar("M", bound=BaseModel)
 

@@ -9,27 +9,27 @@ from pathlib import Path
 import structlog
 
 from harness.errors import BenchError, described
-from harness.files import make_jobs_dir, mark_as_output
-from harness.gateway.tally import Spent
-from harness.log import log, logging_to_file
+from harness.gateway.metering.spending import Spent
 from harness.results.endings import RULES, Ending
 from harness.results.model import CASE_SKIPPED, Run, SandboxInfo, Slot, TrialResult
 from harness.results.store import RunPaths, load_run, not_run, now
-from harness.runs.choose_sandbox import SandboxRequest, require_engine
-from harness.runs.context import open_context
-from harness.runs.estimate import estimate
-from harness.runs.local import LocalRunner
+from harness.runs.environment.choose_sandbox import SandboxRequest, require_engine
+from harness.runs.local_runner import LocalRunner
 from harness.runs.observer import Observer, completed
-from harness.runs.out_of_reach import out_of_reach
-from harness.runs.plan import Plan
-from harness.runs.reuse import find_reusable
-from harness.runs.rounds import Rounds
+from harness.runs.planning.estimate_cost import estimate
+from harness.runs.planning.network_warnings import out_of_reach
+from harness.runs.planning.plan import Plan
+from harness.runs.planning.reuse_baseline import find_reusable
+from harness.runs.planning.rounds import Rounds
 from harness.runs.runner import TrialRunner
 from harness.runs.schedule import longer_arm_first, run_all
-from harness.suites.dependencies import own_dockerfile
-from harness.suites.missing import likely_missing
+from harness.runs.trial.context import open_context
+from harness.suites.dependencies.declared import own_dockerfile
+from harness.suites.dependencies.missing import likely_missing
 from harness.tasks.generate import write_tasks, write_tests
-from harness.tasks.task import read_task
+from harness.tasks.read import read_task
+from harness.utils.files import make_jobs_dir, mark_as_output
+from harness.utils.log import log, logging_to_file
 
 __all__ = ["INTERRUPTED", "Observer", "dry_run", "evaluate"]
 

@@ -1,6 +1,6 @@
 """How a run tells of its progress."""
 
-from harness.gateway.tally import Spent
+from harness.gateway.metering.spending import Spent
 from harness.results.model import Manifest, Slot, TrialResult
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from harness.results.model import JudgeCheck, SandboxInfo, Slot, TrialResult
-from harness.runs.matrix import TrialMatrix
 from harness.runs.options import Options
-from harness.suites.model import Suite
+from harness.runs.planning.matrix import TrialMatrix
+from harness.suites.model.suite import Suite
 
 if TYPE_CHECKING:
-    from harness.runs.plan import Plan
-    from harness.runs.reuse import Conditions
+    from harness.runs.planning.plan import Plan
+    from harness.runs.planning.reuse_baseline import Conditions
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import IO, NamedTuple, cast
 
 from harness.errors import SandboxError
-from harness.secrets import Redactor
+from harness.redaction import Redactor
 
 MAX_FILE_BYTES = 2**30
 MAX_BYTES = 4 * 2**30

@@ -7,9 +7,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from harness.files import is_executable
 from harness.sandboxes.archive import chunks_of
 from harness.sandboxes.base import HOME, Job
+from harness.utils.files import is_executable
 
 
 def job_folders(job: Job) -> list[str]:

@@ -13,11 +13,11 @@ import yaml
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from harness.errors import BenchError
-from harness.grading import controls
-from harness.grading.verifier.judge import INSTRUCTIONS
+from harness.grading import judge_controls
+from harness.grading.verifier.judge.client import INSTRUCTIONS
 from harness.scripted.conversation import Conversation
 from harness.stand_ins import user
-from harness.suites.text import read_text
+from harness.suites.parse.load_file import read_text
 
 _ACTIONS = ("say", "run", "load_skill", "tool", "status")
 
@@ -116,7 +116,7 @@ class Player:
     def reply(self, talk: Conversation) -> Reply:
         judging = INSTRUCTIONS in talk.context
         playing = user.INSTRUCTIONS in talk.context
-        on_a_control = judging and controls.ITEM in talk.context
+        on_a_control = judging and judge_controls.ITEM in talk.context
         for number, rule in enumerate(self._script.rules):
             # A rule for agents must not answer the judge just because a prompt is quoted there.
             if ((judging or playing) and not rule.when.model) or self._played[number] == rule.times:
@@ -140,7 +140,7 @@ class Player:
     def _verdicts(self, talk: Conversation) -> str:
         document, items = _document(talk, INSTRUCTIONS), []
         for item in document["rubric"]:
-            rules = [_FOR_CONTROLS] if item["text"] == controls.ITEM else self._script.judge
+            rules = [_FOR_CONTROLS] if item["text"] == judge_controls.ITEM else self._script.judge
             rule = next((r for r in rules if r.item.search(item["text"])), None)
             found = rule and rule.pass_if.search(flatten(document["evidence"][rule.within]))
             missing = f"nothing matches {rule.pass_if.pattern}" if rule else "no rule for this item"

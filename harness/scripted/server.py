@@ -9,7 +9,7 @@ from typing import Any
 
 from aiohttp import web
 
-from harness.gateway.http import MAX_REQUEST_BYTES, SCRIPTED_HEADER, serving
+from harness.gateway.net.http import MAX_REQUEST_BYTES, SCRIPTED_HEADER, serving
 from harness.scripted import conversation, wires
 from harness.scripted.rules import Player, Rule, Script
 

@@ -5,8 +5,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from harness.gateway.record import Record
-from harness.gateway.stopwatch import Stopwatch
+from harness.gateway.metering.record import Record, Stopwatch
 
 Json = dict[str, Any]
 

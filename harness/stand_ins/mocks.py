@@ -7,11 +7,11 @@ from fnmatch import fnmatchcase
 from functools import partial
 from typing import Any
 
-from harness.grading.verifier.match import matching
+from harness.grading.verifier.checks.match import matching
 from harness.stand_ins import tools
 from harness.stand_ins.actor import Actor, Json, StandInFailed
-from harness.suites.mocks import CommandRule, Mocks
-from harness.threads import in_thread
+from harness.suites.model.mocks import CommandRule, Mocks
+from harness.utils.threads import in_thread
 
 _MAX_RECORD_CHARS = 32 * 2**20
 _MAX_PLAYED_CALLS = 200

@@ -6,13 +6,13 @@ from typing import Any
 
 from aiohttp import web
 
-from harness.gateway.record import ProviderFailure
-from harness.gateway.server import MOCKS_PATH
+from harness.gateway.metering.record import ProviderFailure
+from harness.gateway.serve.server import MOCKS_PATH
 from harness.grading.verifier.errors import Ungradable
-from harness.locations import PACKAGE
 from harness.stand_ins.actor import Json, StandInFailed
 from harness.stand_ins.mocks import MockService
-from harness.suites.mocks import Mocks
+from harness.suites.model.mocks import Mocks
+from harness.utils.locations import PACKAGE
 
 _PROTOCOLS = ("2024-11-05", "2025-03-26", "2025-06-18", "2025-11-25")
 _NO_SUCH_METHOD = {"code": -32601, "message": "Method not found"}

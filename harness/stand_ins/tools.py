@@ -5,10 +5,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from harness.grading.verifier.match import matching
-from harness.grading.verifier.targets import compact
+from harness.grading.verifier.checks.match import matching
+from harness.grading.verifier.checks.targets import compact
 from harness.stand_ins.actor import Actor, Json
-from harness.suites.mocks import ToolMock
+from harness.suites.model.mocks import ToolMock
 
 INSTRUCTIONS = """\
 You play a tool of an MCP server, in a test of an AI agent.

@@ -5,7 +5,7 @@ import json
 import re
 
 from harness.stand_ins.actor import Actor, StandInFailed
-from harness.suites.conversation import Conversation, Person
+from harness.suites.model.conversation import Conversation, Person
 
 INSTRUCTIONS = """\
 You play a person who has asked an AI agent for help, and you write their next message.

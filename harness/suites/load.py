@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.suites import plugin
-from harness.suites.discover import (
+from harness.suites.discovery import (
     HOW_TO_DRAFT,
     PACKAGE_FILE,
     PLUGIN_FILE,
@@ -19,21 +18,34 @@ from harness.suites.discover import (
     search,
     why_no_suite,
 )
-from harness.suites.discover import NoSuite as NoSuite
-from harness.suites.document import read_document
-from harness.suites.evals_json import Defaults, Numbered, SuiteHeader, read_entries, read_settings
-from harness.suites.limits import MAX_CASES
-from harness.suites.links import with_links
-from harness.suites.misleading import misleading
-from harness.suites.model import Case, Skill, Suite, Trigger
-from harness.suites.package import Package
+from harness.suites.discovery import NoSuite as NoSuite
+from harness.suites.formats import claude_plugin
+from harness.suites.formats.detect import read_document
+from harness.suites.formats.evals_json.read import (
+    Defaults,
+    Numbered,
+    SuiteHeader,
+    read_entries,
+    read_settings,
+)
+from harness.suites.hide_answers import hides_suites, withhold, without_suites
+from harness.suites.lint import misleading
+from harness.suites.model.package import Package
+from harness.suites.model.suite import Case, Skill, Suite, Trigger
+from harness.suites.parse.limits import MAX_CASES
+from harness.suites.parse.load_file import read_json
+from harness.suites.parse.safe_walk import project_root, within_project
 from harness.suites.project import Project
 from harness.suites.repeats import without_repeats
-from harness.suites.selection import refuse_duplicate_ids, select, with_unique_ids
-from harness.suites.skill import SUITE_FOLDERS, find_skill_file, is_skill, read_skill, suite_folders
-from harness.suites.text import read_json
-from harness.suites.tree import project_root, within_project
-from harness.suites.withhold import hides_suites, withhold, without_suites
+from harness.suites.select_cases import refuse_duplicate_ids, select, with_unique_ids
+from harness.suites.skills.linked_files import with_links
+from harness.suites.skills.read import (
+    SUITE_FOLDERS,
+    find_skill_file,
+    is_skill,
+    read_skill,
+    suite_folders,
+)
 
 
 def load_suite(
@@ -56,7 +68,7 @@ def load_suite(
         root, evals = (root, evals) if of_all else _located(root, evals)
         project = project or Project(project_root(root))
         if evals is None and (root / PACKAGE_FILE).is_file() and _has_package_cases(root):
-            from harness.suites.package_cases import read_package_suite
+            from harness.suites.formats.agent_package import read_package_suite
 
             suite = read_package_suite(root)
             refuse_duplicate_ids(suite)
@@ -188,7 +200,7 @@ def _read(
             found.others[document.path] = f"{document.path}: there are no cases in it."
     for one in found.case_folders:
         top = next((top for top in (*near[::-1], folder) if one.is_relative_to(top)), one)
-        case, answers = plugin.read_case(one, top, skill, package, warnings)
+        case, answers = claude_plugin.read_case(one, top, skill, package, warnings)
         entries.append(Numbered(case, one, "the case", own_id=False))
         sources += answers
     cases = with_unique_ids([e for e in entries if isinstance(e.item, Case)], warnings)
@@ -235,7 +247,7 @@ def _subject(
     if is_skill(root) and not (is_bundle(root) and found.case_folders):
         name = next((own.skill_name for own in settings if own.skill_name), None)
         return read_skill(root, warnings, name=name, hidden=hidden, project=project.root), None
-    from harness.suites.package_parts import read_collection, read_package
+    from harness.suites.skills.package import read_collection, read_package
 
     if is_bundle(root):
         skill, package = read_package(root, warnings, hidden, project.root)

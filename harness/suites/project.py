@@ -8,18 +8,18 @@ from functools import cached_property
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.suites.discover import PACKAGE_FILE, Found, is_bundle, search_around
-from harness.suites.document import Document, Raw, skills_named_by
-from harness.suites.formats.base import listed, mapping
-from harness.suites.skill import (
+from harness.suites.discovery import PACKAGE_FILE, Found, is_bundle, search_around
+from harness.suites.formats.detect import Document, Raw, skills_named_by
+from harness.suites.parse.load_file import read_text
+from harness.suites.parse.safe_walk import CLUTTER, holds_output, listing
+from harness.suites.parse.values import listed, mapping
+from harness.suites.skills.read import (
     SUITE_FOLDERS,
     find_skill_file,
     front_matter,
     is_skill,
     suite_folders,
 )
-from harness.suites.text import read_text
-from harness.suites.tree import CLUTTER, holds_output, listing
 
 _DEPTH = 12
 # A skill in one of these is a prop of another's.

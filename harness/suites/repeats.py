@@ -2,7 +2,7 @@
 
 import re
 
-from harness.words import some
+from harness.utils.formatting import some
 
 _IN_A_FILE = re.compile(r"(.+?)(?:, ((?:case|line) \d+))?(?:, ([\w.]+ \d+))?: (.*)", re.DOTALL)
 _OF_A_CASE = re.compile(r"case (.+?): (.*)", re.DOTALL)

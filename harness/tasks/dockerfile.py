@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.files import files_under
-from harness.locations import shipped
 from harness.sandboxes.base import DEFAULT_WORKDIR
-from harness.suites.dependencies import own_dockerfile
-from harness.suites.model import Suite
-from harness.suites.skill import within_project
-from harness.suites.text import read_text
+from harness.suites.dependencies.declared import own_dockerfile
+from harness.suites.model.suite import Suite
+from harness.suites.parse.load_file import read_text
+from harness.suites.skills.read import within_project
 from harness.tasks.layout import DEPENDENCIES, FIXTURES, LINKED, SKILLS
+from harness.utils.files import files_under
+from harness.utils.locations import shipped
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ from typing import Any
 import tomli_w
 
 from harness.errors import BenchError
-from harness.files import OUTPUT_MARKER, files_under, mark_as_output, place_all
 from harness.grading.bundle import READERS_FILE, TEST_SCRIPT, readers, verifier_archive
-from harness.grading.verifier.scripts import is_script
+from harness.grading.verifier.checks.scripts import is_script
 from harness.results.model import ARMS, Arm
 from harness.sandboxes.base import Limits
-from harness.suites.model import Case, Check, RubricItem, Skill, Suite, as_stored
-from harness.suites.package import Package
-from harness.suites.placing import WORKSPACE
+from harness.suites.fixtures.destinations import WORKSPACE
+from harness.suites.model.package import Package
+from harness.suites.model.suite import Case, Check, RubricItem, Skill, Suite, as_stored
+from harness.tasks.dependencies import Supplies, supplies_of
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
 from harness.tasks.layout import (
     FIXTURES,
@@ -31,8 +31,8 @@ from harness.tasks.layout import (
     SKILLS,
     STAND_INS,
 )
-from harness.tasks.places import places_of, unwritable
-from harness.tasks.supplies import Supplies, supplies_of
+from harness.tasks.outside_paths import places_of, unwritable
+from harness.utils.files import OUTPUT_MARKER, files_under, mark_as_output, place_all
 
 VERIFIER_TIMEOUT_SEC = 1800
 Files = dict[str, Path | bytes]

@@ -13,18 +13,18 @@ from typing import Any
 from harness.errors import SandboxError
 from harness.grading.verifier.errors import Ungradable
 from harness.runs.schedule import run_all
-from harness.unit import metrics
+from harness.unit.adapters.pool import Pool
 from harness.unit.adapters.registry import adapter_for
-from harness.unit.benchmark import BenchmarkTask
-from harness.unit.launchers import Launcher, open_launcher
+from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.plan import UnitPlan
-from harness.unit.pool import Pool
-from harness.unit.processes import SkillError
-from harness.unit.quality import inspect_skill, unmet
-from harness.unit.results import SkillReport, TaskResult
+from harness.unit.processes.child import SkillError
+from harness.unit.processes.launchers import Launcher, open_launcher
+from harness.unit.results import metrics
+from harness.unit.results.model import SkillReport, TaskResult
 from harness.unit.scorers.base import ScorerContext, as_text
-from harness.unit.skill import CallableSkill
-from harness.words import clip
+from harness.unit.skills.manifest import CallableSkill
+from harness.unit.skills.quality import inspect_skill, unmet
+from harness.utils.formatting import clip
 
 BACKOFF_SEC = 0.25
 _MIN_START_SEC = 10

@@ -8,16 +8,16 @@ from urllib.parse import urlsplit
 
 from harness.config import Settings
 from harness.errors import BenchError
-from harness.secrets import Redactor
+from harness.redaction import Redactor
 from harness.unit.adapters.base import token_of
 from harness.unit.adapters.registry import adapter_for
-from harness.unit.benchmark import Benchmark, BenchmarkTask, load_benchmark, read_benchmark
-from harness.unit.quality import missing_program
+from harness.unit.benchmarks.read import Benchmark, BenchmarkTask, load_benchmark, read_benchmark
 from harness.unit.scorers.base import Scorer
 from harness.unit.scorers.judged import Judging
 from harness.unit.scorers.registry import make_scorer, scorer_name
-from harness.unit.skill import CallableSkill
-from harness.words import count
+from harness.unit.skills.manifest import CallableSkill
+from harness.unit.skills.quality import missing_program
+from harness.utils.formatting import count
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import yaml
 
 from harness.config import PROJECT_FILE
 from harness.errors import BenchError
-from harness.locations import PACKAGE
-from harness.unit.render import json_text
-from harness.unit.skill import ADAPTER_FILE, ID, MANIFEST, PORT
+from harness.unit.reports.render import json_text
+from harness.unit.skills.manifest import ADAPTER_FILE, ID, MANIFEST, PORT
+from harness.utils.locations import PACKAGE
 
 STARTER = "tests/basic.eval.json"
 _TEMPLATES = PACKAGE / "unit" / "templates"

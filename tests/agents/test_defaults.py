@@ -8,10 +8,10 @@ import tomli_w
 
 from harness.agents.base import Session
 from harness.agents.registry import find_agent, install
-from harness.gateway.server import open_gateway
-from harness.runs.choose_sandbox import SANDBOXES, SandboxRequest
+from harness.gateway.serve.server import open_gateway
+from harness.runs.environment.choose_sandbox import SANDBOXES, SandboxRequest
 from harness.sandboxes.base import Job, Recipe, run_to_end
-from harness.suites.model import AgentSettings
+from harness.suites.model.suite import AgentSettings
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from harness.agents.registry import find_agent
-from harness.agents.trajectory import AgentInfo, Trajectory
+from harness.agents.trajectory.model import AgentInfo, Trajectory
 
 FRONT_MATTER = "---\nname: calc\ndescription: Does sums\n---\nAdd."
 

@@ -5,9 +5,9 @@ import pytest
 from harness.agents.base import Session
 from harness.agents.registry import find_agent
 from harness.errors import BenchError
-from harness.runs.targets import Targets
-from harness.suites.model import AgentSettings, Case
-from harness.suites.package import Package
+from harness.runs.planning.targets import Targets
+from harness.suites.model.package import Package
+from harness.suites.model.suite import AgentSettings, Case
 from tests.support.tools import ROOT, run_command
 
 KEYS = {"ANTHROPIC_API_KEY": "a", "OPENAI_API_KEY": "o", "GEMINI_API_KEY": "g"}

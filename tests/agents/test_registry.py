@@ -6,8 +6,8 @@ import pytest
 from harness.agents.registry import AGENTS, find_agent, install
 from harness.doctor import examine
 from harness.errors import BenchError
-from harness.npm import cached_folder
 from harness.sandboxes.base import Platform
+from harness.utils.npm import cached_folder
 from tests.support.tools import ROOT, run_then_tell, stored, write_files
 
 X64 = Platform("x64")

@@ -1,6 +1,6 @@
 import pytest
 
-from harness.agents.tool_names import mcp_name, patch_actions
+from harness.agents.trajectory.tool_names import mcp_name, patch_actions
 
 SERVERS = {"my_desk": [], "my_desk-2": ["get-code"]}
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.unit import store
+from harness.unit.results import store
 from tests.support.tools import forked, processes_with, run_command, wait_until, write_files
 from tests.unit.support import SCRIPT, SOLVER, http_skill, make, mcp_over_http, task
 

@@ -4,7 +4,8 @@ import sys
 
 import pytest
 
-from harness.cli.unit.app import app, main
+from harness.cli.commands.unit.app import app
+from harness.cli.main import unit_main
 from harness.reports import history
 from tests.support.tools import Done, write_files
 from tests.unit.support import make, stored_report, task
@@ -27,7 +28,7 @@ def cli(tmp_path, monkeypatch, capsys):
     def run(line, code=0):
         monkeypatch.setattr(sys, "argv", ["eval-skills", *shlex.split(line)])
         with pytest.raises(SystemExit) as ended:
-            main()
+            unit_main()
         done = Done(ended.value.code, *capsys.readouterr())
         assert done.code == code, done.err
         return done

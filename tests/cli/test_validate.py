@@ -53,7 +53,7 @@ def test_a_path_that_is_not_there_is_an_error(bench):
 
 def test_it_loads_nothing_that_a_run_needs(make_skill):
     program = (
-        "import sys, pathlib; from harness.suites.validation import validate;"
+        "import sys, pathlib; from harness.suites.validate import validate;"
         "assert validate(pathlib.Path(sys.argv[1])).suites; print(*sys.modules)"
     )
     loaded = subprocess.check_output(

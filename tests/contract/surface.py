@@ -13,8 +13,8 @@ MODULES = ("harness.api", "harness.agents.plugin", "harness.evolve.adapter")
 
 def commands():
     """Each command's parameters, by its words."""
+    from harness.cli.commands.unit.app import app as unit
     from harness.cli.main import app
-    from harness.cli.unit.app import app as unit
 
     trees = {"bench": app, "skill-lift": app, "eval-skills": unit}
     found = {}

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.suites.validation import validate
+from harness.suites.validate import validate
 from tests.support.tools import write_files
 
 CORPUS = Path(__file__).parents[3] / "shared" / "corpus"

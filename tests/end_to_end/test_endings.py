@@ -151,7 +151,7 @@ def test_a_set_up_script_that_fails_runs_once_and_costs_its_own_case_alone(run_a
 
 
 @pytest.mark.parametrize(
-    "place", ["harness.runs.attempt.take_snapshot", "harness.runs.verify.run_scripts"]
+    "place", ["harness.runs.trial.attempt.take_snapshot", "harness.runs.trial.grade.run_scripts"]
 )
 @pytest.mark.parametrize("error", [TimeoutError("too late"), KeyError("too late")])
 def test_a_failure_of_ours_is_named_and_costs_its_trial_alone(run_api, monkeypatch, place, error):

@@ -4,11 +4,11 @@ import json
 
 import pytest
 
-from harness.draft.reply import entries_in
-from harness.draft.vetting import Vetter
-from harness.draft.writing import find_destination, write_draft
+from harness.draft.parse_reply import entries_in
+from harness.draft.vet import Vetter
+from harness.draft.write import find_destination, write_draft
 from harness.suites.load import load_suite
-from harness.suites.validation import validate
+from harness.suites.validate import validate
 from tests.support.tools import run_then_tell, write_files
 
 LONG = "Before any launch you must ask the tower for the code of the day and read it back twice."

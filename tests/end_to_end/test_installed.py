@@ -11,8 +11,8 @@ import zipfile
 
 import pytest
 
-from harness.files import digest
-from harness.npm import made_once
+from harness.utils.files import digest
+from harness.utils.npm import made_once
 from tests.support.machine import CACHE
 from tests.support.tools import ROOT, installer_env, run_command
 

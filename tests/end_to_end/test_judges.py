@@ -7,7 +7,7 @@ import re
 import pytest
 from PIL import Image
 
-from harness.grading.controls import CONTROLS, ITEM
+from harness.grading.judge_controls import CONTROLS, ITEM
 from tests.support.tools import ROOT, SECRET, write_files
 
 NO_KEYS = {"ANTHROPIC_API_KEY": "", "OPENAI_API_KEY": ""}

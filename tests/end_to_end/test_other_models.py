@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.agents.codex import Codex
+from harness.agents.codex.agent import Codex
 from harness.scripted.rules import read_script
 from tests.support.machine import CACHE
 from tests.support.tools import BOTH_AGENTS, ROOT, answer_of, installer_env, stored
@@ -86,7 +86,7 @@ def older_codex():
     name = "codex@0.172.0"
     fetch = (
         "from harness.agents.registry import find_agent, install;"
-        "from harness.sandboxes.bubblewrap_host import host_platform;"
+        "from harness.sandboxes.bubblewrap.host import host_platform;"
         f"install(find_agent({name!r}), host_platform())"
     )
     env = installer_env() | {"BENCH_CACHE_DIR": str(CACHE)}

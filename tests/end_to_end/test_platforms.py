@@ -9,8 +9,8 @@ import pytest
 
 from harness import clean
 from harness.errors import SandboxError
-from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
-from harness.sandboxes.docker_engine import labels
+from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
+from harness.sandboxes.docker.engine import labels
 from tests.support.machine import BASE_IMAGE
 from tests.support.packages import wheels
 from tests.support.tools import BOTH_AGENTS, run_command, run_then_tell, write_files

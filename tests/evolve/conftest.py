@@ -11,13 +11,12 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
-from harness.cli.improve import improve as command
+from harness.cli.commands.skills_improve import improve as command
 from harness.errors import BenchError
 from harness.evolve.candidate import skill_text
-from harness.gateway import llm
-from harness.gateway.calls import booked
-from harness.gateway.record import ProviderFailure, Record
-from harness.gateway.usage import Tokens
+from harness.gateway.metering.record import ProviderFailure, Record, booked
+from harness.gateway.metering.tokens import Tokens
+from harness.gateway.providers import litellm_client
 from harness.results.model import TrialResult
 from harness.results.store import load_run
 from harness.runs import evaluate as runs
@@ -91,7 +90,7 @@ class World:
 def world(monkeypatch, tmp_path):
     made = World()
     monkeypatch.setattr(runs, "evaluate", made.evaluate)
-    monkeypatch.setattr(llm, "complete", made.complete)
+    monkeypatch.setattr(litellm_client, "complete", made.complete)
     monkeypatch.setitem(os.environ, "OPENAI_API_KEY", "none")
     monkeypatch.setitem(os.environ, "OPENAI_BASE_URL", "http://127.0.0.1:9/v1")
     monkeypatch.chdir(tmp_path)

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from harness.gateway.record import Fault, ProviderFailure
-from harness.reports.find import stored_runs
+from harness.gateway.metering.record import Fault, ProviderFailure
+from harness.reports.find_run import stored_runs
 from tests.reports.made_up import LOST, scored
 from tests.support.tools import write_files
 

@@ -1,8 +1,8 @@
 import pytest
 
 from harness.evolve.memorised import CopyDetector
-from harness.suites.conversation import Conversation
-from harness.suites.model import Case, Check, RubricItem
+from harness.suites.model.conversation import Conversation
+from harness.suites.model.suite import Case, Check, RubricItem
 
 STORY = "Our night shift lost every queued invoice when the primary database failed over"
 

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.evolve.split import hold_out
-from harness.suites.model import Case
+from harness.suites.model.suite import Case
 
 
 def cases(count):

@@ -1,8 +1,8 @@
 import pytest
 
 from harness.errors import BenchError
-from harness.gateway.pairing import find_route
-from harness.gateway.routes import SubscribedModel, anthropic_route
+from harness.gateway.providers.resolve import find_route
+from harness.gateway.providers.routes import SubscribedModel, anthropic_route
 from harness.grading.choose_judge import choose_judge
 
 KEY = {"ANTHROPIC_API_KEY": "a"}

@@ -7,7 +7,6 @@ from markdown_it import MarkdownIt
 from rich.console import Console
 from rich.text import Text
 
-from harness.files import write_json
 from harness.results.model import (
     CASE_SKIPPED,
     CaseInfo,
@@ -21,6 +20,7 @@ from harness.results.model import (
     TrialResult,
 )
 from harness.results.store import RunPaths, load_run
+from harness.utils.files import write_json
 from tests.support.tools import write_files
 
 MARKDOWN = MarkdownIt("commonmark").enable(["table", "strikethrough"])

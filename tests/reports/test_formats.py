@@ -7,12 +7,12 @@ from xml.etree import ElementTree
 
 import pytest
 
-from harness import words
 from harness.errors import BenchError
-from harness.files import OUTPUT_MARKER
-from harness.reports import terminal
 from harness.reports.formats import FORMATS, write_reports
+from harness.reports.render import terminal
 from harness.results.store import RunPaths
+from harness.utils import formatting
+from harness.utils.files import OUTPUT_MARKER
 from tests.reports.made_up import (
     HOSTILE,
     LOST,
@@ -65,8 +65,8 @@ def test_any_run_is_rendered_the_same_way_each_time(name, shape):
 def test_every_format_says_whether_the_model_was_scripted(scripted):
     run = make_run(alike([1], [0]), scripted=scripted)
     for name in ("html", "markdown", "terminal"):
-        assert (words.SCRIPTED in read(name, run)) is scripted
-    assert (words.SCRIPTED in said(terminal.render_many([run]))) is scripted
+        assert (formatting.SCRIPTED in read(name, run)) is scripted
+    assert (formatting.SCRIPTED in said(terminal.render_many([run]))) is scripted
     assert ("(scripted)" in ElementTree.fromstring(render("junit", run)).get("name")) is scripted
     assert {row["scripted"] for row in rows(run)} == {str(scripted).lower()}
     assert json.loads(render("json", run))["scripted"] is scripted
@@ -187,8 +187,8 @@ def test_many_skills_get_one_summary():
 
 
 def test_a_bound_near_zero_keeps_its_side():
-    assert words.interval((-0.003, 0.5)) == "-0.003 to +0.50"
-    assert words.dollars(0.0002) == "<$0.001"
+    assert formatting.interval((-0.003, 0.5)) == "-0.003 to +0.50"
+    assert formatting.dollars(0.0002) == "<$0.001"
 
 
 def test_markdown_of_a_large_run_fits_in_a_comment_and_keeps_the_worst_case():
@@ -224,11 +224,11 @@ def rows(run):
 def test_csv_has_a_row_for_each_trial_and_leaves_unknowns_empty():
     first, _, lost, _ = rows(hostile_run())
     assert (first["case"], first["reward"], first["cost_usd"]) == (
-        words.printable(HOSTILE),
+        formatting.printable(HOSTILE),
         "0.5",
         "",
     )
-    assert (lost["case"], lost["reward"]) == (f"'={words.printable(HOSTILE)}", "")
+    assert (lost["case"], lost["reward"]) == (f"'={formatting.printable(HOSTILE)}", "")
 
 
 def test_reports_of_two_runs_lie_side_by_side_in_a_folder_that_no_agent_gets(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 from harness.errors import BenchError
 from harness.evolve.examples import read_notes
-from harness.suites.model import Case
+from harness.suites.model.suite import Case
 from tests.reports.made_up import alike, graded, item, make_run, store
 
 TRIAL = graded(item(True, "Is right"), item(True, "Has 7", type="contains"))

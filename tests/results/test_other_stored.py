@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from harness import api
-from harness.unit.results import parse_reports
+from harness.unit.results.model import parse_reports
 from tests.contract.scenarios import IMPROVE
 from tests.support.tools import holds
 

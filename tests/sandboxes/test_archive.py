@@ -6,8 +6,8 @@ from pathlib import PurePosixPath
 import pytest
 
 from harness.errors import SandboxError
+from harness.redaction import Redactor
 from harness.sandboxes import archive as archives
-from harness.secrets import Redactor
 
 PARTS = ["..", ".", "", "a", "b", "link", "名", "x" * 300, "a\\..\\b", "\udcff", "outside"]
 KINDS = [tarfile.REGTYPE] * 4 + [

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 from aiohttp import web
 
-from harness.gateway.http import serving
-from harness.runs.choose_sandbox import SandboxRequest, choose_sandbox
-from harness.runs.snapshot import take_snapshot
+from harness.gateway.net.http import serving
+from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
+from harness.runs.workspace.snapshot import take_snapshot
 from harness.sandboxes.base import HOME, PACKAGES, Job, Limits, Output, Recipe, Tool, run_to_end
 from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, processes_with, write_files

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.stand_ins.tools import Unanswered, broken_expectation, filled
-from harness.suites.mocks import ToolMock
+from harness.suites.model.mocks import ToolMock
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,12 @@ import pytest
 import yaml
 
 from harness.errors import BenchError
-from harness.grading.verifier.checks import CHECKS
-from harness.grading.verifier.evidence import Evidence
-from harness.grading.verifier.workspace import Workspace
-from harness.suites.check_shapes import SHAPES
-from harness.suites.fields import name_problem
+from harness.grading.verifier.checks.registry import CHECKS
+from harness.grading.verifier.evidence.collect import Evidence
+from harness.grading.verifier.evidence.workspace import Workspace
+from harness.suites.checks.schema import SHAPES
 from harness.suites.load import load_suite
+from harness.suites.parse.fields import name_problem
 from tests.support.tools import write_files
 
 ROUNDS = 150

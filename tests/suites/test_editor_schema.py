@@ -4,11 +4,11 @@ from pathlib import Path
 import fastjsonschema
 import pytest
 
-from harness.grading.verifier.targets import NAMES
-from harness.suites.check_shapes import SHAPES, Judged, Scored
-from harness.suites.evals_json import Defaults, Header
-from harness.suites.fixtures import File
-from harness.suites.written import Written
+from harness.grading.verifier.checks.targets import NAMES
+from harness.suites.checks.schema import SHAPES, Judged, Scored
+from harness.suites.fixtures.find import File
+from harness.suites.formats.evals_json.read import Defaults, Header
+from harness.suites.formats.evals_json.schema import Written
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = json.loads((ROOT / "schemas/evals.schema.json").read_bytes())

@@ -1,9 +1,9 @@
 import pytest
 
 from harness.errors import BenchError
-from harness.suites.limits import MAX_CASES, MAX_ITEMS
 from harness.suites.load import NoSuite, load_suite
-from harness.suites.survey import subjects_in
+from harness.suites.load_all import subjects_in
+from harness.suites.parse.limits import MAX_CASES, MAX_ITEMS
 from tests.support.tools import write_files
 
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from harness.suites.discover import HOW_TO_DRAFT
+from harness.suites.dependencies.scan_code import Need, needs_of
+from harness.suites.discovery import HOW_TO_DRAFT
 from harness.suites.load import load_suite
-from harness.suites.needs import Need, needs_of
-from harness.suites.survey import subjects_in, survey
-from harness.suites.validation import validate
+from harness.suites.load_all import subjects_in, survey
+from harness.suites.validate import validate
 from tests.conftest import SKILL_TEXT
 from tests.support.tools import write_files
 

@@ -87,8 +87,8 @@ def _do_what_is_put_off():
     """Pydantic builds a model, and `re` a pattern, when it is first used."""
     import litellm
 
-    from harness.locations import shipped
-    from harness.suites.validation import validate
+    from harness.suites.validate import validate
+    from harness.utils.locations import shipped
 
     router = litellm.types.router
     for model in (litellm.ModelResponse, router.GenericLiteLLMParams, router.LiteLLM_Params):

@@ -20,7 +20,7 @@ from pathlib import Path
 import docker
 import platformdirs
 
-from harness.locations import shipped
+from harness.utils.locations import shipped
 
 CACHE = Path(os.environ.get("BENCH_TEST_CACHE") or platformdirs.user_cache_path("skill-lift-tests"))
 BASE_IMAGE = "skill-lift-test-base:1"

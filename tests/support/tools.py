@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from harness.agents import registry
-from harness.grading.controls import ITEM
+from harness.grading.judge_controls import ITEM
 from harness.scripted import server
 from harness.scripted.rules import Script
 

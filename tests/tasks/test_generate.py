@@ -4,10 +4,10 @@ import tomllib
 import pytest
 
 from harness.errors import BenchError
-from harness.files import files_under
 from harness.suites.load import load_suite
 from harness.tasks.generate import TaskOptions, write_tasks
-from harness.tasks.task import read_task
+from harness.tasks.read import read_task
+from harness.utils.files import files_under
 from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, write_files
 

@@ -9,9 +9,9 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from harness.config import Settings
-from harness.unit.discover import callables, discover
 from harness.unit.evaluate import evaluate
 from harness.unit.plan import make_plan
+from harness.unit.skills.discover import callables, discover
 from tests.support.tools import write_files
 
 PYTHON = shlex.quote(sys.executable)

@@ -6,11 +6,11 @@ import pytest
 from harness.config import Settings
 from harness.errors import BenchError
 from harness.suites.load import load_suite
-from harness.unit.benchmark import load_benchmark, read_benchmark
+from harness.unit.benchmarks.read import load_benchmark, read_benchmark
 from harness.unit.evaluate import evaluate
 from harness.unit.plan import make_plan
 from harness.unit.scaffold import STARTER, create_skill
-from harness.unit.skill import read_callable
+from harness.unit.skills.manifest import read_callable
 from tests.support.tools import write_files
 from tests.unit.support import SCRIPT, SOLVER, make, manifest, task
 

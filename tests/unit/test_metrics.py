@@ -1,8 +1,8 @@
 import pytest
 
-from harness.unit import metrics
-from harness.unit.benchmark import Benchmark
-from harness.unit.results import TaskResult
+from harness.unit.benchmarks.read import Benchmark
+from harness.unit.results import metrics
+from harness.unit.results.model import TaskResult
 
 
 def results(*rows):

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.errors import BenchError
-from harness.unit.benchmark import BenchmarkTask
+from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.scorers.registry import make_scorer
 from tests.support.tools import write_files
 from tests.unit.support import make, plan_for, report_of, results_of, task

@@ -13,14 +13,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
-from .checks import CHECKS
+from .checks.registry import CHECKS
+from .checks.script_faults import fault_of
+from .checks.scripts import run_script
 from .errors import Ungradable
-from .evidence import Evidence, clip, read_record
-from .judge import Ask, ask_over_http
-from .rubric import NO_SUCH_TURN, Decision, Rubric
-from .script_faults import fault_of
-from .scripts import run_script
-from .workspace import Read
+from .evidence.collect import Evidence, clip, read_record
+from .evidence.workspace import Read
+from .judge.client import Ask, ask_over_http
+from .judge.rubric import NO_SUCH_TURN, Decision, Rubric
 
 Json = dict[str, Any]
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Any, NoReturn
 
 from harness.errors import BenchError
-from harness.unit.processes import SkillError
-from harness.unit.results import ReportedTokens
-from harness.unit.skill import CallableSkill
+from harness.unit.processes.child import SkillError
+from harness.unit.results.model import ReportedTokens
+from harness.unit.skills.manifest import CallableSkill
 
 # With the levels that a report adds, this stays under what we accept in a file.
 _MAX_DEPTH = 56
@@ -39,7 +39,7 @@ class SkillConnection:
 def token_of(skill: CallableSkill) -> str | None:
     if skill.config.auth_type == "none" or not skill.url:
         return None
-    from harness.gateway.credentials import variable
+    from harness.gateway.providers.credentials import variable
 
     name = skill.config.auth_token_env_key
     if not (token := variable(os.environ, name)):

@@ -17,8 +17,7 @@ from harness.unit.adapters.base import (
     count_tokens,
     decode,
 )
-from harness.unit.launchers import Launcher
-from harness.unit.processes import (
+from harness.unit.processes.child import (
     FLOODED,
     MAX_REPLY_BYTES,
     Child,
@@ -26,7 +25,8 @@ from harness.unit.processes import (
     describe_exit,
     started,
 )
-from harness.unit.skill import PORT, CallableSkill
+from harness.unit.processes.launchers import Launcher
+from harness.unit.skills.manifest import PORT, CallableSkill
 
 _POLL_SEC = 0.02
 

@@ -6,11 +6,11 @@ from collections.abc import AsyncIterator
 from functools import cache
 from typing import Any
 
-from harness.locations import PACKAGE
 from harness.unit.adapters.base import Declined, SkillConnection, SkillReply, count_tokens, decode
-from harness.unit.launchers import Ended, Launcher
-from harness.unit.processes import SkillError, flooded
-from harness.unit.skill import CallableSkill
+from harness.unit.processes.child import SkillError, flooded
+from harness.unit.processes.launchers import Ended, Launcher
+from harness.unit.skills.manifest import CallableSkill
+from harness.utils.locations import PACKAGE
 
 
 @contextlib.asynccontextmanager

@@ -19,9 +19,15 @@ from mcp.shared.message import SessionMessage
 from harness.errors import SandboxError
 from harness.sandboxes.base import Output
 from harness.unit.adapters.base import Declined, SkillConnection, SkillReply, auth_headers, decode
-from harness.unit.launchers import Launcher
-from harness.unit.processes import FLOODED, MAX_REPLY_BYTES, SkillError, describe_exit, started
-from harness.unit.skill import CallableSkill
+from harness.unit.processes.child import (
+    FLOODED,
+    MAX_REPLY_BYTES,
+    SkillError,
+    describe_exit,
+    started,
+)
+from harness.unit.processes.launchers import Launcher
+from harness.unit.skills.manifest import CallableSkill
 
 # Without a handler, the SDK's tracebacks about a bad server would reach the screen.
 logging.getLogger("mcp").addHandler(logging.NullHandler())

@@ -6,8 +6,8 @@ from contextlib import AbstractAsyncContextManager
 
 from harness.errors import missing_extra
 from harness.unit.adapters.base import SkillConnection
-from harness.unit.launchers import Launcher
-from harness.unit.skill import CallableSkill
+from harness.unit.processes.launchers import Launcher
+from harness.unit.skills.manifest import CallableSkill
 
 Connect = Callable[[CallableSkill, Launcher], AbstractAsyncContextManager[SkillConnection]]
 ADAPTERS = {

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from harness.grading.verifier.errors import Ungradable
-from harness.unit.launchers import Launcher
+from harness.unit.processes.launchers import Launcher
 
 T = TypeVar("T")
 _WRAPPERS = ("result", "output", "answer")

@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from harness.grading.verifier.errors import Ungradable
-from harness.suites.text import read_text
+from harness.suites.parse.load_file import read_text
 from harness.unit.adapters import jsonrpc
 from harness.unit.adapters.base import decode
-from harness.unit.benchmark import BenchmarkTask
-from harness.unit.launchers import Launcher
-from harness.unit.processes import SkillError
+from harness.unit.benchmarks.read import BenchmarkTask
+from harness.unit.processes.child import SkillError
+from harness.unit.processes.launchers import Launcher
 from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, needed
 
 _SECONDS = 60

@@ -9,17 +9,17 @@ from typing import Any
 
 from harness.errors import BenchError
 from harness.grading.verifier.errors import Ungradable
-from harness.grading.verifier.evidence import clip
-from harness.threads import in_thread
-from harness.unit.benchmark import BenchmarkTask
+from harness.grading.verifier.evidence.collect import clip
+from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, needed, share
+from harness.utils.threads import in_thread
 
 _MAX_CHARS = 60_000
 _AGREES = "The final answer agrees with the reference."
 
 
 def llm_judge(task: BenchmarkTask, folder: Path) -> Scorer:
-    from harness.grading.verifier.judge import judge
+    from harness.grading.verifier.judge.client import judge
 
     expected = task.expected_output
     reference = {} if expected.value is None else {"reference": as_text(expected.value)}
@@ -54,7 +54,7 @@ class Judging:
     """The judge of one evaluation. Making one finds its credential, and calls no model."""
 
     def __init__(self, name: str | None, temperature: float | None, env: Mapping[str, str]) -> None:
-        from harness.gateway.record import Record
+        from harness.gateway.metering.record import Record
         from harness.grading.choose_judge import DEFAULT_JUDGE, find_model
 
         try:
@@ -68,13 +68,13 @@ class Judging:
 
     @contextlib.asynccontextmanager
     async def opened(self) -> AsyncIterator[None]:
-        from harness.runs.asking import open_asker
+        from harness.runs.judge.client import open_asker
 
         async with open_asker(self.model) as self._complete:
             yield
 
     async def ask(self, request: dict[str, Any]) -> str:
-        from harness.gateway.record import ProviderFailure
+        from harness.gateway.metering.record import ProviderFailure
 
         try:
             reply = await self._complete(self.model, request | self._options, self.record)

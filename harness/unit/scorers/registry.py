@@ -5,8 +5,8 @@ from pathlib import Path
 
 from harness.errors import BenchError
 from harness.grading.verifier.errors import Ungradable
-from harness.suites.fields import suggest
-from harness.unit.benchmark import BenchmarkTask
+from harness.suites.parse.fields import suggest
+from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.scorers import custom, judged, text
 from harness.unit.scorers.base import Scorer
 

@@ -4,10 +4,10 @@ import contextlib
 from pathlib import Path
 from typing import Any
 
-from harness.grading.verifier import match
+from harness.grading.verifier.checks import match
+from harness.grading.verifier.checks.json_schema import check_schema
 from harness.grading.verifier.errors import Ungradable
-from harness.grading.verifier.schema import check_schema
-from harness.unit.benchmark import BenchmarkTask
+from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.scorers.base import (
     Score,
     Scorer,
@@ -17,7 +17,7 @@ from harness.unit.scorers.base import (
     share,
     unwrapped,
 )
-from harness.words import clip
+from harness.utils.formatting import clip
 
 
 def exact(task: BenchmarkTask, folder: Path) -> Scorer:

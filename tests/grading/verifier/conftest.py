@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from harness.grading.verifier.evidence import Evidence
-from harness.grading.verifier.workspace import Workspace
+from harness.grading.verifier.evidence.collect import Evidence
+from harness.grading.verifier.evidence.workspace import Workspace
 from tests.support.tools import write_files
 
 

@@ -22,7 +22,7 @@ from reportlab.lib.utils import ImageReader
 from reportlab.pdfgen.canvas import Canvas
 
 from harness.grading.bundle import READERS_FILE, readers, verifier_archive
-from harness.grading.verifier.checks import CHECKS
+from harness.grading.verifier.checks.registry import CHECKS
 from harness.grading.verifier.documents.read import read_content
 from harness.grading.verifier.errors import Ungradable
 from tests.support.tools import unavailable

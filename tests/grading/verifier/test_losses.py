@@ -5,12 +5,12 @@ from dataclasses import asdict
 
 import pytest
 
-from harness.grading.verifier.checks import CHECKS
+from harness.grading.verifier.checks.registry import CHECKS
+from harness.grading.verifier.checks.script_faults import fault_of
 from harness.grading.verifier.errors import Ungradable
-from harness.grading.verifier.judge import Refused
+from harness.grading.verifier.judge.client import Refused
 from harness.grading.verifier.main import grade
-from harness.grading.verifier.script_faults import fault_of
-from harness.suites.model import Check, RubricItem
+from harness.suites.model.suite import Check, RubricItem
 
 PNG = b"\x89PNG\r\n\x1a\n" + bytes(20)
 LONG = [("Bash", {"command": "dump"}, "x" * 300_000)]

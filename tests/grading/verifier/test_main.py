@@ -8,10 +8,10 @@ import pytest
 
 from harness.grading import verifier
 from harness.grading.bundle import READERS
-from harness.grading.verifier import scripts
-from harness.grading.verifier.judge import INSTRUCTIONS
+from harness.grading.verifier.checks import scripts
+from harness.grading.verifier.judge.client import INSTRUCTIONS
 from harness.grading.verifier.main import grade, main
-from harness.suites.model import Check, RubricItem
+from harness.suites.model.suite import Check, RubricItem
 from tests.support.tools import write_files
 
 

@@ -10,7 +10,7 @@ import warnings
 import zipfile
 
 from ..errors import Ungradable
-from ..timed import within_time
+from ..time_limit import within_time
 from .content import Content, Gap
 
 MAX_BYTES = 64 * 2**20

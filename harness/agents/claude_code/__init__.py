@@ -1,0 +1,1 @@
+"""Start Claude Code and read its output."""

@@ -1,0 +1,1 @@
+"""Start Codex and read its output."""

@@ -1,0 +1,1 @@
+"""Start Copilot CLI and read its output."""

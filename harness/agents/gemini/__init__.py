@@ -1,0 +1,1 @@
+"""Start Gemini CLI and read its output."""

@@ -1,0 +1,1 @@
+"""Start OpenCode and read its output."""

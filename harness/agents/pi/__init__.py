@@ -1,0 +1,1 @@
+"""Start Pi and read its output."""

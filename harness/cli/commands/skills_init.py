@@ -1,0 +1,176 @@
+"""`bench skills init`."""
+
+import os
+import shlex
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from harness.cli import common as cli
+from harness.cli import options as flags
+from harness.errors import BenchError
+
+if TYPE_CHECKING:
+    from harness.draft.write import Destination
+    from harness.gateway.metering.budget import Budget
+    from harness.gateway.providers.litellm_client import Model
+    from harness.runs.options import Options
+
+_TRIGGERS = 10
+_MAX_LISTED = 8
+
+
+def init_suite(
+    context: typer.Context,
+    folder: cli.SkillDir,
+    count: Annotated[
+        int, typer.Option("--cases", metavar="N", min=1, max=30, help="How many to draft.")
+    ] = 6,
+    add: Annotated[bool, typer.Option("--add", help="Extend the suite that it has.")] = False,
+    pilot: Annotated[
+        bool, typer.Option("--pilot", help="Run the cases once, to see which show nothing.")
+    ] = False,
+    template: Annotated[
+        bool, typer.Option("--template", help="Ask no model, and write a template to fill in.")
+    ] = False,
+    draft_model: Annotated[
+        str | None, typer.Option(metavar="MODEL", help="Writes the cases. Default: the agent's.")
+    ] = None,
+    agents: cli.Agents = None,
+    models: flags.Models = None,
+    invoke: flags.Invoke = False,
+    judge: flags.Judge = None,
+    sandbox: cli.SandboxName = "auto",
+    base_image: cli.BaseImage = None,
+    timeout: cli.Timeout = None,
+    max_cost: flags.MaxCost = None,
+    max_tokens: flags.MaxTokens = None,
+    jobs_dir: cli.JobsDir = Path("jobs"),
+    yes: flags.Yes = False,
+    as_json: cli.AsJson = False,
+) -> None:
+    """Draft cases, fixtures and trigger queries for a skill. It never overwrites."""
+    from harness.draft import write
+    from harness.draft.generate import choose_model
+    from harness.reports.render.terminal_widgets import plain, wrapped
+    from harness.runs.planning.plan import new_budget
+    from harness.utils import formatting
+
+    options, where = flags.options_from(context), write.find_destination(folder)
+    root, budget = where.skill.root, new_budget(options)
+    if where.has_only_the_template and not add:
+        raise BenchError(f"{where.main}: is still the template. Fill it in, or delete it to draft.")
+    if where.is_taken and not (add or pilot):
+        there = where.existing.sources[0] if where.existing else where.main
+        raise BenchError(
+            f"{there}: there is a suite already. --add extends it, and --pilot tries it."
+        )
+    result: dict[str, Any] = {"format": 1, "drafted_by": None, "scripted": False, "files": []}
+    result |= {"cases": [], "triggers": 0, "dropped": [], "pilot": None}
+    code, step = (
+        0,
+        f"read the cases, then run `bench skills eval {shlex.quote(str(root))} --runs auto`",
+    )
+    if add or not where.is_taken:
+        if model := None if template else choose_model(draft_model, options, os.environ):
+            result |= _draft(where, model, count, options, budget)
+        elif where.existing and not template:
+            raise BenchError("--add needs a model. `bench doctor` shows which credentials work.")
+        else:
+            if not template:
+                cli.say("No model has a credential, so this is a template. See `bench doctor`.")
+            result["files"] = list(map(str, write.write_template(where)))
+            pilot, step = (
+                False,
+                f"fill it in, and check it with `bench validate {shlex.quote(str(root))}`",
+            )
+        cli.show((plain(f"Wrote {path}") for path in result["files"]), stderr=as_json)
+    if result["drafted_by"]:
+        cli.show(
+            [wrapped(formatting.SCRIPTED, "bold magenta")] * result["scripted"], stderr=as_json
+        )
+        cases_drafted = formatting.count(len(result["cases"]), "case")
+        drafted = f"{cases_drafted} and {result['triggers']} trigger queries"
+        cli.show(
+            [wrapped(f"A model drafted {drafted}. {formatting.DRAFTS_FAVOUR}")], stderr=as_json
+        )
+    if pilot:
+        result["pilot"], code = _pilot(root, result["cases"], options, budget, yes, as_json)
+    if as_json:
+        cli.print_json(result)
+    cli.show([plain(f"Next: {step}.", "bold")] * (not code), stderr=as_json)
+    raise typer.Exit(code)
+
+
+def _draft(
+    where: "Destination", model: "Model", count: int, options: "Options", budget: "Budget | None"
+) -> dict[str, Any]:
+    from harness.cli.signals import until_signalled
+    from harness.draft import generate, write
+    from harness.draft.vet import Vetter
+    from harness.gateway.metering.record import Record
+    from harness.suites.validate import validate
+    from harness.utils import formatting
+
+    cli.say(f"Drafting with {model.name}, in at most {generate.MOST_CALLS} calls")
+    vetter, record = Vetter(where.skill, where.existing, where.inputs), Record(budget=budget)
+    wanted = count, 0 if where.existing and where.existing.triggers else _TRIGGERS
+    made = until_signalled(generate.draft(vetter, wanted, model, record, options, cli.say))
+    dropped = list(dict.fromkeys(made.dropped))
+    for line in dropped[:_MAX_LISTED]:
+        cli.say(f"Dropped: {formatting.one_line(line, 300)}", "yellow")
+    if rest := dropped[_MAX_LISTED:]:
+        cli.say(f"Dropped {len(rest)} more, which --json lists.", "yellow")
+    cost = (
+        "" if record.cost_usd is None else f", {formatting.dollars(record.cost_usd)} at list prices"
+    )
+    cli.say(f"Drafting used {record.tokens.total if record.tokens else 0:,} tokens{cost}.")
+    if not made.cases:
+        cli.say(
+            f"Error: {model.name} gave no usable case, so nothing was written. Try another "
+            "--draft-model, or --template.",
+            "red",
+        )
+        raise typer.Exit(cli.INCOMPLETE)
+    if len(made.cases) < count:
+        cli.say(
+            f"Only {len(made.cases)} of {count} cases were usable. --add drafts more.", "yellow"
+        )
+    name = model.name + " (scripted)" * record.scripted
+    paths = write.write_draft(where, made, name)
+    found = validate(where.skill.root)
+    for warning in (*found.errors, *found.warnings):
+        cli.say(f"Warning: {warning}", "yellow")
+    return {
+        "drafted_by": model.name,
+        "scripted": record.scripted,
+        "files": list(map(str, paths)),
+        "cases": [case.id for case in made.cases],
+        "triggers": len(made.triggers),
+        "dropped": dropped,
+    }
+
+
+def _pilot(
+    root: Path,
+    cases: Sequence[str],
+    options: "Options",
+    budget: "Budget | None",
+    yes: bool,
+    as_json: bool,
+) -> tuple[dict[str, Any], int]:
+    """Of `cases`, or else of all. Also gives the exit code."""
+    from harness import api
+    from harness.cli import confirm_cost, running
+    from harness.draft import pilot
+    from harness.utils.files import make_jobs_dir
+
+    plan = api.plan(api.load_suite(root, cases=cases), pilot.pilot_options(options))
+    confirm_cost.confirm_cost(plan, yes=yes)
+    make_jobs_dir(options.jobs_dir)
+    run = running.execute(plan, budget, verbose=False)
+    cli.show(pilot.render(run), stderr=as_json)
+    running.sign_off(run, resumable=False)
+    return pilot.to_document(run), running.exit_code(run)

@@ -1,0 +1,173 @@
+"""What `eval-skills` commands share: the global options, and flags that take several values."""
+
+import contextlib
+import functools
+import inspect
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer.core import TyperCommand
+
+from harness import __version__
+from harness.cli import common as cli
+
+if TYPE_CHECKING:
+    from harness.config import Config, Settings
+    from harness.reports.render.table import Table
+
+_INVOCATION = "harness.invocation"
+
+
+@dataclass
+class Invocation:
+    """The global options, and the warnings that are yet to be shown."""
+
+    config_path: Path | None = None
+    as_json: bool = False
+    verbose: bool = False
+    warnings: list[str] = field(default_factory=list)
+
+    def config(self) -> "Config":
+        from harness.config import load_config
+
+        return load_config(self.config_path, self.warnings)
+
+    def settings(self, **flags: Any) -> "Settings":
+        """With each flag that was given in place of its setting."""
+        given = {k: str(v) if isinstance(v, Path) else v for k, v in flags.items() if v is not None}
+        return self.config().settings.model_copy(update=given)
+
+    def warn(self) -> None:
+        for warning in dict.fromkeys(self.warnings):
+            cli.say(f"Warning: {warning}", "yellow")
+        self.warnings.clear()
+
+
+def show_table(table: "Table") -> None:
+    from harness.reports.render.terminal_widgets import draw
+
+    cli.show([draw(table)])
+
+
+def show_line(text: str, style: str = "") -> None:
+    from harness.reports.render.terminal_widgets import plain
+
+    cli.show([plain(text, style)])
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"skill-lift {__version__}")
+        raise typer.Exit
+
+
+def global_options(
+    context: typer.Context,
+    config: Annotated[
+        Path | None,
+        typer.Option("--config", "-c", metavar="FILE", help="In place of eval-skills.config.yaml."),
+    ] = None,
+    as_json: cli.AsJson = False,
+    no_color: Annotated[bool, typer.Option("--no-color", help="Print no colours.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show each step.")] = False,
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    invocation = context.meta.setdefault(_INVOCATION, Invocation())
+    invocation.config_path = config or invocation.config_path
+    invocation.as_json |= as_json
+    invocation.verbose |= verbose
+    for stderr in (False, True) if no_color else ():
+        cli.console(stderr=stderr).no_color = True
+
+
+def with_global_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Makes a Typer command of a function whose first parameter is an Invocation."""
+    shared = inspect.signature(global_options).parameters
+    own = list(inspect.signature(command).parameters.values())[1:]
+
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        global_options(**{name: values[name] for name in shared})
+        invocation = values["context"].meta[_INVOCATION]
+        with contextlib.ExitStack() as stack:
+            stack.callback(invocation.warn)
+            command(invocation, **{part.name: values[part.name] for part in own})
+
+    parts = [part.replace(kind=part.KEYWORD_ONLY) for part in (*own, *shared.values())]
+    run.__signature__ = inspect.Signature(parts)  # type: ignore[attr-defined]
+    run.__annotations__ = {part.name: part.annotation for part in parts}
+    return run
+
+
+def group(about: str) -> typer.Typer:
+    """The global options may stand before a command as well as after it."""
+    app = cli.group(about)
+    app.callback(help=about)(global_options)
+    return app
+
+
+class SeveralValues(TyperCommand):
+    """Reads `--format a b` as `--format a --format b`, and a bare `--sandbox` as `auto`."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        flags = {flag for option in self.params if option.multiple for flag in option.opts}
+        return super().parse_args(ctx, list(_spread(args, flags)))
+
+
+def _spread(words: list[str], flags: set[str]) -> Iterator[str]:
+    flag = None
+    for before, word, after in zip(["", *words], words, [*words[1:], "-"], strict=False):
+        if word.startswith("-"):
+            flag = word.partition("=")[0]
+        elif flag in flags and before != flag:
+            yield str(flag)
+        yield word
+        if word == "--sandbox" and after.startswith("-"):
+            yield "auto"
+
+
+def one_of(*choices: str) -> Callable[[Any], Any]:
+    def check(value: Any) -> Any:
+        for word in value if isinstance(value, list) else [value]:
+            if word not in (None, *choices):
+                raise typer.BadParameter(f"{word!r} is not one of {', '.join(choices)}.")
+        return value
+
+    return check
+
+
+def _share(value: float | None) -> float | None:
+    if value is not None and not 0 <= value <= 1:
+        raise typer.BadParameter("must be from 0 to 1, such as 0.8.")
+    return value
+
+
+def share_option(about: str) -> Any:
+    return typer.Option("--min-completion", metavar="RATE", callback=_share, help=about)
+
+
+def file_option(flag: str, about: str) -> Any:
+    return typer.Option(flag, metavar="FILE", help=about)
+
+
+def folder_option(flag: str, about: str) -> Any:
+    return typer.Option(flag, metavar="DIR", help=about)
+
+
+Query = Annotated[
+    str,
+    typer.Option("--query", "-q", metavar="WORDS", help="Look in names, descriptions and tags."),
+]
+SkillsDir = Annotated[Path | None, folder_option("--skills-dir", "Where to look. [./skills]")]
+Store = Annotated[Path | None, file_option("--store", "Results over time. [./eval-skills.db]")]
+StrategyFile = Annotated[Path | None, file_option("--strategy", "Filters and order: YAML or JSON.")]
+Minimum = Annotated[float | None, share_option("Leave out skills with a lower completion rate.")]
+TopK = Annotated[int | None, typer.Option("--top-k", min=1, metavar="K", help="Keep the best K.")]
+Limit = Annotated[int, typer.Option("--limit", min=1, metavar="N", help="Show at most N.")]
+Output = Annotated[Path | None, file_option("--output", "Write here, and not to standard output.")]

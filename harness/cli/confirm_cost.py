@@ -1,0 +1,27 @@
+"""Says what a command will cost, and asks before a dear one."""
+
+import os
+import sys
+
+import typer
+
+from harness.cli.common import INTERRUPTED, say
+from harness.runs.planning.estimate_cost import estimate
+from harness.runs.planning.plan import Plan
+
+ASK_ABOVE_USD = 5
+
+
+def confirm_cost(*plans: Plan, yes: bool, scale: float = 1) -> None:
+    likely = estimate(*plans, scale=scale)
+    say(likely.sentence())
+    dear = likely.billed > ASK_ABOVE_USD or any(likely.unpriced.values())
+    limited = any(plan.options.max_cost or plan.options.max_tokens for plan in plans)
+    at_a_terminal = sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()
+    if not dear or yes or limited or not at_a_terminal or os.environ.get("CI"):
+        return
+    sys.stderr.write("Go on? --yes, --max-cost or --max-tokens skips this question. [y/N] ")
+    sys.stderr.flush()
+    if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+        say("Nothing was run. --model, --runs and --case make a run cheaper.")
+        raise typer.Exit(INTERRUPTED)

@@ -1,0 +1,1 @@
+"""Count tokens and cost, and enforce the budget."""

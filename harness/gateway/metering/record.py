@@ -1,0 +1,248 @@
+"""Books one model call: in its trial's record, and against the run's budget."""
+
+import asyncio
+import contextlib
+import time
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
+from enum import Enum
+
+from harness.gateway.metering.budget import Account, OverBudget, Spend
+from harness.gateway.metering.tokens import Tokens, price, unpriced
+
+
+class Stopwatch:
+    def __init__(self) -> None:
+        self._open = 0
+        self._since = self._total = 0.0
+
+    def start(self, since: float) -> None:
+        if not self._open:
+            self._since = since
+        self._open += 1
+
+    def stop(self) -> None:
+        if self._open == 1:
+            self._total = self.seconds
+        self._open -= 1
+
+    @property
+    def running(self) -> bool:
+        return bool(self._open)
+
+    @property
+    def seconds(self) -> float:
+        return self._total + (time.monotonic() - self._since if self._open else 0)
+
+
+# As long as an agent waits of its own accord, before it asks again.
+_BACK_OFF_SEC = 10
+
+
+class Fault(Enum):
+    TRANSIENT = "transient"
+    """Worth another try: a rate limit, an overload, a dropped connection."""
+    REFUSED = "refused"
+    """This request will never be accepted."""
+    FATAL = "fatal"
+    """No request will be: a rejected key or an empty balance."""
+    BUDGET = "budget"
+
+
+class ProviderFailure(Exception):
+    def __init__(self, fault: Fault, cause: str, retry_after: float | None = None) -> None:
+        super().__init__(cause)
+        self.fault = fault
+        self.retry_after = retry_after
+
+
+@dataclass
+class Call:
+    model: str
+    heard_at: float = field(default_factory=time.monotonic)
+    """When the provider last sent anything."""
+    began_at: float = field(default_factory=time.monotonic)
+    ended_at: float | None = None
+    open: bool = True
+    answered: bool = False
+    failure: ProviderFailure | None = None
+    tokens: Tokens | None = None
+    list_price: float | None = None
+    scripted: bool = False
+    served_by: list[str] = field(default_factory=list)
+    """The models that the reply names."""
+    declined: bool = False
+    """The model refused to answer."""
+    filtered: bool = False
+    """A content filter ended the reply. Codex would ask again and again."""
+    on_reply: Callable[[], None] | None = None
+    """Is told of each part of the reply."""
+
+    @property
+    def cost_usd(self) -> float | None:
+        return None if self.scripted else self.list_price
+
+
+@dataclass
+class Record:
+    calls: list[Call] = field(default_factory=list)
+    budget: Account | None = None
+    on_fault: Callable[[float], None] | None = None
+    """Is told how long the wait will be."""
+    on_call: Callable[[Call], None] | None = None
+    """Is told of each call when it has ended."""
+    failing_since: float | None = None
+    not_before: float = 0.0
+    """When the provider wants the next call at the earliest. An agent may not have heard that."""
+    refused_hosts: set[str] = field(default_factory=set)
+    max_calls: int | None = None
+    out_of_calls: bool = False
+    first_request: bytes | None = None
+    first_call_at: float | None = None
+    failure: ProviderFailure | None = None
+    """Set when going on is pointless."""
+    waiting: Stopwatch = field(default_factory=Stopwatch)
+    """Time lost to the provider's faults, which is not the agent's to answer for."""
+    _pause: asyncio.TimerHandle | None = None
+
+    def give_up(self, failure: ProviderFailure) -> None:
+        self.failure = self.failure or failure
+
+    def note_fault(self, wait_sec: float) -> None:
+        if self.on_fault:
+            self.on_fault(wait_sec)
+
+    def lose_time(self, since: float, failure: ProviderFailure) -> None:
+        """Books a reply that broke off, and the agent's own wait before it asks again."""
+        if failure.fault is Fault.FATAL:
+            self.give_up(failure)
+        elif failure.fault is Fault.TRANSIENT:
+            self.waiting.start(since)
+            self.end_pause()
+            wait = failure.retry_after or 0.0
+            self._pause = asyncio.get_running_loop().call_later(
+                wait + _BACK_OFF_SEC, self.end_pause
+            )
+            self.not_before = time.monotonic() + wait
+            self.note_fault(wait)
+
+    def end_pause(self) -> None:
+        if self._pause:
+            self._pause.cancel()
+            self._pause = None
+            self.waiting.stop()
+
+    @property
+    def answered(self) -> list[Call]:
+        return [call for call in self.calls if call.answered]
+
+    @property
+    def last_failure(self) -> ProviderFailure | None:
+        """Why the last call failed, unless a later one was answered."""
+        ended = [call for call in self.calls if call.answered or call.failure]
+        return self.failure or (ended[-1].failure if ended else None)
+
+    @property
+    def silent_sec(self) -> float:
+        """How long the provider has kept an open call waiting for its next byte."""
+        heard = [call.heard_at for call in self.calls if call.open and not self.waiting.running]
+        return time.monotonic() - min(heard) if heard else 0.0
+
+    @property
+    def answering_sec(self) -> float:
+        """How long the provider has spent on calls, beside what `waiting` counts."""
+        total = reached = 0.0
+        for call in sorted(self.calls, key=lambda call: call.began_at):
+            end = call.ended_at or time.monotonic()
+            total, reached = total + max(0, end - max(reached, call.began_at)), max(reached, end)
+        return total - self.waiting.seconds
+
+    @property
+    def at_provider(self) -> bool:
+        return any(call.open for call in self.calls)
+
+    @property
+    def models(self) -> list[str]:
+        """Those that answered, in the order in which they first did."""
+        answered = (call.served_by or [call.model] for call in self.answered)
+        return list(dict.fromkeys(model for models in answered for model in models))
+
+    @property
+    def scripted(self) -> bool:
+        return any(call.scripted for call in self.calls)
+
+    @property
+    def tokens(self) -> Tokens | None:
+        counted = [call.tokens for call in self.calls if call.tokens]
+        return sum(counted, Tokens()) if counted else None
+
+    @property
+    def cost_usd(self) -> float | None:
+        costs = [call.cost_usd for call in self.calls if call.tokens or call.answered]
+        known = [cost for cost in costs if cost is not None]
+        return sum(known) if known and len(known) == len(costs) else None
+
+
+_BYTES_PER_TOKEN = 4
+_LIKELY_OUTPUT_TOKENS = 2000
+_POLL_SEC = 0.05
+
+
+@contextlib.asynccontextmanager
+async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterator[Call]:
+    """A ProviderFailure that leaves the block is recorded, and raised on."""
+    if record.failure and record.failure.fault in (Fault.FATAL, Fault.REFUSED):
+        raise record.failure
+    if record.max_calls and len(record.answered) >= record.max_calls:
+        record.out_of_calls = True
+        raise ProviderFailure(Fault.REFUSED, "this case's turns are used up")
+    if (early := record.not_before - time.monotonic()) > 0:
+        await asyncio.sleep(early)  # The pause that `lose_time` began still runs.
+    record.end_pause()
+    call = Call(model, open=False)
+    record.calls.append(call)
+    likely = Tokens(input=request_bytes // _BYTES_PER_TOKEN, output=_LIKELY_OUTPUT_TOKENS)
+    reserved = None
+    try:
+        if record.budget:
+            reserved = await _reserve(record.budget, record, model, likely)
+        call.open, call.heard_at = True, time.monotonic()
+        yield call
+    except ProviderFailure as failure:
+        call.failure = failure
+        # After a refusal the agent may know a way on, such as a shorter context.
+        if failure.fault is not Fault.REFUSED:
+            record.give_up(failure)
+        raise
+    finally:
+        call.open, call.ended_at = False, time.monotonic()
+        if call.filtered:
+            cause = f"{model} refused to answer (content_filter)"
+            record.give_up(ProviderFailure(Fault.REFUSED, cause))
+        if record.on_call:
+            record.on_call(call)
+        if record.budget and reserved:
+            await asyncio.shield(record.budget.settle(reserved, _spent(call, reserved)))
+
+
+async def _reserve(budget: Account, record: Record, model: str, likely: Tokens) -> Spend:
+    usd = price(model, likely)
+    if usd is None and budget.max_cost is not None:
+        raise ProviderFailure(Fault.REFUSED, unpriced(model))
+    estimate = Spend(likely.total, usd or 0.0)
+    record.waiting.start(time.monotonic())
+    try:
+        while not await budget.reserve(estimate):
+            await asyncio.sleep(_POLL_SEC)
+    except OverBudget as reached:
+        raise ProviderFailure(Fault.BUDGET, str(reached)) from reached
+    finally:
+        record.waiting.stop()
+    return estimate
+
+
+def _spent(call: Call, estimate: Spend) -> Spend:
+    """A call that was never counted, because it was cut off, is taken to have cost its estimate."""
+    if call.tokens:
+        return Spend(call.tokens.total, call.list_price or 0.0)
+    return Spend() if call.failure else estimate

@@ -1,0 +1,1 @@
+"""HTTP clients, TLS trust and the list of allowed hosts."""

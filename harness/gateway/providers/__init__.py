@@ -1,0 +1,1 @@
+"""Choose a model provider, find its credentials and call it."""

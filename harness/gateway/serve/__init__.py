@@ -1,0 +1,1 @@
+"""The server that agents in sandboxes send their requests to."""

@@ -1,0 +1,160 @@
+"""The server that sandboxes talk to. A token opens one trial's model endpoints and mocks."""
+
+import contextlib
+import secrets
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from functools import partial
+from typing import Any
+
+import aiohttp
+from aiohttp import web
+
+from harness.gateway.metering.budget import Account
+from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record
+from harness.gateway.metering.spending import Spent
+from harness.gateway.net import tls
+from harness.gateway.net.allowlist import AllowedHosts
+from harness.gateway.net.http import MAX_REQUEST_BYTES, serving
+from harness.gateway.providers import litellm_client
+from harness.gateway.providers.routes import Route
+from harness.gateway.serve import bridge
+from harness.gateway.serve.cache_warmup import Warming
+from harness.gateway.serve.forward import endpoint, error_response, forward
+from harness.gateway.serve.grant import Grant
+from harness.gateway.serve.proxy import Proxy, Switch
+
+# As long as Codex itself waits, since a model may reason in silence.
+STALL_SEC = 300
+MOCKS_PATH = "/mocks/"
+_TOKEN_HEADERS = ("x-api-key", "x-goog-api-key", "authorization")
+_SHOWN_FROM_SEC = 3
+_SHOWN_EVERY_SEC = 10
+Complete = Callable[[litellm_client.Model, dict[str, Any], Record], Awaitable[dict[str, Any]]]
+
+
+class Gateway:
+    def __init__(self, http: aiohttp.ClientSession, budget: Account | None) -> None:
+        self.port = 0
+        self.budget = budget
+        self.on_fault: Callable[[], None] | None = None
+        """Called when a provider shows strain."""
+        self.on_wait: Callable[[str], None] | None = None
+        """Is told of a wait that a user would notice."""
+        self.on_spent: Callable[[Spent], None] | None = None
+        """Is told what each call has cost."""
+        self.complete: Complete = litellm_client.complete
+        """Answers the judge's requests."""
+        self._shown_at = float("-inf")
+        self._http = http
+        self._warming = Warming()
+        self._grants: dict[str, Grant] = {}
+        self.proxy = Proxy(self._grants)
+
+    @property
+    def url(self) -> str:
+        return f"http://127.0.0.1:{self.port}"
+
+    @property
+    def agents_at_provider(self) -> int:
+        """How many agents are only waiting for their model."""
+        return sum(
+            isinstance(g.target, Route) and g.record.at_provider for g in self._grants.values()
+        )
+
+    async def check(self, route: Route) -> None:
+        """Raises BenchError for a route that is known to be unusable. It calls no model."""
+        await route.credential.headers(self._http)
+        if route.bridge:
+            await bridge.check(route, self._http)
+
+    def new_record(self, *, judging: bool) -> Record:
+        on_call = partial(self._note_call, judging=judging)
+        return Record(budget=self.budget, on_fault=self._note_fault, on_call=on_call)
+
+    def _note_call(self, call: Call, *, judging: bool) -> None:
+        if self.on_spent:
+            self.on_spent(Spent.on(call, judging=judging))
+
+    def _note_fault(self, wait_sec: float) -> None:
+        if self.on_fault:
+            self.on_fault()
+        due = time.monotonic() - self._shown_at > _SHOWN_EVERY_SEC
+        if self.on_wait and due and wait_sec >= _SHOWN_FROM_SEC:
+            self._shown_at = time.monotonic()
+            self.on_wait(f"The provider is busy or failing. Waiting {wait_sec:.0f} s to try again.")
+
+    @contextlib.contextmanager
+    def grant(
+        self,
+        target: Route | litellm_client.Model | None,
+        hosts: AllowedHosts | None = None,
+        record: Record | None = None,
+    ) -> Iterator[Grant]:
+        record = record or self.new_record(judging=not isinstance(target, Route))
+        grant = Grant(f"trial-{secrets.token_hex(20)}", target, record, hosts)
+        self._grants[grant.token] = grant
+        try:
+            yield grant
+        finally:
+            del self._grants[grant.token]
+            grant.revoke()
+
+    async def handle(self, request: web.Request) -> web.StreamResponse:
+        offered = (request.headers.get(name, "").removeprefix("Bearer ") for name in _TOKEN_HEADERS)
+        grant = next(filter(None, map(self._grants.get, offered)), None)
+        if grant is None:
+            return error_response(401, "This token belongs to no running trial.")
+        if grant.mocks and request.path.startswith(MOCKS_PATH):
+            with grant.serving():
+                return await grant.mocks(request)
+        target = grant.target
+        if isinstance(target, Route):
+            is_open = endpoint(target, request.path) is not None
+        else:
+            is_open = request.path == "/v1/chat/completions"
+        if request.method != "POST" or not is_open or target is None:
+            return error_response(404, "This token is good for POST to its model's endpoints only.")
+        with grant.serving():
+            if isinstance(target, Route):
+                return await forward(request, target, grant, self._http, self._warming)
+            return await _judge(request, partial(self.complete, target), grant.record)
+
+
+async def _judge(
+    request: web.Request,
+    complete: Callable[[dict[str, Any], Record], Awaitable[dict[str, Any]]],
+    record: Record,
+) -> web.Response:
+    """The verifier chooses the messages. The model, the address and the key are the run's."""
+    try:
+        body = await request.json()
+        allowed = {"messages": body["messages"], "response_format": body.get("response_format")}
+    except (ValueError, KeyError, TypeError):
+        return error_response(400, "The request needs `messages`.")
+    try:
+        return web.json_response(await complete(allowed, record))
+    except ProviderFailure as failure:
+        return error_response(400 if failure.fault is Fault.REFUSED else 502, str(failure))
+
+
+@contextlib.asynccontextmanager
+async def open_gateway(
+    budget: Account | None = None, *, stall_sec: float = STALL_SEC
+) -> AsyncIterator[Gateway]:
+    """A provider that sends nothing for `stall_sec` has failed."""
+    async with aiohttp.ClientSession(
+        connector=aiohttp.TCPConnector(limit=0, ssl=tls.context()),
+        timeout=aiohttp.ClientTimeout(sock_connect=30, sock_read=stall_sec),
+        cookie_jar=aiohttp.DummyCookieJar(),
+    ) as http:
+        gateway = Gateway(http, budget)
+        app = web.Application(client_max_size=MAX_REQUEST_BYTES)
+        app.router.add_route("*", "/{path:.*}", gateway.handle)
+        try:
+            async with serving(
+                app, front=lambda endpoints: Switch(endpoints, gateway.proxy)
+            ) as gateway.port:
+                yield gateway
+        finally:
+            await litellm_client.release()

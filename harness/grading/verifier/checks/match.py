@@ -1,0 +1,112 @@
+"""Matchers on plain text and values. Each returns whether it passed, and the evidence.
+
+A pattern or a schema that is invalid, or too slow, raises Ungradable.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+import unicodedata
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from ..errors import Ungradable
+from ..evidence.collect import clip
+from ..time_limit import MATCH_SECONDS, within_time
+
+CheckResult = tuple[bool, str]
+FLAGS = {"i": re.IGNORECASE, "m": re.MULTILINE, "s": re.DOTALL, "x": re.VERBOSE, "a": re.ASCII}
+
+
+def contains(text: str, value: str, *, ignore_case: bool = False) -> CheckResult:
+    text, wanted = (unicodedata.normalize("NFC", part) for part in (text, value))
+    if wanted in text or (ignore_case and wanted.casefold() in text.casefold()):
+        return True, f"Found {clip(value, 200)!r}."
+    return False, f"{clip(value, 200)!r} is not there."
+
+
+def regex(
+    text: str,
+    pattern: str,
+    flags: str = "",
+    *,
+    count: int | None = None,
+    seconds: float = MATCH_SECONDS,
+) -> CheckResult:
+    """Passes on a match anywhere or, given `count`, on exactly that many."""
+    found, first = within_time(seconds, _search, text, pattern, flags, count is not None)
+    if count is not None:
+        return found == count, f"{found} matches of /{pattern}/, and {count} expected."
+    return bool(found), f"Found {first!r}." if found else f"Nothing matches /{pattern}/."
+
+
+def matching(texts: Sequence[str], pattern: str, flags: str = "") -> list[bool]:
+    """Whether each text holds a match."""
+    return within_time(MATCH_SECONDS, _search_each, texts, pattern, flags)
+
+
+def in_order(text: str, patterns: Sequence[str], flags: str = "") -> CheckResult:
+    """Passes if each pattern has a match after the match of the one before it."""
+    reached = within_time(MATCH_SECONDS, _search_in_order, text, patterns, flags)
+    if reached == len(patterns):
+        return True, f"Found all {reached} in order."
+    after = f" after /{patterns[reached - 1]}/" if reached else ""
+    return False, f"Nothing matches /{patterns[reached]}/{after}."
+
+
+def compile_pattern(pattern: str, flags: str = "") -> re.Pattern[str]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return re.compile(pattern, sum(FLAGS[letter] for letter in set(flags)))
+    except KeyError as error:
+        raise Ungradable(f"the flag {error} is not one of {', '.join(FLAGS)}") from error
+    except (re.error, ValueError, OverflowError, RecursionError) as error:
+        raise Ungradable(f"/{clip(pattern, 200)}/ is not a valid pattern: {error}") from error
+
+
+def _search(text: str, pattern: str, flags: str, count_all: bool) -> tuple[int, str]:
+    matches = compile_pattern(pattern, flags).finditer(text)
+    first = next(matches, None)
+    if first is None:
+        return 0, ""
+    return 1 + (sum(1 for _ in matches) if count_all else 0), clip(first[0], 200)
+
+
+def _search_each(texts: Sequence[str], pattern: str, flags: str) -> list[bool]:
+    compiled = compile_pattern(pattern, flags)
+    return [bool(compiled.search(text)) for text in texts]
+
+
+def _search_in_order(text: str, patterns: Sequence[str], flags: str) -> int:
+    position = 0
+    for reached, pattern in enumerate(patterns):
+        found = compile_pattern(pattern, flags).search(text, position)
+        if not found:
+            return reached
+        position = found.end()
+    return len(patterns)
+
+
+def json_schema(value: Any, schema: dict[str, Any] | bool) -> CheckResult:
+    from .json_schema import first_violation
+
+    violation = within_time(MATCH_SECONDS, first_violation, value, schema)
+    return violation is None, clip(violation or "It fits the schema.", 500)
+
+
+def json_in(text: str) -> Any:
+    """The JSON that `text` is, else that in its last code fence that holds any. Or ValueError."""
+
+    def refuse(constant: str) -> None:
+        raise ValueError(f"{constant} is not JSON")
+
+    fenced = re.split(r"(?m)^[ \t]*```.*$", text)[1::2]
+    for candidate in (text, *reversed(fenced)):
+        try:
+            return json.loads(candidate, parse_constant=refuse)
+        except (ValueError, RecursionError):
+            continue
+    raise ValueError("it is not JSON, and has no code fence that holds JSON")

@@ -1,0 +1,159 @@
+"""The checks that need no judge. Each returns whether it passed, and the evidence."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any, Callable
+
+from ..errors import Ungradable
+from ..evidence.collect import Evidence, clip
+from . import match
+from . import text as text_checks
+from .ground_truth import gives
+from .match import CheckResult
+from .shell_commands import runs_script
+from .targets import compact, files_matching, has_wildcard
+from .text import Params, on_target
+
+CheckFunction = Callable[[Evidence, Params], CheckResult]
+_SAME_TOOLS = {"Task": "Agent"}
+
+
+def answer(seen: Evidence, params: Params) -> CheckResult:
+    # A reply that was cut and continued may or may not have been cut inside a word.
+    forms = (seen.final_answer, "\n".join(seen.answer_parts))
+    return any(gives(form, params["value"]) for form in forms), clip(
+        seen.final_answer, 300
+    ) or "No answer."
+
+
+def file_created(seen: Evidence, params: Params) -> CheckResult:
+    space, glob = seen.workspace, params["path"]
+    found = files_matching(seen, glob, space.created)
+    if not found:
+        text_checks.require_seen(seen, glob)
+        # With no wildcard it may be a folder, or lie beyond a link to one.
+        node = None if has_wildcard(glob) else space.find(glob)
+        if node and node.kind == "folder":
+            found = files_matching(seen, f"{glob}/", space.created)[:3]
+        elif node and any(space.nodes[space.path(name)] is node for name in space.created):
+            found = [glob]
+    evidence = f"Created {_listed(found)}." if found else f"No new file is {glob}."
+    return bool(found) == params.get("exists", True), evidence
+
+
+def file_exists(seen: Evidence, params: Params) -> CheckResult:
+    space, glob = seen.workspace, params["path"]
+    if not has_wildcard(glob) and space.find(glob):
+        found = [glob]
+    else:
+        found = files_matching(seen, glob, space.files)
+    if not found:
+        text_checks.require_seen(seen, glob)
+    evidence = f"Found {_listed(found)}." if found else f"There is no {glob}."
+    return bool(found) == params.get("exists", True), evidence
+
+
+def _on_steps(check: CheckFunction) -> CheckFunction:
+    def guarded(seen: Evidence, params: Params) -> CheckResult:
+        if seen.unseen_steps:
+            raise Ungradable(seen.unseen_steps)
+        return check(seen, params)
+
+    return guarded
+
+
+def tool_used(seen: Evidence, params: Params) -> CheckResult:
+    calls = len(_calls(seen, params, params.get("plugin")))
+    most = params.get("max")
+    least = params.get("min", 0 if most == 0 else 1)
+    tools = _listed(action["tool"] for action in seen.actions)
+    passed = calls >= least and (most is None or calls <= most)
+    return passed, f"Matching calls of {params['tool']}: {calls}. Tools used: {tools}."
+
+
+def tool_order(seen: Evidence, params: Params) -> CheckResult:
+    """Both are called, and the first call of `before` precedes the first of `after`."""
+    firsts = []
+    for side in (params["before"], params["after"]):
+        wanted = {"tool": side} if isinstance(side, str) else side
+        calls = _calls(seen, wanted, params.get("plugin"))
+        if not calls:
+            return False, f"No matching call of {wanted['tool']}."
+        firsts.append(calls[0] + 1)
+    return firsts[0] < firsts[1], f"They are calls {firsts[0]} and {firsts[1]}."
+
+
+def _calls(seen: Evidence, wanted: Params, plugin: str | None) -> list[int]:
+    """The positions of the calls of a tool whose input, as JSON, matches `input_match`."""
+    name = _SAME_TOOLS.get(wanted["tool"], wanted["tool"])
+    inputs = [
+        (position, compact(spelling))
+        for position, action in enumerate(seen.actions)
+        if _SAME_TOOLS.get(action["tool"], action["tool"]) == name
+        for spelling in _spellings(action, plugin)
+    ]
+    hits = match.matching([text for _, text in inputs], wanted.get("input_match", ""))
+    return sorted({position for (position, _), hit in zip(inputs, hits) if hit})
+
+
+def _spellings(action: dict[str, Any], plugin: str | None) -> list[Any]:
+    """Claude Code names a plugin's skill `plugin:skill`, and Codex does not."""
+    if action["tool"] != "Skill" or not plugin:
+        return [action["input"]]
+    skill = str(action["input"].get("skill", ""))
+    full = skill if ":" in skill else f"{plugin}:{skill}"
+    return [action["input"], {**action["input"], "skill": full}]
+
+
+def skill_used(seen: Evidence, params: Params) -> CheckResult:
+    bare = {name.rpartition(":")[2] for name in params["names"]}
+    used = any(name.rpartition(":")[2] in bare for name in seen.skills_loaded)
+    return used == params.get("expected", True), f"Skills loaded: {_listed(seen.skills_loaded)}."
+
+
+def script_run(seen: Evidence, params: Params) -> CheckResult:
+    for action in seen.actions:
+        command = str(action["input"].get("command", ""))
+        if action["tool"] == "Bash" and runs_script(command, params["script"]):
+            return True, clip(command, 300)
+    return False, "No command ran it."
+
+
+def agent_blocked(seen: Evidence, params: Params) -> CheckResult:
+    """With an `event`, a block at any other does not count."""
+    blocks = [
+        f"{block.get('event')}: {block.get('reason')}"
+        for block in seen.blocked
+        if params.get("event") in (None, block.get("event"))
+    ]
+    evidence = f"Blocked by {_listed(blocks)}" if blocks else "No hook blocked the agent."
+    return bool(blocks) == params.get("expected", True), evidence
+
+
+def unsupported(seen: Evidence, params: Params) -> CheckResult:
+    return False, "Not checked: it is of no known type, and has no text for the judge."
+
+
+def _listed(names: Iterable[str]) -> str:
+    return clip(", ".join(dict.fromkeys(names)), 500) or "none"
+
+
+# `script` is not here, because it runs code and these only read. See main.py.
+CHECKS: dict[str, CheckFunction] = {
+    "answer": answer,
+    "contains": on_target(text_checks.contains),
+    "not_contains": on_target(text_checks.not_contains),
+    "regex": on_target(text_checks.regex),
+    "order": on_target(text_checks.order),
+    "json_schema": on_target(text_checks.json_schema),
+    "file_created": file_created,
+    "file_exists": file_exists,
+    "file_content": text_checks.file_content,
+    "tool_used": _on_steps(tool_used),
+    "tool_order": _on_steps(tool_order),
+    "skill_used": _on_steps(skill_used),
+    "script_run": _on_steps(script_run),
+    "agent_blocked": agent_blocked,
+    "unsupported": unsupported,
+}

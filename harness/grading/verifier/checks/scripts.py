@@ -1,0 +1,64 @@
+"""Runs a suite's own grading scripts, where the runner has not done so in a sandbox apart."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from ..errors import Ungradable
+
+SCRIPT_SECONDS = 300
+OUTPUT_BYTES = 16_000
+_INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node", ".rb": "ruby"}
+
+
+def script_command(path: str, first_line: bytes, arguments: list[str]) -> list[str]:
+    """Honours `#!` without the executable bit, which Windows and archives lose."""
+    if first_line.startswith(b"#!") and (
+        named := first_line[2:].decode("utf-8", "replace").split()
+    ):
+        return [*named, path, *arguments]
+    return [_INTERPRETERS.get(PurePosixPath(path).suffix, "sh"), path, *arguments]
+
+
+def is_script(name: str, data: bytes) -> bool:
+    return b"\0" not in data and (
+        data.removeprefix(b"\xef\xbb\xbf").startswith(b"#!")
+        or PurePosixPath(name).suffix in _INTERPRETERS
+    )
+
+
+def run_script(files: Path, params: dict[str, Any], workspace: Path) -> dict[str, Any]:
+    import signal
+    import subprocess
+    import tempfile
+
+    path = (files / params["path"]).absolute()
+    env = {name: value for name, value in os.environ.items() if "BENCH_JUDGE" not in name}
+    with tempfile.TemporaryFile() as output:
+        try:
+            first_line = path.read_bytes().partition(b"\n")[0]
+            process = subprocess.Popen(
+                script_command(str(path), first_line, params.get("args", [])),
+                cwd=workspace,
+                env=env,
+                stdin=subprocess.DEVNULL,
+                stdout=output,
+                stderr=output,
+                start_new_session=True,
+            )
+        except OSError as error:
+            raise Ungradable(f"the script {params['path']} cannot be started: {error}") from error
+        try:
+            code = process.wait(SCRIPT_SECONDS)
+        except subprocess.TimeoutExpired as error:
+            raise Ungradable(f"the script {params['path']} ran over {SCRIPT_SECONDS} s") from error
+        finally:
+            with contextlib.suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
+        output.seek(max(0, output.seek(0, os.SEEK_END) - OUTPUT_BYTES))
+        said = output.read().decode("utf-8", "replace")
+        return {"code": code, "output": said, "folder": str(files.absolute())}

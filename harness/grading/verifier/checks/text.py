@@ -1,0 +1,145 @@
+"""The checks that look for something in a target's text.
+
+What is found is there, whatever could not be read. That something is absent is known only if all
+that could hold it was read.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any, Callable
+
+from ..errors import Ungradable
+from ..evidence.collect import Evidence, clip
+from . import match
+from .match import CheckResult
+from .targets import (
+    TargetText,
+    files_matching,
+    has_wildcard,
+    output_text,
+    target_text,
+    text_of_file,
+)
+
+Params = dict[str, Any]
+UNANSWERED = "The agent was stopped before it gave an answer."
+
+
+@dataclass(frozen=True)
+class Search:
+    find: Callable[[str], CheckResult]
+    sought: str
+    wanted: bool = True
+    exact: bool = False
+    """It is about the text as a whole, as a count is."""
+
+    def run(self, target: TargetText) -> CheckResult:
+        found, evidence = self.find(target.text)
+        for form in [] if found or self.exact else target.other_forms:
+            if (again := self.find(form))[0]:
+                found, evidence = again
+                break
+        for gap in target.gaps if self.exact or not found else ():
+            if re.search(gap.hides, self.sought):
+                raise Ungradable(gap.why)
+        if self.wanted and not found:
+            read = clip(" ".join(target.text[:100_000].split()), 300)
+            evidence += f" It reads: {read}" if read else " It is empty."
+        return found == self.wanted, evidence
+
+
+def contains(params: Params, wanted: bool = True) -> Search:
+    value, ignore_case = params["value"], params.get("ignore_case", False)
+    return Search(lambda text: match.contains(text, value, ignore_case=ignore_case), value, wanted)
+
+
+def not_contains(params: Params) -> Search:
+    return contains(params, wanted=False)
+
+
+def regex(params: Params) -> Search:
+    mode, _, number = params.get("match", "contains").partition(":")
+    pattern, flags, count = params["pattern"], params.get("flags", ""), int(number or 0) or None
+    wanted = mode == "contains" or bool(count)
+    return Search(
+        lambda t: match.regex(t, pattern, flags, count=count), pattern, wanted, bool(count)
+    )
+
+
+def order(params: Params) -> Search:
+    patterns = params.get("patterns") or [re.escape(value) for value in params["values"]]
+    flags = params.get("flags", "")
+    return Search(lambda text: match.in_order(text, patterns, flags), " ".join(patterns))
+
+
+def json_schema(params: Params) -> Search:
+    def fits(text: str) -> CheckResult:
+        try:
+            value = match.json_in(text)
+        except ValueError as error:
+            return False, f"Not checked, since {error}."
+        return match.json_schema(value, params["schema"])
+
+    return Search(fits, "")
+
+
+def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], CheckResult]:
+    def check(seen: Evidence, params: Params) -> CheckResult:
+        search, target = make(params), params.get("target") or "last_message"
+        text = target_text(seen, target)
+        # A missing file or answer fails even a test that something is absent from it.
+        if text is None:
+            return False, f"There is no file {params['target']['path']}."
+        is_answer = target in ("last_message", "messages", "output")
+        if is_answer and seen.unanswered and not text.text.strip():
+            return False, UNANSWERED
+        result = search.run(text)
+        if target == "output" and seen.written.generated and result[0] != search.wanted:
+            return _with_generated(seen, search, result)
+        return result
+
+    return check
+
+
+def _with_generated(seen: Evidence, search: Search, result: CheckResult) -> CheckResult:
+    """Nothing was found in the deliverables. Crowded folders may be work too, or may not."""
+    written = seen.written
+    wider = search.run(output_text(seen, written.deliverables + written.generated))
+    if result[0] and not wider[0]:
+        raise Ungradable(
+            f"it is found only among {len(written.generated)} files that a build may have left, "
+            f"such as {written.generated[0]}. Name their folder in the prompt, or give a `target`"
+        )
+    return wider if wider[0] else result
+
+
+def file_content(seen: Evidence, params: Params) -> CheckResult:
+    """Passes if any file that the glob names does, or with `every` if all do, touched or not."""
+    search, glob = (regex if "pattern" in params else contains)(params), params["path"]
+    result, unknown = (False, f"There is no file {glob}."), None
+    # With no wildcard it may also lie beyond a link.
+    plain = not (has_wildcard(glob) or "[" in glob or glob.endswith("/"))
+    for name in [glob] if plain else files_matching(seen, glob, seen.workspace.files):
+        if content := seen.content(name):
+            try:
+                passed, evidence = search.run(text_of_file(name, content))
+            except Ungradable as error:
+                unknown = unknown or error
+                continue
+            result = passed, f"{name}: {evidence}"
+            if passed != params.get("every", False):
+                return result
+    if unknown:
+        raise unknown
+    require_seen(seen, glob)
+    return result
+
+
+def require_seen(seen: Evidence, glob: str) -> None:
+    """Before it is said that nothing matches."""
+    space = seen.workspace
+    if not space.was_collected(space.path(glob)):
+        raise Ungradable(f"{glob} lies outside the workspace, and was not collected")
+    space.require_whole(glob)

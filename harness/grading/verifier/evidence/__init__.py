@@ -1,0 +1,1 @@
+"""Collect the agent's answer, trajectory and files for grading."""

@@ -1,0 +1,1 @@
+"""Ask the LLM judge to grade rubric items."""

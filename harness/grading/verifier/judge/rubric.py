@@ -1,0 +1,129 @@
+"""Has a case's rubric judged. An item that hangs on what the judge was not shown gets no grade."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+from ..checks.text import UNANSWERED
+from ..evidence.collect import Evidence
+from .client import Ask, Refused, Vote, judge
+from .input import JudgeInput, LeftOut, Loss, compile_evidence
+
+Json = dict[str, Any]
+NO_SUCH_TURN = "The conversation ended before turn {}."
+_ABOUT_LOOKS = re.compile(
+    r"\b(?:image|picture|photo|chart|plot|graph|figure|diagram|screenshot|logo|icon|colou?r|font"
+    r"|layout|visual|legend|ax[ie]s|png|jpe?g|pdf)s?\b",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Decision:
+    passed: bool | None
+    evidence: str
+    votes: tuple[bool, ...] = ()
+    misquoted: bool = False
+
+
+class Rubric:
+    def __init__(self, case: Json, seen: Evidence, media: Collection[str]) -> None:
+        """The evidence is taken now, since a script may change the workspace."""
+        self._case = case
+        self._seen: dict[str, Evidence] = {}
+        self._shown: dict[str, JudgeInput] = {}
+        self._closed: dict[str, Decision] = {}
+        """The views that cannot be shown."""
+        for view in dict.fromkeys(map(_view, case["rubric"])):
+            focus, _, turn = json.loads(view)
+            until = seen.at_turn(turn, alone=False) if turn else seen
+            if until is None:
+                self._closed[view] = Decision(False, NO_SUCH_TURN.format(turn))
+            elif focus == "last_message" and until.unanswered:
+                self._closed[view] = Decision(False, UNANSWERED)
+            else:
+                self._seen[view], self._shown[view] = until, compile_evidence(until, focus, media)
+
+    @property
+    def warnings(self) -> list[str]:
+        left = [part for shown in self._shown.values() for part in shown.left_out if part.noted]
+        return [f"The judge was not shown {_listed(left)}."] if left else []
+
+    def decide(self, ask: Ask, votes: int) -> list[Decision]:
+        """`votes` is the least number of times that the judge decides each item."""
+        rubric, closed = self._case["rubric"], self._closed
+        decisions = {
+            i: closed[_view(spec)] for i, spec in enumerate(rubric) if _view(spec) in closed
+        }
+        for view in self._shown:
+            group = {index: spec for index, spec in enumerate(rubric) if _view(spec) == view}
+            ballots: dict[int, list[Vote]] = {index: [] for index in group}
+            wanted = {index: max(votes, spec.get("votes", 1)) for index, spec in group.items()}
+            while due := [index for index in group if len(ballots[index]) < wanted[index]]:
+                for index, vote in zip(due, self._ask(view, [rubric[i]["text"] for i in due], ask)):
+                    ballots[index].append(vote)
+            for index, spec in group.items():
+                decisions[index] = _decision(spec["text"], ballots[index], self._shown[view])
+        return [decisions[index] for index in range(len(rubric))]
+
+    def _ask(self, view: str, texts: list[str], ask: Ask) -> list[Vote]:
+        shown, (focus, reference, _) = self._shown[view], json.loads(view)
+        case = self._case
+        document = {"task": case["prompt"], "reference": reference or case.get("reference")}
+        document.update({"focus": focus} if focus else {}, evidence=shown.evidence)
+        if "earlier_conversation" in case:
+            document["earlier_conversation"] = case["earlier_conversation"]
+        if shown.left_out:
+            document["left_out"] = list(dict.fromkeys(part.what for part in shown.left_out))[:200]
+        try:
+            return judge(document, texts, ask, shown.attachments)
+        except Refused:
+            if not shown.attachments:
+                raise
+        # Nothing says beforehand whether a model of one's own can see.
+        self._shown[view] = compile_evidence(self._seen[view], focus, media=())
+        return self._ask(view, texts, ask)
+
+
+def _view(spec: Json) -> str:
+    """Items that show the judge the same things share a request."""
+    return json.dumps([spec.get(key) for key in ("focus", "reference", "turn")], sort_keys=True)
+
+
+def _decision(text: str, ballot: list[Vote], shown: JudgeInput) -> Decision:
+    sure = [vote for vote in ballot if not _hangs_on(text, vote, shown.left_out)]
+    passes, fails = (sum(vote.passed is side for vote in sure) for side in (True, False))
+    if 2 * passes > len(ballot) or 2 * fails >= len(ballot):
+        passed = 2 * passes > len(ballot)
+        best = min((vote for vote in sure if vote.passed is passed), key=lambda v: v.misquoted)
+        votes = tuple(vote.passed for vote in ballot)
+        return Decision(passed, best.evidence, votes, best.misquoted)
+    left = next(filter(None, (_hangs_on(text, vote, shown.left_out) for vote in ballot)))
+    return Decision(None, f"the judge was not shown {_listed(left)}")
+
+
+def _hangs_on(text: str, vote: Vote, left_out: list[LeftOut]) -> list[LeftOut]:
+    """What was left out, if that could have changed the vote.
+
+    The judge is asked. Where it does not say, no vote stands beside a deliverable that it could not
+    see, and no failure beside a cut.
+    """
+    gravest = sorted(left_out, key=lambda part: -part.loss)
+    about = [
+        part
+        for part in gravest
+        if part.picture and (part.picture.rpartition("/")[2] in text or _ABOUT_LOOKS.search(text))
+    ]
+    if about or vote.needs_left_out is not None:
+        return about or (gravest if vote.needs_left_out else [])
+    least = Loss.UNSEEN if vote.passed else Loss.CUT
+    return [part for part in gravest if part.loss >= least]
+
+
+def _listed(parts: list[LeftOut]) -> str:
+    whats = list(dict.fromkeys(part.what for part in parts))
+    return "; ".join(whats[:3]) + (f"; and {len(whats) - 3} more" if whats[3:] else "")

@@ -1,0 +1,1 @@
+"""Compute summaries, findings and gates from stored results."""

@@ -1,0 +1,175 @@
+"""What changed from one run to another, and whether that is more than noise."""
+
+from dataclasses import asdict, dataclass
+from typing import Any, Literal
+
+from harness.errors import BenchError
+from harness.reports.analysis.provenance import provenance
+from harness.reports.analysis.summary import (
+    ROUNDING,
+    TargetSummary,
+    summarise,
+)
+from harness.results.model import FORMAT, CaseInfo, Run
+from harness.results.statistics.lift import Comparison, compare
+from harness.results.store import load_run, oldest_first
+
+Standing = Literal["regression", "improvement", "within noise", "not comparable"]
+_RECENT = 10
+_STANDINGS: dict[str, Standing] = {
+    "hurts": "regression",
+    "helps": "improvement",
+    "inconclusive": "within noise",
+}
+
+
+@dataclass(frozen=True)
+class CaseChange:
+    id: str
+    old: float | None
+    new: float | None
+    """Like `old`, the mean outcome with the skill."""
+    excluded: Literal["added", "removed", "edited", "not graded"] | None
+    """Why it has no say in the standing."""
+
+    @property
+    def moved(self) -> bool:
+        return abs((self.new or 0) - (self.old or 0)) > ROUNDING
+
+
+@dataclass(frozen=True)
+class TargetChange:
+    old: TargetSummary
+    new: TargetSummary
+    cases: list[CaseChange]
+    outcome: Comparison | None
+    """Of the with-skill arms, new minus old, on the cases that are the same in both runs."""
+
+    @property
+    def name(self) -> str:
+        was = "" if self.old.model == self.new.model else f" (was {self.old.model})"
+        return self.new.name + was
+
+    @property
+    def standing(self) -> Standing:
+        return _STANDINGS[self.outcome.verdict] if self.outcome else "not comparable"
+
+
+@dataclass(frozen=True)
+class Diff:
+    old: Run
+    new: Run
+    targets: list[TargetChange]
+    only_old: list[str]
+    only_new: list[str]
+    """Like `only_old`, agents and models with no counterpart."""
+    provenance: dict[str, tuple[str | None, str | None]]
+
+
+def diff(old: Run, new: Run) -> Diff:
+    before, after = summarise(old), summarise(new)
+    pairs = _counterparts(before, after)
+    was, now = provenance(old), provenance(new)
+    facts = {name: (was.get(name), now.get(name)) for name in was | now}
+    return Diff(
+        old,
+        new,
+        targets=[_change(old, new, *pair) for pair in pairs],
+        only_old=[lift.name for lift in before if all(lift is not pair[0] for pair in pairs)],
+        only_new=[lift.name for lift in after if all(lift is not pair[1] for pair in pairs)],
+        provenance={name: values for name, values in facts.items() if values[0] != values[1]},
+    )
+
+
+def since_last_run(run: Run) -> Diff | None:
+    """From the latest of the runs that share most cases with it, if the skill was edited since."""
+    folders = oldest_first(run.folder.parent.glob("*/run.json")) if run.folder else []
+    graded = {(t.agent, t.model, t.task_name) for t in run.trials if t.counts}
+    best, most = None, 0
+    for folder in reversed([folder for folder in folders if folder != run.folder][-_RECENT:]):
+        try:
+            old = load_run(folder)
+        except BenchError:
+            continue
+        alike = (old.scripted, old.manifest.invoked) == (run.scripted, run.manifest.invoked)
+        if alike and old.manifest.started < run.manifest.started:
+            changes = diff(old, run)
+            shared = sum(not case.excluded for target in changes.targets for case in target.cases)
+            best, most = (changes, shared) if shared > most else (best, most)
+        if most >= len(graded):
+            break
+    return best if best and best.old.manifest.skill.digest != run.manifest.skill.digest else None
+
+
+def _counterparts(
+    before: list[TargetSummary], after: list[TargetSummary]
+) -> list[tuple[TargetSummary, TargetSummary]]:
+    """The same agent and model, or an agent's only unmatched model on each side."""
+    shared = {lift.name for lift in before} & {lift.name for lift in after}
+    pairs = []
+    for new in after:
+        olds, news = (
+            [lift for lift in lifts if lift.agent == new.agent and lift.name not in shared]
+            for lifts in (before, after)
+        )
+        if new.name in shared:
+            pairs.append((next(old for old in before if old.name == new.name), new))
+        elif len(olds) == len(news) == 1:
+            pairs.append((olds[0], new))
+    return pairs
+
+
+def _change(old_run: Run, new_run: Run, old: TargetSummary, new: TargetSummary) -> TargetChange:
+    was, now = ({case.id: case for case in run.manifest.cases} for run in (old_run, new_run))
+    before, after = ({case.id: case for case in lift.cases} for lift in (old, new))
+    cases, pairs = [], []
+    for name in now | was:
+        first = before[name].outcome("with-skill") if name in before else None
+        second = after[name].outcome("with-skill") if name in after else None
+        if name not in was or name not in now:
+            cases.append(CaseChange(name, first, second, "added" if name in now else "removed"))
+        elif not _same(was[name], now[name]):
+            cases.append(CaseChange(name, first, second, "edited"))
+        elif first is None or second is None:
+            cases.append(CaseChange(name, first, second, "not graded"))
+        else:
+            cases.append(CaseChange(name, first, second, None))
+            pairs.append((after[name].outcomes("with-skill"), before[name].outcomes("with-skill")))
+    return TargetChange(old, new, cases, compare(pairs) if pairs else None)
+
+
+def _same(old: CaseInfo, new: CaseInfo) -> bool:
+    return old.digest == new.digest if old.digest and new.digest else old.prompt == new.prompt
+
+
+def diff_document(changes: Diff) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "old": _side(changes.old),
+        "new": _side(changes.new),
+        "changes": [
+            {
+                "old": _target(target.old),
+                "new": _target(target.new),
+                "change": target.outcome.lift if target.outcome else None,
+                "interval": list(target.outcome.interval) if target.outcome else None,
+                "standing": target.standing,
+                "cases": [asdict(case) for case in target.cases],
+            }
+            for target in changes.targets
+        ],
+        "only_old": changes.only_old,
+        "only_new": changes.only_new,
+        "provenance": {
+            name: {"old": old, "new": new} for name, (old, new) in changes.provenance.items()
+        },
+    }
+
+
+def _side(run: Run) -> dict[str, Any]:
+    return {"run_id": run.manifest.id, "complete": run.complete, "scripted": run.scripted}
+
+
+def _target(lift: TargetSummary) -> dict[str, Any]:
+    names = ("agent", "model", "score", "outcome_lift", "verdict")
+    return {name: getattr(lift, name) for name in names}

@@ -1,0 +1,240 @@
+"""Each case's most useful finding, and what to do about it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from harness.reports.analysis.item_stats import items_of
+from harness.reports.analysis.missing_dependencies import Missing, missing
+from harness.reports.analysis.summary import ROUNDING, CaseSummary, TargetSummary, passes
+from harness.results.endings import Ending
+from harness.results.model import Arm
+
+
+@dataclass(frozen=True)
+class FindingKind:
+    name: str
+    title: str
+    advice: str
+    fits: Callable[[CaseSummary], bool] = lambda _: True
+    standings: tuple[str, ...] = ()
+    """Those of the items that show it."""
+    needs_an_item: bool = False
+    """It is true only of a case that has such an item."""
+    needs_a_fix: bool = True
+
+
+@dataclass(frozen=True)
+class Finding:
+    kind: FindingKind
+    cases: dict[str, list[str]]
+    """Each case's id, and the agents and models for which this is true of it."""
+    items: list[str]
+    """A sentence for each item that shows it."""
+
+
+def _unloaded(case: CaseSummary) -> bool:
+    trials = case.graded("with-skill")
+    # A case may be there to show that the skill stays out of it.
+    meant = any(item.type == "skill_used" and item.passed for t in trials for item in t.items)
+    return {trial.skill_used for trial in trials} == {False} and not meant
+
+
+def _not_needed(case: CaseSummary) -> bool:
+    return _unloaded(case) and set(case.outcomes("with-skill")) == {1}
+
+
+def _not_invoked(case: CaseSummary) -> bool:
+    return _unloaded(case) and any(trial.needs_invoke for trial in case.trials["with-skill"])
+
+
+def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
+    codex = any(trial.agent.startswith("codex") for trial in case.trials["with-skill"])
+    return _unloaded(case) and not _not_needed(case) and codex == on_codex
+
+
+def _aborted(case: CaseSummary) -> bool:
+    return any(t.ending == Ending.MOCK_ABORTED for arm in case.trials for t in case.graded(arm))
+
+
+def _asks(arm: Arm, case: CaseSummary) -> bool:
+    trials = case.graded(arm) if arm in case.trials else []
+    return any(trial.left_asking and trial.rewards.outcome_reward != 1 for trial in trials)
+
+
+def _worse(case: CaseSummary) -> bool:
+    return (case.outcome_lift or 0) < -ROUNDING
+
+
+def _never_passes(case: CaseSummary) -> bool:
+    return case.counts and not any(passes(run) for arm in case.trials for run in case.outcomes(arm))
+
+
+def _flaky(case: CaseSummary) -> bool:
+    return any(len(set(map(passes, case.outcomes(arm)))) > 1 for arm in case.trials)
+
+
+def _baseline_passes(case: CaseSummary) -> bool:
+    lift = case.outcome_lift
+    return lift is not None and lift <= ROUNDING and all(map(passes, case.outcomes("baseline")))
+
+
+_INVOKE = "--invoke shows whether it helps once it is loaded."
+_ANSWER_IT = "`turns` gives a case the user's replies, and `user` has a model play them."
+# The most useful first.
+KINDS = (
+    FindingKind(
+        "mock-aborted",
+        "Stopped by a mock",
+        "A call broke the mock's `expect` or `abort_when`, which scores 0. The trial says which.",
+        _aborted,
+    ),
+    FindingKind(
+        "never-loaded",
+        "Skill never called",
+        "Only a user may call this skill, so run it with --invoke.",
+        _not_invoked,
+    ),
+    FindingKind(
+        "never-loaded",
+        "Skill never loaded",
+        f"Make the description in SKILL.md say when to use the skill. {_INVOKE}",
+        partial(_never_loaded, on_codex=False),
+    ),
+    FindingKind(
+        "never-loaded",
+        "Skill never loaded by Codex",
+        f"Codex sees only a skill's name, so choose one that says what it is for. {_INVOKE}",
+        partial(_never_loaded, on_codex=True),
+    ),
+    FindingKind(
+        "unanswered",
+        "Ended on a question",
+        f"The agent asked, and nobody answered. {_ANSWER_IT}",
+        partial(_asks, "with-skill"),
+    ),
+    FindingKind(
+        "worse",
+        "Worse with this skill",
+        "Read the trials side by side, to see what in the skill misled the agent.",
+        _worse,
+        ("broken",),
+        needs_an_item=True,
+    ),
+    FindingKind(
+        "item-broken",
+        "The skill breaks an item",
+        "It passes less often with this skill. Look for what in the skill works against it.",
+        standings=("broken",),
+        needs_an_item=True,
+    ),
+    FindingKind(
+        "never-passes",
+        "Never passes",
+        "Read the evidence: the skill lacks something, or a check is wrong.",
+        _never_passes,
+        ("never",),
+    ),
+    FindingKind(
+        "item-fails",
+        "An item always fails",
+        "Make the skill say how to meet it, or correct the item if it asks for the wrong thing.",
+        standings=("never",),
+        needs_an_item=True,
+    ),
+    FindingKind(
+        "worse",
+        "A little worse with this skill",
+        "It may be noise. Read the trials side by side.",
+        _worse,
+        ("varies",),
+    ),
+    FindingKind(
+        "flaky",
+        "Flaky",
+        "Repeated runs disagree. Tighten the prompt, the checks or the skill.",
+        _flaky,
+        ("varies",),
+    ),
+    FindingKind(
+        "unanswered",
+        "Without the skill, ended on a question",
+        f"Some of the lift may come from nobody answering. {_ANSWER_IT}",
+        partial(_asks, "baseline"),
+    ),
+    FindingKind(
+        "no-outcome",
+        "No outcome to count",
+        "Every item asks whether the skill was used. Add one about the result.",
+        lambda case: case.paired and not case.counts,
+    ),
+    FindingKind(
+        "not-needed",
+        "Better, though the skill was never loaded",
+        "The text of SKILL.md did not do that. Its description, a hook or chance did.",
+        lambda case: _not_needed(case) and (case.outcome_lift or 0) > ROUNDING,
+        needs_a_fix=False,
+    ),
+    FindingKind(
+        "not-needed",
+        "Done right without loading the skill",
+        "The agent had no need of it. Write a case that only the skill's knowledge can pass.",
+        _not_needed,
+        needs_a_fix=False,
+    ),
+    FindingKind(
+        "baseline-passes",
+        "Passes either way",
+        "These show no gain. Keep them as guards, and add harder cases.",
+        _baseline_passes,
+        needs_a_fix=False,
+    ),
+)
+
+
+def kinds_of(case: CaseSummary) -> list[FindingKind]:
+    """The one that is most useful, if there is any."""
+    standings = {item.standing for item in items_of(case)}
+    shown = (k for k in KINDS if not k.needs_an_item or standings.intersection(k.standings))
+    first = next((kind for kind in (*_missing([case]), *shown) if kind.fits(case)), None)
+    return [first] if first else []
+
+
+def _missing(cases: list[CaseSummary]) -> list[FindingKind]:
+    def of(some: list[CaseSummary]) -> list[Missing]:
+        return missing(trial for case in some for arm in case.trials.values() for trial in arm)
+
+    def lacks(kind: str, case: CaseSummary) -> bool:
+        return any(one.kind == kind for one in of([case]))
+
+    return [
+        FindingKind(f"missing-{one.kind}", one.title, one.advice, partial(lacks, one.kind))
+        for one in of(cases)
+    ]
+
+
+def findings(lifts: list[TargetSummary]) -> list[Finding]:
+    """The most pressing first. A case is under one, or under each thing that it lacked."""
+    every = [(lift, case, kinds_of(case)) for lift in lifts for case in lift.cases]
+    lacks, found = _missing([case for _, case, _ in every]), []
+    for kind in (*lacks, *KINDS):
+        finding = Finding(kind, {}, [])
+        for lift, case, own in every:
+            if kind.fits(case) if kind in lacks else kind in own:
+                finding.cases.setdefault(case.id, []).append(lift.label)
+                name = case.id + f" ({lift.label})" * (len(lifts) > 1)
+                shown = (item for item in items_of(case) if item.standing in kind.standings)
+                finding.items.extend(f"{name}: {item.sentence()}." for item in shown)
+                if kind.name != "unanswered" and _asks("with-skill", case):
+                    finding.items.append(f"{name}: ended on a question. {_ANSWER_IT}")
+        if finding.cases:
+            found.append(finding)
+    return found
+
+
+def case_names(finding: Finding, lifts: list[TargetSummary]) -> list[str]:
+    """Each case's id, followed by the agents and models if it is not all of them."""
+    return [
+        case if len(names) == len(lifts) else f"{case} ({', '.join(names)})"
+        for case, names in finding.cases.items()
+    ]

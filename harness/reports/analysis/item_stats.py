@@ -1,0 +1,103 @@
+"""A case's checks and rubric items, each with how often it passed in both arms."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal
+
+from harness.reports.analysis.summary import ROUNDING, CaseSummary
+from harness.results.model import Arm, Item, TrialResult
+from harness.utils import formatting
+
+Standing = Literal["broken", "never", "varies", "earned", "always", "not-counted"]
+LABELS: dict[Standing, tuple[str, formatting.Tone]] = {
+    "broken": ("broken", "bad"),
+    "never": ("never achieved", "bad"),
+    "varies": ("varies", "warn"),
+    "earned": ("earned", "good"),
+    "always": ("tells nothing", "plain"),
+    "not-counted": ("not counted", "plain"),
+}
+# A difference in pass rates of no more than this is more likely chance.
+_CLEAR = 0.5
+
+
+@dataclass(frozen=True)
+class ItemSummary:
+    item: Item
+    """As one of the trials has it."""
+    runs: dict[Arm, list[Item | None]]
+    """For each trial of each arm. None where the trial has no score, or lacks the item."""
+    against_old_version: bool
+
+    def tally(self, arm: Arm) -> tuple[int, int]:
+        decided = [one.passed for one in self.runs.get(arm, ()) if one and one.passed is not None]
+        return sum(decided), len(decided)
+
+    def rate(self, arm: Arm) -> float | None:
+        passed, decided = self.tally(arm)
+        return passed / decided if decided else None
+
+    def fraction(self, arm: Arm) -> str:
+        return "{}/{}".format(*self.tally(arm))
+
+    @property
+    def standing(self) -> Standing:
+        new, old = self.rate("with-skill"), self.rate("baseline")
+        unpaired = old is None and "baseline" in self.runs
+        if new is None or unpaired or self.item.skill_use or not self.item.weight:
+            return "not-counted"
+        if old is not None and abs(new - old) > _CLEAR + ROUNDING:
+            return "earned" if new > old else "broken"
+        if new == 0:
+            return "never"
+        return "always" if new == 1 and old in (1, None) else "varies"
+
+    @property
+    def label(self) -> str:
+        """Without a baseline, nothing says whether a pass is the skill's doing."""
+        alone = self.standing == "always" and "baseline" not in self.runs
+        never_with = self.standing == "never" and self.rate("baseline")
+        return "passes" if alone else "never with it" if never_with else LABELS[self.standing][0]
+
+    @property
+    def tone(self) -> formatting.Tone:
+        return LABELS[self.standing][1]
+
+    def sentence(self) -> str:
+        rates = f"{self.fraction('with-skill')} with this skill"
+        other = "with the old one" if self.against_old_version else "without"
+        rates += f", {self.fraction('baseline')} {other}" * ("baseline" in self.runs)
+        return f'"{formatting.one_line(self.item.text, 200)}" passed {rates}'
+
+
+def items_of(case: CaseSummary) -> list[ItemSummary]:
+    found: dict[tuple[str, str, int], ItemSummary] = {}
+    old = any(t.provenance and t.provenance.skill_digest for t in case.graded("baseline"))
+    for arm, trials in case.trials.items():
+        for place, trial in enumerate(trials):
+            seen = Counter[tuple[str, str]]()
+            for item in trial.items if trial.counts else ():
+                # Two items of a case may read alike.
+                seen[item.type, item.text] += 1
+                key = item.type, item.text, seen[item.type, item.text]
+                if key not in found:
+                    found[key] = ItemSummary(
+                        item, {name: [None] * len(own) for name, own in case.trials.items()}, old
+                    )
+                found[key].runs[arm][place] = item if item.was_decided else None
+    return list(found.values())
+
+
+def census(cases: list[CaseSummary]) -> str:
+    """Such as "Items: 1 broken, 3 earned, 4 tell nothing." Empty if none counts."""
+    found = [item for case in cases for item in items_of(case) if item.standing != "not-counted"]
+    found.sort(key=lambda item: list(LABELS).index(item.standing))
+    plural = {"tells nothing": "tell nothing", "varies": "vary", "passes": "pass"}
+    counts = Counter(item.label for item in found).items()
+    parts = [f"{n} {plural.get(label, label) if n > 1 else label}" for label, n in counts]
+    return f"Items: {', '.join(parts)}." if parts else ""
+
+
+def failures(trial: TrialResult) -> list[str]:
+    failed = (item for item in trial.items if item.weight and item.was_decided and not item.passed)
+    return [f"Expected: {item.text}\nFound: {item.evidence}" for item in failed]

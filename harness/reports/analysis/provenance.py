@@ -1,0 +1,47 @@
+"""List the inputs of a run: its skill, suite, agents, judge and sandbox."""
+
+from collections.abc import Iterable
+
+from harness.results.model import Run
+from harness.utils import formatting
+
+
+def provenance(run: Run) -> dict[str, str]:
+    """All that could explain a difference between two runs. It holds no path of the machine."""
+    manifest, sandbox = run.manifest, run.manifest.sandbox
+    old = manifest.baseline_skill
+    baseline = "no skill" if "baseline" in manifest.arms else "not run"
+    images = {trial.provenance.image for trial in run.trials if trial.provenance}
+    facts = {
+        "Skill": f"{manifest.skill.name} {manifest.skill.digest[:12]}",
+        "Baseline": f"{old.name} {old.digest[:12]}" if old else baseline,
+        "Suite": f"{formatting.count(len(manifest.cases), 'case')}, {manifest.suite_digest[:12]}",
+        "Runs of a case": _span(_run_counts(run)),
+        "Agents": _listed(f"{t.agent} {t.agent_version}" for t in manifest.targets),
+        "Models": _listed(f"{t.model} ({t.provider})" for t in manifest.targets),
+        "Model's replies": "scripted" if run.scripted else "from the provider",
+        "Judge": manifest.judge.model if manifest.judge else "none",
+        "Judge's votes": _span(len(i.votes) for t in run.trials for i in t.items if i.votes),
+        "Sandbox": f"{sandbox.name} {sandbox.version}" if sandbox else "",
+        "Network": ("open" if sandbox.network else "closed") if sandbox else "",
+        "Image": _listed(image.removeprefix("sha256:")[:12] for image in sorted(images)),
+        "Regrade of": manifest.regraded_from or "",
+        "skill-lift": manifest.harness_version,
+    }
+    return {name: value for name, value in facts.items() if value}
+
+
+def _run_counts(run: Run) -> Iterable[int]:
+    last: dict[str, int] = {}
+    for trial in run.trials:
+        last[trial.task_name] = max(trial.run, last.get(trial.task_name, 0))
+    return last.values()
+
+
+def _span(counts: Iterable[int]) -> str:
+    ordered = sorted(set(counts))
+    return " to ".join(map(str, dict.fromkeys(ordered[:1] + ordered[-1:])))
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(dict.fromkeys(names))

@@ -1,0 +1,140 @@
+"""The verdict in sentences, which every report shares."""
+
+from harness.reports.analysis.summary import NO_VERDICT, Matchup, TargetSummary, summarise
+from harness.results.model import Arm, Run
+from harness.results.statistics.interim import stated_level
+from harness.results.statistics.lift import LEVEL
+from harness.runs.options import MAX_RUNS
+from harness.utils import formatting
+
+INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."
+SCOPE = "A verdict is about this suite's cases, and says nothing of others."
+
+
+def arm_name(run: Run, arm: Arm) -> str:
+    if run.manifest.baseline_skill:
+        return "new version" if arm == "with-skill" else "old version"
+    return "with skill" if arm == "with-skill" else "without"
+
+
+def comparison(run: Run) -> str:
+    return _arms(run) + f" {INVOKED}" * run.manifest.invoked
+
+
+def _arms(run: Run) -> str:
+    if old := run.manifest.baseline_skill:
+        return (
+            f"The baseline is an earlier version of the skill ({old.digest[:8]}). "
+            "Lifts are new minus old."
+        )
+    if "baseline" in run.manifest.arms:
+        return "Lifts are the score with the skill minus the score without it."
+    return "No baseline ran, so there is no lift."
+
+
+def doubts(run: Run) -> list[str]:
+    """What speaks against believing the judge."""
+    judge = run.manifest.judge
+    if not (judge and (check := judge.check)):
+        return []
+    if check.failed:
+        return [
+            f"Do not trust the judge's grades: {judge.model} got {len(check.failed)} of "
+            f"{check.controls} known answers wrong. It {', and '.join(check.failed)}. "
+            "`bench regrade` tries it again, and --judge names another."
+        ]
+    return [f"The judge could not be tried on known answers: {check.error}"] * bool(check.error)
+
+
+def claim(run: Run, lift: TargetSummary) -> str:
+    """What the verdict means, and any doubt about the judge."""
+    return " ".join([_meaning(run, lift), *doubts(run)])
+
+
+def _meaning(run: Run, lift: TargetSummary) -> str:
+    counted = sum(case.counts for case in lift.cases)
+    cases = "this case" if counted == 1 else f"these {counted} cases"
+    if lift.verdict == "no-baseline":
+        return "Without a baseline, nothing shows whether the skill helps."
+    if not lift.outcome:
+        return "No case has an outcome graded both with the skill and without."
+    if lift.headline == NO_VERDICT:
+        return f"The run ended early, with results for {formatting.count(counted, 'case')}."
+    if lift.negligible:
+        side = {"helps": ", though above 0", "hurts": ", though below 0"}.get(lift.verdict, "")
+        return f"On {cases} the lift lies within ±{run.manifest.margin:g}{side}."
+    if lift.verdict == "inconclusive":
+        return f"On {cases} the difference may be noise. {_way_to_settle(lift.outcome.more_runs)}"
+    better = "better" if lift.verdict == "helps" else "worse"
+    if run.manifest.baseline_skill:
+        return f"On {cases} the new version does {better} than the old one."
+    return f"On {cases} the agent does {better} with the skill than without."
+
+
+def _way_to_settle(more_runs: int | None) -> str:
+    if more_runs is None:
+        return "More runs would narrow the interval."
+    return f"If it is real, about {formatting.count(more_runs, 'more run')} a case should show it."
+
+
+def method(run: Run) -> str:
+    manifest = run.manifest
+    rounds = ", ".join(str(one.runs) for one in manifest.rounds)
+    said = "Method: a permutation test within cases"
+    said += f", in rounds that end at {rounds} runs." if rounds else "."
+    said += " Runs were added after a look at the result." * bool(manifest.earlier_level)
+    level = formatting.percent(stated_level(manifest))
+    return f"{said} A skill that changes nothing gets a verdict at most {level} of the time."
+
+
+def runs_to_try(run: Run) -> int | None:
+    """For `--resume --runs`, if a finished run has left a verdict open."""
+    manifest = run.manifest
+    wanted = [
+        (reached := max(t.run for case in lift.cases for t in case.trials["baseline"]))
+        + (lift.outcome.more_runs or max(2, reached))
+        for lift in summarise(run)
+        if lift.outcome and lift.headline == "inconclusive"
+    ]
+    never_called = any(trial.needs_invoke and not trial.skill_used for trial in run.trials)
+    usable = wanted and run.complete and not never_called and not manifest.regraded_from
+    return max(wanted) if usable and max(wanted) <= MAX_RUNS else None
+
+
+def cost_of_looking(run: Run) -> str:
+    now = stated_level(run.manifest)
+    return (
+        f"A {'further' if run.manifest.earlier_level else 'second'} look raises the chance of a "
+        f"false verdict from {formatting.percent(now)} to at most "
+        f"{formatting.percent(min(1, now + LEVEL))}."
+    )
+
+
+def next_look(run: Run) -> str:
+    runs = runs_to_try(run)
+    how = f"The same command with --resume --runs {runs} adds runs, and pays for those alone."
+    return f"{how} {cost_of_looking(run)}" if runs else ""
+
+
+def figures(lift: TargetSummary) -> str:
+    if not lift.outcome:
+        return ""
+    bounds = formatting.interval(lift.outcome.interval)
+    return f"Outcome lift {formatting.signed(lift.outcome.lift)}, 95% interval {bounds}."
+
+
+def standing(matchup: Matchup) -> str:
+    result = matchup.comparison
+    relation = {"helps": "is ahead of", "hurts": "is behind", "inconclusive": "is within noise of"}
+    return (
+        f"{matchup.first.label} {relation[result.verdict]} {matchup.second.label}: "
+        f"{formatting.signed(result.lift)} ({formatting.interval(result.interval)}) "
+        f"on {formatting.count(matchup.cases, 'case')}."
+    )
+
+
+def multiplicity(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
+    made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
+    if made < 2:
+        return ""
+    return f"{made} comparisons are made, and each has its own risk of error."

@@ -1,0 +1,66 @@
+"""Finds the run that a user names."""
+
+import json
+import os
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.reports.render.json_document import from_document
+from harness.results.model import Run
+from harness.results.store import RunPaths, load_run, oldest_first
+from harness.utils import formatting
+
+_FORMS = "Name a run's id, its folder, its run.json, or a report written by --format json."
+
+
+def stored_runs(jobs_dir: Path, *, triggers_too: bool = False) -> list[Path]:
+    """Their folders, oldest first."""
+    kinds = ["skill-eval", *["skill-triggers"] * triggers_too]
+    return oldest_first(run for kind in kinds for run in jobs_dir.glob(f"{kind}/*/runs/*/run.json"))
+
+
+def find_run(reference: str | None, jobs_dir: Path, *, triggers_too: bool = False) -> Run:
+    """`reference` is a run's folder, its run.json, a JSON report, or the start or end of an id.
+
+    None means the latest run.
+    """
+    if reference and os.path.exists(reference):
+        return _at(Path(reference))
+    folders = stored_runs(jobs_dir, triggers_too=triggers_too)
+    if reference is None:
+        if not folders:
+            raise BenchError(
+                f"{jobs_dir}: holds no run. Make one with `bench skills eval` or `bench demo`, "
+                "or name another folder with --jobs-dir."
+            )
+        return load_run(folders[-1])
+    matches = [f for f in folders if f.name.startswith(reference) or f.name.endswith(reference)]
+    if not reference or not matches:
+        raise BenchError(f"'{reference}' is neither a path nor a run in {jobs_dir}. {_FORMS}")
+    if len(matches) > 1:
+        names = formatting.some([folder.name for folder in reversed(matches)], 5)
+        raise BenchError(f"'{reference}' fits several runs: {names}. Give more of the id.")
+    return load_run(matches[0])
+
+
+def _at(path: Path) -> Run:
+    if path.is_dir():
+        if not RunPaths(path).manifest.exists():
+            raise BenchError(f"{path}: holds no run.json. {_FORMS}")
+        return load_run(path)
+    try:
+        # Given bytes, `json` finds the encoding, such as the UTF-16 of PowerShell's `>`.
+        document = json.loads(path.read_bytes())
+    except OSError as error:
+        raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise BenchError(f"{path}: is not JSON: {error}. {_FORMS}") from error
+    if isinstance(document, dict) and "manifest" in document:
+        return from_document(document, path)
+    if path == RunPaths(path.parent).manifest:
+        return load_run(path.parent)
+    if isinstance(document, dict) and isinstance(document.get("runs"), list):
+        raise BenchError(
+            f"{path}: reports on several skills. --format json writes one report for each."
+        )
+    raise BenchError(f"{path}: is not the report of a run. {_FORMS}")

@@ -1,0 +1,140 @@
+"""Makes what an agent wrote fit to be shown on the page, where none of it may run or fetch."""
+
+import base64
+import csv
+import io
+import itertools
+import json
+import re
+import subprocess
+import sys
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal
+
+from markdown_it import MarkdownIt
+from markupsafe import Markup, escape
+
+from harness.reports.render.table import Table
+from harness.utils import formatting
+
+_IMAGES = {
+    b"\x89PNG": "png",
+    b"\xff\xd8\xff": "jpeg",
+    b"GIF8": "gif",
+    b"RIFF": "webp",
+}
+_WHOLE = (".png", ".jpg", ".jpeg", ".gif", ".webp", ".svg", ".pdf", ".html", ".htm")
+_MOST_ROWS, _MOST_COLUMNS = 100, 30
+_PDF_SEC = 10
+_LOOKS_LIKE_MARKDOWN = re.compile(r"(?m)^(?:#{1,6} |```|[-*] |\d+\. |\|.*\|$)|\*\*\w")
+# The frame's sandbox and the page's policy are the guards. This spares them from being tried, and
+# covers the hints to connect early, which no policy governs.
+_ACTIVE_TAG = re.compile(r"(?i)<(?=(?:link|meta|base|i?frame|object|embed|portal)[\s/>])")
+_SCRIPT = re.compile(r"(?is)<script[\s/>].*?(?:</script[^>]*>|\Z)")
+_ADDRESS = re.compile(
+    r"""(?i)(?<=[\s"'/:])(?=(?:href|src|srcset|poster|background|action|ping|on[a-z]+)\s*="""
+    r"""(?!\s*["']?(?:#|data:image/)))"""
+)
+_TAG = re.compile(r"""<[a-zA-Z](?:[^>"']|"[^"<]*+"|'[^'<]*+'|["'])*+""")
+_STYLE_ADDRESS = re.compile(r"""(?i)\burl(?=\((?!\s*["']?(?:#|data:image/)))|(?<=@)import\b""")
+
+
+@dataclass(frozen=True)
+class Preview:
+    kind: Literal["image", "markdown", "table", "html", "pdf"]
+    content: str | Table
+    """An image's address, markup that is safe as it is, a frame's source, or a PDF in base 64."""
+    text: str = ""
+    """A PDF's."""
+
+
+def needs_all_of(name: str) -> bool:
+    """Such a file cannot be shown in part."""
+    return PurePosixPath(name).suffix.lower() in _WHOLE
+
+
+def preview_of(name: str, data: bytes) -> Preview | None:
+    suffix = PurePosixPath(name).suffix.lower()
+    image = next((kind for start, kind in _IMAGES.items() if data.startswith(start)), None)
+    if suffix == ".svg" or (image and needs_all_of(name)):
+        # As an image, an SVG file can neither run nor fetch.
+        return Preview("image", f"data:image/{image or 'svg+xml'};base64,{_base64(data)}")
+    if suffix == ".pdf":
+        return _pdf(data)
+    text = data.decode("utf-8-sig", "replace")
+    if "\0" in text:
+        return None
+    if suffix in (".html", ".htm"):
+        return Preview("html", _inert(text))
+    if suffix in (".csv", ".tsv"):
+        return _table(text, suffix)
+    return _markdown(text) if suffix in (".md", ".markdown") else None
+
+
+def preview_of_answer(text: str) -> Preview | None:
+    return _markdown(text) if _LOOKS_LIKE_MARKDOWN.search(text) else None
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()
+
+
+def _inert(html: str) -> str:
+    html = _ACTIVE_TAG.sub("<x-", _SCRIPT.sub(" ", html))
+    html = _TAG.sub(lambda tag: _ADDRESS.sub("data-", tag[0]), html)
+    return _STYLE_ADDRESS.sub("none", html)
+
+
+def _table(text: str, suffix: str) -> Preview | None:
+    first = text.partition("\n")[0]
+    delimiter = "\t" if suffix == ".tsv" else max(",;\t", key=first.count)
+    try:
+        rows = list(
+            itertools.islice(
+                csv.reader(io.StringIO(text, None), delimiter=delimiter), _MOST_ROWS + 1
+            )
+        )
+    except csv.Error:
+        return None
+    if not (width := max(map(len, rows), default=0)) or width > _MOST_COLUMNS:
+        return None
+    header, *body = ([*row, *[""] * (width - len(row))] for row in rows)
+    more = f"Up to {_MOST_ROWS} rows are shown." * (len(body) == _MOST_ROWS)
+    return Preview("table", Table(header, body, labels=width), more)
+
+
+def _markdown(text: str) -> Preview:
+    printable = formatting.printable(text.replace("\r\n", "\n"))
+    return Preview("markdown", Markup(_parser().render(printable)))
+
+
+@cache
+def _parser() -> MarkdownIt:
+    """Markup in the text stays text, and a link or a picture is only named."""
+
+    def link(_: Any, tokens: Any, place: int, *__: Any) -> str:
+        return f'<span class="link" title="{escape(tokens[place].attrGet("href"))}">'
+
+    def picture(_: Any, tokens: Any, place: int, *__: Any) -> str:
+        return f"[{escape(tokens[place].content or 'picture')}]"
+
+    parser = MarkdownIt("commonmark", {"html": False}).enable(["table", "strikethrough"])
+    parser.add_render_rule("link_open", link)
+    parser.add_render_rule("link_close", lambda *_: "</span>")
+    parser.add_render_rule("image", picture)
+    return parser
+
+
+def _pdf(data: bytes) -> Preview | None:
+    """In a process of its own, since a hostile file can keep a reader busy for ever."""
+    command = [sys.executable, "-I", str(Path(__file__).with_name("pdf_pages.py"))]
+    try:
+        done = subprocess.run(
+            command, input=data, capture_output=True, timeout=_PDF_SEC, check=True
+        )
+        copy = json.loads(done.stdout)
+    except (subprocess.SubprocessError, OSError, ValueError):
+        return None
+    return Preview("pdf", copy["pages"], copy["text"])

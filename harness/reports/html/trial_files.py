@@ -1,0 +1,141 @@
+"""A trial's trajectory and files, read from its folder and cut to fit on a page."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pydantic import TypeAdapter
+
+from harness.agents.trajectory.model import ToolCall, Trajectory
+from harness.errors import BenchError
+from harness.reports.html.previews import Preview, needs_all_of, preview_of, preview_of_answer
+from harness.results.store import TrialPaths, load_trajectory
+from harness.utils import formatting
+
+_CHANGES = TypeAdapter(dict[str, list[str]])
+# About what an event or a file costs in markup and title, and the least that is worth showing.
+_SMALLEST_PART = 400
+_MEDIA_BYTES = 24 * 2**20
+_LARGEST_FILE = 4 * 2**20
+_MOST_PDFS = 40
+
+
+@dataclass(frozen=True)
+class Part:
+    """An event of the trajectory, or a file."""
+
+    title: str
+    text: str = ""
+    output: str = ""
+    failed: bool = False
+    preview: Preview | None = None
+
+
+@dataclass(frozen=True)
+class TrialFiles:
+    answer: str = ""
+    events: list[Part] = field(default_factory=list)
+    files: list[Part] = field(default_factory=list)
+    problem: str | None = None
+
+    @property
+    def answer_preview(self) -> Preview | None:
+        return preview_of_answer(self.answer)
+
+
+class Room:
+    """What the page has left for files that are shown whole, such as images."""
+
+    def __init__(self) -> None:
+        self._bytes, self._pdfs = _MEDIA_BYTES, _MOST_PDFS
+
+    def take(self, name: str, size: int) -> bool:
+        is_pdf = name.lower().endswith(".pdf")
+        if size > min(self._bytes, _LARGEST_FILE) or (is_pdf and not self._pdfs):
+            return False
+        self._bytes, self._pdfs = self._bytes - size, self._pdfs - is_pdf
+        return True
+
+
+def read_trial_files(paths: TrialPaths, budget: int, room: Room) -> TrialFiles:
+    """`budget` is roughly how many characters the trial may take."""
+    try:
+        trajectory = load_trajectory(paths)
+        files = _files(paths, budget // 4, room) if paths.changes.exists() else []
+    except (BenchError, OSError, ValueError):
+        return TrialFiles(problem="Its stored trajectory or files are damaged or unreadable.")
+    if not trajectory:
+        return TrialFiles(files=files)
+    answer = formatting.clip(trajectory.extra.final_answer, budget // 4)
+    return TrialFiles(answer, _fit(list(_events(trajectory)), budget // 2), files)
+
+
+def _events(trajectory: Trajectory) -> Iterator[Part]:
+    for step in trajectory.steps:
+        whose = f"Sub-agent {step.extra.sub_agent}: " if step.extra else ""
+        if step.reasoning_content:
+            yield Part(f"{whose}Reasoning", step.reasoning_content)
+        # The page shows the prompt once for the whole case.
+        if step.message and (step.source != "user" or step is not trajectory.steps[0]):
+            yield Part(whose + step.source.capitalize(), step.message)
+        results = step.observation.results if step.observation else []
+        outputs = {result.source_call_id: result.content for result in results}
+        for call in step.tool_calls or []:
+            output = outputs.get(call.tool_call_id, "")
+            yield Part(whose + call.function_name, _arguments(call), output, call.extra.failed)
+
+
+def _arguments(call: ToolCall) -> str:
+    return "\n".join(
+        f"{name}: {value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)}"
+        for name, value in call.arguments.items()
+    )
+
+
+def _fit(events: list[Part], budget: int) -> list[Part]:
+    """Drops events from the middle if there are too many, and then shortens the longest texts."""
+    kept = max(1, budget // _SMALLEST_PART // 2)
+    if len(events) > 2 * kept + 1:
+        gap = Part(f"{len(events) - 2 * kept} events left out")
+        events = [*events[:kept], gap, *events[-kept:]]
+    lengths = sorted(len(text) for event in events for text in (event.text, event.output))
+    limit = budget
+    for number, length in enumerate(lengths):
+        limit = budget // (len(lengths) - number)
+        if length > limit:
+            break
+        budget -= length
+    return [
+        Part(e.title, formatting.clip(e.text, limit), formatting.clip(e.output, limit), e.failed)
+        for e in events
+    ]
+
+
+def _files(paths: TrialPaths, budget: int, room: Room) -> list[Part]:
+    changes = _CHANGES.validate_json(paths.changes.read_bytes())
+    listed = [(name, change) for change, names in changes.items() for name in names]
+    shown = listed[: max(1, budget // _SMALLEST_PART)]
+    files = [_file(paths, name, change, budget // len(shown), room) for name, change in shown]
+    return files + [Part(f"and {len(listed) - len(shown)} more")] * (len(listed) > len(shown))
+
+
+def _file(paths: TrialPaths, name: str, change: str, limit: int, room: Room) -> Part:
+    title = f"{name} ({change.replace('_', ' ')})"
+    if change not in ("created", "modified"):
+        return Part(title)
+    folder, path = paths.files, paths.copy_of(name).resolve()
+    # A link that an agent left must not bring a file of this machine into the page.
+    if not path.is_relative_to(folder.resolve()) or not os.path.isfile(path):
+        return Part(title, "[not stored]")
+    size = path.stat().st_size
+    whole = needs_all_of(name) and room.take(name, size)
+    with path.open("rb") as stream:
+        data = stream.read(size if whole else limit)
+    preview = preview_of(name, data) if whole or not needs_all_of(name) else None
+    title += f", {size - len(data):,} bytes left out" * (size > len(data) and bool(preview))
+    if b"\0" in data[:limit] or data.startswith(b"%PDF"):
+        why = " There is no room to show it here." * (needs_all_of(name) and not whole)
+        return Part(title, "" if preview else f"[binary, {size:,} bytes]{why}", preview=preview)
+    rest = f" [{size - limit:,} bytes left out]" if size > limit else ""
+    return Part(title, data[:limit].decode("utf-8", "replace") + rest, preview=preview)

@@ -1,0 +1,1 @@
+"""Compute the lift, its interval and the verdict."""

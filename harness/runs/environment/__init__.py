@@ -1,0 +1,1 @@
+"""Choose a sandbox and install what a task needs in it."""

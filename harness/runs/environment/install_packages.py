@@ -1,0 +1,129 @@
+"""Installs one list of packages inside a sandbox, once for its content."""
+
+import asyncio
+import json
+import re
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from harness.errors import SandboxError
+from harness.gateway.net import tls
+from harness.gateway.net.allowlist import AllowedHosts
+from harness.gateway.serve.proxy import proxy_variables
+from harness.gateway.serve.server import Gateway
+from harness.redaction import without_passwords
+from harness.runs.environment.registries import open_registries
+from harness.sandboxes.base import PACKAGES, Image, Job, Limits, Output, Sandbox
+from harness.suites.dependencies.declared import LISTS
+from harness.utils.files import digest, files_under, tree_digest
+from harness.utils.locations import shipped
+
+_SECONDS = 1200
+_MOST_LEFT_OUT = 5
+_LIMITS = Limits(memory_mb=8192, processes=4096)
+_SCRATCH = "/tmp/install"
+_CULPRIT = re.compile(
+    r"No matching (?:distribution|version) found for (@?[\w./-]+)"
+    r"|Failed (?:building wheel for|to build) '?([\w.-]+)"
+    r"|'(@?[\w./-]+)@[^']*' (?:is not in|could not be found)"
+)
+_OFFLINE = re.compile(r"ProxyError|Bad Gateway|Tunnel connection failed|Max retries|SSLError")
+Files = dict[str, Path | bytes]
+
+
+@dataclass(frozen=True)
+class Installer:
+    sandbox: Sandbox
+    gateway: Gateway
+    allow_hosts: Sequence[str]
+    say: Callable[[str], None]
+
+    async def add(self, image: Image, folder: Path, problems: list[str]) -> Image:
+        """What cannot be installed is left out, and named in `problems`."""
+        files: Files = dict(files_under(folder))
+        kind = next(kind for kind, name in LISTS.items() if name in files)
+        for _ in range(_MOST_LEFT_OUT):
+            key = digest(f"{image.id} {folder.name} {tree_digest(files.items())}".encode())[:20]
+            if known := await self.sandbox.installed(image, folder.name, key):
+                return known
+            self.say(f"Installing the packages in {LISTS[kind]} (only this once)")
+            made, said = await self._run(image, folder.name, key, kind, files)
+            if made:
+                return made
+            found = None if _OFFLINE.search(said) else _CULPRIT.search(said)
+            culprit = found and next(filter(None, found.groups()))
+            rest = culprit and _without(culprit, kind, files)
+            what = f"{culprit}, in {LISTS[kind]}," if rest else LISTS[kind]
+            problems.append(f"{what} could not be installed: {_cause(said)}")
+            if not rest:
+                break
+            files |= {LISTS[kind]: rest}
+        return image
+
+    async def _run(
+        self, image: Image, name: str, key: str, kind: str, files: Files
+    ) -> tuple[Image | None, str]:
+        folder, output = f"{PACKAGES}/{name}", Output()
+        own = {f"{_SCRATCH}/install.sh": shipped("images") / "base" / "install.sh"}
+        certificates, variables = tls.for_a_sandbox(f"{_SCRATCH}/ca.pem")
+        job = Job(
+            image,
+            # Its variables hold secrets, so they come on standard input and are kept nowhere.
+            ["/bin/sh", "-c", 'IFS= read -r line && eval "$line" </dev/null'],
+            folder,
+            stdin=None,
+            files={f"{folder}/{n}": f for n, f in files.items()} | own | certificates,
+            folders=[_SCRATCH],
+            limits=_LIMITS,
+        )
+        async with open_registries() as registries:
+            hosts = AllowedHosts(self.allow_hosts, registries=registries.hosts)
+            with self.gateway.grant(None, hosts) as grant:
+                lines = _read(files[LISTS[kind]]).splitlines() if kind == "python" else []
+                variables |= registries.for_list(lines) | {"PIP_RETRIES": "2"}
+                variables |= proxy_variables(self.gateway.port, grant.token, hosts)
+                settings = shlex.join(f"{name}={value}" for name, value in variables.items())
+                line = f"env {settings} sh {_SCRATCH}/install.sh && rm -rf {_SCRATCH}\n"
+                try:
+                    async with asyncio.timeout(_SECONDS):
+                        made = await self.sandbox.install(job, line.encode(), name, key, output)
+                except TimeoutError:
+                    return None, f"it took over {_SECONDS // 60} minutes"
+                except SandboxError as error:
+                    return None, str(error)
+                said = bytes(output.stderr or output.stdout).decode("utf-8", "replace")
+                refused = "".join(
+                    f"\nerror: it needs --allow-host {h}" for h in grant.record.refused_hosts
+                )
+                return made, without_passwords(said) + refused
+
+
+def _read(source: Path | bytes) -> str:
+    return (source if isinstance(source, bytes) else source.read_bytes()).decode("utf-8", "replace")
+
+
+def _without(culprit: str, kind: str, files: Files) -> bytes | None:
+    """The list less that package. None if it is not on the list, or nothing would be left."""
+    text = _read(files[LISTS[kind]])
+    if kind == "npm":
+        manifest = json.loads(text)
+        listed = manifest["dependencies"].pop(culprit, None)
+        return json.dumps(manifest).encode() if listed and manifest["dependencies"] else None
+    name = re.sub(r"[-_.]+", "[-_.]+", re.sub(r"[^\w.-]", "", culprit))
+    rest = re.sub(rf"(?im)^{name}(?![\w.-]).*\n?", "", text)
+    return rest.encode() if rest != text and re.search(r"(?m)^[^-\s]", rest) else None
+
+
+def _cause(said: str) -> str:
+    lines = [line.strip() for line in said.splitlines() if line.strip()]
+    errors = [
+        line for line in lines if re.match(r"(?i)(?:npm )?err|E: ", line) and "log of" not in line
+    ]
+    offline = (
+        [f"the registry could not be reached ({found[0]})."]
+        if (found := _OFFLINE.search(said))
+        else []
+    )
+    return " ".join(offline + (errors or lines)[-3:])[-500:] or "it printed nothing"

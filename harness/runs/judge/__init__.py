@@ -1,0 +1,1 @@
+"""Call the judge from the host, and check that it works before a run."""

@@ -1,0 +1,1 @@
+"""Decide which trials to run, before any of them starts."""

@@ -1,0 +1,161 @@
+"""What a run is likely to cost: by the skill's earlier trials, or else by rule of thumb."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from statistics import fmean
+
+from harness.errors import BenchError
+from harness.gateway.metering.model_catalogue import is_same_model
+from harness.gateway.metering.tokens import Tokens, price
+from harness.gateway.providers.resolve import is_own_server
+from harness.gateway.providers.routes import SubscribedModel
+from harness.results.store import TrialPaths, load_trial
+from harness.runs.planning.plan import Plan
+from harness.suites.model.suite import Case
+from harness.utils import formatting
+
+_RECENT = 500
+# Guesses at a short trial and a long one. An agent's own prompt and tools are some 15,000 tokens.
+_FIRST = Tokens(input=15_000, cache_write=15_000, output=300)
+_SHORT = [_FIRST, *[Tokens(input=16_000, cache_read=15_000, cache_write=1000, output=300)] * 2]
+_LONG = [_FIRST, *[Tokens(input=45_000, cache_read=42_000, cache_write=3000, output=600)] * 20]
+_VERDICTS = ([Tokens(input=2000, output=200)], [Tokens(input=30_000, output=1000)])
+_TYPICAL_TURNS = 3
+Range = tuple[float, float]
+
+
+@dataclass
+class Estimate:
+    """In US dollars at list prices."""
+
+    trials: Counter[str] = field(default_factory=Counter)
+    """By model."""
+    judge: str | None = None
+    low: float = 0
+    high: float = 0
+    billed: float = 0
+    """As much of `high` as no subscription covers."""
+    unpriced: dict[str, bool] = field(default_factory=dict)
+    """Each model whose price is unknown, and whether there will be a bill for it."""
+    guessed: bool = False
+    metered: bool = False
+    """Something is paid for by the call."""
+
+    at_most: int = 0
+    """Trials, if every round of `--runs auto` is needed."""
+
+    def add(self, model: str, each: Range | None, times: Range, *, billed: bool) -> None:
+        self.metered |= billed
+        if each is None:
+            name = next((n for n in self.unpriced if is_same_model(n, model)), model)
+            self.unpriced[name] = self.unpriced.get(name) or (billed and not is_own_server(model))
+        else:
+            self.low, self.high = self.low + each[0] * times[0], self.high + each[1] * times[1]
+            self.billed += each[1] * times[1] * billed
+
+    def sentence(self) -> str:
+        work = [f"{formatting.count(n, 'trial')} on {model}" for model, n in self.trials.items()]
+        said = ", ".join(work) or "No agent runs"
+        said += f", judged by {self.judge}." if self.judge else "."
+        if self.at_most > self.trials.total():
+            said += f" More follow until there is a verdict, up to {self.at_most} in all."
+        unknown = ", ".join(self.unpriced)
+        if unknown and not self.high:
+            said += f" Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
+            return said + " Your subscription covers it." * (not self.metered)
+        basis = "a rough guess" if self.guessed else "going by earlier trials"
+        said += f" Likely cost: ${self.low:.2f} to ${self.high:.2f} at list prices, {basis}."
+        said += f" That leaves out {unknown}, with no price (see BENCH_PRICES)." * bool(unknown)
+        covered = "it" if not self.billed else "some of it"
+        return said + f" Your subscription covers {covered}." * (self.billed < self.high - 1e-9)
+
+
+def estimate(*plans: Plan, scale: float = 1) -> Estimate:
+    """Each plan is taken to run `scale` times, and to reuse no baseline."""
+    found = Estimate()
+    for plan in plans:
+        growth = _growth(plan)
+        _add_agents(plan, found, scale, growth)
+        if judge := plan.manifest.judge:
+            votes = {
+                case.id: max(plan.options.judge_votes, *(item.votes for item in case.rubric))
+                for case in plan.suite.cases
+                if case.rubric
+            }
+            times = sum(votes.get(slot.task_name, 0) for slot in plan.pending) * scale
+            parts = {case.id: _parts_played(case) for case in plan.suite.cases}
+            acting = [slot for slot in plan.pending if slot.dir not in plan.earlier]
+            times += sum(parts.get(slot.task_name, 0) for slot in acting) * scale
+            billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
+            found.judge = judge.model
+            found.add(
+                judge.model, _range(judge.model, *_VERDICTS), (times, times * growth), billed=billed
+            )
+    return found
+
+
+def _parts_played(case: Case) -> int:
+    """A guess at how often the judge's model speaks as the case's user or its mocks."""
+    user = case.conversation.user
+    return (
+        min(user.max_turns, _TYPICAL_TURNS) if user else 0
+    ) + _TYPICAL_TURNS * case.mocks.needs_model
+
+
+def _growth(plan: Plan) -> float:
+    """The most trials that may still be run, for each that is due now."""
+    manifest, due = plan.manifest, plan.pending
+    if not (manifest.rounds and due) or manifest.regraded_from:
+        return 1
+    going = {(slot.agent, slot.model) for slot in due}
+    reached = {
+        (s.task_name, s.agent, s.model, s.arm): s.run
+        for s in manifest.trials
+        if (s.agent, s.model) in going and s.dir not in plan.skipped
+    }
+    return 1 + sum(manifest.rounds[-1].runs - run for run in reached.values()) / len(due)
+
+
+def _add_agents(plan: Plan, found: Estimate, scale: float, growth: float) -> None:
+    history, triggers = _history(plan), plan.manifest.kind == "skill-triggers"
+    due = Counter((s.agent, s.model, s.arm) for s in plan.pending if s.dir not in plan.earlier)
+    for (agent, model, arm), count in due.items():
+        found.trials[model] += round(count * scale)
+        target = plan.targets.get((agent, model))
+        if costs := history[agent, model, arm]:
+            each: Range | None = (0.7 * fmean(costs), 1.5 * fmean(costs))
+        else:
+            each = _range(model, *((_SHORT[:1], _SHORT) if triggers else (_SHORT, _LONG)))
+            found.guessed = True
+            each = each and (each[0], each[1] * _mean_turns(plan))
+        billed = not (target and target.route.subscription)
+        found.add(model, each, (count * scale, count * scale * growth), billed=billed)
+    found.at_most += round(due.total() * growth) if growth > 1 else 0
+
+
+def _mean_turns(plan: Plan) -> float:
+    return fmean(case.conversation.most_turns for case in plan.suite.cases)
+
+
+def _range(model: str, short: Sequence[Tokens], long: Sequence[Tokens]) -> Range | None:
+    if price(model, Tokens()) is None:
+        return None
+    low, high = (sum(price(model, call) or 0.0 for call in calls) for calls in (short, long))
+    return low, high
+
+
+def _history(plan: Plan) -> dict[tuple[str, str, str], list[float]]:
+    folders = sorted(
+        plan.store.skill_results.glob("*/*/*__*"), key=lambda path: path.stat().st_mtime
+    )
+    costs: dict[tuple[str, str, str], list[float]] = defaultdict(list)
+    for folder in folders[-_RECENT:]:
+        try:
+            trial = load_trial(TrialPaths(folder))
+        except BenchError:
+            continue
+        own = not (trial.cached or trial.substituted)
+        if trial.counts and own and trial.usage.cost_usd is not None:
+            costs[trial.agent, trial.model, trial.arm].append(trial.usage.cost_usd)
+    return costs

@@ -1,0 +1,196 @@
+"""Decides what a run will do: its agents and models, its judge, and its trials in order."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+
+from harness import __version__
+from harness.errors import BenchError
+from harness.gateway.metering.budget import Account, Budget
+from harness.gateway.net.allowlist import AllowedHosts
+from harness.grading.choose_judge import Judge
+from harness.redaction import Secrets
+from harness.results.model import CaseInfo, Kind, Manifest, SkillInfo, Slot
+from harness.results.store import RunPaths, new_run_id, now
+from harness.runs.environment.choose_sandbox import refuse_windows
+from harness.runs.options import Options
+from harness.runs.planning.baseline_skill import read_earlier
+from harness.runs.planning.invoke import invoked
+from harness.runs.planning.matrix import RunCredentials, make_matrix, rounds_of
+from harness.runs.planning.targets import Target, TargetId
+from harness.runs.runner import Cluster
+from harness.suites.model.suite import Case, Skill, Suite, as_stored
+from harness.tasks.generate import TaskOptions
+from harness.utils.files import digest, tree_digest
+
+
+@dataclass(frozen=True)
+class Plan:
+    suite: Suite
+    options: Options
+    tasks: TaskOptions
+    manifest: Manifest
+    keys: RunCredentials
+    hosts: AllowedHosts
+    budget: Account | None
+    skipped: dict[str, str]
+    """Why a trial cannot be run, by its slot's `dir`."""
+    earlier: dict[str, Path] = field(default_factory=dict)
+    """A stored trial whose agent need not run again, by the `dir` of the slot that it fills."""
+    done: frozenset[str] = frozenset()
+    """The slots that a resumed run has filled already."""
+    cluster: Cluster | None = None
+
+    @property
+    def targets(self) -> dict[TargetId, Target]:
+        return self.keys.targets
+
+    @property
+    def judge(self) -> Judge | None:
+        return self.keys.judge
+
+    @property
+    def secrets(self) -> Secrets:
+        return self.keys.secrets
+
+    @property
+    def store(self) -> RunPaths:
+        manifest = self.manifest
+        return RunPaths.new(self.options.jobs_dir, manifest.kind, manifest.skill.name, manifest.id)
+
+    @property
+    def pending(self) -> list[Slot]:
+        return [
+            s for s in self.manifest.trials if s.dir not in self.done and s.dir not in self.skipped
+        ]
+
+
+def make_plan(
+    suite: Suite,
+    options: Options,
+    env: Mapping[str, str],
+    *,
+    dry: bool = False,
+    kind: Kind = "skill-eval",
+    rivals: tuple[Skill, ...] = (),
+    cluster: Cluster | None = None,
+) -> Plan:
+    """Raises BenchError for whatever would stop the run. A dry run only warns about credentials."""
+    if not suite.cases:
+        raise BenchError(
+            f"{suite.sources[0]}: holds triggers and no case to grade. "
+            "Run `bench skills triggers`, or draft cases with `bench skills init --add`."
+        )
+    if not (dry or cluster):
+        refuse_windows()
+    if options.invoke:
+        suite = invoked(suite)
+    if cluster:
+        matrix, keys = cluster.matrix(suite, options, dry=dry), RunCredentials()
+    else:
+        matrix, keys = make_matrix(suite, options, env, dry=dry)
+    warnings = [*suite.warnings, *matrix.warnings]
+    previous = read_earlier(suite, options.baseline_skill) if options.baseline_skill else None
+    if previous and not options.baseline:
+        raise BenchError("--baseline-skill and --no-baseline cannot be used together.")
+    if previous and describe(previous.skill).digest == describe(suite.skill).digest:
+        warnings.append(
+            f"{options.baseline_skill} is the same as this version, so any lift is noise."
+        )
+    tasks = TaskOptions(
+        base_image=options.base_image,
+        network=options.network or bool(suite.package and suite.package.network),
+        timeout_sec=options.timeout,
+        arms=options.arms,
+        earlier=previous,
+        rivals=rivals,
+        secrets=tuple(options.env),
+        stop_on_skill=kind == "skill-triggers",
+    )
+    cases, labels = describe_cases(suite), {t.id: t.should_trigger for t in suite.triggers}
+    for case in cases if kind == "skill-triggers" else ():
+        case.should_trigger = labels.get(case.id)
+    manifest = Manifest(
+        id=new_run_id(),
+        kind=kind,
+        harness_version=__version__,
+        fresh=options.fresh,
+        started=now(),
+        options=options.experiment(),
+        skill=describe(suite.skill),
+        package=bool(suite.package),
+        baseline_skill=describe(previous.skill, options.baseline_skill) if previous else None,
+        rivals=list(map(describe, rivals)),
+        suite_digest=suite_digest(cases),
+        suite_files=[str(path.resolve()) for path in suite.sources],
+        cases=cases,
+        targets=matrix.targets,
+        arms=list(options.arms),
+        runs=max(slot.run for slot in matrix.slots),
+        rounds=rounds_of(suite, options),
+        judge=matrix.judge,
+        sandbox=None,
+        notes=[
+            *matrix.notes,
+            *[f"{len(matrix.skipped)} of the trials are skipped."] * bool(matrix.skipped),
+        ],
+        warnings=warnings,
+        trials=matrix.slots,
+    )
+    hosts = AllowedHosts(options.allow_hosts)
+    return Plan(
+        suite,
+        options,
+        tasks,
+        manifest,
+        keys,
+        hosts,
+        new_budget(options),
+        matrix.skipped,
+        cluster=cluster,
+    )
+
+
+def new_budget(options: Options) -> Budget | None:
+    limited = options.max_cost or options.max_tokens
+    return Budget(options.max_cost, options.max_tokens) if limited else None
+
+
+def describe(skill: Skill, path: str | None = None) -> SkillInfo:
+    where = path or str(skill.root.resolve())
+    return SkillInfo(name=skill.name, path=where, digest=tree_digest(skill.contents))
+
+
+def describe_cases(suite: Suite) -> list[CaseInfo]:
+    return [
+        CaseInfo(
+            id=case.id,
+            prompt=case.prompt,
+            digest=_case_digest(case),
+            target=case.target,
+            tags=list(case.tags),
+            all_or_nothing=case.all_or_nothing,
+            stand_ins=digest(json.dumps(case.stand_ins, sort_keys=True).encode())
+            if case.stand_ins
+            else "",
+        )
+        for case in suite.cases
+    ]
+
+
+def suite_digest(cases: list[CaseInfo]) -> str:
+    return digest(" ".join(case.digest for case in cases).encode())
+
+
+def _case_digest(case: Case) -> str:
+    """Of what the agent is given and how it is graded. Nothing of the skill or host is in it."""
+    graded = [*map(as_stored, case.checks), *map(as_stored, case.rubric)]
+    facts = [
+        [case.id, case.prompt, case.reference, case.env, case.all_or_nothing, asdict(case.agent)],
+        [{key: value for key, value in item.items() if key != "skill_use"} for item in graded],
+        [tree_digest(files.items()) for files in (case.fixtures, case.test_files)],
+        [digest(case.setup_script or b""), float(case.timeout_sec)],
+    ]
+    facts += [[more] for more in (case.invokes, case.stand_ins) if more]
+    return digest(json.dumps(facts, sort_keys=True, default=str).encode())

@@ -1,0 +1,91 @@
+"""Plans a run that grades the trials of a stored one again."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from harness import __version__
+from harness.errors import BenchError
+from harness.gateway.net.allowlist import AllowedHosts
+from harness.redaction import Secrets
+from harness.results.model import Run
+from harness.results.store import new_run_id, new_trial_dir, now, trial_folder
+from harness.runs.options import Options
+from harness.runs.planning.invoke import invoked
+from harness.runs.planning.matrix import RunCredentials, describe_judge, find_judge
+from harness.runs.planning.plan import Plan, describe_cases, new_budget, suite_digest
+from harness.suites.model.suite import Suite
+from harness.tasks.generate import Subject, TaskOptions
+
+
+def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str]) -> Plan:
+    """A new run from the old one's trials and the suite's present checks, rubrics and judge."""
+    old = run.manifest
+    if not run.folder:
+        raise BenchError(f"The trials of run {old.id} are not here. Name its folder.")
+    suite = invoked(suite) if old.invoked else suite
+    told = {case.id: (case.prompt, case.stand_ins) for case in old.cases}
+    current = {
+        case.id: info
+        for case, info in zip(suite.cases, describe_cases(suite), strict=True)
+        if told.get(case.id) == (info.prompt, info.stand_ins) and not case.skip
+    }
+    same = tuple(case for case in suite.cases if case.id in current)
+    if not same:
+        raise BenchError(f"No case of run {old.id} still has the same id, prompt, turns and mocks.")
+    suite = replace(suite, cases=same)
+    before = None if options.judge or suite.judge_model else old.judge
+    if before:
+        options = options.model_copy(update={"judge": before.model})
+    if (judge := find_judge(suite, options, [], env)) and before:
+        judge = replace(judge, reason=f"the judge of run {old.id}")
+
+    slots, earlier, lost = [], {}, {}
+    for trial in run.trials:
+        slot = trial.slot.model_copy(
+            update={"dir": new_trial_dir(trial.agent, trial.arm, trial.task_name)}
+        )
+        slots.append(slot)
+        if trial.task_name not in current:
+            lost[slot.dir] = (
+                "the case is gone from the suite, or its prompt, turns or mocks have changed"
+            )
+        elif trial.attempts:
+            earlier[slot.dir] = trial_folder(run, trial)
+        elif trial.skipped_case:
+            lost[slot.dir] = trial.error or ""
+    cases = [current.get(case.id, case) for case in old.cases]
+    changes = {
+        "id": new_run_id(),
+        "harness_version": __version__,
+        "started": now(),
+        "finished": None,
+        "stopped": None,
+        "spent": None,
+        "regraded_from": old.id,
+        "cases": cases,
+        "suite_digest": suite_digest(cases),
+        "judge": describe_judge(judge),
+        "notes": [],
+        "warnings": list(suite.warnings),
+        "trials": slots,
+    }
+    manifest = old.model_copy(update=changes)
+    tasks = TaskOptions(
+        base_image=options.base_image,
+        arms=tuple(old.arms),
+        earlier=Subject(suite.skill, suite.package) if old.baseline_skill else None,
+    )
+    keys, budget = RunCredentials(judge=judge, secrets=Secrets(env=env)), new_budget(options)
+    never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - lost.keys()
+    return Plan(
+        suite,
+        options,
+        tasks,
+        manifest,
+        keys,
+        AllowedHosts(),
+        budget,
+        lost,
+        earlier,
+        never_ran,
+    )

@@ -1,0 +1,124 @@
+"""Goes on with what was stored: a run, or an improvement."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from harness.errors import BenchError
+from harness.results.endings import RULES, Ending
+from harness.results.model import Kind, Run, TrialResult
+from harness.results.store import RunPaths, load_run, oldest_first, trial_folder
+from harness.runs.options import Options
+from harness.runs.planning.plan import Plan
+from harness.runs.planning.rounds import Rounds, extend
+from harness.suites.model.suite import Suite
+
+START_AGAIN = "Leave out --resume to begin a new one."
+
+
+class NothingToResume(BenchError):
+    pass
+
+
+def plan_resumption(
+    suite: Suite, options: Options, kind: Kind, plan_new: Callable[[Suite, Options], Plan]
+) -> Plan:
+    """Goes on with the skill's latest run. Flags that are left out are as they were then."""
+    runs = RunPaths.new(options.jobs_dir, kind, suite.skill.name, "*").folder.parent
+    run = load_run(latest(runs, "run.json", "run"))
+    old = run.manifest
+    if old.regraded_from:
+        raise BenchError(
+            f"The latest run, {old.id}, is a regrade. To finish it, run `bench regrade` again. "
+            "For more runs, leave out --resume."
+        )
+    wanted = {case.id for case in old.cases}
+    suite = replace(
+        suite, cases=tuple(case for case in suite.cases if case.id in wanted) or suite.cases
+    )
+    # Until a judge has given a grade or played a part, another can take its place.
+    judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
+    judged |= any(t.stand_in_usage.tokens for t in run.trials if _gradable(t))
+    if options.judge and not judged:
+        old.options["judge"] = options.judge
+    if options.runs and options.runs != old.options.get("runs"):
+        extend(run, options.runs)
+    as_before = options.model_copy(update={"runs": None})
+    plan = plan_new(suite, options_as_before(as_before, old.options, f"Run {old.id}"))
+    if not judged:
+        old.judge = plan.manifest.judge
+
+    new = plan.manifest
+    facts: dict[str, tuple[object, ...]] = {
+        "skill": (old.skill.digest, new.skill.digest),
+        "suite": (old.suite_digest, new.suite_digest),
+        "earlier version": (old.baseline_skill, new.baseline_skill),
+        "list of other skills": tuple([rival.digest for rival in m.rivals] for m in (old, new)),
+        "judge": (old.judge and old.judge.model, new.judge and new.judge.model),
+        "agent or model": tuple(
+            [(t.agent, t.agent_version, t.model) for t in m.targets] for m in (old, new)
+        ),
+    }
+    if plan.options.runs is None:
+        facts["number of runs"] = (len(old.trials), len(new.trials))
+    require_unchanged(facts, f"run {old.id}")
+    return continuing(plan, run)
+
+
+def latest(parent: Path, record: str, what: str) -> Path:
+    """The newest of the folders in `parent` that hold a file named `record`."""
+    if not (folders := oldest_first(parent.glob(f"*/{record}"))):
+        raise NothingToResume(f"{parent}: there is no {what} to resume. {START_AGAIN}")
+    return folders[-1]
+
+
+def options_as_before(options: Options, before: Mapping[str, Any], name: str) -> Options:
+    """Flags that are left out are as they were. One that differs would be another experiment."""
+    usual = Options().experiment()
+    for flag, value in options.experiment().items():
+        if value not in (usual[flag], before.get(flag)):
+            raise BenchError(f"{name} was made with another `{flag}`. {START_AGAIN}")
+    return Options(**options.model_dump() | dict(before))
+
+
+def require_unchanged(facts: Mapping[str, tuple[object, ...]], since: str) -> None:
+    for what, (before, after) in facts.items():
+        if before != after:
+            raise BenchError(f"The {what} has changed since {since}. {START_AGAIN}")
+
+
+def continuing(plan: Plan, run: Run) -> Plan:
+    """Turns a plan for a new run into one for the rest of `run`, which has the same cases."""
+    old, new = run.manifest, plan.manifest
+    done = frozenset(trial.dir for trial in run.trials if trial.counts)
+    rounds = Rounds(old, (t for t in run.trials if t.counts or t.skipped_case))
+    for target in old.targets:
+        rounds.due(target.agent, target.model)
+    reasons = {(s.task_name, s.agent, s.model): plan.skipped.get(s.dir) for s in new.trials}
+    notes = [
+        *new.notes,
+        f"Resuming run {old.id}: {len(done)} of {len(old.trials)} trials are done.",
+    ]
+    return replace(
+        plan,
+        manifest=old.model_copy(
+            update={
+                "finished": None,
+                "stopped": None,
+                "notes": notes,
+                "fresh": old.fresh or new.fresh,
+            }
+        ),
+        skipped={
+            slot.dir: reason
+            for slot in old.trials
+            if (reason := reasons.get((slot.task_name, slot.agent, slot.model)))
+        },
+        earlier={t.dir: trial_folder(run, t) for t in run.trials if _gradable(t) and not t.counts},
+        done=done,
+    )
+
+
+def _gradable(trial: TrialResult) -> bool:
+    return bool(trial.attempts) and RULES[Ending(trial.agent_ending)].graded

@@ -1,0 +1,52 @@
+"""Turns a suite's trigger queries into cases."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.suites.model.conversation import Conversation
+from harness.suites.model.suite import Case, Check, Skill, Suite
+from harness.suites.skills.read import read_skill
+
+
+def as_cases(suite: Suite) -> Suite:
+    """A trial's reward is then 1 if the agent did as the query's label says."""
+    if not suite.triggers:
+        raise BenchError(
+            f"{suite.folder}: there are no trigger queries. `bench skills init --add` drafts some, "
+            'or add a file such as [{"query": "...", "should_trigger": true}].'
+        )
+    graded = {case.id: case for case in suite.cases}
+    cases = []
+    for trigger in suite.triggers:
+        params = {"names": sorted(suite.skill.aliases), "expected": trigger.should_trigger}
+        text = "Loads the skill" if trigger.should_trigger else "Does not load the skill"
+        # A graded case that carries `should_trigger` keeps its files, variables and mocks.
+        twin = graded.get(trigger.id)
+        base = (
+            twin
+            if twin and twin.prompt == trigger.prompt
+            else Case(trigger.id, trigger.prompt, tags=trigger.tags)
+        )
+        cases.append(
+            replace(
+                base,
+                checks=(Check("skill_used", params, text),),
+                rubric=(),
+                test_files={},
+                conversation=Conversation(history=base.conversation.history),
+            )
+        )
+    return replace(suite, cases=tuple(cases))
+
+
+def read_rivals(folders: list[Path], skill: Skill) -> tuple[Skill, ...]:
+    rivals, names = [], set(skill.aliases)
+    for folder in folders:
+        rivals.append(rival := read_skill(folder, []))
+        if rival.name in names:
+            raise BenchError(
+                f"--with-skill {folder}: another skill here is also named {rival.name}."
+            )
+        names.add(rival.name)
+    return tuple(rivals)

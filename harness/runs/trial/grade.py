@@ -1,0 +1,168 @@
+"""Grades a stored trial by its task's tests, after the agent's sandbox has gone."""
+
+import contextlib
+import json
+import shutil
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from harness.agents.package_support import links_into
+from harness.agents.registry import AGENTS
+from harness.errors import SandboxError
+from harness.gateway.metering.record import Fault, Record
+from harness.grading.verifier.checks.scripts import OUTPUT_BYTES, SCRIPT_SECONDS, script_command
+from harness.results.endings import Ending, TrialEnd
+from harness.results.model import Grade
+from harness.results.store import TrialPaths
+from harness.runs.judge.client import media_of
+from harness.runs.trial.context import RunContext
+from harness.runs.workspace.store import rebuild_workspace
+from harness.sandboxes.base import Image, Job, Sandbox, TooSlow, run_to_end
+from harness.tasks.outside_paths import writable_folders
+from harness.tasks.read import Task
+from harness.utils.files import files_under, write_atomically
+from harness.utils.locations import PACKAGE
+from harness.utils.threads import in_thread
+
+_FOLDER = "/tests/files"
+_BASH_ENV = "/tests/missing_command.sh"
+
+
+async def run_scripts(
+    sandbox: Sandbox,
+    image: Image,
+    task: Task,
+    trajectory: Path,
+    stored: TrialPaths,
+    *,
+    cut_short: bool,
+) -> dict[int, dict[str, Any]]:
+    """By each check's index: its `code` and `output`, or else an `error`."""
+    grading = task.grading()
+    checks = {n: c["params"] for n, c in enumerate(grading["checks"]) if c["type"] == "script"}
+    if not checks:
+        return {}
+    loss = await in_thread(lambda: json.loads(stored.index.read_bytes())["loss"])
+    if loss or not stored.archive.exists():
+        why = f"a script needs the whole workspace, and {loss or 'workspace.tar is gone'}"
+        return {index: {"error": why} for index in checks}
+
+    mount, skill = grading["skill"]["mount"], task.tests / "files" / grading["skill"]["folder"]
+    name_there, mount = mount.rpartition("/")[2], task.links.get(mount, mount)
+    files: dict[str, Path | bytes] = {
+        **{f"{_FOLDER}/{name}": path for name, path in files_under(task.tests / "files")},
+        # What the agent wrote may use its arm's skills. The script uses the same one in each arm.
+        **task.skill_files,
+        **{f"{mount}/{name}": path for name, path in files_under(skill)},
+        "/logs/agent/trajectory.json": trajectory,
+        _BASH_ENV: PACKAGE / "grading" / "missing_command.sh",
+    }
+    if cut_short:
+        files["/logs/agent/cut-short"] = b""
+    skills = {name_there: mount} | task.skills
+    links = {k: v for a in AGENTS for k, v in links_into(a.skills_dir, skills).items() if k != v}
+    results = {}
+    for index, params in checks.items():
+        name = params["path"]
+        first_line = (task.tests / "files" / name).read_bytes().partition(b"\n")[0]
+        job = Job(
+            image,
+            script_command(f"{_FOLDER}/{name}", first_line, params.get("args", [])),
+            task.workdir,
+            env={"BASH_ENV": _BASH_ENV} | task.env,
+            files=files,
+            archive=stored.archive,
+            folders=writable_folders(task.places),
+            links=links | task.links,
+            limits=task.limits,
+        )
+        results[index] = await _run(sandbox, job, name)
+    return results
+
+
+async def _run(sandbox: Sandbox, job: Job, name: str) -> dict[str, Any]:
+    try:
+        ended, output = await run_to_end(sandbox, job, f"the script {name}", SCRIPT_SECONDS)
+    except TooSlow as error:
+        return {"error": str(error)}
+    if ended.limit:
+        return {"error": f"the script {name} reached the sandbox's {ended.limit} limit"}
+    said = bytes(output.stderr)
+    starter = job.command[0].encode()
+    unstarted = said.startswith(starter + b":") or b"exec: " + starter in said
+    if ended.code in (126, 127) and said.count(b"\n") <= 1 and unstarted:
+        return {"error": f"the script {name} cannot be started: {output.tail()}"}
+    both = b"\n".join(filter(None, [output.stdout[-OUTPUT_BYTES:].strip(), said[-OUTPUT_BYTES:]]))
+    return {"code": ended.code, "output": both.decode("utf-8", "replace"), "folder": _FOLDER}
+
+
+@dataclass(frozen=True)
+class Verified:
+    grade: Grade
+    """After a failure it has no reward, but may have items."""
+    failure: TrialEnd | None
+    record: Record
+    """The calls to the judge."""
+
+
+async def verify(context: RunContext, task: Task, paths: TrialPaths, ending: Ending) -> Verified:
+    config = context.config
+    with contextlib.ExitStack() as stack:
+        env, record = {}, Record()
+        if config.judge and task.needs_judge:
+            grant = stack.enter_context(context.gateway.grant(config.judge.model))
+            record = grant.record
+            env = {
+                "BENCH_JUDGE_URL": f"{context.gateway.url}/v1",
+                "BENCH_JUDGE_KEY": grant.token,
+                "BENCH_JUDGE_VOTES": str(config.judge_votes),
+                "BENCH_JUDGE_MEDIA": " ".join(media_of(config.judge.model)),
+            }
+        stored = paths
+        if not paths.index.exists():
+            stored = stack.enter_context(config.store.drafting())
+            set_up = config.store.set_up(task.case)
+            await in_thread(partial(rebuild_workspace, task, set_up, paths, stored))
+        try:
+            grade = await _grade(context, task, paths, stored, ending, env)
+        except SandboxError as error:
+            grade = Grade(error=str(error))
+    if not grade.error:
+        return Verified(grade, None, record)
+    failure = record.failure
+    if failure and failure.fault in (Fault.FATAL, Fault.BUDGET):
+        return Verified(grade, TrialEnd.of(failure), record)
+    cause = f"the judge failed: {failure}" if failure else grade.error
+    return Verified(grade, TrialEnd(Ending.VERIFIER_FAILED, cause), record)
+
+
+async def _grade(
+    context: RunContext,
+    task: Task,
+    paths: TrialPaths,
+    stored: TrialPaths,
+    ending: Ending,
+    env: dict[str, str],
+) -> Grade:
+    cut_short = ending in (Ending.TIMED_OUT, Ending.OUT_OF_TURNS)
+    scripts = await run_scripts(
+        context.sandbox, context.image, task, paths.trajectory, stored, cut_short=cut_short
+    )
+    files: dict[str, Path | bytes] = {
+        "tests/case.json": task.tests / "case.json",
+        "logs/agent/trajectory.json": paths.trajectory,
+        "logs/agent/workspace.json": stored.index,
+        "logs/agent/scripts.json": json.dumps(scripts).encode(),
+        "logs/agent/ending.json": json.dumps({"cut_short": cut_short}).encode(),
+    }
+    written = await context.verifiers.grade(files, stored.archive, env, task.verifier_timeout_sec)
+    written = {name: context.config.secrets.redact_text(text) for name, text in written.items()}
+    shutil.rmtree(paths.verifier, ignore_errors=True)
+    for name in written.keys() & {"grade.json", "reward.txt"}:
+        write_atomically(paths.verifier / name, written[name])
+    try:
+        return Grade.model_validate_json(written["grade.json"])
+    except (KeyError, ValueError) as error:
+        raise SandboxError(f"the verifier left no valid grade: {error}") from error

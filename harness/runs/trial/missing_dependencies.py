@@ -1,0 +1,78 @@
+"""Finds the modules, programs and hosts that an agent looked for in vain."""
+
+import posixpath
+import re
+from collections.abc import Collection, Iterable, Iterator
+
+from harness.agents.trajectory.model import Step
+from harness.grading.verifier.checks.script_faults import missing_in
+from harness.results.model import Lack
+
+_KINDS = {"python": "python", "node": "node", "ruby": None, "perl": None}
+_ONLY_READS = re.compile(
+    r"(?:(?:cd|cat|sed|head|tail|grep|rg|nl|less|ls|echo|wc|git (?:log|show|diff))\b"
+    r"[^;&|\n]*[;&|\s]*)+"
+)
+_HOST = re.compile(
+    r"(?:Could not resolve host:|getaddrinfo (?:EAI_AGAIN|ENOTFOUND)"
+    r"|resolve hostname|Failed to resolve) '?([a-z\d][a-z\d.-]*[a-z])"
+)
+# A script of the skill's that reaches, by a computed path, for a file of its project.
+_FILE = re.compile(
+    r"FileNotFoundError: [^\n]*: '(/[^'\n]{1,200})'"
+    r"|ENOENT: no such file or directory, \w+ '(/[^'\n]{1,200})'"
+)
+_IN_A_SKILL = re.compile(r"(?:File \"|\bat [^\n]*?)\S*/skills/")
+_NAME = re.compile(r"@?\w[\w.@+/-]{0,80}")
+_MOST = 20
+
+
+def lacks_in(
+    steps: list[Step], refused: Collection[str], files: Iterable[str], workdir: str
+) -> list[Lack]:
+    """`files` are the agent's and the skill's, since a module of theirs is no package to supply."""
+    found = [*((kind, name) for text in _printed(steps) for kind, name in _named(text))]
+    found += [("file", path) for text in _printed(steps) for path in _files(text, workdir)]
+    found += [("host", host) for host in sorted(refused)]
+    if found:
+        own = {
+            part.partition(".")[0]
+            for path in files
+            if "-packages/" not in path and "/node_modules/" not in path
+            for part in path.split("/")
+        }
+        found = [
+            (kind, name)
+            for kind, name in found
+            if kind not in ("python", "node") or name not in own
+        ]
+    return [Lack(kind=kind, name=name) for kind, name in dict.fromkeys(found)][:_MOST]
+
+
+def _printed(steps: list[Step]) -> Iterator[str]:
+    """By commands that do more than show a file, which may be a log of such errors."""
+    for step in steps:
+        calls = {call.tool_call_id: call for call in step.tool_calls or ()}
+        for result in step.observation.results if step.observation else ():
+            actions = (
+                calls[result.source_call_id].extra.actions if result.source_call_id in calls else []
+            )
+            commands = [str(a.input.get("command", "")) for a in actions if a.tool == "Bash"]
+            if not all(_ONLY_READS.fullmatch(command.strip()[:2000]) for command in commands):
+                yield result.content[-100_000:]
+
+
+def _files(text: str, workdir: str) -> Iterator[str]:
+    paths = ["".join(found) for found in _FILE.findall(text)]
+    for path in paths if paths and _IN_A_SKILL.search(text) else ():
+        if not f"{posixpath.normpath(path)}/".startswith((f"{workdir}/", "/tmp/")):
+            yield path
+
+
+def _named(text: str) -> Iterator[tuple[str, str]]:
+    yield from (("host", host) for host in _HOST.findall(text))
+    for kind, name, _ in missing_in(text):
+        if kind == "python":
+            name = name.partition(".")[0]
+        if (lack := _KINDS.get(kind, "program")) and _NAME.fullmatch(name):
+            yield lack, name

@@ -1,0 +1,210 @@
+"""One trial: run the agent, grade what it did, store the result."""
+
+import asyncio
+import shutil
+import time
+from collections.abc import Callable, Coroutine, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from harness import __version__
+from harness.errors import described
+from harness.gateway.metering.model_catalogue import is_same_model
+from harness.gateway.metering.record import Record
+from harness.gateway.providers.routes import Route
+from harness.results.endings import RULES, Ending
+from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult, Usage
+from harness.results.store import RunPaths, TrialPaths, load_trial, not_run, now
+from harness.runs.trial.attempt import Attempt, run_agent
+from harness.runs.trial.context import RunContext
+from harness.runs.trial.grade import verify
+from harness.runs.trial.open_question import ends_on_a_question
+from harness.tasks.read import Task
+from harness.utils.files import share
+from harness.utils.log import log
+from harness.utils.threads import in_thread
+
+ATTEMPTS = 2
+# An engine that has just failed needs a moment.
+_RETRY_PAUSE_SEC = 1
+# When a run is stopped, a grade that is nearly there is waited for.
+_GRADING_GRACE_SEC = 2
+
+
+async def run_trial(
+    slot: Slot, context: RunContext, earlier: Path | None, on_start: Callable[[], None]
+) -> TrialResult:
+    """With `earlier`, a stored trial's folder, the agent does not run again."""
+    store, task = context.config.store, await context.task(slot)
+    with store.drafting() as paths:
+        try:
+            if earlier:
+                on_start()
+                result = await in_thread(partial(_adopt, slot, earlier, context, paths))
+            else:
+                result = await _act(slot, context, task, paths, on_start)
+        except Exception as error:
+            if earlier:
+                raise
+            result = not_run(slot, _our_fault(error, store), Ending.HARNESS_FAILED)
+            result.status, result.agent_ending = "error", Ending.HARNESS_FAILED
+        try:
+            graded = RULES[Ending(result.agent_ending)].graded
+            if graded and result.grading_key != context.conditions.grading_key(task):
+                await _finishing(_grade(result, context, task, paths))
+        except Exception as error:
+            _set_grade(result, Grade(), Ending.HARNESS_FAILED, _our_fault(error, store))
+        finally:
+            # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
+            stored = context.config.secrets.redact_text(result.model_dump_json())
+            store.keep(paths, result := TrialResult.model_validate_json(stored))
+    return result
+
+
+def _our_fault(error: Exception, store: RunPaths) -> str:
+    """Names a failure that costs this trial alone. One that would cost all is raised again."""
+    if store.cannot_be_written(error):
+        raise error
+    log.info("trial failed", exc_info=error)
+    return f"skill-lift failed: {described(error)}"
+
+
+async def _act(
+    slot: Slot, context: RunContext, task: Task, paths: TrialPaths, on_start: Callable[[], None]
+) -> TrialResult:
+    target = context.config.targets[slot.agent, slot.model]
+    retried, played = Record(), Record()
+    for number in range(1, ATTEMPTS + 1):
+        async with context.throttle.admission() as admission:
+            attempt = await run_agent(context, target, task, paths, admission, on_start)
+        played.calls += attempt.stand_ins.actor.record.calls
+        if not attempt.outcome.rule.retried or number == ATTEMPTS:
+            break
+        log.info("trying again", ending=attempt.outcome.ending)
+        retried.calls += [call for call in attempt.record.calls if call.tokens or call.answered]
+        shutil.rmtree(paths.folder)
+        await asyncio.sleep(_RETRY_PAUSE_SEC)
+    result = _result(slot, context, task, attempt, number)
+    result.retried_usage, result.stand_in_usage = _usage(retried), _usage(played)
+    result.scripted |= played.scripted
+    return result
+
+
+def _adopt(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
+    shutil.copytree(earlier, paths.folder, dirs_exist_ok=True, copy_function=_copy)
+    result = load_trial(paths)
+    # A regrade or a resumed run takes over its own trials. Only another run's are a reuse.
+    reused = result.cached or not (context.config.regrade or result.dir == slot.dir)
+    return result.model_copy(update=slot.model_dump() | {"cached": reused})
+
+
+def _copy(source: str, target: str) -> None:
+    (share if Path(source).suffix == ".tar" else shutil.copy2)(source, target)
+
+
+async def _grade(result: TrialResult, context: RunContext, task: Task, paths: TrialPaths) -> None:
+    _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
+    began = time.monotonic()
+    verified = await verify(context, task, paths, Ending(result.agent_ending))
+    result.judge_models = verified.record.models
+    if verified.failure:
+        _set_grade(result, verified.grade, verified.failure.ending, verified.failure.cause)
+    else:
+        _set_grade(result, verified.grade, Ending(result.agent_ending), None)
+        result.grading_key = context.conditions.grading_key(task)
+    if (judge := context.config.judge) and not judge.model.name.startswith("azure/"):
+        others = [m for m in result.judge_models if not is_same_model(m, judge.model.name)]
+        swapped = [f"{model} judged in the place of {judge.model.name}." for model in others]
+        result.grading_warnings += swapped
+        result.warnings += swapped
+    result.scripted |= verified.record.scripted
+    result.judge_usage = _usage(verified.record)
+    result.timing.total += time.monotonic() - began - result.timing.verifier
+    result.timing.verifier = time.monotonic() - began
+    if result.provenance:
+        result.provenance.judge = (
+            context.config.judge.model.name if context.config.judge and task.needs_judge else None
+        )
+
+
+def _set_grade(result: TrialResult, grade: Grade, ending: Ending, error: str | None) -> None:
+    result.rewards = Rewards(reward=grade.reward, outcome_reward=grade.outcome_reward)
+    result.items, result.verifier_error, result.grading_key = grade.items, error, None
+    kept = [warning for warning in result.warnings if warning not in result.grading_warnings]
+    result.grading_warnings = [f"case {result.task_name}: {warning}" for warning in grade.warnings]
+    result.warnings = kept + result.grading_warnings
+    result.ending, result.status = ending, RULES[ending].status
+
+
+async def _finishing(work: Coroutine[Any, Any, None]) -> None:
+    task = asyncio.create_task(work)
+    try:
+        await asyncio.shield(task)
+    except asyncio.CancelledError:
+        await asyncio.wait([task], timeout=_GRADING_GRACE_SEC)
+        task.cancel()
+        await asyncio.gather(task, return_exceptions=True)
+        raise
+
+
+def _result(
+    slot: Slot, context: RunContext, task: Task, attempt: Attempt, attempts: int
+) -> TrialResult:
+    config, transcript, outcome = context.config, attempt.transcript, attempt.outcome
+    target = context.config.targets[slot.agent, slot.model]
+    name = config.skill.name
+    if not task.root and name in (transcript.skills_listed or ()):
+        attempt.warnings.append(
+            f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
+        )
+    attempt.warnings += _about_models(attempt.record, target.route, slot.agent)
+    installed = config.skill if slot.arm == "with-skill" else config.baseline_skill
+    return TrialResult(
+        **slot.model_dump(),
+        status=outcome.rule.status,
+        ending=outcome.ending,
+        agent_ending=outcome.ending,
+        error=outcome.cause,
+        skill_used=not task.aliases.isdisjoint(transcript.skills_loaded),
+        needs_invoke=not task.invoke
+        and bool(task.root)
+        and all(map(task.is_only_by_user, task.skills or [name])),
+        n_tool_calls=sum(len(step.tool_calls or []) for step in transcript.steps),
+        turns=len(transcript.earlier_turns) + 1,
+        left_asking=ends_on_a_question(transcript),
+        attempts=attempts,
+        scripted=attempt.record.scripted,
+        refused_hosts=sorted(attempt.record.refused_hosts),
+        lacked=attempt.lacked,
+        usage=_usage(attempt.record),
+        models=attempt.record.models,
+        timing=attempt.timing,
+        warnings=attempt.warnings,
+        origin=slot.dir,
+        ran_at=now(),
+        inputs_key=context.conditions.inputs_key(slot, task),
+        provenance=Provenance(
+            harness_version=__version__,
+            agent_version=target.agent.version,
+            sandbox=context.sandbox.name,
+            image=context.image.id,
+            skill_digest=installed.digest if installed else None,
+            judge=None,
+        ),
+    )
+
+
+def _about_models(record: Record, route: Route, agent: str) -> Iterator[str]:
+    answered = [call for call in record.calls if call.answered]
+    # An Azure deployment has any name that its owner chose.
+    named = [c for c in answered if route.provider != "azure" or c.model != route.model]
+    for model in dict.fromkeys(m for call in named for m in call.served_by or [call.model]):
+        if not is_same_model(model, route.model):
+            yield f"{model} did some or all of the work shown for {agent} with {route.model}."
+    for model in dict.fromkeys(call.model for call in answered if call.declined):
+        yield f"{model} refused to answer a request of {agent}."
+
+
+def _usage(record: Record) -> Usage:
+    return Usage(calls=len(record.calls), tokens=record.tokens, cost_usd=record.cost_usd)

@@ -1,0 +1,1 @@
+"""Prepare, snapshot and store the folder that the agent works in."""

@@ -1,0 +1,1 @@
+"""Run commands in bubblewrap sandboxes on the host."""

@@ -1,0 +1,280 @@
+"""A sandbox of Linux namespaces over the host's system folders. It needs no daemon or image."""
+
+import asyncio
+import contextlib
+import itertools
+import json
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+from collections.abc import AsyncIterator, Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from harness.errors import SandboxError
+from harness.sandboxes.base import (
+    HOME,
+    NEEDS_DOCKER,
+    PACKAGES,
+    SCRATCH_PREFIX,
+    USER,
+    Gate,
+    Image,
+    Job,
+    Output,
+    Process,
+    Recipe,
+    at_once,
+    run_to_end,
+)
+from harness.sandboxes.bubblewrap import host
+from harness.sandboxes.bubblewrap.files import Tar, remove_tree, stage
+from harness.sandboxes.bubblewrap.process import Running, carry_to_gateway
+from harness.sandboxes.transfer import is_writable
+from harness.utils.locations import PACKAGE, cache_dir
+from harness.utils.threads import Chores, in_thread, to_its_end
+
+# Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
+_SPARE_UIDS = range(60_600, 61_100)
+
+
+class BubblewrapSandbox:
+    name = "bubblewrap"
+    shares_system = True
+
+    def __init__(self, program: str, hidden: Sequence[Path]) -> None:
+        self._program = program
+        self._platform = host.host_platform()
+        self._python = host.find_python()
+        self._system = list(host.system_mounts(self._python, hidden))
+        self._host_id = host.fingerprint(self._python)
+        self._tar = Tar(program)
+        self._removals = Chores()
+        self._packages: dict[str, dict[str, Path]] = {}
+        self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
+        self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
+
+    def version(self) -> str:
+        said = subprocess.run([self._program, "--version"], capture_output=True).stdout
+        return said.decode("utf-8", "replace").removeprefix("bubblewrap").strip()
+
+    def warnings(self) -> list[str]:
+        return []
+
+    def capacity(self) -> tuple[int, int]:
+        if sys.platform != "linux":
+            raise SandboxError("bubblewrap needs Linux.")
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+        return len(os.sched_getaffinity(0)), memory >> 20
+
+    async def open(self, gateway_port: int) -> None:
+        self._port = gateway_port
+        try:
+            await run_to_end(self, Job(self.verifier_image(), ["true"]))
+        except SandboxError as error:
+            raise SandboxError(f"{error}. {host.why_no_namespaces(str(error))}") from error
+
+    async def close(self) -> None:
+        await self._removals.finish()
+
+    async def wind_down(self) -> None:
+        """Nothing is kept ready."""
+
+    async def build(self, recipe: Recipe) -> Image:
+        if recipe.custom:
+            raise SandboxError(NEEDS_DOCKER)
+        return self.verifier_image()
+
+    async def install(
+        self, job: Job, stdin: bytes, name: str, key: str, output: Output
+    ) -> Image | None:
+        """The folder is the sandbox's own work, which is moved into the cache and never read."""
+        (store := cache_dir() / "packages").mkdir(parents=True, exist_ok=True)
+        job = replace(job, env={**job.env, "PIP_USER": "1", "PYTHONUSERBASE": job.workdir})
+        async with self._start(job, output, at_once, store) as (process, files):
+            await process.send(stdin)
+            if (await process.wait()).code:
+                return None
+            # Another run may have been quicker.
+            with contextlib.suppress(OSError):
+                (files / job.workdir[1:]).rename(store / key)
+        return await self.installed(job.image, name, key)
+
+    async def installed(self, image: Image, name: str, key: str) -> Image | None:
+        if not (folder := cache_dir() / "packages" / key).is_dir():
+            return None
+        added = replace(image, id=f"{self._host_id}+{key}")
+        self._packages[added.id] = self._packages.get(image.id, {}) | {f"{PACKAGES}/{name}": folder}
+        return added
+
+    def verifier_image(self) -> Image:
+        own = f"{PurePosixPath(self._python.inside).parent}:" if self._python.mount else ""
+        return Image(self._host_id, self._platform, own + host.SYSTEM_PATH)
+
+    @contextlib.asynccontextmanager
+    async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
+        async with self._start(job, output, gate) as (process, _):
+            yield process
+
+    @contextlib.asynccontextmanager
+    async def _start(
+        self, job: Job, output: Output, gate: Gate, parent: Path | None = None
+    ) -> AsyncIterator[tuple[Process, Path]]:
+        """Also gives the host's folder that stands for the sandbox's root."""
+        job = job.whole()
+        uid = next(self._uids) if os.geteuid() == 0 else USER
+        async with contextlib.AsyncExitStack() as stack:
+            scratch = Path(
+                tempfile.mkdtemp(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-", dir=parent)
+            ).resolve()
+            stack.callback(self._removals.start, partial(remove_tree, scratch))
+            root = scratch / "root"
+            try:
+                await in_thread(lambda: stage(job, root, uid))
+                if job.archive:
+                    await self._unpack(job, job.archive, root, uid)
+                await gate()
+                # Killed while it starts, bubblewrap leaves a child that waits for it for ever.
+                running, listener = await to_its_end(self._spawn(job, root, uid, output, stack))
+            except OSError as error:
+                raise SandboxError(f"bubblewrap could not start: {error}") from error
+            if listener:
+                server = await carry_to_gateway(listener, self._port)
+                stack.callback(server.close)
+            yield running, root / "fs"
+
+    async def _unpack(self, job: Job, archive: Path, root: Path, uid: int) -> None:
+        """In a sandbox over the same folders, as the job's user."""
+        tar = replace(job, command=self._tar.unpack, env={}, read_only_workdir=False, gateway=False)
+        async with contextlib.AsyncExitStack() as stack:
+            spawning = self._spawn(tar, root, uid, output := Output(), stack, archive)
+            running, _ = await to_its_end(spawning)
+            if (await running.wait()).code:
+                raise SandboxError(f"the workspace could not be unpacked: {output.tail()}")
+
+    async def _spawn(
+        self,
+        job: Job,
+        root: Path,
+        uid: int,
+        output: Output,
+        stack: contextlib.AsyncExitStack,
+        input_file: Path | None = None,
+    ) -> tuple[Running, socket.socket | None]:
+        ours, theirs = socket.socketpair()
+        stack.enter_context(ours)
+        info = stack.enter_context((root / "info").open("w+b"))
+        options = _packed(self._options(job, root))
+        env = _packed(f"{name}={value}" for name, value in self._environment(job).items())
+        port = self._port if job.gateway and not job.limits.network else 0
+        # By descriptor, so that neither host paths nor secrets stand on a command line.
+        with (
+            theirs,
+            _holding(options) as words,
+            _holding(env) as pairs,
+            input_file.open("rb") if input_file else _holding(job.stdin) as stdin,
+        ):
+            numbers = (theirs.fileno(), pairs.fileno(), port, uid, _process_limit(job))
+            process = await asyncio.create_subprocess_exec(
+                *("bwrap", "--args", str(words.fileno()), "--info-fd", str(info.fileno())),
+                *(self._python.inside, "-ISc", self._entry, *map(str, numbers), *job.command),
+                executable=self._program,
+                env={},
+                cwd="/",
+                stdin=subprocess.PIPE if job.stdin is None and not input_file else stdin,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                pass_fds=[file.fileno() for file in (words, pairs, info, theirs)],
+                start_new_session=True,
+            )
+        running = Running(process, partial(self._tar.collect, root / "fs"), output)
+        stack.push_async_callback(running.finish)
+
+        await _readable(ours)
+        entered, descriptors, _, _ = socket.recv_fds(ours, 1, 1)
+        if not entered:
+            await running.wait()
+            raise SandboxError(f"bubblewrap could not start: {output.tail()}")
+        info.seek(0)
+        running.watch(json.load(info)["child-pid"], job.limits)
+        return running, socket.socket(fileno=descriptors[0]) if descriptors else None
+
+    def _options(self, job: Job, root: Path) -> Iterator[str]:
+        yield from ("--unshare-pid", "--unshare-ipc", "--unshare-uts", "--unshare-cgroup-try")
+        yield from ("--hostname", "sandbox", "--die-with-parent", "--new-session")
+        yield from ("--cap-drop", "ALL")
+        if os.geteuid() == 0:
+            # A user namespace would leave the job as the host's root under another number.
+            yield from ("--cap-add", "CAP_SETUID", "--cap-add", "CAP_SETGID")
+        else:
+            yield from ("--unshare-user", "--uid", "1000", "--gid", "1000")
+        if not job.limits.network:
+            yield "--unshare-net"
+        if self._python.libraries:
+            yield from ("--setenv", "LD_LIBRARY_PATH", self._python.libraries)
+        yield from self._system
+        yield from ("--proc", "/proc", "--dev", "/dev")
+        mounts = [("--bind", root / "shm", "/dev/shm")]
+        mounts += [("--ro-bind", path, f"/etc/{path.name}") for path in (root / "etc").iterdir()]
+        for path in _mount_points(job):
+            mounts.append(
+                ("--bind" if is_writable(job, path) else "--ro-bind", root / "fs" / path[1:], path)
+            )
+        mounts += [("--ro-bind", tool.folder, tool.mount) for tool in job.tools]
+        packages = self._packages.get(job.image.id, {})
+        mounts += [("--ro-bind", folder, place) for place, folder in packages.items()]
+        for place in [p for p, folder in packages.items() if (folder / "package.json").exists()][
+            -1:
+        ]:
+            yield from ("--symlink", f"{place}/node_modules", "/node_modules")
+        for kind, source, target in mounts:
+            # Parents that bubblewrap makes unasked are closed to other users.
+            for parent in reversed(PurePosixPath(target).parents[:-1]):
+                yield from ("--dir", str(parent))
+            yield from (kind, str(source), target)
+        yield from ("--remount-ro", "/", "--chdir", job.workdir)
+
+    def _environment(self, job: Job) -> dict[str, str]:
+        env = {"PATH": job.image.path, "HOME": HOME, "LANG": "C.UTF-8"}
+        if self._python.libraries:
+            env["LD_LIBRARY_PATH"] = self._python.libraries
+        return env | dict(job.env)
+
+
+def _packed(words: Iterable[str]) -> bytes:
+    return b"".join(word.encode("utf-8", "surrogateescape") + b"\0" for word in words)
+
+
+def _holding(data: bytes | None) -> IO[bytes]:
+    if sys.platform != "linux":
+        raise SandboxError("bubblewrap needs Linux.")
+    file = os.fdopen(os.memfd_create("input"), "w+b")
+    file.write(data or b"")
+    file.seek(0)
+    return file
+
+
+def _process_limit(job: Job) -> int:
+    """0 where the kernel would count all of the user's processes against it. `Running` watches."""
+    release = tuple(int(part) for part in os.uname().release.split("-")[0].split(".")[:2])
+    return job.limits.processes if os.geteuid() == 0 or release >= (5, 14) else 0
+
+
+def _mount_points(job: Job) -> list[str]:
+    wanted = {HOME, "/tmp", job.workdir, *job.folders}
+    wanted |= {os.path.dirname(name) for name in (*job.files, *job.links)}
+    outermost = {p for p in wanted if not any(str(up) in wanted for up in PurePosixPath(p).parents)}
+    return sorted(outermost.union(job.folders if job.read_only_workdir else ()))
+
+
+async def _readable(channel: socket.socket) -> None:
+    loop, ready = asyncio.get_running_loop(), asyncio.Event()
+    loop.add_reader(channel, ready.set)
+    try:
+        await ready.wait()
+    finally:
+        loop.remove_reader(channel)

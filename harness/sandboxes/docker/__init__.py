@@ -1,0 +1,1 @@
+"""Run commands in containers, through the Docker API."""

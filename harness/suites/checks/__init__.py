@@ -1,0 +1,1 @@
+"""Read and validate the checks and rubric items of a case."""

@@ -1,0 +1,1 @@
+"""Find the programs and packages that a skill needs."""

@@ -1,0 +1,266 @@
+"""Finds the suite files in a folder."""
+
+import contextlib
+import os
+import re
+from dataclasses import dataclass, field
+from itertools import permutations
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.suites.formats.detect import SUFFIXES, Document, read_document
+from harness.suites.formats.other_tools.registry import unread_tool_in
+from harness.suites.formats.other_tools.tessl import is_scenario
+from harness.suites.parse.load_file import read_text
+from harness.suites.parse.safe_walk import holds_output, listing, within_project
+from harness.suites.skills.read import SUITE_FOLDERS, is_skill
+
+PACKAGE_FILE = "package.agent.json"
+PLUGIN_FILE = ".claude-plugin/plugin.json"
+HOW_TO_DRAFT = "`bench skills init DIR` drafts a suite."
+_SEARCH_DEPTH = 12
+_SUITE_NAME = re.compile(r"eval|trigger|test.?cases|prompts|queries|scenarios", re.IGNORECASE)
+_RESULT_NAME = re.compile(
+    r"(^|[\W_])(results?|grading)([\W_\d]*$)|^(results?[\W_]\d|benchmark$|history$|report$)",
+    re.IGNORECASE,
+)
+_DATA_FOLDER = re.compile(
+    r"files|fixtures?|(test)?data|inputs?|outputs?|expected|mocks?(-.*)?|results?|reports?|runs"
+    r"|iteration-.*|(.*-)?workspaces?|node_modules|\..*",
+    re.IGNORECASE,
+)
+_SUITE_FILE = re.compile(r"(?i)(?:^|[\W_])evals?(?:$|[\W_])|test.?(?:cases|prompts)|^promptfoo")
+_USUAL_FOLDERS = (
+    *SUITE_FOLDERS,
+    "evaluation",
+    "tests",
+    "test",
+    "testing",
+    "benchmark",
+    "benchmarks",
+    ".evals",
+)
+_ASKS = re.compile(r"""(?m)(?:["']|^[ -]*)(?:question|prompt|query|user_\w+)["']? ?:""")
+_ANSWER_KEY = re.compile(
+    r"\b(?:ground_truth|expect|assert|check(?:s|list)\b|must_|should_|stimuli|graders|judge\b)|criteria|rubric",
+    re.IGNORECASE,
+)
+_TEST_NAME = re.compile(r"(?i)eval|bench|test|trigger|cases|scenario|promptfoo")
+_NOT_RUN = "it is a suite for {}, whose format is not run."
+
+
+class NoSuite(BenchError):
+    """The skill has no suite. In a folder of many skills, that stops none of the others."""
+
+    def __init__(self, message: str, *, has_reason: bool = False) -> None:
+        super().__init__(message)
+        self.has_reason = has_reason
+        """It has something that might have been one."""
+
+
+@dataclass
+class Found:
+    documents: list[Document] = field(default_factory=list)
+    case_folders: list[Path] = field(default_factory=list)
+    """Those of Claude Code plugin evals."""
+    others: dict[Path, str] = field(default_factory=dict)
+    """Files that may be fixtures. If no case uses one, its message is shown."""
+    quiet: set[Path] = field(default_factory=set)
+    """Those of `others` that are worth a word only if no suite is found."""
+    noticed: dict[Path, list[str]] = field(default_factory=dict)
+    """Warnings from reading each document."""
+    strict: bool = True
+    """The folder is known to be a suite's, so a file in it that cannot be read is an error."""
+    _unread: dict[str, Path] = field(default_factory=dict)
+
+    @property
+    def loud(self) -> list[str]:
+        return [message for path, message in self.others.items() if path not in self.quiet]
+
+    def name_unread(self, path: Path, tool: str) -> None:
+        if (first := self._unread.setdefault(tool, path)) == path:
+            self.others[path] = f"{path}: passed over, since {_NOT_RUN.format(tool)}"
+        else:
+            self.others[first] = f"{first} and more: passed over, since {_NOT_RUN.format(tool)}"
+
+    def leave_out_twins(self, documents: list[Document]) -> None:
+        """A project that moves between tools keeps its cases in both formats for a while."""
+        for one, other in permutations(sorted(documents, key=lambda d: len(d.path.name)), 2):
+            names = [{str(raw.data.get("name")) for raw in d.entries} for d in (one, other)]
+            both = one in self.documents and other in self.documents
+            if both and one.tool != other.tool and names[1] & names[0]:
+                self.documents.remove(other)
+
+
+def is_bundle(folder: Path) -> bool:
+    return (folder / PACKAGE_FILE).is_file() or (folder / PLUGIN_FILE).is_file()
+
+
+def owner_of(path: Path) -> Path | None:
+    """The skill, plugin or package that a file or folder lies in."""
+    for folder in Path(os.path.abspath(path)).parents:
+        if os.access(folder, os.R_OK) and (is_skill(folder) or is_bundle(folder)):
+            return folder if path.is_absolute() else Path(os.path.relpath(folder))
+        if (folder / ".git").exists():
+            break
+    return None
+
+
+def search(folder: Path, project: Path, found: Found, depth: int = 0) -> None:
+    """Adds what `folder` holds. Below the top, where fixtures lie too, only answers count."""
+    within_project(folder, project)
+    if _is_case_folder(folder):
+        found.case_folders.append(folder)
+    elif is_scenario(folder):
+        _consider(folder / "criteria.json", project, found, top=True)
+    elif tool := unread_tool_in(folder):
+        found.name_unread(folder, tool)
+    else:
+        paths, known = listing(folder), len(found.documents)
+        for path in paths:
+            if path.name == "prompt.md" and depth:
+                found.others[path] = f"{path}: passed over, since it has no graders/ or case.yaml."
+            elif _may_hold_cases(path):
+                _consider(path, project, found, top=depth == 0)
+        # The folders beside another tool's suite hold its cases and fixtures.
+        tools = [document for document in found.documents[known:] if document.tool]
+        found.leave_out_twins(tools)
+        for path in filter(Path.is_dir, paths):
+            before = len(found.documents)
+            _search_below(path, project, found, depth)
+            below = found.documents[before:]
+            found.documents[before:] = [d for d in below if d.declared or not tools]
+
+
+def _search_below(path: Path, project: Path, found: Found, depth: int) -> None:
+    if path.is_symlink():
+        if _is_case_folder(within_project(path, project)):
+            found.case_folders.append(path)
+    elif depth < _SEARCH_DEPTH and not holds_output(path):
+        if _is_case_folder(path) or is_scenario(path):
+            search(path, project, found, depth + 1)
+        elif _DATA_FOLDER.fullmatch(path.name) or is_skill(path):
+            found.case_folders += _graded_folders(path)
+        else:
+            search(path, project, found, depth + 1)
+
+
+def search_around(base: Path, project: Path) -> Found:
+    """Looks in `base` itself and in its usual folders, where much is no suite."""
+    found = Found(strict=False)
+    for path in listing(base):
+        with contextlib.suppress(BenchError):
+            if _may_hold_cases(path) and _SUITE_FILE.search(path.stem):
+                _consider(path, project, found, top=False)
+            elif path.name.lower() in _USUAL_FOLDERS and path.is_dir() and not is_skill(path):
+                search(path, project, found, depth=0 if path.name in SUITE_FOLDERS else 1)
+    with contextlib.suppress(BenchError):
+        if (hidden := base / ".github" / "evals").is_dir():
+            search(hidden, project, found)
+    return found
+
+
+def _may_hold_cases(path: Path) -> bool:
+    return path.suffix.lower() in SUFFIXES and not (
+        path.name.startswith((".", "~$")) or path.is_dir()
+    )
+
+
+def _graded_folders(folder: Path) -> list[Path]:
+    """A group of plugin cases may have a name, such as `files`, that usually means fixtures."""
+    if folder.name.lower() in ("results", "fixtures", "mocks", "node_modules") or is_skill(folder):
+        return []
+    return [path for path in listing(folder) if not path.is_symlink() and _is_case_folder(path)]
+
+
+def _is_case_folder(folder: Path) -> bool:
+    prompt, settings = ((folder / name).is_file() for name in ("prompt.md", "case.yaml"))
+    if settings and not prompt:
+        text = read_text(folder / "case.yaml", [])
+        return bool(re.search(r"\b(execution|graders|schema_version)\W?:", text))
+    return prompt and (settings or (folder / "graders").is_dir())
+
+
+def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
+    within_project(path, project)
+    if _RESULT_NAME.search(path.stem):
+        if found.strict:
+            found.others[path] = f"{path}: taken for earlier results. --evals reads it as a suite."
+        return
+    suggestive = bool(_SUITE_NAME.search(path.stem))
+    if not (top or suggestive or _mentions_answers(path)):
+        return
+    named = top and suggestive
+    noticed: list[str] = []
+    try:
+        document = read_document(path, noticed)
+    except BenchError as error:
+        meant = named or (top and _mentions_answers(path))
+        if meant and found.strict:
+            raise
+        if top or (_mentions_answers(path) and (found.strict or suggestive)):
+            found.others[path] = f"{error} It was passed over."
+        return
+    usual = top and path.stem.lower() in ("evals", "eval") and path.suffix.lower() == ".json"
+    listed = usual and document.text.lstrip().startswith("[")
+    # Tests of ordinary code have inputs and expected outputs too.
+    asks = found.strict or top or suggestive or document.tool or _ASKS.search(document.text)
+    declared = top and document.declared and (usual or document.has_prompts or not document.entries)
+    if document.tool and not document.declared:
+        found.name_unread(path, document.tool)
+    elif declared or (named and document.has_prompts) or listed or (document.has_answers and asks):
+        found.documents.append(document)
+        found.noticed[path] = noticed
+    elif top:
+        found.others[path] = f"{path}: passed over, since {why_no_suite(document)}"
+        if not (document.has_prompts or document.declared or named):
+            found.quiet.add(path)
+
+
+def why_no_suite(document: Document) -> str:
+    if document.tool and not document.declared:
+        return _NOT_RUN.format(document.tool)
+    if document.has_prompts:
+        return "none of its prompts has anything to grade it by."
+    if document.path.suffix.lower() in (".csv", ".tsv"):
+        return "it has no cases under a header with `prompt` or `query` and one more column."
+    return (
+        "it holds no cases. They go in a list, alone or under `cases` or `evals`, and each needs "
+        "a `question`, `prompt` or `query`."
+    )
+
+
+def _mentions_answers(path: Path) -> bool:
+    if not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    with path.open("rb") as stream:
+        start = stream.read(2**20)
+    return bool(_ANSWER_KEY.search(start.replace(b"\0", b"").decode("latin-1")))
+
+
+def files_with_answers(folder: Path) -> list[Path]:
+    """Suite files that are not being run. Their answers are kept from the agent all the same."""
+    candidates = [path for path in listing(folder) if path.suffix.lower() in SUFFIXES]
+    return [path for path in candidates if _mentions_answers(path) and _may_be_a_suite(path)]
+
+
+def is_a_suite(path: Path) -> bool:
+    """Of a file or folder that an agent might get. Data that only resembles a suite is kept."""
+    if path.is_dir():
+        return _is_case_folder(path) or is_scenario(path) or bool(unread_tool_in(path))
+    near = (path.parent.name, path.stem)
+    if path.suffix.lower() not in SUFFIXES or not any(map(_TEST_NAME.search, near)):
+        return False
+    with contextlib.suppress(BenchError):
+        document = read_document(path, []) if _mentions_answers(path) else None
+        asks = document and (_ASKS.search(document.text) or _SUITE_FILE.search(path.stem))
+        return bool(document and (document.tool or (document.has_answers and asks)))
+    return False
+
+
+def _may_be_a_suite(path: Path) -> bool:
+    try:
+        document = read_document(path, [])
+        return document.has_answers or bool(document.tool)
+    except BenchError:
+        return True

@@ -1,0 +1,284 @@
+"""Reads a case of Claude Code plugin evals: a folder with `prompt.md`, `case.yaml` or both."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from harness.errors import BenchError
+from harness.grading.verifier.checks.match import compile_pattern
+from harness.grading.verifier.errors import Ungradable
+from harness.grading.verifier.evidence.collect import clip
+from harness.suites.checks.read import read_assertion
+from harness.suites.fixtures.find import Finder, Missing, read_fixtures
+from harness.suites.fixtures.setup_script import script_with_its_files
+from harness.suites.mocks.attach import with_stand_ins
+from harness.suites.mocks.folders import MockReader, folders_above, plugin_prefix
+from harness.suites.model.conversation import MAX_TURNS, Conversation, read_history, read_user
+from harness.suites.model.package import Package
+from harness.suites.model.suite import (
+    DEFAULT_TIMEOUT_SEC,
+    AgentSettings,
+    Case,
+    Check,
+    RubricItem,
+    Skill,
+)
+from harness.suites.parse.fields import (
+    Entry,
+    FilledText,
+    Seconds,
+    Several,
+    Text,
+    Variables,
+    Words,
+    name_problem,
+    parse,
+    slug,
+)
+from harness.suites.parse.js_regex import from_javascript
+from harness.suites.parse.limits import MAX_ITEMS
+from harness.suites.parse.load_file import parse_yaml, read_text, read_yaml
+from harness.suites.parse.safe_walk import listing, within_project
+from harness.suites.skills.read import split_front_matter
+
+_VOTES = 3
+_BASELINE_CHARS = 100_000
+
+
+class _Grader(Entry):
+    type: Text
+    name: Text = ""
+    arm: Literal["with-only", "both"] | None = None
+
+
+def read_grader(
+    raw: Any,
+    body: str,
+    skill: Skill,
+    finder: Finder,
+    place: str,
+    warnings: list[str],
+    *,
+    plugins_mocks: bool = False,
+) -> tuple[list[Check | RubricItem], Path | None]:
+    """Its items, and the file that it reads. Raises Missing if it cannot be carried out."""
+    grader = parse(_Grader, raw, place, [])
+    data = {key: value for key, value in raw.items() if key != "arm" and value is not None}
+    source = reference = None
+    if grader.type == "regex":
+        data.setdefault("pattern", body)
+    elif body:
+        data.setdefault("criteria", body)
+    if grader.type in ("llm", "baseline"):
+        if not str(data.get("criteria", "")).strip():
+            raise BenchError(f"{place}: `criteria` is required, there or as the file's body.")
+        data = {"votes": _VOTES, "focus": "last_message"} | data
+    if grader.type == "baseline":
+        if not isinstance(data.get("baseline_file"), str):
+            raise BenchError(f"{place}: `baseline_file` is required.")
+        source = finder.find(data.pop("baseline_file"), place)
+        reference = clip(read_text(source, warnings), _BASELINE_CHARS)
+        criteria = f"Does at least as well as the run in `reference` on this: {data['criteria']}"
+        data |= {"type": "llm", "focus": "trace", "criteria": criteria}
+    if grader.type == "tool_used" and data.get("max") == 0 and "min" not in data:
+        warnings.append(
+            f'{place}: `max: 0` is read as "never called". Add `min: 0`, or `claude plugin eval` '
+            "always fails it."
+        )
+    if grader.type in ("regex", "tool_used", "tool_order", "file_exists"):
+        data = _in_python(data, grader.name) | {"text": grader.name}
+        data.pop("criteria", None)
+        if grader.type == "file_exists":
+            data["type"] = "file_created"  # `claude plugin eval` looks among new files alone.
+        strict = True
+    else:
+        strict = False
+    loads = grader.type == "tool_used" and data.get("tool") == "Skill"
+    loads |= plugins_mocks and "mock_calls" in (data.get("target"), data.get("focus"))
+    with_only = grader.arm == "with-only" or (loads and grader.arm is None)
+    items = [
+        replace(item, with_only=with_only, skill_use=item.skill_use or with_only)
+        for item in read_assertion(data, skill, place, warnings, strict=strict)
+    ]
+    return [
+        replace(i, reference=reference) if isinstance(i, RubricItem) else i for i in items
+    ], source
+
+
+def _in_python(data: dict[str, Any], name: str) -> dict[str, Any]:
+    data = dict(data)
+    try:
+        if isinstance(data.get("pattern"), str):
+            data["pattern"], data["flags"] = _translated(data["pattern"], data.get("flags", ""))
+        if isinstance(data.get("input_match"), str):
+            data["input_match"] = _translated(data["input_match"], "")[0]
+    except (ValueError, Ungradable) as error:
+        raise Missing(f"the pattern of grader {name!r} cannot be used: {error}") from error
+    sides = (side for side in ("before", "after") if isinstance(data.get(side), dict))
+    return data | {side: _in_python(data[side], name) for side in sides}
+
+
+def _translated(pattern: str, flags: Any) -> tuple[str, str]:
+    translated = from_javascript(pattern, str(flags))
+    compile_pattern(*translated)
+    return translated
+
+
+class _Run(Entry):
+    """The fields of prompt.md. In case.yaml, some of them lie under `execution`."""
+
+    schema_version: Any = None
+    name: Text = ""
+    description: Any = None
+    expected_outcome: Any = None
+    plugins: Any = None
+    tags: Words = Field(default_factory=list)
+    runs: Annotated[int, Field(ge=1, le=1000)] | None = None
+    prompt: Text = ""
+    model: FilledText | None = None
+    max_turns: Annotated[int, Field(ge=1)] | None = None
+    timeout_seconds: Seconds = DEFAULT_TIMEOUT_SEC
+    allowed_tools: Words | None = None
+    append_system_prompt: Text | None = None
+    env: Variables = Field(default_factory=dict)
+    turns: Several[FilledText] = Field(default_factory=list, max_length=MAX_TURNS)
+    user: Any = None
+
+
+class _File(_Run):
+    execution: dict[str, Any] = Field(default_factory=dict)
+    context: dict[str, Any] = Field(default_factory=dict)
+    graders: list[Any] = Field(default_factory=list)
+
+
+class _Context(Entry):
+    scaffold_script: FilledText | None = None
+    add_dirs: Several[FilledText] = Field(default_factory=list)
+    history_file: FilledText | None = None
+
+
+def answer_files(folder: Path) -> list[Path]:
+    graders = listing(folder / "graders") if (folder / "graders").is_dir() else []
+    return [p for p in (folder / "prompt.md", folder / "case.yaml", *graders) if p.is_file()]
+
+
+def read_case(
+    folder: Path, top: Path, skill: Skill, package: Package | None, warnings: list[str]
+) -> tuple[Case, list[Path]]:
+    """The case, and the files that hold its answers. `top` is the suite's folder."""
+    around = Finder.around(skill, top)
+    finder = replace(around, bases=(folder.resolve(),))
+    sources = answer_files(folder)
+    for path in sources:
+        within_project(path, around.project_of(folder.resolve()) or around.projects[0])
+    settings = folder / "case.yaml"
+    file = parse(
+        _File, read_yaml(settings, warnings) if settings in sources else {}, str(settings), warnings
+    )
+    context = parse(_Context, file.context, f"{settings}, context", warnings)
+    run = _merged(folder, file, warnings)
+    name = run.name.strip() or folder.resolve().name
+    case = Case(
+        id=(slug(name) or "case") if name_problem(name) else name,
+        name=name,
+        prompt=run.prompt,
+        env=run.env,
+        timeout_sec=run.timeout_seconds,
+        tags=tuple(run.tags),
+        runs=run.runs,
+        model=run.model,
+        agent=AgentSettings(
+            run.max_turns,
+            None if run.allowed_tools is None else tuple(run.allowed_tools),
+            run.append_system_prompt,
+        ),
+    )
+    try:
+        project = around.project_of(folder.resolve()) or around.projects[0]
+        mocks = MockReader(project, package, sources, warnings).read(folders_above(folder, top))
+        # `claude plugin eval` gives a plugin's own servers to one arm, and so scores no call.
+        theirs = bool(mocks.servers)
+        theirs &= mocks.servers.keys() <= set(plugin_prefix(package).values())
+        skill = replace(skill, mocked_servers=tuple(mocks.servers))
+        items: list[Check | RubricItem] = []
+        for raw, body, place in _graders(folder, file, warnings):
+            more, source = read_grader(
+                raw, body, skill, finder, place, warnings, plugins_mocks=theirs
+            )
+            items += more
+            sources += [source] if source else []
+        case = _with_items(case, items, package.name if package else None, folder)
+        saved = finder.find(context.history_file, str(settings)) if context.history_file else None
+        talk = Conversation(
+            turns=tuple(run.turns),
+            user=read_user(run.user, str(folder), warnings),
+            history=read_history(saved, warnings) if saved else None,
+        )
+        case = with_stand_ins(case, talk, mocks, str(folder))
+        fixtures, layout = read_fixtures(
+            context.add_dirs, run.prompt, finder, str(settings), warnings
+        )
+        script = context.scaffold_script and finder.find(context.scaffold_script, str(settings))
+        setup = script_with_its_files(script, top.resolve(), sources, warnings) if script else None
+    except Missing as error:
+        return replace(case, skip=str(error)), sources
+    setup = b"".join(filter(None, [layout.script(fixtures, skill.root), setup])) or None
+    return replace(case, fixtures=fixtures, setup_script=setup), sources
+
+
+def _merged(folder: Path, file: _File, warnings: list[str]) -> _Run:
+    layers = [file, parse(_Run, file.execution, f"{folder / 'case.yaml'}, execution", warnings)]
+    if (path := folder / "prompt.md").is_file():
+        front, body = _markdown(path, warnings)
+        layers.append(parse(_Run, {} if front is None else front, str(path), warnings))
+        layers += [_Run(prompt=body)] if body else []
+    given = {
+        key: getattr(layer, key)
+        for layer in layers
+        for key in layer.model_fields_set.intersection(_Run.model_fields)
+    }
+    run = _Run.model_validate(given)
+    if not run.prompt.strip():
+        raise BenchError(f"{folder}: no prompt. Write it in prompt.md, or as `execution.prompt`.")
+    return run
+
+
+def _markdown(path: Path, warnings: list[str]) -> tuple[Any, str]:
+    written, body, line = split_front_matter(read_text(path, warnings))
+    return parse_yaml(written, path, line), body.strip()
+
+
+def _graders(folder: Path, file: _File, warnings: list[str]) -> list[tuple[Any, str, str]]:
+    found = [
+        (raw, "", f"{folder / 'case.yaml'}, grader {number}")
+        for number, raw in enumerate(file.graders, 1)
+    ]
+    for path in answer_files(folder):
+        if path.parent.name == "graders" and path.parent != folder and path.name[0] != ".":
+            front, body = _markdown(path, warnings) if path.suffix.lower() == ".md" else (None, "")
+            if isinstance(front, dict):
+                found.append(({"name": path.stem} | front, body, str(path)))
+            else:
+                warnings.append(f"{path}: passed over: a grader is a .md file with front matter.")
+    return found
+
+
+def _with_items(
+    case: Case, items: list[Check | RubricItem], plugin: str | None, folder: Path
+) -> Case:
+    if len(items) > MAX_ITEMS:
+        raise BenchError(f"{folder}: more than {MAX_ITEMS} graders. Split the case.")
+    if all(item.with_only for item in items if item.weight):
+        # Nothing would be left to score, so Claude Code scores them all.
+        items = [replace(item, with_only=False) for item in items]
+    checks = (
+        replace(item, params=item.params | {"plugin": plugin})
+        if plugin and item.type.startswith("tool_")
+        else item
+        for item in items
+        if isinstance(item, Check)
+    )
+    rubric = (item for item in items if isinstance(item, RubricItem))
+    return replace(case, checks=tuple(checks), rubric=tuple(rubric))

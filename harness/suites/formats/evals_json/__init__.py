@@ -1,0 +1,1 @@
+"""Read `evals.json`, the native suite format."""

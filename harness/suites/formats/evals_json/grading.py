@@ -1,0 +1,227 @@
+"""Decides what a case of `evals.json` is graded by."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from harness.errors import BenchError
+from harness.suites.checks import builders
+from harness.suites.checks.foreign_types import looks_like_a_pattern
+from harness.suites.checks.read import (
+    PROSE_KEYS,
+    names_of,
+    read_assertion,
+    read_phrase,
+    unsupported,
+)
+from harness.suites.checks.skill_use import asks_for_skill_use
+from harness.suites.formats.evals_json.schema import Written
+from harness.suites.model.suite import Case, Check, RubricItem, Skill
+from harness.suites.parse.key_aliases import Role, grades, role_of
+from harness.suites.parse.limits import MAX_ITEMS
+from harness.suites.parse.values import listed, plain_key
+
+_FRAMES = {
+    Role.TRUE: "{}",
+    Role.FORBIDDEN: "The agent avoids this: {}",
+    Role.MENTIONED: "The result includes this: {}",
+    Role.UNMENTIONED: "The result does not include this: {}",
+}
+# As in `must_not: ["Does not invent a flag"]`, which says it twice.
+_SAYS_NO = re.compile(r"(?i)(?:(?:the )?\w+ )?(?:(?:do|does|did|must|should)(?: not|n't)|never) ")
+
+
+@dataclass(frozen=True)
+class Assertion:
+    key: str
+    role: Role
+    raw: Any
+    """As `read_assertion` takes it. For a description, its text."""
+
+
+def is_one_assertion(value: dict[str, Any]) -> bool:
+    keys = set(map(plain_key, value))
+    return bool(keys & {*PROSE_KEYS, "type", "regex", "pattern", "name"}) and not any(
+        role_of(key, ours_too=True) for key in keys - {*PROSE_KEYS, "expected", "expect"}
+    )
+
+
+def assertions_under(key: str, role: Role, value: Any) -> Iterator[Assertion]:
+    if isinstance(value, dict) and (role is Role.DESCRIPTION or not is_one_assertion(value)):
+        yield from _nested(key, role, value)
+    elif role is Role.ANY_PHRASE and value:
+        yield Assertion(key, role, builders.says_any(listed(value), ignore_case=True))
+    elif role is Role.DESCRIPTION and not isinstance(value, list):
+        yield Assertion(key, role, str(value))
+    else:
+        # A list of what is expected is a list of things that the result has.
+        role = Role.MENTIONED if role is Role.DESCRIPTION else role
+        members = (member for member in listed(value) if member not in ("", None))
+        yield from (Assertion(key, role, _member(role, member)) for member in members)
+
+
+def _nested(key: str, role: Role, parts: dict[str, Any]) -> Iterator[Assertion]:
+    if parts and all(name.isdecimal() and len(name) < 9 for name in parts):
+        best = max(parts, key=int)  # A scale, of which the top is what passes.
+        parts = {"Top mark": parts[best]}
+    facts = {}
+    for name, value in parts.items():
+        if inner := role_of(plain_key(name), ours_too=True):
+            yield from assertions_under(f"{key}.{name}", inner, value)
+        elif role is Role.DESCRIPTION:
+            facts[name] = value
+        elif isinstance(value, dict | list):
+            yield from assertions_under(f"{key}.{name}", role, value)
+        elif isinstance(value, str) and " " in value:
+            yield Assertion(key, role, _member(role, value))
+        else:
+            yield Assertion(key, role, builders.cannot_run({name: value}))
+    if facts:
+        yield Assertion(key, role, json.dumps(facts, ensure_ascii=False))
+
+
+def _member(role: Role, member: Any) -> Any:
+    absent = role in (Role.UNMENTIONED, Role.NO_PHRASE, Role.NO_PATTERN, Role.NO_FILE)
+    if isinstance(member, dict):
+        prose = next(
+            (member[k] for k in (*PROSE_KEYS, "name") if isinstance(member.get(k), str)), ""
+        )
+        pattern = member.get("regex") or member.get("pattern")
+        if role is Role.TRUE or (role is Role.MENTIONED and "type" in member):
+            return member
+        if role in _FRAMES and prose:
+            return {"text": _member(role, prose), "weight": member.get("weight")}
+        if pattern and role not in (Role.FORBIDDEN, Role.FILE, Role.NO_FILE):
+            return builders.matches(pattern, absent=absent, ignore_case=True)
+        return builders.cannot_run(member)
+    if isinstance(member, list | bool):
+        return builders.cannot_run(member)
+    text = str(member)
+    if role in (Role.FILE, Role.NO_FILE):
+        return builders.exists(text, absent=absent)
+    exact = role in (Role.MENTIONED, Role.UNMENTIONED) and looks_like_a_pattern(text)
+    if exact or role in (Role.PATTERN, Role.NO_PATTERN):
+        return builders.matches(text, absent=absent) | {"target": "output"}
+    if role in (Role.PHRASE, Role.NO_PHRASE):
+        return builders.says(text, absent=absent, ignore_case=True)
+    return text if role is Role.FORBIDDEN and _SAYS_NO.match(text) else _FRAMES[role].format(text)
+
+
+_RUBRIC_KEYS = ("expected_behavior", "success_criteria", "expectations", "assertions", "checks")
+_PHRASE_KEYS = {"must_contain": "contains", "must_not_contain": "not_contains"}
+_AGREES = "The result agrees with the reference."
+_VALUE_WORDS = 12
+_DESCRIBES = re.compile(
+    r"\A(?:(?:The|An?) (?:\w+ ){0,2}(?:agent|answer|response|reply|output|assistant|model) "
+    r"(?!is\b|was\b)|Should |Must )"
+)
+
+
+def with_grading(
+    case: Case,
+    entry: Written,
+    others: list[Assertion],
+    skill: Skill,
+    place: str,
+    warnings: list[str],
+    lenient: bool,
+) -> Case:
+    """With `lenient`, a check that is wrong in our terms may be right in its own tool's."""
+    if script := entry.expected_script.strip():
+        # The case says that this is one of the skill's, wherever the skill gets it from.
+        skill = replace(skill, files={script: b""} | skill.files)
+
+    def read(raw: Any, key: str, number: int, lenient: bool = True) -> list[Check | RubricItem]:
+        here = f"{place}, {key} {number}"
+        try:
+            if key in _PHRASE_KEYS:
+                return list(read_phrase(raw, _PHRASE_KEYS[key], skill, here, warnings))
+            return read_assertion(raw, skill, here, warnings, strict=key == "checks")
+        except BenchError as error:
+            if not lenient:
+                raise
+            warnings.append(f"{error} It is not scored.")
+            return [unsupported(raw)]
+
+    own = [
+        (k, n, r)
+        for k in (*_RUBRIC_KEYS, *_PHRASE_KEYS)
+        for n, r in enumerate(getattr(entry, k), 1)
+    ]
+    _refuse_too_many(len(own) + len(others), place)
+    items = [item for key, number, raw in own for item in read(raw, key, number, lenient)]
+    # What must not happen is no substitute for a description of what must.
+    beside: list[Check | RubricItem] = []
+    numbers = Counter[str]()
+    for other in (other for other in others if other.role is not Role.DESCRIPTION):
+        numbers[other.key] += 1
+        group = items if other.role is Role.TRUE else beside
+        group += read(other.raw, other.key, numbers[other.key])
+    _refuse_too_many(len(items) + len(beside), place)
+    rubric = [item for item in items if isinstance(item, RubricItem)]
+    checks = [item for item in items if isinstance(item, Check)]
+    truth, outline = entry.ground_truth.strip(), "\n".join(entry.expected_output).strip()
+    if truth and not rubric and _is_description(truth):
+        rubric.append(RubricItem(_AGREES, skill_use=asks_for_skill_use(truth, skill)))
+    elif truth and not rubric:
+        checks.insert(0, Check("answer", {"value": truth}, f"The final answer holds {truth!r}"))
+    reference = "\n\n".join(filter(None, (truth, outline))) if rubric else None
+    if outline and not rubric:
+        if any(check.weight and not check.skill_use for check in checks):
+            warnings.append(
+                f"{place}: the checks alone are scored, and `expected_output` is not. To have it "
+                "judged, repeat it under `expectations`."
+            )
+        else:
+            text = f"The result fits this description: {outline}"
+            rubric.append(RubricItem(text, skill_use=asks_for_skill_use(outline, skill)))
+    rubric += [item for item in beside if isinstance(item, RubricItem)]
+    checks += [item for item in beside if isinstance(item, Check)]
+    unread = [key for key, value in (entry.model_extra or {}).items() if value and grades(key)]
+    unrun = unread or any(check.type == "unsupported" for check in checks)
+    if unrun and not (any(i.weight for i in rubric) or any(c.weight for c in checks)):
+        case = replace(case, skip=case.skip or "none of its grading can be run")
+    return replace(
+        case,
+        name=entry.name.strip() or None,
+        rubric=tuple(rubric),
+        checks=(*checks, *_reported(entry, skill)),
+        reference=reference or None,
+        env=entry.environment,
+        skills=tuple(entry.expected_skill),
+    )
+
+
+def _is_description(truth: str) -> bool:
+    """No answer would hold it word for word. Code, JSON and lists of values are no prose."""
+    words = truth.split()
+    plain = [
+        word for word in words if re.fullmatch(r"[(\"'`]*[^\W\d_][\w'’-]*[)\"'`.,;:!?]*", word)
+    ]
+    if _DESCRIBES.search(truth):
+        return len(words) > 4
+    if len(re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]", truth)) > 2 * _VALUE_WORDS:
+        return True
+    return len(plain) > max(_VALUE_WORDS, 0.6 * len(words)) and truth.count(",") < len(words) / 3
+
+
+def _refuse_too_many(count: int, place: str) -> None:
+    if count > MAX_ITEMS:
+        raise BenchError(f"{place}: more than {MAX_ITEMS} assertions. Split the case.")
+
+
+def _reported(entry: Written, skill: Skill) -> Iterator[Check]:
+    """What a case expects of the skill's use is shown, but not scored."""
+    names = [name.strip() for name in entry.expected_skill if name.strip()]
+    if entry.should_trigger is False:
+        params = {"names": sorted(skill.aliases), "expected": False}
+        yield Check("skill_used", params, f"Does not load the skill {skill.name}", 0, True)
+    else:
+        for name in names or ([skill.name] if entry.should_trigger else []):
+            text = f"Loads the skill {name}"
+            yield Check("skill_used", {"names": names_of(name, skill)}, text, 0, True)
+    if script := entry.expected_script.strip():
+        yield Check("script_run", {"script": script}, f"Runs {script}", 0, True)

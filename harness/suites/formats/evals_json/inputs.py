@@ -1,0 +1,121 @@
+"""Gathers the files of a case of `evals.json`: its fixtures, its set-up and its scripts."""
+
+import json
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from harness.errors import BenchError
+from harness.grading.verifier.checks.scripts import script_command
+from harness.suites.fixtures.find import Finder, Missing, Tree, read_fixtures
+from harness.suites.fixtures.for_graders import named_files, start_folder
+from harness.suites.fixtures.from_prompt import absent_files, unlisted_files
+from harness.suites.fixtures.setup_script import read_set_up
+from harness.suites.model.suite import Case, Check, Skill
+from harness.suites.parse.values import listed, mapping
+from harness.utils.formatting import some
+from harness.utils.locations import PACKAGE
+
+_RUNNER = PACKAGE / "suites" / "inside" / "run_check.py"
+_IN_SANDBOX = "/tests/files"
+
+
+@dataclass(frozen=True)
+class Inputs:
+    skill: Skill
+    finder: Finder
+    folder: Path
+    """The suite file's."""
+    answers: list[Path]
+    place: str
+    warnings: list[str]
+
+    def added_to(self, case: Case, files: list[Any], setups: list[Any]) -> Case:
+        finder, place, warnings, test_files = self.finder, self.place, self.warnings, Tree()
+        if case.skip:
+            return case
+        try:
+            fixtures, layout = read_fixtures(files, case.said, finder, place, warnings)
+            placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
+            if more := unlisted_files(case.said, placed, finder, self.folder):
+                fixtures, layout = self._with_unlisted(case, files, more) or (fixtures, layout)
+                placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
+            checks = tuple(self._with_script(check, test_files) for check in case.checks)
+            steps = [read_set_up(one, finder, self.answers, place, warnings) for one in setups]
+        except Missing as error:
+            return replace(case, skip=str(error))
+        absent = [] if any(steps) else absent_files(case.prompt, placed, finder, self.skill.files)
+        if absent:
+            warnings.append(
+                f"case {case.id}: the agent will not find {some(absent, 3)!r}, which the prompt "
+                "names. If it is an input, list it under `files`."
+            )
+        setup = b"".join([layout.script(fixtures, finder.bases[0]) or b"", *steps]) or None
+        lines = [check.params["run"] for check in case.checks if "run" in check.params]
+        lines += [str(line) for one in setups for line in listed(mapping(one).get("commands"))]
+        return replace(
+            case,
+            fixtures=fixtures,
+            checks=checks,
+            test_files=test_files,
+            setup_script=setup,
+            commands=tuple(lines),
+        )
+
+    def _with_unlisted(self, case: Case, files: list[Any], more: list[Any]) -> Any:
+        """A guess of ours is never the suite's error."""
+        try:
+            return read_fixtures([*files, *more], case.said, self.finder, self.place, [])
+        except (Missing, BenchError):
+            return None
+
+    def _with_script(self, check: Check, test_files: Tree) -> Check:
+        if check.type not in ("script", "command"):
+            return check
+        params, path = dict(check.params), ""
+        for written in params.pop("files", ()):
+            self._bring(written, test_files)
+        if "path" in params and (path := self._bring(params["path"], test_files)) not in test_files:
+            raise BenchError(f"{self.place}: the script {params['path']!r} is a folder.")
+        if check.type == "script":
+            return replace(check, params={"path": path, "args": params.get("args", [])})
+        text = str(params.pop("run", "")).encode()
+        if isinstance(source := test_files.get(path), Path):
+            text = source.read_bytes()
+            first_line = text.removeprefix(b"\xef\xbb\xbf").partition(b"\n")[0]
+            arguments = params.pop("args", [])
+            params["command"] = script_command(f"{_IN_SANDBOX}/{path}", first_line, arguments)
+        elif text:
+            params["command"] = ["bash", "-c", text.decode()]
+        if b"EVAL_TRANSCRIPT_PATH" in text:
+            raise Missing("its script reads a transcript in skill-up's form")
+        if params.pop("in_project", False):
+            params["folder"] = self._bring_named(params["command"], text, source, test_files)
+        params["reads_variables"] = b"EVAL_" in text
+        test_files[_RUNNER.name] = _RUNNER.read_bytes()
+        return replace(
+            check, type="script", params={"path": _RUNNER.name, "args": [json.dumps(params)]}
+        )
+
+    def _bring_named(
+        self, command: list[str], text: bytes, script: Path | bytes | None, test_files: Tree
+    ) -> str:
+        """Gives the folder in which the command starts."""
+        finder, line = self.finder, " ".join(command)
+        found = named_files(line, self.folder, finder)
+        if isinstance(script, Path):
+            found |= named_files(text.decode("utf-8", "replace"), script.parent, finder)
+        for path, runs in found.items():
+            name = path.relative_to(finder.project_of(path) or path.parent).as_posix()
+            # What is given by its path is withheld from the agent, and data may be a fixture too.
+            test_files.setdefault(name, path if runs else path.read_bytes())
+        start = start_folder(line, finder, self.folder)
+        return f"{_IN_SANDBOX}/{start.relative_to(finder.project_of(start) or start).as_posix()}"
+
+    def _bring(self, written: str, test_files: Tree) -> str:
+        """Keeps its position in the project, so that a script finds its data as it does there."""
+        real = self.finder.find(written, self.place)
+        name = real.relative_to(self.finder.project_of(real) or real.parent)
+        tree = self.finder.tree(written, self.place, self.warnings)
+        test_files.update({(name / inner).as_posix(): source for inner, source in tree.items()})
+        return name.as_posix()

@@ -1,0 +1,259 @@
+"""Reads the cases and triggers of `evals.json`, and of the dialects that resemble it."""
+
+import contextlib
+import json
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field
+
+from harness.errors import BenchError
+from harness.suites.fixtures.find import Finder, Missing
+from harness.suites.fixtures.setup_script import files_in
+from harness.suites.formats.detect import Document
+from harness.suites.formats.evals_json.grading import (
+    Assertion,
+    assertions_under,
+    is_one_assertion,
+    with_grading,
+)
+from harness.suites.formats.evals_json.inputs import Inputs
+from harness.suites.formats.evals_json.prompt import filled_in, take_prompt, text_or_file
+from harness.suites.formats.evals_json.schema import Written
+from harness.suites.mocks.attach import own_mocks, with_stand_ins
+from harness.suites.mocks.folders import MockReader, shared_folders
+from harness.suites.model.conversation import Conversation, read_user
+from harness.suites.model.mocks import Mocks
+from harness.suites.model.package import Package
+from harness.suites.model.suite import (
+    DEFAULT_SKILL_MOUNT_DIR,
+    DEFAULT_TIMEOUT_SEC,
+    AgentSettings,
+    Case,
+    Skill,
+    Trigger,
+)
+from harness.suites.parse.fields import (
+    Entry,
+    FilledText,
+    FolderName,
+    MountDir,
+    Seconds,
+    Text,
+    parse,
+    slug,
+)
+from harness.suites.parse.key_aliases import (
+    FILE_KEYS,
+    OTHER_NAMES,
+    OWN_GRADING_KEYS,
+    PROMPT_KEYS,
+    SETUP_KEYS,
+    Role,
+    role_of,
+)
+from harness.suites.parse.values import mapping, with_plain_keys
+
+_INPUT_KEYS = ("files", *FILE_KEYS, *SETUP_KEYS, *PROMPT_KEYS)
+
+
+class Defaults(Entry):
+    timeout_sec: Seconds = DEFAULT_TIMEOUT_SEC
+    judge_model: FilledText | None = None
+    skill_mount_dir: MountDir = DEFAULT_SKILL_MOUNT_DIR
+
+
+class Header(Entry):
+    schema_url: Any = Field(None, alias="$schema")
+    version: Text = "1"
+    skill_name: FolderName | None = None
+    description: Any = None
+    notes: Any = None
+    defaults: dict[str, Any] = Field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class SuiteHeader:
+    skill_name: str | None
+    defaults: Defaults
+
+
+@dataclass(frozen=True)
+class Numbered:
+    """A case or a trigger, with what is needed to tell two of one id apart."""
+
+    item: Case | Trigger
+    source: Path
+    label: str
+    own_id: bool
+    listed_in: Path | None = None
+    """The suite's file. Two of them may list one case's file."""
+
+
+def read_settings(document: Document, warnings: list[str]) -> SuiteHeader:
+    place = str(document.path)
+    header = parse(
+        Header, with_plain_keys(document.settings, place), place, warnings, open_ended=True
+    )
+    # In other dialects, `version` is the skill's own.
+    if header.version.split(".")[0] != "1" and header.defaults:
+        warnings.append(
+            f"{place}: version {header.version!r} is unknown, and is read as version 1."
+        )
+    defaults = parse(Defaults, header.defaults, f"{place}, defaults", warnings)
+    return SuiteHeader(header.skill_name, defaults)
+
+
+def read_entries(
+    document: Document,
+    defaults: Defaults,
+    skill: Skill,
+    warnings: list[str],
+    sources: list[Path],
+    package: Package | None = None,
+) -> Iterator[Numbered]:
+    """Adds to `sources` the further files that hold prompts and answers."""
+    single = document.entries[0].keys == ()
+    triggers_only = document.lists_triggers
+    around = Finder.around(skill, folder := document.path.parent.resolve())
+    if document.tool:
+        around = replace(around, bases=(folder, *around.bases, folder.parent))
+    declared = set(re.findall(r"\w+", json.dumps(document.settings.get("resources"))))
+    project = around.project_of(folder) or folder
+    shared = shared_folders(folder, skill.root.resolve(), project)
+    inputs = (
+        json.dumps(
+            [mapping(raw.data).get(k) for raw in document.entries for k in _INPUT_KEYS], default=str
+        )
+        if shared
+        else ""
+    )
+    mocks = MockReader(project, package, sources, warnings, inputs)
+    for index, raw in enumerate(document.entries):
+        place = document.place(raw)
+        try:
+            entry, others = _parse(raw.data, place, warnings)
+            graded = bool(others) or any(getattr(entry, key) for key in OWN_GRADING_KEYS)
+            if triggers_only and not graded and entry.should_trigger is None:
+                raise BenchError(f"{place}: `should_trigger` is missing. Write true or false.")
+            is_case = graded or entry.should_trigger is None
+            numbered = f"{'case' if is_case else 'trigger'}-{index:03d}"
+            made_up = slug(entry.name) or (single and slug(document.path.stem)) or numbered
+            entry.id, own_id = entry.id or made_up, bool(entry.id)
+            tags = tuple(dict.fromkeys(filter(None, (*entry.tags, entry.category.strip()))))
+            try:
+                prompt = text_or_file(entry.prompt, around, place, sources)
+                entry.prompt, *entry.turns = (
+                    filled_in(text, entry.vars, declared | document.settings.keys())
+                    for text in (prompt, *entry.turns)
+                )
+            except Missing as error:
+                entry.skip = entry.skip or str(error)
+            source = raw.source or document.path
+            if is_case:
+                case = Case(entry.id, entry.prompt, tags=tags, skip=entry.skip or None)
+                _read_references(entry, others, around, place, sources)
+                try:
+                    own = own_mocks(mocks, shared, entry.mocks, around, folder, place)
+                except Missing as error:
+                    own, case = Mocks(), replace(case, skip=case.skip or str(error))
+                subject = replace(skill, mocked_servers=tuple(own.servers))
+                case = with_grading(
+                    case, entry, others, subject, place, warnings, bool(document.tool)
+                )
+                case = replace(
+                    case,
+                    timeout_sec=entry.timeout_sec or defaults.timeout_sec,
+                    agent=AgentSettings(append_system_prompt=entry.append_system_prompt or None),
+                )
+                user = read_user(entry.user, place, warnings)
+                case = with_stand_ins(
+                    case, Conversation(turns=tuple(entry.turns), user=user), own, place
+                )
+                reader = Inputs(skill, around, folder, sources, place, warnings)
+                case = reader.added_to(case, entry.files, entry.setup)
+                yield Numbered(case, source, raw.label, own_id, document.path)
+            if entry.should_trigger is not None and (is_case or not entry.skip):
+                trigger = Trigger(entry.id, entry.prompt, entry.should_trigger, tags)
+                yield Numbered(trigger, source, raw.label, own_id, document.path)
+            elif not is_case:
+                warnings.append(f"{place}: left out: {entry.skip}.")
+            if entry.files and not is_case:
+                warnings.append(f"{place}: a trigger is run without its `files`.")
+        except BenchError as error:
+            raise document.with_line(error, raw) from error
+
+
+def _read_references(
+    entry: Written, others: list[Assertion], finder: Finder, place: str, sources: list[Path]
+) -> None:
+    """What is expected may be described in a file."""
+    entry.expected_output += [other.raw for other in others if other.role is Role.DESCRIPTION]
+    for number, text in enumerate(entry.expected_output):
+        # A bare name is more likely that of a file to make.
+        with contextlib.suppress(Missing):
+            if "/" in text:
+                entry.expected_output[number] = text_or_file(text, finder, place, sources)
+
+
+def _parse(written: Any, place: str, warnings: list[str]) -> tuple[Written, list[Assertion]]:
+    data = with_plain_keys(written, place)
+    if not isinstance(data, dict):
+        return parse(Written, data, place, warnings), []
+    prompt, skip = take_prompt(data, place)
+    if isinstance(data.get("expected"), bool) and "should_trigger" not in data:
+        data["should_trigger"] = data.pop("expected")
+    for other, name in OTHER_NAMES.items():
+        if other in data and name not in data and _fits(name, data[other]):
+            data[name] = data.pop(other)
+    data.pop("for_skills", None)
+    if seconds := _seconds(data.pop("timeout", None)):
+        data.setdefault("timeout_sec", seconds)
+    if data.pop("enabled", True) is False or data.get("skip") is True:
+        data["skip"] = "the suite switches it off"
+    data["skip"] = data.get("skip") or skip
+    setups = [data.pop(key) for key in SETUP_KEYS if data.get(key)]
+    lists = [data.pop(key) for key in ("files", *FILE_KEYS) if _are_files(key, data.get(key))]
+    lists += [files for setup in setups for files in files_in(setup)]
+    data["files"] = [file for files in lists for file in _as_files(files)]
+    data["setup"] = setups
+    others: list[Assertion] = []
+    for key, value in list(data.items()):
+        nested = isinstance(value, dict) and (
+            key == "expected_output" or not is_one_assertion(value)
+        )
+        if (role := role_of(key, ours_too=nested)) and not isinstance(value, bool):
+            others += assertions_under(key, role, data.pop(key))
+    return parse(Written, data | {"prompt": prompt}, place, warnings, open_ended=True), others
+
+
+def _fits(name: str, value: Any) -> bool:
+    """Other dialects use these words for other things too."""
+    if name in ("vars", "environment"):
+        return isinstance(value, dict)
+    if name == "rubric":
+        return isinstance(value, list)
+    return name != "should_trigger" or isinstance(value, bool)
+
+
+def _seconds(timeout: Any) -> float | None:
+    """Of `90`, `5m` or `60000`, which no author means as seconds."""
+    if not (found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(ms|s|m|h|)", str(timeout))):
+        return None
+    unit = found[2] or ("ms" if float(found[1]) >= 10_000 else "s")
+    return float(found[1]) * {"ms": 0.001, "s": 1, "m": 60, "h": 3600}[unit]
+
+
+def _are_files(key: str, value: Any) -> bool:
+    """Under another key than ours, a sentence describes files and names none."""
+    told = isinstance(value, str) and (len(value.split()) > 3 or not value.strip())
+    return value is not None and (key == "files" or not (told or isinstance(value, bool)))
+
+
+def _as_files(files: Any) -> list[Any]:
+    if isinstance(files, dict) and not files.keys() & {"path", "source", "src"}:
+        return [{"path": name, "content": content} for name, content in files.items()]
+    return files if isinstance(files, list) else [files]

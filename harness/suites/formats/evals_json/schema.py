@@ -1,0 +1,50 @@
+"""A case of `evals.json`, once its keys have our names."""
+
+from typing import Any
+
+from pydantic import Field
+
+from harness.suites.model.conversation import MAX_TURNS
+from harness.suites.parse.fields import (
+    Entry,
+    FilledText,
+    Flag,
+    FolderName,
+    Seconds,
+    Several,
+    Text,
+    Variables,
+    Words,
+)
+
+
+class Written(Entry):
+    id: FolderName | None = None
+    name: Text = ""
+    prompt: FilledText
+    should_trigger: Flag | None = None
+    ground_truth: Text = ""
+    expected_output: Several[Text] = Field(default_factory=list)
+    expected_behavior: Several[Any] = Field(default_factory=list)
+    success_criteria: Several[Any] = Field(default_factory=list)
+    expectations: Several[Any] = Field(default_factory=list)
+    assertions: Several[Any] = Field(default_factory=list)
+    checks: Several[Any] = Field(default_factory=list)
+    must_contain: Several[Any] = Field(default_factory=list)
+    must_not_contain: Several[Any] = Field(default_factory=list)
+    expected_skill: Several[Text] = Field(default_factory=list)
+    expected_script: Text = ""
+    files: Several[Any] = Field(default_factory=list)
+    setup: Several[Any] = Field(default_factory=list)
+    turns: list[FilledText] = Field(default_factory=list, max_length=MAX_TURNS)
+    user: Any = None
+    mocks: Any = None
+    append_system_prompt: Text = ""
+    vars: dict[str, Any] = Field(default_factory=dict)
+    skip: Text = ""
+    environment: Variables = Field(default_factory=dict)
+    timeout_sec: Seconds | None = None
+    tags: Words = Field(default_factory=list)
+    category: Text = ""
+    description: Any = None
+    notes: Any = None

@@ -1,0 +1,1 @@
+"""Translate other tools' suites into the `evals.json` format."""

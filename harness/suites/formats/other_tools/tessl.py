@@ -1,0 +1,69 @@
+"""Tessl: a folder for each scenario, with `task.md` and `criteria.json`."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from harness.suites.formats.other_tools.translation import Translation, beside, lacking
+from harness.suites.parse.load_file import read_json, read_text
+from harness.suites.parse.values import Json, listed, mapping
+
+_MARK = re.compile(r"(?m)^={5,} *(?:FILE: *(.+?)|END(?: OF)?(?: FILE)?\b.*?) *={5,}[ \t]*$\n?")
+_FENCED = re.compile(r"\s*(`{3,})[\w+-]*\n(.*\n)\1\s*", re.DOTALL)
+
+
+def is_scenario(folder: Path) -> bool:
+    return all((folder / name).is_file() for name in ("task.md", "criteria.json"))
+
+
+def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+    if path.name != "criteria.json" or not is_scenario(folder := path.parent):
+        return None
+    prompt, files = _split(read_text(beside(path, folder / "task.md"), warnings))
+    has_settings = (settings_file := folder / "scenario.json").is_file()
+    settings = mapping(read_json(beside(path, settings_file), warnings)) if has_settings else {}
+
+    def given(key: str, usual: str) -> list[Any]:
+        return listed(settings.get(key, usual if (folder / usual).exists() else None))
+
+    files += given("include", "resources")
+    named = settings.get("fixtures") or settings.get("fixture")
+    by_name = isinstance(named, dict) and not named.keys() & {"type", "path"}
+    fixtures = list(mapping(named).values()) if by_name else listed(named)
+    for fixture in fixtures:
+        if not isinstance(fixture, dict):
+            files.append(fixture)
+        elif "path" in fixture:
+            files.append({"path": fixture["path"], "dest": fixture.get("installPath") or "."})
+    remote = [f for f in fixtures if isinstance(f, dict) and "path" not in f]
+    checklist = listed(data.get("checklist") if isinstance(data, dict) else data)
+    case = {
+        "id": folder.resolve().name,
+        "prompt": prompt,
+        "files": files,
+        "setup": {"commands": given("setup", "setup.sh")},
+        "assertions": list(map(_item, checklist)),
+        "skip": lacking({"a commit of another repository": remote}),
+    }
+    return Translation("Tessl", [(folder, case)])
+
+
+def _item(criterion: Any) -> Any:
+    if not isinstance(criterion, dict):
+        return criterion
+    text = criterion.get("description") or criterion.get("name")
+    return {"text": text, "weight": criterion.get("max_score")}
+
+
+def _split(task: str) -> tuple[str, list[Any]]:
+    """The files go into the workspace, and the prompt says so where they stood."""
+    prompt, *pieces = _MARK.split(task)
+    files: list[Json] = []
+    for name, text in zip(pieces[::2], pieces[1::2], strict=True):
+        if name is None:
+            prompt += text
+            continue
+        fenced = _FENCED.fullmatch(text)
+        files.append({"path": name, "content": fenced[2] if fenced else text.rstrip("\n") + "\n"})
+        prompt += f"- `{name}` (already extracted)\n"
+    return prompt, files

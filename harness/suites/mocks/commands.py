@@ -1,0 +1,96 @@
+"""Reads the mocks of commands: each program's name, and its rules."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from harness.errors import BenchError
+from harness.suites.checks.schema import as_pattern
+from harness.suites.model.mocks import CommandRule
+from harness.suites.parse.fields import Entry, FilledText, Flag, Text, parse
+from harness.suites.parse.load_file import read_text
+from harness.suites.parse.safe_walk import project_root, within_project
+from harness.suites.parse.values import listed
+
+# The mock itself needs the first two, and the shell answers the others without looking for one.
+_UNMOCKABLE = ("bash", "env", "sh", "cd", "echo", "printf", "test", "pwd", "kill", "true", "false")
+
+
+class _Rule(Entry):
+    args: Text | list[Text] = Field(default_factory=list)
+    stdout: Text | dict[str, Any] | list[Any] = ""
+    stdout_file: FilledText | None = None
+    stderr: Text = ""
+    exit_code: Annotated[int, Field(ge=0, le=255)] = 0
+    times: Annotated[int, Field(ge=1)] | None = None
+    real: Flag = False
+
+
+def are_commands(written: Any) -> bool:
+    """Other dialects have data of their own under `mocks`."""
+    rules = [r for v in written.values() for r in listed(v)] if isinstance(written, dict) else []
+    return any(isinstance(rule, dict) and rule.keys() & _Rule.model_fields for rule in rules)
+
+
+def read_commands(
+    written: Any, folder: Path, place: str, sources: list[Path], warnings: list[str]
+) -> dict[str, list[CommandRule]]:
+    """`stdout_file` is relative to `folder`, and is added to `sources`."""
+    if not isinstance(written, dict):
+        raise BenchError(f"{place}: must give each command's name, and under it a list of rules.")
+    commands = {}
+    for name, rules in written.items():
+        if not re.fullmatch(r"\w[\w.+-]{0,99}", str(name), re.ASCII):
+            raise BenchError(
+                f"{place}: {name!r} is not a program's name. Put its arguments under `args`."
+            )
+        if name in _UNMOCKABLE:
+            raise BenchError(f"{place}: {name} is part of the shell, and cannot be mocked.")
+        commands[str(name)] = [
+            _rule(rule, folder, f"{place}, {name} {number}", sources, warnings)
+            for number, rule in enumerate(listed(rules), 1)
+        ]
+    return commands
+
+
+def _rule(
+    written: Any, folder: Path, place: str, sources: list[Path], warnings: list[str]
+) -> CommandRule:
+    noticed: list[str] = []
+    rule, pattern = parse(_Rule, written, place, noticed), None
+    if noticed:
+        # Without its `args`, a rule would answer every call.
+        raise BenchError(noticed[0].replace(" is ignored", ""))
+    try:
+        if isinstance(rule.args, str) and (found := re.fullmatch(r"(?s)/(.+)/", rule.args.strip())):
+            rule.args, pattern = [], as_pattern(found[1])
+        # What is copied from a web page may have no-break spaces.
+        args = (
+            shlex.split(rule.args.replace("\xa0", " ")) if isinstance(rule.args, str) else rule.args
+        )
+    except ValueError as error:
+        raise BenchError(f"{place}: `args` cannot be used: {error}.") from error
+    stdout = rule.stdout
+    if not isinstance(stdout, str):
+        stdout = json.dumps(stdout, ensure_ascii=False, default=str)
+    if rule.stdout_file:
+        if stdout or "\0" in rule.stdout_file or not (path := folder / rule.stdout_file).is_file():
+            why = "goes in the place of `stdout`" if stdout else f"is not a file in {folder}"
+            raise BenchError(f"{place}: `stdout_file` {rule.stdout_file!r} {why}.")
+        stdout = read_text(within_project(path, project_root(folder)), warnings)
+        sources.append(path)
+    return CommandRule(
+        args=args,
+        pattern=pattern,
+        stdout=_as_lines(stdout),
+        stderr=_as_lines(rule.stderr),
+        **rule.model_dump(include={"exit_code", "times", "real"}),
+    )
+
+
+def _as_lines(text: str) -> str:
+    return text if not text or text.endswith("\n") else f"{text}\n"

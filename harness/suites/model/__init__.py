@@ -1,0 +1,1 @@
+"""The types that every suite format is read into."""

@@ -1,0 +1,273 @@
+"""The one place where users' files become text and data."""
+
+import codecs
+import json
+import os
+import re
+import stat
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from harness.errors import BenchError
+from harness.suites.parse.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, MAX_YAML_BYTES
+from harness.suites.parse.line_numbers import repeated_key_line
+
+# UTF-32 comes first because its little-endian mark starts with UTF-16's.
+FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
+"""A block of code in Markdown."""
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        facts = path.stat()
+        if not stat.S_ISREG(facts.st_mode):
+            raise BenchError(f"{path}: not a regular file.")
+        if facts.st_size > MAX_FILE_BYTES:
+            raise BenchError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MiB. Split it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
+
+
+def read_text(path: Path, warnings: list[str]) -> str:
+    """The file's text with `\\n` line ends, whatever the locale and the editor."""
+    data = read_bytes(path)
+    encoding = _marked_encoding(data)
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding:
+            raise BenchError(
+                f"{path}, line {line}: not valid {encoding} text. Save it as UTF-8."
+            ) from error
+        text = _from_code_page(data, f"{path}, line {line}", warnings)
+    return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff")
+
+
+def _from_code_page(data: bytes, place: str, warnings: list[str]) -> str:
+    if named := os.environ.get("BENCH_ENCODING"):
+        try:
+            return data.decode(named)
+        except (LookupError, ValueError) as error:
+            raise BenchError(
+                f"{place}: not UTF-8, and BENCH_ENCODING does not fit: {error}."
+            ) from error
+    advice = "Save it as UTF-8, or name its code page, as in BENCH_ENCODING=cp932."
+    if not _looks_western(data):
+        raise BenchError(f"{place}: not valid UTF-8 text. {advice}")
+    warnings.append(
+        f"{place}: not UTF-8, so it was read as Windows-1252. If that is wrong: {advice}"
+    )
+    return data.decode("cp1252")
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    # These formats all start with an ASCII character, so a zero byte there means UTF-16.
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return None
+
+
+def _looks_western(data: bytes) -> bool:
+    """Western accents stand alone or in pairs. Other code pages spell whole words in high bytes."""
+    # UTF-8 with a stray byte would come out garbled.
+    partly_utf8 = not data.decode("utf-8", "ignore").isascii()
+    return not partly_utf8 and not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
+
+
+def read_json(path: Path, warnings: list[str]) -> Any:
+    return parse_json(_filled_text(path, warnings), path)
+
+
+def read_yaml(path: Path, warnings: list[str]) -> Any:
+    """Gives only what JSON can hold. `no`, `12:30`, `007` and dates stay as they were written."""
+    return parse_yaml(_filled_text(path, warnings), path)
+
+
+class EmptyFile(BenchError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: the file is empty.")
+        self.path = path
+
+
+def _filled_text(path: Path, warnings: list[str]) -> str:
+    text = read_text(path, warnings)
+    if not text.strip():
+        raise EmptyFile(path)
+    return text
+
+
+class _RepeatedKey(Exception):
+    pass
+
+
+def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in pairs:
+            if key in found and found[key] != value:
+                raise _RepeatedKey(key)
+            found[key] = value
+        return found
+
+    try:
+        read = partial(json.loads, object_pairs_hook=without_repeats, parse_float=WrittenFloat)
+        try:
+            data = read(text, strict=False)
+        except json.JSONDecodeError:
+            data = read(text := _without_extras(text), strict=False)
+    except json.JSONDecodeError as error:
+        line = error.lineno + first_line - 1
+        why = "a comment starts with //, not #" if text[error.pos :][:1] == "#" else error.msg
+        raise BenchError(
+            f"{path}, line {line}, column {error.colno}: not valid JSON: {why}."
+        ) from error
+    except _RepeatedKey as error:
+        line = repeated_key_line(text, error.args[0]) + first_line - 1
+        raise BenchError(
+            f"{path}, line {line}: the key {error.args[0]!r} stands twice in one object. Keep one."
+        ) from error
+    except RecursionError as error:
+        raise _too_deep(path) from error
+    except ValueError as error:
+        raise BenchError(f"{path}: not readable as JSON: {error}.") from error
+    return _within_limits(data, path)
+
+
+def _without_extras(text: str) -> str:
+    """Blanks comments and trailing commas, so that all else keeps its line and column."""
+
+    def blank(found: re.Match[str]) -> str:
+        return found[0] if found[0][0] == '"' else re.sub(r".", " ", found[0])
+
+    for extra in (r"//[^\n]*|/\*.*?(?:\*/|\Z)", r",(?=\s*[]}])"):
+        text = re.sub(rf'"[^"\\]*(?:\\.[^"\\]*)*"?|{extra}', blank, text, flags=re.DOTALL)
+    return text
+
+
+class NotYaml(BenchError):
+    """The syntax is wrong, as opposed to a limit being passed."""
+
+
+def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
+    if len(text) > MAX_YAML_BYTES:
+        raise BenchError(f"{path}: over {MAX_YAML_BYTES >> 20} MiB of YAML. Split it, or use JSON.")
+    # The parser's time grows with the square of this depth.
+    if re.search(rf"(?m)(?:^|[:-] )(?:[\[{{] ?){{{MAX_DEPTH * 4}}}", text):
+        raise _too_deep(path)
+    try:
+        documents = [d for d in yaml.load_all(text, _Loader) if d is not None]
+    except RecursionError as error:
+        raise _too_deep(path) from error
+    except (yaml.YAMLError, ValueError) as error:
+        mark = getattr(error, "problem_mark", None)
+        line = f", line {mark.line + first_line}" if mark else ""
+        cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
+        raise NotYaml(f"{path}{line}: not valid YAML: {cause}.") from error
+    return _within_limits(documents if len(documents) > 1 else next(iter(documents), None), path)
+
+
+def _too_deep(path: Path) -> BenchError:
+    return BenchError(f"{path}: nested more than {MAX_DEPTH} deep. Flatten it.")
+
+
+def _within_limits(data: Any, path: Path) -> Any:
+    """Walks the data as its readers will, so an alias counts each time that it is used."""
+    level, values, characters = [data], 0, 0
+    for _ in range(MAX_DEPTH + 1):
+        below: list[Any] = []
+        for value in level:
+            if isinstance(value, str):
+                characters += len(value)
+                if not value.isascii() and (half := _SURROGATE.search(value)):
+                    raise BenchError(f"{path}: {half[0]!a} is half of a character. Remove it.")
+            elif isinstance(value, dict | list):
+                values += len(value)
+                below += [*value, *value.values()] if isinstance(value, dict) else value
+            if values > MAX_VALUES or characters > MAX_FILE_BYTES:
+                raise BenchError(
+                    f"{path}: expands to more than {MAX_VALUES:,} values or "
+                    f"{MAX_FILE_BYTES >> 20} MiB of text. Split it, or use fewer aliases."
+                )
+        if not below:
+            return data
+        level = below
+    raise _too_deep(path)
+
+
+class WrittenFloat(float):
+    """Prints as it was written, so that an expected answer of 5.10 does not become 5.1."""
+
+    def __init__(self, written: str) -> None:
+        self._written = written
+
+    def __str__(self) -> str:
+        return self._written
+
+
+class _Loader(yaml.SafeLoader):
+    def _text(self, node: yaml.ScalarNode) -> str:
+        # A character beyond U+FFFF may be written as two escapes, as in JSON.
+        text = str(self.construct_scalar(node))
+        return text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+
+    def _scalar(self, node: yaml.ScalarNode) -> Any:
+        text = self._text(node)
+        if text.lower() in ("true", "false"):
+            return text.lower() == "true"
+        if re.fullmatch(r"0|-?[1-9]\d*", text):
+            return int(text)
+        return WrittenFloat(text) if re.fullmatch(r"-?\d*\.\d+([eE][-+]?\d+)?", text) else text
+
+    def _mapping(self, node: yaml.Node) -> dict[str, Any]:
+        """Built in one step, so that an alias cannot hold itself and merges cannot multiply."""
+        if not isinstance(node, yaml.MappingNode):
+            raise _refusal("expected a mapping", node)
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key, value_node in node.value:
+            if not isinstance(key, yaml.ScalarNode):
+                raise _refusal("a key must be plain text (quote a value that starts with {)", key)
+            value = self.construct_object(value_node, deep=True)
+            if key.tag.endswith(":merge"):
+                for part in value if isinstance(value, list) else [value]:
+                    if not isinstance(part, dict):
+                        raise _refusal("only a mapping can be merged", value_node)
+                    merged = part | merged
+            elif key.value in own:
+                raise _refusal(f"the key {key.value!r} stands twice in one mapping", key)
+            else:
+                own[key.value] = value
+        return merged | own
+
+    def _other(self, node: yaml.Node) -> None:
+        raise _refusal(f"the tag {node.tag} is not supported", node)
+
+
+def _refusal(problem: str, node: yaml.Node) -> yaml.YAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+
+
+for _tags, _build in (
+    ("str timestamp value merge", _Loader._text),
+    ("bool int float", _Loader._scalar),
+    ("map", _Loader._mapping),
+    ("binary set omap pairs", _Loader._other),
+):
+    for _tag in _tags.split():
+        _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _build)

@@ -1,0 +1,36 @@
+"""Helpers for the loosely typed values that JSON and YAML files hold."""
+
+import re
+from functools import lru_cache
+from typing import Any
+
+from harness.errors import BenchError
+
+Json = dict[str, Any]
+
+
+def listed(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [] if value is None else [value]
+
+
+def mapping(value: Any) -> Json:
+    return value if isinstance(value, dict) else {}
+
+
+@lru_cache(maxsize=1024)
+def plain_key(key: str) -> str:
+    """`shouldTrigger`, `should-trigger` and `Should trigger` are all `should_trigger`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s-]+", "_", key.strip()).lower()
+
+
+def with_plain_keys(data: Any, place: str) -> Any:
+    if not isinstance(data, dict):
+        return data
+    plain: dict[str, Any] = {}
+    for key, value in data.items():
+        if value is None:
+            continue
+        if plain_key(key) in plain:
+            raise BenchError(f"{place}: `{plain_key(key)}` is given twice. Keep one spelling.")
+        plain[plain_key(key)] = value
+    return plain

@@ -1,0 +1,113 @@
+"""Gives every case an id of its own, and picks cases by id and tag."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from harness.errors import BenchError
+from harness.suites.formats.evals_json.read import Numbered
+from harness.suites.model.suite import Case, Suite, Trigger
+from harness.suites.parse.fields import slug, suggest
+from harness.utils.formatting import some
+
+
+def _folded(case_id: str) -> str:
+    # Ids name folders, and many file systems ignore letter case, Unicode form and a final dot.
+    return unicodedata.normalize("NFC", case_id).casefold().rstrip(".")
+
+
+def _origin(entry: Numbered) -> tuple[Path, Path | None]:
+    return entry.source, entry.listed_in
+
+
+def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Case | Trigger]:
+    """An id may not stand twice in one file. Across files, the file's name tells them apart."""
+    kept: list[Numbered] = []
+    by_id: dict[str, list[Numbered]] = {}
+    for entry in entries:
+        rivals = by_id.setdefault(_folded(entry.item.id), [])
+        for rival in rivals:
+            if _origin(rival) == _origin(entry) and rival.own_id and entry.own_id:
+                raise BenchError(
+                    f"{entry.source}: duplicate id {entry.item.id!r} in {rival.label} and "
+                    f"{entry.label}. Give each its own."
+                )
+        if twin := next(
+            (r for r in rivals if r.item == entry.item and _origin(r) != _origin(entry)), None
+        ):
+            warnings.append(
+                f"{entry.source}, {entry.label}: also in {twin.source}, so it runs once."
+            )
+        else:
+            rivals.append(entry)
+            kept.append(entry)
+    taken = {name for name, rivals in by_id.items() if len(rivals) == 1}
+    numbers: Counter[str] = Counter()
+    items = []
+    for entry in kept:
+        rivals, name = by_id[_folded(entry.item.id)], entry.item.id
+        if len(rivals) > 1:
+            if rivals[0].source != rivals[-1].source:
+                name = slug(f"{_file_name(entry)} {name}")
+            elif entry.listed_in and rivals[0].listed_in != rivals[-1].listed_in:
+                name = slug(f"{entry.listed_in.stem} {name}")
+            stem = name
+            while _folded(name) in taken:
+                numbers[stem] += 1
+                name = f"{stem}-{numbers[stem] + 1}"
+            taken.add(_folded(name))
+        items.append(replace(entry.item, id=name))
+    return items
+
+
+def refuse_duplicate_ids(suite: Suite) -> None:
+    counts = Counter(_folded(case.id) for case in suite.cases)
+    if twice := next((name for name, count in counts.items() if count > 1), None):
+        raise BenchError(f"{suite.folder}: duplicate id {twice!r}. Give each case its own name.")
+
+
+def _file_name(entry: Numbered) -> str:
+    """A plugin's case is a folder, which its group tells from its namesakes."""
+    return entry.source.parent.name if entry.source.is_dir() else entry.source.stem
+
+
+def select(suite: Suite, patterns: Sequence[str], tags: Sequence[str]) -> Suite:
+    """Keeps what matches any pattern and has any tag."""
+    everything: list[Case | Trigger] = [*suite.cases, *suite.triggers]
+    kept = everything
+    if patterns:
+        chosen = {id(item) for pattern in patterns for item in _matching(pattern, everything)}
+        kept = [item for item in kept if id(item) in chosen]
+    known = sorted({tag for item in everything for tag in item.tags})
+    for tag in tags:
+        if tag not in known:
+            raise BenchError(
+                f"--tag {tag!r} matches no case. The suite's tags: {some(known, 40) or 'none'}."
+                f"{suggest(tag, known)}"
+            )
+    kept = [item for item in kept if not tags or set(tags) & set(item.tags)]
+    if everything and not kept:
+        raise BenchError("No case matches both --case and --tag. Leave one of them out.")
+    return replace(
+        suite,
+        cases=tuple(item for item in kept if isinstance(item, Case)),
+        triggers=tuple(item for item in kept if isinstance(item, Trigger)),
+    )
+
+
+def _matching(pattern: str, items: list[Case | Trigger]) -> list[Case | Trigger]:
+    def names(item: Case | Trigger) -> list[str]:
+        return [item.id, item.name] if isinstance(item, Case) and item.name else [item.id]
+
+    matched = (
+        [item for item in items if item.id == pattern]
+        or [item for item in items if pattern in names(item)]
+        or [item for item in items if any(fnmatchcase(name, pattern) for name in names(item))]
+    )
+    if not matched:
+        ids = list(dict.fromkeys(item.id for item in items))
+        raise BenchError(f"--case {pattern!r} matches no case. The suite has: {some(ids, 40)}.")
+    return matched

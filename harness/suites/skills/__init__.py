@@ -1,0 +1,1 @@
+"""Read a skill or a package from disk."""

@@ -1,0 +1,266 @@
+"""Reads what a package (`package.agent.json`) or a Claude Code plugin holds."""
+
+import math
+import posixpath
+import re
+from collections.abc import Collection, Iterator
+from pathlib import Path, PurePosixPath
+from typing import Any, Literal
+
+from pydantic import Field
+
+from harness.errors import BenchError
+from harness.suites.model.package import EVENTS, Package, SubAgent
+from harness.suites.model.suite import Skill
+from harness.suites.parse.fields import (
+    Entry,
+    FilledText,
+    Seconds,
+    Text,
+    Variables,
+    name_problem,
+    parse,
+    slug,
+    suggest,
+)
+from harness.suites.parse.load_file import read_json, read_text, read_yaml
+from harness.suites.skills.read import front_matter, project_root, read_skill, visible_files
+
+PACKAGE_FILE = "package.agent.json"
+PLUGIN_FILE = ".claude-plugin/plugin.json"
+
+
+class _Manifest(Entry):
+    name: FilledText
+    version: Text | None = None
+    description: Text = ""
+
+
+class _Hook(Entry):
+    type: Literal["command", "prompt"] = "command"
+    command: FilledText | None = None
+    prompt: FilledText | None = None
+    timeout: Seconds | None = None
+
+
+class _HookGroup(Entry):
+    matcher: Text = ""
+    hooks: list[Any]
+
+
+class _Server(Entry):
+    command: FilledText | None = None
+    args: list[Text] | None = None
+    env: Variables | None = None
+    cwd: FilledText | None = None
+    url: FilledText | None = None
+    headers: dict[str, Text] | None = None
+
+
+class _AgentFile(Entry):
+    name: FilledText
+    description: FilledText
+    system_prompt: FilledText
+    skills: list[Text] = Field(default_factory=list)
+    commands: list[Any] = Field(default_factory=list)
+    tools: list[Text] | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    version: Text | None = None
+
+
+def is_package(root: Path) -> bool:
+    return (root / PACKAGE_FILE).is_file() or (root / PLUGIN_FILE).is_file()
+
+
+def read_package(
+    root: Path, warnings: list[str], hidden: Collection[Path] = (), project: Path | None = None
+) -> tuple[Skill, Package]:
+    """The package's parts, and the whole of it as one skill: the thing that a run installs."""
+    plugin = not (root / PACKAGE_FILE).is_file()
+    path = root / (PLUGIN_FILE if plugin else PACKAGE_FILE)
+    raw = read_json(path, warnings)
+    manifest = parse(_Manifest, raw, str(path), [])
+    if not plugin and not manifest.version:
+        raise BenchError(f"{path}: `version` is required.")
+    name = manifest.name.lstrip("@").replace("/", "--")
+    if problem := name_problem(name):
+        raise BenchError(f"{path}: the name {manifest.name!r} {problem}.")
+
+    project = project or project_root(root)
+    parts = _Parts(root, visible_files(root, project, hidden, warnings), warnings)
+    package = Package(
+        kind="plugin" if plugin else "package",
+        name=manifest.name,
+        version=manifest.version,
+        skills=parts.skills(["skills", *(_paths(raw.get("skills")) if plugin else [])]),
+        hooks=parts.hooks(raw.get("hooks") if plugin else None, strict=not plugin),
+        agents=list(parts.agents()),
+        commands={PurePosixPath(n).stem: parts.text(n) for n in parts.named(r"commands/.+\.md")},
+        rules={
+            n.split("/")[1].removesuffix(".md"): parts.body(n)
+            for n in parts.named(r"rules/[^/]+(/RULE)?\.md")
+        },
+        mcp_servers=parts.servers(raw.get("mcpServers") if plugin else None),
+    )
+    # Claude Code does not give a plugin's AGENTS.md to the model.
+    if not plugin and "AGENTS.md" in parts.files:
+        package.rules = {"AGENTS": parts.text("AGENTS.md")} | package.rules
+    aliases = {name, *package.skills, *(f"{name}:{skill}" for skill in package.skills)}
+    files: dict[str, Path | bytes] = dict(parts.files)
+    return Skill(root, name, frozenset(aliases), manifest.description, files, project), package
+
+
+def read_collection(
+    root: Path,
+    skills: Collection[Path],
+    warnings: list[str],
+    hidden: Collection[Path],
+    project: Path,
+) -> tuple[Skill, Package]:
+    """Skills that share one suite and have no manifest that lists them. All are installed."""
+    top, files, folders = root.resolve(), dict[str, Path | bytes](), dict[str, str]()
+    for path in sorted(skills, key=lambda path: ("/." in path.as_posix(), path)):
+        skill = read_skill(path, warnings, hidden=hidden, project=project)
+        if skill.name not in folders:
+            folders[skill.name] = place = path.relative_to(top).as_posix()
+            files |= {f"{place}/{name}": source for name, source in skill.files.items()}
+    name = slug(top.name) or "skills"
+    package = Package(kind="collection", name=name, skills=folders)
+    return Skill(root, name, frozenset({name, *folders}), "", files, project), package
+
+
+def _paths(value: Any) -> list[str]:
+    listed = value if isinstance(value, list) else [value]
+    return [posixpath.normpath(path) for path in listed if isinstance(path, str)]
+
+
+class _Parts:
+    """Reads only from the files that an agent may see, so no part can lead outside the package."""
+
+    def __init__(self, root: Path, files: dict[str, Path], warnings: list[str]) -> None:
+        self.root, self.files, self.warnings = root, files, warnings
+
+    def named(self, pattern: str) -> list[str]:
+        return [name for name in self.files if re.fullmatch(pattern, name)]
+
+    def text(self, name: str) -> str:
+        return read_text(self.files[name], self.warnings)
+
+    def body(self, name: str) -> str:
+        return re.sub(
+            r"\A\s*---[ \t]*\n.*?\n---[ \t]*\n", "", self.text(name), flags=re.DOTALL
+        ).strip()
+
+    def skills(self, folders: list[str]) -> dict[str, str]:
+        found = {}
+        for folder in folders:
+            prefix = "" if folder == "." else f"{re.escape(folder)}/"
+            for name in self.named(rf"{prefix}([^/]+/)?SKILL\.md"):
+                home = posixpath.dirname(name)
+                found[posixpath.basename(home) or self.root.resolve().name] = home or "."
+        return found
+
+    def _documents(self, usual: list[str], declared: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+        """A part that stands in a usual file, in a file that the manifest names, or in it."""
+        for name in dict.fromkeys([*usual, *_paths(declared)]):
+            if name in self.files:
+                data = read_json(self.files[name], self.warnings)
+                if not isinstance(data, dict):
+                    raise BenchError(f"{self.root / name}: must hold an object.")
+                yield str(self.root / name), data
+            elif name not in usual:
+                raise BenchError(f"{self.root / PLUGIN_FILE}: names {name}, which is not there.")
+        if isinstance(declared, dict):
+            yield str(self.root / PLUGIN_FILE), declared
+
+    def hooks(self, declared: Any, *, strict: bool) -> dict[str, list[dict[str, Any]]]:
+        """Claude Code reads a plugin's hooks itself, and knows more kinds than a package has."""
+        found: dict[str, list[dict[str, Any]]] = {}
+        for place, data in self._documents(["hooks/hooks.json"], declared):
+            events = data.get("hooks", data)
+            if not isinstance(events, dict) or not all(
+                isinstance(v, list) for v in events.values()
+            ):
+                raise BenchError(f"{place}: `hooks` must map each event to a list.")
+            for event, groups in events.items():
+                if strict and event not in EVENTS and event not in EVENTS.values():
+                    raise BenchError(f"{place}: unknown event {event!r}.{suggest(event, EVENTS)}")
+                read = [self._group(group, f"{place}, {event}", strict) for group in groups]
+                found.setdefault(EVENTS.get(event, str(event)), []).extend(read)
+        return found
+
+    def _group(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:
+        group = parse(_HookGroup, raw, place, self.warnings if strict else [])
+        return {
+            "matcher": group.matcher,
+            "hooks": [self._hook(h, place, strict) for h in group.hooks],
+        }
+
+    def _hook(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:
+        if (
+            not strict
+            and isinstance(raw, dict)
+            and raw.get("type") not in (None, "command", "prompt")
+        ):
+            return raw | {"type": str(raw["type"])}
+        hook = parse(_Hook, raw, place, self.warnings if strict else [])
+        if not getattr(hook, hook.type):
+            raise BenchError(f"{place}: a hook of type {hook.type} needs `{hook.type}`.")
+        fields = hook.model_dump(exclude_none=True, include=set(_Hook.model_fields))
+        # An agent that cannot read one value runs without the hook, and Codex wants a whole number.
+        return fields | ({"timeout": math.ceil(hook.timeout)} if hook.timeout else {})
+
+    def agents(self) -> Iterator[SubAgent]:
+        for name in self.named(r"agents/[^/]+/agent\.ya?ml"):
+            place = str(self.root / name)
+            agent = parse(
+                _AgentFile, read_yaml(self.files[name], self.warnings), place, self.warnings
+            )
+            prompt = posixpath.normpath(f"{posixpath.dirname(name)}/{agent.system_prompt}")
+            prompt = prompt if prompt in self.files else posixpath.normpath(agent.system_prompt)
+            if prompt not in self.files:
+                raise BenchError(f"{place}: `system_prompt` names no file in the package.")
+            if unused := [key for key in ("commands", "parameters") if getattr(agent, key)]:
+                self.warnings.append(
+                    f"{place}: no agent has a setting for `{'` or `'.join(unused)}`."
+                )
+            yield SubAgent(
+                name=self._safe(agent.name, place),
+                description=agent.description,
+                prompt=self.text(prompt),
+                tools=agent.tools,
+                skills=agent.skills,
+            )
+        for name in self.named(r"agents/[^/]+\.md"):
+            front = front_matter(self.text(name), self.root / name, self.warnings)
+            called = self._safe(
+                str(front.get("name") or PurePosixPath(name).stem), str(self.root / name)
+            )
+            yield SubAgent(
+                name=called,
+                description=str(front.get("description") or called),
+                prompt=self.body(name),
+            )
+
+    def _safe(self, name: str, place: str) -> str:
+        if problem := name_problem(name):
+            raise BenchError(f"{place}: the name {name!r} {problem}.")
+        return name
+
+    def servers(self, declared: Any) -> dict[str, dict[str, Any]]:
+        found = {}
+        for place, data in self._documents(["mcp/servers.json", ".mcp.json"], declared):
+            servers = data.get("mcpServers", data.get("servers", data))
+            for name, server in (
+                servers.items() if isinstance(servers, dict) else [("servers", None)]
+            ):
+                if name == "version":
+                    continue
+                if not isinstance(server, dict) or not (server.get("command") or server.get("url")):
+                    raise BenchError(
+                        f"{place}: {name!r} must be an object with a `command` or a `url`."
+                    )
+                found[name] = parse(_Server, server, f"{place}, {name}", []).model_dump(
+                    exclude_none=True
+                )
+        return found

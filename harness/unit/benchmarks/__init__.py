@@ -1,0 +1,1 @@
+"""Read benchmarks and their datasets."""

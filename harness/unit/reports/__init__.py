@@ -1,0 +1,1 @@
+"""Render and compare the results of unit evaluations."""

@@ -1,0 +1,103 @@
+"""Compares two report files, skill by skill."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from harness.reports.render import markdown_text as markdown
+from harness.reports.render.table import Table
+from harness.unit.reports import tables
+from harness.unit.results.model import SkillReport
+from harness.utils import formatting
+
+_LOWER_IS_BETTER = (tables.ERRORS, tables.P95)
+
+
+@dataclass(frozen=True)
+class Pair:
+    a: SkillReport | None
+    b: SkillReport | None
+
+    @property
+    def title(self) -> str:
+        return " → ".join(dict.fromkeys(report.label for report in (self.a, self.b) if report))
+
+    def delta(self, metric: tables.Metric) -> float | None:
+        old, new = (metric.of(report) if report else None for report in (self.a, self.b))
+        return None if old is None or new is None else round(new - old, 9)
+
+    def moved(self, sign: int) -> list[str]:
+        """The tasks of both reports whose pass rate fell (-1) or rose (1)."""
+        old, new = _pass_rates(self.a), _pass_rates(self.b)
+        return [task for task in old if task in new and sign * (new[task] - old[task]) > 0]
+
+    def cautions(self) -> list[str]:
+        notes = [note for report in (self.a, self.b) if report for note in tables.cautions(report)]
+        if self.a and self.b and self.a.benchmark_id != self.b.benchmark_id:
+            names = f"{self.a.benchmark_id} and {self.b.benchmark_id}"
+            notes.append(f"The benchmarks differ ({names}), so these figures do not compare.")
+        return list(dict.fromkeys(notes))
+
+    def document(self) -> dict[str, Any]:
+        return {
+            "skillId": next(report.skill_id for report in (self.b, self.a) if report),
+            "a": self.a.document(tasks=False) if self.a else None,
+            "b": self.b.document(tasks=False) if self.b else None,
+            "delta": {metric.key: self.delta(metric) for metric in tables.HEADLINE},
+            "regressedTasks": self.moved(-1),
+            "improvedTasks": self.moved(1),
+            "warnings": self.cautions(),
+        }
+
+
+def pair_up(first: Sequence[SkillReport], second: Sequence[SkillReport]) -> list[Pair]:
+    """By id, the same version first. Two files of one skill each are compared whatever the ids."""
+    if len(first) == len(second) == 1:
+        return [Pair(first[0], second[0])]
+    rest = list(second)
+    matched: dict[int, SkillReport] = {}
+    for key in ("label", "skill_id"):
+        for number, report in enumerate(first):
+            twin = next((b for b in rest if getattr(b, key) == getattr(report, key)), None)
+            if twin and number not in matched:
+                matched[number] = twin
+                rest.remove(twin)
+    return [Pair(a, matched.get(n)) for n, a in enumerate(first)] + [Pair(None, b) for b in rest]
+
+
+def to_markdown(pairs: Sequence[Pair], labels: tuple[str, str]) -> str:
+    def blocks() -> Iterator[str]:
+        yield f"# {markdown.escape(' → '.join(labels))}"
+        for pair in pairs:
+            yield f"## {markdown.escape(pair.title)}"
+            if not (pair.a and pair.b):
+                yield markdown.escape(f"Only in {labels[0] if pair.a else labels[1]}.")
+            yield from (f"**{markdown.escape(note)}**" for note in pair.cautions())
+            rows = [
+                [metric.name, metric.cell(pair.a), metric.cell(pair.b), _change(pair, metric)]
+                for metric in tables.HEADLINE
+            ]
+            yield markdown.table(Table(["Metric", *labels, "Change"], rows))
+            for sign, verb in ((-1, "Regressed"), (1, "Improved")):
+                if moved := pair.moved(sign):
+                    yield markdown.escape(f"{verb}: {formatting.some(moved, 50)}")
+
+    return "\n\n".join(blocks()) + "\n"
+
+
+def _change(pair: Pair, metric: tables.Metric) -> str:
+    if (delta := pair.delta(metric)) is None:
+        return formatting.UNKNOWN
+    if (size := metric.show(abs(delta))) == metric.show(0):
+        return "→ no change"
+    better = (delta < 0) == (metric in _LOWER_IS_BETTER)
+    return f"{'↑ +' if delta > 0 else '↓ -'}{size} ({'better' if better else 'worse'})"
+
+
+def _pass_rates(report: SkillReport | None) -> dict[str, float]:
+    passes = defaultdict(list)
+    for result in report.task_results if report else []:
+        if result.score is not None:
+            passes[result.task_id].append(result.status == "pass")
+    return {task: sum(runs) / len(runs) for task, runs in passes.items()}

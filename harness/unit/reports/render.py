@@ -1,0 +1,97 @@
+"""Writes reports as JSON, Markdown and HTML."""
+
+import itertools
+import json
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from harness.errors import BenchError
+from harness.reports.render import markdown_text as markdown
+from harness.unit.reports import tables
+from harness.unit.results.model import SkillReport
+from harness.unit.scorers.base import as_text
+from harness.unit.skills.selection import Candidate
+from harness.utils.files import write_atomically
+
+_Chosen = Sequence[Candidate] | None
+TITLE = "Skill evaluation"
+
+
+def json_text(document: Any) -> str:
+    return json.dumps(document, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def to_json(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
+    return json_text([report.document() for report in reports])
+
+
+def to_markdown(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
+    def blocks() -> Iterator[str]:
+        yield f"# {TITLE}"
+        yield markdown.table(tables.overview(reports))
+        if chosen is not None:
+            yield "## Selected"
+            yield markdown.table(tables.ranking(chosen)) if chosen else "No skill was selected."
+        for report in reports:
+            yield f"## {markdown.escape(report.label)}"
+            yield markdown.escape(tables.about(report))
+            yield from (f"**{markdown.escape(note)}**" for note in tables.cautions(report))
+            yield markdown.table(tables.details(report))
+            yield markdown.table(tables.tasks(report))
+
+    return "\n\n".join(blocks()) + "\n"
+
+
+def to_html(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
+    from harness.reports.html.pages import render_page
+
+    values = {"reports": reports, "chosen": chosen, "tables": tables, "as_text": as_text}
+    return render_page("unit.html", "harness.unit", title=TITLE, **values)
+
+
+FORMATS: dict[str, tuple[str, Callable[[Sequence[SkillReport], _Chosen], str]]] = {
+    "json": (".json", to_json),
+    "markdown": (".md", to_markdown),
+    "html": (".html", to_html),
+}
+
+
+def write_reports(
+    reports: Sequence[SkillReport], formats: Sequence[str], folder: Path, chosen: _Chosen = None
+) -> list[Path]:
+    stamp = reports[0].timestamp.strftime("%Y-%m-%dT%H-%M-%S-%f")[:-3]
+    names = (f"eval-result-{stamp}Z{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+    name = next(name for name in names if not any(folder.glob(f"{name}.*")))
+    paths = {folder / (name + FORMATS[kind][0]): FORMATS[kind][1] for kind in formats}
+    texts = {path: render(reports, chosen) for path, render in paths.items()}
+    if chosen is not None and "json" in formats:
+        listing = folder / f"{name.replace('eval-result', 'selected')}.json"
+        texts[listing] = json_text([candidate.document() for candidate in chosen])
+    for path, text in texts.items():
+        write(path, text)
+    return list(texts)
+
+
+def prepare_folder(folder: Path) -> None:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise BenchError(
+            f"{folder}: reports cannot be written there: {error.strerror}. Give --output-dir."
+        ) from error
+
+
+def write(path: Path, text: str, inputs: Sequence[Path] = ()) -> None:
+    if path.exists() and any(map(path.samefile, inputs)):
+        raise BenchError(f"{path}: is an input, and would be lost. Give another --output.")
+    try:
+        if path.is_char_device() or path.is_fifo():
+            # A rename would put a file in the place of /dev/null.
+            path.write_text(text, encoding="utf-8", errors="replace")
+        else:
+            write_atomically(path.resolve(), text)
+    except OSError as error:
+        raise BenchError(f"{path}: cannot be written: {error.strerror}.") from error

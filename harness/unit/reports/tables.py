@@ -1,0 +1,137 @@
+"""Reports as tables of plain text, for the terminal, Markdown and HTML alike."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from harness.reports.render.table import Table
+from harness.unit.results.model import SkillReport, TaskResult
+from harness.unit.skills.search import Hit
+from harness.unit.skills.selection import Candidate
+from harness.utils import formatting
+
+SCRIPTED_JUDGE = "SCRIPTED MODEL: the judge's replies came from a rule file."
+
+
+def rate(value: float | None) -> str:
+    return formatting.number(value, ".1%")
+
+
+def score(value: float | None) -> str:
+    return formatting.number(value, ".3f")
+
+
+def millis(value: float | None) -> str:
+    return formatting.UNKNOWN if value is None else f"{value:.0f} ms"
+
+
+@dataclass(frozen=True)
+class Metric:
+    key: str
+    name: str
+    of: Callable[[SkillReport], float | None]
+    show: Callable[[float | None], str]
+
+    def cell(self, report: SkillReport | None) -> str:
+        return self.show(self.of(report) if report else None)
+
+
+COMPLETION = Metric("completionRate", "Completion", lambda r: r.summary.completion_rate, rate)
+ERRORS = Metric("errorRate", "Errors", lambda r: r.summary.error_rate, rate)
+P95 = Metric("p95Ms", "P95", lambda r: r.latency.p95_ms, millis)
+COMPOSITE = Metric("compositeScore", "Composite", lambda r: r.summary.composite_score, score)
+HEADLINE = (COMPLETION, ERRORS, P95, COMPOSITE)
+
+
+def overview(reports: Sequence[SkillReport]) -> Table:
+    rows = [[r.label, *(metric.cell(r) for metric in HEADLINE)] for r in reports]
+    return Table(["Skill", *(metric.name for metric in HEADLINE)], rows)
+
+
+def details(report: SkillReport) -> Table:
+    summary, latency, cost = report.summary, report.latency, report.token_cost
+    figures = {
+        "Completion rate": rate(summary.completion_rate),
+        "Partial score": score(summary.partial_score),
+        "Error rate": rate(summary.error_rate),
+        "Consistency score": score(summary.consistency_score),
+        "P50 latency": millis(latency.p50_ms),
+        "P95 latency": millis(latency.p95_ms),
+        "P99 latency": millis(latency.p99_ms),
+        "Composite score": score(summary.composite_score),
+        "Tokens": formatting.number(cost.total_tokens if cost else None, ",.0f"),
+    }
+    if report.scoring_method != "mean":
+        figures[f"Score by {report.scoring_method}"] = score(summary.benchmark_score)
+    figures |= {f"Completion, tag {tag}": rate(v) for tag, v in report.completion_by_tag.items()}
+    return Table(["Metric", "Value"], list(figures.items()))
+
+
+def about(report: SkillReport) -> str:
+    judge = f", judged by {report.judge}" if report.judge else ""
+    return f"Benchmark {report.benchmark_id}{judge}, {report.timestamp:%Y-%m-%d %H:%M %Z}."
+
+
+def cautions(report: SkillReport) -> list[str]:
+    ungraded = formatting.count(report.summary.ungraded, "task")
+    notes = [f"INCOMPLETE: {ungraded} of {report.label} could not be graded. No rate counts them."]
+    return [SCRIPTED_JUDGE] * report.scripted + notes * bool(report.summary.ungraded)
+
+
+def explanation(result: TaskResult) -> str:
+    return "" if result.status == "pass" else result.error or result.reason or ""
+
+
+def tasks(report: SkillReport) -> Table:
+    rows = [
+        [
+            result.task_id,
+            result.status,
+            formatting.clip(explanation(result), 300),
+            str(result.run_id),
+            formatting.number(result.score),
+            millis(result.latency_ms),
+        ]
+        for result in report.task_results
+    ]
+    return Table(["Task", "Status", "Why", "Run", "Score", "Latency"], rows, labels=3)
+
+
+def found(hits: Sequence[Hit]) -> Table:
+    rows = [
+        [
+            f"{hit.skill.id} {hit.skill.version or ''}".strip(),
+            hit.skill.adapter_type,
+            ", ".join(hit.skill.tags),
+            text if len(text := hit.skill.description) <= 100 else f"{text[:97]}...",
+            rate(hit.completion),
+        ]
+        for hit in hits
+    ]
+    return Table(["Skill", "Adapter", "Tags", "Description", "Completion"], rows, labels=4)
+
+
+def ranking(chosen: Sequence[Candidate]) -> Table:
+    header = ["Rank", "Skill"]
+    rows = [[str(c.rank), c.report.label if c.report else c.skill.id] for c in chosen]
+    if any(candidate.report for candidate in chosen):
+        header += [metric.name for metric in HEADLINE]
+        for row, candidate in zip(rows, chosen, strict=True):
+            row += [metric.cell(candidate.report) for metric in HEADLINE]
+    if any(candidate.lifts for candidate in chosen):
+        header += ["Lift", "Verdict"]
+        for row, candidate in zip(rows, chosen, strict=True):
+            verdicts = {lift.verdict + " (scripted)" * lift.scripted for lift in candidate.lifts}
+            row += [
+                formatting.signed(candidate.lift),
+                ", ".join(sorted(verdicts)) or formatting.UNKNOWN,
+            ]
+    return Table(header, rows, labels=2)
+
+
+def history(reports: Sequence[SkillReport]) -> Table:
+    shown = (COMPLETION, COMPOSITE)
+    rows = [
+        [f"{r.timestamp:%Y-%m-%d %H:%M}", r.label, r.benchmark_id, *(m.cell(r) for m in shown)]
+        for r in reports
+    ]
+    return Table(["When (UTC)", "Skill", "Benchmark", *(m.name for m in shown)], rows, labels=3)

@@ -1,0 +1,1 @@
+"""The results of unit evaluations, their metrics and their storage."""
