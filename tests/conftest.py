@@ -6,6 +6,7 @@ import sys
 import zlib
 
 import docker
+import hypothesis
 import pytest
 
 from tests.support import fork_server, tools
@@ -13,6 +14,17 @@ from tests.support.account import Account
 from tests.support.machine import BASE_IMAGE, CACHE
 
 SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"
+
+# Every run tries the same examples. Nothing is timed, because a busy machine would fail the test.
+hypothesis.settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    max_examples=100,
+    deadline=None,
+    suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.load_profile("seeded")
 
 
 def pytest_configure(config):
