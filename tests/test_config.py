@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from harness import config
-from harness.cli.commands.skills_eval import evaluate_skill
+from harness.cli.commands.skills_eval import evaluate_skills
 from harness.errors import BenchError
 from tests.support.tools import write_files
 
@@ -87,7 +87,7 @@ def test_agent_defaults_are_keyed_by_the_commands_parameters(tmp_path):
         "agents": ["codex"], "models": ["a", "b"], "runs": 5, "judge": "j", "sandbox": "docker",
         "base_image": "i", "timeout": 9, "concurrency": "auto", "jobs_dir": Path("out"),
     }  # fmt: skip
-    assert values.keys() <= inspect.signature(evaluate_skill).parameters.keys()
+    assert values.keys() <= inspect.signature(evaluate_skills).parameters.keys()
 
 
 @pytest.mark.parametrize("key", ["network", "env", "baseUrl"])

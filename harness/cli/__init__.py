@@ -1,1 +1,1 @@
-"""The `bench` command: parse, call the library, print."""
+"""The `bench` command. It parses arguments, calls the library and prints the result."""

@@ -1,4 +1,4 @@
-"""Lets a command finish its work after the reader of its output has gone, as `head` does."""
+"""Lets a command finish its work when a program such as `head` closes its output early."""
 
 import io
 import os
@@ -14,7 +14,7 @@ class _Pipe(io.FileIO):
             return memoryview(data).nbytes
 
 
-def outlasting(stream: TextIO) -> TextIO:
+def ignoring_broken_pipe(stream: TextIO) -> TextIO:
     try:
         is_pipe = stat.S_ISFIFO(os.fstat(stream.fileno()).st_mode)
     except (OSError, ValueError, AttributeError):

@@ -1,4 +1,4 @@
-"""What the commands share: exit codes, options and the two output streams."""
+"""What all commands share: exit codes, common flags, and printing to the terminal."""
 
 import json
 import os
@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from harness import __version__
+
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
     from rich.text import Text
@@ -21,25 +23,19 @@ INCOMPLETE = 3
 INTERRUPTED = 130
 
 
-def _positive(value: float | None) -> float | None:
-    if value is not None and not 0 < value <= 86_400:
-        raise typer.BadParameter("must be above 0, and at most 86400.")
-    return value
-
-
 @cache
 def configured() -> dict[str, Any]:
-    """What the configuration files set for agent evals, by parameter name."""
+    """Return the defaults that the configuration files set for agent evals, by parameter name."""
     from harness.config import agent_defaults
 
     values = agent_defaults(None, warnings := list[str]())
     for warning in warnings:
-        say(f"Warning: {warning}", "yellow")
+        warn(warning)
     return values
 
 
 def is_default(context: typer.Context, parameter: str) -> bool:
-    """The command has this parameter, and the user has not given it."""
+    """Return whether the command has this parameter and the user did not give it."""
     source = context.get_parameter_source(parameter)
     return source is not None and source.name == "DEFAULT"
 
@@ -48,39 +44,16 @@ def _jobs_dir(context: typer.Context, value: Path) -> Path:
     return Path(configured().get("jobs_dir", value)) if is_default(context, "jobs_dir") else value
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"skill-lift {__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+]
 SkillDir = Annotated[Path, typer.Argument(metavar="DIR", help="The folder that holds SKILL.md.")]
-Agents = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--agent",
-        metavar="NAME",
-        help="claude-code, codex, gemini, opencode, pi or copilot, or NAME@VERSION. Repeatable.",
-    ),
-]
-Cases = Annotated[
-    list[str] | None,
-    typer.Option("--case", metavar="ID", help="Only this case; a glob will do. Repeatable."),
-]
-SandboxName = Annotated[
-    str, typer.Option("--sandbox", metavar="NAME", help="auto, docker or bubblewrap.")
-]
-BaseImage = Annotated[
-    str | None,
-    typer.Option(
-        "--base-image",
-        metavar="IMAGE",
-        envvar="BENCH_BASE_IMAGE",
-        help="Use this image, not the default.",
-    ),
-]
-Network = Annotated[bool, typer.Option("--network", help="Let the agent reach the network.")]
-Timeout = Annotated[
-    float | None,
-    typer.Option(
-        "--timeout", metavar="SECONDS", callback=_positive, help="The agent's time for each trial."
-    ),
-]
-NoBaseline = Annotated[bool, typer.Option("--no-baseline", help="Run with the skill only.")]
 JobsDir = Annotated[
     Path,
     typer.Option("--jobs-dir", metavar="DIR", callback=_jobs_dir, help="Where results are stored."),
@@ -114,13 +87,13 @@ def show(parts: Iterable["RenderableType"], *, stderr: bool = False) -> None:
     screen = console(stderr=stderr)
     for part in parts:
         if isinstance(part, Text) and (screen.is_terminal or "COLUMNS" in os.environ):
-            part = _between_words(part, screen.width)
-        # In a file a line is left whole, so that a message can be searched for.
+            part = _wrap_between_words(part, screen.width)
+        # Lines that go to a file are not wrapped, so that a message can be searched for.
         screen.print(part, soft_wrap=isinstance(part, Text))
 
 
-def _between_words(text: "Text", width: int) -> "Text":
-    """A terminal would break a long line anywhere. A path stays whole, so it can be copied."""
+def _wrap_between_words(text: "Text", width: int) -> "Text":
+    """Wrap text only at spaces, so that a long path stays whole and can be copied."""
     from rich.cells import cell_len
 
     folded, column = text[:0], 0
@@ -137,7 +110,7 @@ def _between_words(text: "Text", width: int) -> "Text":
 
 
 def say_command(arguments: Iterable[str]) -> None:
-    """On a line of its own, and never broken, so that it can be pasted."""
+    """Print a shell command on one unwrapped line, so that it can be pasted."""
     import shlex
 
     from harness.utils.formatting import printable
@@ -146,12 +119,16 @@ def say_command(arguments: Iterable[str]) -> None:
 
 
 def say(text: str, style: str = "") -> None:
-    """Progress and messages go to standard error."""
+    """Print progress or a message to standard error."""
     from rich.text import Text
 
     from harness.utils.formatting import printable
 
     show([Text(printable(text), style=style)], stderr=True)
+
+
+def warn(warning: object) -> None:
+    say(f"Warning: {warning}", "yellow")
 
 
 def print_json(document: Any) -> None:

@@ -1,4 +1,4 @@
-"""Says what a command will cost, and asks before a dear one."""
+"""Prints a command's estimated cost, and asks for confirmation if it is high or unknown."""
 
 import os
 import sys
@@ -15,12 +15,12 @@ ASK_ABOVE_USD = 5
 def confirm_cost(*plans: Plan, yes: bool, scale: float = 1) -> None:
     likely = estimate(*plans, scale=scale)
     say(likely.sentence())
-    dear = likely.billed > ASK_ABOVE_USD or any(likely.unpriced.values())
+    expensive = likely.billed > ASK_ABOVE_USD or any(likely.unpriced.values())
     limited = any(plan.options.max_cost or plan.options.max_tokens for plan in plans)
     at_a_terminal = sys.stdin and sys.stdin.isatty() and sys.stderr.isatty()
-    if not dear or yes or limited or not at_a_terminal or os.environ.get("CI"):
+    if not expensive or yes or limited or not at_a_terminal or os.environ.get("CI"):
         return
-    sys.stderr.write("Go on? --yes, --max-cost or --max-tokens skips this question. [y/N] ")
+    sys.stderr.write("Continue? --yes, --max-cost or --max-tokens skips this question. [y/N] ")
     sys.stderr.flush()
     if sys.stdin.readline().strip().lower() not in ("y", "yes"):
         say("Nothing was run. --model, --runs and --case make a run cheaper.")

@@ -4,12 +4,10 @@ import copy
 import gc
 import io
 import sys
-from typing import Annotated
 
 import typer
 
-from harness import __version__
-from harness.cli.broken_pipe import outlasting
+from harness.cli.broken_pipe import ignoring_broken_pipe
 from harness.cli.commands import (
     config,
     demo,
@@ -17,18 +15,26 @@ from harness.cli.commands import (
     package_eval,
     report,
     skills_eval,
+    skills_improve,
+    skills_init,
+    skills_triggers,
     stored_runs,
     tasks,
     validate,
 )
 from harness.cli.commands.unit import app as unit
-from harness.cli.common import BAD_INPUT, group, say
+from harness.cli.common import BAD_INPUT, Version, group, say
 from harness.errors import BenchError
 
 app = group(
     "Measure whether an agent skill helps. Start with `bench demo`, then `bench skills init DIR`."
 )
-app.add_typer(skills_eval.app, name="skills")
+skills = group("Evaluate skills with real agents.")
+skills.command("eval")(skills_eval.evaluate_skills)
+skills.command("init")(skills_init.init_suite)
+skills.command("triggers")(skills_triggers.triggers)
+skills.command("improve")(skills_improve.improve)
+app.add_typer(skills, name="skills")
 app.add_typer(tasks.app, name="tasks")
 app.add_typer(report.app, name="report")
 app.add_typer(stored_runs.export, name="export")
@@ -47,49 +53,41 @@ app.command()(stored_runs.clean)
 app.command("scripted-model")(demo.scripted_model)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"skill-lift {__version__}")
-        raise typer.Exit
-
-
 @app.callback()
-def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Takes the options that stand before a command."""
+def _options(version: Version = False) -> None:
+    """Accept the flags that come before a command."""
 
 
-def _narrowed(tree: typer.Typer, words: list[str]) -> typer.Typer:
-    """Only the command that `words` name, since Typer takes a tenth of a second to build all."""
-    groups = [one for one in tree.registered_groups if [one.name] == words[:1]]
+def _only_named_command(tree: typer.Typer, words: list[str]) -> typer.Typer:
+    """Return the tree with only the command that `words` name. Building all takes Typer 0.1 s."""
+    groups = [group for group in tree.registered_groups if [group.name] == words[:1]]
     commands = [
-        one
-        for one in tree.registered_commands
-        if [one.name or getattr(one.callback, "__name__", None)] == words[:1]
+        command
+        for command in tree.registered_commands
+        if [command.name or getattr(command.callback, "__name__", None)] == words[:1]
     ]
     if not (groups or commands):
         return tree
-    narrow = copy.copy(tree)
-    narrow.registered_commands, narrow.registered_groups = commands, list(map(copy.copy, groups))
-    for one in narrow.registered_groups:
-        one.typer_instance = one.typer_instance and _narrowed(one.typer_instance, words[1:])
-    return narrow
+    pruned = copy.copy(tree)
+    pruned.registered_commands, pruned.registered_groups = commands, list(map(copy.copy, groups))
+    for inner in pruned.registered_groups:
+        if inner.typer_instance:
+            inner.typer_instance = _only_named_command(inner.typer_instance, words[1:])
+    return pruned
 
 
 def main(command: typer.Typer = app) -> None:
-    sys.stdout, sys.stderr = outlasting(sys.stdout), outlasting(sys.stderr)
+    sys.stdout, sys.stderr = ignoring_broken_pipe(sys.stdout), ignoring_broken_pipe(sys.stderr)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             # The terminal's encoding may lack characters that a skill uses.
             stream.reconfigure(errors="backslashreplace")
-    # Importing the library makes many objects that live to the end, and none that need collecting.
+    # Imports create many long-lived objects, so frequent garbage collection only slows start-up.
     gc.set_threshold(50_000)
+    if command is app:
+        command = _only_named_command(app, sys.argv[1:])
     try:
-        (_narrowed(app, sys.argv[1:]) if command is app else command)()
+        command()
     except BenchError as error:
         say(f"Error: {error}", "red")
         sys.exit(BAD_INPUT)

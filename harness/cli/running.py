@@ -4,7 +4,6 @@ import contextlib
 import logging
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -28,10 +27,10 @@ from harness.cli.common import (
     say,
     say_command,
     show,
+    warn,
 )
 from harness.cli.signals import until_signalled
 from harness.errors import BenchError
-from harness.gateway.metering.budget import Account
 from harness.gateway.metering.spending import Spent
 from harness.reports.analysis.gates import Gates, TriggerGates
 from harness.reports.analysis.verdicts import arm_name, cost_of_looking, runs_to_try
@@ -45,7 +44,7 @@ from harness.utils import formatting
 from harness.utils.log import logging_to
 
 
-class _Live(runs.Observer):
+class _ProgressDisplay(runs.Observer):
     def __init__(self, progress: Progress) -> None:
         self._progress = progress
         self._bar = progress.add_task("Starting", total=None, spent="")
@@ -80,7 +79,7 @@ class _Live(runs.Observer):
         self._total += len(slots)
         self._progress.update(self._bar, total=self._total)
         last = slots[-1]
-        say(f"{last.agent} {last.model}: no verdict yet, so going on to {last.run} runs a case.")
+        say(f"{last.agent} {last.model}: no verdict yet. Continuing to {last.run} runs per case.")
 
     def trial_started(self, slot: Slot) -> None:
         self._running.add(slot.dir)
@@ -124,28 +123,26 @@ def live_progress(*, verbose: bool) -> Iterator[runs.Observer]:
     )
     handler = _ToConsole(logging.DEBUG if verbose else logging.WARNING)
     with progress, logging_to(handler, structlog.dev.ConsoleRenderer(colors=False)):
-        yield _Live(progress)
+        yield _ProgressDisplay(progress)
 
 
-def publish(run: Run) -> None:
-    """Writes the run's page and indexes it. The results are stored already, so a failure warns."""
-    from harness.reports import history
-    from harness.reports.formats import write_page
+def publish_or_warn(run: Run) -> None:
+    """Write the run's page and history. The results are already stored, so a failure only warns."""
+    from harness.workflows.publish import publish
 
     try:
-        if run.folder:
-            write_page(run, run.folder)
-        if run.folder and run.manifest.kind == "skill-eval":
-            history.record(run)
+        publish(run)
     except BenchError as error:
-        say(f"Warning: {error}", "yellow")
+        warn(error)
 
 
 def dry_run(plan: Plan, *, as_json: bool) -> Run:
     run = runs.dry_run(plan)
     show(terminal.describe_plan(run.manifest), stderr=as_json)
+    if as_json:
+        return run
     skipped = {trial.task_name: trial.error for trial in run.trials if trial.skipped_case}
-    for case in [] if as_json else run.manifest.cases:
+    for case in run.manifest.cases:
         note = f" (skipped: {skipped[case.id]})" if case.id in skipped else ""
         show([plain(f"  Case: {case.id}{note}")])
     return run
@@ -158,10 +155,10 @@ def report(run: Run, *, as_json: bool) -> None:
         show(terminal.render(run))
 
 
-def execute(plan: Plan, budget: Account | None, *, verbose: bool) -> Run:
+def execute(plan: Plan, *, verbose: bool) -> Run:
     with live_progress(verbose=verbose) as observer:
-        run = until_signalled(api.evaluate_async(replace(plan, budget=budget), observer=observer))
-    publish(run)
+        run = until_signalled(api.evaluate_async(plan, observer=observer))
+    publish_or_warn(run)
     return run
 
 
@@ -171,9 +168,11 @@ def say_how_to_resume(lead: str) -> None:
 
 
 def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
-    """`named` is the command's folder, which may hold other skills too."""
-    if not (runs := runs_to_try(run)):
-        show([wrapped(terminal.next_step(run), "bold")] * run.complete, stderr=as_json)
+    """Suggest what to do next. `named` is the folder in the command, which may hold many skills."""
+    runs = runs_to_try(run)
+    if not runs:
+        if run.complete:
+            show([wrapped(terminal.next_step(run), "bold")], stderr=as_json)
         return
     kept = list[str]()
     for before, word in pairwise(sys.argv):
@@ -181,12 +180,12 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
             is_folder = named != skill and Path(word) == named and not before.startswith("--")
             kept.append(str(skill) if is_folder else word)
     say(cost_of_looking(run))
-    say("Next: add runs, and pay for those alone:", "bold")
+    say("Next: add more runs. You pay only for the new ones:", "bold")
     say_command(["bench", *kept, "--resume", "--runs", str(runs)])
 
 
-def sign_off(run: Run, *, resumable: bool = True) -> None:
-    """Says what it has cost, and how to go on with it."""
+def say_cost_and_status(run: Run, *, resumable: bool = True) -> None:
+    """Print what the run cost, why it stopped early if it did, and how to resume it."""
     say(run_tables.spending(run))
     stopped = run.manifest.stopped
     if stopped and stopped != runs.INTERRUPTED:
@@ -198,10 +197,12 @@ def sign_off(run: Run, *, resumable: bool = True) -> None:
 
 
 def exit_code(run: Run, gates: Gates | TriggerGates | None = None) -> int:
-    """Also says which gates failed."""
+    """Return the exit code for a run, and print each gate that it failed."""
     failures = gates.failures(run) if gates else []
     for failure in failures:
         say(f"Gate failed: {failure}", "bold red")
     if run.manifest.stopped == runs.INTERRUPTED:
         return INTERRUPTED
-    return (FAILED if failures else 0) if run.complete else INCOMPLETE
+    if not run.complete:
+        return INCOMPLETE
+    return FAILED if failures else 0

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM."""
+"""Turns Ctrl-C and SIGTERM into an orderly cancellation."""
 
 import asyncio
 import signal
@@ -13,16 +13,17 @@ T = TypeVar("T")
 
 
 def until_signalled(work: Coroutine[Any, Any, T]) -> T:
-    """Ctrl-C and SIGTERM cancel the work once, and it is then left to clean up."""
+    """Run `work`. The first signal cancels it, and later ones are ignored while it cleans up."""
 
     async def main() -> T:
         loop, task = asyncio.get_running_loop(), asyncio.ensure_future(work)
 
-        def stop(*_: object) -> None:
-            loop.call_soon_threadsafe(lambda: task.cancelling() or task.cancel())
+        def cancel_once() -> None:
+            if not task.cancelling():
+                task.cancel()
 
         for name in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(name, stop)
+            signal.signal(name, lambda *_: loop.call_soon_threadsafe(cancel_once))
         return await task
 
     try:

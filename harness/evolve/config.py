@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve import reflection
 from harness.evolve.candidate import Rejected, SkillPart, skill_text, with_part
@@ -15,6 +14,7 @@ from harness.runs.planning.plan import Plan
 from harness.runs.planning.triggers import as_cases
 from harness.suites.model.suite import Case, Suite
 from harness.utils.formatting import some
+from harness.workflows.plan_run import plan_run
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from typing import Any, cast
 
 from gepa.api import optimize
 
-from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve import output
 from harness.evolve.adapter import SearchAdapter
@@ -23,6 +22,7 @@ from harness.runs import evaluate as runs
 from harness.runs.planning.resume import continuing
 from harness.utils.files import write_atomically
 from harness.utils.log import log
+from harness.workflows.plan_run import plan_run
 
 _MINIBATCH = 3
 

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve.candidate import SkillPart
 from harness.evolve.config import SearchConfig, kind_of, make_config, usable
@@ -15,6 +14,7 @@ from harness.runs.options import Options
 from harness.runs.planning import resume
 from harness.runs.planning.plan import describe_cases, suite_digest
 from harness.suites.model.suite import Suite
+from harness.workflows.plan_run import plan_run
 
 # Without --max-trials, the search can try so many candidates on every case.
 DEFAULT_CANDIDATES = 5

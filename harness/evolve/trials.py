@@ -5,7 +5,6 @@ from collections.abc import Callable, Coroutine, Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from harness.api import plan_run
 from harness.errors import BenchError
 from harness.evolve.candidate import with_text
 from harness.evolve.config import SearchConfig, kind_of
@@ -21,6 +20,7 @@ from harness.runs import evaluate as runs
 from harness.runs.planning.plan import Plan
 from harness.suites.model.suite import Case
 from harness.utils.files import digest
+from harness.workflows.plan_run import plan_run
 
 T = TypeVar("T")
 RunCoroutine = Callable[[Coroutine[Any, Any, Any]], Any]

@@ -240,7 +240,7 @@ def test_running_out_of_descriptors_is_not_the_skills_fault(shell, tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, harness.cli.unit.app; print(*{'pydantic', 'rich', 'yaml', 'asyncio'} & sys.modules.keys())"
+    code = "import sys, harness.cli.commands.unit.app; print(*{'pydantic', 'rich', 'yaml', 'asyncio'} & sys.modules.keys())"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
 
 

@@ -378,7 +378,7 @@ def test_a_dear_run_asks_once_and_only_on_a_terminal(
         os.close(theirs)
         shown = "".join(iter(lambda: read_some(ours), ""))
     os.close(ours)
-    assert (process.returncode, shown.count("Go on?"), bool(server.requests)) == (
+    assert (process.returncode, shown.count("Continue?"), bool(server.requests)) == (
         code,
         asked,
         code != 130,

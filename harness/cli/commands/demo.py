@@ -1,4 +1,4 @@
-"""`bench demo` and `bench scripted-model`: real agents, without a key."""
+"""The `bench demo` and `bench scripted-model` commands, which need no API key."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,12 +14,10 @@ _SKILLS = ("shipping-quote", "incident-update")
 
 
 def demo(
-    agents: cli.Agents = None,
-    runs: Annotated[
-        int, typer.Option(metavar="N", help="Trials of each case, with and without.")
-    ] = 2,
-    sandbox: cli.SandboxName = "auto",
-    base_image: cli.BaseImage = None,
+    agents: flags.Agents = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="Trials of each case in each arm.")] = 2,
+    sandbox: flags.SandboxName = "auto",
+    base_image: flags.BaseImage = None,
     concurrency: flags.Concurrency = "auto",
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
@@ -41,7 +39,7 @@ def demo(
         runs=runs,
         sandbox=sandbox,
         base_image=base_image,
-        concurrency=flags.at_a_time(concurrency),
+        concurrency=flags.parse_concurrency(concurrency),
         jobs_dir=jobs_dir,
     )
     done: list[Run] = []
@@ -54,7 +52,7 @@ def demo(
                     done.append(
                         await evaluate_async(suite, options, observer=observer, environ=environ)
                     )
-                running.publish(done[-1])
+                running.publish_or_warn(done[-1])
                 if not as_json:
                     running.report(done[-1], as_json=False)
                 if done[-1].manifest.stopped:

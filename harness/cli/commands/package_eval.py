@@ -1,9 +1,8 @@
-"""`bench eval`: a package's or a plugin's own cases, as pass or fail."""
+"""The `bench eval` command, which runs a package's or plugin's cases as pass-or-fail tests."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -11,12 +10,10 @@ from harness.cli import common as cli
 from harness.cli import options as flags
 from harness.errors import BenchError
 
-if TYPE_CHECKING:
-    from harness.api import Suite
-
 _RESERVED_ENGINES = ("cursor",)
 
 
+@flags.with_option_flags("judge", "allow_hosts", "env", "timeout", "concurrency")
 def evaluate_package(
     context: typer.Context,
     arguments: Annotated[
@@ -32,7 +29,6 @@ def evaluate_package(
         str | None, typer.Option(metavar="NAME", help="An agent, such as claude-code or copilot.")
     ] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help="The engine's model.")] = None,
-    judge: flags.Judge = None,
     target: Annotated[
         str | None,
         typer.Option(metavar="KIND:NAME", help="Only cases about this skill, hook or agent."),
@@ -41,38 +37,32 @@ def evaluate_package(
         bool, typer.Option("--baseline", help="Also run without the package, for a lift.")
     ] = False,
     runs: Annotated[
-        int | None, typer.Option(metavar="N", help="Default: 1, and 3 with --baseline.")
+        int | None,
+        typer.Option(metavar="N", help="Trials of each case. Default: 1, or 3 with --baseline."),
     ] = None,
     report: Annotated[
-        bool, typer.Option("--report", help="Fail if evals/reports/ cannot take the report.")
+        bool, typer.Option("--report", help="Fail if the report cannot be written.")
     ] = False,
     no_report: Annotated[bool, typer.Option("--no-report", help="Write no report.")] = False,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write it here.")
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="The report's path.")
     ] = None,
-    sandbox: cli.SandboxName = "auto",
-    base_image: cli.BaseImage = None,
-    allow_hosts: flags.AllowHosts = None,
-    env: flags.Env = None,
-    timeout: cli.Timeout = None,
-    concurrency: flags.Concurrency = "auto",
-    max_cost: flags.MaxCost = None,
-    max_tokens: flags.MaxTokens = None,
-    jobs_dir: cli.JobsDir = Path("jobs"),
     yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
     """Run the cases of the package or plugin in this folder. Exits 1 if one fails."""
-    from harness.api import plan_run
     from harness.cli import confirm_cost, running
     from harness.reports.render.package_report import to_report
+    from harness.workflows.choose_suites import choose_package_cases
+    from harness.workflows.plan_run import plan_run
 
     names = arguments or []
     if names[:1] == ["diff"] and len(names) > 1:
-        return _diff(names[1:], as_json=as_json)
-    suite = _load(folder, names, target)
+        _diff(names[1:], as_json=as_json)
+        return
+    suite = choose_package_cases(folder, names, target)
     engine = engine or (suite.package.engine if suite.package else None)
     if engine in _RESERVED_ENGINES:
         raise BenchError(
@@ -83,10 +73,12 @@ def evaluate_package(
     plan = plan_run(suite, options, os.environ, dry=dry_run)
     if dry_run:
         run = running.dry_run(plan, as_json=as_json)
-        return running.report(run, as_json=True) if as_json else None
+        if as_json:
+            running.report(run, as_json=True)
+        return
 
     confirm_cost.confirm_cost(plan, yes=yes)
-    run = running.execute(plan, plan.budget, verbose=verbose)
+    run = running.execute(plan, verbose=verbose)
     result = to_report(run, suite)
     if as_json:
         cli.print_json(result)
@@ -98,31 +90,14 @@ def evaluate_package(
         if report or output or not no_report:
             _write(result, output or suite.folder / "reports" / f"{run.manifest.id}.json")
     except BenchError as error:
-        # A package may well be read-only, and nobody has asked for the report.
+        # A package is often read-only, so this only warns unless the user asked for a report.
         if report or output:
             raise
-        cli.say(f"Warning: {error} --output names another place.", "yellow")
-    running.sign_off(run, resumable=False)
+        cli.warn(f"{error} Use --output to write the report somewhere else.")
+    running.say_cost_and_status(run, resumable=False)
     if not result["complete"]:
         raise typer.Exit(running.exit_code(run))
     raise typer.Exit(cli.FAILED if result["summary"]["failed"] else 0)
-
-
-def _load(folder: Path, names: list[str], target: str | None) -> "Suite":
-    from harness.suites.load import load_suite
-    from harness.suites.skills.package import PACKAGE_FILE, PLUGIN_FILE, is_package
-
-    if not is_package(folder):
-        raise BenchError(
-            f"{folder.resolve()}: there is no {PACKAGE_FILE} or {PLUGIN_FILE} here. Name the "
-            "package with --package. For a single skill, use `bench skills eval`."
-        )
-    suite = load_suite(folder, cases=names)
-    kept = tuple(case for case in suite.cases if target in (None, case.target))
-    if not kept:
-        known = ", ".join(sorted({case.target for case in suite.cases if case.target})) or "none"
-        raise BenchError(f"--target {target} matches no case. The cases' targets are: {known}.")
-    return replace(suite, cases=kept)
 
 
 def _show(result: dict[str, Any]) -> None:

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from harness.cli import common as cli
+from harness.cli.options import Formats
 from harness.errors import BenchError
 
 app = cli.group("Convert and compare the reports of stored runs.")
@@ -15,12 +16,6 @@ app = cli.group("Convert and compare the reports of stored runs.")
 _NAMED = "A run's id or folder, or a JSON report."
 _Run = Annotated[
     str | None, typer.Argument(metavar="RUN", help=f"{_NAMED} The latest if left out.")
-]
-Formats = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--format", metavar="NAME", help="html, markdown, junit, csv or json. Repeatable."
-    ),
 ]
 
 

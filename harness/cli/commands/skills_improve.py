@@ -1,4 +1,4 @@
-"""`bench skills improve`."""
+"""The `bench skills improve` command, which rewrites a skill with GEPA."""
 
 import os
 from importlib.util import find_spec
@@ -17,7 +17,10 @@ if TYPE_CHECKING:
     from harness.evolve.trials import SearchObserver
     from harness.runs.evaluate import Observer
 
+_OPTION_FLAGS = ("agents", "models", "invoke", "judge", "judge_votes", "timeout", "concurrency")
 
+
+@flags.with_option_flags(*_OPTION_FLAGS, "network", "allow_hosts", "env")
 def improve(
     context: typer.Context,
     folder: cli.SkillDir,
@@ -25,54 +28,37 @@ def improve(
         str | None,
         typer.Option(
             metavar="PART",
-            help="body, for the score (the default), or description, for triggering.",
+            help="Rewrite the body (the default) or the description, for triggering.",
         ),
     ] = None,
     seed_from: Annotated[
         str | None,
-        typer.Option(
-            "--from", metavar="RUN", help="Show the first reflection this run or GEPA export."
-        ),
+        typer.Option("--from", metavar="RUN", help="Learn first from this run or GEPA export."),
     ] = None,
     notes: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Show every reflection this review, from `bench view`."),
+        typer.Option(metavar="FILE", help="Learn from this review, saved in `bench view`."),
     ] = None,
     reflection_model: Annotated[
         str | None, typer.Option(metavar="MODEL", help="Writes candidates. Default: the agent's.")
     ] = None,
     max_trials: Annotated[
         int | None,
-        typer.Option(metavar="N", help="In all. Default: enough for five candidates."),
+        typer.Option(metavar="N", help="The most trials to run. Default: five candidates' worth."),
     ] = None,
-    max_cost: flags.MaxCost = None,
-    max_tokens: flags.MaxTokens = None,
     apply: Annotated[
         bool, typer.Option("--apply", help="Replace SKILL.md, if the new version did better.")
     ] = False,
-    agents: cli.Agents = None,
-    models: flags.Models = None,
     runs: Annotated[
         int | None,
         typer.Option(metavar="N", help="Trials for each held-out case and version. Default: 3."),
     ] = None,
-    cases: cli.Cases = None,
+    cases: flags.Cases = None,
     tags: flags.Tags = None,
     evals: flags.Evals = None,
-    invoke: flags.Invoke = False,
-    judge: flags.Judge = None,
-    judge_votes: flags.JudgeVotes = 1,
-    sandbox: cli.SandboxName = "auto",
-    base_image: cli.BaseImage = None,
-    network: cli.Network = False,
-    allow_hosts: flags.AllowHosts = None,
-    env: flags.Env = None,
-    timeout: cli.Timeout = None,
-    concurrency: flags.Concurrency = "auto",
     resume: Annotated[
-        bool, typer.Option("--resume", help="Go on with the skill's latest improvement.")
+        bool, typer.Option("--resume", help="Continue the skill's latest improvement.")
     ] = False,
-    jobs_dir: cli.JobsDir = Path("jobs"),
     yes: flags.Yes = False,
     dry_run: flags.DryRun = False,
     as_json: cli.AsJson = False,
@@ -89,13 +75,14 @@ def improve(
     from harness.runs.evaluate import INTERRUPTED
     from harness.suites.load import load_suite
 
-    if invoke and target == "description":
-        raise BenchError("--invoke leaves a description nothing to do. Leave one of them out.")
+    options = flags.options_from(context)
+    if options.invoke and target == "description":
+        raise BenchError("--invoke loads the skill whatever its description says. Leave it out.")
     suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
     request = Request(
         cast("SkillPart | None", target), max_trials, reflection_model, seed_from, notes
     )
-    improvement = plan_improvement(suite, flags.options_from(context), request, os.environ)
+    improvement = plan_improvement(suite, options, request, os.environ)
     cli.show(report.describe_plan(improvement), stderr=as_json or not dry_run)
     if dry_run:
         if as_json:
@@ -109,7 +96,7 @@ def improve(
         live.preparing("Searching")
         result = evolve.improve(improvement, _observer(live), until_signalled)
     if result.comparison and result.comparison.manifest.kind == "skill-eval":
-        running.publish(result.comparison)
+        running.publish_or_warn(result.comparison)
     if not as_json:
         cli.show(report.render(result))
     applied = apply and _apply(result)
@@ -118,7 +105,7 @@ def improve(
     elif result.text and not (apply or result.unfit):
         cli.say("Your skill is untouched. Add --resume --apply to this command to replace it.")
     if result.stopped:
-        running.say_how_to_resume("This goes on from where it stopped:")
+        running.say_how_to_resume("To continue from where it stopped, run:")
         raise typer.Exit(cli.INTERRUPTED if result.stopped == INTERRUPTED else cli.INCOMPLETE)
     raise typer.Exit(cli.FAILED if apply and result.text and not applied else 0)
 
@@ -139,7 +126,7 @@ def _apply(result: "Result") -> bool:
 
 
 def _observer(live: "Observer") -> "SearchObserver":
-    """The search's many small runs get a line for each trial. The comparison gets the usual bar."""
+    """Return an observer that prints a line for each search trial, then the final run's bar."""
     from harness.evolve.trials import SearchObserver
     from harness.gateway.metering.spending import Spent
     from harness.results.model import Manifest, Slot, TrialResult
@@ -177,6 +164,7 @@ def _observer(live: "Observer") -> "SearchObserver":
             )
             line = f"  {result.agent} {result.model} {result.task_name}: {score}"
             line += f" ({result.problem})" if result.problem else ""
-            cli.say(line + " [scripted]" * result.scripted, "dim" if result.counts else "red")
+            line += " [scripted]" if result.scripted else ""
+            cli.say(line, "dim" if result.counts else "red")
 
     return Lines()

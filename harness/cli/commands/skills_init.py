@@ -1,8 +1,9 @@
-"""`bench skills init`."""
+"""The `bench skills init` command, which drafts a suite for a skill."""
 
 import os
 import shlex
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -22,6 +23,7 @@ _TRIGGERS = 10
 _MAX_LISTED = 8
 
 
+@flags.with_option_flags("agents", "models", "invoke", "judge", "timeout")
 def init_suite(
     context: typer.Context,
     folder: cli.SkillDir,
@@ -38,16 +40,6 @@ def init_suite(
     draft_model: Annotated[
         str | None, typer.Option(metavar="MODEL", help="Writes the cases. Default: the agent's.")
     ] = None,
-    agents: cli.Agents = None,
-    models: flags.Models = None,
-    invoke: flags.Invoke = False,
-    judge: flags.Judge = None,
-    sandbox: cli.SandboxName = "auto",
-    base_image: cli.BaseImage = None,
-    timeout: cli.Timeout = None,
-    max_cost: flags.MaxCost = None,
-    max_tokens: flags.MaxTokens = None,
-    jobs_dir: cli.JobsDir = Path("jobs"),
     yes: flags.Yes = False,
     as_json: cli.AsJson = False,
 ) -> None:
@@ -161,7 +153,7 @@ def _pilot(
     yes: bool,
     as_json: bool,
 ) -> tuple[dict[str, Any], int]:
-    """Of `cases`, or else of all. Also gives the exit code."""
+    """Run `cases` (or all cases) once, and return the pilot's JSON report and the exit code."""
     from harness import api
     from harness.cli import confirm_cost, running
     from harness.draft import pilot
@@ -170,7 +162,7 @@ def _pilot(
     plan = api.plan(api.load_suite(root, cases=cases), pilot.pilot_options(options))
     confirm_cost.confirm_cost(plan, yes=yes)
     make_jobs_dir(options.jobs_dir)
-    run = running.execute(plan, budget, verbose=False)
+    run = running.execute(replace(plan, budget=budget), verbose=False)
     cli.show(pilot.render(run), stderr=as_json)
-    running.sign_off(run, resumable=False)
+    running.say_cost_and_status(run, resumable=False)
     return pilot.to_document(run), running.exit_code(run)

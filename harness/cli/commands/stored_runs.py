@@ -17,6 +17,7 @@ _Run = Annotated[
 ]
 
 
+@flags.with_option_flags("judge", "judge_votes")
 def regrade(
     context: typer.Context,
     reference: _Run = None,
@@ -24,17 +25,10 @@ def regrade(
         Path | None, typer.Option(metavar="DIR", help="The skill's folder, if it has moved.")
     ] = None,
     evals: flags.Evals = None,
-    judge: flags.Judge = None,
-    judge_votes: flags.JudgeVotes = 1,
-    sandbox: cli.SandboxName = "auto",
-    base_image: cli.BaseImage = None,
-    max_cost: flags.MaxCost = None,
-    max_tokens: flags.MaxTokens = None,
-    jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
     verbose: cli.Verbose = False,
 ) -> None:
-    """Grade a run's trials by the suite as it is now. No agent runs, and the old grades stay."""
+    """Grade a stored run against today's suite. No agent runs, and the old grades are kept."""
     from harness.cli import confirm_cost, running
     from harness.reports.find_run import find_run
     from harness.results.store import RunPaths
@@ -54,11 +48,11 @@ def regrade(
         changes["jobs_dir"] = RunPaths(old.folder).skill_results.parent.parent
     plan = plan_regrade(old, suite, options.model_copy(update=changes), os.environ)
     confirm_cost.confirm_cost(plan, yes=True)
-    run = running.execute(plan, plan.budget, verbose=verbose)
+    run = running.execute(plan, verbose=verbose)
     running.report(run, as_json=as_json)
-    running.sign_off(run, resumable=False)
+    running.say_cost_and_status(run, resumable=False)
     if run.manifest.stopped:
-        cli.say(f"This grades them all again: bench regrade {old.manifest.id}")
+        cli.say(f"To grade all the trials again, run: bench regrade {old.manifest.id}")
     raise typer.Exit(running.exit_code(run))
 
 
@@ -80,7 +74,7 @@ def clean(
         bool, typer.Option("--cache", help="Also remove our unused images and agent volumes.")
     ] = False,
     jobs_dir: cli.JobsDir = Path("jobs"),
-    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only list what would go.")] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List, but remove nothing.")] = False,
 ) -> None:
     """Remove what killed runs left behind. Results and running work are never touched."""
     from harness.clean import find_leftovers

@@ -1,4 +1,4 @@
-"""`bench tasks`."""
+"""The `bench tasks` commands, which write task directories without running them."""
 
 from pathlib import Path
 from typing import Annotated
@@ -18,13 +18,13 @@ def generate(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Tasks go in DIR/SKILL/ARM/CASE.")
     ] = Path("tasks"),
-    cases: cli.Cases = None,
+    cases: flags.Cases = None,
     tags: flags.Tags = None,
     evals: flags.Evals = None,
-    no_baseline: cli.NoBaseline = False,
-    base_image: cli.BaseImage = None,
-    network: cli.Network = False,
-    timeout: cli.Timeout = None,
+    no_baseline: flags.NoBaseline = False,
+    base_image: flags.BaseImage = None,
+    network: flags.Network = False,
+    timeout: flags.Timeout = None,
 ) -> None:
     """Write the task directories that a run would use. It prints their paths."""
     from harness.results.model import ARMS
@@ -40,9 +40,9 @@ def generate(
         written = write_tasks(suite, output / suite.skill.name, options, warnings)
     except OSError as error:
         raise BenchError(
-            f"{error.filename}: {error.strerror}. --output moves the tasks."
+            f"{error.filename}: {error.strerror}. Use --output to write the tasks elsewhere."
         ) from error
     for warning in warnings:
-        cli.say(f"Warning: {warning}", "yellow")
+        cli.warn(warning)
     for path in written:
         print(path)

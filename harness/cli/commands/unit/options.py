@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer.core import TyperCommand
 
-from harness import __version__
 from harness.cli import common as cli
+from harness.cli.options import with_parameters
 
 if TYPE_CHECKING:
     from harness.config import Config, Settings
@@ -58,12 +58,6 @@ def show_line(text: str, style: str = "") -> None:
     cli.show([plain(text, style)])
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"skill-lift {__version__}")
-        raise typer.Exit
-
-
 def global_options(
     context: typer.Context,
     config: Annotated[
@@ -73,10 +67,7 @@ def global_options(
     as_json: cli.AsJson = False,
     no_color: Annotated[bool, typer.Option("--no-color", help="Print no colours.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Show each step.")] = False,
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
+    version: cli.Version = False,
 ) -> None:
     invocation = context.meta.setdefault(_INVOCATION, Invocation())
     invocation.config_path = config or invocation.config_path
@@ -99,10 +90,7 @@ def with_global_options(command: Callable[..., None]) -> Callable[..., None]:
             stack.callback(invocation.warn)
             command(invocation, **{part.name: values[part.name] for part in own})
 
-    parts = [part.replace(kind=part.KEYWORD_ONLY) for part in (*own, *shared.values())]
-    run.__signature__ = inspect.Signature(parts)  # type: ignore[attr-defined]
-    run.__annotations__ = {part.name: part.annotation for part in parts}
-    return run
+    return with_parameters(run, [*own, *shared.values()])
 
 
 def group(about: str) -> typer.Typer:
