@@ -1,4 +1,4 @@
-"""Finds what is ours and stale: the leavings of runs whose process is gone."""
+"""Find what dead runs left behind: containers, temporary folders and, optionally, Docker caches."""
 
 import contextlib
 import os
@@ -20,8 +20,9 @@ from harness.sandboxes.base import SCRATCH_PREFIX
 from harness.sandboxes.bubblewrap.files import remove_tree
 from harness.sandboxes.docker import engine
 
-# Another machine's run has no process to look for. It is dead once nothing of it has run for this.
-_QUIET_SEC = 600
+# We cannot check a process on another machine. Its run counts as dead when no container is
+# running and the newest container is older than this.
+_REMOTE_STALE_SEC = 600
 
 
 @dataclass(frozen=True)
@@ -36,18 +37,17 @@ def find_leftovers(jobs_dir: Path, *, cache: bool) -> list[Leftover]:
         api = engine.connect()
     except SandboxError:
         return found
-    with engine.failures_as("list what it holds"):
+    with engine.failures_as("list its containers, volumes and images"):
         containers = api.containers(all=True, filters={"label": engine.RUN_LABEL})
         stale = [c for c in containers if _is_stale(c, containers)]
         for container in stale:
             name = container["Names"][0].lstrip("/")
-            found.append(
-                Leftover(
-                    f"container {name}", partial(_remove_container, api, container["Id"], name)
-                )
-            )
-        # A live run may be about to use any image or volume.
-        return found + (list(_cached(api)) if cache and len(stale) == len(containers) else [])
+            remove = partial(_remove_container, api, container["Id"], name)
+            found.append(Leftover(f"container {name}", remove))
+        # Keep the caches while any run is alive, since it may need any image or volume.
+        if cache and len(stale) == len(containers):
+            found += _docker_caches(api)
+    return found
 
 
 def _remove_container(api: docker.APIClient, container: str, name: str) -> None:
@@ -63,33 +63,28 @@ def _remove_folder(folder: Path) -> None:
 
 def _is_stale(container: dict[str, Any], ours: list[dict[str, Any]]) -> bool:
     host, _, pid = container["Labels"].get(engine.OWNER_LABEL, "").rpartition(" ")
-    run = [
-        c for c in ours if c["Labels"][engine.RUN_LABEL] == container["Labels"][engine.RUN_LABEL]
-    ]
-    # A run's containers stop by themselves when its process dies, so one that runs has an owner.
+    run_id = container["Labels"][engine.RUN_LABEL]
+    run = [c for c in ours if c["Labels"][engine.RUN_LABEL] == run_id]
+    # Containers stop when their run's process dies, so a running container means a live run.
     if any(sibling["State"] in ("running", "paused") for sibling in run):
         return False
     if host == socket.gethostname() and pid.isdecimal():
         return not _is_alive(int(pid))
-    return time.time() - max(int(sibling["Created"]) for sibling in run) > _QUIET_SEC
+    return time.time() - max(int(sibling["Created"]) for sibling in run) > _REMOTE_STALE_SEC
 
 
-def _cached(api: docker.APIClient) -> Iterator[Leftover]:
-    def removing(remove: Callable[[str], object], name: str) -> None:
+def _docker_caches(api: docker.APIClient) -> Iterator[Leftover]:
+    def remove(api_call: Callable[[str], object], name: str) -> None:
         with engine.failures_as(f"remove {name}"):
-            remove(name)
+            api_call(name)
 
     for volume in api.volumes(filters={"label": engine.CACHE_LABEL})["Volumes"] or []:
-        yield Leftover(
-            f"volume {volume['Name']}", partial(removing, api.remove_volume, volume["Name"])
-        )
+        name = volume["Name"]
+        yield Leftover(f"volume {name}", partial(remove, api.remove_volume, name))
     for image in api.images("skill-lift"):
-        for tag in (
-            tag
-            for tag in image["RepoTags"] or ()
-            if tag.removeprefix("localhost/").startswith("skill-lift:")
-        ):
-            yield Leftover(f"image {tag}", partial(removing, api.remove_image, tag))
+        for tag in image["RepoTags"] or ():
+            if tag.removeprefix("localhost/").startswith("skill-lift:"):
+                yield Leftover(f"image {tag}", partial(remove, api.remove_image, tag))
 
 
 def _scratch_folders() -> Iterator[Leftover]:
@@ -105,8 +100,7 @@ def _drafts(jobs_dir: Path) -> Iterator[Leftover]:
     for run in sorted({draft.parent for draft in jobs_dir.glob("skill-*/*/runs/*/.draft-*")}):
         paths = RunPaths(run)
         with contextlib.suppress(BenchError), paths.claimed():
-            drafts = paths.drafts()
-            yield from (Leftover(str(d), partial(_remove_folder, d)) for d in drafts)
+            yield from (Leftover(str(d), partial(_remove_folder, d)) for d in paths.drafts())
 
 
 def _is_alive(pid: int) -> bool:

@@ -1,16 +1,16 @@
-"""The failures that are reported as a message instead of a traceback."""
+"""Errors that are reported to the user as a message instead of a traceback."""
 
 
 class BenchError(Exception):
-    """Bad usage, input or set-up. The message names the place, the cause and the next step."""
+    """An error in usage, input or setup. The message names the place, cause and next step."""
 
 
 class SandboxError(BenchError):
-    """A sandbox could not be prepared or broke. During a trial, this is never the agent's fault."""
+    """A sandbox failed to start or stopped working. A trial never blames the agent for this."""
 
 
 def described(error: BaseException) -> str:
-    """For an error that nobody foresaw, and that may have no message."""
+    """Format an unexpected exception as `Type: message`, or as `Type` if it has no message."""
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 
 

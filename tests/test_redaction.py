@@ -46,7 +46,8 @@ def test_a_value_is_found_across_chunks(step):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("UNSET", "not set"), ("SHORT", "too short"), ("A=hunter22", "name alone")]
+    ("name", "cause"),
+    [("UNSET", "not set"), ("SHORT", "too short"), ("A=hunter22", "only a variable.s name")],
 )
 def test_a_bad_name_is_refused_without_showing_a_value(name, cause):
     with pytest.raises(BenchError, match=cause) as error:

@@ -1,1 +1,1 @@
-"""Small helpers that know nothing about skills."""
+"""General helpers for files, formatting, logging, caching and threads."""

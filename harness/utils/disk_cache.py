@@ -1,4 +1,4 @@
-"""Facts that are slow to find out and never change, kept in the cache folder."""
+"""A cache on disk for JSON values that are slow to compute and never change."""
 
 import contextlib
 import json
@@ -17,7 +17,7 @@ def _path(key: str) -> Path:
 
 
 def recall(key: str) -> Any:
-    """None if it is not known."""
+    """Return the value cached under `key`, or None if there is no readable entry."""
     try:
         return json.loads(_path(key).read_bytes())
     except (OSError, ValueError):
@@ -25,12 +25,12 @@ def recall(key: str) -> Any:
 
 
 def remember(key: str, value: T) -> T:
-    # A cache that cannot be written only makes things slower.
+    """Cache and return `value`. Write errors are ignored, since they only cost time later."""
     with contextlib.suppress(OSError):
         write_json(_path(key), value)
     return value
 
 
-def remembered(key: str, find: Callable[[], T]) -> T:
-    known: T | None = recall(key)
-    return remember(key, find()) if known is None else known
+def remembered(key: str, compute: Callable[[], T]) -> T:
+    cached: T | None = recall(key)
+    return remember(key, compute()) if cached is None else cached

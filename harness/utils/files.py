@@ -1,4 +1,4 @@
-"""Writing and fingerprinting files on the host."""
+"""Write, copy, list and hash files on the host."""
 
 import hashlib
 import json
@@ -20,21 +20,21 @@ def mark_as_output(folder: Path) -> None:
 
 
 def make_jobs_dir(folder: Path) -> None:
-    """A new one is ignored by git. One that exists may hold other things, and is left as it is."""
+    """Create a git-ignored output folder. Skip an existing folder, which may have other uses."""
     if not folder.exists():
         mark_as_output(folder)
         (folder / ".gitignore").write_bytes(b"*\n")
 
 
 def write_atomically(path: Path, data: str | bytes) -> None:
-    """A reader sees the old content or the new, never a part of it."""
+    """Write a file so that readers see either the old or the new content, never a partial file."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
+    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}")
     try:
-        draft.write_bytes(data.encode("utf-8", "replace") if isinstance(data, str) else data)
-        draft.replace(path)
+        temporary.write_bytes(data.encode("utf-8", "replace") if isinstance(data, str) else data)
+        temporary.replace(path)
     finally:
-        draft.unlink(missing_ok=True)
+        temporary.unlink(missing_ok=True)
 
 
 def write_json(path: Path, value: Any) -> None:
@@ -42,8 +42,8 @@ def write_json(path: Path, value: Any) -> None:
 
 
 def files_under(folder: Path) -> Iterator[tuple[str, Path]]:
-    """Each file's path relative to `folder`, and its full path, in a stable order."""
-    # Far faster than `rglob`, over tens of thousands of files.
+    """Yield the relative and the full path of every file under `folder`, in a stable order."""
+    # `os.walk` is much faster than `rglob` when there are tens of thousands of files.
     for parent, folders, names in os.walk(folder):
         folders.sort()
         inside = Path(parent)
@@ -58,7 +58,7 @@ def is_executable(path: Path) -> bool:
 
 
 def place(source: Path | bytes, target: Path) -> None:
-    """Copies content and the executable bit, and no other permission."""
+    """Write a file's content or raw bytes to `target`. Only the executable bit is preserved."""
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_bytes(source if isinstance(source, bytes) else source.read_bytes())
     target.chmod(0o755 if isinstance(source, Path) and is_executable(source) else 0o644)
@@ -70,7 +70,7 @@ def place_all(sources: Mapping[str, Path | bytes], folder: Path) -> None:
 
 
 def unpack_files(members: tarfile.TarFile, folder: Path) -> None:
-    """The regular files in an archive's one top folder, keeping only the executable bit."""
+    """Extract the regular files in an archive's top folder, preserving only the executable bit."""
     for member in members:
         path = folder.joinpath(*member.name.split("/")[1:])
         if member.isfile() and ".." not in path.parts and (source := members.extractfile(member)):
@@ -81,7 +81,7 @@ def unpack_files(members: tarfile.TarFile, folder: Path) -> None:
 
 
 def share(source: Path | str, target: Path | str) -> None:
-    """A copy that takes no room where it can, of a file that nobody changes."""
+    """Hard-link a file to save space, or copy it if that fails. Neither path may be modified."""
     try:
         os.link(source, target)
     except OSError:
@@ -96,7 +96,7 @@ def digest(source: Path | bytes) -> str:
 
 
 def tree_digest(entries: Iterable[tuple[str, Path | bytes]]) -> str:
-    """Changes when any name, content or executable bit does."""
+    """Return a hash of the names, contents and executable bits of a set of files."""
     rows = sorted(
         (name, digest(source), isinstance(source, Path) and is_executable(source))
         for name, source in entries

@@ -1,4 +1,4 @@
-"""Figures and sentences that every report words alike."""
+"""Format numbers and text in the same way in every report."""
 
 import re
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ Tone = Literal["good", "bad", "warn", "plain"]
 
 SCRIPTED = "SCRIPTED MODEL: the agents are real, but the replies came from a rule file."
 DRAFTS_FAVOUR = (
-    "A suite drafted from the skill favours it, since it asks for what the skill says. Add cases "
-    "from real use."
+    "A suite drafted from the skill favours it, because the cases ask for what the skill teaches. "
+    "Add cases from real use."
 )
 UNKNOWN = "-"
 _CONTROLS = re.compile(
@@ -26,7 +26,7 @@ _TONES: dict[str, Tone] = {
 
 
 def printable(text: str) -> str:
-    """Spells out the characters that would steer a terminal, reorder a line or break XML."""
+    """Escape characters that could control a terminal, reorder a line of text or break XML."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
@@ -35,11 +35,10 @@ def tone(verdict: str) -> Tone:
 
 
 def number(value: float | None, form: str = ".2f") -> str:
-    return (
-        UNKNOWN
-        if value is None
-        else format(value, f"{'+' * form.startswith('+')}z{form.lstrip('+')}")
-    )
+    if value is None:
+        return UNKNOWN
+    # The `z` option turns -0.00 into 0.00, and must come after the sign.
+    return format(value, f"+z{form[1:]}" if form.startswith("+") else f"z{form}")
 
 
 def signed(value: float | None) -> str:
@@ -69,7 +68,7 @@ def interval(bounds: tuple[float, float]) -> str:
 
 
 def _bound(value: float) -> str:
-    """Which side of 0 a bound is on decides the verdict, so rounding must not hide it."""
+    """Format an interval's bound without rounding it to 0, since its sign decides the verdict."""
     return f"{value:+.1g}" if 0 < abs(value) < 0.005 else signed(value)
 
 
@@ -83,18 +82,17 @@ def some(names: Sequence[str], limit: int) -> str:
 
 
 def moment(timestamp: str) -> str:
-    """A stored time, which is in UTC, to the minute."""
+    """Format a stored UTC timestamp as `YYYY-MM-DD HH:MM`."""
     return timestamp[:16].replace("T", " ")
 
 
 def clip(text: str, limit: int) -> str:
-    """Keeps the start and the end, which is where an answer or an error usually is."""
+    """Cut the middle out of long text, since an answer or error is usually at the start or end."""
     if len(text) <= limit:
         return text
     half = limit // 2
-    return (
-        f"{text[:half]} [{len(text) - 2 * half:,} characters left out] {text[len(text) - half :]}"
-    )
+    start, end = text[:half], text[len(text) - half :]
+    return f"{start} [{len(text) - 2 * half:,} characters left out] {end}"
 
 
 def one_line(text: str, limit: int) -> str:

@@ -1,4 +1,4 @@
-"""Where the product's own files are."""
+"""Locate skill-lift's bundled files and its cache folder."""
 
 import os
 from pathlib import Path
@@ -9,15 +9,12 @@ PACKAGE = Path(__file__).resolve().parents[1]
 
 
 def shipped(name: str) -> Path:
-    """`images` or `evals`: inside the package when installed, beside it in a checkout."""
+    """Return the bundled `images` or `evals` folder, in an installed package or a checkout."""
     installed = PACKAGE / "_shipped" / name
     return installed if installed.is_dir() else PACKAGE.parent / name
 
 
 def cache_dir() -> Path:
-    chosen = os.environ.get("BENCH_CACHE_DIR")
-    return (
-        Path(chosen).expanduser().resolve()
-        if chosen
-        else platformdirs.user_cache_path("skill-lift")
-    )
+    if chosen := os.environ.get("BENCH_CACHE_DIR"):
+        return Path(chosen).expanduser().resolve()
+    return platformdirs.user_cache_path("skill-lift")

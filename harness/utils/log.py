@@ -1,8 +1,8 @@
-"""Structured logs. They go nowhere until a handler is attached, so the library never prints."""
+"""Structured logging. Logs are dropped until a handler is attached, so the library never prints."""
 
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 import structlog
@@ -37,9 +37,6 @@ def logging_to(handler: logging.Handler, renderer: structlog.typing.Processor) -
         handler.close()
 
 
-@contextmanager
-def logging_to_file(path: Path) -> Iterator[None]:
-    with logging_to(
-        logging.FileHandler(path, encoding="utf-8"), structlog.processors.JSONRenderer()
-    ):
-        yield
+def logging_to_file(path: Path) -> AbstractContextManager[None]:
+    handler = logging.FileHandler(path, encoding="utf-8")
+    return logging_to(handler, structlog.processors.JSONRenderer())

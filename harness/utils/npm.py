@@ -1,4 +1,4 @@
-"""Fetches one npm package into the cache, without running any of its scripts."""
+"""Download npm packages into the cache, without running their scripts."""
 
 import os
 import re
@@ -10,6 +10,7 @@ import tempfile
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from subprocess import DEVNULL
 
 from filelock import FileLock
 
@@ -26,7 +27,7 @@ def cached_folder(spec: str) -> Path:
 
 
 def fetch(spec: str) -> Path:
-    """The unpacked package. `spec` is `name@version`; npm checks it against the registry's hash."""
+    """Return the cached folder of `name@version`. npm verifies the download's hash."""
     return made_once(cached_folder(spec), partial(_download, spec))
 
 
@@ -35,7 +36,7 @@ def copy_to(spec: str, folder: Path) -> None:
 
 
 def made_once(folder: Path, make: Callable[[Path], Path]) -> Path:
-    """`make` works in a scratch folder, so that no other process sees a part of the result."""
+    """Build a missing `folder` in a temporary place, so other processes never see it half built."""
     if folder.is_dir():
         return folder
     try:
@@ -43,26 +44,24 @@ def made_once(folder: Path, make: Callable[[Path], Path]) -> Path:
         with FileLock(f"{folder}.lock"), tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
             if not folder.is_dir():
                 made = make(Path(scratch))
-                # The sandbox's user is not the one who fetched it.
+                # The sandbox runs as a different user, who needs to read these folders.
                 for parent, _, _ in os.walk(made):
                     Path(parent).chmod(0o755)
                 made.rename(folder)
     except (OSError, tarfile.TarError, subprocess.TimeoutExpired) as error:
         raise BenchError(
-            f"Could not write {folder}: {error}. BENCH_CACHE_DIR moves the cache."
+            f"Could not write {folder}: {error}. Set BENCH_CACHE_DIR to use another cache folder."
         ) from error
     return folder
 
 
 def _works(npm: str) -> bool:
-    """A version manager may have left a program that starts nothing."""
+    """Check that npm runs, since a version manager can leave a broken shim on the PATH."""
     try:
-        done = subprocess.run(
-            [npm, "--version"], stdin=subprocess.DEVNULL, capture_output=True, timeout=60
-        )
-    except (OSError, subprocess.TimeoutExpired):
+        subprocess.check_output([npm, "--version"], stdin=DEVNULL, stderr=DEVNULL, timeout=60)
+    except (OSError, subprocess.SubprocessError):
         return False
-    return not done.returncode
+    return True
 
 
 def _download(spec: str, scratch: Path) -> Path:
@@ -73,19 +72,17 @@ def _download(spec: str, scratch: Path) -> Path:
     done = subprocess.run(
         [*command, "pack", spec, "--ignore-scripts", "--loglevel=error"],
         cwd=scratch,
-        # The package is kept unpacked, so npm's own copy would only fill the disk.
+        # We keep the unpacked package, so a copy in npm's own cache would waste disk space.
         env=os.environ
         | {"npm_config_cache": str(scratch / "npm"), "npm_config_update_notifier": "false"},
-        stdin=subprocess.DEVNULL,
+        stdin=DEVNULL,
         capture_output=True,
         timeout=_TIMEOUT_SEC,
     )
     archive = next(scratch.glob("*.tgz"), None)
     if re.search(rb"code (ETARGET|E404)", done.stderr):
         name = spec[0] + spec[1:].partition("@")[0]
-        raise BenchError(
-            f"The registry has no {spec}. `npm view {name} versions` lists what it has."
-        )
+        raise BenchError(f"{spec} is not in the registry. See `npm view {name} versions`.")
     if done.returncode or archive is None:
         cause = " ".join(done.stderr.decode("utf-8", "replace").split())[:500]
         raise BenchError(f"npm could not fetch {spec}: {cause}. Check the network and ~/.npmrc.")

@@ -1,4 +1,4 @@
-"""Joins two connections."""
+"""Relay data between two network connections."""
 
 import asyncio
 import contextlib
@@ -7,7 +7,7 @@ Connection = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 
 async def splice(one: Connection, other: Connection) -> None:
-    """Copies both ways until either side closes, and then closes both."""
+    """Copy data in both directions until either connection closes, and then close both."""
 
     async def copy(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.suppress(OSError), contextlib.closing(writer):

@@ -1,4 +1,4 @@
-"""Work that the event loop must not block on, or cut short."""
+"""Run blocking work outside the event loop, and protect work from cancellation."""
 
 import asyncio
 import contextlib
@@ -12,10 +12,10 @@ T = TypeVar("T")
 
 
 async def in_thread(call: Callable[[], T], *, abandon: bool = False) -> T:
-    """Runs `call` in a thread of its own, so that no pool's size limits concurrency.
+    """Run `call` in a new thread, so that concurrency is not limited by the size of a pool.
 
-    When cancelled it first lets the call finish, or clean-up would race with it. With `abandon`
-    it does not: that suits long work that is safe to drop, such as a download.
+    On cancellation, wait for the call to finish so that cleanup does not race with it. Pass
+    `abandon` to skip that wait for long work that is safe to drop, such as a download.
     """
     outcome: Future[T] = Future()
     outcome.set_running_or_notify_cancel()
@@ -32,7 +32,7 @@ async def in_thread(call: Callable[[], T], *, abandon: bool = False) -> T:
 
 
 async def to_its_end(work: Awaitable[T]) -> T:
-    """If the caller is cancelled, that takes effect once the work has ended."""
+    """Await `work`, and delay any cancellation of the caller until the work has finished."""
     running = asyncio.ensure_future(work)
     try:
         return await asyncio.shield(running)
@@ -43,7 +43,7 @@ async def to_its_end(work: Awaitable[T]) -> T:
 
 
 class Chores:
-    """Calls that nobody need wait for until the end, such as deleting a large tree."""
+    """Blocking calls that only have to finish before shutdown, such as deleting a large folder."""
 
     def __init__(self) -> None:
         self._running: set[asyncio.Task[None]] = set()

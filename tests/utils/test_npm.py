@@ -70,7 +70,7 @@ def test_a_failure_gives_npms_reason_and_caches_nothing(registry):
 
 def test_a_cache_that_cannot_be_written_says_how_to_move_it(monkeypatch):
     monkeypatch.setenv("BENCH_CACHE_DIR", os.devnull)
-    with pytest.raises(BenchError, match="BENCH_CACHE_DIR moves"):
+    with pytest.raises(BenchError, match="Set BENCH_CACHE_DIR"):
         npm.fetch("tool@1.0.0")
 
 
