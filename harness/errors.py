@@ -9,7 +9,7 @@ class SandboxError(BenchError):
     """A sandbox failed to start or stopped working. A trial never blames the agent for this."""
 
 
-def described(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     """Format an unexpected exception as `Type: message`, or as `Type` if it has no message."""
     return f"{type(error).__name__}: {error}".removesuffix(": ")
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import structlog
 
-from harness.errors import BenchError, described
+from harness.errors import BenchError, describe_error
 from harness.gateway.metering.spending import Spent
 from harness.results.endings import RULES, Ending
 from harness.results.model import CASE_SKIPPED, Run, SandboxInfo, Slot, TrialResult
@@ -236,7 +236,7 @@ async def _run_trials(plan: Plan, runner: TrialRunner, observer: Observer) -> st
     except _Stop as stop:
         return str(stop)
     except OSError as error:
-        return _unwritable(error) if plan.store.cannot_be_written(error) else described(error)
+        return _unwritable(error) if plan.store.cannot_be_written(error) else describe_error(error)
     except asyncio.CancelledError:
         return INTERRUPTED
     return None

@@ -28,10 +28,10 @@ async def in_thread(call: Callable[[], T], *, abandon: bool = False) -> T:
 
     threading.Thread(target=contextvars.copy_context().run, args=(work,), daemon=True).start()
     waiting = asyncio.wrap_future(outcome)
-    return await (waiting if abandon else to_its_end(waiting))
+    return await (waiting if abandon else uninterrupted(waiting))
 
 
-async def to_its_end(work: Awaitable[T]) -> T:
+async def uninterrupted(work: Awaitable[T]) -> T:
     """Await `work`, and delay any cancellation of the caller until the work has finished."""
     running = asyncio.ensure_future(work)
     try:
@@ -42,7 +42,7 @@ async def to_its_end(work: Awaitable[T]) -> T:
         raise
 
 
-class Chores:
+class BackgroundTasks:
     """Blocking calls that only have to finish before shutdown, such as deleting a large folder."""
 
     def __init__(self) -> None:
@@ -53,4 +53,4 @@ class Chores:
         task.add_done_callback(self._running.discard)
 
     async def finish(self) -> None:
-        await to_its_end(asyncio.gather(*self._running))
+        await uninterrupted(asyncio.gather(*self._running))

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from harness import __version__
-from harness.errors import described
+from harness.errors import describe_error
 from harness.gateway.metering.model_catalogue import is_same_model
 from harness.gateway.metering.record import Record
 from harness.gateway.providers.routes import Route
@@ -67,7 +67,7 @@ def _our_fault(error: Exception, store: RunPaths) -> str:
     if store.cannot_be_written(error):
         raise error
     log.info("trial failed", exc_info=error)
-    return f"skill-lift failed: {described(error)}"
+    return f"skill-lift failed: {describe_error(error)}"
 
 
 async def _act(

@@ -36,7 +36,7 @@ from harness.sandboxes.bubblewrap.files import Tar, remove_tree, stage
 from harness.sandboxes.bubblewrap.process import Running, carry_to_gateway
 from harness.sandboxes.transfer import is_writable
 from harness.utils.locations import PACKAGE, cache_dir
-from harness.utils.threads import Chores, in_thread, to_its_end
+from harness.utils.threads import BackgroundTasks, in_thread, uninterrupted
 
 # Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
 _SPARE_UIDS = range(60_600, 61_100)
@@ -53,7 +53,7 @@ class BubblewrapSandbox:
         self._system = list(host.system_mounts(self._python, hidden))
         self._host_id = host.fingerprint(self._python)
         self._tar = Tar(program)
-        self._removals = Chores()
+        self._removals = BackgroundTasks()
         self._packages: dict[str, dict[str, Path]] = {}
         self._uids = itertools.islice(itertools.cycle(_SPARE_UIDS), os.getpid() * 37 % 500, None)
         self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
@@ -139,7 +139,7 @@ class BubblewrapSandbox:
                     await self._unpack(job, job.archive, root, uid)
                 await gate()
                 # Killed while it starts, bubblewrap leaves a child that waits for it for ever.
-                running, listener = await to_its_end(self._spawn(job, root, uid, output, stack))
+                running, listener = await uninterrupted(self._spawn(job, root, uid, output, stack))
             except OSError as error:
                 raise SandboxError(f"bubblewrap could not start: {error}") from error
             if listener:
@@ -152,7 +152,7 @@ class BubblewrapSandbox:
         tar = replace(job, command=self._tar.unpack, env={}, read_only_workdir=False, gateway=False)
         async with contextlib.AsyncExitStack() as stack:
             spawning = self._spawn(tar, root, uid, output := Output(), stack, archive)
-            running, _ = await to_its_end(spawning)
+            running, _ = await uninterrupted(spawning)
             if (await running.wait()).code:
                 raise SandboxError(f"the workspace could not be unpacked: {output.tail()}")
 

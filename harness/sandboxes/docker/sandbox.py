@@ -36,7 +36,7 @@ from harness.sandboxes.docker.relay import Relay
 from harness.sandboxes.transfer import is_writable, job_folders, with_owners, write_tar
 from harness.utils.disk_cache import remembered
 from harness.utils.locations import PACKAGE
-from harness.utils.threads import Chores, in_thread
+from harness.utils.threads import BackgroundTasks, in_thread
 
 _INSIDE = PACKAGE / "sandboxes" / "inside"
 # Another user than the jobs', so that none can signal it.
@@ -60,7 +60,7 @@ class DockerSandbox:
         self._volumes: dict[str, str] = {}
         self._streams: dict[str, bool] = {}
         self._filling = asyncio.Lock()
-        self._removals = Chores()
+        self._removals = BackgroundTasks()
         self._idle: dict[bool, list[Relay]] = {False: [], True: []}
 
     def version(self) -> str:
