@@ -200,4 +200,6 @@ def test_a_folder_of_skills_ends_with_one_summary(bench, real_agents, make_skill
     )
     summary = done.out.rpartition("Results: ")[2]
     assert (done.code, "launch" in summary, "other" in summary) == (0, True, True)
-    assert (done.err.count("Passed over"), done.err.count("[2/2]")) == (2, 2)
+    assert "with no suite: bare" in done.err
+    assert "no matching case to run: untagged" in done.err
+    assert done.err.count("[2/2]") == 2

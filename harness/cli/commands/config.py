@@ -1,4 +1,4 @@
-"""`bench config` and `bench init`, which `eval-skills` offers too."""
+"""The `bench config` and `bench init` commands, which `eval-skills` has too."""
 
 import json
 from pathlib import Path
@@ -21,7 +21,7 @@ _SettingName = Annotated[
 ]
 
 
-def _written(value: Any) -> str:
+def _as_text(value: Any) -> str:
     if isinstance(value, float) and value.is_integer():
         return str(int(value))
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
@@ -39,7 +39,7 @@ def list_settings(invocation: Invocation) -> None:
         return
     for key, source in config.sources.items():
         origin = "" if source == DEFAULT else f"  # {source}"
-        show_line(f"{key}: {_written(config.get(key))}{origin}")
+        show_line(f"{key}: {_as_text(config.get(key))}{origin}")
 
 
 @app.command("get")
@@ -50,7 +50,7 @@ def get_setting(invocation: Invocation, key: _SettingName) -> None:
     if invocation.as_json:
         cli.print_json(value)
     else:
-        show_line(_written(value))
+        show_line(_as_text(value))
 
 
 @app.command("set")
@@ -69,10 +69,10 @@ def set_setting(
     if invocation.as_json:
         cli.print_json({"key": name, "value": stored, "file": str(path)})
     else:
-        show_line(f"Set {name} to {_written(stored)} in {path}")
+        show_line(f"Set {name} to {_as_text(stored)} in {path}")
     try:
         if (source := invocation.config().sources[name]) not in (str(path), DEFAULT):
-            invocation.warnings.append(f"Here, {name} comes from {source} all the same.")
+            invocation.warnings.append(f"In this folder, {source} overrides {name}.")
     except BenchError as error:
         invocation.warnings.append(str(error))
 

@@ -67,7 +67,7 @@ def demo(
 
 def scripted_model(
     rule_file: Annotated[
-        Path | None, typer.Argument(metavar="RULES", help="A rule file. The demo's if left out.")
+        Path | None, typer.Argument(metavar="RULES", help="A rule file. Default: the demo's.")
     ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes any free port.")] = 0,
 ) -> None:

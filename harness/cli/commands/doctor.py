@@ -1,4 +1,4 @@
-"""`bench doctor`."""
+"""The `bench doctor` command, which checks that this machine can run an evaluation."""
 
 import os
 from dataclasses import asdict

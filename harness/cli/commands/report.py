@@ -1,4 +1,4 @@
-"""`bench report`, `bench view`, `bench review` and `bench history`."""
+"""The `bench report`, `bench view`, `bench review` and `bench history` commands."""
 
 import os
 import sys
@@ -13,9 +13,9 @@ from harness.errors import BenchError
 
 app = cli.group("Convert and compare the reports of stored runs.")
 
-_NAMED = "A run's id or folder, or a JSON report."
+_RUN_HELP = "A run's id or folder, or a JSON report."
 _Run = Annotated[
-    str | None, typer.Argument(metavar="RUN", help=f"{_NAMED} The latest if left out.")
+    str | None, typer.Argument(metavar="RUN", help=f"{_RUN_HELP} Default: the latest.")
 ]
 
 
@@ -36,7 +36,7 @@ def view(reference: _Run = None, jobs_dir: cli.JobsDir = Path("jobs")) -> None:
 
 
 def _has_browser() -> bool:
-    """With no display, Python would hand the terminal to a text browser."""
+    """Return whether a graphical browser may exist. Otherwise Python would start a text one."""
     named = any(os.environ.get(name) for name in ("BROWSER", "DISPLAY", "WAYLAND_DISPLAY"))
     return named or sys.platform in ("darwin", "win32")
 
@@ -57,7 +57,7 @@ def convert(
     ] = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
 ) -> None:
-    """Print a run in another format. With --output-dir or several, it writes files."""
+    """Print a run in another format. With --output-dir or several formats, write files."""
     from harness.reports.find_run import find_run, stored_runs
     from harness.reports.formats import choose_formats, write_reports
 
@@ -75,12 +75,12 @@ def convert(
 
 @app.command("diff")
 def diff_runs(
-    old: Annotated[str, typer.Argument(metavar="OLD", help=_NAMED)],
-    new: Annotated[str, typer.Argument(metavar="NEW", help=_NAMED)],
+    old: Annotated[str, typer.Argument(metavar="OLD", help=_RUN_HELP)],
+    new: Annotated[str, typer.Argument(metavar="NEW", help=_RUN_HELP)],
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
 ) -> None:
-    """Compare two runs. It shows what changed, and tells a regression from noise."""
+    """Compare two runs. Shows what changed, and whether a drop is a regression or only noise."""
     from harness.reports.analysis.diff import diff, diff_document
     from harness.reports.find_run import find_run
     from harness.reports.render.terminal_diff import render_diff
@@ -95,7 +95,8 @@ def diff_runs(
 def review(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="Labels saved from `bench view`.")],
     reference: Annotated[
-        str | None, typer.Option("--run", metavar="RUN", help=f"{_NAMED} Default: the file's.")
+        str | None,
+        typer.Option("--run", metavar="RUN", help=f"{_RUN_HELP} Default: the one reviewed."),
     ] = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
@@ -119,7 +120,7 @@ def review(
 def history(
     skill: Annotated[
         str | None,
-        typer.Argument(metavar="SKILL", help="A skill's name or folder. All if left out."),
+        typer.Argument(metavar="SKILL", help="A skill's name or folder. Default: all."),
     ] = None,
     jobs_dir: cli.JobsDir = Path("jobs"),
     as_json: cli.AsJson = False,
@@ -134,7 +135,7 @@ def history(
     from harness.utils import formatting
 
     for problem in index.refresh(jobs_dir):
-        cli.say(f"Warning: {problem}", "yellow")
+        cli.warn(problem)
     entries = index.read(jobs_dir)
     known = sorted({entry.skill for entry in entries})
     if skill and skill not in known and os.path.isfile(os.path.join(skill, "SKILL.md")):

@@ -3,7 +3,7 @@
 import os
 import shlex
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -23,82 +23,94 @@ _TRIGGERS = 10
 _MAX_LISTED = 8
 
 
+@dataclass
+class _Report:
+    """The command's JSON document."""
+
+    format: int = 1
+    drafted_by: str | None = None
+    scripted: bool = False
+    files: list[str] = field(default_factory=list)
+    cases: list[str] = field(default_factory=list)
+    triggers: int = 0
+    dropped: list[str] = field(default_factory=list)
+    pilot: dict[str, Any] | None = None
+
+
 @flags.with_option_flags("agents", "models", "invoke", "judge", "timeout")
 def init_suite(
     context: typer.Context,
     folder: cli.SkillDir,
     count: Annotated[
-        int, typer.Option("--cases", metavar="N", min=1, max=30, help="How many to draft.")
+        int, typer.Option("--cases", metavar="N", min=1, max=30, help="The number of cases.")
     ] = 6,
-    add: Annotated[bool, typer.Option("--add", help="Extend the suite that it has.")] = False,
+    add: Annotated[bool, typer.Option("--add", help="Add to the existing suite.")] = False,
     pilot: Annotated[
-        bool, typer.Option("--pilot", help="Run the cases once, to see which show nothing.")
+        bool, typer.Option("--pilot", help="Run each case once, to find those with no lift.")
     ] = False,
     template: Annotated[
         bool, typer.Option("--template", help="Ask no model, and write a template to fill in.")
     ] = False,
     draft_model: Annotated[
-        str | None, typer.Option(metavar="MODEL", help="Writes the cases. Default: the agent's.")
+        str | None, typer.Option(metavar="MODEL", help="The drafting model. Default: the agent's.")
     ] = None,
     yes: flags.Yes = False,
     as_json: cli.AsJson = False,
 ) -> None:
-    """Draft cases, fixtures and trigger queries for a skill. It never overwrites."""
+    """Draft cases, fixtures and trigger queries for a skill. No file is overwritten."""
     from harness.draft import write
     from harness.draft.generate import choose_model
     from harness.reports.render.terminal_widgets import plain, wrapped
     from harness.runs.planning.plan import new_budget
     from harness.utils import formatting
 
-    options, where = flags.options_from(context), write.find_destination(folder)
-    root, budget = where.skill.root, new_budget(options)
-    if where.has_only_the_template and not add:
-        raise BenchError(f"{where.main}: is still the template. Fill it in, or delete it to draft.")
-    if where.is_taken and not (add or pilot):
-        there = where.existing.sources[0] if where.existing else where.main
+    options, destination = flags.options_from(context), write.find_destination(folder)
+    root, budget = destination.skill.root, new_budget(options)
+    if destination.has_only_the_template and not add:
         raise BenchError(
-            f"{there}: there is a suite already. --add extends it, and --pilot tries it."
+            f"{destination.main}: is still the template. Fill it in, or delete it to draft."
         )
-    result: dict[str, Any] = {"format": 1, "drafted_by": None, "scripted": False, "files": []}
-    result |= {"cases": [], "triggers": 0, "dropped": [], "pilot": None}
-    code, step = (
-        0,
-        f"read the cases, then run `bench skills eval {shlex.quote(str(root))} --runs auto`",
-    )
-    if add or not where.is_taken:
-        if model := None if template else choose_model(draft_model, options, os.environ):
-            result |= _draft(where, model, count, options, budget)
-        elif where.existing and not template:
+    if destination.is_taken and not (add or pilot):
+        path = destination.existing.sources[0] if destination.existing else destination.main
+        raise BenchError(
+            f"{path}: there is a suite already. --add extends it, and --pilot tries it."
+        )
+
+    report, code, quoted = _Report(), 0, shlex.quote(str(root))
+    next_step = f"read the cases, then run `bench skills eval {quoted} --runs auto`"
+    if add or not destination.is_taken:
+        model = None if template else choose_model(draft_model, options, os.environ)
+        if model:
+            report = _draft(destination, model, count, options, budget)
+        elif destination.existing and not template:
             raise BenchError("--add needs a model. `bench doctor` shows which credentials work.")
         else:
             if not template:
                 cli.say("No model has a credential, so this is a template. See `bench doctor`.")
-            result["files"] = list(map(str, write.write_template(where)))
-            pilot, step = (
-                False,
-                f"fill it in, and check it with `bench validate {shlex.quote(str(root))}`",
-            )
-        cli.show((plain(f"Wrote {path}") for path in result["files"]), stderr=as_json)
-    if result["drafted_by"]:
-        cli.show(
-            [wrapped(formatting.SCRIPTED, "bold magenta")] * result["scripted"], stderr=as_json
-        )
-        cases_drafted = formatting.count(len(result["cases"]), "case")
-        drafted = f"{cases_drafted} and {result['triggers']} trigger queries"
-        cli.show(
-            [wrapped(f"A model drafted {drafted}. {formatting.DRAFTS_FAVOUR}")], stderr=as_json
-        )
+            report.files = list(map(str, write.write_template(destination)))
+            next_step = f"fill it in, and check it with `bench validate {quoted}`"
+            pilot = False
+
+    lines = [plain(f"Wrote {path}") for path in report.files]
+    if report.scripted:
+        lines.append(wrapped(formatting.SCRIPTED, "bold magenta"))
+    if report.drafted_by:
+        cases = formatting.count(len(report.cases), "case")
+        drafted = f"A model drafted {cases} and {report.triggers} trigger queries."
+        lines.append(wrapped(f"{drafted} {formatting.DRAFTS_FAVOUR}"))
+    cli.show(lines, stderr=as_json)
     if pilot:
-        result["pilot"], code = _pilot(root, result["cases"], options, budget, yes, as_json)
+        report.pilot, code = _pilot(root, report.cases, options, budget, yes, as_json)
     if as_json:
-        cli.print_json(result)
-    cli.show([plain(f"Next: {step}.", "bold")] * (not code), stderr=as_json)
+        cli.print_json(asdict(report))
+    if code == 0:
+        cli.show([plain(f"Next: {next_step}.", "bold")], stderr=as_json)
     raise typer.Exit(code)
 
 
 def _draft(
     where: "Destination", model: "Model", count: int, options: "Options", budget: "Budget | None"
-) -> dict[str, Any]:
+) -> _Report:
     from harness.cli.signals import until_signalled
     from harness.draft import generate, write
     from harness.draft.vet import Vetter
@@ -130,19 +142,19 @@ def _draft(
         cli.say(
             f"Only {len(made.cases)} of {count} cases were usable. --add drafts more.", "yellow"
         )
-    name = model.name + " (scripted)" * record.scripted
+    name = f"{model.name} (scripted)" if record.scripted else model.name
     paths = write.write_draft(where, made, name)
     found = validate(where.skill.root)
     for warning in (*found.errors, *found.warnings):
-        cli.say(f"Warning: {warning}", "yellow")
-    return {
-        "drafted_by": model.name,
-        "scripted": record.scripted,
-        "files": list(map(str, paths)),
-        "cases": [case.id for case in made.cases],
-        "triggers": len(made.triggers),
-        "dropped": dropped,
-    }
+        cli.warn(warning)
+    return _Report(
+        drafted_by=model.name,
+        scripted=record.scripted,
+        files=list(map(str, paths)),
+        cases=[case.id for case in made.cases],
+        triggers=len(made.triggers),
+        dropped=dropped,
+    )
 
 
 def _pilot(

@@ -13,7 +13,7 @@ from harness.errors import BenchError
 export = cli.group("Export a stored run.")
 _Run = Annotated[
     str | None,
-    typer.Argument(metavar="RUN", help="A run's id or folder. The latest if left out."),
+    typer.Argument(metavar="RUN", help="A run's id or folder. Default: the latest."),
 ]
 
 

@@ -1,4 +1,4 @@
-"""`find`, `create`, `select` and `history`."""
+"""The `eval-skills` commands `find`, `create`, `select` and `history`."""
 
 import shlex
 from pathlib import Path
@@ -33,7 +33,7 @@ def find(
             "-a",
             metavar="TYPE",
             callback=options.one_of(*_ADAPTERS),
-            help=f"One of {', '.join(_ADAPTERS)}. The last means SKILL.md.",
+            help=f"One of {', '.join(_ADAPTERS)}. agent means a SKILL.md skill.",
         ),
     ] = None,
     min_completion: options.Minimum = None,
@@ -67,7 +67,7 @@ def find(
         show_table(tables.found(hits))
     else:
         show_line(f"No skill in {settings.skills_dir} matches.")
-    # One broken skill does not hide the others, but it is an error all the same.
+    # One broken skill does not hide the others, but the command still fails.
     found.all_valid()
 
 

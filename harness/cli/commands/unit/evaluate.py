@@ -1,4 +1,4 @@
-"""`eval` and `run`."""
+"""The `eval-skills eval` and `eval-skills run` commands."""
 
 import contextlib
 from collections.abc import Callable, Iterator
@@ -38,7 +38,7 @@ _Retries = Annotated[
     typer.Option("--retries", min=0, max=100, metavar="N", help="After an error or timeout. [0]"),
 ]
 _Runs = Annotated[
-    int | None, typer.Option("--runs", min=1, max=1000, metavar="N", help="Of each task. [1]")
+    int | None, typer.Option("--runs", min=1, max=1000, metavar="N", help="Runs per task. [1]")
 ]
 _Evaluator = Annotated[
     str | None,
@@ -90,7 +90,7 @@ def evaluate_skills(
         bool, typer.Option("--exit-on-fail", help="Exit with 1 if a skill is under the threshold.")
     ] = False,
     min_completion: Annotated[
-        float, options.share_option("The threshold for --exit-on-fail.")
+        float, options.rate_option("The threshold for --exit-on-fail.")
     ] = _DEFAULT_GATE,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check, and run nothing.")] = False,
     benchmarks_dir: _BenchmarksDir = None,
@@ -124,7 +124,7 @@ def evaluate_skills(
     reports = _execute(invocation, plan)
     if invocation.as_json:
         cli.print_json([report.document() for report in reports])
-    _keep(plan, reports)
+    _write_reports(plan, reports)
     _exit(reports, min_completion if exit_on_fail else 0)
 
 
@@ -181,7 +181,7 @@ def run_pipeline(
         show_line(f"Selected {len(picked.chosen)} of {len(tested)}.", "bold")
         if picked.chosen:
             show_table(tables.ranking(picked.chosen))
-    _keep(plan, reports, picked.chosen)
+    _write_reports(plan, reports, picked.chosen)
     _exit(reports, 0)
 
 
@@ -209,7 +209,7 @@ def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
     from harness.unit.reports import render
     from harness.unit.results import store
 
-    # Results that could not be kept would be found out only after all the work.
+    # Check now that the results can be written, and not only after all the work.
     render.prepare_folder(Path(plan.settings.output_dir))
     store.save(Path(plan.settings.store), [])
     invocation.warn()
@@ -217,7 +217,7 @@ def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
         cli.say(line)
     with _progress(plan.size, verbose=invocation.verbose) as on_call:
         reports = until_signalled(evaluate(plan, invocation.warnings, on_call))
-    # Before anything is printed, since a reader such as `head` may end this program.
+    # Save before printing, since a reader such as `head` may end this program.
     store.save(Path(plan.settings.store), reports)
     _show(reports, tables_too=not invocation.as_json)
     return reports
@@ -262,7 +262,7 @@ def _show(reports: list["SkillReport"], *, tables_too: bool) -> None:
             cli.say(caution, "yellow")
 
 
-def _keep(
+def _write_reports(
     plan: "UnitPlan", reports: list["SkillReport"], chosen: "list[Candidate] | None" = None
 ) -> None:
     from harness.unit.reports import render

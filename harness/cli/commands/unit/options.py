@@ -1,6 +1,5 @@
-"""What `eval-skills` commands share: the global options, and flags that take several values."""
+"""The flags that `eval-skills` commands share, including those that take several values."""
 
-import contextlib
 import functools
 import inspect
 from collections.abc import Callable, Iterator
@@ -23,7 +22,7 @@ _INVOCATION = "harness.invocation"
 
 @dataclass
 class Invocation:
-    """The global options, and the warnings that are yet to be shown."""
+    """One command's global options, and the warnings that it has not printed yet."""
 
     config_path: Path | None = None
     as_json: bool = False
@@ -36,7 +35,7 @@ class Invocation:
         return load_config(self.config_path, self.warnings)
 
     def settings(self, **flags: Any) -> "Settings":
-        """With each flag that was given in place of its setting."""
+        """Return the configured settings, overridden by each flag that the user gave."""
         given = {k: str(v) if isinstance(v, Path) else v for k, v in flags.items() if v is not None}
         return self.config().settings.model_copy(update=given)
 
@@ -62,7 +61,7 @@ def global_options(
     context: typer.Context,
     config: Annotated[
         Path | None,
-        typer.Option("--config", "-c", metavar="FILE", help="In place of eval-skills.config.yaml."),
+        typer.Option("--config", "-c", metavar="FILE", help="Replaces eval-skills.config.yaml."),
     ] = None,
     as_json: cli.AsJson = False,
     no_color: Annotated[bool, typer.Option("--no-color", help="Print no colours.")] = False,
@@ -73,12 +72,12 @@ def global_options(
     invocation.config_path = config or invocation.config_path
     invocation.as_json |= as_json
     invocation.verbose |= verbose
-    for stderr in (False, True) if no_color else ():
-        cli.console(stderr=stderr).no_color = True
+    if no_color:
+        cli.console(stderr=False).no_color = cli.console(stderr=True).no_color = True
 
 
 def with_global_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Makes a Typer command of a function whose first parameter is an Invocation."""
+    """Add the global options to a command, which receives them as its first parameter."""
     shared = inspect.signature(global_options).parameters
     own = list(inspect.signature(command).parameters.values())[1:]
 
@@ -86,29 +85,30 @@ def with_global_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         global_options(**{name: values[name] for name in shared})
         invocation = values["context"].meta[_INVOCATION]
-        with contextlib.ExitStack() as stack:
-            stack.callback(invocation.warn)
+        try:
             command(invocation, **{part.name: values[part.name] for part in own})
+        finally:
+            invocation.warn()
 
     return with_parameters(run, [*own, *shared.values()])
 
 
 def group(about: str) -> typer.Typer:
-    """The global options may stand before a command as well as after it."""
+    """Return a command group that also accepts the global options before a command's name."""
     app = cli.group(about)
     app.callback(help=about)(global_options)
     return app
 
 
 class SeveralValues(TyperCommand):
-    """Reads `--format a b` as `--format a --format b`, and a bare `--sandbox` as `auto`."""
+    """A command that reads `--format a b` as two flags, and a bare `--sandbox` as `auto`."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         flags = {flag for option in self.params if option.multiple for flag in option.opts}
-        return super().parse_args(ctx, list(_spread(args, flags)))
+        return super().parse_args(ctx, list(_repeat_flags(args, flags)))
 
 
-def _spread(words: list[str], flags: set[str]) -> Iterator[str]:
+def _repeat_flags(words: list[str], flags: set[str]) -> Iterator[str]:
     flag = None
     for before, word, after in zip(["", *words], words, [*words[1:], "-"], strict=False):
         if word.startswith("-"):
@@ -130,14 +130,14 @@ def one_of(*choices: str) -> Callable[[Any], Any]:
     return check
 
 
-def _share(value: float | None) -> float | None:
+def _check_rate(value: float | None) -> float | None:
     if value is not None and not 0 <= value <= 1:
         raise typer.BadParameter("must be from 0 to 1, such as 0.8.")
     return value
 
 
-def share_option(about: str) -> Any:
-    return typer.Option("--min-completion", metavar="RATE", callback=_share, help=about)
+def rate_option(about: str) -> Any:
+    return typer.Option("--min-completion", metavar="RATE", callback=_check_rate, help=about)
 
 
 def file_option(flag: str, about: str) -> Any:
@@ -155,7 +155,7 @@ Query = Annotated[
 SkillsDir = Annotated[Path | None, folder_option("--skills-dir", "Where to look. [./skills]")]
 Store = Annotated[Path | None, file_option("--store", "Results over time. [./eval-skills.db]")]
 StrategyFile = Annotated[Path | None, file_option("--strategy", "Filters and order: YAML or JSON.")]
-Minimum = Annotated[float | None, share_option("Leave out skills with a lower completion rate.")]
+Minimum = Annotated[float | None, rate_option("Leave out skills with a lower completion rate.")]
 TopK = Annotated[int | None, typer.Option("--top-k", min=1, metavar="K", help="Keep the best K.")]
 Limit = Annotated[int, typer.Option("--limit", min=1, metavar="N", help="Show at most N.")]
 Output = Annotated[Path | None, file_option("--output", "Write here, and not to standard output.")]

@@ -1,4 +1,4 @@
-"""`report convert` and `report diff`."""
+"""The `eval-skills report convert` and `eval-skills report diff` commands."""
 
 import sys
 from pathlib import Path
@@ -37,7 +37,7 @@ def convert(
 
     kind = kind or ("html" if output and output.suffix.lower() == ".html" else "markdown")
     text = FORMATS[kind][1](_read(source, invocation), None)
-    _deliver(invocation, text, output, [source])
+    _write_or_print(invocation, text, output, [source])
     if invocation.as_json:
         where = {"output": str(output)} if output else {"content": text}
         cli.print_json({"format": kind, **where})
@@ -58,7 +58,7 @@ def diff(
 
     pairs = pair_up(_read(first, invocation), _read(second, invocation))
     labels = (label_a or str(first), label_b or str(second))
-    _deliver(invocation, to_markdown(pairs, labels), output, [first, second])
+    _write_or_print(invocation, to_markdown(pairs, labels), output, [first, second])
     if invocation.as_json:
         skills = [pair.document() for pair in pairs]
         cli.print_json({"labelA": labels[0], "labelB": labels[1], "skills": skills})
@@ -70,7 +70,9 @@ def _read(path: Path, invocation: Invocation) -> list["SkillReport"]:
     return parse_reports(read_results(path, invocation.warnings), path)
 
 
-def _deliver(invocation: Invocation, text: str, output: Path | None, inputs: list[Path]) -> None:
+def _write_or_print(
+    invocation: Invocation, text: str, output: Path | None, inputs: list[Path]
+) -> None:
     from harness.unit.reports.render import write
 
     if output:
