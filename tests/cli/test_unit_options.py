@@ -71,7 +71,7 @@ def test_a_flag_beats_the_project_which_beats_the_user(cli, tmp_path):
     )
     assert planned(f"{line} --concurrency 4") == [4, 3, 2]
     assert planned(f"-c c.yaml {line}") == planned(f"{line} -c c.yaml") == [2, 7, 2]
-    assert "comes from eval-skills.config.yaml" in cli("config set runs 9").err
+    assert "eval-skills.config.yaml overrides runs" in cli("config set runs 9").err
     assert not any(
         (tmp_path / name).exists() for name in ("reports", "eval-skills.db", "skills/s/called")
     )
