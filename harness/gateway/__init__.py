@@ -1,1 +1,1 @@
-"""The only way from a sandbox to a model. It holds the credentials and counts the tokens."""
+"""The proxy between sandboxes and model providers. It adds credentials and counts tokens."""

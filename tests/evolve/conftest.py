@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 from harness.cli.commands.skills_improve import improve as command
 from harness.errors import BenchError
 from harness.evolve.candidate import skill_text
-from harness.gateway.metering.record import ProviderFailure, Record, booked
+from harness.gateway.metering.record import ProviderFailure, Record, record_call
 from harness.gateway.metering.tokens import Tokens
 from harness.gateway.providers import litellm_client
 from harness.results.model import TrialResult
@@ -36,7 +36,7 @@ class World:
         self.replies += [f"<new_text>{p}</new_text>" if isinstance(p, str) else p for p in parts]
 
     async def call(self, record, model):
-        async with booked(record, model, 0) as call:
+        async with record_call(record, model, 0) as call:
             call.answered, call.tokens, call.list_price = True, Tokens(input=TOKENS_A_CALL), 0.01
 
     async def complete(self, model, request, record):

@@ -1,4 +1,4 @@
-"""Limits on what a run may spend, held at each model call."""
+"""Enforce --max-cost and --max-tokens on every model call."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -14,23 +14,23 @@ class Spend:
 
 
 class OverBudget(Exception):
-    """The message names the limit."""
+    """A spending limit was reached. The message says which limit."""
 
 
 class Account(Protocol):
-    """What the gateway needs of a budget, which may be kept in another process."""
+    """The gateway's interface to a budget, which may live in another process."""
 
     max_cost: float | None
 
     async def reserve(self, estimate: Spend) -> bool:
-        """False means: ask again when other calls have settled. Raises OverBudget."""
+        """Reserve a call's cost. Return False if the call must wait, or raise OverBudget."""
 
     async def settle(self, estimate: Spend, actual: Spend) -> None: ...
 
 
 class Budget:
-    """A call's price is known only at its end. So each first reserves an estimate, and near the
-    limit calls go one at a time. The limit is then passed by about one call at most."""
+    """A spending limit. Each call reserves an estimate, since its cost is only known afterwards.
+    Near the limit, calls run one at a time, so the limit is exceeded by about one call at most."""
 
     def __init__(self, max_cost: float | None = None, max_tokens: int | None = None) -> None:
         self.max_cost = max_cost

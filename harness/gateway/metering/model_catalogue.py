@@ -1,4 +1,4 @@
-"""What LiteLLM knows of models and providers. Its files are read, since importing it is slow."""
+"""Look up models and providers in LiteLLM's data files, which avoids its slow import."""
 
 import importlib.util
 import json
@@ -12,25 +12,27 @@ from harness.errors import BenchError
 from harness.utils.disk_cache import remembered
 
 _MODELS = "model_prices_and_context_window_backup.json"
-_KEPT = ("mode", "max_output_tokens", "supports_function_calling", "supports_reasoning")
 _MEDIA = {"image": "supports_vision", "pdf": "supports_pdf_input"}
+_CAPABILITIES = ("mode", "max_output_tokens", "supports_function_calling", "supports_reasoning")
+_FIELDS = (*_CAPABILITIES, *_MEDIA.values())
 
 
 @lru_cache(maxsize=256)
 def facts(model: str) -> dict[str, Any]:
-    """Prices and abilities. It is empty for a model that LiteLLM does not list."""
+    """Return a model's prices and capabilities, or an empty dict if LiteLLM does not list it."""
 
     def look_up() -> dict[str, Any]:
         table = _models()
-        return table.get(model) or table.get(model.partition("/")[2]) or {}
+        entry = table.get(model) or table.get(model.partition("/")[2]) or {}
+        return {k: v for k, v in entry.items() if k in _FIELDS or ("cost" in k and "token" in k)}
 
-    # The table is megabytes long, and a run needs a line or two of it.
+    # The table is several megabytes and a run needs few entries, so each is cached on disk.
     stamp = _path(_MODELS).stat().st_mtime_ns if _path(_MODELS).exists() else 0
     return remembered(f"model {__version__} {stamp} {model}", look_up)
 
 
 def is_same_model(one: str, other: str) -> bool:
-    """A provider answers under a longer name, with a date or a revision."""
+    """Compare two model names, ignoring the date or revision suffix that providers add."""
 
     def stem(model: str) -> str:
         tail = r"[-@]\d{8}|-\d{4}-\d\d-\d\d|-0\d\d|-\d\d-\d\d(?:\d\d)?"
@@ -41,7 +43,7 @@ def is_same_model(one: str, other: str) -> bool:
 
 
 def media_for(model: str) -> list[str]:
-    """What it can be shown. One that is not listed is tried, and may refuse."""
+    """Return the media types that a model accepts. An unlisted model is assumed to accept all."""
     known = facts(model)
     return [kind for kind, ability in _MEDIA.items() if not known or known.get(ability)]
 
@@ -53,14 +55,7 @@ def providers() -> frozenset[str]:
 
 @cache
 def _models() -> dict[str, dict[str, Any]]:
-    return {
-        model: {
-            k: v
-            for k, v in known.items()
-            if k in (*_KEPT, *_MEDIA.values()) or ("cost" in k and "token" in k)
-        }
-        for model, known in _read(_MODELS).items()
-    }
+    return _read(_MODELS)
 
 
 def _path(name: str) -> Path:
@@ -72,8 +67,8 @@ def _read(name: str) -> dict[str, Any]:
     try:
         return dict(json.loads(_path(name).read_bytes()))
     except (OSError, ValueError, TypeError) as error:
-        # With an empty table every price would be unknown, and nothing would say why.
+        # Falling back to an empty table would make every price unknown without explanation.
         raise BenchError(
-            f"LiteLLM's table {_path(name)} cannot be read: {error}. Install skill-lift again, "
-            "which brings a version of LiteLLM that it knows."
+            f"LiteLLM's table {_path(name)} cannot be read: {error}. Reinstall skill-lift to get "
+            "a supported version of LiteLLM."
         ) from error

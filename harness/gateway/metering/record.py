@@ -1,4 +1,4 @@
-"""Books one model call: in its trial's record, and against the run's budget."""
+"""Record a trial's model calls, failures and waiting time, and charge each call to the budget."""
 
 import asyncio
 import contextlib
@@ -8,10 +8,12 @@ from dataclasses import dataclass, field
 from enum import Enum
 
 from harness.gateway.metering.budget import Account, OverBudget, Spend
-from harness.gateway.metering.tokens import Tokens, price, unpriced
+from harness.gateway.metering.tokens import BYTES_PER_TOKEN, Tokens, price, unpriced
 
 
 class Stopwatch:
+    """Measures the time during which at least one of several overlapping activities runs."""
+
     def __init__(self) -> None:
         self._open = 0
         self._since = self._total = 0.0
@@ -35,32 +37,35 @@ class Stopwatch:
         return self._total + (time.monotonic() - self._since if self._open else 0)
 
 
-# As long as an agent waits of its own accord, before it asks again.
-_BACK_OFF_SEC = 10
+# How long an agent may back off by itself before it retries a request.
+_AGENT_BACKOFF_SEC = 10
 
 
 class Fault(Enum):
     TRANSIENT = "transient"
-    """Worth another try: a rate limit, an overload, a dropped connection."""
+    """A retry may succeed, as after a rate limit, an overload or a dropped connection."""
     REFUSED = "refused"
-    """This request will never be accepted."""
+    """The provider will never accept this request, but may accept others."""
     FATAL = "fatal"
-    """No request will be: a rejected key or an empty balance."""
+    """The provider will accept no request, for example with an invalid key or an empty balance."""
     BUDGET = "budget"
 
 
 class ProviderFailure(Exception):
-    def __init__(self, fault: Fault, cause: str, retry_after: float | None = None) -> None:
+    def __init__(
+        self, fault: Fault, cause: str, retry_after: float | None = None, summary: str = ""
+    ) -> None:
         super().__init__(cause)
         self.fault = fault
         self.retry_after = retry_after
+        self.summary = summary or cause
+        """The cause for the log. It omits the provider's text, which may quote the request."""
 
 
 @dataclass
 class Call:
     model: str
-    heard_at: float = field(default_factory=time.monotonic)
-    """When the provider last sent anything."""
+    last_byte_at: float = field(default_factory=time.monotonic)
     began_at: float = field(default_factory=time.monotonic)
     ended_at: float | None = None
     open: bool = True
@@ -70,13 +75,12 @@ class Call:
     list_price: float | None = None
     scripted: bool = False
     served_by: list[str] = field(default_factory=list)
-    """The models that the reply names."""
+    """The models that answered, as named in the provider's reply."""
     declined: bool = False
-    """The model refused to answer."""
+    """Whether the model refused to answer."""
     filtered: bool = False
-    """A content filter ended the reply. Codex would ask again and again."""
-    on_reply: Callable[[], None] | None = None
-    """Is told of each part of the reply."""
+    """Whether a content filter ended the reply. Codex would keep retrying such a call."""
+    on_reply_chunk: Callable[[], None] | None = None
 
     @property
     def cost_usd(self) -> float | None:
@@ -88,21 +92,21 @@ class Record:
     calls: list[Call] = field(default_factory=list)
     budget: Account | None = None
     on_fault: Callable[[float], None] | None = None
-    """Is told how long the wait will be."""
+    """Called after a transient failure, with the number of seconds until the retry."""
     on_call: Callable[[Call], None] | None = None
-    """Is told of each call when it has ended."""
+    """Called with each model call after the call has ended."""
     failing_since: float | None = None
     not_before: float = 0.0
-    """When the provider wants the next call at the earliest. An agent may not have heard that."""
+    """The earliest time for the next call. We enforce Retry-After, as the agent may not see it."""
     refused_hosts: set[str] = field(default_factory=set)
     max_calls: int | None = None
     out_of_calls: bool = False
     first_request: bytes | None = None
     first_call_at: float | None = None
     failure: ProviderFailure | None = None
-    """Set when going on is pointless."""
+    """The first failure that made further model calls pointless, if any."""
     waiting: Stopwatch = field(default_factory=Stopwatch)
-    """Time lost to the provider's faults, which is not the agent's to answer for."""
+    """Time spent waiting for retries, the budget or the prompt cache. The agent is not charged."""
     _pause: asyncio.TimerHandle | None = None
 
     def give_up(self, failure: ProviderFailure) -> None:
@@ -112,17 +116,16 @@ class Record:
         if self.on_fault:
             self.on_fault(wait_sec)
 
-    def lose_time(self, since: float, failure: ProviderFailure) -> None:
-        """Books a reply that broke off, and the agent's own wait before it asks again."""
+    def note_interruption(self, since: float, failure: ProviderFailure) -> None:
+        """Record an interrupted reply. Its time and the agent's backoff count as waiting time."""
         if failure.fault is Fault.FATAL:
             self.give_up(failure)
         elif failure.fault is Fault.TRANSIENT:
             self.waiting.start(since)
             self.end_pause()
             wait = failure.retry_after or 0.0
-            self._pause = asyncio.get_running_loop().call_later(
-                wait + _BACK_OFF_SEC, self.end_pause
-            )
+            loop = asyncio.get_running_loop()
+            self._pause = loop.call_later(wait + _AGENT_BACKOFF_SEC, self.end_pause)
             self.not_before = time.monotonic() + wait
             self.note_fault(wait)
 
@@ -138,19 +141,19 @@ class Record:
 
     @property
     def last_failure(self) -> ProviderFailure | None:
-        """Why the last call failed, unless a later one was answered."""
+        """Return the failure that stopped all calls, or else the last finished call's failure."""
         ended = [call for call in self.calls if call.answered or call.failure]
         return self.failure or (ended[-1].failure if ended else None)
 
     @property
     def silent_sec(self) -> float:
-        """How long the provider has kept an open call waiting for its next byte."""
-        heard = [call.heard_at for call in self.calls if call.open and not self.waiting.running]
-        return time.monotonic() - min(heard) if heard else 0.0
+        """Return the longest time for which an open call has received no data from the provider."""
+        times = [call.last_byte_at for call in self.calls if call.open and not self.waiting.running]
+        return time.monotonic() - min(times) if times else 0.0
 
     @property
     def answering_sec(self) -> float:
-        """How long the provider has spent on calls, beside what `waiting` counts."""
+        """Return the wall-clock time spent in model calls, excluding the time in `waiting`."""
         total = reached = 0.0
         for call in sorted(self.calls, key=lambda call: call.began_at):
             end = call.ended_at or time.monotonic()
@@ -163,7 +166,7 @@ class Record:
 
     @property
     def models(self) -> list[str]:
-        """Those that answered, in the order in which they first did."""
+        """Return the names of the models that answered, in order of their first answer."""
         answered = (call.served_by or [call.model] for call in self.answered)
         return list(dict.fromkeys(model for models in answered for model in models))
 
@@ -183,34 +186,33 @@ class Record:
         return sum(known) if known and len(known) == len(costs) else None
 
 
-_BYTES_PER_TOKEN = 4
 _LIKELY_OUTPUT_TOKENS = 2000
 _POLL_SEC = 0.05
 
 
 @contextlib.asynccontextmanager
-async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterator[Call]:
-    """A ProviderFailure that leaves the block is recorded, and raised on."""
+async def record_call(record: Record, model: str, request_bytes: int) -> AsyncIterator[Call]:
+    """Record and budget the model call in the block. Record and re-raise any ProviderFailure."""
     if record.failure and record.failure.fault in (Fault.FATAL, Fault.REFUSED):
         raise record.failure
     if record.max_calls and len(record.answered) >= record.max_calls:
         record.out_of_calls = True
         raise ProviderFailure(Fault.REFUSED, "this case's turns are used up")
     if (early := record.not_before - time.monotonic()) > 0:
-        await asyncio.sleep(early)  # The pause that `lose_time` began still runs.
+        await asyncio.sleep(early)  # `note_interruption` already counts this as waiting time.
     record.end_pause()
     call = Call(model, open=False)
     record.calls.append(call)
-    likely = Tokens(input=request_bytes // _BYTES_PER_TOKEN, output=_LIKELY_OUTPUT_TOKENS)
+    likely = Tokens(input=request_bytes // BYTES_PER_TOKEN, output=_LIKELY_OUTPUT_TOKENS)
     reserved = None
     try:
         if record.budget:
             reserved = await _reserve(record.budget, record, model, likely)
-        call.open, call.heard_at = True, time.monotonic()
+        call.open, call.last_byte_at = True, time.monotonic()
         yield call
     except ProviderFailure as failure:
         call.failure = failure
-        # After a refusal the agent may know a way on, such as a shorter context.
+        # The agent may recover from a refusal, for example by shortening its context.
         if failure.fault is not Fault.REFUSED:
             record.give_up(failure)
         raise
@@ -222,7 +224,7 @@ async def booked(record: Record, model: str, request_bytes: int) -> AsyncIterato
         if record.on_call:
             record.on_call(call)
         if record.budget and reserved:
-            await asyncio.shield(record.budget.settle(reserved, _spent(call, reserved)))
+            await asyncio.shield(record.budget.settle(reserved, _actual_spend(call, reserved)))
 
 
 async def _reserve(budget: Account, record: Record, model: str, likely: Tokens) -> Spend:
@@ -241,8 +243,8 @@ async def _reserve(budget: Account, record: Record, model: str, likely: Tokens) 
     return estimate
 
 
-def _spent(call: Call, estimate: Spend) -> Spend:
-    """A call that was never counted, because it was cut off, is taken to have cost its estimate."""
+def _actual_spend(call: Call, estimate: Spend) -> Spend:
+    """Return what to charge for a call. A call cut off before its token count costs `estimate`."""
     if call.tokens:
         return Spend(call.tokens.total, call.list_price or 0.0)
     return Spend() if call.failure else estimate

@@ -1,12 +1,16 @@
-"""What a run has spent so far, on every call: retried, cut off or the judge's."""
+"""A run's total spending, including retried calls, interrupted calls and the judge's calls."""
 
 from pydantic import BaseModel
 
 from harness.gateway.metering.record import Call
 
 
+def _add_costs(first: float | None, second: float | None) -> float | None:
+    return None if first is None or second is None else first + second
+
+
 class Spent(BaseModel):
-    """In US dollars at list prices. None is unknown."""
+    """Tokens used, and costs in US dollars at list prices. A cost of None means unknown."""
 
     agents: float | None = 0.0
     judge: float | None = 0.0
@@ -14,15 +18,12 @@ class Spent(BaseModel):
 
     @property
     def usd(self) -> float | None:
-        return None if self.agents is None or self.judge is None else self.agents + self.judge
+        return _add_costs(self.agents, self.judge)
 
     def __add__(self, other: "Spent") -> "Spent":
-        def both(one: float | None, two: float | None) -> float | None:
-            return None if one is None or two is None else one + two
-
         return Spent(
-            agents=both(self.agents, other.agents),
-            judge=both(self.judge, other.judge),
+            agents=_add_costs(self.agents, other.agents),
+            judge=_add_costs(self.judge, other.judge),
             tokens=self.tokens + other.tokens,
         )
 

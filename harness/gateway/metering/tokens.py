@@ -1,4 +1,4 @@
-"""Token counts, and what they cost."""
+"""Read token counts from providers' replies, and compute their cost."""
 
 import os
 import re
@@ -7,14 +7,15 @@ from typing import Any
 from pydantic import BaseModel
 
 from harness.errors import BenchError
-from harness.gateway.metering.model_catalogue import facts
+from harness.gateway.metering.model_catalogue import facts, is_same_model
 
+BYTES_PER_TOKEN = 4
 _RATES = ("input_cost_per_token", "output_cost_per_token", "cache_read_input_token_cost")
 
 
 class Tokens(BaseModel):
     input: int = 0
-    """All of it, including what was read from or written to the provider's cache."""
+    """All input tokens, including those read from or written to the provider's cache."""
     cache_read: int = 0
     cache_write: int = 0
     output: int = 0
@@ -28,7 +29,7 @@ class Tokens(BaseModel):
 
 
 def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
-    """`wire` is `messages`, `responses`, `gemini` or `chat`."""
+    """Parse a usage object in the `messages`, `responses`, `gemini` or `chat` protocol."""
 
     def count(*path: str) -> int:
         value: Any = usage
@@ -58,7 +59,7 @@ def unpriced(model: str) -> str:
     )
 
 
-def _given_price(model: str) -> dict[str, float]:
+def _price_from_env(model: str) -> dict[str, float]:
     given = {}
     for entry in os.environ.get("BENCH_PRICES", "").replace(",", " ").split():
         name, _, rates = entry.rpartition("=")
@@ -73,16 +74,16 @@ def _given_price(model: str) -> dict[str, float]:
 
 
 def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | None:
-    """One call's list price in US dollars, or None if neither LiteLLM nor the user gives it."""
-    prices = _given_price(model) or facts(model)
+    """Return a call's price in US dollars, or None if BENCH_PRICES and LiteLLM both lack it."""
+    prices = _price_from_env(model) or facts(model)
     if "input_cost_per_token" not in prices or "output_cost_per_token" not in prices:
         return None
 
     def rate(name: str, otherwise: float = 0.0) -> float:
-        """Some models charge more for the whole of a call whose input is long."""
+        """Return a per-token rate. Some models charge more for a whole call with long input."""
         tiers = [(0, prices.get(name, otherwise))]
         for key, value in prices.items():
-            found = key.startswith(name) and re.fullmatch(rf"{name}_above_(\d+)k_tokens", key)
+            found = re.fullmatch(rf"{name}_above_(\d+)k_tokens", key)
             if found and tokens.input > int(found[1]) * 1000:
                 tiers.append((int(found[1]), value))
         return float(max(tiers)[1])
@@ -96,3 +97,12 @@ def price(model: str, tokens: Tokens, *, long_cache_write: int = 0) -> float | N
         + long_cache_write * rate("cache_creation_input_token_cost_above_1hr", write)
         + tokens.output * rate("output_cost_per_token")
     )
+
+
+def price_as_served(
+    requested: str, served: list[str], tokens: Tokens, *, long_cache_write: int = 0
+) -> float | None:
+    """Price a call by the model that answered, and fall back to the requested model."""
+    others = [model for model in served if not is_same_model(model, requested)]
+    prices = (price(m, tokens, long_cache_write=long_cache_write) for m in (*others, requested))
+    return next((usd for usd in prices if usd is not None), None)

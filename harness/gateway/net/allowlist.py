@@ -1,4 +1,4 @@
-"""Decides which hosts a sandbox may reach. It connects to nothing."""
+"""Decide which hosts and IP addresses a sandbox may connect to."""
 
 import ipaddress
 import re
@@ -9,12 +9,8 @@ from harness.errors import BenchError
 
 _RULE = re.compile(r"(\[[0-9a-f:.]+\]|(?:\*\.)?[a-z0-9_][a-z0-9_.-]*)(?::(\d{1,5}))?")
 _NAT64 = ipaddress.ip_network("64:ff9b::/96")
-# Mirrors and VPNs that answer for public names give addresses that no real network has.
-_STAND_INS = tuple(
-    map(
-        ipaddress.ip_network, ("198.18.0.0/15", "192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24")
-    )
-)
+# Mirrors and VPNs resolve public names to these reserved ranges, which no real network uses.
+_RESERVED = ("198.18.0.0/15", "192.0.2.0/24", "198.51.100.0/24", "203.0.113.0/24")
 Address = ipaddress.IPv4Address | ipaddress.IPv6Address
 
 
@@ -30,9 +26,9 @@ class _Rule:
 
 class AllowedHosts:
     def __init__(self, names: Iterable[str] = (), *, registries: list[str] | None = None) -> None:
-        """An installer reaches the user's `registries`, and all that is in no private network."""
-        self._registries = [_read_rule(name) for name in registries or ()]
-        self._rules = [*map(_read_rule, names), *self._registries]
+        """Allow `names`. Installers pass `registries`, which allows those and all public hosts."""
+        self._registries = [_parse_rule(name) for name in registries or ()]
+        self._rules = [*map(_parse_rule, names), *self._registries]
         self.installs = registries is not None
 
     @property
@@ -43,46 +39,46 @@ class AllowedHosts:
         return any(rule.host == host for rule in self._rules)
 
     def allows_name(self, host: str, port: int) -> bool:
-        return self.installs or self._names(host, port)
+        return self.installs or self._has_rule_for(host, port)
 
-    def _names(self, host: str, port: int) -> bool:
-        return any(rule.covers(_plain(host), port) for rule in self._rules)
+    def _has_rule_for(self, host: str, port: int) -> bool:
+        return any(rule.covers(_normalize(host), port) for rule in self._rules)
 
     def allows_address(self, host: str, address: str, port: int) -> bool:
-        """`address` is what the allowed `host` resolved to. Whoever owns a name chooses that, so
-        an address that is not public must itself be named."""
-        found = _unwrapped(ipaddress.ip_address(address.partition("%")[0]))
+        """Check the IP address that an allowed host resolved to. A host's owner controls its DNS,
+        so a private address must be allowed explicitly."""
+        found = _unwrap_ipv4(ipaddress.ip_address(address.partition("%")[0]))
         if found.is_global and not found.is_multicast:
             return True
-        if any(rule.covers(_plain(host), port) for rule in self._registries):
+        if any(rule.covers(_normalize(host), port) for rule in self._registries):
             return True
-        if self.installs and any(found in network for network in _STAND_INS):
+        if self.installs and any(found in ipaddress.ip_network(block) for block in _RESERVED):
             return True
-        return self._names(str(found), port) or (
-            _plain(host) == "localhost" and found.is_loopback and self._names(host, port)
+        return self._has_rule_for(str(found), port) or (
+            _normalize(host) == "localhost" and found.is_loopback and self._has_rule_for(host, port)
         )
 
 
-def _read_rule(name: str) -> _Rule:
+def _parse_rule(name: str) -> _Rule:
     found = _RULE.fullmatch(name.strip().lower())
     if not found or not 0 < int(found[2] or 1) < 65536:
         raise BenchError(
-            f"--allow-host {name!r}: give a host and at most a port, such as example.com, "
+            f"--allow-host {name!r}: expected a host with an optional port, such as example.com, "
             "*.example.com or localhost:8080."
         )
-    return _Rule(_plain(found[1]), int(found[2]) if found[2] else None)
+    return _Rule(_normalize(found[1]), int(found[2]) if found[2] else None)
 
 
-def _plain(host: str) -> str:
+def _normalize(host: str) -> str:
     host = host.lower().strip("[]").rstrip(".")
     try:
-        return str(_unwrapped(ipaddress.ip_address(host)))
+        return str(_unwrap_ipv4(ipaddress.ip_address(host)))
     except ValueError:
         return host
 
 
-def _unwrapped(address: Address) -> Address:
-    """The IPv4 address that an IPv6 one stands for, if it does."""
+def _unwrap_ipv4(address: Address) -> Address:
+    """Return the IPv4 address embedded in an IPv6 address, or else the address unchanged."""
     if isinstance(address, ipaddress.IPv4Address):
         return address
     if address in _NAT64:

@@ -1,4 +1,4 @@
-"""HTTP plumbing that the gateway and the scripted model share."""
+"""HTTP client and server helpers for the gateway and the scripted model."""
 
 import asyncio
 import contextlib
@@ -10,17 +10,16 @@ from urllib.parse import urlsplit
 
 from aiohttp import web
 
+LOOPBACK = ("localhost", "127.0.0.1", "::1")
 MAX_REQUEST_BYTES = 64 * 2**20
 SCRIPTED_HEADER = "x-skill-lift-scripted"
 Factory = Callable[[], asyncio.Protocol]
 
 
 def proxy_for(url: str) -> str | None:
-    """The user's HTTPS_PROXY or HTTP_PROXY. aiohttp's own lookup would also send ~/.netrc."""
+    """Return the user's proxy for a URL. aiohttp's own lookup would also send ~/.netrc logins."""
     parts = urlsplit(url)
-    if parts.hostname in ("127.0.0.1", "localhost", "::1") or urllib.request.proxy_bypass(
-        parts.netloc
-    ):
+    if parts.hostname in LOOPBACK or urllib.request.proxy_bypass(parts.netloc):
         return None
     return urllib.request.getproxies().get(parts.scheme)
 
@@ -29,9 +28,9 @@ def proxy_for(url: str) -> str | None:
 async def serving(
     app: web.Application, port: int = 0, front: Callable[[Factory], asyncio.Protocol] | None = None
 ) -> AsyncIterator[int]:
-    """Serves on loopback, and yields the port. A handler ends when its client leaves.
+    """Serve `app` on loopback and yield the port. Cancel a handler when its client disconnects.
 
-    `front` makes the protocol that sees each connection first.
+    If given, `front` creates a protocol that receives each connection before `app` does.
     """
     runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.2)
     await runner.setup()

@@ -1,6 +1,6 @@
-"""Codex's ChatGPT credentials: a login in auth.json, and the kinds of CODEX_ACCESS_TOKEN.
+"""Authenticate with ChatGPT as Codex does, using auth.json or CODEX_ACCESS_TOKEN.
 
-The headers and endpoints are those of Codex's `login` and `agent-identity` crates.
+The headers and endpoints follow Codex's `login` and `agent-identity` crates.
 """
 
 import asyncio
@@ -28,14 +28,14 @@ def access_token(token: str, env: Mapping[str, str]) -> Credential:
         url = variable(env, "CODEX_AGENT_IDENTITY_AUTHAPI_BASE_URL") or _ACCOUNTS_URL
         return _AgentIdentity(token, claims, url.rstrip("/"))
     url = variable(env, "CODEX_AUTHAPI_BASE_URL")
-    # Behind the user's own proxy, OpenAI's account service may be out of reach and is not needed.
+    # With a custom base URL, OpenAI's account service is not needed and may be unreachable.
     if token.startswith("at-") and (url or not variable(env, "OPENAI_BASE_URL")):
         return _PersonalToken(token, (url or _ACCOUNTS_URL).rstrip("/"))
     return _Token(token)
 
 
 def read_login(env: Mapping[str, str]) -> Credential | None:
-    """What `codex login` stored, if anything. It is a plain `ApiKey` after a login by API key."""
+    """Return the credential that `codex login` stored, if any. It may be a plain `ApiKey`."""
     home = Path(env.get("CODEX_HOME") or Path(env.get("HOME") or Path.home(), ".codex"))
     path = home / "auth.json"
     if not path.is_file():
@@ -66,20 +66,20 @@ def _claims(token: str) -> dict[str, Any]:
     return claims if isinstance(claims, dict) else {}
 
 
-def _account(account_id: object, fedramp: object) -> dict[str, str]:
+def _account_headers(claims: Mapping[str, Any], account_id: object) -> dict[str, str]:
     headers = {"chatgpt-account-id": str(account_id)} if account_id else {}
-    return headers | ({"x-openai-fedramp": "true"} if fedramp else {})
+    if claims.get("chatgpt_account_is_fedramp"):
+        headers["x-openai-fedramp"] = "true"
+    return headers
 
 
 def _bearer(token: str, account_id: object = None) -> dict[str, str]:
     auth = _claims(token).get("https://api.openai.com/auth") or {}
-    account = _account(
-        account_id or auth.get("chatgpt_account_id"), auth.get("chatgpt_account_is_fedramp")
-    )
+    account = _account_headers(auth, account_id or auth.get("chatgpt_account_id"))
     return {"authorization": f"Bearer {token}"} | account
 
 
-async def _ask(
+async def _fetch(
     http: aiohttp.ClientSession, method: str, url: str, **request: Any
 ) -> dict[str, Any]:
     try:
@@ -91,9 +91,8 @@ async def _ask(
                 raise BenchError(f"The Codex access token was refused (HTTP {reply.status}).")
             return dict(await reply.json(content_type=None))
     except (aiohttp.ClientError, TimeoutError, ValueError, TypeError) as error:
-        raise BenchError(
-            without_passwords(f"The Codex access token could not be checked at {url}: {error}")
-        ) from None
+        cause = f"The Codex access token could not be checked at {url}: {error}"
+        raise BenchError(without_passwords(cause)) from None
 
 
 class _Token:
@@ -105,9 +104,9 @@ class _Token:
 
 
 class _Login:
-    """Read anew for each request, so that a renewal by Codex is picked up.
+    """A login in auth.json, which is read again for each request in case Codex has renewed it.
 
-    It is never renewed here: a refresh token works once, and using it would log the user out.
+    We never renew the login: a refresh token works only once, so that would log the user out.
     """
 
     def __init__(self, path: Path) -> None:
@@ -131,20 +130,17 @@ class _PersonalToken:
     def __init__(self, secret: str, accounts_url: str) -> None:
         self.secret = secret
         self._url = f"{accounts_url}/v1/user-auth-credential/whoami"
-        self._who: dict[str, Any] | None = None
+        self._identity: dict[str, Any] | None = None
 
     async def headers(self, http: aiohttp.ClientSession) -> dict[str, str]:
         bearer = _bearer(self.secret)
-        if self._who is None:
-            self._who = await _ask(http, "GET", self._url, headers=bearer)
-        who = self._who
-        return bearer | _account(
-            who.get("chatgpt_account_id"), who.get("chatgpt_account_is_fedramp")
-        )
+        if self._identity is None:
+            self._identity = await _fetch(http, "GET", self._url, headers=bearer)
+        return bearer | _account_headers(self._identity, self._identity.get("chatgpt_account_id"))
 
 
 class _AgentIdentity:
-    """A token that holds a private key. It registers a task once, then signs each request."""
+    """An access token with a private key, used to register a task and then sign each request."""
 
     def __init__(self, secret: str, claims: dict[str, Any], accounts_url: str) -> None:
         from nacl.signing import SigningKey
@@ -170,7 +166,7 @@ class _AgentIdentity:
         from nacl.exceptions import CryptoError
         from nacl.public import SealedBox
 
-        reply = await _ask(http, "POST", self._url, json=self._signed())
+        reply = await _fetch(http, "POST", self._url, json=self._signed())
         if task := reply.get("task_id") or reply.get("taskId"):
             return str(task)
         try:
@@ -182,11 +178,8 @@ class _AgentIdentity:
     async def headers(self, http: aiohttp.ClientSession) -> dict[str, str]:
         async with self._registering:
             self._task = self._task or await self._register(http)
-        envelope = {"agent_runtime_id": self._runtime, "task_id": self._task} | self._signed(
-            self._task
-        )
+        envelope = {"agent_runtime_id": self._runtime, "task_id": self._task}
+        envelope |= self._signed(self._task)
         encoded = base64.urlsafe_b64encode(json.dumps(envelope, sort_keys=True).encode())
-        account = _account(
-            self._claims.get("account_id"), self._claims.get("chatgpt_account_is_fedramp")
-        )
+        account = _account_headers(self._claims, self._claims.get("account_id"))
         return {"authorization": f"AgentAssertion {encoded.decode().rstrip('=')}"} | account

@@ -1,4 +1,4 @@
-"""Credentials, as the headers that they turn into."""
+"""Read credentials from the environment, and turn them into HTTP headers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ class Credential(Protocol):
     def secret(self) -> str: ...
 
     async def headers(self, http: aiohttp.ClientSession) -> dict[str, str]:
-        """Raises BenchError if the credential cannot be used."""
+        """Return the authentication headers. Raise BenchError if the credential is unusable."""
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,13 @@ class ApiKey:
     header: str = "authorization"
 
     async def headers(self, http: aiohttp.ClientSession) -> dict[str, str]:
-        return {
-            self.header: f"Bearer {self.secret}" if self.header == "authorization" else self.secret
-        }
+        value = f"Bearer {self.secret}" if self.header == "authorization" else self.secret
+        return {self.header: value}
 
 
 def variable(env: Mapping[str, str], name: str) -> str:
-    """A credential or address from the environment. Empty means that it is not set."""
+    """Read and validate a credential or URL from the environment. Return "" if it is not set."""
     value = env.get(name, "").strip()
     if not (value.isascii() and value.isprintable()):
-        raise BenchError(f"{name} holds a line break or a character outside ASCII. Set it again.")
+        raise BenchError(f"{name} contains a line break or a non-ASCII character. Set it again.")
     return value

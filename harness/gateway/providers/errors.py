@@ -1,4 +1,4 @@
-"""Reads what a provider's error means: try again, give up this request, or stop the run."""
+"""Classify a provider's error: retry the request, give up on the request, or stop the run."""
 
 import re
 import time
@@ -10,7 +10,7 @@ from harness.gateway.metering.record import Fault, ProviderFailure
 from harness.redaction import without_passwords
 
 MAX_WAIT_SEC = 300
-"""A provider that asks for a longer wait has no passing fault: the account is at a limit."""
+"""The longest wait for a retry. A longer Retry-After means that the account is at a limit."""
 
 _BAD_KEY = re.compile(r"API_KEY_INVALID|API key not valid|API key expired|invalid_api_key")
 _NOT_ALLOWED = re.compile(r"permission_error|PERMISSION_DENIED|model_not_found|unsupported_country")
@@ -24,14 +24,15 @@ _USED_UP = re.compile(
     r"|(?:organi[sz]ation|account|workspace|project) (?:has been|is|was) "
     r"(?:disabled|deactivated|suspended))"
 )
-# Gemini asks for a wait of seconds even where the quota is a day's, or is none at all.
+# Gemini suggests a retry within seconds even when the quota is daily or zero.
 _DAILY = re.compile(r"quotaId\W+[\w-]*(?:PerDay|Daily)")
 _PER_DAY = re.compile(r"(?i)per[- ]day|daily (?:\w+ )?(?:limit|quota)")
 _NO_QUOTA = re.compile(r"Quota exceeded for metric: \S+ limit: 0\b")
 _UNTRUSTED = re.compile(r"CERTIFICATE_VERIFY_FAILED|certificate verify failed")
 _PROXY_LOGIN = re.compile(r"\b407,? (?:message=.)?Proxy Authentication|\b407, message=")
+_RETRY_IN = re.compile(r"(?i)(?:try again|retry) (?:in|after) ((?:[\d.]+ ?(?:ms|[smh]))+)")
 _UNITS = {"ms": 0.001, "s": 1, "m": 60, "h": 3600}
-# In a stream, or in LiteLLM's words, an error has a name in place of a status.
+# Errors in a stream and errors from LiteLLM have a name instead of an HTTP status.
 _STATUSES = {
     r"authentication_?error": 401,
     r"permission_?(?:denied)?error": 403,
@@ -55,8 +56,10 @@ def failure_of(
     headers: Mapping[str, str] | None = None,
     *,
     essential: bool = True,
+    summary: str = "",
 ) -> ProviderFailure:
-    """`source` names the credential. An agent can do without a model that is not `essential`."""
+    """Classify an error reply, and add advice to `cause`. `source` names the credential. Being
+    denied a model is fatal only if the model is `essential`, which an agent's side model is not."""
     cause, headers = without_passwords(cause), headers or {}
     if _UNTRUSTED.search(body):
         advice = "If its certificate is your company's, set SSL_CERT_FILE to a file with that CA."
@@ -64,7 +67,7 @@ def failure_of(
     if status == 407 or _PROXY_LOGIN.search(body):
         advice = "Check the user name and password in HTTPS_PROXY or HTTP_PROXY."
         return ProviderFailure(Fault.FATAL, f"{cause} {advice}")
-    wait = _wait_asked(body, headers)
+    wait = _requested_wait(body, headers)
     rejected = status == 429 and headers.get("anthropic-ratelimit-unified-status") == "rejected"
     limited = status == 429 and (wait or 0) > MAX_WAIT_SEC
     check = f"Check {source} and its account."
@@ -76,42 +79,42 @@ def failure_of(
         reset = "The daily quota resets at midnight Pacific time."
         return ProviderFailure(Fault.FATAL, f"{cause} {reset}")
     if limited or _USED_UP.search(body) or (rejected and wait is None):
-        advice = f"The limit of {source} resets at {_clock(wait)}." if wait else check
+        advice = f"The limit of {source} resets at {_local_time_after(wait)}." if wait else check
         return ProviderFailure(Fault.FATAL, f"{cause} {advice}")
     forbidden = status == 403 and essential and _NOT_ALLOWED.search(body)
     if status in (401, 402) or forbidden or _BAD_KEY.search(body):
         return ProviderFailure(Fault.FATAL, f"{cause} {check}")
-    passing = status in (408, 409, 429) or status >= 500
-    return ProviderFailure(Fault.TRANSIENT if passing else Fault.REFUSED, cause, wait)
+    fault = Fault.TRANSIENT if status in (408, 409, 429) or status >= 500 else Fault.REFUSED
+    return ProviderFailure(fault, cause, wait, summary or f"HTTP {status}")
 
 
-def _wait_asked(body: str, headers: Mapping[str, str]) -> float | None:
+def _requested_wait(body: str, headers: Mapping[str, str]) -> float | None:
     if (wait := retry_after(headers.get("retry-after"))) is not None:
         return wait
     if seconds := re.search(r"(?:retryDelay|resets_in_seconds)\W+(\d+(?:\.\d+)?)", body):
         return float(seconds[1])
     moment = re.search(r"resets_at\W+(\d{10})\b", body)
     if not moment and _PER_DAY.search(body):
-        # OpenRouter's is in milliseconds, and stands in the body.
-        said_too = f"{body} x-ratelimit-reset {headers.get('x-ratelimit-reset')}"
-        moment = re.search(r"(?i)x-ratelimit-reset\W+(\d{10})(?:\d{3})?\b", said_too)
+        # OpenRouter gives the reset time in milliseconds, and in the body.
+        searched = f"{body} x-ratelimit-reset {headers.get('x-ratelimit-reset')}"
+        moment = re.search(r"(?i)x-ratelimit-reset\W+(\d{10})(?:\d{3})?\b", searched)
     if not moment and headers.get("anthropic-ratelimit-unified-status") == "rejected":
         moment = re.fullmatch(r"(\d{10})", headers.get("anthropic-ratelimit-unified-reset", ""))
     if moment:
         return max(0.0, int(moment[1]) - time.time())
-    if said := re.search(r"(?i)(?:try again|retry) (?:in|after) ((?:[\d.]+ ?(?:ms|[smh]))+)", body):
-        parts = re.findall(r"(\d+(?:\.\d+)?) ?(ms|[smh])", said[1].lower())
+    if delay := _RETRY_IN.search(body):
+        parts = re.findall(r"(\d+(?:\.\d+)?) ?(ms|[smh])", delay[1].lower())
         return sum(float(number) * _UNITS[unit] for number, unit in parts)
     return None
 
 
-def _clock(wait: float) -> str:
+def _local_time_after(wait: float) -> str:
     moment = datetime.fromtimestamp(time.time() + min(wait, 10**8)).astimezone()
     return moment.strftime("%Y-%m-%d %H:%M %Z")
 
 
 def retry_after(value: str | None) -> float | None:
-    """Reads a Retry-After header, which holds seconds or a date."""
+    """Parse a Retry-After header, which holds seconds or a date, into seconds from now."""
     if not value:
         return None
     try:

@@ -1,4 +1,4 @@
-"""The only module that calls LiteLLM. It is imported late, because that takes seconds."""
+"""Call models through LiteLLM. Only this module imports it, and lazily, as that takes seconds."""
 
 import asyncio
 import json
@@ -13,9 +13,8 @@ from functools import cache, partial
 from typing import Any
 
 from harness.errors import BenchError
-from harness.gateway.metering.model_catalogue import is_same_model
-from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record, booked
-from harness.gateway.metering.tokens import price, read_usage
+from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record, record_call
+from harness.gateway.metering.tokens import price_as_served, read_usage
 from harness.gateway.net import tls
 from harness.gateway.net.http import SCRIPTED_HEADER
 from harness.gateway.providers.errors import failure_of, status_named_in
@@ -24,15 +23,15 @@ from harness.redaction import Redactor
 from harness.utils.threads import in_thread
 
 _TIMEOUT_SEC = 240
-_BROKEN_OFF = re.compile(r"(?i)error$|insufficient|abort|timeout|overload|cancel")
+_INTERRUPTED = re.compile(r"(?i)error$|insufficient|abort|timeout|overload|cancel")
 _finish_reasons = ContextVar[list[str]]("finish_reasons")
-"""Those of this task's call, as the provider and as LiteLLM name them."""
+"""The finish reasons of the current task's call, both as sent and as translated by LiteLLM."""
 _DELTA_EVENT = re.compile(rb'"type": ?"[\w.]+delta"')
 _ERROR_EVENT = re.compile(rb"(?m)^event: error\r?\ndata: (.*)")
 
 
 class _StreamError(Exception):
-    """In Anthropic's protocol, LiteLLM turns a failure into an event."""
+    """An error event in a stream, which is how LiteLLM reports failures in Anthropic's protocol."""
 
     def __init__(self, event: str) -> None:
         super().__init__(event)
@@ -42,9 +41,9 @@ class _StreamError(Exception):
 @dataclass(frozen=True)
 class Model:
     name: str
-    """As LiteLLM names it: `provider/model`."""
+    """The model's name in LiteLLM's `provider/model` form."""
     source: str
-    """Where its credential came from."""
+    """Where the credential came from, such as the name of an environment variable."""
     api_key: str | None = field(default=None, repr=False)
     api_base: str | None = None
     headers: dict[str, str] = field(default_factory=dict, repr=False)
@@ -56,7 +55,7 @@ def library() -> Any:
     os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
     os.environ["LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS"] = "True"
     os.environ["LITELLM_MODE"] = "PRODUCTION"
-    # As for the agents, no proxy stands before a server on this machine.
+    # Bypass the user's proxy for local servers, as the gateway does for agents' requests.
     if (direct := os.environ.get("no_proxy") or os.environ.get("NO_PROXY", "")) != "*":
         os.environ["no_proxy"] = f"{direct},127.0.0.1,localhost,::1".lstrip(",")
     warnings.filterwarnings("ignore", category=UserWarning, module="pydantic")
@@ -64,21 +63,21 @@ def library() -> Any:
 
     litellm.suppress_debug_info = True
     litellm.ssl_verify = tls.as_file().name
-    # It reads every reason for which a reply ended as "stop", unless it knows a better word.
+    # LiteLLM maps unknown finish reasons to "stop", which hides errors, so record the originals.
     types: Any = litellm.types.utils
-    types.map_finish_reason = partial(_noting, types.map_finish_reason)
+    types.map_finish_reason = partial(_record_finish_reason, types.map_finish_reason)
     for name in ("LiteLLM", "LiteLLM Proxy"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     return litellm
 
 
-def _noting(translate: Callable[[str], str], reason: str) -> str:
+def _record_finish_reason(translate: Callable[[str], str], reason: str) -> str:
     _finish_reasons.get([]).extend([reason, mapped := translate(reason)])
     return mapped
 
 
-def _refuse_broken_off(reasons: list[str], model: Model) -> None:
-    if broken := next(filter(_BROKEN_OFF.search, reasons), None):
+def _raise_if_interrupted(reasons: list[str], model: Model) -> None:
+    if broken := next(filter(_INTERRUPTED.search, reasons), None):
         raise ProviderFailure(Fault.TRANSIENT, f"{model.name} broke off its reply ({broken})")
 
 
@@ -87,7 +86,7 @@ async def load() -> Any:
 
 
 async def release() -> None:
-    """Ends LiteLLM's connections and background work, which are tied to this event loop."""
+    """Close LiteLLM's connections and background tasks, which are tied to this event loop."""
     if library.cache_info().currsize:
         from litellm.litellm_core_utils.logging_worker import GLOBAL_LOGGING_WORKER
 
@@ -98,13 +97,13 @@ async def release() -> None:
 
 
 def other_model(name: str) -> Model:
-    """A model of a provider that only LiteLLM knows. It finds that provider's variables itself."""
+    """Resolve a model whose provider only LiteLLM supports. LiteLLM finds the credentials."""
     litellm = library()
     try:
         bare, provider, _, _ = litellm.get_llm_provider(name)
     except litellm.BadRequestError as error:
         raise BenchError(
-            f"The provider of {name!r} is unknown. Write it as LiteLLM does, such as openai/{name}."
+            f"The provider of {name!r} is unknown. Add LiteLLM's prefix, as in openai/{name}."
         ) from error
     if missing := missing_keys(f"{provider}/{bare}"):
         raise BenchError(f"No credential for {name}. Set {' or '.join(missing)}.")
@@ -114,9 +113,9 @@ def other_model(name: str) -> Model:
 def missing_keys(name: str) -> list[str]:
     litellm, provider = library(), name.partition("/")[0]
     report = litellm.validate_environment(name)
-    # Addresses have defaults, and cloud providers also find credentials in files.
+    # Only API keys are required: URLs have defaults, and cloud credentials can also be in files.
     missing = [key for key in report["missing_keys"] if key.endswith("_API_KEY")]
-    # It has no report on many of these, and could send them OPENAI_API_KEY for want of their own.
+    # LiteLLM does not validate many OpenAI-compatible providers, and may send them OPENAI_API_KEY.
     like_openai = provider in litellm.openai_compatible_providers
     if like_openai and not missing and not litellm.get_llm_provider(name)[2]:
         return [f"{provider.upper().replace('-', '_')}_API_KEY"]
@@ -124,21 +123,21 @@ def missing_keys(name: str) -> list[str]:
 
 
 def passes_tools(model: Model) -> bool:
-    """False if LiteLLM would leave the tools out of a request, and say nothing."""
+    """Return False if LiteLLM would silently drop the tools from requests to this model."""
     provider, _, bare = model.name.partition("/")
     supported = library().get_supported_openai_params(bare, provider)
     return supported is None or "tools" in supported
 
 
 async def complete(model: Model, request: dict[str, Any], record: Record) -> dict[str, Any]:
-    """One Chat Completions call, with retries. Raises ProviderFailure."""
-    async with booked(record, model.name, len(str(request))) as call:
+    """Make a Chat Completions call with retries. Raise ProviderFailure if the call fails."""
+    async with record_call(record, model.name, len(str(request))) as call:
         try:
             reply = await with_retries(lambda: _attempt(model, request), record)
         except ProviderFailure as failure:
             if failure.fault is not Fault.REFUSED or not request.get("response_format"):
                 raise
-            # Not every server takes a schema, and the caller validates the reply in any case.
+            # Some servers reject a response schema. The caller validates the reply anyway.
             plain = {**request, "response_format": None}
             reply = await with_retries(lambda: _attempt(model, plain), record)
         body: dict[str, Any] = reply.model_dump(warnings=False)
@@ -147,9 +146,7 @@ async def complete(model: Model, request: dict[str, Any], record: Record) -> dic
         headers = str(reply._hidden_params.get("additional_headers"))
         call.scripted = SCRIPTED_HEADER in headers or "resp_scripted" in str(body.get("id"))
         call.tokens = read_usage(body.get("usage") or {}, "chat")
-        others = [name for name in call.served_by if not is_same_model(name, model.name)]
-        prices = (price(name, call.tokens) for name in (*others, model.name))
-        call.list_price = next((usd for usd in prices if usd is not None), None)
+        call.list_price = price_as_served(model.name, call.served_by, call.tokens)
         for choice in body.get("choices", ())[:1]:
             if choice.get("finish_reason") == "content_filter" or _refusal_in(choice["message"]):
                 raise ProviderFailure(Fault.REFUSED, refused(model.name))
@@ -169,9 +166,9 @@ async def _attempt(model: Model, request: dict[str, Any]) -> Any:
     _finish_reasons.set(reasons := list[str]())
     try:
         reply = await litellm.acompletion(**_settings(model), timeout=_TIMEOUT_SEC, **request)
-    except Exception as error:  # LiteLLM's errors have no common base of their own.
+    except Exception as error:  # LiteLLM's errors have no common base class.
         raise failure_from(error, model) from None
-    _refuse_broken_off(reasons, model)
+    _raise_if_interrupted(reasons, model)
     return reply
 
 
@@ -189,13 +186,13 @@ def _settings(model: Model) -> dict[str, Any]:
 async def translated(
     model: Model, wire: str, request: dict[str, Any], call: Call
 ) -> AsyncGenerator[bytes, None]:
-    """One try at a request in an agent's protocol. Yields the reply, or raises ProviderFailure."""
+    """Send an agent's request once, and yield the reply in its protocol. Raise ProviderFailure."""
     litellm = await load()
     ask = litellm.anthropic.messages.acreate if wire == "messages" else litellm.aresponses
     _finish_reasons.set(reasons := list[str]())
 
     def check_ending() -> None:
-        _refuse_broken_off(reasons, model)
+        _raise_if_interrupted(reasons, model)
         call.declined = call.filtered = call.filtered or "content_filter" in reasons
 
     try:
@@ -204,25 +201,25 @@ async def translated(
             check_ending()
             yield _json(reply)
             return
-        # LiteLLM may open its stream before it has asked the provider. What it sends until the
-        # model speaks is held back, so that a refusal can still be tried again.
-        held: bytes | None = b""
+        # LiteLLM may start its stream before it contacts the provider. Buffer events until the
+        # model's first output, so that a rejected request can still be retried.
+        buffered: bytes | None = b""
         try:
             async for event in reply:
                 check_ending()
                 data = event if isinstance(event, bytes) else b"data: %b\n\n" % _json(event)
                 if failed := _ERROR_EVENT.search(data):
                     raise _StreamError(failed[1].decode("utf-8", "replace"))
-                if held is None:
+                if buffered is None:
                     yield data
                     continue
                 _note_origin(reply, call)
-                held += data
+                buffered += data
                 if _DELTA_EVENT.search(data):
-                    yield held
-                    held = None
-            if held:
-                yield held
+                    yield buffered
+                    buffered = None
+            if buffered:
+                yield buffered
         finally:
             await reply.aclose()
     except ProviderFailure:
@@ -238,7 +235,7 @@ def _json(value: Any) -> bytes:
 
 
 def _note_origin(reply: Any, call: Call, depth: int = 5) -> None:
-    """Each of LiteLLM's translators keeps what the provider said in another of its wrappers."""
+    """Search LiteLLM's nested wrappers for the answering model and the scripted model's header."""
     inside = reply if isinstance(reply, dict) else getattr(reply, "__dict__", {})
     for key, value in inside.items() if depth else ():
         if key == "_provider_response_model" and value:
@@ -252,13 +249,14 @@ def _note_origin(reply: Any, call: Call, depth: int = 5) -> None:
 def failure_from(error: Exception, model: Model) -> ProviderFailure:
     status = getattr(error, "status_code", None)
     text = Redactor([model.api_key]).redact_text(str(error))
-    own_words = r"\blitellm\.\w+: |\.? Handle with `litellm\.\w+`"
-    cause = f"{model.name} failed: {' '.join(re.sub(own_words, '', text).split())[:400]}"
+    boilerplate = r"\blitellm\.\w+: |\.? Handle with `litellm\.\w+`"
+    summary = f"{model.name} failed"
+    cause = f"{summary}: {' '.join(re.sub(boilerplate, '', text).split())[:400]}"
     headers = getattr(error, "litellm_response_headers", None) or {}
-    # LiteLLM may keep the cause of a failed connection out of its own words.
-    inner, said = error.__cause__ or error.__context__, text
+    # The cause of a connection failure may appear only in the chained exceptions.
+    inner: BaseException | None = error
     for _ in range(8):
-        said, inner = f"{said} {inner or ''}", inner and (inner.__cause__ or inner.__context__)
-    return failure_of(
-        status if isinstance(status, int) else 400, said, cause, model.source, headers
-    )
+        inner = (inner.__cause__ or inner.__context__) if inner else None
+        text += f" {inner or ''}"
+    status = status if isinstance(status, int) else 400
+    return failure_of(status, text, cause, model.source, headers, summary=summary)

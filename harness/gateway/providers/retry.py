@@ -1,4 +1,4 @@
-"""One policy for trying a provider again, for agents and the judge alike."""
+"""The retry policy for all model calls, by agents and by the judge."""
 
 import asyncio
 import random
@@ -14,12 +14,12 @@ from harness.utils.log import log
 
 ATTEMPTS = 6
 MAX_OUTAGE_SEC = 600
-"""An agent that tires of waiting asks anew. This holds across its requests."""
+"""The limit on one outage. It spans requests, because an agent resends a request that times out."""
 T = TypeVar("T")
 
 
 async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T:
-    """Retries transient faults. Failed tries and waits are booked as the provider's time."""
+    """Retry `attempt` on transient failures. Failed attempts and pauses count as waiting time."""
     began = time.monotonic()
 
     async def timed() -> T:
@@ -35,14 +35,14 @@ async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T
         finally:
             record.waiting.stop()
 
-    def is_hopeless(state: RetryCallState) -> bool:
+    def should_stop(state: RetryCallState) -> bool:
         record.failing_since = record.failing_since or began
         lasted = time.monotonic() - record.failing_since + state.upcoming_sleep
         return state.attempt_number >= ATTEMPTS or lasted > MAX_OUTAGE_SEC
 
     retrying = AsyncRetrying(
         retry=retry_if_exception(lambda e: getattr(e, "fault", None) is Fault.TRANSIENT),
-        stop=is_hopeless,
+        stop=should_stop,
         wait=_wait,
         sleep=sleep,
         reraise=True,
@@ -54,10 +54,10 @@ async def with_retries(attempt: Callable[[], Awaitable[T]], record: Record) -> T
 
 def _wait(state: RetryCallState) -> float:
     failure = state.outcome.exception() if state.outcome else None
-    asked = failure.retry_after if isinstance(failure, ProviderFailure) else None
-    backoff = 2 ** (state.attempt_number - 1) * random.uniform(0.3, 0.7)
-    seconds = float(backoff if asked is None else min(asked, MAX_WAIT_SEC) * random.uniform(1, 1.2))
-    # The provider's own words are left out, since they may quote the request.
-    cause = str(failure).partition(": ")[0]
-    log.info("provider fault", cause=cause, attempt=state.attempt_number, wait_sec=seconds)
-    return seconds
+    assert isinstance(failure, ProviderFailure)  # No other exception is retried.
+    if failure.retry_after is None:
+        wait = 2.0 ** (state.attempt_number - 1) * random.uniform(0.3, 0.7)
+    else:
+        wait = min(failure.retry_after, MAX_WAIT_SEC) * random.uniform(1, 1.2)
+    log.info("provider fault", cause=failure.summary, attempt=state.attempt_number, wait_sec=wait)
+    return wait

@@ -1,4 +1,4 @@
-"""Finds the provider and the credential for a model, from the usual variables."""
+"""Find the URL and credential for Anthropic, OpenAI, Gemini and Azure models."""
 
 import re
 from collections.abc import Mapping
@@ -18,13 +18,13 @@ _FAMILIES = {
     "openai": r"openai/|azure-foundry-openai/|(azure(_ai)?/)?(gpt|codex|o\d\b)",
     "gemini": r"gemini|google/|(pro|flash|flash-lite)$",
 }
-# As the pinned Claude Code resolves them.
+# These aliases match those of the pinned Claude Code version.
 _CLAUDE_ALIASES = {
     alias: f"claude-{size}-5-5"
     for size in ("opus", "sonnet", "haiku")
     for alias in (size, f"claude-{size}")
 }
-# As the pinned Gemini CLI resolves them.
+# These aliases match those of the pinned Gemini CLI version.
 _GEMINI_ALIASES = {
     "pro": "gemini-3.1-pro-preview-customtools",
     "flash": "gemini-3.8-flash",
@@ -52,15 +52,15 @@ class Route:
     wire: Wire
     """The protocol that the agent speaks."""
     model: str
-    """As its provider names it, after LiteLLM's prefix if no agent is made for that provider."""
+    """The provider's name for the model. It keeps LiteLLM's prefix if no agent is native there."""
     base_url: str
-    """What the protocol's `/v1` stands for; for Gemini, the root. Empty where LiteLLM knows it."""
+    """The URL that replaces `/v1` in paths, or the root for Gemini. Empty for LiteLLM's default."""
     credential: Credential
     source: str
-    """Where the credential came from. It is shown and stored."""
+    """Where the credential came from. This is displayed and stored, so it is never the secret."""
     subscription: bool = False
     bridge: litellm_client.Model | None = None
-    """Set when the provider does not speak `wire`, so that LiteLLM translates."""
+    """The model that LiteLLM translates requests for, if the provider does not support `wire`."""
 
     @property
     def vertex(self) -> bool:
@@ -69,7 +69,7 @@ class Route:
 
 @dataclass(frozen=True, kw_only=True)
 class SubscribedModel(litellm_client.Model):
-    """One that a subscription pays for, which only the provider's own agent may ask."""
+    """A model paid for by a subscription, which only the provider's own agent may call."""
 
     route: Route
 
@@ -80,12 +80,12 @@ class SubscribedModel(litellm_client.Model):
 
 
 def family(model: str) -> str | None:
-    """The provider that a model's name points to, if any."""
+    """Return `anthropic`, `openai` or `gemini` if the model's name identifies that provider."""
     return next((name for name, form in _FAMILIES.items() if re.match(form, model.lower())), None)
 
 
 def anthropic_route(model: str, env: Mapping[str, str], *, api_only: bool = False) -> Route:
-    """The credentials are tried in Claude Code's own order."""
+    """Return the route to an Anthropic model, trying credentials in Claude Code's order."""
     if prefix(model) in AZURE_PREFIXES:
         return _azure_route("messages", model.partition("/")[2], env)
     model = model.removeprefix("anthropic/")
@@ -96,7 +96,7 @@ def anthropic_route(model: str, env: Mapping[str, str], *, api_only: bool = Fals
         subscription = name == "CLAUDE_CODE_OAUTH_TOKEN"
         if (secret := variable(env, name)) and not (subscription and api_only):
             key = ApiKey(secret, "x-api-key" if name == "ANTHROPIC_API_KEY" else "authorization")
-            _refuse_foreign(model, "anthropic", base)
+            _check_provider(model, "anthropic", base)
             return Route("anthropic", "messages", model, url, key, name, subscription)
     others = "" if api_only else ", or CLAUDE_CODE_OAUTH_TOKEN from `claude setup-token`"
     raise MissingCredential(model, f"Set ANTHROPIC_API_KEY{others}.{_azure_hint(env)}")
@@ -113,7 +113,7 @@ def openai_route(model: str, env: Mapping[str, str], *, api_only: bool = False) 
     credential, source = found
     subscription = not isinstance(credential, ApiKey)
     base = address(env, "OPENAI_BASE_URL") or address(env, "OPENAI_API_BASE")
-    _refuse_foreign(model, "openai", base)
+    _check_provider(model, "openai", base)
     usual = "https://chatgpt.com/backend-api/codex" if subscription else "https://api.openai.com/v1"
     return Route("openai", "responses", model, base or usual, credential, source, subscription)
 
@@ -130,13 +130,13 @@ def _openai_credential(env: Mapping[str, str], api_only: bool) -> tuple[Credenti
 
 
 def gemini_route(model: str, env: Mapping[str, str], *, api_only: bool = False) -> Route:
-    """In Gemini CLI's own order. Like it, this needs no key for a server of the user's own."""
+    """Return the route to a Gemini model. As in Gemini CLI, a custom base URL needs no key."""
     model = re.sub(r"^(gemini|google)/", "", model)
     model = _GEMINI_ALIASES.get(model, model)
     secret = variable(env, "GOOGLE_API_KEY")
     if variable(env, "GOOGLE_GENAI_USE_VERTEXAI") == "true" and (secret or not api_only):
         if not secret:
-            advice = "With GOOGLE_GENAI_USE_VERTEXAI, set GOOGLE_API_KEY: logins are not used."
+            advice = "GOOGLE_GENAI_USE_VERTEXAI needs GOOGLE_API_KEY. Logins are not supported."
             raise MissingCredential(model, advice)
         url = address(env, "GOOGLE_VERTEX_BASE_URL") or "https://aiplatform.googleapis.com"
         return Route("gemini", "gemini", model, url, ApiKey(secret, "x-goog-api-key"), _VERTEX_KEY)
@@ -144,7 +144,7 @@ def gemini_route(model: str, env: Mapping[str, str], *, api_only: bool = False) 
     source = next((name for name in GEMINI_KEYS if variable(env, name)), None)
     if not source and not base:
         raise MissingCredential(model, f"Set {' or '.join(GEMINI_KEYS)}.")
-    _refuse_foreign(model, "gemini", base)
+    _check_provider(model, "gemini", base)
     key = ApiKey(variable(env, source) if source else "", "x-goog-api-key")
     url = base or "https://generativelanguage.googleapis.com"
     return Route("gemini", "gemini", model, url, key, source or "no key")
@@ -154,15 +154,13 @@ def _azure_route(wire: Wire, deployment: str, env: Mapping[str, str]) -> Route:
     secret = variable(env, "AZURE_API_KEY")
     endpoint = address(env, "AZURE_API_ENDPOINT") or address(env, "AZURE_API_BASE")
     if not secret or not endpoint:
-        raise MissingCredential(
-            deployment, "Azure needs both AZURE_API_KEY and AZURE_API_ENDPOINT."
-        )
-    # The portal shows several addresses for one resource, some with a path.
+        advice = "Azure needs both AZURE_API_KEY and AZURE_API_ENDPOINT."
+        raise MissingCredential(deployment, advice)
+    # The Azure portal shows several URLs for one resource, and some of them include a path.
     origin = "{0.scheme}://{0.netloc}".format(urlsplit(endpoint))
     if wire == "responses":
-        return Route(
-            "azure", wire, deployment, f"{origin}/openai/v1", ApiKey(secret), "AZURE_API_KEY"
-        )
+        url = f"{origin}/openai/v1"
+        return Route("azure", wire, deployment, url, ApiKey(secret), "AZURE_API_KEY")
     origin = re.sub(r"\.(openai|cognitiveservices)\.azure\.com$", ".services.ai.azure.com", origin)
     key = ApiKey(secret, "x-api-key")
     return Route("azure", wire, deployment, f"{origin}/anthropic/v1", key, "AZURE_API_KEY")
@@ -176,13 +174,13 @@ def prefix(model: str) -> str:
     return model.partition("/")[0] if "/" in model else ""
 
 
-def _refuse_foreign(model: str, provider: str, base_url: str) -> None:
-    """A server of the user's own may serve any model. The provider's serves only its own."""
+def _check_provider(model: str, provider: str, base_url: str) -> None:
+    """Raise BenchError for another provider's model, unless a custom server is configured."""
     if not base_url and (family(model) not in (provider, None) or prefix(model)):
         raise BenchError(
             f"{model} is not a model of {provider}. Choose one that is, or set "
-            f"{ADDRESSES[provider]} to a server that offers it. Another provider's model is "
-            "written as LiteLLM does, such as ollama/qwen3."
+            f"{ADDRESSES[provider]} to a server that offers it. For another provider's model, add "
+            "LiteLLM's prefix, as in ollama/qwen3."
         )
 
 
@@ -196,5 +194,5 @@ def address(env: Mapping[str, str], name: str) -> str:
     if url and not valid:
         raise BenchError(f"{name} must be an address that starts with https:// or http://.")
     if url and "@" in parts.netloc:
-        raise BenchError(f"{name} must not hold a user name or password. Set the key instead.")
+        raise BenchError(f"{name} must not contain a user name or password. Use an API key.")
     return url

@@ -1,6 +1,6 @@
-"""Lets the first call with each prefix go ahead, so that the rest find it in the provider's cache.
+"""Send the first call with each prompt prefix alone, so that later calls hit the provider's cache.
 
-A provider caches a prompt once its reply has begun. Calls that arrive before then all pay in full.
+A provider caches a prompt once its reply has begun. Calls that arrive earlier pay the full price.
 """
 
 import asyncio
@@ -14,9 +14,9 @@ from typing import Any
 
 from harness.gateway.metering.record import Record
 
-# No provider caches fewer than about 1,000 tokens, or promises to for longer than five minutes.
-_LEAST_BYTES = 4000
-_KEPT_SEC = 300
+# Providers cache only prompts of about 1,000 tokens or more, and guarantee only five minutes.
+_MIN_PREFIX_BYTES = 4000
+_CACHE_TTL_SEC = 300
 LONGEST_WAIT_SEC = 30
 
 
@@ -27,35 +27,36 @@ class _Prefix:
 
     @property
     def is_cached(self) -> bool:
-        return time.monotonic() - self.answered_at < _KEPT_SEC
+        return time.monotonic() - self.answered_at < _CACHE_TTL_SEC
 
 
 def prefix_of(model: str, request: dict[str, Any]) -> int | None:
-    """Stands for the tools and standing instructions, in any protocol. None if they are short."""
+    """Hash a request's model, tools and system prompt. Return None if they are too short."""
     items = request.get("input") or request.get("messages")
-    leading = takewhile(_is_standing, items if isinstance(items, list) else [])
+    leading = takewhile(_is_system_message, items if isinstance(items, list) else [])
     system = request.get("system")
     if isinstance(system, list):
-        # Claude Code's first block differs with the prompt, and Anthropic does not cache by it.
+        # Claude Code's billing block varies by prompt, and Anthropic's cache ignores that block.
         system = [block for block in system if "x-anthropic-billing-header" not in str(block)[:80]]
     parts = [request.get(key) for key in ("tools", "instructions", "systemInstruction")]
-    # Codex gives each item an id of its trial's.
+    # Leave out the items' IDs, because Codex generates new IDs in every trial.
     parts += [system, *([item.get("content"), item.get("tools")] for item in leading)]
     text = json.dumps(parts)
-    return hash((model, text)) if len(text) >= _LEAST_BYTES else None
+    return hash((model, text)) if len(text) >= _MIN_PREFIX_BYTES else None
 
 
-def _is_standing(item: Any) -> bool:
+def _is_system_message(item: Any) -> bool:
     return isinstance(item, dict) and item.get("role") in ("system", "developer")
 
 
-class Warming:
+class CacheWarmup:
     def __init__(self) -> None:
         self._prefixes: dict[int, _Prefix] = {}
 
     @contextlib.asynccontextmanager
     async def turn(self, key: int | None, record: Record) -> AsyncIterator[Callable[[], None]]:
-        """Yields what to call when the reply begins. If it never does, the next call goes ahead."""
+        """Wait until the prefix is cached or this call is first in line. Yield a function to call
+        when the reply begins. If the reply never begins, the next call in line proceeds."""
         prefix = _Prefix() if key is None else self._prefixes.setdefault(key, _Prefix())
         leading = not prefix.is_cached and await _wait(prefix, record)
 
@@ -78,7 +79,7 @@ class Warming:
 
 
 async def _wait(prefix: _Prefix, record: Record) -> bool:
-    """The wait is ours, so it counts towards neither the agent's timeout nor its time."""
+    """Try to take the prefix's lock. The wait is excluded from the agent's time and timeout."""
     record.waiting.start(time.monotonic())
     try:
         async with asyncio.timeout(LONGEST_WAIT_SEC):

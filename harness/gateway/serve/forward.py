@@ -1,4 +1,4 @@
-"""Takes an agent's request. To its own provider it passes unchanged, but for the credential."""
+"""Forward an agent's request with the real credential, either unchanged or through the bridge."""
 
 import json
 import re
@@ -9,15 +9,16 @@ import aiohttp
 from aiohttp import web
 
 from harness.errors import BenchError
-from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record, booked
+from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record, record_call
+from harness.gateway.metering.tokens import BYTES_PER_TOKEN
 from harness.gateway.net.http import SCRIPTED_HEADER, proxy_for
 from harness.gateway.providers.errors import failure_of
 from harness.gateway.providers.retry import with_retries
 from harness.gateway.providers.routes import Route
 from harness.gateway.serve import bridge
-from harness.gateway.serve.cache_warmup import Warming, prefix_of
+from harness.gateway.serve.cache_warmup import CacheWarmup, prefix_of
 from harness.gateway.serve.grant import Grant
-from harness.gateway.serve.reply_parser import Meter
+from harness.gateway.serve.reply_parser import ReplyParser
 from harness.gateway.serve.web_tools import web_access_in
 from harness.redaction import Redactor
 
@@ -30,7 +31,7 @@ _PATHS = {
 
 
 def endpoint(route: Route, path: str) -> dict[str, str | None] | None:
-    """None if it is closed. Otherwise what the path says: the `model`, and if it only `counts`."""
+    """Parse an allowed path into its `model` and `counts` parts. Return None for any other path."""
     if route.bridge and path.endswith("/compact"):
         return None
     found = re.fullmatch(_PATHS[route.wire], path, re.ASCII)
@@ -46,15 +47,16 @@ _NOT_FORWARDED = {
     "content-length", "cookie", "expect", "host", "keep-alive", "proxy-authorization",
     "set-cookie", "te", "transfer-encoding", "upgrade", "x-api-key", "x-goog-api-key",
 }  # fmt: skip
-_BYTES_PER_TOKEN = 4
+_JSON = "application/json"
 
 
 class _Rejection(ProviderFailure):
-    """An error status, kept so that the agent can be given it."""
+    """An HTTP error from the provider, with the response to pass on to the agent."""
 
     def __init__(self, reply: aiohttp.ClientResponse, body: str, route: Route, model: str) -> None:
         body = Redactor([route.credential.secret]).redact_text(body)
-        cause = f"the provider answered HTTP {reply.status}: {_message(body)}"
+        summary = f"the provider answered HTTP {reply.status}"
+        cause = f"{summary}: {_message(body)}"
         if reply.status in (404, 405) and route.wire != "gemini" and route.model not in body:
             cause += (
                 " If the server speaks only Chat Completions, set HOSTED_VLLM_API_BASE to it and "
@@ -63,25 +65,27 @@ class _Rejection(ProviderFailure):
         failure = failure_of(
             reply.status, body, cause, route.source, reply.headers, essential=model == route.model
         )
-        super().__init__(failure.fault, str(failure), failure.retry_after)
-        self.response = web.Response(
-            status=reply.status, text=body, content_type="application/json"
-        )
+        super().__init__(failure.fault, str(failure), failure.retry_after, summary)
+        self.response = web.Response(status=reply.status, text=body, content_type=_JSON)
 
 
 async def forward(
-    request: web.Request, route: Route, grant: Grant, http: aiohttp.ClientSession, warming: Warming
+    request: web.Request,
+    route: Route,
+    grant: Grant,
+    http: aiohttp.ClientSession,
+    warmup: CacheWarmup,
 ) -> web.StreamResponse:
     body = await request.read()
     path = endpoint(route, request.path) or {}
     if route.bridge and path.get("counts"):
-        return web.json_response({"input_tokens": len(body) // _BYTES_PER_TOKEN})
+        return web.json_response({"input_tokens": len(body) // BYTES_PER_TOKEN})
     try:
         parsed = json.loads(body)
         named = parsed.get("model")
-        # Through a bridge one model answers all, also what the agent meant for a smaller one.
+        # A bridge sends every request to one model, even those meant for a smaller model.
         model = route.model if route.bridge else path.get("model") or str(named)
-        # LiteLLM would fetch an address from the host, so a bridge is guarded on any network.
+        # LiteLLM would download URLs on the host, so bridged requests are checked on any network.
         web_access = web_access_in(parsed) if grant.hosts or route.bridge else None
         prefix = None if path.get("counts") else prefix_of(model, parsed)
         arguments = bridge.arguments(parsed, route.wire, route.bridge) if route.bridge else None
@@ -91,15 +95,15 @@ async def forward(
         why = "The network is closed" if grant.hosts else "The model is another provider's"
         return error_response(400, f"{why}, so {web_access} cannot be used.")
     del parsed
-    # What becomes of a token count says nothing about the trial.
+    # A token-counting request must not affect the trial's result, so its record is discarded.
     record = Record() if path.get("counts") else grant.record
     if not record.first_call_at:
         record.first_request, record.first_call_at = body, time.monotonic()
 
     try:
         async with (
-            booked(record, model, len(body)) as call,
-            warming.turn(prefix, record) as call.on_reply,
+            record_call(record, model, len(body)) as call,
+            warmup.turn(prefix, record) as call.on_reply_chunk,
         ):
             if arguments is not None:
                 stall_sec = http.timeout.sock_read
@@ -117,13 +121,13 @@ async def _send(
     request: web.Request, body: bytes, route: Route, call: Call, http: aiohttp.ClientSession
 ) -> aiohttp.ClientResponse:
     url = upstream_url(route, request.path)
-    call.heard_at = time.monotonic()
+    call.last_byte_at = time.monotonic()
     try:
         reply = await http.post(
             url,
             params=request.query,
             data=body,
-            headers=_passed_on(request.headers) | await route.credential.headers(http),
+            headers=_forwarded_headers(request.headers) | await route.credential.headers(http),
             proxy=proxy_for(url),
             # A redirect would take the credential to another host.
             allow_redirects=False,
@@ -135,9 +139,10 @@ async def _send(
     except BenchError as error:
         raise ProviderFailure(Fault.FATAL, str(error)) from error
     except (aiohttp.ClientError, TimeoutError) as error:
-        cause = f"{route.base_url} could not be reached: {str(error) or type(error).__name__}."
-        # The error itself may hold the proxy's password, and a traceback would show it.
-        raise failure_of(503, cause, cause, route.source) from None
+        summary = f"{route.base_url} could not be reached"
+        cause = f"{summary}: {str(error) or type(error).__name__}."
+        # Drop the original error, since a traceback could show the proxy password in its text.
+        raise failure_of(503, cause, cause, route.source, summary=summary) from None
     return reply
 
 
@@ -145,35 +150,35 @@ async def _stream(
     request: web.Request, reply: aiohttp.ClientResponse, route: Route, call: Call, record: Record
 ) -> web.StreamResponse:
     # ChatGPT's back end streams without naming a content type.
-    meter = Meter(call, route, streamed=reply.content_type != "application/json")
-    response = web.StreamResponse(status=reply.status, headers=_passed_on(reply.headers))
+    parser = ReplyParser(call, route, streamed=reply.content_type != _JSON)
+    response = web.StreamResponse(status=reply.status, headers=_forwarded_headers(reply.headers))
     try:
         await response.prepare(request)
     except ConnectionError:
-        return web.Response()  # The agent has left.
+        return web.Response()  # The agent disconnected.
     began = time.monotonic()
     try:
         async for chunk in reply.content.iter_any():
-            call.heard_at = time.monotonic()
-            meter.feed(chunk)
+            call.last_byte_at = time.monotonic()
+            parser.feed(chunk)
             try:
                 await response.write(chunk)
             except ConnectionError:
-                return response  # The agent has left, which is no fault of the provider's.
+                return response  # The agent disconnected, which is not a provider failure.
             if call.failure:
-                break  # The agent may leave on an error, before the provider has closed.
+                break  # After an error, the agent may disconnect before the provider does.
     except (aiohttp.ClientError, TimeoutError):
-        # The agent must see a broken reply, or it would take the part for the whole.
+        # Abort the connection, or the agent would mistake the partial reply for a complete reply.
         if request.transport and not call.answered:
             request.transport.abort()
-    meter.end()
+    parser.end()
     if call.failure:
-        # Part of the reply has gone out, so it is the agent that will ask again.
-        record.lose_time(began, call.failure)
+        # We cannot retry after sending part of the reply, so the agent has to retry.
+        record.note_interruption(began, call.failure)
     return response
 
 
-def _passed_on(headers: Mapping[str, str]) -> dict[str, str]:
+def _forwarded_headers(headers: Mapping[str, str]) -> dict[str, str]:
     return {k.lower(): v for k, v in headers.items() if k.lower() not in _NOT_FORWARDED}
 
 
@@ -186,6 +191,6 @@ def _message(body: str) -> str:
 
 
 def error_response(status: int, message: str) -> web.Response:
-    """In a form that clients of every protocol understand."""
+    """Build an error response that clients of every supported protocol can parse."""
     error = {"type": "gateway_error", "message": message}
     return web.json_response({"type": "error", "error": error}, status=status)

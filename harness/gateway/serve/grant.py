@@ -1,4 +1,4 @@
-"""What one token opens."""
+"""The access that one gateway token gives to a model, to network hosts and to mocks."""
 
 import asyncio
 import contextlib
@@ -17,17 +17,17 @@ from harness.gateway.providers.routes import Route
 class Grant:
     token: str
     target: Route | litellm_client.Model | None
-    """An agent's provider, or the judge. An installer has no model."""
+    """The agent's route or the judge's model. It is None for a package installer."""
     record: Record
     hosts: AllowedHosts | None = None
-    """What the proxy leads to, for an agent whose network is closed. Otherwise None."""
+    """The hosts reachable through the proxy, or None if the sandbox's network is unrestricted."""
     mocks: Callable[[web.Request], Awaitable[web.Response]] | None = None
-    """Answers the trial's calls of mocked servers and commands."""
+    """The request handler for the trial's mocked MCP servers and commands."""
     _handlers: set[asyncio.Task[object] | None] = field(default_factory=set)
 
     @contextlib.contextmanager
     def serving(self) -> Iterator[None]:
-        """Marks the current task as one that `revoke` must end."""
+        """Register the current task, so that revoking the token cancels the task."""
         self._handlers.add(task := asyncio.current_task())
         try:
             yield

@@ -1,4 +1,4 @@
-"""An HTTP proxy on the gateway's port. It leads to the allowed hosts, and notes the others."""
+"""An HTTP proxy on the gateway's port that connects to allowed hosts and records refused hosts."""
 
 import asyncio
 import base64
@@ -10,14 +10,13 @@ from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from harness.gateway.net.allowlist import AllowedHosts
-from harness.gateway.net.http import proxy_for
+from harness.gateway.net.http import LOOPBACK, proxy_for
 from harness.gateway.serve.grant import Grant
-from harness.utils.streams import splice
+from harness.utils.streams import Connection, splice
 
-LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _PROXY_REQUEST = re.compile(rb"CONNECT |[A-Z]+ https?://")
 _CONNECT_SEC = 30
-_MAX_NOTED = 50
+_MAX_RECORDED = 50
 
 
 class _Refusal(Exception):
@@ -30,14 +29,14 @@ class _Refusal(Exception):
 
 def proxy_variables(port: int, token: str, hosts: AllowedHosts) -> dict[str, str]:
     url = f"http://trial:{token}@127.0.0.1:{port}"
-    # The sandbox's own loopback is reached directly, unless the host's was asked for.
+    # Loopback addresses stay inside the sandbox, unless the user allowed the host's loopback.
     direct = "" if any(map(hosts.mentions, LOOPBACK)) else ",".join(LOOPBACK)
     variables = {"http_proxy": url, "https_proxy": url, "no_proxy": direct}
     return variables | {name.upper(): value for name, value in variables.items()}
 
 
 class Switch(asyncio.Protocol):
-    """Hands each connection to the proxy or to the model endpoints, by its first line."""
+    """Sends each connection to the proxy or to the model endpoints, based on its first line."""
 
     def __init__(self, endpoints: Callable[[], asyncio.Protocol], proxy: "Proxy") -> None:
         self._endpoints, self._proxy, self._first = endpoints, proxy, b""
@@ -84,9 +83,9 @@ class Proxy:
         grant = self._grant(headers)
         with grant.serving():
             address = f"https://{target}" if method == "CONNECT" else target
-            # An installer goes the way that the user's own pip and npm would.
+            # Installers use the user's upstream proxy, as the user's own pip and npm would.
             if grant.hosts and grant.hosts.installs and (upstream := proxy_for(address)):
-                await splice((reader, writer), await _pass_on(upstream, line, headers))
+                await splice((reader, writer), await _send_upstream(upstream, line, headers))
                 return
             own = (host, port) == writer.get_extra_info("sockname")[:2]
             addresses = [host] if own else await _permitted_addresses(grant, host, port)
@@ -94,11 +93,8 @@ class Proxy:
             if method == "CONNECT":
                 writer.write(b"HTTP/1.1 200 Connection established\r\n\r\n")
             else:
-                # One request for each connection, since the next might name another host.
-                kept = [h for h in headers if not h.lower().startswith(("proxy-", "connection:"))]
                 path = url._replace(scheme="", netloc="").geturl() or "/"
-                lines = [f"{method} {path} {version}", *kept, "Connection: close", "", ""]
-                remote[1].write("\r\n".join(lines).encode("latin-1"))
+                remote[1].write(_request_head(f"{method} {path} {version}", headers))
             await splice((reader, writer), remote)
 
     def _grant(self, headers: list[str]) -> Grant:
@@ -111,48 +107,47 @@ class Proxy:
         raise _Refusal("407 Proxy Authentication Required", "this needs a running trial's token")
 
 
-async def _pass_on(
-    upstream: str, line: str, headers: list[str]
-) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+def _request_head(line: str, headers: list[str], *extra: str) -> bytes:
+    """Build a request that closes its connection, since a second might be for another host."""
+    kept = [h for h in headers if not h.lower().startswith(("proxy-", "connection:"))]
+    return "\r\n".join([line, *kept, *extra, "Connection: close", "", ""]).encode("latin-1")
+
+
+async def _send_upstream(upstream: str, line: str, headers: list[str]) -> Connection:
     proxy = urlsplit(upstream if "://" in upstream else f"http://{upstream}")
     remote = await _connect([proxy.hostname or ""], "your proxy", proxy.port or 80)
-    kept = [h for h in headers if not h.lower().startswith(("proxy-", "connection:"))]
+    extra = []
     if proxy.username:
         login = unquote(f"{proxy.username}:{proxy.password or ''}").encode()
-        kept.append(f"Proxy-Authorization: Basic {base64.b64encode(login).decode()}")
-    remote[1].write("\r\n".join([line, *kept, "Connection: close", "", ""]).encode("latin-1"))
+        extra.append(f"Proxy-Authorization: Basic {base64.b64encode(login).decode()}")
+    remote[1].write(_request_head(line, headers, *extra))
     return remote
 
 
 async def _permitted_addresses(grant: Grant, host: str, port: int) -> list[str]:
-    """The connection goes to the very addresses that were checked."""
+    """Return a host's allowed IP addresses. Connect to these, since a new lookup could differ."""
     hosts, refused = grant.hosts, host
-    # A name that is not allowed is not even looked up, since a look-up can carry data out.
+    # Never resolve a forbidden name, because a DNS query can leak data.
     if hosts and hosts.allows_name(host, port):
+        loop = asyncio.get_running_loop()
         try:
-            found = await asyncio.get_running_loop().getaddrinfo(
-                host, port, type=socket.SOCK_STREAM
-            )
+            found = await loop.getaddrinfo(host, port, type=socket.SOCK_STREAM)
         except (OSError, UnicodeError) as error:
             raise _Refusal("502 Bad Gateway", f"{host} cannot be resolved") from error
         addresses = [str(entry[4][0]) for entry in found]
-        if permitted := [
-            address for address in addresses if hosts.allows_address(host, address, port)
-        ]:
+        if permitted := [ip for ip in addresses if hosts.allows_address(host, ip, port)]:
             return permitted
         refused = addresses[0]
     refused = f"[{refused}]" if ":" in refused else refused
     refused += "" if port in (80, 443) else f":{port}"
-    noted = grant.record.refused_hosts
-    # The report offers it as a flag to paste, so it must be a host's name and nothing more.
-    if re.fullmatch(r"[\w.:\[\]-]{1,260}", refused, re.ASCII) and len(noted) < _MAX_NOTED:
-        noted.add(refused)
+    recorded = grant.record.refused_hosts
+    # The report suggests the host in a flag to paste, so it must contain nothing but a host name.
+    if re.fullmatch(r"[\w.:\[\]-]{1,260}", refused, re.ASCII) and len(recorded) < _MAX_RECORDED:
+        recorded.add(refused)
     raise _Refusal("403 Forbidden", "this sandbox may not reach that host")
 
 
-async def _connect(
-    addresses: list[str], host: str, port: int
-) -> tuple[asyncio.StreamReader, asyncio.StreamWriter]:
+async def _connect(addresses: list[str], host: str, port: int) -> Connection:
     for address in addresses:
         with contextlib.suppress(OSError):
             return await asyncio.wait_for(asyncio.open_connection(address, port), _CONNECT_SEC)

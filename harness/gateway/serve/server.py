@@ -1,4 +1,4 @@
-"""The server that sandboxes talk to. A token opens one trial's model endpoints and mocks."""
+"""The gateway's HTTP server. It issues a token per trial, and routes requests by that token."""
 
 import contextlib
 import secrets
@@ -19,17 +19,17 @@ from harness.gateway.net.http import MAX_REQUEST_BYTES, serving
 from harness.gateway.providers import litellm_client
 from harness.gateway.providers.routes import Route
 from harness.gateway.serve import bridge
-from harness.gateway.serve.cache_warmup import Warming
+from harness.gateway.serve.cache_warmup import CacheWarmup
 from harness.gateway.serve.forward import endpoint, error_response, forward
 from harness.gateway.serve.grant import Grant
 from harness.gateway.serve.proxy import Proxy, Switch
 
-# As long as Codex itself waits, since a model may reason in silence.
+# This matches Codex's own timeout, since a model can reason for minutes without any output.
 STALL_SEC = 300
 MOCKS_PATH = "/mocks/"
 _TOKEN_HEADERS = ("x-api-key", "x-goog-api-key", "authorization")
-_SHOWN_FROM_SEC = 3
-_SHOWN_EVERY_SEC = 10
+_MIN_REPORTED_WAIT_SEC = 3
+_REPORT_INTERVAL_SEC = 10
 Complete = Callable[[litellm_client.Model, dict[str, Any], Record], Awaitable[dict[str, Any]]]
 
 
@@ -38,16 +38,16 @@ class Gateway:
         self.port = 0
         self.budget = budget
         self.on_fault: Callable[[], None] | None = None
-        """Called when a provider shows strain."""
+        """Called after each transient provider failure, such as a rate limit."""
         self.on_wait: Callable[[str], None] | None = None
-        """Is told of a wait that a user would notice."""
+        """Called with a message for the user when a retry causes a noticeable wait."""
         self.on_spent: Callable[[Spent], None] | None = None
-        """Is told what each call has cost."""
+        """Called with the cost of each model call."""
         self.complete: Complete = litellm_client.complete
-        """Answers the judge's requests."""
-        self._shown_at = float("-inf")
+        """The function that sends the judge's requests to its model."""
+        self._reported_at = float("-inf")
         self._http = http
-        self._warming = Warming()
+        self._warmup = CacheWarmup()
         self._grants: dict[str, Grant] = {}
         self.proxy = Proxy(self._grants)
 
@@ -57,13 +57,12 @@ class Gateway:
 
     @property
     def agents_at_provider(self) -> int:
-        """How many agents are only waiting for their model."""
-        return sum(
-            isinstance(g.target, Route) and g.record.at_provider for g in self._grants.values()
-        )
+        """Return the number of agents that are waiting for a reply from their model."""
+        grants = self._grants.values()
+        return sum(isinstance(g.target, Route) and g.record.at_provider for g in grants)
 
     async def check(self, route: Route) -> None:
-        """Raises BenchError for a route that is known to be unusable. It calls no model."""
+        """Raise BenchError if the route is known to be unusable. This makes no model call."""
         await route.credential.headers(self._http)
         if route.bridge:
             await bridge.check(route, self._http)
@@ -79,9 +78,9 @@ class Gateway:
     def _note_fault(self, wait_sec: float) -> None:
         if self.on_fault:
             self.on_fault()
-        due = time.monotonic() - self._shown_at > _SHOWN_EVERY_SEC
-        if self.on_wait and due and wait_sec >= _SHOWN_FROM_SEC:
-            self._shown_at = time.monotonic()
+        due = time.monotonic() - self._reported_at > _REPORT_INTERVAL_SEC
+        if self.on_wait and due and wait_sec >= _MIN_REPORTED_WAIT_SEC:
+            self._reported_at = time.monotonic()
             self.on_wait(f"The provider is busy or failing. Waiting {wait_sec:.0f} s to try again.")
 
     @contextlib.contextmanager
@@ -117,7 +116,7 @@ class Gateway:
             return error_response(404, "This token is good for POST to its model's endpoints only.")
         with grant.serving():
             if isinstance(target, Route):
-                return await forward(request, target, grant, self._http, self._warming)
+                return await forward(request, target, grant, self._http, self._warmup)
             return await _judge(request, partial(self.complete, target), grant.record)
 
 
@@ -126,7 +125,7 @@ async def _judge(
     complete: Callable[[dict[str, Any], Record], Awaitable[dict[str, Any]]],
     record: Record,
 ) -> web.Response:
-    """The verifier chooses the messages. The model, the address and the key are the run's."""
+    """Relay a verifier's messages to the judge. The verifier cannot set the model, URL or key."""
     try:
         body = await request.json()
         allowed = {"messages": body["messages"], "response_format": body.get("response_format")}
@@ -142,7 +141,7 @@ async def _judge(
 async def open_gateway(
     budget: Account | None = None, *, stall_sec: float = STALL_SEC
 ) -> AsyncIterator[Gateway]:
-    """A provider that sends nothing for `stall_sec` has failed."""
+    """Start the gateway. A call fails if its provider sends nothing for `stall_sec` seconds."""
     async with aiohttp.ClientSession(
         connector=aiohttp.TCPConnector(limit=0, ssl=tls.context()),
         timeout=aiohttp.ClientTimeout(sock_connect=30, sock_read=stall_sec),
@@ -152,9 +151,7 @@ async def open_gateway(
         app = web.Application(client_max_size=MAX_REQUEST_BYTES)
         app.router.add_route("*", "/{path:.*}", gateway.handle)
         try:
-            async with serving(
-                app, front=lambda endpoints: Switch(endpoints, gateway.proxy)
-            ) as gateway.port:
+            async with serving(app, front=partial(Switch, proxy=gateway.proxy)) as gateway.port:
                 yield gateway
         finally:
             await litellm_client.release()

@@ -3,12 +3,12 @@ import asyncio
 import pytest
 
 from harness.gateway.metering.budget import Budget
-from harness.gateway.metering.record import Fault, ProviderFailure, Record, booked
+from harness.gateway.metering.record import Fault, ProviderFailure, Record, record_call
 from harness.gateway.metering.tokens import Tokens
 
 
 async def call(budget, tokens=3000, model="m"):
-    async with booked(Record(budget=budget), model, 4000) as made:
+    async with record_call(Record(budget=budget), model, 4000) as made:
         await asyncio.sleep(0.01)
         made.tokens = Tokens(input=tokens)
 

@@ -8,7 +8,7 @@ from harness.gateway.metering.record import Call, Fault, Record
 from harness.gateway.metering.tokens import Tokens, price, read_usage
 from harness.gateway.providers.credentials import ApiKey
 from harness.gateway.providers.routes import Route
-from harness.gateway.serve.reply_parser import Meter
+from harness.gateway.serve.reply_parser import ReplyParser
 
 PRICES = {
     "input_cost_per_token": 1.0,
@@ -27,7 +27,7 @@ def known_prices(monkeypatch):
 
 def metered(wire, events, size=7):
     call = Call("m")
-    meter = Meter(call, Route("p", wire, "m", "", ApiKey("a-key"), "KEY"), streamed=True)
+    meter = ReplyParser(call, Route("p", wire, "m", "", ApiKey("a-key"), "KEY"), streamed=True)
     data = "".join(f"event: x\r\ndata: {json.dumps(event)}\r\n\r\n" for event in events).encode()
     for start in range(0, len(data), size):
         meter.feed(data[start : start + size])

@@ -3,12 +3,12 @@ import time
 
 import pytest
 
-from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record, booked
+from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record, record_call
 from harness.gateway.metering.tokens import Tokens, price
 from harness.gateway.providers import retry
 from harness.gateway.providers.errors import failure_of
 from harness.gateway.providers.routes import anthropic_route, gemini_route
-from harness.gateway.serve.reply_parser import Meter
+from harness.gateway.serve.reply_parser import ReplyParser
 
 REJECTED = {"anthropic-ratelimit-unified-status": "rejected"}
 
@@ -67,7 +67,7 @@ def test_every_iteration_is_counted_at_its_own_models_price():
         {"type": "message", "input_tokens": 23_000, "output_tokens": 1000},
     ]
     route = anthropic_route("sonnet", {"ANTHROPIC_API_KEY": "key"})
-    meter = Meter(call := Call(route.model), route, streamed=False)
+    meter = ReplyParser(call := Call(route.model), route, streamed=False)
     meter.feed(
         json.dumps({"model": route.model, "usage": parts[2] | {"iterations": parts}}).encode()
     )
@@ -94,14 +94,16 @@ def test_openrouters_daily_limit_says_when_it_resets():
     [("RECITATION", True), ("OTHER", True), ("STOP", False), ("MALFORMED_FUNCTION_CALL", False)],
 )
 def test_an_answer_that_gemini_holds_back_is_a_refusal(reason, declined):
-    meter = Meter(call := Call("m"), gemini_route("flash", {"GEMINI_API_KEY": "k"}), streamed=True)
+    meter = ReplyParser(
+        call := Call("m"), gemini_route("flash", {"GEMINI_API_KEY": "k"}), streamed=True
+    )
     meter.feed(f"data: {json.dumps({'candidates': [{'finishReason': reason}]})}\n".encode())
     assert (call.answered, call.declined) == (True, declined)
 
 
 async def test_a_wait_that_a_stream_asked_for_is_kept_though_the_agent_asks_at_once():
     record, began = Record(), time.monotonic()
-    record.lose_time(began, ProviderFailure(Fault.TRANSIENT, "limited", 0.3))
-    async with booked(record, "m", 1):
+    record.note_interruption(began, ProviderFailure(Fault.TRANSIENT, "limited", 0.3))
+    async with record_call(record, "m", 1):
         assert time.monotonic() - began >= 0.3
     assert record.waiting.seconds >= 0.3

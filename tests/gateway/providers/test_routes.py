@@ -94,7 +94,7 @@ def test_azure_serves_each_protocol_from_one_endpoint():
     ("env", "cause"),
     [
         ({}, "Set ANTHROPIC_API_KEY"),
-        ({"ANTHROPIC_API_KEY": "sk-a\nb"}, "ANTHROPIC_API_KEY holds a line break"),
+        ({"ANTHROPIC_API_KEY": "sk-a\nb"}, "ANTHROPIC_API_KEY contains a line break"),
         ({"ANTHROPIC_API_KEY": "k", "ANTHROPIC_BASE_URL": "localhost:4000"}, "must be an address"),
         ({"ANTHROPIC_API_KEY": "k", "ANTHROPIC_BASE_URL": "http://u:p@localhost"}, "password"),
     ],

@@ -273,7 +273,7 @@ async def test_a_server_without_the_agents_protocol_says_how_to_name_it(gateway)
 
 async def test_a_model_whose_tools_litellm_would_drop_is_refused(gateway):
     route = find_route("anthropic", "nlp_cloud/tiny", {"NLP_CLOUD_API_KEY": "k"})
-    with pytest.raises(BenchError, match="cannot give nlp_cloud/tiny tools"):
+    with pytest.raises(BenchError, match="cannot pass tools to nlp_cloud/tiny"):
         await gateway.check(route)
 
 

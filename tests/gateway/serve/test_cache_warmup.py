@@ -4,7 +4,7 @@ import pytest
 
 from harness.gateway.metering.record import Record
 from harness.gateway.serve import cache_warmup
-from harness.gateway.serve.cache_warmup import Warming, prefix_of
+from harness.gateway.serve.cache_warmup import CacheWarmup, prefix_of
 
 LONG = "x" * 5000
 
@@ -21,7 +21,7 @@ async def call(gate, key, log, name, *, answers=True, record=None):
 
 
 async def test_the_rest_go_together_once_the_first_reply_begins():
-    gate, log, record = Warming(), [], Record()
+    gate, log, record = CacheWarmup(), [], Record()
     await asyncio.gather(*(call(gate, 1, log, name, record=record) for name in "abc"))
     assert log[:4] == ["a asks", "a hears", "b asks", "c asks"]
     assert record.waiting.seconds >= 0.04
@@ -29,20 +29,20 @@ async def test_the_rest_go_together_once_the_first_reply_begins():
 
 @pytest.mark.parametrize("keys", [(1, 2), (None, None)])
 async def test_other_prefixes_and_short_ones_do_not_wait(keys):
-    gate, log = Warming(), []
+    gate, log = CacheWarmup(), []
     await asyncio.gather(call(gate, keys[0], log, "a"), call(gate, keys[1], log, "b"))
     assert log[:2] == ["a asks", "b asks"]
 
 
 async def test_if_the_first_fails_one_other_takes_its_place():
-    gate, log = Warming(), []
+    gate, log = CacheWarmup(), []
     await asyncio.gather(*(call(gate, 1, log, name, answers=name != "a") for name in "abc"))
     assert log[:5] == ["a asks", "a fails", "b asks", "b hears", "c asks"]
 
 
 async def test_nobody_waits_for_ever(monkeypatch):
     monkeypatch.setattr(cache_warmup, "LONGEST_WAIT_SEC", 0.01)
-    gate, log = Warming(), []
+    gate, log = CacheWarmup(), []
     await asyncio.gather(*(call(gate, 1, log, name) for name in "ab"))
     assert log[:2] == ["a asks", "b asks"]
 

@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import json
 import time
 
 import aiohttp
@@ -14,6 +15,7 @@ from harness.gateway.providers.retry import ATTEMPTS
 from harness.gateway.providers.routes import anthropic_route, gemini_route
 from harness.gateway.serve.server import open_gateway
 from harness.grading.choose_judge import find_model
+from harness.utils.log import logging_to_file
 from tests.support.tools import SECRET
 
 HELLO = {"model": "m", "stream": True, "messages": [{"role": "user", "content": "hi"}]}
@@ -85,6 +87,17 @@ async def test_a_lasting_fault_is_recorded(gateway, model, status, fault, reques
     with gateway.grant(anthropic_route("m", server.env)) as grant:
         assert (await post(gateway, grant.token))[0] == status
     assert (grant.record.last_failure.fault, len(server.requests)) == (fault, requests)
+
+
+async def test_the_log_of_a_retry_omits_the_providers_text(gateway, model, tmp_path):
+    server = model([{"status": 503, "retry_after": 0, "times": 1}, {"say": "hello"}])
+    with (
+        logging_to_file(tmp_path / "log"),
+        gateway.grant(anthropic_route("m", server.env)) as grant,
+    ):
+        await post(gateway, grant.token)
+    logged = json.loads((tmp_path / "log").read_bytes())
+    assert logged["cause"] == "the provider answered HTTP 503"
 
 
 async def test_a_key_that_the_provider_repeats_reaches_no_one(gateway):
