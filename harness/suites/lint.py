@@ -4,7 +4,9 @@ import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
+from harness.grading.verifier.case_file import Params
 from harness.grading.verifier.checks.ground_truth import gives
 from harness.grading.verifier.checks.registry import CHECKS
 from harness.grading.verifier.checks.targets import paths_matching
@@ -97,7 +99,7 @@ def _passed_for_nothing(case: Case) -> list[str]:
             seen = Evidence(
                 {"steps": [], "extra": {"final_answer": answer, "mock_calls": []}}, workspace
             )
-            return all(CHECKS[check.type](seen, check.params)[0] for check in tried)
+            return all(CHECKS[c.type](seen, cast(Params, c.params))[0] for c in tried)
 
         if passes(""):
             return [

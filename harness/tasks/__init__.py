@@ -1,1 +1,1 @@
-"""Task directories: what one case looks like in one arm."""
+"""Writes and reads task directories. A task is one case in one arm, in Harbor's layout."""

@@ -14,7 +14,7 @@ from harness.suites.dependencies.declared import own_dockerfile
 from harness.suites.model.suite import Suite
 from harness.suites.parse.load_file import read_text
 from harness.suites.skills.read import within_project
-from harness.tasks.layout import DEPENDENCIES, FIXTURES, LINKED, SKILLS
+from harness.tasks.layout import RESERVED_FOLDERS
 from harness.utils.files import files_under
 from harness.utils.locations import shipped
 
@@ -37,7 +37,7 @@ def compose(suite: Suite, base_image: str | None, warnings: list[str]) -> Enviro
         base = read_text(within_project(own, suite.skill.project), warnings)
         steps = list(_instructions(base))
         if not any(word == "FROM" for word, _ in steps):
-            raise BenchError(f"{own}: there is no FROM line.")
+            raise BenchError(f"{own}: there is no FROM line. Add one that names the base image.")
         workdir = _workdir(steps)
         for source in _copied_sources(steps):
             context |= _named_files(suite, source, own, warnings)
@@ -63,7 +63,7 @@ def fragment(name: str) -> str:
 def _image_name(name: str) -> str:
     if not re.fullmatch(r"\w[\w./:@-]*", name):
         raise BenchError(
-            f"{name!r} is not an image's name. Check --base-image and BENCH_BASE_IMAGE."
+            f"{name!r} is not a valid image name. Check --base-image and BENCH_BASE_IMAGE."
         )
     return name
 
@@ -76,7 +76,7 @@ def _instructions(dockerfile: str) -> Iterator[tuple[str, str]]:
 
 
 def _workdir(steps: list[tuple[str, str]]) -> str:
-    """The last stage's WORKDIR, since that is where its author expects the agent to start."""
+    """Return the last stage's WORKDIR, which is where the author expects the agent to start."""
     workdir = "/"
     for word, rest in steps:
         if word == "FROM":
@@ -100,10 +100,10 @@ def _copied_sources(steps: list[tuple[str, str]]) -> Iterator[str]:
 
 
 def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> dict[str, Path]:
-    """The files beside the Dockerfile that `source` names, less those that hold the answers."""
+    """Return the files that a COPY of `source` in Dockerfile `by` matches, except answer files."""
     pattern = posixpath.normpath(source.lstrip("/") or ".")
     top = pattern.split("/")[0]
-    if top in (SKILLS, FIXTURES, DEPENDENCIES, LINKED, ".."):
+    if top in (*RESERVED_FOLDERS, ".."):
         raise BenchError(
             f"{by}: cannot copy {source!r}. The baseline has this image too, so it may only copy "
             f"from {by.parent}, and not from a folder named {top}. The skill is added for you."
@@ -119,11 +119,6 @@ def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> di
             name = path.relative_to(by.parent).as_posix()
             if (real := within_project(path, project)) in answers:
                 warnings.append(f"{by}: {name} holds the answers, so it is not copied.")
-            elif name != "Dockerfile" and name.split("/")[0] not in (
-                SKILLS,
-                FIXTURES,
-                DEPENDENCIES,
-                LINKED,
-            ):
+            elif name != "Dockerfile" and name.split("/")[0] not in RESERVED_FOLDERS:
                 found[name] = real
     return found

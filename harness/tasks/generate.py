@@ -5,32 +5,24 @@ import json
 import posixpath
 import shlex
 import shutil
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-import tomli_w
-
 from harness.errors import BenchError
 from harness.grading.bundle import READERS_FILE, TEST_SCRIPT, readers, verifier_archive
+from harness.grading.verifier.case_file import CaseFile
 from harness.grading.verifier.checks.scripts import is_script
 from harness.results.model import ARMS, Arm
 from harness.sandboxes.base import Limits
 from harness.suites.fixtures.destinations import WORKSPACE
 from harness.suites.model.package import Package
 from harness.suites.model.suite import Case, Check, RubricItem, Skill, Suite, as_stored
-from harness.tasks.dependencies import Supplies, supplies_of
+from harness.tasks import layout
+from harness.tasks.config import AgentTable, EnvironmentTable, Metadata, TaskConfig, VerifierTable
+from harness.tasks.dependencies import Dependencies, dependencies_of
 from harness.tasks.dockerfile import Environment, compose, verifier_dockerfile
-from harness.tasks.layout import (
-    FIXTURES,
-    LINKED,
-    PARTS,
-    PER_TRIAL_LINE,
-    PROJECT,
-    SETUP,
-    SKILLS,
-    STAND_INS,
-)
 from harness.tasks.outside_paths import places_of, unwritable
 from harness.utils.files import OUTPUT_MARKER, files_under, mark_as_output, place_all
 
@@ -40,7 +32,7 @@ Files = dict[str, Path | bytes]
 
 @dataclass(frozen=True)
 class Subject:
-    """What an arm has installed."""
+    """The skill, or the package, that is installed in an arm."""
 
     skill: Skill
     package: Package | None
@@ -51,32 +43,32 @@ class TaskOptions:
     base_image: str | None = None
     network: bool = False
     timeout_sec: float | None = None
-    """Overrides every case's own."""
+    """A timeout that overrides the timeout of every case."""
     arms: tuple[Arm, ...] = ARMS
     earlier: Subject | None = None
-    """What the baseline has."""
+    """The earlier version that the baseline runs with, if any."""
     rivals: tuple[Skill, ...] = ()
-    """Other skills, which every arm has."""
+    """Other skills, which are installed in every arm."""
     secrets: tuple[str, ...] = ()
     stop_on_skill: bool = False
     standalone: bool = False
-    """Another program will run the tasks, so they bring the readers of documents along."""
+    """Whether another program will run the tasks, which must then include the document readers."""
 
 
 def write_tasks(
     suite: Suite, folder: Path, options: TaskOptions, warnings: list[str]
 ) -> list[Path]:
-    """Writes `folder/ARM/CASE` for each case that can be run."""
+    """Write `folder/ARM/CASE` for each case that is not skipped, and return those folders."""
     shared = compose(suite, options.base_image, warnings)
     earlier = options.earlier.skill if options.earlier else None
-    supplies = supplies_of(suite, earlier, shared.dockerfile, warnings)
+    packages = dependencies_of(suite, earlier, shared.dockerfile, warnings)
     if folder.exists() and any(folder.iterdir()) and not (folder / OUTPUT_MARKER).exists():
         raise BenchError(f"{folder}: holds files that were not generated. Choose another folder.")
     mark_as_output(folder)
     subjects = {"with-skill": Subject(suite.skill, suite.package), "baseline": options.earlier}
     written = []
     for case in (case for case in suite.cases if not case.skip):
-        case = _at_home_in(case, shared.workdir)
+        case = _with_fixtures_in_workspace(case, shared.workdir)
         places = places_of(case, shared.workdir, suite.skill_mount_dir)
         warnings += [
             f"case {case.id}: no agent can write {place}. Name a file inside a folder."
@@ -93,32 +85,30 @@ def write_tasks(
                 shutil.rmtree(target)
             skills = [*([subject.skill] if subject else []), *options.rivals]
             config = _config(suite, case, subject, shared, options, places)
-            config["metadata"] |= _filled(
-                {"node": supplies.node or None, "uv": supplies.uv or None}
-            )
+            config.metadata.node, config.metadata.uv = packages.node, packages.uv
             if skills:
-                config["environment"]["skills_dir"] = suite.skill_mount_dir
-            if subject and (modules := supplies.node_modules.get(subject.skill.root)):
-                config["metadata"]["node_modules"] = modules
+                config.environment.skills_dir = suite.skill_mount_dir
+            if subject:
+                config.metadata.node_modules = packages.node_modules.get(subject.skill.root, {})
             top: Files = {
                 "instruction.md": _bytes(case.prompt),
-                "task.toml": _bytes(tomli_w.dumps(config)),
+                "task.toml": _bytes(config.to_toml()),
             }
             if subject and subject.package:
-                top[PARTS] = _bytes(subject.package.model_dump_json(indent=2))
+                top[layout.PARTS] = _bytes(subject.package.model_dump_json(indent=2))
             if stand_ins:
-                top[STAND_INS] = _bytes(json.dumps(stand_ins, indent=2, ensure_ascii=False))
+                top[layout.STAND_INS] = _bytes(json.dumps(stand_ins, indent=2, ensure_ascii=False))
             place_all(top, target)
             place_all(
-                _environment_files(case, skills, suite.skill_mount_dir, shared, supplies),
+                _environment_files(case, skills, suite.skill_mount_dir, shared, packages),
                 target / "environment",
             )
             write_tests(suite, case, target / "tests", options, shared.workdir, places)
     return written
 
 
-def _at_home_in(case: Case, workdir: str) -> Case:
-    """A prompt may name its fixtures under /workspace, though the image starts elsewhere."""
+def _with_fixtures_in_workspace(case: Case, workdir: str) -> Case:
+    """Copy fixtures to /workspace if the prompt expects them there and `workdir` is elsewhere."""
     tops = sorted({name.partition("/")[0] for name in case.fixtures})
     named = [top for top in tops if f"{WORKSPACE}/{top}" in case.prompt]
     if workdir == WORKSPACE or not named:
@@ -131,28 +121,34 @@ def _bytes(text: str) -> bytes:
     return text.encode("utf-8", "replace")
 
 
+def _under(folder: str, files: Mapping[str, Path | bytes]) -> Files:
+    return {f"{folder}/{name}": source for name, source in files.items()}
+
+
 def _environment_files(
-    case: Case, skills: list[Skill], mount: str, shared: Environment, supplies: Supplies
+    case: Case, skills: list[Skill], mount: str, shared: Environment, packages: Dependencies
 ) -> Files:
-    files = shared.context | supplies.files
-    lines = [shared.dockerfile, PER_TRIAL_LINE, *supplies.dockerfile.splitlines()]
+    files = shared.context | packages.files
+    lines = [shared.dockerfile, layout.PER_TRIAL_LINE, *packages.dockerfile.splitlines()]
     if case.fixtures:
-        files |= {f"{FIXTURES}/{name}": source for name, source in case.fixtures.items()}
-        lines.append(f"COPY --chown=1000:1000 {FIXTURES}/ {shared.workdir}/")
+        files |= _under(layout.FIXTURES, case.fixtures)
+        lines.append(f"COPY --chown=1000:1000 {layout.FIXTURES}/ {shared.workdir}/")
     if case.setup_script:
-        files[SETUP] = case.setup_script
+        files[layout.SETUP] = case.setup_script
         lines += [
-            f"COPY --chown=1000:1000 {SETUP} /tmp/",
-            f"RUN bash /tmp/{SETUP} && rm /tmp/{SETUP}",
+            f"COPY --chown=1000:1000 {layout.SETUP} /tmp/",
+            f"RUN bash /tmp/{layout.SETUP} && rm /tmp/{layout.SETUP}",
         ]
     for skill in skills:
-        files |= {f"{SKILLS}/{skill.name}/{name}": source for name, source in skill.files.items()}
+        files |= _under(f"{layout.SKILLS}/{skill.name}", skill.files)
     if skills:
-        lines.append(f"COPY --chown=1000:1000 {SKILLS}/ {mount}/")
-    for skill in (skill for skill in skills[:1] if skill.place):
-        files |= {f"{LINKED}/{name}": source for name, source in skill.linked.items()}
-        usual, home = f"{mount}/{skill.name}", f"{mount}/{PROJECT}/{skill.place}"
-        lines += [f"COPY --chown=1000:1000 {LINKED}/ {mount}/{PROJECT}/"] * bool(skill.linked)
+        lines.append(f"COPY --chown=1000:1000 {layout.SKILLS}/ {mount}/")
+    if skills and skills[0].place:
+        skill, project = skills[0], f"{mount}/{layout.PROJECT}"
+        if skill.linked:
+            files |= _under(layout.LINKED, skill.linked)
+            lines.append(f"COPY --chown=1000:1000 {layout.LINKED}/ {project}/")
+        usual, home = f"{mount}/{skill.name}", f"{project}/{skill.place}"
         move = 'mkdir -p "$2" && cp -a "$1/." "$2" && rm -r "$1" && ln -s "$2" "$1"'
         lines.append(f"RUN {json.dumps(['sh', '-c', move, 'sh', usual, home])}")
     return files | {"Dockerfile": _bytes("\n".join(lines) + "\n")}
@@ -161,24 +157,27 @@ def _environment_files(
 def write_tests(
     suite: Suite, case: Case, folder: Path, options: TaskOptions, workdir: str, places: list[str]
 ) -> None:
-    """The same in both arms, so that the verifier cannot know which it grades."""
-    against_nothing = "baseline" in options.arms and not options.earlier
+    """Write a task's `tests/`. Both arms get the same files, so grading is blind to the arm."""
+    baseline_has_no_skill = "baseline" in options.arms and not options.earlier
 
-    def stored(item: Check | RubricItem) -> dict[str, Any]:
-        return as_stored(item) | ({"weight": 0} if item.with_only and against_nothing else {})
+    def spec(item: Check | RubricItem) -> Any:
+        unscored = item.with_only and baseline_has_no_skill
+        return as_stored(replace(item, weight=0) if unscored else item)
 
-    grading: dict[str, Any] = {
+    grading: CaseFile = {
         "format": 1,
         "prompt": case.prompt,
         "reference": case.reference,
         "all_or_nothing": case.all_or_nothing,
-        "checks": [stored(check) for check in case.checks],
-        "rubric": [stored(item) for item in case.rubric],
-    } | ({"places": places} if places else {})
-    if turns := case.conversation.turns:
-        grading["turns"] = turns
-    if said := case.conversation.said_before():
-        grading["earlier_conversation"] = said
+        "checks": [spec(check) for check in case.checks],
+        "rubric": [spec(item) for item in case.rubric],
+    }
+    if places:
+        grading["places"] = places
+    if case.conversation.turns:
+        grading["turns"] = list(case.conversation.turns)
+    if history := case.conversation.said_before():
+        grading["earlier_conversation"] = history
     for_scripts = dict(case.test_files)
     if any(check.type == "script" for check in case.checks):
         # A script that uses the skill's files would otherwise fail in the baseline alone.
@@ -196,16 +195,16 @@ def write_tests(
     }
     if options.standalone:
         files[READERS_FILE] = readers().folder / READERS_FILE
-    place_all(files | {f"files/{name}": source for name, source in for_scripts.items()}, folder)
+    place_all(files | _under("files", for_scripts), folder)
     for name, path in files_under(folder / "files"):
-        # A script that was saved on Windows would fail, and that would pass for the agent's fault.
+        # A BOM or CRLF would make a script fail, and the agent would be blamed for it.
         if is_script(name, data := path.read_bytes()):
             path.write_bytes(data.removeprefix(codecs.BOM_UTF8).replace(b"\r\n", b"\n"))
     (folder / "test.sh").chmod(0o755)
 
 
 def _place_among_scripts(skill: Skill, case: Case) -> PurePosixPath:
-    """As in the project, so that a script finds it by a relative path."""
+    """Return the skill's folder in `tests/files`. It mirrors the project, for relative paths."""
     root = skill.root.resolve()
     if skill.place:
         return PurePosixPath(skill.place)
@@ -224,51 +223,37 @@ def _config(
     shared: Environment,
     options: TaskOptions,
     places: list[str],
-) -> dict[str, Any]:
-    limits = Limits()
-    metadata = {
-        "case": case.id,
-        "custom_image": shared.custom,
-        "skill": subject.skill.name if subject else None,
-        "skill_aliases": sorted(subject.skill.aliases) if subject else None,
-        "skill_place": subject.skill.place if subject else None,
-        "invoke": case.invokes if subject else None,
-        "stop_on_skill": options.stop_on_skill or None,
-        "writable_paths": suite.package.writable_paths if suite.package else None,
-        "places": places or None,
-        "agent": _filled(asdict(case.agent)) or None,
-    }
-    plugin = {}
-    if (place := suite.skill.plugin_place) and not (
-        suite.package and suite.package.kind == "plugin"
-    ):
-        plugin["CLAUDE_PLUGIN_ROOT"] = posixpath.normpath(
-            f"{suite.skill_mount_dir}/{PROJECT}/{place}"
-        )
+) -> TaskConfig:
+    metadata = Metadata(
+        case=case.id,
+        custom_image=shared.custom,
+        stop_on_skill=options.stop_on_skill,
+        writable_paths=suite.package.writable_paths if suite.package else None,
+        places=places,
+        agent=case.agent,
+    )
+    if subject:
+        metadata.skill, metadata.skill_place = subject.skill.name, subject.skill.place
+        metadata.skill_aliases = sorted(subject.skill.aliases)
+        metadata.invoke = case.invokes
+    plugin, place = {}, suite.skill.plugin_place
+    if place and not (suite.package and suite.package.kind == "plugin"):
+        plugin_root = f"{suite.skill_mount_dir}/{layout.PROJECT}/{place}"
+        plugin["CLAUDE_PLUGIN_ROOT"] = posixpath.normpath(plugin_root)
     judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.rubric else ()
-    return {
-        "schema_version": "1.4",
-        # What Harbor must carry over to a separate verifier.
-        "artifacts": [shared.workdir, *places, "/logs/agent/trajectory.json"],
-        "metadata": _filled(metadata),
-        "agent": {"timeout_sec": float(options.timeout_sec or case.timeout_sec)},
-        "verifier": {
-            "timeout_sec": float(VERIFIER_TIMEOUT_SEC),
-            "environment_mode": "separate",
-            "env": _references(judge),
-        },
-        "environment": {
-            "cpus": limits.cpus,
-            "memory_mb": limits.memory_mb,
-            "network_mode": "public" if options.network else "no-network",
-            "workdir": shared.workdir,
-            "env": plugin | case.env | _references(options.secrets),
-        },
-    }
-
-
-def _filled(values: dict[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+    return TaskConfig(
+        artifacts=[shared.workdir, *places, "/logs/agent/trajectory.json"],
+        metadata=metadata,
+        agent=AgentTable(timeout_sec=options.timeout_sec or case.timeout_sec),
+        verifier=VerifierTable(timeout_sec=VERIFIER_TIMEOUT_SEC, env=_references(judge)),
+        environment=EnvironmentTable(
+            cpus=Limits.cpus,
+            memory_mb=Limits.memory_mb,
+            network_mode="public" if options.network else "no-network",
+            workdir=shared.workdir,
+            env=plugin | case.env | _references(options.secrets),
+        ),
+    )
 
 
 def _references(names: tuple[str, ...]) -> dict[str, str]:

@@ -1,19 +1,22 @@
-"""Names inside a task directory."""
+"""The names of the files and folders inside a task directory."""
 
-# Folders of `environment/`.
+# At the top of the task.
+PARTS = "package-parts.json"
+STAND_INS = "stand-ins.json"
+"""The user's later turns and the mocks. This file is never copied into a sandbox."""
+
+# In `environment/`.
 SKILLS = "skills"
 FIXTURES = "case-files"
 DEPENDENCIES = "dependencies"
 LINKED = "linked-files"
+RESERVED_FOLDERS = (SKILLS, FIXTURES, DEPENDENCIES, LINKED)
 REQUIREMENTS = "python-requirements"
-"""Release 0.1 kept the suite's list there."""
-# A file of `environment/`, and one at the top.
+"""The folder in which release 0.1 stored the suite's Python requirements."""
 SETUP = "case-setup.sh"
-PARTS = "package-parts.json"
-STAND_INS = "stand-ins.json"
-"""At the top too: the user's further turns and the mocks, which no sandbox is given."""
-# In the skills' folder of a sandbox, the part of the project that a skill links to.
+
 PROJECT = ".project"
+"""The folder, among a sandbox's skills, for the project files that a skill links to."""
 
 # A run builds the Dockerfile down to this line, once for all cases and both arms, and copies
 # the rest into each sandbox. `docker build` on the whole file gives the same result.

@@ -1,4 +1,4 @@
-"""What a case names outside the workspace. The agent can write there, and it is collected."""
+"""Finds the paths outside the workspace that a case names, which are writable and graded."""
 
 import posixpath
 import re
@@ -13,41 +13,41 @@ _MAX_PLACES = 50
 _START = r"~|\$HOME|\$\{HOME\}|\.\.(?:/\.\.)*"
 _PATH = re.compile(rf"(?<![A-Za-z0-9_./:<>*~)\]}}\\-])({_START}|)(/[\w.@+%/-]*)([<{{*?\[$]?)")
 _QUOTED = re.compile(rf"""([`"'])({_START}|)(/[^\n`"'<{{*?\[$]*\w)\1""")
-# Where a sentence with no spaces goes on after a file's suffix.
-_RUNS_ON = re.compile(r"(?<=\.)([A-Za-z0-9]+)[^\x00-\x7f][^/]*$")
-_KEPT_FROM_THE_AGENT = ("/", "/home", "/tests", "/logs")
+# In a language without spaces, the sentence continues directly after a file's extension.
+_TRAILING_TEXT = re.compile(r"(?<=\.)([A-Za-z0-9]+)[^\x00-\x7f][^/]*$")
+_PROTECTED = ("/", "/home", "/tests", "/logs")
 
 
 def places_of(case: Case, workdir: str, skills_dir: str) -> list[str]:
     texts = [
-        re.sub(r"\A\s*/[A-Za-z][\w:-]*(?!\S)", "", case.prompt),  # A command, not a folder.
+        re.sub(r"\A\s*/[A-Za-z][\w:-]*(?!\S)", "", case.prompt),  # Drop a leading slash command.
         *case.conversation.turns,
         *(item.text for item in case.rubric),
         *(f'"{path}" {path}' for path in _graded_paths(case)),
     ]
-    found = (_absolute(start, rest, workdir) for text in texts for start, rest in _written(text))
-    taken = (workdir, skills_dir, *_KEPT_FROM_THE_AGENT[2:])
+    found = (_absolute(start, rest, workdir) for text in texts for start, rest in _paths_in(text))
+    excluded = (workdir, skills_dir, *_PROTECTED[2:])
     places = [
         place
         for place in dict.fromkeys(found)
-        if place not in _KEPT_FROM_THE_AGENT
+        if place not in _PROTECTED
         and place.split("/")[1] not in SYSTEM_FOLDERS
-        and not any(PurePosixPath(place).is_relative_to(folder) for folder in taken)
+        and not any(PurePosixPath(place).is_relative_to(folder) for folder in excluded)
         and all(len(part.encode("utf-8", "replace")) < 256 for part in place.split("/"))
     ]
     return sorted(places[:_MAX_PLACES])
 
 
 def places_in_answer(answer: str, workdir: str, skills: Iterable[str]) -> list[str]:
-    """Where the agent says that it left something, of the places that any agent can write."""
-    found = (_absolute(start, rest, workdir) for start, rest in _written(answer[-100_000:]))
-    taken = [PurePosixPath(folder) for folder in (workdir, *skills)]
+    """Return the paths under /tmp or the home folder that the agent's answer mentions."""
+    found = (_absolute(start, rest, workdir) for start, rest in _paths_in(answer[-100_000:]))
+    excluded = [PurePosixPath(folder) for folder in (workdir, *skills)]
     places = [
         place
         for place in dict.fromkeys(found)
         if f"{place}/".startswith(("/tmp/", f"{HOME}/")) and place != HOME
         if not any(
-            up.is_relative_to(place) or PurePosixPath(place).is_relative_to(up) for up in taken
+            up.is_relative_to(place) or PurePosixPath(place).is_relative_to(up) for up in excluded
         )
         if len(place.encode("utf-8", "replace")) < 256 and place.isprintable()
     ]
@@ -58,15 +58,18 @@ def _graded_paths(case: Case) -> Iterator[str]:
     targets = [*(c.params.get("target") for c in case.checks), *(i.focus for i in case.rubric)]
     yield from (target["path"] for target in targets if isinstance(target, dict))
     for check in case.checks:
-        yield from [check.params["path"]] if check.type.startswith("file_") else ()
+        if check.type.startswith("file_"):
+            yield check.params["path"]
         yield from check.params.get("args", ())
 
 
-def _written(text: str) -> Iterator[tuple[str, str]]:
+def _paths_in(text: str) -> Iterator[tuple[str, str]]:
     yield from ((start, rest) for _, start, rest in _QUOTED.findall(text) if " " in rest)
     for start, rest, placeholder in _PATH.findall(text):
-        # Of `/out/report-<date>.md`, the folder is all that is known.
-        rest = rest.rpartition("/")[0] if placeholder else _RUNS_ON.sub(r"\1", rest.rstrip("."))
+        # In a path with a placeholder, such as `/out/report-<date>.md`, only the folder is known.
+        rest = (
+            rest.rpartition("/")[0] if placeholder else _TRAILING_TEXT.sub(r"\1", rest.rstrip("."))
+        )
         if start or rest.strip("/"):
             yield start, rest
 
@@ -77,15 +80,16 @@ def _absolute(start: str, rest: str, workdir: str) -> str:
 
 
 def writable_folders(places: Iterable[str]) -> list[str]:
-    """What must be made for the agent, which may create nothing at the root or in /home."""
+    """Return the folders to create first, because an agent cannot create any in / or /home."""
     folders = set()
     for place in map(PurePosixPath, places):
         if place.is_relative_to("/tmp") or place.is_relative_to(HOME):
             continue
-        above = [str(up) for up in place.parents if str(up) not in _KEPT_FROM_THE_AGENT]
+        above = [str(up) for up in place.parents if str(up) not in _PROTECTED]
         folders.update(above or ([] if place.suffix else [str(place)]))
     return sorted(folders)
 
 
 def unwritable(places: Iterable[str]) -> list[str]:
+    """Return the files that are directly in / or /home, where no agent can write."""
     return [p for p in places if posixpath.dirname(p) in ("/", "/home") and PurePosixPath(p).suffix]

@@ -1,17 +1,20 @@
-"""Reads a task directory. A trial knows its case through this alone."""
+"""Reads a task directory, which is a trial's only source of information about its case."""
 
 import contextlib
 import json
 import posixpath
-import re
 import tomllib
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from pydantic import TypeAdapter, ValidationError
+
 from harness.agents.base import InstalledSkill
 from harness.errors import BenchError
+from harness.grading.verifier.case_file import CHECK_TYPES, CaseFile
 from harness.sandboxes.base import PACKAGES, Limits, Recipe
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.mocks import Mocks
@@ -20,18 +23,8 @@ from harness.suites.model.suite import AgentSettings
 from harness.suites.parse.load_file import read_json, read_text
 from harness.suites.parse.values import mapping
 from harness.suites.skills.read import front_matter, is_only_by_user
-from harness.tasks.layout import (
-    DEPENDENCIES,
-    FIXTURES,
-    LINKED,
-    PARTS,
-    PER_TRIAL_LINE,
-    PROJECT,
-    REQUIREMENTS,
-    SETUP,
-    SKILLS,
-    STAND_INS,
-)
+from harness.tasks import layout
+from harness.tasks.config import TaskConfig
 from harness.utils.files import files_under, tree_digest
 
 
@@ -50,28 +43,28 @@ class Task:
     agent: AgentSettings
     setup: Path | None
     writable_paths: list[str] | None
-    """Absolute. With None, the whole workspace can be written."""
+    """The absolute paths that the agent may write to. None means the whole workspace."""
     skills: dict[str, str]
     """Each skill's folder in the sandbox, by name."""
     skill_files: dict[str, Path]
-    """By path in the sandbox."""
+    """The files of all skills, by their path in the sandbox."""
     aliases: frozenset[str]
-    """The names of the skill under test. Empty if this arm lacks it."""
+    """The names of the skill under test. Empty if this arm does not have the skill."""
     root: str | None
-    """Its folder in the sandbox."""
+    """The folder of the skill under test in the sandbox."""
     package: Package | None
     stop_on_skill: bool
     places: list[str]
-    """What the case names outside the workspace."""
+    """The paths outside the workspace that the case names."""
     dependencies: list[Path]
-    """Folders that each list packages, in the order in which they are installed."""
+    """The folders of package lists, in install order."""
     needs_node: bool
     needs_uv: bool
     links: dict[str, str]
     linked: list[str]
-    """What the skill links to, by path from its folder."""
+    """The files outside the skill that it links to, relative to the skill's folder."""
     invoke: str | None
-    """The skill that the prompt calls."""
+    """The skill that the prompt invokes."""
     conversation: Conversation
     mocks: Mocks
 
@@ -81,24 +74,30 @@ class Task:
 
     @cached_property
     def fixtures(self) -> dict[str, Path]:
-        """By path in the workspace."""
-        return dict(files_under(self.folder / "environment" / FIXTURES))
+        """Return the fixture files by their path in the workspace."""
+        return dict(files_under(self.folder / "environment" / layout.FIXTURES))
 
     @property
     def tests(self) -> Path:
         return self.folder / "tests"
 
-    def grading(self) -> dict[str, Any]:
-        return dict(json.loads((self.tests / "case.json").read_bytes()))
+    def grading(self) -> CaseFile:
+        """Read and validate `case.json`."""
+        with _reading(self.tests / "case.json") as text:
+            case: CaseFile = json.loads(text)
+            # Strict, because the verifier reads the file as it is and converts nothing.
+            _case_file_adapter().validate_python(case, strict=True)
+            for index, check in enumerate(case["checks"]):
+                _, required = CHECK_TYPES.get(check["type"], (None, []))
+                if missing := [key for key in required if key not in check["params"]]:
+                    raise ValueError(f"`checks.{index}.params.{missing[0]}`: Field required")
+        return case
 
     @property
     def skill_folders(self) -> list[str]:
-        """What a sandbox must make for `skill_files`."""
-        mounts = [
-            name.partition(f"/{PROJECT}")[0]
-            for name in self.links.values()
-            if f"/{PROJECT}" in name
-        ]
+        """Return the folders that a sandbox must create for `skill_files`."""
+        project = f"/{layout.PROJECT}"
+        mounts = [name.partition(project)[0] for name in self.links.values() if project in name]
         return [*mounts[:1], *filter(None, [self.root]), *self.skills.values()]
 
     def workspace(self) -> dict[str, Path]:
@@ -123,9 +122,10 @@ class Task:
         return InstalledSkill(skill, self.front_matter(skill), plugin and str(plugin), as_plugin)
 
     def skills_due(self) -> set[str]:
-        """Those that an agent must list at its start.
+        """Return the skills that an agent must list when it starts.
 
-        One with `paths` waits for such a file, and one for the user alone may never be listed.
+        A skill with `paths` appears only after a matching file is used, and a skill that only the
+        user can invoke may never appear.
         """
         waiting = {name for name in self.skills if "paths" in self.front_matter(name)}
         return {name for name in self.skills.keys() - waiting if not self.is_only_by_user(name)}
@@ -136,86 +136,99 @@ class Task:
 
     @cached_property
     def inputs_digest(self) -> str:
-        """Of all that the agent is given."""
+        """Return a digest of everything that the agent is given."""
         files = [
-            (name, path) for name, path in files_under(self.folder) if not name.startswith("tests/")
+            (name, path)
+            for name, path in files_under(self.folder)
+            if name != "task.toml" and not name.startswith("tests/")
         ]
-        config = _read_config(self.folder)
+        # The file's own keys are used, so that a key which TaskConfig ignores still counts.
+        config = tomllib.loads((self.folder / "task.toml").read_text(encoding="utf-8-sig"))
         del config["verifier"]
-        return tree_digest(
-            [*(f for f in files if f[0] != "task.toml"), ("", repr(config).encode())]
-        )
+        return tree_digest([*files, ("", repr(config).encode())])
 
 
-def _read_config(folder: Path) -> dict[str, Any]:
-    return tomllib.loads((folder / "task.toml").read_text(encoding="utf-8"))
+@cache
+def _case_file_adapter() -> TypeAdapter[CaseFile]:
+    return TypeAdapter(CaseFile)
+
+
+@contextlib.contextmanager
+def _reading(path: Path) -> Iterator[str]:
+    """Yield the text of a task's file. Raise BenchError if reading or parsing it fails."""
+    try:
+        yield path.read_bytes().decode("utf-8-sig")
+    except (OSError, ValueError) as error:
+        cause = str(error)
+        if isinstance(error, ValidationError):
+            first = error.errors()[0]
+            cause = f"`{'.'.join(map(str, first['loc'])) or 'the top level'}`: {first['msg']}"
+        raise BenchError(f"{path}: {cause}. Fix the file, or start a new run.") from error
 
 
 def read_task(folder: Path) -> Task:
-    config = _read_config(folder)
-    settings, metadata = config["environment"], config["metadata"]
-    environment, workdir, mount = (
-        folder / "environment",
-        settings["workdir"],
-        settings.get("skills_dir"),
-    )
-    skills = {path.name: f"{mount}/{path.name}" for path in (environment / SKILLS).glob("*")}
-    root = skills.get(metadata.get("skill"))
-    files = {f"{mount}/{name}": path for name, path in files_under(environment / SKILLS)}
-    links, linked = {}, dict(files_under(environment / LINKED))
-    if root and (place := metadata.get("skill_place")):
-        # It lies as in its project, so that `..` leads where it does there.
-        links[usual := root] = root = posixpath.normpath(f"{mount}/{PROJECT}/{place}")
-        skills[metadata["skill"]] = root
+    with _reading(folder / "task.toml") as text:
+        config = TaskConfig.model_validate(tomllib.loads(text))
+    settings, metadata = config.environment, config.metadata
+    environment, workdir, mount = folder / "environment", settings.workdir, settings.skills_dir
+    skills = {path.name: f"{mount}/{path.name}" for path in (environment / layout.SKILLS).glob("*")}
+    skill = metadata.skill or ""
+    root = skills.get(skill)
+    files = {f"{mount}/{name}": path for name, path in files_under(environment / layout.SKILLS)}
+    links, linked = {}, dict(files_under(environment / layout.LINKED))
+    if root and metadata.skill_place:
+        # The skill moves to its path in the project, so that `..` leads to the same files.
+        project, link = f"{mount}/{layout.PROJECT}", root
+        root = skills[skill] = links[link] = posixpath.normpath(f"{project}/{metadata.skill_place}")
         files = {
-            re.sub(f"^{re.escape(usual)}(?=/)", lambda _: links[usual], n): f
-            for n, f in files.items()
+            root + name.removeprefix(link) if name.startswith(f"{link}/") else name: path
+            for name, path in files.items()
         }
-        files |= {f"{mount}/{PROJECT}/{name}": path for name, path in linked.items()}
-    for name, step in metadata.get("node_modules", {}).items():
+        files |= {f"{project}/{name}": path for name, path in linked.items()}
+    for name, step in metadata.node_modules.items():
         links[f"{root}/{name}"] = f"{PACKAGES}/{step}/node_modules"
-    steps = [*sorted((environment / DEPENDENCIES).glob("*")), environment / REQUIREMENTS]
+    steps = sorted((environment / layout.DEPENDENCIES).glob("*"))
+    steps.append(environment / layout.REQUIREMENTS)
     package = None
-    if root and (folder / PARTS).exists():
-        package = Package.model_validate_json((folder / PARTS).read_bytes()).rooted_at(root)
-        del skills[metadata["skill"]]
+    if root and (folder / layout.PARTS).exists():
+        with _reading(folder / layout.PARTS) as text:
+            package = Package.model_validate_json(text).rooted_at(root)
+        del skills[skill]
         skills |= {
             name: posixpath.normpath(f"{root}/{path}") for name, path in package.skills.items()
         }
-    writable = metadata.get("writable_paths")
-    stand_ins = json.loads(path.read_bytes()) if (path := folder / STAND_INS).exists() else {}
+    writable = metadata.writable_paths
+    if writable:
+        writable = [posixpath.normpath(posixpath.join(workdir, path)) for path in writable]
+    stand_ins_file = folder / layout.STAND_INS
+    stand_ins = json.loads(stand_ins_file.read_bytes()) if stand_ins_file.exists() else {}
     return Task(
         folder=folder,
-        case=metadata["case"],
+        case=metadata.case,
         instruction=(folder / "instruction.md").read_bytes().decode(),
-        recipe=_recipe(environment, metadata["custom_image"]),
+        recipe=_recipe(environment, metadata.custom_image),
         workdir=workdir,
-        env=settings["env"],
-        limits=Limits(
-            cpus=settings["cpus"],
-            memory_mb=settings["memory_mb"],
-            network=settings["network_mode"] == "public",
-        ),
-        timeout_sec=config["agent"]["timeout_sec"],
-        verifier_timeout_sec=config["verifier"]["timeout_sec"],
-        needs_judge=bool(config["verifier"]["env"]),
-        agent=AgentSettings(**metadata.get("agent", {})),
-        setup=environment / SETUP if (environment / SETUP).exists() else None,
-        writable_paths=writable
-        and [posixpath.normpath(posixpath.join(workdir, p)) for p in writable],
+        env=settings.env,
+        limits=Limits(settings.cpus, settings.memory_mb, network=settings.network_mode == "public"),
+        timeout_sec=config.agent.timeout_sec,
+        verifier_timeout_sec=config.verifier.timeout_sec,
+        needs_judge=bool(config.verifier.env),
+        agent=metadata.agent,
+        setup=environment / layout.SETUP if (environment / layout.SETUP).exists() else None,
+        writable_paths=writable,
         skills=skills,
         skill_files=files,
-        aliases=frozenset(metadata.get("skill_aliases", ())),
+        aliases=frozenset(metadata.skill_aliases),
         root=root,
         package=package,
-        stop_on_skill=metadata.get("stop_on_skill", False),
-        places=metadata.get("places", []),
+        stop_on_skill=metadata.stop_on_skill,
+        places=metadata.places,
         dependencies=[step for step in steps if step.is_dir()],
-        needs_node=metadata.get("node", False),
-        needs_uv=metadata.get("uv", False),
+        needs_node=metadata.node,
+        needs_uv=metadata.uv,
         links=links,
-        linked=[posixpath.relpath(f"/{n}", f"/{metadata['skill_place']}") for n in linked if root],
-        invoke=metadata.get("invoke"),
+        linked=[posixpath.relpath(f"/{n}", f"/{metadata.skill_place}") for n in linked if root],
+        invoke=metadata.invoke,
         conversation=Conversation.model_validate(stand_ins.get("conversation", {})),
         mocks=Mocks.model_validate(stand_ins.get("mocks", {})),
     )
@@ -224,9 +237,9 @@ def read_task(folder: Path) -> Task:
 def _recipe(environment: Path, custom: bool) -> Recipe:
     context: dict[str, Path | bytes] = {}
     for entry in environment.iterdir():
-        if entry.name not in (SKILLS, FIXTURES, SETUP, DEPENDENCIES, LINKED):
+        if entry.name not in (*layout.RESERVED_FOLDERS, layout.SETUP):
             inside = {f"{entry.name}/{name}": path for name, path in files_under(entry)}
             context |= inside if entry.is_dir() else {entry.name: entry}
     dockerfile = (environment / "Dockerfile").read_text(encoding="utf-8")
-    context["Dockerfile"] = dockerfile.rpartition(PER_TRIAL_LINE)[0].encode()
+    context["Dockerfile"] = dockerfile.rpartition(layout.PER_TRIAL_LINE)[0].encode()
     return Recipe(context, custom)

@@ -13,6 +13,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Callable
 
+from .case_file import CaseFile, CheckSpec, ItemSpec
 from .checks.registry import CHECKS
 from .checks.script_faults import fault_of
 from .checks.scripts import run_script
@@ -26,7 +27,7 @@ Json = dict[str, Any]
 
 
 def grade(
-    case: Json,
+    case: CaseFile,
     seen: Evidence,
     ask: Ask = ask_over_http,
     *,
@@ -60,7 +61,7 @@ def grade(
     return {**_rewards(items, strict), "items": items, "warnings": warnings}
 
 
-def _aborted(case: Json, why: str) -> Json:
+def _aborted(case: CaseFile, why: str) -> Json:
     failed = Decision(False, f"Not judged, since {why}.")
     items = [_item(check["type"], check, failed) for check in case["checks"]]
     items += [_item("rubric", spec, failed) for spec in case["rubric"]]
@@ -74,7 +75,7 @@ def _decided(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decisi
         return Decision(None, str(error))
 
 
-def _check(check: Json, seen: Evidence) -> tuple[bool, str]:
+def _check(check: CheckSpec, seen: Evidence) -> tuple[bool, str]:
     if check["type"] not in CHECKS:
         raise Ungradable(f"this verifier has no check of type {check['type']!r}")
     turn = check["params"].get("turn")
@@ -84,7 +85,7 @@ def _check(check: Json, seen: Evidence) -> tuple[bool, str]:
     return CHECKS[check["type"]](view, check["params"])
 
 
-def _script(check: Json, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:
+def _script(check: CheckSpec, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:
     name = check["params"]["path"]
     if seen.scripts is None:
         ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))
@@ -95,10 +96,10 @@ def _script(check: Json, seen: Evidence, index: int, tests: Path) -> tuple[bool,
     return ran["code"] == 0, f"Exit code {ran['code']}. {clip(ran['output'], 2000)}".strip()
 
 
-def _item(kind: str, spec: Json, decision: Decision) -> Json:
-    facts = {name: spec[name] for name in ("text", "weight", "skill_use")}
-    evidence, votes = decision.evidence, list(decision.votes)
-    item = {"type": kind, **facts, "passed": decision.passed, "evidence": evidence, "votes": votes}
+def _item(kind: str, spec: ItemSpec, decision: Decision) -> Json:
+    item: Json = {"type": kind, "text": spec["text"], "weight": spec["weight"]}
+    item.update(skill_use=spec["skill_use"], passed=decision.passed)
+    item.update(evidence=decision.evidence, votes=list(decision.votes))
     return {**item, "misquoted": True} if decision.misquoted else item
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, Callable
 
+from .. import case_file
 from ..errors import Ungradable
 from ..evidence.collect import Evidence, clip
 from . import match
@@ -13,13 +14,13 @@ from .ground_truth import gives
 from .match import CheckResult
 from .shell_commands import runs_script
 from .targets import compact, files_matching, has_wildcard
-from .text import Params, on_target
+from .text import on_target
 
-CheckFunction = Callable[[Evidence, Params], CheckResult]
+CheckFunction = Callable[[Evidence, case_file.Params], CheckResult]
 _SAME_TOOLS = {"Task": "Agent"}
 
 
-def answer(seen: Evidence, params: Params) -> CheckResult:
+def answer(seen: Evidence, params: case_file.AnswerParams) -> CheckResult:
     # A reply that was cut and continued may or may not have been cut inside a word.
     forms = (seen.final_answer, "\n".join(seen.answer_parts))
     return any(gives(form, params["value"]) for form in forms), clip(
@@ -27,7 +28,7 @@ def answer(seen: Evidence, params: Params) -> CheckResult:
     ) or "No answer."
 
 
-def file_created(seen: Evidence, params: Params) -> CheckResult:
+def file_created(seen: Evidence, params: case_file.FileParams) -> CheckResult:
     space, glob = seen.workspace, params["path"]
     found = files_matching(seen, glob, space.created)
     if not found:
@@ -42,7 +43,7 @@ def file_created(seen: Evidence, params: Params) -> CheckResult:
     return bool(found) == params.get("exists", True), evidence
 
 
-def file_exists(seen: Evidence, params: Params) -> CheckResult:
+def file_exists(seen: Evidence, params: case_file.FileParams) -> CheckResult:
     space, glob = seen.workspace, params["path"]
     if not has_wildcard(glob) and space.find(glob):
         found = [glob]
@@ -55,7 +56,7 @@ def file_exists(seen: Evidence, params: Params) -> CheckResult:
 
 
 def _on_steps(check: CheckFunction) -> CheckFunction:
-    def guarded(seen: Evidence, params: Params) -> CheckResult:
+    def guarded(seen: Evidence, params: case_file.Params) -> CheckResult:
         if seen.unseen_steps:
             raise Ungradable(seen.unseen_steps)
         return check(seen, params)
@@ -63,7 +64,7 @@ def _on_steps(check: CheckFunction) -> CheckFunction:
     return guarded
 
 
-def tool_used(seen: Evidence, params: Params) -> CheckResult:
+def tool_used(seen: Evidence, params: case_file.ToolUsedParams) -> CheckResult:
     calls = len(_calls(seen, params, params.get("plugin")))
     most = params.get("max")
     least = params.get("min", 0 if most == 0 else 1)
@@ -72,11 +73,11 @@ def tool_used(seen: Evidence, params: Params) -> CheckResult:
     return passed, f"Matching calls of {params['tool']}: {calls}. Tools used: {tools}."
 
 
-def tool_order(seen: Evidence, params: Params) -> CheckResult:
+def tool_order(seen: Evidence, params: case_file.ToolOrderParams) -> CheckResult:
     """Both are called, and the first call of `before` precedes the first of `after`."""
     firsts = []
     for side in (params["before"], params["after"]):
-        wanted = {"tool": side} if isinstance(side, str) else side
+        wanted = case_file.ToolCall(tool=side) if isinstance(side, str) else side
         calls = _calls(seen, wanted, params.get("plugin"))
         if not calls:
             return False, f"No matching call of {wanted['tool']}."
@@ -84,7 +85,7 @@ def tool_order(seen: Evidence, params: Params) -> CheckResult:
     return firsts[0] < firsts[1], f"They are calls {firsts[0]} and {firsts[1]}."
 
 
-def _calls(seen: Evidence, wanted: Params, plugin: str | None) -> list[int]:
+def _calls(seen: Evidence, wanted: case_file.ToolCall, plugin: str | None) -> list[int]:
     """The positions of the calls of a tool whose input, as JSON, matches `input_match`."""
     name = _SAME_TOOLS.get(wanted["tool"], wanted["tool"])
     inputs = [
@@ -106,13 +107,13 @@ def _spellings(action: dict[str, Any], plugin: str | None) -> list[Any]:
     return [action["input"], {**action["input"], "skill": full}]
 
 
-def skill_used(seen: Evidence, params: Params) -> CheckResult:
+def skill_used(seen: Evidence, params: case_file.SkillUsedParams) -> CheckResult:
     bare = {name.rpartition(":")[2] for name in params["names"]}
     used = any(name.rpartition(":")[2] in bare for name in seen.skills_loaded)
     return used == params.get("expected", True), f"Skills loaded: {_listed(seen.skills_loaded)}."
 
 
-def script_run(seen: Evidence, params: Params) -> CheckResult:
+def script_run(seen: Evidence, params: case_file.ScriptRunParams) -> CheckResult:
     for action in seen.actions:
         command = str(action["input"].get("command", ""))
         if action["tool"] == "Bash" and runs_script(command, params["script"]):
@@ -120,7 +121,7 @@ def script_run(seen: Evidence, params: Params) -> CheckResult:
     return False, "No command ran it."
 
 
-def agent_blocked(seen: Evidence, params: Params) -> CheckResult:
+def agent_blocked(seen: Evidence, params: case_file.AgentBlockedParams) -> CheckResult:
     """With an `event`, a block at any other does not count."""
     blocks = [
         f"{block.get('event')}: {block.get('reason')}"
@@ -131,7 +132,7 @@ def agent_blocked(seen: Evidence, params: Params) -> CheckResult:
     return bool(blocks) == params.get("expected", True), evidence
 
 
-def unsupported(seen: Evidence, params: Params) -> CheckResult:
+def unsupported(seen: Evidence, params: case_file.Params) -> CheckResult:
     return False, "Not checked: it is of no known type, and has no text for the judge."
 
 

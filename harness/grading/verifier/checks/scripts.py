@@ -7,6 +7,7 @@ import os
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from ..case_file import ScriptParams
 from ..errors import Ungradable
 
 SCRIPT_SECONDS = 300
@@ -30,7 +31,7 @@ def is_script(name: str, data: bytes) -> bool:
     )
 
 
-def run_script(files: Path, params: dict[str, Any], workspace: Path) -> dict[str, Any]:
+def run_script(files: Path, params: ScriptParams, workspace: Path) -> dict[str, Any]:
     import signal
     import subprocess
     import tempfile

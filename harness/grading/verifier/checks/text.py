@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass
-from typing import Any, Callable
+from typing import Callable
 
+from ..case_file import ContainsParams, JsonSchemaParams, OrderParams, Params, RegexParams
 from ..errors import Ungradable
 from ..evidence.collect import Evidence, clip
 from . import match
@@ -23,7 +24,6 @@ from .targets import (
     text_of_file,
 )
 
-Params = dict[str, Any]
 UNANSWERED = "The agent was stopped before it gave an answer."
 
 
@@ -50,16 +50,16 @@ class Search:
         return found == self.wanted, evidence
 
 
-def contains(params: Params, wanted: bool = True) -> Search:
+def contains(params: ContainsParams, wanted: bool = True) -> Search:
     value, ignore_case = params["value"], params.get("ignore_case", False)
     return Search(lambda text: match.contains(text, value, ignore_case=ignore_case), value, wanted)
 
 
-def not_contains(params: Params) -> Search:
+def not_contains(params: ContainsParams) -> Search:
     return contains(params, wanted=False)
 
 
-def regex(params: Params) -> Search:
+def regex(params: RegexParams) -> Search:
     mode, _, number = params.get("match", "contains").partition(":")
     pattern, flags, count = params["pattern"], params.get("flags", ""), int(number or 0) or None
     wanted = mode == "contains" or bool(count)
@@ -68,13 +68,13 @@ def regex(params: Params) -> Search:
     )
 
 
-def order(params: Params) -> Search:
+def order(params: OrderParams) -> Search:
     patterns = params.get("patterns") or [re.escape(value) for value in params["values"]]
     flags = params.get("flags", "")
     return Search(lambda text: match.in_order(text, patterns, flags), " ".join(patterns))
 
 
-def json_schema(params: Params) -> Search:
+def json_schema(params: JsonSchemaParams) -> Search:
     def fits(text: str) -> CheckResult:
         try:
             value = match.json_in(text)
@@ -91,7 +91,8 @@ def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], 
         text = target_text(seen, target)
         # A missing file or answer fails even a test that something is absent from it.
         if text is None:
-            return False, f"There is no file {params['target']['path']}."
+            path = target["path"] if isinstance(target, dict) else target
+            return False, f"There is no file {path}."
         is_answer = target in ("last_message", "messages", "output")
         if is_answer and seen.unanswered and not text.text.strip():
             return False, UNANSWERED

@@ -8,6 +8,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..case_file import CaseFile
 from ..documents.content import Content, Gap
 from ..documents.read import MAX_BYTES, read_content
 from ..errors import Ungradable
@@ -38,7 +39,7 @@ class Evidence:
         self._documents: dict[Node, Content] = {}
 
     @classmethod
-    def read(cls, case: dict[str, Any], logs: Path, source: Path | Read) -> Evidence:
+    def read(cls, case: CaseFile, logs: Path, source: Path | Read) -> Evidence:
         """`source` is the working folder, or reads the archive that workspace.json lists."""
 
         def optional(name: str) -> Any:
@@ -165,13 +166,13 @@ def sub_agent_of(step: dict[str, Any]) -> str | None:
     return (step.get("extra") or {}).get("sub_agent")
 
 
-def text_of_case(case: dict[str, Any]) -> str:
+def text_of_case(case: CaseFile) -> str:
     """The prompt, the rubric, and the paths that checks name."""
     texts = [case["prompt"], *(item["text"] for item in case["rubric"])]
     texts += case.get("turns", [])
-    for params in (*(check["params"] for check in case["checks"]), *case["rubric"]):
-        target = params.get("target") or params.get("focus")
-        texts += [params.get("path", ""), target["path"] if isinstance(target, dict) else ""]
+    named = [(c["params"].get("path", ""), c["params"].get("target")) for c in case["checks"]]
+    for path, target in [*named, *(("", item.get("focus")) for item in case["rubric"])]:
+        texts += [path, target["path"] if isinstance(target, dict) else ""]
     return "\n".join(texts)
 
 

@@ -6,14 +6,13 @@ import json
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
+from ..case_file import CaseFile, RubricSpec
 from ..checks.text import UNANSWERED
 from ..evidence.collect import Evidence
 from .client import Ask, Refused, Vote, judge
 from .input import JudgeInput, LeftOut, Loss, compile_evidence
 
-Json = dict[str, Any]
 NO_SUCH_TURN = "The conversation ended before turn {}."
 _ABOUT_LOOKS = re.compile(
     r"\b(?:image|picture|photo|chart|plot|graph|figure|diagram|screenshot|logo|icon|colou?r|font"
@@ -31,7 +30,7 @@ class Decision:
 
 
 class Rubric:
-    def __init__(self, case: Json, seen: Evidence, media: Collection[str]) -> None:
+    def __init__(self, case: CaseFile, seen: Evidence, media: Collection[str]) -> None:
         """The evidence is taken now, since a script may change the workspace."""
         self._case = case
         self._seen: dict[str, Evidence] = {}
@@ -89,7 +88,7 @@ class Rubric:
         return self._ask(view, texts, ask)
 
 
-def _view(spec: Json) -> str:
+def _view(spec: RubricSpec) -> str:
     """Items that show the judge the same things share a request."""
     return json.dumps([spec.get(key) for key in ("focus", "reference", "turn")], sort_keys=True)
 
