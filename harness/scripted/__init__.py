@@ -1,1 +1,1 @@
-"""A stand-in for a model provider, driven by a rule file."""
+"""A fake model provider that replies from a rule file, so real agents can run without a key."""

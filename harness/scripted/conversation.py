@@ -1,4 +1,4 @@
-"""What a request says, whichever protocol it came in."""
+"""Parse a request in any supported model protocol into one `Conversation` type."""
 
 import json
 import re
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-_INJECTED = (
+_INJECTED_PREFIXES = (
     "<system-reminder>",
     "<environment_context>",
     "<skill>",
@@ -16,7 +16,7 @@ _INJECTED = (
     "<hook_context>",
     "<system_reminder>",
 )
-_LOADED = ("Base directory", "<skill-context")
+_SKILL_PREFIXES = ("Base directory", "<skill-context")
 
 
 @dataclass
@@ -24,21 +24,29 @@ class Conversation:
     model: str
     prompt: str = ""
     latest: str = ""
-    """The user's last message. An agent writes these too, as when it compacts or goes on."""
+    """The last user message. Agents also write these, for example to compact or to continue."""
     context: str = ""
-    """All text that is not a tool's output: instructions, lists of skills, the prompt."""
+    """All text sent to the model except tool output: instructions, skill lists and the prompt."""
     outputs: list[str] = field(default_factory=list)
-    """One for each tool call so far."""
+    """The output of each tool call so far."""
     tools: set[str] = field(default_factory=set)
 
     def add_text(self, role: str, text: str) -> None:
         self.context += f"{text}\n"
         text = re.sub(r"\A<current_datetime>.*\n", "", text)
-        if role == "user" and not text.lstrip().startswith(_INJECTED):
+        if role == "user" and not text.lstrip().startswith(_INJECTED_PREFIXES):
             self.prompt, self.latest = self.prompt or text.strip(), text.strip()
 
+    def add_message(self, role: str, content: Any) -> None:
+        """Add a message's text. A loaded skill counts as the output of the last tool call."""
+        for text in _texts(content):
+            if text.startswith(_SKILL_PREFIXES) and self.outputs:
+                self.outputs[-1] += f"\n{text}"
+            else:
+                self.add_text(role, text)
+
     def skill_dir(self, name: str) -> str | None:
-        """Where the agent says that the skill is, or None if it does not list it."""
+        """Return a skill's folder, "" if the agent has not revealed it, or None if not listed."""
         listed = rf"<name>{re.escape(name)}</name>"
         place = re.search(rf"(?s){listed}.*?<location>(.+?)</location>", self.context)
         if place and place[1].endswith("/SKILL.md"):
@@ -50,10 +58,9 @@ class Conversation:
             return f"{root[1]}/{rest}" if root else codex[1]
         if not re.search(entry, self.context):
             return None
-        told = re.findall(
-            r"Base directory for this skill: (.+)", self.context + "\n".join(self.outputs)
-        )
-        return str(next((path for path in told if path.endswith(f"/{name}")), ""))
+        text = self.context + "\n".join(self.outputs)
+        folders = re.findall(r"Base directory for this skill: (.+)", text)
+        return str(next((path for path in folders if path.endswith(f"/{name}")), ""))
 
 
 def _texts(content: Any) -> Iterator[str]:
@@ -72,10 +79,9 @@ def from_messages(body: dict[str, Any]) -> Conversation:
         for block in [{"text": content}] if isinstance(content, str) else content:
             if block.get("type") == "tool_result":
                 talk.outputs.append(_command_output("\n".join(_texts(block.get("content")))))
-            elif block.get("text", "").startswith(_LOADED) and talk.outputs:
-                talk.outputs[-1] += (
-                    f"\n{block['text']}"  # The loaded skill follows the tool's result.
-                )
+            elif block.get("text", "").startswith(_SKILL_PREFIXES) and talk.outputs:
+                # The text of a loaded skill follows the result of the tool call that loaded it.
+                talk.outputs[-1] += f"\n{block['text']}"
             elif "text" in block and message["role"] != "assistant":
                 talk.add_text(message["role"], block["text"])
     return talk
@@ -94,16 +100,12 @@ def from_responses(body: dict[str, Any]) -> Conversation:
         elif kind == "agent_message":
             _add_agent_message(talk, item["content"])
         elif kind == "message" and item["role"] != "assistant":
-            for text in _texts(item["content"]):
-                if text.startswith(_LOADED) and talk.outputs:
-                    talk.outputs[-1] += f"\n{text}"
-                else:
-                    talk.add_text(item["role"], text)
+            talk.add_message(item["role"], item["content"])
     return talk
 
 
 def _add_agent_message(talk: Conversation, content: Any) -> None:
-    """From one of Codex's agents to another. A sub-agent's task takes the place of the prompt."""
+    """Add a message between Codex agents. A sub-agent's task replaces the prompt."""
     text = "".join(part.get("text") or part.get("encrypted_content", "") for part in content)
     if text.startswith("Message Type: NEW_TASK"):
         talk.prompt, talk.outputs = "", []
@@ -116,11 +118,7 @@ def from_chat(body: dict[str, Any]) -> Conversation:
         if message["role"] == "tool":
             talk.outputs.append(_command_output("".join(_texts(message["content"]))))
         elif message["role"] != "assistant":
-            for text in _texts(message["content"]):
-                if text.startswith(_LOADED) and talk.outputs:
-                    talk.outputs[-1] += f"\n{text}"
-                else:
-                    talk.add_text(message["role"], text)
+            talk.add_message(message["role"], message["content"])
     return talk
 
 
@@ -133,8 +131,8 @@ def from_gemini(body: dict[str, Any]) -> Conversation:
     for content in body["contents"]:
         for part in content["parts"]:
             if called := part.get("functionResponse") or part.get("function_response"):
-                told = called["response"]
-                text = str(told.get("output", told.get("error", told.get("content", told or ""))))
+                data = called["response"]
+                text = str(data.get("output", data.get("error", data.get("content", data or ""))))
                 talk.outputs.append(_command_output(_shell_output(text)))
             elif "text" in part and content.get("role") != "model":
                 talk.add_text("user", part["text"])
@@ -142,7 +140,7 @@ def from_gemini(body: dict[str, Any]) -> Conversation:
 
 
 def _shell_output(text: str) -> str:
-    """Gemini CLI puts a label before a command's output, and facts about the process after it."""
+    """Strip the label and the process details that Gemini CLI adds to a command's output."""
     found = re.match(
         r"(?s)(?:<untrusted_context>\n)?Output: (.*?)(?:\n(?:Exit Code|Signal|Background PIDs|"
         r"Process Group PGID): [^\n]*)*(?:\n</untrusted_context>)?\Z",
@@ -160,10 +158,7 @@ def _tool_names(tools: Any) -> Iterator[str]:
 
 
 def _command_output(text: str) -> str:
-    """Codex wraps a command's output in a header, and in JSON as well when run from code.
-
-    Copilot adds a line after it.
-    """
+    """Strip Codex's header and JSON wrapper, and Copilot's last line, from a command's output."""
     text = re.sub(r"\n?<shellId: \S+ completed with exit code \d+>\Z", "", text)
     if text.startswith(("Script ", "Chunk ID", "Wall time")):
         text = text.partition("Output:")[2].removeprefix("\n")

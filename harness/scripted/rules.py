@@ -1,4 +1,4 @@
-"""The rule file, and the reply that it gives to a conversation."""
+"""Load a rule file, and choose the scripted reply for an agent, the judge or a simulated user."""
 
 import json
 import re
@@ -27,7 +27,7 @@ class _Strict(BaseModel):
 
 
 class When(_Strict):
-    """All that are given must hold. The patterns' named groups can be used in the reply."""
+    """A rule's conditions, all of which must hold. A reply can use the patterns' named groups."""
 
     prompt: re.Pattern[str] | None = None
     latest: re.Pattern[str] | None = None
@@ -67,11 +67,11 @@ class JudgeRule(_Strict):
     within: Literal["final_answer", "trajectory", "files_written"] = "final_answer"
 
 
-_FOR_CONTROLS = JudgeRule(item=re.compile(""), pass_if=re.compile("Pelican-77"))
+_CONTROL_RULE = JudgeRule(item=re.compile(""), pass_if=re.compile("Pelican-77"))
 
 
 class UserRule(_Strict):
-    """What the played user says to an answer. If no rule matches, the conversation is done."""
+    """The simulated user's reply to an agent. If no such rule matches, the conversation ends."""
 
     asked: re.Pattern[str]
     say: str
@@ -88,7 +88,7 @@ class Reply:
     text: str = ""
     tool: str | None = None
     input: dict[str, Any] | str = ""
-    """Text is for a tool that takes code and not JSON."""
+    """The tool's arguments, or a string for a tool that takes code instead of JSON."""
     rule: Rule | None = None
 
     @property
@@ -104,7 +104,7 @@ def read_script(path: Path) -> Script:
     except ValidationError as error:
         first = error.errors()[0]
         if not first["loc"]:
-            raise BenchError(f"{path}: holds no `rules` or `judge`.") from error
+            raise BenchError(f"{path}: expected a mapping with `rules` or `judge`.") from error
         raise BenchError(f"{path}: {'.'.join(map(str, first['loc']))}: {first['msg']}.") from error
 
 
@@ -115,22 +115,24 @@ class Player:
 
     def reply(self, talk: Conversation) -> Reply:
         judging = INSTRUCTIONS in talk.context
-        playing = user.INSTRUCTIONS in talk.context
-        on_a_control = judging and judge_controls.ITEM in talk.context
+        simulating_user = user.INSTRUCTIONS in talk.context
+        is_control = judging and judge_controls.ITEM in talk.context
         for number, rule in enumerate(self._script.rules):
-            # A rule for agents must not answer the judge just because a prompt is quoted there.
-            if ((judging or playing) and not rule.when.model) or self._played[number] == rule.times:
+            if self._played[number] == rule.times:
                 continue
-            if on_a_control and rule.times is not None:
-                continue  # Its times are meant for the trials.
+            if (judging or simulating_user) and not rule.when.model:
+                continue  # These requests quote the agent's prompt, which would match agent rules.
+                continue
+            if is_control and rule.times is not None:
+                continue  # The judge's control questions must not use up the rule's `times`.
             if (values := _match(rule.when, talk)) is not None:
                 self._played[number] += 1
-                return _act(rule, values, talk)
-        if playing:
+                return _apply_rule(rule, values, talk)
+        if simulating_user:
             return Reply(self._as_user(talk))
-        return Reply(
-            self._verdicts(talk) if judging else "The scripted model has no rule for this."
-        )
+        if judging:
+            return Reply(self._verdicts(talk))
+        return Reply("The scripted model has no rule for this.")
 
     def _as_user(self, talk: Conversation) -> str:
         answer = _document(talk, user.INSTRUCTIONS)["conversation"][-1]["agent"]
@@ -140,15 +142,15 @@ class Player:
     def _verdicts(self, talk: Conversation) -> str:
         document, items = _document(talk, INSTRUCTIONS), []
         for item in document["rubric"]:
-            rules = [_FOR_CONTROLS] if item["text"] == judge_controls.ITEM else self._script.judge
+            rules = [_CONTROL_RULE] if item["text"] == judge_controls.ITEM else self._script.judge
             rule = next((r for r in rules if r.item.search(item["text"])), None)
-            found = rule and rule.pass_if.search(flatten(document["evidence"][rule.within]))
+            evidence = flatten(document["evidence"][rule.within]) if rule else ""
+            found = rule.pass_if.search(evidence) if rule else None
             missing = f"nothing matches {rule.pass_if.pattern}" if rule else "no rule for this item"
-            evidence = f"Scripted: {found[0][:200] if found else missing}"
             quote = found[0][:200] if found else ""
-            verdict = {"quote": quote, "evidence": evidence, "passed": bool(found)}
-            items.append({"id": item["id"], **verdict})
-            # Where only the trajectory was cut, a rule that looks elsewhere has seen all it needs.
+            verdict = {"quote": quote, "evidence": f"Scripted: {quote if found else missing}"}
+            items.append({"id": item["id"], **verdict, "passed": bool(found)})
+            # If only the trajectory was truncated, a rule about other evidence missed nothing.
             left = [what for what in document.get("left_out", []) if "trajectory" in what]
             if left and left == document["left_out"] and (not rule or rule.within != "trajectory"):
                 items[-1]["needs_left_out"] = False
@@ -156,7 +158,7 @@ class Player:
 
 
 def _document(talk: Conversation, instructions: str) -> Any:
-    # For a model that takes no system message, the instructions come as the user's.
+    # Search all the text, since some models receive the instructions as a user message.
     asked = talk.context.partition(instructions)[2]
     return json.JSONDecoder().raw_decode(asked, asked.index('{\n "'))[0]
 
@@ -190,7 +192,7 @@ def _match(when: When, talk: Conversation) -> dict[str, str] | None:
     return values
 
 
-def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
+def _apply_rule(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
     def fill(template: str, quote: Callable[[str], str] = str) -> str:
         return re.sub(
             r"\{\{(\w+)\}\}", lambda m: quote(values[m[1]]) if m[1] in values else m[0], template
@@ -202,35 +204,34 @@ def _act(rule: Rule, values: dict[str, str], talk: Conversation) -> Reply:
         return Reply(tool=rule.tool, input=rule.input, rule=rule)
     if rule.load_skill:
         for tool in talk.tools & {"Skill", "skill", "activate_skill"}:
-            # Of the two that call it `skill`, only Copilot has `read_bash`.
+            # Copilot and OpenCode both name this tool `skill`. Only Copilot has `read_bash`.
             key = "skill" if tool == "Skill" or "read_bash" in talk.tools else "name"
             return Reply(tool=tool, input={key: rule.load_skill}, rule=rule)
-        return _shell(
-            f"cat {shlex.quote(f'{talk.skill_dir(rule.load_skill)}/SKILL.md')}", talk, rule
-        )
+        path = f"{talk.skill_dir(rule.load_skill)}/SKILL.md"
+        return _shell(f"cat {shlex.quote(path)}", talk, rule)
     if rule.run is not None:
         return _shell(fill(rule.run, shlex.quote), talk, rule)
     return Reply(fill(rule.say or ""), rule=rule)
 
 
 def _mcp(name: str, talk: Conversation, rule: Rule) -> Reply:
-    """Each agent has its own spelling of `mcp__SERVER__TOOL`."""
+    """Call the MCP tool `mcp__SERVER__TOOL` by the name that this agent uses for the tool."""
 
-    def letters(tool: str) -> str:
+    def normalized(tool: str) -> str:
         return re.sub(r"[\W_]", "", tool).removeprefix("mcp")
 
     server, _, bare = name.rpartition("__")
-    offered = {letters(tool): tool for tool in talk.tools}
-    if offered.get(letters(server), "").startswith("mcp__"):
-        name = f"{offered[letters(server)]}.{offered.get(letters(bare), bare)}"
+    offered = {normalized(tool): tool for tool in talk.tools}
+    if offered.get(normalized(server), "").startswith("mcp__"):
+        name = f"{offered[normalized(server)]}.{offered.get(normalized(bare), bare)}"
     elif "exec" in talk.tools:
         code = f"text(await tools.{name.replace('-', '_')}({json.dumps(rule.input)}))"
         return Reply(tool="exec", input=code, rule=rule)
-    return Reply(tool=offered.get(letters(name), name), input=rule.input, rule=rule)
+    return Reply(tool=offered.get(normalized(name), name), input=rule.input, rule=rule)
 
 
 def _shell(command: str, talk: Conversation, rule: Rule) -> Reply:
-    """Calls whichever shell tool the agent offers."""
+    """Run a command with whichever shell tool the agent offers."""
     for tool in ("Bash", "run_shell_command"):
         if tool in talk.tools:
             return Reply(tool=tool, input={"command": command}, rule=rule)

@@ -1,4 +1,4 @@
-"""The scripted model's server. Each reply carries a header by which results get their label."""
+"""Serve the scripted model over HTTP. A header on each reply marks the results as scripted."""
 
 import asyncio
 import contextlib
@@ -25,13 +25,13 @@ RequestListener = Callable[[web.Request, Any], None]
 
 
 def variables(url: str) -> dict[str, str]:
-    """The environment that sends every agent and the judge to the server at `url`."""
+    """Return the environment variables that point every agent and the judge at `url`."""
     return {
         "ANTHROPIC_BASE_URL": url,
         "ANTHROPIC_API_KEY": "scripted-model-needs-no-key",
         "OPENAI_BASE_URL": f"{url}/v1",
         "OPENAI_API_KEY": "scripted-model-needs-no-key",
-        # With no key beside it, since a Gemini key would change which model judges.
+        # No Gemini key is set, because that would change the default judge.
         "GOOGLE_GEMINI_BASE_URL": url,
     }
 
@@ -40,7 +40,7 @@ def variables(url: str) -> dict[str, str]:
 async def serve(
     script: Script, port: int = 0, observer: RequestListener | None = None
 ) -> AsyncIterator[str]:
-    """Yields the server's address. `observer` is shown each request and its body."""
+    """Start the server and yield its URL. `observer` is called with each request and its body."""
     player = Player(script)
 
     async def handle(request: web.Request) -> web.StreamResponse:
@@ -50,8 +50,8 @@ async def serve(
         read, render = known[0]
         try:
             body = await request.json()
-            asked = _in_the_path(request.path) | body
-            talk = read(asked)
+            fields = _fields_in_path(request.path) | body
+            talk = read(fields)
         except (ValueError, LookupError, TypeError, AttributeError) as error:
             return _error(400, f"unreadable request: {error!r}")
         if observer:
@@ -61,7 +61,7 @@ async def serve(
         await asyncio.sleep(rule.delay if rule else 0)
         if rule and rule.status:
             return _error(rule.status, "a fault from the rule file", rule.retry_after)
-        return await _send(request, render(talk, reply), bool(asked.get("stream")), rule)
+        return await _send(request, render(talk, reply), bool(fields.get("stream")), rule)
 
     app = web.Application(client_max_size=MAX_REQUEST_BYTES)
     app.router.add_post("/{path:.*}", handle)
@@ -69,8 +69,8 @@ async def serve(
         yield f"http://127.0.0.1:{bound}"
 
 
-def _in_the_path(path: str) -> dict[str, Any]:
-    """Gemini's protocol says there what the others say in the body."""
+def _fields_in_path(path: str) -> dict[str, Any]:
+    """Read the `model` and `stream` fields that Gemini's protocol puts in the URL path."""
     model, _, method = path.rpartition("/models/")[2].rpartition(":")
     return {"model": model, "stream": method.startswith("stream")} if model else {}
 
@@ -84,7 +84,8 @@ async def _send(
         kind, data = "application/json", json.dumps(reply.body).encode()
     response = web.StreamResponse(headers=_LABEL | {"content-type": kind})
     await response.prepare(request)
-    until, cut = time.monotonic() + (rule.slow if rule else 0), rule and rule.cut
+    until = time.monotonic() + (rule.slow if rule else 0)
+    cut = rule is not None and rule.cut
     while time.monotonic() < until:
         await response.write(b": at work\n\n" if stream else b" ")
         await asyncio.sleep(0.5)

@@ -1,4 +1,4 @@
-"""A reply in each protocol: the whole body, and the same as a stream of events."""
+"""Render a scripted reply in each model protocol, as a JSON body and as a stream of events."""
 
 import json
 import secrets
@@ -24,7 +24,7 @@ def _id(prefix: str) -> str:
 
 
 def _tokens(talk: Conversation, reply: Reply) -> tuple[int, int]:
-    """A token for every four characters."""
+    """Estimate the tokens that the model read and wrote, at four characters per token."""
     read = len(talk.context) + sum(map(len, talk.outputs))
     claimed = reply.rule.input_tokens if reply.rule else None
     return claimed or read // 4 + 1, len(reply.text + str(reply.input)) // 4 + 1
@@ -41,10 +41,8 @@ def messages(talk: Conversation, reply: Reply) -> Rendered:
     if reply.tool:
         block = {"type": "tool_use", "id": _id("toolu"), "name": reply.tool, "input": reply.input}
         empty = block | {"input": {}}
-        deltas = [
-            {"type": "input_json_delta", "partial_json": p}
-            for p in _halves(json.dumps(reply.input))
-        ]
+        parts = _halves(json.dumps(reply.input))
+        deltas = [{"type": "input_json_delta", "partial_json": part} for part in parts]
     else:
         block = {"type": "text", "text": reply.text}
         empty = block | {"text": ""}
@@ -75,20 +73,16 @@ def responses(talk: Conversation, reply: Reply) -> Rendered:
         part = {"type": "output_text", "text": reply.text, "annotations": []}
         item |= {"type": "message", "role": "assistant", "content": [part]}
         place = {"item_id": item["id"], "output_index": 0, "content_index": 0}
-        deltas = [
-            {"type": "response.output_text.delta", "delta": p} | place for p in _halves(reply.text)
-        ]
+        halves = _halves(reply.text)
+        deltas = [{"type": "response.output_text.delta", "delta": half} | place for half in halves]
     elif isinstance(reply.input, str):
-        item |= {
-            "type": "custom_tool_call",
-            "call_id": _id("call"),
-            "name": reply.tool,
-            "input": reply.input,
-        }
+        item |= {"type": "custom_tool_call", "call_id": _id("call"), "name": reply.tool}
+        item["input"] = reply.input
     else:
         namespace, _, name = reply.tool.rpartition(".")
         item |= {"type": "function_call", "call_id": _id("call"), "name": name}
-        item |= {"namespace": namespace} if namespace else {}
+        if namespace:
+            item["namespace"] = namespace
         item["arguments"] = json.dumps(reply.input)
     head = {
         "id": _id("resp"),
@@ -101,13 +95,11 @@ def responses(talk: Conversation, reply: Reply) -> Rendered:
     if reply.truncated:
         body |= {"status": "incomplete", "incomplete_details": {"reason": "max_output_tokens"}}
     begun: Json = item | {"status": "in_progress"} | ({} if reply.tool else {"content": []})
+    created = head | {"status": "in_progress", "output": []}
     return Rendered(
         body=body,
         events=[
-            {
-                "type": "response.created",
-                "response": head | {"status": "in_progress", "output": []},
-            },
+            {"type": "response.created", "response": created},
             {"type": "response.output_item.added", "output_index": 0, "item": begun},
             *deltas,
             {"type": "response.output_item.done", "output_index": 0, "item": item},
@@ -130,19 +122,12 @@ def chat(talk: Conversation, reply: Reply) -> Rendered:
     usage = {"prompt_tokens": read, "completion_tokens": written, "total_tokens": read + written}
     reason = "length" if reply.truncated else "tool_calls" if reply.tool else "stop"
     end = {"index": 0, "finish_reason": reason}
+    body = {"object": "chat.completion", "choices": [end | {"message": message}], "usage": usage}
     chunk = head | {"object": "chat.completion.chunk"}
-    return Rendered(
-        body=head
-        | {"object": "chat.completion", "choices": [end | {"message": message}], "usage": usage},
-        events=[
-            *(
-                chunk | {"choices": [{"index": 0, "delta": d, "finish_reason": None}]}
-                for d in deltas
-            ),
-            chunk | {"choices": [end | {"delta": {}}], "usage": usage},
-        ],
-        closing=b"data: [DONE]\n\n",
-    )
+    choices = [{"index": 0, "delta": delta, "finish_reason": None} for delta in deltas]
+    events = [chunk | {"choices": [choice]} for choice in choices]
+    events.append(chunk | {"choices": [end | {"delta": {}}], "usage": usage})
+    return Rendered(head | body, events, closing=b"data: [DONE]\n\n")
 
 
 def gemini(talk: Conversation, reply: Reply) -> Rendered:

@@ -1,1 +1,1 @@
-"""What answers an agent in the place of a person, an MCP server or a command."""
+"""Simulated users, mock MCP servers and mock commands that an agent talks to during a trial."""

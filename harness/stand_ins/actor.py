@@ -1,4 +1,4 @@
-"""The model that plays a part in one trial."""
+"""Call the model that simulates a trial's user or mocked tools."""
 
 import time
 from collections.abc import Awaitable, Callable
@@ -11,7 +11,7 @@ Json = dict[str, Any]
 
 
 class StandInFailed(Exception):
-    """The fault is ours or the suite's, so the trial gets no reward."""
+    """A simulated user or mock failed. That is not the agent's fault, so the trial is unscored."""
 
 
 @dataclass
@@ -19,12 +19,12 @@ class Actor:
     complete: Callable[[Json, Record], Awaitable[Json]] | None
     record: Record
     busy: Stopwatch = field(default_factory=Stopwatch)
-    """For how long the agent has waited for it."""
+    """The time that the agent has spent waiting for this model."""
 
     async def say(self, instructions: str, question: str) -> str:
-        """Raises ProviderFailure or StandInFailed."""
+        """Return the model's reply to `question`. Raise ProviderFailure or StandInFailed."""
         if not self.complete:
-            raise StandInFailed("there is no model to play it. Name one with --judge")
+            raise StandInFailed("no model is available to simulate it. Choose one with --judge")
         messages = [
             {"role": "system", "content": instructions},
             {"role": "user", "content": question.encode("utf-8", "replace").decode()},

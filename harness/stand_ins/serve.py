@@ -1,4 +1,4 @@
-"""The mocks' end of the gateway: MCP over HTTP, and the requests of `inside/command.sh`."""
+"""Serve mocks on the gateway: MCP over HTTP, and requests from `inside/command.sh`."""
 
 import json
 from pathlib import Path
@@ -26,10 +26,12 @@ def server_addresses(mocks: Mocks, url: str, token: str) -> dict[str, Json]:
 def command_files(
     mocks: Mocks, folder: str, port: int, token: str, agent_dir: str
 ) -> dict[str, Path | bytes]:
-    """`folder` is to come first on the sandbox's PATH."""
+    """Return the sandbox files for mocked commands. `folder` must come first on the PATH."""
+    if not mocks.commands:
+        return {}
     script = PACKAGE / "stand_ins" / "inside" / "command.sh"
     files: dict[str, Path | bytes] = {f"{folder}/{name}": script for name in mocks.commands}
-    return files and files | {f"{folder}/.gateway": f"{port} {token} {agent_dir}\n".encode()}
+    return files | {f"{folder}/.gateway": f"{port} {token} {agent_dir}\n".encode()}
 
 
 async def serve(service: MockService, request: web.Request) -> web.Response:
@@ -51,13 +53,13 @@ async def serve(service: MockService, request: web.Request) -> web.Response:
 
 
 def _as_json(body: bytes) -> Any:
-    """A character that was cut in half could not be stored."""
+    """Parse JSON, and replace unpaired surrogates because they cannot be stored as UTF-8."""
     return json.loads(json.dumps(json.loads(body), ensure_ascii=False).encode("utf-8", "replace"))
 
 
 async def _command(service: MockService, body: bytes) -> web.Response:
-    name, own, stdin, *args = body.decode("utf-8", "replace").split("\0")[:-1]
-    rule = await service.run_command(name, args, stdin, agents_own=bool(own))
+    name, internal, stdin, *args = body.decode("utf-8", "replace").split("\0")[:-1]
+    rule = await service.run_command(name, args, stdin, internal=bool(internal))
     parts = ("real" if rule.real else str(rule.exit_code), rule.stdout, rule.stderr)
     text = "".join(part.replace("\0", "") + "\0" for part in parts)
     return web.Response(body=text.encode("utf-8", "replace"))
@@ -68,6 +70,7 @@ async def _mcp(
 ) -> web.Response:
     if "id" not in message or "method" not in message:
         return web.Response(status=202)
+    envelope = {"jsonrpc": "2.0", "id": message["id"]}
     params, result = message.get("params") or {}, dict[str, Any]()
     match message["method"]:
         case "initialize":
@@ -87,7 +90,5 @@ async def _mcp(
             if structured:
                 result["structuredContent"] = {}
         case method if method != "ping":
-            return web.json_response(
-                {"jsonrpc": "2.0", "id": message["id"], "error": _NO_SUCH_METHOD}
-            )
-    return web.json_response({"jsonrpc": "2.0", "id": message["id"], "result": result})
+            return web.json_response(envelope | {"error": _NO_SUCH_METHOD})
+    return web.json_response(envelope | {"result": result})

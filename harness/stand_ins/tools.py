@@ -1,4 +1,4 @@
-"""What a mocked MCP tool answers, with the meaning that Claude Code's evals give its file."""
+"""Compute a mocked MCP tool's answer, following the mock file format of Claude Code's evals."""
 
 import json
 import re
@@ -40,7 +40,7 @@ class Unanswered(Exception):
 
 def broken_expectation(mock: ToolMock, given: Json) -> str | None:
     for path, wanted in mock.expect.items():
-        if not _meets(value := _at(given, path), wanted):
+        if not _meets(value := _value_at(given, path), wanted):
             shown = wanted["written"] if isinstance(wanted, dict) else _as_text(wanted)
             found = "missing" if value is _MISSING else compact(value)[:200]
             return f"`expect` wants {path} to be {shown}, and it was {found}"
@@ -57,13 +57,13 @@ def _meets(value: Any, wanted: Any) -> bool:
     return _as_text(value) in map(_as_text, wanted if isinstance(wanted, list) else [wanted])
 
 
-def filled(body: str, given: Json, fixtures: Mapping[str, str]) -> str:
-    """What is filled in is not looked at again. Raises Unanswered."""
+def fill_placeholders(body: str, given: Json, fixtures: Mapping[str, str]) -> str:
+    """Expand `{{input.*}}` and `{{file:*}}` in one pass. Raise Unanswered for a missing file."""
 
     def fill(found: re.Match[str]) -> str:
         if found[1]:
-            return _as_text(_at(given, found[1]))
-        name = re.sub(r"\{input\.([^{}]+)\}", lambda m: _as_text(_at(given, m[1])), found[2])
+            return _as_text(_value_at(given, found[1]))
+        name = re.sub(r"\{input\.([^{}]+)\}", lambda m: _as_text(_value_at(given, m[1])), found[2])
         if (name := name.strip().removeprefix("./")) not in fixtures:
             raise Unanswered(f"there is no {name[:200]}")
         return fixtures[name]
@@ -71,13 +71,14 @@ def filled(body: str, given: Json, fixtures: Mapping[str, str]) -> str:
     return _PLACEHOLDER.sub(fill, body)
 
 
-async def play(actor: Actor, mock: ToolMock, told: str, call: Json, earlier: Sequence[Json]) -> str:
-    document = {"server": told, "earlier_calls": earlier, "call": call}
-    document |= {"abort_when": mock.abort_when} if mock.abort_when else {}
+async def play(actor: Actor, mock: ToolMock, role: str, call: Json, earlier: Sequence[Json]) -> str:
+    document = {"server": role, "earlier_calls": earlier, "call": call}
+    if mock.abort_when:
+        document["abort_when"] = mock.abort_when
     return (await actor.say(INSTRUCTIONS, json.dumps(document, ensure_ascii=False))).strip()
 
 
-def _at(value: Any, path: str) -> Any:
+def _value_at(value: Any, path: str) -> Any:
     for key in path.split("."):
         if isinstance(value, list):
             value = {str(number): member for number, member in enumerate(value)}
@@ -86,7 +87,7 @@ def _at(value: Any, path: str) -> Any:
 
 
 def _as_text(value: Any) -> str:
-    """As JavaScript would write it, for which 2.0 is 2."""
+    """Convert a value to text as JavaScript would, so that 2.0 becomes "2"."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return "" if value is _MISSING else value if isinstance(value, str) else compact(value)

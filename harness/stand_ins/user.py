@@ -1,4 +1,4 @@
-"""The user's side of a conversation: first a case's `turns`, then the person whom a model plays."""
+"""Send the user's messages in a conversation: the case's `turns`, then a simulated user's."""
 
 import contextlib
 import json
@@ -27,29 +27,29 @@ _ATTEMPTS = 3
 
 
 class User:
-    """It is told the plain prompt and the agent's answers, and so knows neither rubric nor arm."""
+    """The user in a conversation. It sees only the messages, never the rubric or the arm."""
 
     def __init__(self, conversation: Conversation, prompt: str, actor: Actor) -> None:
         self._conversation, self._actor = conversation, actor
-        self._said = [*conversation.said_before(), {"user": prompt}]
+        self._history = [*conversation.said_before(), {"user": prompt}]
         self._sent = 0
 
     async def reply_to(self, answer: str) -> str | None:
-        """None ends the conversation. Raises ProviderFailure or StandInFailed."""
+        """Return the next user message, or None to stop. Raise ProviderFailure or StandInFailed."""
         turns, person = self._conversation.turns, self._conversation.user
-        self._said.append({"agent": answer})
+        self._history.append({"agent": answer})
         message = None
         if self._sent < len(turns):
             message = turns[self._sent]
         elif person and self._sent < len(turns) + person.max_turns:
-            message = await self._play(person)
+            message = await self._simulate(person)
         if message:
             self._sent += 1
-            self._said.append({"user": message})
+            self._history.append({"user": message})
         return message
 
-    async def _play(self, person: Person) -> str | None:
-        document = {"person": person.description, "conversation": self._said}
+    async def _simulate(self, person: Person) -> str | None:
+        document = {"person": person.description, "conversation": self._history}
         question = json.dumps(document, ensure_ascii=False, indent=1)
         for _ in range(_ATTEMPTS):
             reply = await self._actor.say(INSTRUCTIONS, question)
@@ -61,9 +61,9 @@ class User:
 def _message_in(reply: str) -> str | None:
     if not (start := re.search(r'\{\s*"', reply)):
         raise ValueError("no object")
-    said, _ = json.JSONDecoder(strict=False).raw_decode(reply, start.start())
-    if said.get("done") is True:
+    parsed, _ = json.JSONDecoder(strict=False).raw_decode(reply, start.start())
+    if parsed.get("done") is True:
         return None
-    if not isinstance(message := said.get("message"), str) or not message.strip():
+    if not isinstance(message := parsed.get("message"), str) or not message.strip():
         raise ValueError("no message")
     return message.strip().encode("utf-8", "replace").decode()

@@ -63,7 +63,7 @@ def test_a_skill_rule_needs_the_agent_to_list_the_skill():
         ("rules: [{say: a, when: {promt: b}}]", "rules.0.when.promt"),
         ("rules: [{say: a, when: {prompt: '('}}]", "regular expression"),
         ("rules: [", "YAML"),
-        ("", "holds no `rules`"),
+        ("", "expected a mapping with `rules`"),
     ],
 )
 def test_a_bad_rule_file_names_the_place(tmp_path, text, cause):

@@ -1,6 +1,6 @@
 import pytest
 
-from harness.stand_ins.tools import Unanswered, broken_expectation, filled
+from harness.stand_ins.tools import Unanswered, broken_expectation, fill_placeholders
 from harness.suites.model.mocks import ToolMock
 
 
@@ -27,7 +27,7 @@ def test_a_body_is_filled_in_once():
         "{{ input.id }} {{input.o}} {{input.o.k.1}} [{{input.z}}] {{file:f/{input.id}.txt}} {{x}}"
     )
     given = {"id": "A", "o": {"k": [1, "{{input.id}}"]}}
-    assert filled(body, given, {"f/A.txt": "{{input.id}}"}) == (
+    assert fill_placeholders(body, given, {"f/A.txt": "{{input.id}}"}) == (
         'A {"k":[1,"{{input.id}}"]} {{input.id}} [] {{input.id}} {{x}}'
     )
 
@@ -35,4 +35,4 @@ def test_a_body_is_filled_in_once():
 @pytest.mark.parametrize("given", [{"id": "B"}, {"id": "../f/A"}, {}])
 def test_a_fixture_that_is_not_there_is_no_answer(given):
     with pytest.raises(Unanswered):
-        filled("{{file:f/{input.id}.txt}}", given, {"f/A.txt": "a"})
+        fill_placeholders("{{file:f/{input.id}.txt}}", given, {"f/A.txt": "a"})

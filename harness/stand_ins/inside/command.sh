@@ -1,10 +1,10 @@
 #!/usr/bin/env bash
-# Stands in for the command that it is named after, and asks the gateway what to print.
-# It uses builtins alone, since any other program may be a mock too.
+# Mocks the command that this file is named after, by asking the gateway what to print.
+# It uses only builtins, because any other program may also be mocked.
 name=${0##*/} here=${BASH_SOURCE[0]%/*}
 
-# An agent's program runs git and gh for its own ends. What its model runs goes through bash, which
-# may hand its place to the command, but then names that in `_`.
+# Detects git and gh calls made by the agent's own program. The model's commands go through bash.
+# If bash execs such a command, its parent is the agent too, but `_` then names the command.
 is_agents_own() {
   local word
   [[ $name == git || $name == gh ]] && read -r -d '' word <"/proc/$PPID/cmdline" || return
@@ -18,7 +18,7 @@ ask() {
   local LC_ALL=C port token agent_dir word own='' input='' size=0
   read -r port token agent_dir <"$here/.gateway"
   is_agents_own "$agent_dir" 2>/dev/null && own=yes
-  # Other input may never end, or be meant for a loop around this command.
+  # Read stdin only if an argument asks for it. It may never end, or may belong to an outer loop.
   for word; do
     case $word in - | -[a-zA-Z]- | *=- | *@- | */dev/stdin) IFS= read -r -d '' -t 5 input; break ;; esac
   done
