@@ -39,6 +39,7 @@ class Unanswered(Exception):
 
 
 def broken_expectation(mock: ToolMock, given: Json) -> str | None:
+    """Describe the first `expect` rule that a call's input violates, or return None."""
     for path, wanted in mock.expect.items():
         if not _meets(value := _value_at(given, path), wanted):
             shown = wanted["written"] if isinstance(wanted, dict) else _as_text(wanted)
@@ -72,6 +73,7 @@ def fill_placeholders(body: str, given: Json, fixtures: Mapping[str, str]) -> st
 
 
 async def play(actor: Actor, mock: ToolMock, role: str, call: Json, earlier: Sequence[Json]) -> str:
+    """Ask a model to answer a tool call as the server that `role` describes."""
     document = {"server": role, "earlier_calls": earlier, "call": call}
     if mock.abort_when:
         document["abort_when"] = mock.abort_when

@@ -77,6 +77,7 @@ def count(amount: int, noun: str) -> str:
 
 
 def some(names: Sequence[str], limit: int) -> str:
+    """List at most `limit` names, followed by "and N more" if there are others."""
     rest = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
 

@@ -60,7 +60,7 @@ def _models() -> dict[str, dict[str, Any]]:
 
 def _path(name: str) -> Path:
     spec = importlib.util.find_spec("litellm")
-    return Path(str(spec and spec.origin)).with_name(name)
+    return Path(str(spec.origin if spec else None)).with_name(name)
 
 
 def _read(name: str) -> dict[str, Any]:

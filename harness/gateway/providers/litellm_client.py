@@ -51,7 +51,8 @@ class Model:
 
 @cache
 def library() -> Any:
-    # Without these, the import downloads a price table and loads any .env file that it finds.
+    """Import LiteLLM and configure it, once per process."""
+    # These settings stop the import from downloading a price table and loading .env files.
     os.environ["LITELLM_LOCAL_MODEL_COST_MAP"] = "True"
     os.environ["LITELLM_LOCAL_ANTHROPIC_BETA_HEADERS"] = "True"
     os.environ["LITELLM_MODE"] = "PRODUCTION"
