@@ -28,6 +28,37 @@ ITEMS = [
     {"id": "a", "question": "Hello?", "expected_behavior": ["Reads SKILL.md", "Says hello"]},
     {"id": "b", "question": "Bye?", "ground_truth": "bye", "should_trigger": False},
 ]
+ROOMS = "jobs/skill-eval/room-booking"
+MERGES = "jobs/skill-eval/merge-ready"
+INIT = f"bench skills init release-notes {CODEX}"
+NEW_SKILL = (
+    r"---\nname: release-notes\ndescription: Writes changelog lines.\n---\n"
+    r"Start with Fixed: or Added:. Always end with the ticket in brackets.\n"
+)
+# Prints labels as the report's page saves them. They dispute the baseline's failed rubric items.
+LABEL = """python -c '
+import json
+run = json.load(open("report.json"))
+labels = [
+    dict(trial=trial["stored_as"], item=number, judge=item["passed"], agree=item["passed"], note="")
+    for trial in run["trials"]
+    for number, item in enumerate(trial["items"])
+    if item["type"] == "rubric"
+]
+labels.append(dict(trial=labels[0]["trial"], item=None, judge=None, agree=None, note="Too long."))
+print(json.dumps(dict(format=1, kind="review", run=run["run_id"], labels=labels), indent=2))
+'"""
+# The first case gets a warning, since its answer is in its prompt. The second is skipped.
+WARNED = [
+    {
+        "id": "ticket-open",
+        "question": "May I merge pull request 41, or is it not ready?",
+        "ground_truth": "not ready",
+        "must_contain": ["checks pass"],
+        "expected_behavior": ["Names the ticket"],
+    },
+    {"id": "later", "question": "And pull request 42?", "ground_truth": "no", "skip": "unfinished"},
+]
 
 # Each group's examples, its rule file for the scripted model, and its lines.
 GROUPS = {
@@ -120,6 +151,99 @@ GROUPS = {
             "eval-skills report diff result.json result.json --json",
             "eval-skills history --json | tee history.json",
             "bench unit eval --skills nowhere",
+        ],
+    ),
+    "rounds": (
+        ["shipping-quote"],
+        "scripted-model.yaml",
+        [
+            f"{SHIPPING} --runs auto --margin 0.2 --json | tee report.json",
+            f"{SHIPPING} --runs auto --no-baseline",
+        ],
+    ),
+    "added-runs": (
+        ["shipping-quote"],
+        "scripted-model.yaml",
+        [
+            f"{SHIPPING} --runs 1 --invoke --yes --json",
+            "bench skills eval shipping-quote --resume --runs 2 --json | tee report.json",
+            "bench skills eval shipping-quote --resume --runs 1",
+        ],
+    ),
+    "conversations": (
+        ["room-booking"],
+        "scripted-model.yaml",
+        [
+            f"bench skills eval room-booking {CODEX} --case turns --case played-user --runs 1 --json | tee report.json",
+            f"cat {ROOMS}/codex/with-skill/played-user*/result.json",
+            f"cat {ROOMS}/codex/with-skill/played-user*/trajectory/trajectory.json",
+            f"cat {ROOMS}/runs/*/tasks/baseline/played-user/stand-ins.json",
+        ],
+    ),
+    "mocks": (
+        ["merge-ready"],
+        "scripted-model.yaml",
+        [
+            f"bench skills eval merge-ready {CODEX} --runs 1 --json | tee report.json",
+            f"cat {MERGES}/codex/with-skill/*/trajectory/trajectory.json",
+            f"cat {MERGES}/runs/*/tasks/baseline/ticket-open/stand-ins.json",
+        ],
+    ),
+    "drafts": (
+        [],
+        "tutorial-model.yaml",
+        [
+            f"mkdir release-notes && printf -- '{NEW_SKILL}' > release-notes/SKILL.md",
+            "cp -r release-notes template && bench skills init template --template --json",
+            f"{INIT} --cases 1 --pilot --json | tee draft.json",
+            f"{INIT} --json",
+            "cat release-notes/evals/evals.json",
+            "bench report convert --jobs-dir jobs/pilot --format json > report.json",
+        ],
+    ),
+    "reviews": (
+        ["incident-update"],
+        "scripted-model.yaml",
+        [
+            f"bench skills eval incident-update {CODEX} --case slow-search --runs 1 --json | tee report.json",
+            "cat jobs/skill-eval/incident-update/codex/with-skill/*/workspace.json",
+            f"{LABEL} > labels.json && bench review labels.json --json | tee review.json",
+            "bench review report.json",
+        ],
+    ),
+    "failed-check": (
+        ["safe-migrations"],
+        "scripted-model.yaml",
+        [
+            # The baseline fails a check, so the judge is not asked about it.
+            f"bench skills eval safe-migrations {CODEX} --case adds-a-column --runs 1 --json | tee report.json",
+        ],
+    ),
+    "aborted": (
+        ["merge-ready"],
+        "scripted-model.yaml",
+        [
+            f"echo '{json.dumps(WARNED)}' > merge-ready/evals/evals.json && bench validate merge-ready --json",
+            # The agent that has the skill asks about 41, so the mock ends its trial.
+            "sed -i 's/^  pr: .*/  pr: 7/' merge-ready/evals/mocks/tracker/get_ticket.md",
+            f"bench skills eval merge-ready {CODEX} --runs 1 --json | tee report.json",
+        ],
+    ),
+    "several": (
+        ["shipping-quote", "merge-ready"],
+        "scripted-model.yaml",
+        [
+            # No rule answers the agent's call now, so the report lists it as missing.
+            "echo 'gh: {args: pr view}' > merge-ready/evals/mocks/commands.yaml",
+            f"bench skills eval . {CODEX} --case '[st]*' --runs 1 --json",
+            f"echo Be brief. >> shipping-quote/SKILL.md && {SHIPPING} --runs 1 --json",
+        ],
+    ),
+    "trigger-gates": (
+        ["travel-allowance"],
+        "scripted-model.yaml",
+        [
+            f"bench skills triggers travel-allowance {CODEX} --runs 1 --case trigger-000 --min-recall 0.5 --json",
         ],
     ),
 }

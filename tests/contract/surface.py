@@ -3,25 +3,35 @@
 import dataclasses
 import importlib
 import inspect
+import io
+import sys
 from importlib.metadata import distribution
+from unittest import mock
 
 import pydantic
 import typer
 
 MODULES = ("harness.api", "harness.agents.plugin", "harness.evolve.adapter")
+_Plain = str | int | float | None
 
 
 def commands():
     """Each command's parameters, by its words."""
-    from harness.cli.commands.unit.app import app as unit
-    from harness.cli.main import app
-
-    trees = {"bench": app, "skill-lift": app, "eval-skills": unit}
     found = {}
     for program in distribution("skill-lift").entry_points.select(group="console_scripts"):
-        assert callable(program.load())
-        found |= _walk(program.name, typer.main.get_command(trees[program.name]))
+        found |= _walk(program.name, typer.main.get_command(_application(program)))
     return found
+
+
+def _application(program):
+    """Return the Typer application that an entry point would run, whichever module holds it."""
+    with (
+        mock.patch.object(typer.Typer, "__call__", autospec=True) as run,
+        mock.patch.multiple(sys, argv=[program.name], stdout=io.StringIO(), stderr=io.StringIO()),
+        mock.patch("gc.freeze"),
+    ):
+        program.load()()
+    return run.call_args.args[0]
 
 
 def _walk(words, command):
@@ -41,7 +51,7 @@ def _walk(words, command):
 
 
 def _plain(value):
-    return value if isinstance(value, str | int | float | None) else str(value)
+    return value if isinstance(value, _Plain) else str(value)
 
 
 def python_names():
@@ -71,7 +81,7 @@ def _members(kind):
 
 
 def _parameters(value):
-    if not (inspect.isfunction(value) or inspect.isclass(value)):
+    if not (inspect.isfunction(value) or inspect.ismethod(value) or inspect.isclass(value)):
         return None
     if inspect.isclass(value) and issubclass(value, Exception):
         return None
@@ -81,6 +91,7 @@ def _parameters(value):
             "by_position": part.kind in (part.POSITIONAL_ONLY, part.POSITIONAL_OR_KEYWORD),
             "required": part.default is part.empty
             and part.kind not in (part.VAR_KEYWORD, part.VAR_POSITIONAL),
+            **({"default": part.default} if isinstance(part.default, _Plain) else {}),
         }
         for part in inspect.signature(value).parameters.values()
     ]

@@ -11,6 +11,8 @@ from harness.unit.results.model import parse_reports
 from tests.contract.scenarios import IMPROVE
 from tests.support.tools import holds
 
+RECORDED_IN = ("/mnt", "/srv/skill-lift-release")
+
 
 @pytest.fixture(
     params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.name
@@ -20,8 +22,11 @@ def stored(request, tmp_path):
 
 
 def read(path):
-    """As if it had been written where it now lies."""
-    return json.loads(path.read_text("utf-8").replace('"/mnt/', f'"{path.parent.parent}/'))
+    """Parse a stored document as if it had been written where it is now."""
+    text = path.read_text("utf-8")
+    for folder in RECORDED_IN:
+        text = text.replace(f'"{folder}/', f'"{path.parent.parent}/')
+    return json.loads(text)
 
 
 def test_a_trigger_run_opens(stored, bench):

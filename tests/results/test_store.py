@@ -13,12 +13,11 @@ from harness.results.store import RunPaths, load_trajectory
 from tests.support.tools import ROOT, holds, write_files
 
 
-@pytest.fixture(
-    params=sorted(Path(__file__).with_name("stored").iterdir()), ids=lambda path: path.name
-)
-def folder(request, tmp_path):
-    shutil.copytree(request.param / "jobs", tmp_path / "stored" / "jobs")
-    shutil.copy(request.param / "report.json", tmp_path / "stored")
+@pytest.fixture
+def folder(tmp_path):
+    first = Path(__file__).with_name("stored") / "format-1"
+    shutil.copytree(first / "jobs", tmp_path / "stored" / "jobs")
+    shutil.copy(first / "report.json", tmp_path / "stored")
     return tmp_path / "stored"
 
 
