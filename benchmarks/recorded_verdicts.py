@@ -18,7 +18,7 @@ from random import Random
 from statistics import fmean
 
 from benchmarks.simulate_verdicts import MAX_FALSE_CLAIMS, Pair, Runs, run_suite, table
-from harness.results.model import DEFAULT_MARGIN
+from harness.results.options import DEFAULT_MARGIN
 from harness.results.statistics.interim import is_settled
 
 MOST_CASES = 20

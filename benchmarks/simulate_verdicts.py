@@ -18,7 +18,8 @@ from functools import partial
 from random import Random
 from typing import Literal
 
-from harness.results.model import DEFAULT_MARGIN, Round
+from harness.results.model import Round
+from harness.results.options import DEFAULT_MARGIN
 from harness.results.statistics.interim import is_settled, rounds_for
 from harness.results.statistics.lift import LEVEL, Comparison, compare
 

@@ -37,7 +37,7 @@ from harness.reports.analysis.verdicts import arm_name, cost_of_looking, runs_to
 from harness.reports.render import run_tables, terminal
 from harness.reports.render.json_document import to_document
 from harness.reports.render.terminal_widgets import plain, wrapped
-from harness.results.model import Manifest, Run, Slot, TrialResult
+from harness.results.model import Manifest, Run, Slot, StopReason, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.planning.plan import Plan
 from harness.utils import formatting
@@ -187,12 +187,12 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
 def say_cost_and_status(run: Run, *, resumable: bool = True) -> None:
     """Print what the run cost, why it stopped early if it did, and how to resume it."""
     say(run_tables.spending(run))
-    stopped = run.manifest.stopped
-    if stopped and stopped != runs.INTERRUPTED:
+    stopped, reason = run.manifest.stopped, run.manifest.stop_reason
+    if stopped and reason != StopReason.INTERRUPTED:
         say(f"Stopped: {stopped}", "bold red")
     if resumable and any(not (trial.counts or trial.skipped_case) for trial in run.trials):
-        first = "" if stopped == runs.INTERRUPTED else "Fix the cause first. "
-        first = "After the reset, " if " resets at " in (stopped or "") else first
+        first = "" if reason == StopReason.INTERRUPTED else "Fix the cause first. "
+        first = "After the reset, " if reason == StopReason.RATE_LIMITED else first
         say_how_to_resume(f"{first}--resume runs only what is missing:")
 
 
@@ -201,7 +201,7 @@ def exit_code(run: Run, gates: Gates | TriggerGates | None = None) -> int:
     failures = gates.failures(run) if gates else []
     for failure in failures:
         say(f"Gate failed: {failure}", "bold red")
-    if run.manifest.stopped == runs.INTERRUPTED:
+    if run.manifest.stop_reason == StopReason.INTERRUPTED:
         return INTERRUPTED
     if not run.complete:
         return INCOMPLETE

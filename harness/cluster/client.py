@@ -66,7 +66,7 @@ class ClusterRunner:
             raise BenchError(
                 f"the workers use {' and '.join(sorted(kinds))}. Choose with --sandbox"
             )
-        self.info = replace(found[0], agents_at_most=sum(threads.values()))
+        self.info = replace(found[0], max_agents=sum(threads.values()), notes=[])
 
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]

@@ -42,7 +42,7 @@ def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) 
     return RunSpec(
         replace(suite, cases=tuple(kinds.values())),
         options,
-        manifest.model_copy(update={"trials": [], "cases": [], "warnings": []}),
+        manifest.model_copy(update={"trials": [], "cases": [], "warnings": [], "diagnostics": []}),
         network,
     )
 

@@ -144,7 +144,7 @@ class _WorkerRun:
                 if not self._runner:
                     opening = open_context(self.plan, read_task(folder), Observer())
                     context = await self._stack.enter_async_context(opening)
-                    self._runner = LocalRunner(context, network=self.plan.tasks.network)
+                    self._runner = LocalRunner(context)
             yield self._runner
         finally:
             self._users.discard(user)

@@ -22,7 +22,7 @@ def choose_model(
     name: str | None, options: Options, env: Mapping[str, str]
 ) -> litellm_client.Model | None:
     """By default the agent's. None if that has no credential."""
-    targets = Targets(options.agents, options.models, env, [], lenient=[])
+    targets = Targets(options.agents, options.models, env, lenient=True)
     targets.of(Case("any", ""))
     routes = [target.route for target in targets.ready.values()]
     try:

@@ -137,7 +137,8 @@ def _compare(improvement: Improvement, trials: Trials, text: str, original: Path
     suite = replace(with_text(config.suite, text), cases=config.held_out)
     options = improvement.options.model_copy(update={"baseline_skill": str(original)})
     plan = plan_run(suite, options, config.env, kind=kind_of(config.target))
-    plan.manifest.notes.append(f"Held-out cases. The new version is in {journal.folder}.")
+    notes = [*plan.manifest.notes, f"Held-out cases. The new version is in {journal.folder}."]
+    plan = replace(plan, manifest=plan.manifest.model_copy(update={"notes": notes}))
     earlier = RunPaths(plan.store.folder.with_name(journal.state.comparison or plan.manifest.id))
     if earlier.manifest.exists():
         run = load_run(earlier.folder)

@@ -66,7 +66,16 @@ def next_step(run: Run) -> str:
 
 def to_document(run: Run) -> dict[str, Any]:
     whole = json_document.to_document(run)
-    kept = ("format", "run_id", "run_dir", "complete", "stopped", "scripted", "warnings")
+    kept = (
+        "format",
+        "run_id",
+        "run_dir",
+        "complete",
+        "stopped",
+        "scripted",
+        "warnings",
+        "diagnostics",
+    )
     found = {"notes": _notes(run), "triggers": list(map(_row, rates(run)))}
     return {n: whole[n] for n in kept} | found | {n: whole[n] for n in ("trials", "manifest")}
 

@@ -73,10 +73,11 @@ _BY_FAULT = {
 class TrialEnd:
     ending: Ending
     cause: str | None = None
+    limit_resets: bool = False
 
     @classmethod
     def of(cls, failure: ProviderFailure) -> "TrialEnd":
-        return cls(_BY_FAULT[failure.fault], str(failure))
+        return cls(_BY_FAULT[failure.fault], str(failure), failure.limit_resets)
 
     @classmethod
     def of_stand_in(cls, part: str, error: Exception) -> "TrialEnd":

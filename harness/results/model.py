@@ -1,23 +1,52 @@
 """What is stored about a run and its trials. docs/results.md describes the format."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from enum import StrEnum
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeVar
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel, Field, model_validator
 
+from harness.diagnostics import Diagnostic, as_text
 from harness.gateway.metering.model_catalogue import is_same_model
 from harness.gateway.metering.spending import Spent
 from harness.gateway.metering.tokens import Tokens
+from harness.results.options import StoredOptions
 
 FORMAT = 1
-DEFAULT_MARGIN = 0.1
 DRAFTED_TAG = "model-drafted"
 CASE_SKIPPED = "case-skipped"
 Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
 Kind = Literal["skill-eval", "skill-triggers"]
 Status = Literal["graded", "timeout", "error", "skipped"]
+_WithWarnings = TypeVar("_WithWarnings", "TrialResult", "Manifest")
+
+
+class StopReason(StrEnum):
+    INTERRUPTED = "interrupted"
+    RATE_LIMITED = "rate-limited"
+    """The account reached a usage limit, and the provider said when the limit resets."""
+    FAILED = "failed"
+
+
+def uncoded(warnings: Iterable[str]) -> list[Diagnostic]:
+    """Return diagnostics with the generic code, for warnings that are only known as text."""
+    return [Diagnostic("other", warning) for warning in warnings]
+
+
+def set_diagnostics(record: _WithWarnings, diagnostics: Iterable[Diagnostic]) -> None:
+    """Replace a record's `diagnostics` and their text form, `warnings`."""
+    record.diagnostics = list({str(one): one for one in diagnostics}.values())
+    record.warnings = as_text(record.diagnostics)
+
+
+def _fill_in_warnings(record: _WithWarnings) -> _WithWarnings:
+    """Derive whichever of the two lists is missing. Older releases stored only `warnings`."""
+    record.diagnostics = record.diagnostics or uncoded(record.warnings)
+    record.warnings = record.warnings or as_text(record.diagnostics)
+    return record
 
 
 class Item(BaseModel):
@@ -34,12 +63,21 @@ class Item(BaseModel):
     """Each of the judge's verdicts, of which `passed` is the majority's."""
     misquoted: bool = False
     """The judge's quotation is not in what it was shown, though it was asked again."""
+    judge_skipped: bool = False
+    """The rubric item failed without a call to the judge, because the case had already failed."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, data: Any) -> Any:
+        """Set `judge_skipped` for older releases, which recorded it only in the evidence."""
+        if isinstance(data, dict) and data.get("type") == "rubric" and "judge_skipped" not in data:
+            skipped = str(data.get("evidence")).startswith("Not judged, since")
+            return data | {"judge_skipped": skipped}
+        return data
 
     @property
     def was_decided(self) -> bool:
-        """Where a case fails whole, a failed check saves asking the judge."""
-        skipped = self.type == "rubric" and self.evidence.startswith("Not judged, since")
-        return self.passed is not None and not skipped and self.type != "unsupported"
+        return self.passed is not None and not self.judge_skipped and self.type != "unsupported"
 
     @property
     def is_judged(self) -> bool:
@@ -114,6 +152,8 @@ class TrialResult(Slot):
     items: list[Item] = Field(default_factory=list)
     error: str | None = None
     verifier_error: str | None = None
+    limit_resets: bool = False
+    """The error is a usage limit, and the provider said when the limit resets."""
     skill_used: bool | None = None
     needs_invoke: bool = False
     """Only a user may call the skill, and the prompt did not."""
@@ -139,6 +179,7 @@ class TrialResult(Slot):
     """Of the judge's model, as it played the user or a mock."""
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
+    diagnostics: list[Diagnostic] = Field(default_factory=list)
     grading_warnings: list[str] = Field(default_factory=list)
     """Those of `warnings` that a new grade replaces."""
     provenance: Provenance | None = None
@@ -148,6 +189,8 @@ class TrialResult(Slot):
     inputs_key: str | None = None
     grading_key: str | None = None
     """With `inputs_key`, what `reuse.py` compares."""
+
+    _fill_in = model_validator(mode="after")(_fill_in_warnings)
 
     @property
     def slot(self) -> Slot:
@@ -251,13 +294,15 @@ class Manifest(BaseModel):
     id: str
     kind: Kind = "skill-eval"
     harness_version: str
-    options: dict[str, Any] = Field(default_factory=dict)
+    options: StoredOptions = StoredOptions()
     fresh: bool = False
     """No baseline is reused, also when the run is resumed."""
     started: str
     finished: str | None = None
     stopped: str | None = None
     """Why the run ended early, if it did."""
+    stop_reason: str | None = None
+    """The StopReason for `stopped`. Older releases did not store one."""
     skill: SkillInfo
     package: bool = False
     baseline_skill: SkillInfo | None = None
@@ -284,18 +329,20 @@ class Manifest(BaseModel):
     """On all calls. Without it, what the stored trials used is all that is known."""
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
+    diagnostics: list[Diagnostic] = Field(default_factory=list)
     trials: list[Slot]
+
+    _fill_in = model_validator(mode="after")(_fill_in_warnings)
 
     @property
     def invoked(self) -> bool:
         """The prompts called the skill."""
-        return bool(self.options.get("invoke"))
+        return self.options.invoke
 
     @property
     def margin(self) -> float:
         """A lift within this of 0 does not matter."""
-        margin = self.options.get("margin")
-        return margin if isinstance(margin, float | int) else DEFAULT_MARGIN
+        return self.options.margin
 
 
 @dataclass(frozen=True)

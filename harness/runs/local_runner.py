@@ -1,29 +1,16 @@
-"""Runs trials in this process."""
+"""Run trials in this process."""
 
 from collections.abc import Callable
 from pathlib import Path
 
-from harness.results.model import SandboxInfo, Slot, TrialResult
-from harness.runs.runner import RunnerInfo
+from harness.results.model import Slot, TrialResult
 from harness.runs.trial.context import RunContext
 from harness.runs.trial.run import run_trial
 
 
 class LocalRunner:
-    def __init__(self, context: RunContext, *, network: bool, trials: int = 0) -> None:
-        """`trials` is how many will come, where that is known."""
-        self._context, self._left = context, trials
-        sandbox = context.sandbox
-        described = SandboxInfo(
-            name=sandbox.name, version=sandbox.version(), network=network, image=context.image.id
-        )
-        self.info = RunnerInfo(
-            described,
-            context.conditions,
-            context.throttle.ceiling,
-            context.judge_check,
-            context.warnings,
-        )
+    def __init__(self, context: RunContext, expected_trials: int = 0) -> None:
+        self.info, self._context, self._left = context.info, context, expected_trials
 
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]

@@ -25,7 +25,7 @@ class Observer:
         """A model call has ended."""
 
 
-def completed(observer: object) -> Observer:
+def with_all_methods(observer: object) -> Observer:
     """A program's own observer need not be of this class, and may lack the newer methods."""
     whole = Observer()
     for name in (name for name in vars(Observer) if not name.startswith("_")):

@@ -6,9 +6,8 @@ from functools import partial
 from harness.errors import missing_extra
 from harness.results.model import Kind
 from harness.runs.options import Options
-from harness.runs.planning.plan import Plan, make_plan
+from harness.runs.planning.plan import Cluster, Plan, make_plan
 from harness.runs.planning.resume import plan_resumption
-from harness.runs.runner import Cluster
 from harness.suites.model.suite import Skill, Suite
 
 

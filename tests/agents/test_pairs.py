@@ -15,7 +15,7 @@ PROXY = "http://127.0.0.1:1"
 
 
 def rows(agents, models, env=KEYS):
-    return list(Targets(agents, models, env, [], None).of(Case("a", "?")))
+    return list(Targets(agents, models, env, lenient=False).of(Case("a", "?")))
 
 
 def test_a_model_goes_to_its_own_agent_and_any_other_to_all():

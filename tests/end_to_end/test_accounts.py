@@ -155,6 +155,9 @@ def test_an_account_that_cannot_go_on_stops_the_run(
     assert done.err.splitlines()[-1].endswith(
         f"bench skills eval {skill} --json --runs 1 {' '.join(flags)} --resume"
     )
+    resets = said in ("resets at", "midnight Pacific")
+    assert done.json["manifest"]["stop_reason"] == ("rate-limited" if resets else "failed")
+    assert ("After the reset" in done.err) is resets
     if reset := re.search(r"resets at (\S+ \S+) UTC", done.err):
         left = datetime.fromisoformat(f"{reset[1]}Z") - datetime.now(UTC)
         assert timedelta(minutes=237) < left <= timedelta(hours=4)

@@ -43,7 +43,9 @@ def regrade(
     )
     suite = load_suite(skill or Path(old.manifest.skill.path), evals=named)
     # The new run lies beside the old one, and uses the image that it used.
-    changes = {"base_image": options.base_image or old.manifest.options.get("base_image")}
+    changes: dict[str, object] = {
+        "base_image": options.base_image or old.manifest.options.base_image
+    }
     if old.folder:
         changes["jobs_dir"] = RunPaths(old.folder).skill_results.parent.parent
     plan = plan_regrade(old, suite, options.model_copy(update=changes), os.environ)

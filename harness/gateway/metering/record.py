@@ -53,11 +53,17 @@ class Fault(Enum):
 
 class ProviderFailure(Exception):
     def __init__(
-        self, fault: Fault, cause: str, retry_after: float | None = None, summary: str = ""
+        self,
+        fault: Fault,
+        cause: str,
+        retry_after: float | None = None,
+        summary: str = "",
+        limit_resets: bool = False,
     ) -> None:
         super().__init__(cause)
         self.fault = fault
         self.retry_after = retry_after
+        self.limit_resets = limit_resets
         self.summary = summary or cause
         """The cause for the log. It omits the provider's text, which may quote the request."""
 

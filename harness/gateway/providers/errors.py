@@ -77,10 +77,10 @@ def failure_of(
         return ProviderFailure(Fault.FATAL, f"{cause} That is a day's limit. {check}")
     if _DAILY.search(body):
         reset = "The daily quota resets at midnight Pacific time."
-        return ProviderFailure(Fault.FATAL, f"{cause} {reset}")
+        return ProviderFailure(Fault.FATAL, f"{cause} {reset}", limit_resets=True)
     if limited or _USED_UP.search(body) or (rejected and wait is None):
         advice = f"The limit of {source} resets at {_local_time_after(wait)}." if wait else check
-        return ProviderFailure(Fault.FATAL, f"{cause} {advice}")
+        return ProviderFailure(Fault.FATAL, f"{cause} {advice}", limit_resets=bool(wait))
     forbidden = status == 403 and essential and _NOT_ALLOWED.search(body)
     if status in (401, 402) or forbidden or _BAD_KEY.search(body):
         return ProviderFailure(Fault.FATAL, f"{cause} {check}")

@@ -65,7 +65,9 @@ class _Rejection(ProviderFailure):
         failure = failure_of(
             reply.status, body, cause, route.source, reply.headers, essential=model == route.model
         )
-        super().__init__(failure.fault, str(failure), failure.retry_after, summary)
+        super().__init__(
+            failure.fault, str(failure), failure.retry_after, summary, failure.limit_resets
+        )
         self.response = web.Response(status=reply.status, text=body, content_type=_JSON)
 
 

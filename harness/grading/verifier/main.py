@@ -49,7 +49,8 @@ def grade(
     strict, warnings = case.get("all_or_nothing", False), []
     # A failed skill-use check leaves the outcome open, so the judge is still needed.
     if strict and any(map(_fails_the_outcome, items)):
-        decisions = [Decision(False, "Not judged, since a check failed.")] * len(case["rubric"])
+        failed = Decision(False, "Not judged, since a check failed.", judge_skipped=True)
+        decisions = [failed] * len(case["rubric"])
     else:
         decisions = rubric.decide(ask, votes)
         warnings = rubric.warnings + [
@@ -62,7 +63,7 @@ def grade(
 
 
 def _aborted(case: CaseFile, why: str) -> Json:
-    failed = Decision(False, f"Not judged, since {why}.")
+    failed = Decision(False, f"Not judged, since {why}.", judge_skipped=True)
     items = [_item(check["type"], check, failed) for check in case["checks"]]
     items += [_item("rubric", spec, failed) for spec in case["rubric"]]
     return {**_rewards(items, strict=False), "items": items, "warnings": []}
@@ -100,6 +101,8 @@ def _item(kind: str, spec: ItemSpec, decision: Decision) -> Json:
     item: Json = {"type": kind, "text": spec["text"], "weight": spec["weight"]}
     item.update(skill_use=spec["skill_use"], passed=decision.passed)
     item.update(evidence=decision.evidence, votes=list(decision.votes))
+    if kind == "rubric":
+        item["judge_skipped"] = decision.judge_skipped
     return {**item, "misquoted": True} if decision.misquoted else item
 
 

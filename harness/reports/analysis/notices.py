@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from harness.diagnostics import Diagnostic, as_text
 from harness.reports.analysis.summary import left_out_items, summarise
 from harness.reports.analysis.verdicts import doubts
 from harness.results.model import CASE_SKIPPED, DRAFTED_TAG, Item, Run, TrialResult
@@ -33,9 +34,14 @@ def notices(run: Run) -> list[Notice]:
     return [notice for part in (*parts, _origin) for notice in part(run)]
 
 
+def diagnostics(run: Run) -> list[Diagnostic]:
+    judge = (Diagnostic("judge-check", doubt) for doubt in doubts(run))
+    late = (diagnostic for trial in run.trials for diagnostic in trial.diagnostics)
+    return list(dict.fromkeys([*judge, *run.manifest.diagnostics, *late]))
+
+
 def warnings(run: Run) -> list[str]:
-    late = (warning for trial in run.trials for warning in trial.warnings)
-    return list(dict.fromkeys([*doubts(run), *run.manifest.warnings, *late]))
+    return as_text(diagnostics(run))
 
 
 def refused_hosts(run: Run) -> list[str]:

@@ -2,9 +2,9 @@
 
 from harness.reports.analysis.summary import NO_VERDICT, Matchup, TargetSummary, summarise
 from harness.results.model import Arm, Run
+from harness.results.options import MAX_RUNS
 from harness.results.statistics.interim import stated_level
 from harness.results.statistics.lift import LEVEL
-from harness.runs.options import MAX_RUNS
 from harness.utils import formatting
 
 INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."

@@ -44,6 +44,7 @@ def to_document(run: Run) -> dict[str, Any]:
         "invoked": manifest.invoked,
         "missing": [asdict(one) | {"advice": one.advice} for one in missing(run.trials)],
         "warnings": notices.warnings(run),
+        "diagnostics": [asdict(one) for one in notices.diagnostics(run)],
         "method": {
             "name": "permutation",
             "rounds": [one.runs for one in manifest.rounds],

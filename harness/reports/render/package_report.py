@@ -44,8 +44,7 @@ def to_report(run: Run, suite: Suite) -> Json:
             "engine": target.agent,
             "engine_version": target.agent_version,
             "judge": judge,
-            "timeout": manifest.options.get("timeout")
-            or max(case.timeout_sec for case in suite.cases),
+            "timeout": manifest.options.timeout or max(case.timeout_sec for case in suite.cases),
         },
         "agent": {
             "runtime": target.agent,

@@ -40,31 +40,33 @@ class Installer:
     allow_hosts: Sequence[str]
     say: Callable[[str], None]
 
-    async def add(self, image: Image, folder: Path, problems: list[str]) -> Image:
-        """What cannot be installed is left out, and named in `problems`."""
+    async def add(self, image: Image, folder: Path) -> tuple[Image, list[str]]:
+        """Return the image with the folder's packages, and an error for each one left out."""
+        problems: list[str] = []
         files: Files = dict(files_under(folder))
         kind = next(kind for kind, name in LISTS.items() if name in files)
         for _ in range(_MOST_LEFT_OUT):
             key = digest(f"{image.id} {folder.name} {tree_digest(files.items())}".encode())[:20]
             if known := await self.sandbox.installed(image, folder.name, key):
-                return known
+                return known, problems
             self.say(f"Installing the packages in {LISTS[kind]} (only this once)")
-            made, said = await self._run(image, folder.name, key, kind, files)
+            made, printed, refused = await self._run(image, folder.name, key, kind, files)
             if made:
-                return made
-            found = None if _OFFLINE.search(said) else _CULPRIT.search(said)
+                return made, problems
+            found = None if _OFFLINE.search(printed) else _CULPRIT.search(printed)
             culprit = found and next(filter(None, found.groups()))
             rest = culprit and _without(culprit, kind, files)
             what = f"{culprit}, in {LISTS[kind]}," if rest else LISTS[kind]
-            problems.append(f"{what} could not be installed: {_cause(said)}")
+            problems.append(f"{what} could not be installed: {_cause(printed, refused)}")
             if not rest:
                 break
             files |= {LISTS[kind]: rest}
-        return image
+        return image, problems
 
     async def _run(
         self, image: Image, name: str, key: str, kind: str, files: Files
-    ) -> tuple[Image | None, str]:
+    ) -> tuple[Image | None, str, list[str]]:
+        """Return the new image if any, the output, and the hosts that the proxy refused."""
         folder, output = f"{PACKAGES}/{name}", Output()
         own = {f"{_SCRATCH}/install.sh": shipped("images") / "base" / "install.sh"}
         certificates, variables = tls.for_a_sandbox(f"{_SCRATCH}/ca.pem")
@@ -90,14 +92,11 @@ class Installer:
                     async with asyncio.timeout(_SECONDS):
                         made = await self.sandbox.install(job, line.encode(), name, key, output)
                 except TimeoutError:
-                    return None, f"it took over {_SECONDS // 60} minutes"
+                    return None, f"it took over {_SECONDS // 60} minutes", []
                 except SandboxError as error:
-                    return None, str(error)
-                said = bytes(output.stderr or output.stdout).decode("utf-8", "replace")
-                refused = "".join(
-                    f"\nerror: it needs --allow-host {h}" for h in grant.record.refused_hosts
-                )
-                return made, without_passwords(said) + refused
+                    return None, str(error), []
+                printed = bytes(output.stderr or output.stdout).decode("utf-8", "replace")
+                return made, without_passwords(printed), list(grant.record.refused_hosts)
 
 
 def _read(source: Path | bytes) -> str:
@@ -116,14 +115,13 @@ def _without(culprit: str, kind: str, files: Files) -> bytes | None:
     return rest.encode() if rest != text and re.search(r"(?m)^[^-\s]", rest) else None
 
 
-def _cause(said: str) -> str:
-    lines = [line.strip() for line in said.splitlines() if line.strip()]
+def _cause(printed: str, refused_hosts: list[str]) -> str:
+    lines = [line.strip() for line in printed.splitlines() if line.strip()]
     errors = [
         line for line in lines if re.match(r"(?i)(?:npm )?err|E: ", line) and "log of" not in line
     ]
-    offline = (
-        [f"the registry could not be reached ({found[0]})."]
-        if (found := _OFFLINE.search(said))
-        else []
-    )
-    return " ".join(offline + (errors or lines)[-3:])[-500:] or "it printed nothing"
+    errors += [f"error: it needs --allow-host {host}" for host in refused_hosts]
+    parts = (errors or lines)[-3:]
+    if offline := _OFFLINE.search(printed):
+        parts.insert(0, f"the registry could not be reached ({offline[0]}).")
+    return " ".join(parts)[-500:] or "it printed nothing"

@@ -5,7 +5,9 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from harness.diagnostics import Diagnostic, Diagnostics
 from harness.errors import BenchError, SandboxError
+from harness.results.model import uncoded
 from harness.runs.environment import toolchains
 from harness.runs.environment.install_packages import Installer
 from harness.sandboxes.base import HOME, PACKAGES, Image, Job, Sandbox, Tool, run_to_end
@@ -33,12 +35,12 @@ _BASICS = (
 )
 
 
-async def equip(installer: Installer, image: Image, task: Task, warnings: list[str]) -> Image:
+async def equip(installer: Installer, image: Image, task: Task, found: Diagnostics) -> Image:
     """Raises SandboxError only for what the suite itself asks for."""
     sandbox, steps = installer.sandbox, list(task.dependencies)
     for folder in [folder for folder in steps if (folder / LISTS["debian"]).exists()]:
         steps.remove(folder)
-        image = await _add_debian(installer, image, folder, warnings)
+        image = await _add_debian(installer, image, folder, found)
     site, lacking = await _probe(sandbox, image, _BASICS)
     sites = []
     if "program:python3" not in lacking and lacking & set(_BASICS[1:4]):
@@ -51,17 +53,18 @@ async def equip(installer: Installer, image: Image, task: Task, warnings: list[s
             fetch = partial(toolchains.node_commands, image.platform)
             image = _with_tool(image, await in_thread(fetch, abandon=True))
         except BenchError as error:
-            warnings.append(f"Node could not be installed: {error}")
+            found.warn("install-failed", f"Node could not be installed: {error}")
     env = {"PIP_BREAK_SYSTEM_PACKAGES": "1", "npm_config_prefix": _LOCAL}
     image = replace(image, env=env, files={f"{HOME}/.gitconfig": _GIT})
     image, modules = _with_sites(image, site, sites), list[str]()
 
     for folder in steps:
-        problems: list[str] = []
-        added, place = await installer.add(image, folder, problems), f"{PACKAGES}/{folder.name}"
+        added, problems = await installer.add(image, folder)
+        place = f"{PACKAGES}/{folder.name}"
         if problems and folder.name.endswith(("-suite", "-requirements")):
             raise SandboxError(f"The suite's {problems[0]}")
-        warnings += (f"The skill's {problem} The run goes on without it." for problem in problems)
+        for problem in problems:
+            found.warn("install-failed", f"The skill's {problem} The run goes on without it.")
         if added.id == image.id:
             continue
         if (folder / LISTS["npm"]).exists():
@@ -74,30 +77,31 @@ async def equip(installer: Installer, image: Image, task: Task, warnings: list[s
     return replace(image, path=f"{_LOCAL}/bin:{image.path}")
 
 
-async def lacks_of(sandbox: Sandbox, image: Image, suite: Suite) -> list[str]:
+async def lacks_of(sandbox: Sandbox, image: Image, suite: Suite) -> list[Diagnostic]:
     """Warnings about what the skill uses or names, and the image does not have."""
     used, named = await in_thread(lambda: (needs_of(suite), named_by(suite)))
     needs = {f"{need.kind}:{need.name}": need for need in sorted(used | named)}
     absent = (await _probe(sandbox, image, needs))[1] if needs else set()
     lacking = {need for name, need in needs.items() if name in absent}
-    return lacked_by_sandbox(sorted(lacking & used), sorted(lacking - used))
+    return uncoded(lacked_by_sandbox(sorted(lacking & used), sorted(lacking - used)))
 
 
 async def _add_debian(
-    installer: Installer, image: Image, folder: Path, warnings: list[str]
+    installer: Installer, image: Image, folder: Path, found: Diagnostics
 ) -> Image:
     names = (folder / LISTS["debian"]).read_text("utf-8").split()
     _, lacking = await _probe(installer.sandbox, image, [f"debian:{name}" for name in names])
     if lacking and installer.sandbox.shares_system:
         absent = " ".join(name for name in names if f"debian:{name}" in lacking)
-        warnings.append(
+        found.warn(
+            "missing-system-package",
             f"{installer.sandbox.name} has this machine's programs, which may lack {absent}. Run "
-            f"`sudo apt-get install {absent}`, or use --sandbox docker."
+            f"`sudo apt-get install {absent}`, or use --sandbox docker.",
         )
     elif lacking:
-        problems: list[str] = []
-        image = await installer.add(image, folder, problems)
-        warnings += (f"{problem} The run goes on without it." for problem in problems)
+        image, problems = await installer.add(image, folder)
+        for problem in problems:
+            found.warn("install-failed", f"{problem} The run goes on without it.")
     return image
 
 

@@ -106,7 +106,7 @@ def _parts_played(case: Case) -> int:
 def _growth(plan: Plan) -> float:
     """The most trials that may still be run, for each that is due now."""
     manifest, due = plan.manifest, plan.pending
-    if not (manifest.rounds and due) or manifest.regraded_from:
+    if not (plan.rounds and due):
         return 1
     going = {(slot.agent, slot.model) for slot in due}
     reached = {
@@ -114,7 +114,7 @@ def _growth(plan: Plan) -> float:
         for s in manifest.trials
         if (s.agent, s.model) in going and s.dir not in plan.skipped
     }
-    return 1 + sum(manifest.rounds[-1].runs - run for run in reached.values()) / len(due)
+    return 1 + sum(plan.rounds[-1].runs - run for run in reached.values()) / len(due)
 
 
 def _add_agents(plan: Plan, found: Estimate, scale: float, growth: float) -> None:

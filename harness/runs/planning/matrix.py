@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from harness.agents.base import why_unable
+from harness.diagnostics import Diagnostic
 from harness.errors import BenchError
 from harness.gateway.metering.tokens import Tokens, price, unpriced
 from harness.grading.choose_judge import Judge, choose_judge
@@ -35,14 +36,14 @@ class TrialMatrix:
     targets: list[TargetInfo]
     judge: JudgeInfo | None
     notes: list[str]
-    warnings: list[str]
+    diagnostics: list[Diagnostic]
 
 
 def make_matrix(
     suite: Suite, options: Options, env: Mapping[str, str], *, dry: bool = False
 ) -> tuple[TrialMatrix, RunCredentials]:
-    notes, warnings, skipped = list[str](), list[str](), dict[str, str]()
-    targets = Targets(options.agents, options.models, env, notes, warnings if dry else None)
+    targets = Targets(options.agents, options.models, env, lenient=dry)
+    notes, diagnostics, skipped = targets.notes, targets.diagnostics, dict[str, str]()
     slots = list(_slots(suite, options, targets, skipped))
     try:
         judge = find_judge(suite, options, list(targets.ready.values()), env)
@@ -50,7 +51,7 @@ def make_matrix(
         if not dry:
             raise
         judge = None
-        warnings.append(str(error))
+        diagnostics.warn("no-judge", str(error))
     for target in targets.ready.values():
         _require_price(options, (route := target.route).model)
         if route.bridge and re.search("claude|gemini", route.model.lower()):
@@ -58,9 +59,8 @@ def make_matrix(
                 f"In {target.agent.name}, {route.model} may lose its signed reasoning between "
                 "turns, and so do worse than in its own agent."
             )
-    matrix = TrialMatrix(
-        slots, skipped, list(targets.described.values()), describe_judge(judge), notes, warnings
-    )
+    described = list(targets.described.values())
+    matrix = TrialMatrix(slots, skipped, described, describe_judge(judge), notes, list(diagnostics))
     keys = [target.route.credential.secret for target in targets.ready.values()]
     keys.append(judge.model.api_key or "" if judge else "")
     return matrix, RunCredentials(targets.ready, judge, Secrets(options.env, env, keys))

@@ -2,35 +2,51 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import AbstractAsyncContextManager
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
+from typing import Protocol
 
 from harness import __version__
+from harness.diagnostics import Diagnostic
 from harness.errors import BenchError
 from harness.gateway.metering.budget import Account, Budget
 from harness.gateway.net.allowlist import AllowedHosts
 from harness.grading.choose_judge import Judge
 from harness.redaction import Secrets
-from harness.results.model import CaseInfo, Kind, Manifest, SkillInfo, Slot
+from harness.results.model import CaseInfo, Kind, Manifest, Round, SkillInfo, Slot, uncoded
+from harness.results.options import StoredOptions
 from harness.results.store import RunPaths, new_run_id, now
 from harness.runs.environment.choose_sandbox import refuse_windows
 from harness.runs.options import Options
 from harness.runs.planning.baseline_skill import read_earlier
 from harness.runs.planning.invoke import invoked
-from harness.runs.planning.matrix import RunCredentials, make_matrix, rounds_of
+from harness.runs.planning.matrix import RunCredentials, TrialMatrix, make_matrix, rounds_of
+from harness.runs.planning.network_warnings import out_of_reach
 from harness.runs.planning.targets import Target, TargetId
-from harness.runs.runner import Cluster
+from harness.runs.runner import TrialRunner
 from harness.suites.model.suite import Case, Skill, Suite, as_stored
-from harness.tasks.generate import TaskOptions
+from harness.tasks.generate import TaskOptions, write_tasks
 from harness.utils.files import digest, tree_digest
+
+
+class Cluster(Protocol):
+    """Other machines, which have the credentials and run the trials."""
+
+    def matrix(self, suite: Suite, options: Options, *, dry: bool) -> TrialMatrix: ...
+
+    def open(self, plan: "Plan") -> AbstractAsyncContextManager[TrialRunner]: ...
 
 
 @dataclass(frozen=True)
 class Plan:
+    """What a run will do. Running it changes nothing here, except that `budget` is charged."""
+
     suite: Suite
     options: Options
     tasks: TaskOptions
     manifest: Manifest
+    """The manifest as planned. The finished run has its own, in `Run.manifest`."""
     keys: RunCredentials
     hosts: AllowedHosts
     budget: Account | None
@@ -65,6 +81,26 @@ class Plan:
             s for s in self.manifest.trials if s.dir not in self.done and s.dir not in self.skipped
         ]
 
+    @property
+    def rounds(self) -> list[Round]:
+        """The rounds in which `--runs auto` may add trials."""
+        return self.manifest.rounds
+
+    @property
+    def grading_scope(self) -> str | None:
+        """A name that keeps this run from using the grades, or a failed judge check, of others."""
+        return None
+
+    def is_reuse(self, slot: Slot, stored: Slot) -> bool:
+        """Return whether the stored trial that fills the slot belongs to another run."""
+        return stored.dir != slot.dir
+
+    def write_tasks(self, folder: Path) -> list[Diagnostic]:
+        """Write the task directories, and return the problems found in them."""
+        write_tasks(self.suite, folder, self.tasks, warnings := list[str]())
+        warnings += out_of_reach(self.suite, self.tasks.network, self.hosts, self.targets.values())
+        return uncoded(warnings)
+
 
 def make_plan(
     suite: Suite,
@@ -90,14 +126,15 @@ def make_plan(
         matrix, keys = cluster.matrix(suite, options, dry=dry), RunCredentials()
     else:
         matrix, keys = make_matrix(suite, options, env, dry=dry)
-    warnings = [*suite.warnings, *matrix.warnings]
+    diagnostics, notes = [*uncoded(suite.warnings), *matrix.diagnostics], list(matrix.notes)
+    if matrix.skipped:
+        notes.append(f"{len(matrix.skipped)} of the trials are skipped.")
     previous = read_earlier(suite, options.baseline_skill) if options.baseline_skill else None
     if previous and not options.baseline:
         raise BenchError("--baseline-skill and --no-baseline cannot be used together.")
     if previous and describe(previous.skill).digest == describe(suite.skill).digest:
-        warnings.append(
-            f"{options.baseline_skill} is the same as this version, so any lift is noise."
-        )
+        message = f"{options.baseline_skill} is the same as this version, so any lift is noise."
+        diagnostics.append(Diagnostic("same-baseline", message))
     tasks = TaskOptions(
         base_image=options.base_image,
         network=options.network or bool(suite.package and suite.package.network),
@@ -117,7 +154,7 @@ def make_plan(
         harness_version=__version__,
         fresh=options.fresh,
         started=now(),
-        options=options.experiment(),
+        options=StoredOptions(**options.experiment()),
         skill=describe(suite.skill),
         package=bool(suite.package),
         baseline_skill=describe(previous.skill, options.baseline_skill) if previous else None,
@@ -131,24 +168,13 @@ def make_plan(
         rounds=rounds_of(suite, options),
         judge=matrix.judge,
         sandbox=None,
-        notes=[
-            *matrix.notes,
-            *[f"{len(matrix.skipped)} of the trials are skipped."] * bool(matrix.skipped),
-        ],
-        warnings=warnings,
+        notes=notes,
+        diagnostics=diagnostics,
         trials=matrix.slots,
     )
-    hosts = AllowedHosts(options.allow_hosts)
+    hosts, budget = AllowedHosts(options.allow_hosts), new_budget(options)
     return Plan(
-        suite,
-        options,
-        tasks,
-        manifest,
-        keys,
-        hosts,
-        new_budget(options),
-        matrix.skipped,
-        cluster=cluster,
+        suite, options, tasks, manifest, keys, hosts, budget, matrix.skipped, cluster=cluster
     )
 
 

@@ -1,20 +1,59 @@
 """Plans a run that grades the trials of a stored one again."""
 
+import shutil
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 from harness import __version__
+from harness.diagnostics import Diagnostic
 from harness.errors import BenchError
 from harness.gateway.net.allowlist import AllowedHosts
 from harness.redaction import Secrets
-from harness.results.model import Run
-from harness.results.store import new_run_id, new_trial_dir, now, trial_folder
+from harness.results.model import Round, Run, Slot, set_diagnostics, uncoded
+from harness.results.store import RunPaths, new_run_id, new_trial_dir, now, trial_folder
 from harness.runs.options import Options
 from harness.runs.planning.invoke import invoked
 from harness.runs.planning.matrix import RunCredentials, describe_judge, find_judge
 from harness.runs.planning.plan import Plan, describe_cases, new_budget, suite_digest
 from harness.suites.model.suite import Suite
-from harness.tasks.generate import Subject, TaskOptions
+from harness.tasks.generate import Subject, TaskOptions, write_tests
+from harness.tasks.read import read_task
+
+
+class RegradePlan(Plan):
+    """A plan that has no agents, and fills every pending slot from the original run.
+
+    These overrides are all that the engine does differently for a regrade.
+    """
+
+    @property
+    def rounds(self) -> list[Round]:
+        return []
+
+    @property
+    def grading_scope(self) -> str:
+        return self.manifest.id
+
+    def is_reuse(self, slot: Slot, stored: Slot) -> bool:
+        return False
+
+    def write_tasks(self, folder: Path) -> list[Diagnostic]:
+        """Copy the original tasks, which the agents saw, and replace only their tests."""
+        store = self.store
+        original = RunPaths(store.folder.with_name(str(self.manifest.regraded_from)))
+        shutil.rmtree(folder, ignore_errors=True)
+        shutil.copytree(original.tasks, folder)
+        for case in self.suite.cases:
+            # Trials of release 0.1 kept only their changes to the set-up folder.
+            if original.set_up(case.id).is_dir():
+                shutil.copytree(original.set_up(case.id), store.set_up(case.id), dirs_exist_ok=True)
+            for arm in self.manifest.arms:
+                if (folder / arm / case.id).exists():
+                    task = read_task(folder / arm / case.id)
+                    shutil.rmtree(task.tests)
+                    write_tests(self.suite, case, task.tests, self.tasks, task.workdir, task.places)
+        return []
 
 
 def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str]) -> Plan:
@@ -60,16 +99,17 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         "started": now(),
         "finished": None,
         "stopped": None,
+        "stop_reason": None,
         "spent": None,
         "regraded_from": old.id,
         "cases": cases,
         "suite_digest": suite_digest(cases),
         "judge": describe_judge(judge),
         "notes": [],
-        "warnings": list(suite.warnings),
         "trials": slots,
     }
     manifest = old.model_copy(update=changes)
+    set_diagnostics(manifest, uncoded(suite.warnings))
     tasks = TaskOptions(
         base_image=options.base_image,
         arms=tuple(old.arms),
@@ -77,15 +117,6 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     )
     keys, budget = RunCredentials(judge=judge, secrets=Secrets(env=env)), new_budget(options)
     never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - lost.keys()
-    return Plan(
-        suite,
-        options,
-        tasks,
-        manifest,
-        keys,
-        AllowedHosts(),
-        budget,
-        lost,
-        earlier,
-        never_ran,
+    return RegradePlan(
+        suite, options, tasks, manifest, keys, AllowedHosts(), budget, lost, earlier, never_ran
     )

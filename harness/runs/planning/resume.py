@@ -11,7 +11,7 @@ from harness.results.model import Kind, Run, TrialResult
 from harness.results.store import RunPaths, load_run, oldest_first, trial_folder
 from harness.runs.options import Options
 from harness.runs.planning.plan import Plan
-from harness.runs.planning.rounds import Rounds, extend
+from harness.runs.planning.rounds import extend, next_round, with_slots
 from harness.suites.model.suite import Suite
 
 START_AGAIN = "Leave out --resume to begin a new one."
@@ -40,10 +40,10 @@ def plan_resumption(
     # Until a judge has given a grade or played a part, another can take its place.
     judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
     judged |= any(t.stand_in_usage.tokens for t in run.trials if _gradable(t))
+    if options.runs and options.runs != old.options.runs:
+        old = extend(run, options.runs)
     if options.judge and not judged:
-        old.options["judge"] = options.judge
-    if options.runs and options.runs != old.options.get("runs"):
-        extend(run, options.runs)
+        old.options = old.options.model_copy(update={"judge": options.judge})
     as_before = options.model_copy(update={"runs": None})
     plan = plan_new(suite, options_as_before(as_before, old.options, f"Run {old.id}"))
     if not judged:
@@ -63,7 +63,7 @@ def plan_resumption(
     if plan.options.runs is None:
         facts["number of runs"] = (len(old.trials), len(new.trials))
     require_unchanged(facts, f"run {old.id}")
-    return continuing(plan, run)
+    return continuing(plan, replace(run, manifest=old))
 
 
 def latest(parent: Path, record: str, what: str) -> Path:
@@ -92,24 +92,22 @@ def continuing(plan: Plan, run: Run) -> Plan:
     """Turns a plan for a new run into one for the rest of `run`, which has the same cases."""
     old, new = run.manifest, plan.manifest
     done = frozenset(trial.dir for trial in run.trials if trial.counts)
-    rounds = Rounds(old, (t for t in run.trials if t.counts or t.skipped_case))
+    ended = {trial.dir: trial for trial in run.trials if trial.counts or trial.skipped_case}
     for target in old.targets:
-        rounds.due(target.agent, target.model)
+        if added := next_round(old, ended, target.agent, target.model):
+            old = with_slots(old, added)
     reasons = {(s.task_name, s.agent, s.model): plan.skipped.get(s.dir) for s in new.trials}
-    notes = [
-        *new.notes,
-        f"Resuming run {old.id}: {len(done)} of {len(old.trials)} trials are done.",
-    ]
+    resuming = f"Resuming run {old.id}: {len(done)} of {len(old.trials)} trials are done."
+    changes = {
+        "finished": None,
+        "stopped": None,
+        "stop_reason": None,
+        "notes": [*new.notes, resuming],
+        "fresh": old.fresh or new.fresh,
+    }
     return replace(
         plan,
-        manifest=old.model_copy(
-            update={
-                "finished": None,
-                "stopped": None,
-                "notes": notes,
-                "fresh": old.fresh or new.fresh,
-            }
-        ),
+        manifest=old.model_copy(update=changes),
         skipped={
             slot.dir: reason
             for slot in old.trials

@@ -1,6 +1,6 @@
 """Adds trials to a run: round by round under `--runs auto`, or up to a higher `--runs`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from harness.errors import BenchError
@@ -20,41 +20,37 @@ from harness.results.store import new_trial_dir
 from harness.runs.planning.matrix import MAX_TRIALS, in_turn
 
 
-class Rounds:
-    """Each agent and model goes on by itself, as soon as its own round has ended."""
+def next_round(
+    manifest: Manifest, ended: Mapping[str, TrialResult], agent: str, model: str
+) -> list[Slot]:
+    """Return the slots of the next round for one agent and model, if that round can start.
 
-    def __init__(self, manifest: Manifest, ended: Iterable[TrialResult]) -> None:
-        self._manifest = manifest
-        self._ended = {trial.dir: trial for trial in ended}
-
-    def after(self, result: TrialResult) -> list[Slot]:
-        if not self._manifest.rounds:
-            return []
-        self._ended[result.dir] = result
-        return self.due(result.agent, result.model)
-
-    def due(self, agent: str, model: str) -> list[Slot]:
-        """The next round's trials, which are added to the manifest. None while one is running."""
-        manifest = self._manifest
-        own = [s.dir for s in manifest.trials if (s.agent, s.model) == (agent, model)]
-        if not (manifest.rounds and own and all(name in self._ended for name in own)):
-            return []
-        trials = [self._ended[name] for name in own]
-        reached, comparison = max(trial.run for trial in trials), look(manifest, trials)
-        # A case that has no say in the verdict is not paid for again. Once it has, it catches up.
-        counted = outcomes(trials)
-        going = [trial for trial in trials if trial.task_name in counted]
-        if behind := _add_runs(manifest, going, reached):
-            return behind
-        later = [one.runs for one in manifest.rounds if one.runs > reached]
-        if not (later and comparison) or is_settled(comparison, manifest.margin):
-            return []
-        return _add_runs(manifest, going, later[0])
+    Each pair continues as soon as its own trials have ended. `ended` is keyed by `Slot.dir`.
+    """
+    own = [s.dir for s in manifest.trials if (s.agent, s.model) == (agent, model)]
+    if not (manifest.rounds and own and all(name in ended for name in own)):
+        return []
+    trials = [ended[name] for name in own]
+    reached, comparison = max(trial.run for trial in trials), look(manifest, trials)
+    # A case that does not count towards the verdict is not run again. Once it does, it catches up.
+    counted = outcomes(trials)
+    continuing = [trial for trial in trials if trial.task_name in counted]
+    if behind := _slots_up_to(manifest, continuing, reached):
+        return behind
+    later = [one.runs for one in manifest.rounds if one.runs > reached]
+    if not (later and comparison) or is_settled(comparison, manifest.margin):
+        return []
+    return _slots_up_to(manifest, continuing, later[0])
 
 
-def extend(run: Run, runs: int | Literal["auto"]) -> None:
-    """Changes the manifest of a run that is resumed with another `--runs`."""
-    manifest = run.manifest
+def with_slots(manifest: Manifest, added: list[Slot]) -> Manifest:
+    trials = [*manifest.trials, *added]
+    return manifest.model_copy(update={"trials": trials, "runs": max(s.run for s in trials)})
+
+
+def extend(run: Run, runs: int | Literal["auto"]) -> Manifest:
+    """Return the manifest for resuming the run with another `--runs`."""
+    manifest = run.manifest.model_copy(deep=True)
     spent = stated_level(manifest) if outcomes(run.trials) else manifest.earlier_level
     for target in manifest.targets:
         own = [t for t in run.trials if (t.agent, t.model) == (target.agent, target.model)]
@@ -68,7 +64,8 @@ def extend(run: Run, runs: int | Literal["auto"]) -> None:
         manifest.rounds = [Round(runs=manifest.runs, level=LEVEL), *later]
     elif len(manifest.trials) * runs > MAX_TRIALS * manifest.runs:
         raise BenchError(f"A run may have {MAX_TRIALS} trials. Use a lower --runs.")
-    elif _add_runs(manifest, manifest.trials, runs):
+    elif added := _slots_up_to(manifest, manifest.trials, runs):
+        manifest = with_slots(manifest, added)
         manifest.rounds = []
     elif runs < manifest.runs:
         raise BenchError(
@@ -76,18 +73,20 @@ def extend(run: Run, runs: int | Literal["auto"]) -> None:
             "With --resume, --runs can only add to them."
         )
     else:
-        return
-    manifest.options["runs"], manifest.earlier_level = runs, spent
+        return manifest
+    manifest.options = manifest.options.model_copy(update={"runs": runs})
+    manifest.earlier_level = spent
+    return manifest
 
 
-def _add_runs(manifest: Manifest, slots: Sequence[Slot], runs: int) -> list[Slot]:
-    """Brings each case, agent and model among `slots` up to `runs`."""
+def _slots_up_to(manifest: Manifest, slots: Sequence[Slot], runs: int) -> list[Slot]:
+    """Return the new slots that bring each case, agent and model in `slots` up to `runs` runs."""
     reached: dict[tuple[str, str, str], int] = {}
     for slot in slots:
         key = slot.task_name, slot.agent, slot.model
         reached[key] = max(reached.get(key, 0), slot.run)
     places = {case.id: number for number, case in enumerate(manifest.cases)}
-    added = [
+    return [
         Slot(
             task_name=case,
             agent=agent,
@@ -101,6 +100,3 @@ def _add_runs(manifest: Manifest, slots: Sequence[Slot], runs: int) -> list[Slot
         if run > last
         for arm in in_turn(manifest.arms, run, places[case])
     ]
-    manifest.trials = [*manifest.trials, *added]
-    manifest.runs = max(slot.run for slot in manifest.trials)
-    return added

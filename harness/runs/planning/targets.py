@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from harness.agents.any_model import ANY_PROVIDER
 from harness.agents.base import Agent
 from harness.agents.registry import AGENTS, find_agent
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.gateway.providers.resolve import provider_of
 from harness.gateway.providers.routes import MissingCredential, Route, family
@@ -28,16 +29,13 @@ class Targets:
     """Resolves each pair when a case first needs it."""
 
     def __init__(
-        self,
-        agents: Sequence[str],
-        models: Sequence[str],
-        env: Mapping[str, str],
-        notes: list[str],
-        lenient: list[str] | None,
+        self, agents: Sequence[str], models: Sequence[str], env: Mapping[str, str], *, lenient: bool
     ) -> None:
-        """With a list for `lenient`, a missing credential is a warning there and not an error."""
+        """With `lenient`, a missing credential is a warning in `diagnostics`, not an error."""
         self._env, self._lenient = env, lenient
-        self._pairs = list(_pairs(_agents(agents, models, env, notes), models))
+        self.notes: list[str] = []
+        self.diagnostics = Diagnostics()
+        self._pairs = list(_pairs(_agents(agents, models, env, self.notes), models))
         self._keys: dict[tuple[str, str | None], TargetId] = {}
         self.ready: dict[TargetId, Target] = {}
         self.described: dict[TargetId, TargetInfo] = {}
@@ -56,9 +54,9 @@ class Targets:
         try:
             route = agent.route(model, self._env)
         except MissingCredential as error:
-            if self._lenient is None:
+            if not self._lenient:
                 raise BenchError(f"{agent.name}: {error} `bench demo` needs no key.") from error
-            self._lenient.append(f"{agent.name}: {error}")
+            self.diagnostics.warn("missing-credential", f"{agent.name}: {error}")
             name, source = model or error.model, "missing"
             provider = provider_of(name) or agent.provider
         else:

@@ -11,6 +11,7 @@ from harness.agents.base import Launch, Session
 from harness.agents.package_support import links_beside
 from harness.agents.trajectory.model import AgentInfo, FinalMetrics
 from harness.agents.trajectory.transcript import Transcript
+from harness.diagnostics import Diagnostics
 from harness.errors import SandboxError
 from harness.gateway.metering.record import Record
 from harness.gateway.net import tls
@@ -44,7 +45,7 @@ class Attempt:
     stand_ins: StandIns
     outcome: TrialEnd = field(default_factory=lambda: TrialEnd(Ending.FINISHED))
     timing: Timing = field(default_factory=Timing)
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     lacked: list[Lack] = field(default_factory=list)
 
 
@@ -60,11 +61,11 @@ async def run_agent(
         await admission.begin()
         on_start()
 
-    began, secrets = time.monotonic(), context.config.secrets
+    began, secrets = time.monotonic(), context.plan.secrets
     with context.gateway.grant(
-        target.route, None if task.limits.network else context.config.hosts
+        target.route, None if task.limits.network else context.plan.hosts
     ) as grant:
-        stand_ins = StandIns.of(task, target.agent, context.gateway, grant, context.config.judge)
+        stand_ins = StandIns.of(task, target.agent, context.gateway, grant, context.plan.judge)
         attempt = Attempt(target.agent.transcript(_prompt(target, task)), grant.record, stand_ins)
         called = bool(_invocation(target, task))
         supervisor = Supervisor(
@@ -73,7 +74,7 @@ async def run_agent(
         start = end = None
         try:
             start = await context.starts.of(task)
-            job = _job(context, target, task, grant, attempt.warnings)
+            job = _job(context, target, task, grant, attempt.diagnostics)
             installed = context.tools[target.agent.name].mount
             job = stand_ins.added_to(job, context.gateway.port, grant.token, installed)
             job = await context.starts.into(job, task)
@@ -98,13 +99,17 @@ async def run_agent(
     stand_ins.reconcile(attempt.transcript)
     await in_thread(partial(_store, attempt, supervisor.output, target, paths, secrets))
     if start and end:
-        attempt.warnings += await in_thread(partial(store_workspace, start, end, task, paths))
+        await in_thread(partial(store_workspace, start, end, task, paths))
+        if end.loss:
+            attempt.diagnostics.warn(
+                "partial-workspace", f"The workspace is not whole: {end.loss}."
+            )
     files = chain(task.skill_files, end.members if end else ())
     steps, refused = attempt.transcript.steps, attempt.record.refused_hosts
     attempt.lacked = await in_thread(partial(lacks_in, steps, refused, files, task.workdir))
     attempt.lacked += stand_ins.unanswered()
     if unseen := attempt.transcript.unseen_steps:
-        attempt.warnings.append(f"The trajectory is not whole: {unseen}.")
+        attempt.diagnostics.warn("partial-trajectory", f"The trajectory is not whole: {unseen}.")
     attempt.timing.total = time.monotonic() - began - admission.waited_sec
     return attempt
 
@@ -146,25 +151,25 @@ def _launch(context: RunContext, target: Target, task: Task, grant: Grant) -> La
     return target.agent.launch(session)
 
 
-def _job(context: RunContext, target: Target, task: Task, grant: Grant, warnings: list[str]) -> Job:
+def _job(context: RunContext, target: Target, task: Task, grant: Grant, found: Diagnostics) -> Job:
     launch = _launch(context, target, task, grant)
     grant.record.max_calls = launch.max_calls
     ours = launch.env | {"HOME": HOME}
     if grant.hosts:
         ours |= proxy_variables(context.gateway.port, grant.token, grant.hosts)
-    warnings += launch.warnings
-    if taken := sorted(ours.keys() & task.env.keys()):
-        warnings.append(
-            f"{', '.join(taken)} cannot be set for {target.agent.name}, which needs it."
-        )
-    env = context.config.secrets.expand(task.env) | ours
+    for warning in launch.warnings:
+        found.warn("agent-launch", warning)
+    if taken := ", ".join(sorted(ours.keys() & task.env.keys())):
+        message = f"{taken} cannot be set for {target.agent.name}, which needs it."
+        found.warn("reserved-variable", message)
+    env = context.plan.secrets.expand(task.env) | ours
     path = env.get("PATH", context.image.path)
     if task.mocks.commands:
         path = env["PATH"] = f"{COMMANDS}:{path}"
     # A login shell resets PATH, and would lose whatever the image added to it.
     profile = f"export PATH={shlex.quote(path)}:$PATH\n"
     writable = task.writable_paths
-    online = task.limits.network or context.config.hosts.any
+    online = task.limits.network or context.plan.hosts.any
     certificates, trusting = tls.for_a_sandbox(f"{HOME}/.ca.pem") if online else ({}, {})
     links = {link: folder for link, folder in launch.links.items() if link != folder}
     beside = links_beside(target.agent.skills_dir, task.root or "", task.linked) if links else {}

@@ -11,16 +11,13 @@ from pathlib import Path
 
 from harness.agents.base import Agent
 from harness.agents.registry import install, is_installed
+from harness.diagnostics import Diagnostics
 from harness.errors import SandboxError
-from harness.gateway.net.allowlist import AllowedHosts
 from harness.gateway.providers import litellm_client
 from harness.gateway.providers.routes import SubscribedModel
 from harness.gateway.serve.server import Gateway, open_gateway
-from harness.grading.choose_judge import Judge
 from harness.grading.verifier_pool import Verifiers
-from harness.redaction import Secrets
-from harness.results.model import JudgeCheck, SkillInfo, Slot
-from harness.results.store import RunPaths
+from harness.results.model import SandboxInfo, Slot
 from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.environment.install_packages import Installer
 from harness.runs.environment.provision import equip, lacks_of
@@ -28,8 +25,8 @@ from harness.runs.judge.client import Asker
 from harness.runs.judge.preflight import check_judge
 from harness.runs.observer import Observer
 from harness.runs.planning.plan import Plan
-from harness.runs.planning.reuse_baseline import Conditions, conditions_of
-from harness.runs.planning.targets import Target, TargetId
+from harness.runs.planning.reuse_baseline import conditions_of
+from harness.runs.runner import RunnerInfo
 from harness.runs.trial.throttle import Throttle
 from harness.runs.workspace.initial import Starts
 from harness.sandboxes.base import SCRATCH_PREFIX, Image, Job, Sandbox, Tool, run_to_end
@@ -37,27 +34,13 @@ from harness.tasks.read import Task, read_task
 from harness.utils.disk_cache import recall, remember
 from harness.utils.threads import in_thread
 
-
-@dataclass(frozen=True)
-class TrialConfig:
-    store: RunPaths
-    targets: dict[TargetId, Target]
-    judge: Judge | None
-    judge_votes: int
-    secrets: Secrets
-    hosts: AllowedHosts
-    skill: SkillInfo
-    baseline_skill: SkillInfo | None
-    regrade: bool
-
-
 _CHECK_SEC = 120
 
 
 @dataclass
 class RunContext:
-    config: TrialConfig
-    conditions: Conditions
+    plan: Plan
+    info: RunnerInfo
     sandbox: Sandbox
     gateway: Gateway
     verifiers: Verifiers
@@ -66,9 +49,6 @@ class RunContext:
     tools: dict[str, Tool]
     """Each agent's package, by the agent's name."""
     starts: Starts
-    judge_check: JudgeCheck | None
-    warnings: list[str]
-    """About the sandbox and what it has."""
     _tasks: dict[Path, Task] = field(default_factory=dict)
     _reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -77,7 +57,7 @@ class RunContext:
 
     async def task(self, slot: Slot) -> Task:
         """Read once and in a thread, since it may have tens of thousands of fixtures."""
-        folder = self.config.store.task(slot.task_name, slot.arm)
+        folder = self.plan.store.task(slot.task_name, slot.arm)
         # The lock also keeps trials in their order.
         async with self._reading:
             if folder not in self._tasks:
@@ -99,7 +79,8 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
     request = SandboxRequest(
         plan.manifest.id, options.base_image, [suite.skill.root, suite.folder, options.jobs_dir]
     )
-    choose = partial(choose_sandbox, options.sandbox, request, plan.manifest.notes)
+    notes: list[str] = []
+    choose = partial(choose_sandbox, options.sandbox, request, notes)
     sandbox = await in_thread(choose, abandon=True)
     async with contextlib.AsyncExitStack() as stack:
         gateway = await stack.enter_async_context(open_gateway(plan.budget))
@@ -112,15 +93,15 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         for target in plan.targets.values():
             await gateway.check(target.route)
         await sandbox.open(gateway.port)
-        image, warnings = await sandbox.build(task.recipe), sandbox.warnings()
+        image, diagnostics = await sandbox.build(task.recipe), Diagnostics()
+        for warning in sandbox.warnings():
+            diagnostics.warn("sandbox", warning)
         installer = Installer(sandbox, gateway, options.allow_hosts, say)
-        image = await equip(installer, image, task, warnings)
-        if not (plan.manifest.regraded_from or task.stop_on_skill):
-            warnings += await lacks_of(sandbox, image, suite)
+        image = await equip(installer, image, task, diagnostics)
+        agents = list({t.agent.name: t.agent for t in plan.targets.values()}.values())
+        if agents and not task.stop_on_skill:
+            diagnostics.extend(await lacks_of(sandbox, image, suite))
 
-        agents = list(
-            {target.agent.name: target.agent for target in plan.targets.values()}.values()
-        )
         for agent in agents:
             if not is_installed(agent, image.platform):
                 say(f"Downloading {agent.name} {agent.version} (only this once)")
@@ -141,39 +122,17 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         image = replace(image, has_files=any(found) or not found)
         scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
         starts = Starts(sandbox, image, plan.store, Path(stack.enter_context(scratch)))
-        config, conditions = _trial_config(plan), conditions_of(plan, image.id)
         check = None
         if plan.judge:
             record = gateway.new_record(judging=True)
-            again = plan.manifest.fresh or config.regrade
+            again = plan.manifest.fresh or bool(plan.grading_scope)
             check = await check_judge(plan.judge, gateway.complete, record, say, again=again)
-        yield RunContext(
-            config,
-            conditions,
-            sandbox,
-            gateway,
-            verifiers,
-            throttle,
-            image,
-            tools,
-            starts,
-            check,
-            warnings,
+        described = SandboxInfo(
+            name=sandbox.name, version=sandbox.version(), network=plan.tasks.network, image=image.id
         )
-
-
-def _trial_config(plan: Plan) -> TrialConfig:
-    return TrialConfig(
-        store=plan.store,
-        targets=plan.targets,
-        judge=plan.judge,
-        judge_votes=plan.options.judge_votes,
-        secrets=plan.secrets,
-        hosts=plan.hosts,
-        skill=plan.manifest.skill,
-        baseline_skill=plan.manifest.baseline_skill,
-        regrade=bool(plan.manifest.regraded_from),
-    )
+        conditions = conditions_of(plan, image.id)
+        info = RunnerInfo(described, conditions, throttle.ceiling, check, notes, list(diagnostics))
+        yield RunContext(plan, info, sandbox, gateway, verifiers, throttle, image, tools, starts)
 
 
 async def _try_out(sandbox: Sandbox, image: Image, agent: Agent, tool: Tool, task: Task) -> bool:

@@ -108,22 +108,22 @@ class Verified:
 
 
 async def verify(context: RunContext, task: Task, paths: TrialPaths, ending: Ending) -> Verified:
-    config = context.config
+    plan = context.plan
     with contextlib.ExitStack() as stack:
         env, record = {}, Record()
-        if config.judge and task.needs_judge:
-            grant = stack.enter_context(context.gateway.grant(config.judge.model))
+        if plan.judge and task.needs_judge:
+            grant = stack.enter_context(context.gateway.grant(plan.judge.model))
             record = grant.record
             env = {
                 "BENCH_JUDGE_URL": f"{context.gateway.url}/v1",
                 "BENCH_JUDGE_KEY": grant.token,
-                "BENCH_JUDGE_VOTES": str(config.judge_votes),
-                "BENCH_JUDGE_MEDIA": " ".join(media_of(config.judge.model)),
+                "BENCH_JUDGE_VOTES": str(plan.options.judge_votes),
+                "BENCH_JUDGE_MEDIA": " ".join(media_of(plan.judge.model)),
             }
         stored = paths
         if not paths.index.exists():
-            stored = stack.enter_context(config.store.drafting())
-            set_up = config.store.set_up(task.case)
+            stored = stack.enter_context(plan.store.drafting())
+            set_up = plan.store.set_up(task.case)
             await in_thread(partial(rebuild_workspace, task, set_up, paths, stored))
         try:
             grade = await _grade(context, task, paths, stored, ending, env)
@@ -158,7 +158,7 @@ async def _grade(
         "logs/agent/ending.json": json.dumps({"cut_short": cut_short}).encode(),
     }
     written = await context.verifiers.grade(files, stored.archive, env, task.verifier_timeout_sec)
-    written = {name: context.config.secrets.redact_text(text) for name, text in written.items()}
+    written = {name: context.plan.secrets.redact_text(text) for name, text in written.items()}
     shutil.rmtree(paths.verifier, ignore_errors=True)
     for name in written.keys() & {"grade.json", "reward.txt"}:
         write_atomically(paths.verifier / name, written[name])

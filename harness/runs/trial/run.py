@@ -9,12 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from harness import __version__
+from harness.diagnostics import Diagnostic, Place, as_text
 from harness.errors import describe_error
 from harness.gateway.metering.model_catalogue import is_same_model
 from harness.gateway.metering.record import Record
 from harness.gateway.providers.routes import Route
-from harness.results.endings import RULES, Ending
-from harness.results.model import Grade, Provenance, Rewards, Slot, TrialResult, Usage
+from harness.results.endings import RULES, Ending, TrialEnd
+from harness.results.model import (
+    Grade,
+    Provenance,
+    Rewards,
+    Slot,
+    TrialResult,
+    Usage,
+    set_diagnostics,
+)
 from harness.results.store import RunPaths, TrialPaths, load_trial, not_run, now
 from harness.runs.trial.attempt import Attempt, run_agent
 from harness.runs.trial.context import RunContext
@@ -36,7 +45,7 @@ async def run_trial(
     slot: Slot, context: RunContext, earlier: Path | None, on_start: Callable[[], None]
 ) -> TrialResult:
     """With `earlier`, a stored trial's folder, the agent does not run again."""
-    store, task = context.config.store, await context.task(slot)
+    store, task = context.plan.store, await context.task(slot)
     with store.drafting() as paths:
         try:
             if earlier:
@@ -51,13 +60,13 @@ async def run_trial(
             result.status, result.agent_ending = "error", Ending.HARNESS_FAILED
         try:
             graded = RULES[Ending(result.agent_ending)].graded
-            if graded and result.grading_key != context.conditions.grading_key(task):
+            if graded and result.grading_key != context.info.conditions.grading_key(task):
                 await _finishing(_grade(result, context, task, paths))
         except Exception as error:
-            _set_grade(result, Grade(), Ending.HARNESS_FAILED, _our_fault(error, store))
+            _set_grade(result, Grade(), TrialEnd(Ending.HARNESS_FAILED, _our_fault(error, store)))
         finally:
             # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
-            stored = context.config.secrets.redact_text(result.model_dump_json())
+            stored = context.plan.secrets.redact_text(result.model_dump_json())
             store.keep(paths, result := TrialResult.model_validate_json(stored))
     return result
 
@@ -73,7 +82,7 @@ def _our_fault(error: Exception, store: RunPaths) -> str:
 async def _act(
     slot: Slot, context: RunContext, task: Task, paths: TrialPaths, on_start: Callable[[], None]
 ) -> TrialResult:
-    target = context.config.targets[slot.agent, slot.model]
+    target = context.plan.targets[slot.agent, slot.model]
     retried, played = Record(), Record()
     for number in range(1, ATTEMPTS + 1):
         async with context.throttle.admission() as admission:
@@ -94,8 +103,7 @@ async def _act(
 def _adopt(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
     shutil.copytree(earlier, paths.folder, dirs_exist_ok=True, copy_function=_copy)
     result = load_trial(paths)
-    # A regrade or a resumed run takes over its own trials. Only another run's are a reuse.
-    reused = result.cached or not (context.config.regrade or result.dir == slot.dir)
+    reused = result.cached or context.plan.is_reuse(slot, result)
     return result.model_copy(update=slot.model_dump() | {"cached": reused})
 
 
@@ -104,37 +112,37 @@ def _copy(source: str, target: str) -> None:
 
 
 async def _grade(result: TrialResult, context: RunContext, task: Task, paths: TrialPaths) -> None:
-    _set_grade(result, Grade(), Ending.VERIFIER_FAILED, "grading was interrupted")
-    began = time.monotonic()
-    verified = await verify(context, task, paths, Ending(result.agent_ending))
-    result.judge_models = verified.record.models
-    if verified.failure:
-        _set_grade(result, verified.grade, verified.failure.ending, verified.failure.cause)
-    else:
-        _set_grade(result, verified.grade, Ending(result.agent_ending), None)
-        result.grading_key = context.conditions.grading_key(task)
-    if (judge := context.config.judge) and not judge.model.name.startswith("azure/"):
-        others = [m for m in result.judge_models if not is_same_model(m, judge.model.name)]
-        swapped = [f"{model} judged in the place of {judge.model.name}." for model in others]
-        result.grading_warnings += swapped
-        result.warnings += swapped
+    _set_grade(result, Grade(), TrialEnd(Ending.VERIFIER_FAILED, "grading was interrupted"))
+    began, judge, ending = time.monotonic(), context.plan.judge, Ending(result.agent_ending)
+    verified = await verify(context, task, paths, ending)
+    result.judge_models, substitutes = verified.record.models, []
+    if judge and not judge.model.name.startswith("azure/"):
+        substitutes = [
+            Diagnostic("judge-substituted", f"{model} judged in the place of {judge.model.name}.")
+            for model in result.judge_models
+            if not is_same_model(model, judge.model.name)
+        ]
+    _set_grade(result, verified.grade, verified.failure or TrialEnd(ending), *substitutes)
+    if not verified.failure:
+        result.grading_key = context.info.conditions.grading_key(task)
     result.scripted |= verified.record.scripted
     result.judge_usage = _usage(verified.record)
     result.timing.total += time.monotonic() - began - result.timing.verifier
     result.timing.verifier = time.monotonic() - began
     if result.provenance:
-        result.provenance.judge = (
-            context.config.judge.model.name if context.config.judge and task.needs_judge else None
-        )
+        result.provenance.judge = judge.model.name if judge and task.needs_judge else None
 
 
-def _set_grade(result: TrialResult, grade: Grade, ending: Ending, error: str | None) -> None:
+def _set_grade(result: TrialResult, grade: Grade, end: TrialEnd, *more: Diagnostic) -> None:
+    """Replace the trial's grade, its ending, and the warnings that came from grading."""
     result.rewards = Rewards(reward=grade.reward, outcome_reward=grade.outcome_reward)
-    result.items, result.verifier_error, result.grading_key = grade.items, error, None
-    kept = [warning for warning in result.warnings if warning not in result.grading_warnings]
-    result.grading_warnings = [f"case {result.task_name}: {warning}" for warning in grade.warnings]
-    result.warnings = kept + result.grading_warnings
-    result.ending, result.status = ending, RULES[ending].status
+    result.items, result.verifier_error, result.grading_key = grade.items, end.cause, None
+    result.ending, result.status = end.ending, end.rule.status
+    result.limit_resets = end.limit_resets
+    kept = [one for one in result.diagnostics if str(one) not in result.grading_warnings]
+    new = [Diagnostic("grading", text, Place(case=result.task_name)) for text in grade.warnings]
+    result.grading_warnings = as_text([*new, *more])
+    set_diagnostics(result, [*kept, *new, *more])
 
 
 async def _finishing(work: Coroutine[Any, Any, None]) -> None:
@@ -151,21 +159,21 @@ async def _finishing(work: Coroutine[Any, Any, None]) -> None:
 def _result(
     slot: Slot, context: RunContext, task: Task, attempt: Attempt, attempts: int
 ) -> TrialResult:
-    config, transcript, outcome = context.config, attempt.transcript, attempt.outcome
-    target = context.config.targets[slot.agent, slot.model]
-    name = config.skill.name
+    manifest, transcript, outcome = context.plan.manifest, attempt.transcript, attempt.outcome
+    target = context.plan.targets[slot.agent, slot.model]
+    name = manifest.skill.name
     if not task.root and name in (transcript.skills_listed or ()):
-        attempt.warnings.append(
-            f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
-        )
-    attempt.warnings += _about_models(attempt.record, target.route, slot.agent)
-    installed = config.skill if slot.arm == "with-skill" else config.baseline_skill
+        message = f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
+        attempt.diagnostics.warn("built-in-skill", message)
+    attempt.diagnostics.extend(_about_models(attempt.record, target.route, slot.agent))
+    installed = manifest.skill if slot.arm == "with-skill" else manifest.baseline_skill
     return TrialResult(
         **slot.model_dump(),
         status=outcome.rule.status,
         ending=outcome.ending,
         agent_ending=outcome.ending,
         error=outcome.cause,
+        limit_resets=outcome.limit_resets,
         skill_used=not task.aliases.isdisjoint(transcript.skills_loaded),
         needs_invoke=not task.invoke
         and bool(task.root)
@@ -180,10 +188,10 @@ def _result(
         usage=_usage(attempt.record),
         models=attempt.record.models,
         timing=attempt.timing,
-        warnings=attempt.warnings,
+        diagnostics=list(attempt.diagnostics),
         origin=slot.dir,
         ran_at=now(),
-        inputs_key=context.conditions.inputs_key(slot, task),
+        inputs_key=context.info.conditions.inputs_key(slot, task),
         provenance=Provenance(
             harness_version=__version__,
             agent_version=target.agent.version,
@@ -195,15 +203,16 @@ def _result(
     )
 
 
-def _about_models(record: Record, route: Route, agent: str) -> Iterator[str]:
+def _about_models(record: Record, route: Route, agent: str) -> Iterator[Diagnostic]:
     answered = [call for call in record.calls if call.answered]
     # An Azure deployment has any name that its owner chose.
     named = [c for c in answered if route.provider != "azure" or c.model != route.model]
     for model in dict.fromkeys(m for call in named for m in call.served_by or [call.model]):
         if not is_same_model(model, route.model):
-            yield f"{model} did some or all of the work shown for {agent} with {route.model}."
+            message = f"{model} did some or all of the work shown for {agent} with {route.model}."
+            yield Diagnostic("model-substituted", message)
     for model in dict.fromkeys(call.model for call in answered if call.declined):
-        yield f"{model} refused to answer a request of {agent}."
+        yield Diagnostic("model-refused", f"{model} refused to answer a request of {agent}.")
 
 
 def _usage(record: Record) -> Usage:

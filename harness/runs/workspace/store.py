@@ -20,8 +20,8 @@ _MAX_TOTAL_BYTES = 32 * 2**20
 _MAX_LISTED = 1000
 
 
-def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPaths) -> list[str]:
-    """The archive and the trajectory are in place already. Returns warnings."""
+def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPaths) -> None:
+    """Write the index, the changes and the deliverables. The archive and trajectory must exist."""
     changes = changes_between(start, end)
     _write_index(end, changes, task.workdir, paths)
     names = {
@@ -38,7 +38,6 @@ def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPath
     listed = {kind: [n for n in found if n not in written.bulk] for kind, found in names.items()}
     listed |= {"bulk": written.bulk_summary(), "left_out": left_out}
     write_json(paths.changes, {kind: _some(found) for kind, found in listed.items()})
-    return [f"The workspace is not whole: {end.loss}."] if end.loss else []
 
 
 def _write_index(end: Snapshot, changes: dict[str, Any], workdir: str, paths: TrialPaths) -> None:

@@ -1,5 +1,6 @@
 """How `--runs auto` spends its error, and what reports say of it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -10,8 +11,9 @@ from harness.reports.analysis.diff import since_last_run
 from harness.reports.analysis.summary import summarise
 from harness.reports.render import markdown
 from harness.reports.render.json_document import to_document
+from harness.results.options import StoredOptions
 from harness.results.statistics.interim import AUTO_LEVEL, CUT_SHORT_LEVEL, rounds_for
-from harness.runs.planning.rounds import Rounds, extend
+from harness.runs.planning.rounds import extend, next_round
 from tests.reports.made_up import LOST, OLD_VERSION, alike, graded, item, make_run, store
 
 SHARED = Path(__file__).parents[4] / "shared"
@@ -49,7 +51,7 @@ def test_a_round_that_was_cut_short_is_no_full_look():
 
 def test_a_case_without_a_say_gets_no_further_round():
     run = make_run(alike([1, 0], [0, 1], 3) | {"d": ([LOST] * 2, [1, 1])}, rounds=rounds_for(4))
-    added = Rounds(run.manifest, run.trials).due("codex", "gpt")
+    added = next_round(run.manifest, {t.dir: t for t in run.trials}, "codex", "gpt")
     assert sorted({(s.task_name, s.run) for s in added}) == [(f"case-{n}", 3) for n in range(3)]
 
 
@@ -63,7 +65,7 @@ def test_a_lift_within_the_margin_does_not_matter(gained, verdict):
     assert (lift["verdict"], lift["negligible"]) == (verdict, True)
     assert "no difference that matters" in markdown.to_markdown(run)
     assert verdicts.next_look(run) == ""
-    run.manifest.options["margin"] = 0.01
+    run.manifest.options = StoredOptions(margin=0.01)
     assert to_document(run)["lifts"][0]["negligible"] is False
 
 
@@ -84,13 +86,13 @@ def test_a_model_that_gets_no_new_trial_keeps_its_verdict():
     targets = {("codex", "quick"): {"a": ([1] * 5, [0] * 5)}, ("codex", "slow"): open_one}
     run = make_run(targets=targets, rounds=rounds_for(1))
     before = summarise(run)[1].outcome
-    extend(run, 6)
+    run = replace(run, manifest=extend(run, 6))
     assert (summarise(run)[1].outcome, before.verdict) == (before, "inconclusive")
 
 
 def test_a_case_that_was_in_error_catches_up_before_the_next_look():
     run = make_run(alike([1] * 5, [0] * 5, 2) | {"late": ([1] * 2, [0] * 2)}, rounds=rounds_for(3))
-    added = Rounds(run.manifest, run.trials).due("codex", "gpt")
+    added = next_round(run.manifest, {t.dir: t for t in run.trials}, "codex", "gpt")
     assert sorted({(s.task_name, s.run) for s in added}) == [("late", run) for run in (3, 4, 5)]
 
 

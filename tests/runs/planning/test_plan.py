@@ -4,6 +4,7 @@ from harness.api import Options, load_suite
 from harness.errors import BenchError
 from harness.gateway.metering.tokens import Tokens
 from harness.results.model import Rewards, TrialResult, Usage
+from harness.runs.evaluate import dry_run
 from harness.runs.planning.estimate_cost import estimate
 from harness.runs.planning.plan import make_plan
 from harness.runs.planning.reuse_baseline import conditions_of
@@ -119,3 +120,12 @@ def test_the_likely_cost_comes_from_earlier_trials(make_skill):
     assert (likely.low, likely.high, likely.guessed) == pytest.approx(
         (0.7 * mean, 1.5 * mean, False)
     )
+
+
+def test_a_dry_run_leaves_the_plan_as_it_was(make_skill):
+    made = plan(make_skill([CASE | {"question": "Read https://example.org/code"}]))
+    before = made.manifest.model_copy(deep=True)
+    first, second = dry_run(made).manifest, dry_run(made).manifest
+    assert made.manifest == before
+    assert first == second
+    assert len(first.notes) > len(before.notes)

@@ -27,6 +27,7 @@ class Decision:
     evidence: str
     votes: tuple[bool, ...] = ()
     misquoted: bool = False
+    judge_skipped: bool = False
 
 
 class Rubric:
