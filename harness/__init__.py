@@ -1,3 +1,3 @@
 """skill-lift. The public interfaces are the commands and `harness.api`; the rest is internal."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
