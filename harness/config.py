@@ -13,6 +13,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 from pydantic.alias_generators import to_camel
 
+from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
 from harness.suites.parse.fields import Entry, FilledText, Seconds, parse, suggest
 from harness.suites.parse.load_file import parse_yaml, read_text
@@ -117,7 +118,7 @@ def user_file() -> Path:
     return Path.home() / ".eval-skills" / "config.yaml"
 
 
-def load_config(config_path: Path | None, warnings: list[str]) -> Config:
+def load_config(config_path: Path | None, diagnostics: Diagnostics) -> Config:
     """`config_path` takes the place of the project's file."""
     files = [path for path in (user_file(), Path(PROJECT_FILE)) if path.exists()]
     if config_path:
@@ -125,7 +126,7 @@ def load_config(config_path: Path | None, warnings: list[str]) -> Config:
     sources = dict.fromkeys(_keys(), DEFAULT)
     merged: dict[str, Any] = {}
     for path in files:
-        layer = _validated(_read(path, warnings), str(path), warnings)
+        layer = _validated(_read(path, diagnostics), diagnostics.at(path))
         for key, value in _flat(layer.model_dump(by_alias=True, exclude_unset=True)):
             if key in sources:
                 _put(merged, key.split("."), value)
@@ -133,11 +134,9 @@ def load_config(config_path: Path | None, warnings: list[str]) -> Config:
     return Config(Settings.model_validate(merged), sources)
 
 
-def agent_defaults(
-    config_path: Path | None = None, warnings: list[str] | None = None
-) -> dict[str, Any]:
+def agent_defaults(config_path: Path | None, diagnostics: Diagnostics) -> dict[str, Any]:
     """What `agentEvals` sets, by the parameter names of `bench skills eval`."""
-    config = load_config(config_path, [] if warnings is None else warnings)
+    config = load_config(config_path, diagnostics)
     values = config.settings.agent_evals.model_dump(exclude_none=True)
     if "jobs_dir" in values:
         values["jobs_dir"] = Path(values["jobs_dir"])
@@ -153,50 +152,54 @@ def set_value(key: str, text: str, path: Path) -> tuple[str, Any]:
     alone: dict[str, Any] = {}
     is_data = text.strip().startswith("[") or text.strip() == "null"
     _put(alone, parts, parse_yaml(text, Path(key)) if is_data else text)
-    checked = _validated(alone, f"Cannot set {key} to {text!r}", [])
+    try:
+        checked = _validated(alone, Diagnostics())
+    except InputError as error:
+        raise BenchError(f"Cannot set {key} to {text!r}: {error.message}") from error
     name = ".".join(parts)
     value = dict(_flat(checked.model_dump(by_alias=True, exclude_unset=True))).get(name)
 
     yaml, written = YAML(), io.StringIO()
     yaml.preserve_quotes = True
-    before = read_text(path, []) if path.exists() else ""
+    before = read_text(path) if path.exists() else ""
     try:
         document = yaml.load(before)
     except YAMLError as error:
-        _read(path, [])
-        raise BenchError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from error
+        _read(path, Diagnostics())
+        raise InputError(path, f"not valid YAML: {' '.join(str(error).split())}") from error
     if document is None:
         # Comments that have no key to cling to would be dropped.
         document = {}
         written.writelines(f"{line}\n" for line in before.splitlines() if "#" in line)
     if not isinstance(document, dict):
-        raise BenchError(f"{path}: must hold keys and values. Fix the file, or remove it.")
+        raise InputError(path, "must hold keys and values. Fix the file, or remove it.")
     _put(document, parts, value)
     yaml.dump(document, written)
     try:
         write_atomically(path.resolve(), written.getvalue())
     except OSError as error:
-        raise BenchError(f"{path}: cannot be written: {error.strerror}.") from error
+        raise InputError(path, f"cannot be written: {error.strerror}.") from error
     return name, value
 
 
-def _read(path: Path, warnings: list[str]) -> Any:
-    data = parse_yaml(read_text(path, warnings), path)
+def _read(path: Path, diagnostics: Diagnostics) -> Any:
+    data = parse_yaml(read_text(path, diagnostics), path)
     return {} if data is None else data
 
 
-def _validated(data: Any, place: str, warnings: list[str]) -> Settings:
-    settings = parse(Settings, data, place, [])
+def _validated(data: Any, diagnostics: Diagnostics) -> Settings:
+    settings = parse(Settings, data, diagnostics.muted())
     known = list(_keys())
     for key in settings.agent_evals.model_extra or {}:
         # A run that costs money must not start on a setting that was silently dropped.
         allowed = [to_camel(name) for name in AgentEvals.model_fields]
-        raise BenchError(
-            f"{place}: `agentEvals.{key}` is not a setting.{suggest(key, allowed)} The section "
+        raise diagnostics.error(
+            f"`agentEvals.{key}` is not a setting.{suggest(key, allowed)} The section "
             f"takes {', '.join(allowed)}. Give anything else as a flag."
         )
     unknown = [*(settings.model_extra or {}), *(f"llm.{k}" for k in settings.llm.model_extra or {})]
-    warnings += [f"{place}: unknown key {k!r} is ignored.{suggest(k, known)}" for k in unknown]
+    for key in unknown:
+        diagnostics.warn("unknown-key", f"unknown key {key!r} is ignored.{suggest(key, known)}")
     return settings
 
 

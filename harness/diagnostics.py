@@ -1,9 +1,12 @@
 """Warnings and errors as typed values, so that no code has to parse a message."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Container, Iterable, Iterator
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
+
+from harness.errors import BenchError
+from harness.utils.formatting import some
 
 Severity = Literal["warning", "error"]
 
@@ -14,15 +17,17 @@ class Place:
 
     file: str | None = None
     entry: str | None = None
-    """The position in the file, such as "case 3" or "line 12"."""
+    """The position in the file, such as "case 3"."""
     case: str | None = None
     """The id of the case."""
     part: str | None = None
     """The part of the entry or case, such as "assertion 2"."""
+    line: int | None = None
 
     def __str__(self) -> str:
         case = None if self.entry or self.case is None else f"case {self.case}"
-        return ", ".join(name for name in (self.file, self.entry, case, self.part) if name)
+        line = f"line {self.line}" if self.line else None
+        return ", ".join(name for name in (self.file, line, self.entry, case, self.part) if name)
 
 
 @dataclass(frozen=True)
@@ -34,10 +39,40 @@ class Diagnostic:
     message: str
     place: Place = Place()
     severity: Severity = "warning"
+    repeats: tuple["Diagnostic", ...] = ()
+    """The same problem at other places. `grouped` fills this in."""
 
     def __str__(self) -> str:
-        place = str(self.place)
-        return f"{place}: {self.message}" if place else self.message
+        place, message = str(self.place), self.message
+        if self.repeats and self.place.case is not None:
+            cases = list(dict.fromkeys(str(other.place.case) for other in self.repeats))
+            message += f" Other cases with this problem: {some(cases, 3)}."
+        elif self.repeats:
+            place += f" and {len(self.repeats)} more"
+        return f"{place}: {message}" if place else message
+
+    @staticmethod
+    def of(error: Exception) -> "Diagnostic":
+        """Return an exception as a diagnostic. Only an `InputError` has a code and a place."""
+        if isinstance(error, InputError):
+            return Diagnostic(error.code, error.message, error.place, "error")
+        return Diagnostic("invalid-input", str(error), severity="error")
+
+
+class InputError(BenchError):
+    """An error at a known place in the user's files."""
+
+    def __init__(self, place: Place | Path, message: str, code: str = "invalid-input") -> None:
+        super().__init__(place, message, code)
+        self.place = place if isinstance(place, Place) else Place(str(place))
+        self.message, self.code = message, code
+
+    def __str__(self) -> str:
+        return str(Diagnostic.of(self))
+
+    def as_warning(self, code: str, consequence: str) -> Diagnostic:
+        """Return the warning for an error that the caller has worked around."""
+        return Diagnostic(code, f"{self.message} {consequence}", self.place)
 
 
 class Diagnostics:
@@ -53,18 +88,61 @@ class Diagnostics:
     def __len__(self) -> int:
         return len(self._found)
 
-    def at(self, file: Path | str | None = None, **parts: str | None) -> "Diagnostics":
+    def at(self, file: Path | str | None = None, **parts: Any) -> "Diagnostics":
         """Return a view that adds to this collection, at a new file or deeper in this one."""
         view = Diagnostics()
         view._found = self._found
         view.place = replace(self.place if file is None else Place(str(file)), **parts)
         return view
 
+    def within(self, part: str) -> "Diagnostics":
+        """Return a view for a part of the current place, which may itself be a part."""
+        return self.at(part=f"{self.place.part}, {part}" if self.place.part else part)
+
+    def muted(self) -> "Diagnostics":
+        """Return a collector at the same place whose warnings are not added to this one."""
+        return Diagnostics().at(**asdict(self.place))
+
+    def error(self, message: str, code: str = "invalid-input") -> InputError:
+        """Return an error at the current place, for the caller to raise."""
+        return InputError(self.place, message, code)
+
     def warn(self, code: str, message: str) -> None:
         self._found[Diagnostic(code, message, self.place)] = None
 
     def extend(self, found: Iterable[Diagnostic]) -> None:
         self._found.update(dict.fromkeys(found))
+
+    def clear(self) -> None:
+        self._found.clear()
+
+
+def grouped(diagnostics: Iterable[Diagnostic], by_code: Container[str] = ()) -> list[Diagnostic]:
+    """Merge diagnostics that have the same code and message into the first one's `repeats`.
+
+    Cases are merged across the suite, and entries within their file. For the codes in `by_code`,
+    the messages may differ.
+    """
+    groups: dict[tuple[object, ...], list[Diagnostic]] = {}
+    for found in dict.fromkeys(diagnostics):
+        place = found.place
+        scope: object = place
+        if place.case is not None or place.entry or place.line:
+            scope = place.file
+        elif place.file and place.part:
+            scope = Path(place.file).parent  # Some tools keep each case in a file of its own.
+        message = None if found.code in by_code else found.message
+        groups.setdefault((scope, found.code, message), []).append(found)
+    return [replace(first, repeats=tuple(rest)) for first, *rest in groups.values()]
+
+
+def as_json(diagnostics: Iterable[Diagnostic]) -> list[dict[str, Any]]:
+    """Return the structured JSON form, in which each repeat is an item of its own."""
+    return [
+        {"code": d.code, "severity": d.severity, "place": asdict(d.place), "message": d.message}
+        for first in diagnostics
+        for d in (first, *first.repeats)
+    ]
 
 
 def as_text(diagnostics: Iterable[Diagnostic]) -> list[str]:

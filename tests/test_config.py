@@ -5,6 +5,7 @@ import pytest
 
 from harness import config
 from harness.cli.commands.skills_eval import evaluate_skills
+from harness.diagnostics import Diagnostics, as_text
 from harness.errors import BenchError
 from tests.support.tools import write_files
 
@@ -18,7 +19,7 @@ def here(tmp_path, monkeypatch):
 
 
 def load(path=None, warnings=None):
-    return config.load_config(path, [] if warnings is None else warnings)
+    return config.load_config(path, Diagnostics() if warnings is None else warnings)
 
 
 def test_the_defaults_are_the_documented_ones():
@@ -49,7 +50,7 @@ def test_a_named_file_replaces_the_projects(tmp_path):
 def test_a_file_that_sets_nothing_is_fine(tmp_path, text):
     write_files(tmp_path, {config.PROJECT_FILE: text})
     assert load().settings.concurrency == 4
-    assert config.agent_defaults() == {}
+    assert config.agent_defaults(None, Diagnostics()) == {}
 
 
 @pytest.mark.parametrize(
@@ -73,16 +74,16 @@ def test_a_bad_file_is_named_with_field_and_cause(tmp_path, text, cause):
 
 def test_an_unknown_key_is_a_warning(tmp_path):
     write_files(tmp_path, {config.PROJECT_FILE: "concurency: 8\nllm: {baseUrl: x}"})
-    warnings = []
+    warnings = Diagnostics()
     assert load(warnings=warnings).get("llm") == {"model": None, "temperature": None}
-    assert "Did you mean 'concurrency'" in warnings[0]
-    assert "llm.baseUrl" in warnings[1]
+    assert "Did you mean 'concurrency'" in as_text(warnings)[0]
+    assert "llm.baseUrl" in as_text(warnings)[1]
 
 
 def test_agent_defaults_are_keyed_by_the_commands_parameters(tmp_path):
     section = "agents: codex\nmodels: [a, b]\nruns: 5\njudge: j\nsandbox: docker\nbaseImage: i\ntimeout: 9\nconcurrency: auto\njobs_dir: out"
     write_files(tmp_path, {config.PROJECT_FILE: "agentEvals:\n " + section.replace("\n", "\n ")})
-    values = config.agent_defaults()
+    values = config.agent_defaults(None, Diagnostics())
     assert values == {
         "agents": ["codex"], "models": ["a", "b"], "runs": 5, "judge": "j", "sandbox": "docker",
         "base_image": "i", "timeout": 9, "concurrency": "auto", "jobs_dir": Path("out"),
@@ -94,7 +95,7 @@ def test_agent_defaults_are_keyed_by_the_commands_parameters(tmp_path):
 def test_a_file_cannot_open_the_network_or_pass_secrets(tmp_path, key):
     write_files(tmp_path, {config.PROJECT_FILE: f"agentEvals: {{{key}: true}}"})
     with pytest.raises(BenchError, match=f"`agentEvals.{key}` is not a setting"):
-        config.agent_defaults()
+        config.agent_defaults(None, Diagnostics())
 
 
 @pytest.mark.parametrize("before", ["# mine\n", "# mine\nruns: 2  # twice\ntimeout_ms: 5\n"])
@@ -105,7 +106,7 @@ def test_setting_a_value_keeps_comments_and_other_keys(tmp_path, before):
     after = config.user_file().read_text(encoding="utf-8")
     assert all(line in after for line in before.splitlines()[:2])
     assert (load().get("timeoutMs"), load().get("llm.model")) == (8, "4.10")
-    assert config.agent_defaults() == {"agents": ["a", "b"]}
+    assert config.agent_defaults(None, Diagnostics()) == {"agents": ["a", "b"]}
 
 
 def test_null_restores_the_default_and_a_bad_stored_value_can_be_mended(tmp_path):

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from harness import __version__
+from harness.diagnostics import Diagnostics, as_text
 
 if TYPE_CHECKING:
     from rich.console import Console, RenderableType
@@ -28,8 +29,8 @@ def configured() -> dict[str, Any]:
     """Return the defaults that the configuration files set for agent evals, by parameter name."""
     from harness.config import agent_defaults
 
-    values = agent_defaults(None, warnings := list[str]())
-    for warning in warnings:
+    values = agent_defaults(None, warnings := Diagnostics())
+    for warning in as_text(warnings):
         warn(warning)
     return values
 

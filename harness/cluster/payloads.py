@@ -30,9 +30,8 @@ def without_files(suite: Suite) -> Suite:
         )
         for case in suite.cases
     )
-    return replace(
-        suite, skill=replace(suite.skill, files={}), cases=cases, triggers=(), warnings=()
-    )
+    skill = replace(suite.skill, files={})
+    return replace(suite, skill=skill, cases=cases, triggers=()).with_diagnostics(())
 
 
 def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) -> RunSpec:

@@ -3,8 +3,8 @@
 import json
 from collections.abc import Sequence
 
-from harness.suites.dependencies.scan_code import text_of
 from harness.suites.model.suite import Skill
+from harness.suites.parse.load_file import text_of
 from harness.utils.formatting import clip, one_line, some
 
 _SKILL_CHARACTERS = 60_000

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
 
+from harness.diagnostics import Diagnostic
 from harness.draft.parse_reply import Json
 from harness.draft.prompt import references
 from harness.draft.schema import DraftCase, Unfit, as_case, as_trigger, is_trigger, prompt_of
@@ -15,9 +16,9 @@ from harness.grading.verifier.checks.ground_truth import gives
 from harness.grading.verifier.checks.match import regex
 from harness.grading.verifier.errors import Ungradable
 from harness.suites.checks.skill_use import asks_for_skill_use
-from harness.suites.dependencies.scan_code import text_of
 from harness.suites.load import load_suite
 from harness.suites.model.suite import Skill, Suite
+from harness.suites.parse.load_file import text_of
 from harness.utils.files import place_all
 from harness.utils.formatting import one_line
 
@@ -45,7 +46,7 @@ class Vetter:
         texts = [text_of(skill.files["SKILL.md"]), *references(skill).values()]
         self._passages = {passage for text in texts for passage in _passages(text)}
         self._references = " ".join(texts[1:])
-        self._usual = set(self._warnings(_PLAIN))
+        self._usual = set(self._problems(_PLAIN))
 
     def take(self, entry: Json, cases: int, triggers: int) -> None:
         """Adds it to the draft, unless that has so many of its kind."""
@@ -92,8 +93,10 @@ class Vetter:
             raise Unfit("it has no item about the result")
         names = (f"{case.id}-{number}" if number > 1 else case.id for number in count(1))
         case.id = next(name for name in names if self._is_free(name))
-        if warnings := [w for w in self._warnings(case) if w not in self._usual]:
-            raise Unfit(re.sub(r"^(?:case [^:]+|\S+evals\.json[^:]*): ", "", warnings[0]))
+        if problems := [found for found in self._problems(case) if found not in self._usual]:
+            place = problems[0].place
+            about_case = place.case or Path(place.file or "").name == "evals.json"
+            raise Unfit(problems[0].message if about_case else str(problems[0]))
         self._ids.add(case.id.casefold())
         self.draft.cases.append(case)
         self.prompts.append(case.question)
@@ -117,8 +120,8 @@ class Vetter:
             ways += [rf"\b(?:use|using|load) (?:the )?{spaced}\b"] * ("-" in alias)
         return bool(re.search("|".join(ways), text, re.IGNORECASE))
 
-    def _warnings(self, case: DraftCase) -> list[str]:
-        """Those of the reader that will read it."""
+    def _problems(self, case: DraftCase) -> list[Diagnostic]:
+        """Load the case as a suite of its own, and return the loader's warnings or error."""
         with tempfile.TemporaryDirectory() as scratch:
             try:
                 text = json.dumps({"cases": [case.written("evals/")]}, allow_nan=False).encode()
@@ -126,8 +129,8 @@ class Vetter:
                 place_all(case.stored_files, folder / "evals")
                 suite = load_suite(self.skill.root, evals=folder / "evals.json")
             except (BenchError, OSError, ValueError) as error:
-                return [str(error)]
-            return list(suite.warnings)
+                return [Diagnostic.of(error)]
+            return list(suite.diagnostics)
 
 
 def _holds_its_truth(case: DraftCase) -> bool:

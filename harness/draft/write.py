@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.draft.parse_reply import Json
 from harness.draft.vet import Draft
 from harness.errors import BenchError
@@ -58,7 +59,7 @@ class Destination:
 def find_destination(root: Path) -> Destination:
     root = root.parent if root.name.lower() == "skill.md" and root.is_file() else root
     with readable(root):
-        skill, own = read_skill(root, []), suite_folders(root)
+        skill, own = read_skill(root, Diagnostics()), suite_folders(root)
     try:
         existing = load_suite(root)
     except NoSuite:

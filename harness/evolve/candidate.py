@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, Literal
 
+from harness.diagnostics import Diagnostics
 from harness.suites.model.suite import Suite
 from harness.suites.skills.read import MAX_DESCRIPTION, front_matter, split_front_matter
 
@@ -79,8 +80,7 @@ def _with_description(text: str, description: str) -> str:
     edited, found = _DESCRIPTION.subn(lambda _: line, written, count=1)
     new = text.replace(written, edited if found else written + line, 1) if written else text
 
-    faults_before: list[str] = []
-    faults: list[str] = []
+    faults_before, faults = Diagnostics(), Diagnostics()
     before, after = _front(text, faults_before), _front(new, faults)
     # Front matter that is no YAML was read line by line, so its values cannot be compared.
     same = faults_before or (not faults and before | {"description": description} == after)
@@ -89,5 +89,5 @@ def _with_description(text: str, description: str) -> str:
     return new
 
 
-def _front(text: str, faults: list[str] | None = None) -> dict[str, Any]:
-    return front_matter(text, Path("SKILL.md"), [] if faults is None else faults)
+def _front(text: str, faults: Diagnostics | None = None) -> dict[str, Any]:
+    return front_matter(text, Path("SKILL.md"), Diagnostics() if faults is None else faults)

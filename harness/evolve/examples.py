@@ -151,7 +151,7 @@ def _traces(reference: str, jobs_dir: Path) -> list[_Trace]:
 
 def _read_trace(path: Path) -> _Trace:
     try:
-        return _Trace.model_validate(read_json(path, []))
+        return _Trace.model_validate(read_json(path))
     except ValidationError as error:
         first = error.errors()[0]
         raise BenchError(

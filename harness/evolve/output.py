@@ -31,7 +31,7 @@ def diff(skill: Skill, old: str, new: str) -> str:
 
 def apply(skill: Skill, old: str, new: str) -> Path:
     path = find_skill_file(skill.root)
-    if read_text(path, []) not in (old, new):
+    if read_text(path) not in (old, new):
         raise BenchError(f"{path}: was edited during the search, so it was left alone.")
     real = path.resolve()
     try:

@@ -56,7 +56,7 @@ class Reviewed:
 
 def read_review(path: Path) -> ReviewFile:
     try:
-        return ReviewFile.model_validate(read_json(path, []))
+        return ReviewFile.model_validate(read_json(path))
     except OSError as error:
         raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
     except ValidationError as error:

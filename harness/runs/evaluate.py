@@ -11,7 +11,7 @@ import structlog
 from harness.errors import BenchError, describe_error
 from harness.gateway.metering.spending import Spent
 from harness.results.endings import RULES, Ending
-from harness.results.model import CASE_SKIPPED, Run, Slot, StopReason, TrialResult, uncoded
+from harness.results.model import CASE_SKIPPED, Run, Slot, StopReason, TrialResult
 from harness.results.store import load_run, not_run
 from harness.runs.environment.choose_sandbox import SandboxRequest, require_engine
 from harness.runs.local_runner import LocalRunner
@@ -64,7 +64,7 @@ def dry_run(plan: Plan) -> Run:
     state = RunState(plan)
     with tempfile.TemporaryDirectory() as folder:
         state.add_diagnostics(plan.write_tasks(Path(folder)))
-    state.add_diagnostics(uncoded(likely_missing(plan.suite)))
+    state.add_diagnostics(likely_missing(plan.suite))
     manifest = state.manifest
     if own_dockerfile(plan.suite) and not plan.cluster:
         require_engine(plan.options.sandbox, SandboxRequest(manifest.id, plan.options.base_image))

@@ -98,7 +98,7 @@ class Reply:
 
 def read_script(path: Path) -> Script:
     try:
-        return Script.model_validate(yaml.safe_load(read_text(path, [])))
+        return Script.model_validate(yaml.safe_load(read_text(path)))
     except yaml.YAMLError as error:
         raise BenchError(f"{path}: not valid YAML: {' '.join(str(error).split())}") from error
     except ValidationError as error:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import permutations
 from pathlib import Path
 
+from harness.diagnostics import Diagnostic, Diagnostics, InputError, Place
 from harness.errors import BenchError
 from harness.suites.formats.detect import SUFFIXES, Document, read_document
 from harness.suites.formats.other_tools.registry import unread_tool_in
@@ -46,16 +47,17 @@ _ANSWER_KEY = re.compile(
     re.IGNORECASE,
 )
 _TEST_NAME = re.compile(r"(?i)eval|bench|test|trigger|cases|scenario|promptfoo")
-_NOT_RUN = "it is a suite for {}, whose format is not run."
+_NOT_RUN = "it is a suite for {}, whose format is not supported."
 
 
-class NoSuite(BenchError):
-    """The skill has no suite. In a folder of many skills, that stops none of the others."""
+class NoSuite(InputError):
+    """The skill has no suite. In a folder of many skills, the others still run."""
 
-    def __init__(self, message: str, *, has_reason: bool = False) -> None:
-        super().__init__(message)
-        self.has_reason = has_reason
-        """It has something that might have been one."""
+    reasons: tuple[Diagnostic, ...] = ()
+    """Why the files that might have been a suite were skipped."""
+
+    def __init__(self, place: Place | Path, message: str, code: str = "no-suite") -> None:
+        super().__init__(place, message, code)
 
 
 @dataclass
@@ -63,25 +65,27 @@ class Found:
     documents: list[Document] = field(default_factory=list)
     case_folders: list[Path] = field(default_factory=list)
     """Those of Claude Code plugin evals."""
-    others: dict[Path, str] = field(default_factory=dict)
+    others: dict[Path, Diagnostic] = field(default_factory=dict)
     """Files that may be fixtures. If no case uses one, its message is shown."""
     quiet: set[Path] = field(default_factory=set)
     """Those of `others` that are worth a word only if no suite is found."""
-    noticed: dict[Path, list[str]] = field(default_factory=dict)
+    noticed: dict[Path, Diagnostics] = field(default_factory=dict)
     """Warnings from reading each document."""
     strict: bool = True
     """The folder is known to be a suite's, so a file in it that cannot be read is an error."""
     _unread: dict[str, Path] = field(default_factory=dict)
 
     @property
-    def loud(self) -> list[str]:
+    def loud(self) -> list[Diagnostic]:
         return [message for path, message in self.others.items() if path not in self.quiet]
 
+    def skip(self, path: Path, code: str, reason: str) -> None:
+        self.others[path] = Diagnostic(code, f"skipped, because {reason}", Place(str(path)))
+
     def name_unread(self, path: Path, tool: str) -> None:
-        if (first := self._unread.setdefault(tool, path)) == path:
-            self.others[path] = f"{path}: passed over, since {_NOT_RUN.format(tool)}"
-        else:
-            self.others[first] = f"{first} and more: passed over, since {_NOT_RUN.format(tool)}"
+        first = self._unread.setdefault(tool, path)
+        more = "" if first == path else " Other suites in that format were skipped too."
+        self.skip(first, "unsupported-format", _NOT_RUN.format(tool) + more)
 
     def leave_out_twins(self, documents: list[Document]) -> None:
         """A project that moves between tools keeps its cases in both formats for a while."""
@@ -119,7 +123,9 @@ def search(folder: Path, project: Path, found: Found, depth: int = 0) -> None:
         paths, known = listing(folder), len(found.documents)
         for path in paths:
             if path.name == "prompt.md" and depth:
-                found.others[path] = f"{path}: passed over, since it has no graders/ or case.yaml."
+                found.skip(
+                    path, "incomplete-case-folder", "its folder has no graders/ or case.yaml."
+                )
             elif _may_hold_cases(path):
                 _consider(path, project, found, top=depth == 0)
         # The folders beside another tool's suite hold its cases and fixtures.
@@ -176,7 +182,7 @@ def _graded_folders(folder: Path) -> list[Path]:
 def _is_case_folder(folder: Path) -> bool:
     prompt, settings = ((folder / name).is_file() for name in ("prompt.md", "case.yaml"))
     if settings and not prompt:
-        text = read_text(folder / "case.yaml", [])
+        text = read_text(folder / "case.yaml")
         return bool(re.search(r"\b(execution|graders|schema_version)\W?:", text))
     return prompt and (settings or (folder / "graders").is_dir())
 
@@ -185,21 +191,23 @@ def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
     within_project(path, project)
     if _RESULT_NAME.search(path.stem):
         if found.strict:
-            found.others[path] = f"{path}: taken for earlier results. --evals reads it as a suite."
+            found.skip(
+                path, "results-file", "it looks like earlier results. To run it, use --evals."
+            )
         return
     suggestive = bool(_SUITE_NAME.search(path.stem))
     if not (top or suggestive or _mentions_answers(path)):
         return
     named = top and suggestive
-    noticed: list[str] = []
+    noticed = Diagnostics()
     try:
         document = read_document(path, noticed)
-    except BenchError as error:
+    except InputError as error:
         meant = named or (top and _mentions_answers(path))
         if meant and found.strict:
             raise
         if top or (_mentions_answers(path) and (found.strict or suggestive)):
-            found.others[path] = f"{error} It was passed over."
+            found.others[path] = error.as_warning("unreadable-file", "The file was skipped.")
         return
     usual = top and path.stem.lower() in ("evals", "eval") and path.suffix.lower() == ".json"
     listed = usual and document.text.lstrip().startswith("[")
@@ -212,7 +220,7 @@ def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
         found.documents.append(document)
         found.noticed[path] = noticed
     elif top:
-        found.others[path] = f"{path}: passed over, since {why_no_suite(document)}"
+        found.skip(path, "not-a-suite", why_no_suite(document))
         if not (document.has_prompts or document.declared or named):
             found.quiet.add(path)
 
@@ -252,7 +260,7 @@ def is_a_suite(path: Path) -> bool:
     if path.suffix.lower() not in SUFFIXES or not any(map(_TEST_NAME.search, near)):
         return False
     with contextlib.suppress(BenchError):
-        document = read_document(path, []) if _mentions_answers(path) else None
+        document = read_document(path, Diagnostics()) if _mentions_answers(path) else None
         asks = document and (_ASKS.search(document.text) or _SUITE_FILE.search(path.stem))
         return bool(document and (document.tool or (document.has_answers and asks)))
     return False
@@ -260,7 +268,7 @@ def is_a_suite(path: Path) -> bool:
 
 def _may_be_a_suite(path: Path) -> bool:
     try:
-        document = read_document(path, [])
+        document = read_document(path, Diagnostics())
         return document.has_answers or bool(document.tool)
     except BenchError:
         return True

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path, PurePosixPath
 
+from harness.diagnostics import Diagnostics, Place
 from harness.suites.discovery import is_a_suite
 from harness.suites.model.suite import Case, Skill, Suite
 from harness.suites.parse.load_file import read_text
@@ -25,7 +26,7 @@ _INPUT_NAME = re.compile(
 )
 
 
-def withhold(suite: Suite, warnings: list[str]) -> Suite:
+def withhold(suite: Suite, diagnostics: Diagnostics) -> Suite:
     own = _own_files(suite.skill)
     linked_to = set(suite.skill.linked.values())
     # A grading script holds answers, unless it is a tool that the skill itself tells of.
@@ -35,7 +36,7 @@ def withhold(suite: Suite, warnings: list[str]) -> Suite:
     files = {name: file for name, file in suite.skill.files.items() if file not in answers}
     installed = {file for file in files.values() if isinstance(file, Path)} | linked_to
     linked = {n: f for n, f in suite.skill.linked.items() if f not in answers}
-    cases = (_cleared(case, answers, own, installed, suite, warnings) for case in suite.cases)
+    cases = (_cleared(case, answers, own, installed, suite, diagnostics) for case in suite.cases)
     return replace(
         suite,
         skill=replace(suite.skill, files=files, linked=linked),
@@ -44,7 +45,7 @@ def withhold(suite: Suite, warnings: list[str]) -> Suite:
     )
 
 
-def without_suites(skill: Skill, warnings: list[str]) -> Skill:
+def without_suites(skill: Skill, diagnostics: Diagnostics) -> Skill:
     """Less any other suite in it, and the rest of a folder that is there for one."""
     root, found = skill.root.resolve(), set[str]()
     folders = {str(up) for name in skill.files for up in PurePosixPath(name).parents[:-1]}
@@ -64,7 +65,10 @@ def without_suites(skill: Skill, warnings: list[str]) -> Skill:
     if named := [
         name for name in sorted(found) if isinstance(told, bytes) and name.encode() in told
     ]:
-        warnings.append(f"{skill.root}: no agent gets {some(named, 3)}, since that holds a suite.")
+        diagnostics.at(skill.root).warn(
+            "suite-in-skill",
+            f"SKILL.md names {some(named, 3)}, but no agent gets that, because it holds a suite.",
+        )
     kept = {n: f for n, f in skill.files.items() if n not in found and not n.startswith(inside)}
     return replace(skill, files=kept)
 
@@ -79,7 +83,7 @@ def _own_files(skill: Skill) -> set[Path]:
     """The installed files that teach. The rest, such as test data, just share the folder."""
     root = skill.root.resolve()
     main = {path.resolve() for path in root.iterdir() if path.name.lower() == "skill.md"}
-    text = "\n".join(read_text(path, []) for path in main)
+    text = "\n".join(read_text(path) for path in main)
     own = set(main)
     for name, source in skill.files.items():
         path = PurePosixPath(name)
@@ -99,10 +103,10 @@ def _cleared(
     own: set[Path],
     installed: set[Path],
     suite: Suite,
-    warnings: list[str],
+    diagnostics: Diagnostics,
 ) -> Case:
     real = {name: f.resolve() for name, f in case.fixtures.items() if isinstance(f, Path)}
-    refuse_too_much(f"case {case.id}", len(real), sum(map(os.path.getsize, real.values())))
+    refuse_too_much(Place(case=case.id), len(real), sum(map(os.path.getsize, real.values())))
     secret = [name for name, path in real.items() if path in answers]
     taught = [name for name, path in real.items() if path in own and path not in answers]
     root = suite.skill.root.resolve()
@@ -113,20 +117,22 @@ def _cleared(
         and path not in own
         and not _INPUT_NAME.search(os.path.relpath(path, root).split(os.sep)[0])
     ]
-    for names, message in (
-        (secret, "`files` lists {}, where the answers are. No agent gets that."),
+    for names, code, message in (
+        (secret, "fixture-holds-answers", "`files` lists {}, which holds answers and is withheld."),
         (
             taught,
-            "`files` lists {}, from the skill itself. Only an agent with the skill "
-            "gets that, in the installed skill. Keep inputs under evals/.",
+            "fixture-is-skill-file",
+            "`files` lists {}, from the skill itself. The baseline must not see the skill, so "
+            "this is left out of the workspace. Keep inputs under evals/.",
         ),
         (
             shared,
-            "`files` hands the baseline {}, which is also installed with the skill. If it is "
+            "fixture-also-in-skill",
+            "`files` gives the baseline {}, which is also installed with the skill. If it is "
             "only an input, move it under evals/.",
         ),
     ):
         if names:
-            warnings.append(f"case {case.id}: {message.format(some(names, 3))}")
+            diagnostics.at(case=case.id).warn(code, message.format(some(names, 3)))
     gone = {*secret, *taught}
     return replace(case, fixtures={n: f for n, f in case.fixtures.items() if n not in gone})

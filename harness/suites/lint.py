@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import cast
 
+from harness.diagnostics import Diagnostics
 from harness.grading.verifier.case_file import Params
 from harness.grading.verifier.checks.ground_truth import gives
 from harness.grading.verifier.checks.registry import CHECKS
@@ -19,53 +20,66 @@ from harness.utils.files import place_all
 
 # These run a stranger's code, or code made from their schema, which belongs in a sandbox.
 _NOT_ON_THE_HOST = ("script", "json_schema")
-STARTS_WITH_COMMAND = "--invoke gives the baseline the rest of the prompt."
-ONLY_BY_USER = "Only a user may call this skill, so an agent may never load it. Add --invoke."
+STARTS_WITH_COMMAND = "prompt-starts-with-command"
+ONLY_BY_USER = "user-only-skill"
 
 
-def misleading(suite: Suite) -> Iterator[str]:
-    probing = True
+def lint(suite: Suite, diagnostics: Diagnostics) -> None:
     if suite.skill.only_by_user and suite.cases:
-        yield ONLY_BY_USER
+        diagnostics.warn(
+            ONLY_BY_USER,
+            "Only a user may call this skill, so an agent may never load it. Add --invoke.",
+        )
+    probing = True
     for case in suite.cases:
+        here = diagnostics.at(case=case.id)
         if case.skip:
-            yield f"case {case.id}: skipped: {case.skip}."
-        problems = [*_of_grading(case), *_of_prompt(case, suite.skill)]
+            here.warn("case-skipped", f"skipped: {case.skip}.")
+        _lint_grading(case, here)
+        _lint_prompt(case, suite.skill, here)
         try:
-            problems += _passed_for_nothing(case) if probing and not case.skip else []
+            if probing and not case.skip:
+                _probe_checks(case, here)
         except Ungradable as error:
-            # One slow pattern is enough to wait for.
-            probing = False
-            problems.append(f"it may never get a grade: {error}.")
-        yield from (f"case {case.id}: {problem}" for problem in problems)
+            probing = False  # Do not wait for a second slow pattern.
+            here.warn("ungradable-check", f"this case may never get a grade: {error}.")
 
 
-def _of_grading(case: Case) -> Iterator[str]:
+def _lint_grading(case: Case, diagnostics: Diagnostics) -> None:
     if not case.scored and not case.skip:
-        yield (
-            "it has no checks: neither `expected_behavior` nor `ground_truth` nor an assertion, "
-            "so its score is always 0."
+        diagnostics.warn(
+            "no-checks",
+            "it has no checks, so its score is always 0. Add `expected_behavior`, `ground_truth` "
+            "or an assertion.",
         )
     elif case.scored and all(item.skill_use for item in case.scored):
-        yield (
+        diagnostics.warn(
+            "only-skill-use",
             "it only asks whether the skill was used, which the baseline cannot pass. Add a check "
-            'of the result, or give an item `"skill_use": false`.'
+            'of the result, or give an item `"skill_use": false`.',
         )
     truths = [check.params["value"] for check in case.checks if check.type == "answer"]
     for truth in filter(None, (*truths, case.reference)):
         # Matching by value is slow, and most references are whole paragraphs.
         if truth in case.prompt if len(truth) > 100 else gives(case.prompt, truth):
-            yield f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass."
+            diagnostics.warn(
+                "answer-in-prompt",
+                f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass.",
+            )
         elif len(truth) <= 100 and any(gives(turn, truth) for turn in case.conversation.turns):
-            yield f"the answer {truth[:80]!r} is in `turns`, so repeating the user can pass."
+            diagnostics.warn(
+                "answer-in-turns",
+                f"the answer {truth[:80]!r} is in `turns`, so repeating the user can pass.",
+            )
 
 
-def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
+def _lint_prompt(case: Case, skill: Skill, diagnostics: Diagnostics) -> None:
     names = skill.name_pattern
     if found := re.match(rf"\s*(/[A-Za-z][\w:-]*|\${names})(?!\S)", case.prompt):
-        yield (
+        diagnostics.warn(
+            STARTS_WITH_COMMAND,
             f"the prompt starts with {found[1]!r}, a command that the baseline cannot follow. "
-            f"{STARTS_WITH_COMMAND}"
+            "Use --invoke to give the baseline the rest of the prompt.",
         )
         return
     named = re.search(
@@ -76,21 +90,22 @@ def _of_prompt(case: Case, skill: Skill) -> Iterator[str]:
     )
     paths = (n for n in skill.files if "/" in n and n in case.prompt and n not in case.fixtures)
     if mention := named[0] if named else not case.skip and next(paths, None):
-        yield (
+        diagnostics.warn(
+            "prompt-names-skill",
             f"the prompt names {mention!r}, which the baseline does not have, so only an agent "
-            "with the skill can follow the prompt."
+            "with the skill can follow the prompt.",
         )
 
 
-def _passed_for_nothing(case: Case) -> list[str]:
+def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
     checks = [item for item in case.scored if not item.skill_use]
     tried = [c for c in checks if isinstance(c, Check) and c.type not in _NOT_ON_THE_HOST]
     if not checks or tried != checks or case.setup_script or any("turn" in c.params for c in tried):
-        return []
+        return
     read = {name: case.fixtures[name] for name in _read_by(tried, case)}
     # A document is read only in a sandbox, and a place outside exists only there.
     if not all(map(_is_text, read.values())) or any(path[:1] in "/~" for path in _paths(tried)):
-        return []
+        return
     with tempfile.TemporaryDirectory() as folder:
         place_all(read, Path(folder))
         workspace = Workspace.of_folder(Path(folder), {})
@@ -102,13 +117,16 @@ def _passed_for_nothing(case: Case) -> list[str]:
             return all(CHECKS[c.type](seen, cast(Params, c.params))[0] for c in tried)
 
         if passes(""):
-            return [
-                "it cannot fail: an agent that does nothing, and leaves the fixtures untouched, "
-                "passes every check of the result. Add one that needs the work done."
-            ]
-        if all(check.type != "answer" for check in tried) and passes(case.prompt):
-            return ["the answer is in the prompt: repeating the prompt passes every check."]
-    return []
+            diagnostics.warn(
+                "cannot-fail",
+                "it cannot fail: an agent that does nothing passes every check of the result. "
+                "Add a check that passes only when the work is done.",
+            )
+        elif all(check.type != "answer" for check in tried) and passes(case.prompt):
+            diagnostics.warn(
+                "prompt-passes-checks",
+                "the answer is in the prompt: repeating the prompt passes every check.",
+            )
 
 
 def _paths(checks: list[Check]) -> Iterator[str]:

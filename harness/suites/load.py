@@ -3,10 +3,9 @@
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError, grouped
 from harness.suites.discovery import (
     HOW_TO_DRAFT,
     PACKAGE_FILE,
@@ -29,14 +28,13 @@ from harness.suites.formats.evals_json.read import (
     read_settings,
 )
 from harness.suites.hide_answers import hides_suites, withhold, without_suites
-from harness.suites.lint import misleading
+from harness.suites.lint import STARTS_WITH_COMMAND, lint
 from harness.suites.model.package import Package
 from harness.suites.model.suite import Case, Skill, Suite, Trigger
 from harness.suites.parse.limits import MAX_CASES
 from harness.suites.parse.load_file import read_json
 from harness.suites.parse.safe_walk import project_root, within_project
 from harness.suites.project import Project
-from harness.suites.repeats import without_repeats
 from harness.suites.select_cases import refuse_duplicate_ids, select, with_unique_ids
 from harness.suites.skills.linked_files import with_links
 from harness.suites.skills.read import (
@@ -45,6 +43,13 @@ from harness.suites.skills.read import (
     is_skill,
     read_skill,
     suite_folders,
+)
+
+# The messages of each of these codes differ only in the name or value that they quote.
+_GROUPED_BY_CODE = (
+    *("answer-in-prompt", "answer-in-turns", "prompt-names-skill", "unlisted-input"),
+    *("fixture-holds-answers", "fixture-is-skill-file", "fixture-also-in-skill"),
+    STARTS_WITH_COMMAND,
 )
 
 
@@ -93,7 +98,7 @@ def readable(root: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        raise BenchError(f"{error.filename or root}: cannot be read: {error.strerror}.") from error
+        raise InputError(error.filename or root, f"cannot be read: {error.strerror}.") from error
 
 
 def is_suite_of_owner(path: Path) -> bool:
@@ -110,12 +115,12 @@ def _is_collection(root: Path) -> bool:
 
 def _located(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
     if evals and not evals.exists():
-        raise BenchError(f"{evals}: no such file or folder. --evals names a suite.")
+        raise InputError(evals, "no such file or folder. --evals names a suite.")
     if root.is_file() and root.name.lower() in ("skill.md", PACKAGE_FILE):
         return root.parent, evals
     if root.is_file() or (root.is_dir() and not is_bundle(root) and is_suite_of_owner(root)):
         if not (owner := owner_of(root)):
-            raise BenchError(f"{root}: lies in no skill. Name the skill, and this with --evals.")
+            raise InputError(root, "lies in no skill. Name the skill, and this with --evals.")
         in_package = (owner / PACKAGE_FILE).is_file() and _has_package_cases(owner)
         return owner, evals or (None if in_package else root)
     if not is_bundle(root):
@@ -132,7 +137,7 @@ def _has_package_cases(root: Path) -> bool:
 
 
 def _folders(root: Path) -> list[Path]:
-    manifest = read_json(root / PLUGIN_FILE, []) if (root / PLUGIN_FILE).is_file() else None
+    manifest = read_json(root / PLUGIN_FILE) if (root / PLUGIN_FILE).is_file() else None
     options = manifest.get("experimental") if isinstance(manifest, dict) else None
     named = options.get("evals") if isinstance(options, dict) else None
     if isinstance(named, str) and "\0" not in named and os.path.isdir(root / named):
@@ -146,9 +151,9 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
     if evals and evals.name in ("prompt.md", "case.yaml") and (evals.parent / "graders").is_dir():
         evals = evals.parent
     if evals and not evals.is_dir():
-        document = read_document(evals, found.noticed.setdefault(evals, []))
+        document = read_document(evals, found.noticed.setdefault(evals, Diagnostics()))
         if not document.entries:
-            raise BenchError(f"{evals}: {why_no_suite(document)}")
+            raise InputError(evals, f"{why_no_suite(document)}")
         found.documents.append(document)
         return found
     for folder in [evals] if evals else _folders(root):
@@ -162,24 +167,29 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
         found.others = found.others or elsewhere.others
     if found.documents:
         raise NoSuite(
-            f"{found.documents[0].path}: there are no cases. Add one with a `question`. "
-            "`bench skills init DIR --add` drafts some."
+            found.documents[0].path,
+            "there are no cases. Add one with a `question`. "
+            "`bench skills init DIR --add` drafts some.",
         )
     if found.others:
-        raise NoSuite(" ".join([*found.others.values(), HOW_TO_DRAFT]), has_reason=True)
+        first, *rest = found.others.values()
+        error = NoSuite(first.place, " ".join([first.message, *map(str, rest), HOW_TO_DRAFT]))
+        error.reasons = (first, *rest)
+        raise error
     raise NoSuite(
-        f"{evals or root / 'evals' / 'evals.json'}: not found. A skill needs a suite there, "
+        evals or root / "evals" / "evals.json",
+        "not found. A skill needs a suite there, "
         'such as {"cases": [{"question": "...", "ground_truth": "..."}]}. '
-        f"{HOW_TO_DRAFT} --evals names one elsewhere."
+        f"{HOW_TO_DRAFT} --evals names one elsewhere.",
     )
 
 
 def _read(
     root: Path, project: Project, found: Found, evals: Path | None, stand_in: Skill | None = None
 ) -> Suite:
-    warnings = [w for document in found.documents for w in found.noticed.get(document.path, ())]
+    diagnostics = Diagnostics(d for doc in found.documents for d in found.noticed.get(doc.path, ()))
     _refuse_too_many(root, len(found.case_folders) + sum(len(d.entries) for d in found.documents))
-    settings = [read_settings(document, warnings) for document in found.documents]
+    settings = [read_settings(document, diagnostics) for document in found.documents]
     sources = [path for document in found.documents for path in document.sources]
     folder = _folder_of(root, [*sources, *found.case_folders][0], evals)
     near = [*_folders(root), *([evals if evals.is_dir() else evals.parent] if evals else [])]
@@ -189,29 +199,31 @@ def _read(
     whole = [evals] if evals else [path.parent for path in sources]
     hidden += [path for path in whole if not root.resolve().is_relative_to(path.resolve())]
     skill, package = (
-        (stand_in, None) if stand_in else _subject(root, project, found, settings, hidden, warnings)
+        (stand_in, None)
+        if stand_in
+        else _subject(root, project, found, settings, hidden, diagnostics)
     )
 
     entries: list[Numbered] = []
     for document, own in zip(found.documents, settings, strict=True):
         if document.entries:
-            entries += read_entries(document, own.defaults, skill, warnings, sources, package)
+            entries += read_entries(document, own.defaults, skill, diagnostics, sources, package)
         else:
-            found.others[document.path] = f"{document.path}: there are no cases in it."
+            found.skip(document.path, "no-cases", "there are no cases in it.")
     for one in found.case_folders:
         top = next((top for top in (*near[::-1], folder) if one.is_relative_to(top)), one)
-        case, answers = claude_plugin.read_case(one, top, skill, package, warnings)
+        case, answers = claude_plugin.read_case(one, top, skill, package, diagnostics)
         entries.append(Numbered(case, one, "the case", own_id=False))
         sources += answers
-    cases = with_unique_ids([e for e in entries if isinstance(e.item, Case)], warnings)
-    triggers = with_unique_ids([e for e in entries if isinstance(e.item, Trigger)], warnings)
+    cases = with_unique_ids([e for e in entries if isinstance(e.item, Case)], diagnostics)
+    triggers = with_unique_ids([e for e in entries if isinstance(e.item, Trigger)], diagnostics)
     used = {f for c in cases if isinstance(c, Case) for f in (c.fixtures | c.test_files).values()}
     unused = (path for path in found.others if path.resolve() not in used)
-    warnings += (found.others[path] for path in unused if path not in found.quiet)
-    defaults = _shared_defaults(settings, warnings)
+    diagnostics.extend(found.others[path] for path in unused if path not in found.quiet)
+    defaults = _shared_defaults(settings, diagnostics)
     if not stand_in:
-        skill = without_suites(skill, warnings)
-        skill = with_links(skill, hides_suites([*hidden, *sources]), warnings)
+        skill = without_suites(skill, diagnostics)
+        skill = with_links(skill, hides_suites([*hidden, *sources]), diagnostics)
     return Suite(
         skill=skill,
         cases=tuple(case for case in cases if isinstance(case, Case)),
@@ -220,7 +232,7 @@ def _read(
         folder=folder,
         judge_model=defaults.judge_model,
         skill_mount_dir=defaults.skill_mount_dir,
-        warnings=tuple(warnings),
+        diagnostics=tuple(diagnostics),
         package=package,
     )
 
@@ -241,44 +253,44 @@ def _subject(
     found: Found,
     settings: list[SuiteHeader],
     hidden: list[Path],
-    warnings: list[str],
+    diagnostics: Diagnostics,
 ) -> tuple[Skill, Package | None]:
     """A lone skill often has a plugin's manifest too. The suite's kind says which is tested."""
     if is_skill(root) and not (is_bundle(root) and found.case_folders):
         name = next((own.skill_name for own in settings if own.skill_name), None)
-        return read_skill(root, warnings, name=name, hidden=hidden, project=project.root), None
+        return read_skill(root, diagnostics, name=name, hidden=hidden, project=project.root), None
     from harness.suites.skills.package import read_collection, read_package
 
     if is_bundle(root):
-        skill, package = read_package(root, warnings, hidden, project.root)
+        skill, package = read_package(root, diagnostics, hidden, project.root)
         if package.skills or not any(document.tool for document in found.documents):
             return skill, package
     members = {path for paths in project.members(root.resolve()).values() for path in paths}
-    return read_collection(root, members, warnings, hidden, project.root)
+    return read_collection(root, members, diagnostics, hidden, project.root)
 
 
-def _shared_defaults(settings: list[SuiteHeader], warnings: list[str]) -> Defaults:
+def _shared_defaults(settings: list[SuiteHeader], diagnostics: Diagnostics) -> Defaults:
     shared: dict[str, str] = {}
     for own in settings:
         for key in sorted(own.defaults.model_fields_set & {"judge_model", "skill_mount_dir"}):
             if shared.setdefault(key, getattr(own.defaults, key)) != getattr(own.defaults, key):
-                warnings.append(f"The suite's files differ in `{key}`. {shared[key]!r} is used.")
+                diagnostics.warn(
+                    "conflicting-defaults",
+                    f"The suite's files differ in `{key}`, so {shared[key]!r} is used.",
+                )
     return Defaults.model_validate(shared)
 
 
 def _refuse_too_many(root: Path, count: int) -> None:
     if count > MAX_CASES:
-        raise BenchError(f"{root}: more than {MAX_CASES:,} cases. Split them, and use --evals.")
+        raise InputError(root, f"more than {MAX_CASES:,} cases. Split them, and use --evals.")
 
 
 def _finished(suite: Suite, cases: Sequence[str], tags: Sequence[str]) -> Suite:
     _refuse_too_many(suite.skill.root, len(suite.cases) + len(suite.triggers))
-    noticed: list[str] = []
-    whole = withhold(suite, noticed)
-    chosen = select(whole, cases, tags)
-    kept = {case.id for case in chosen.cases}
-    warnings = [*suite.warnings, *noticed, *misleading(chosen)]
-    left = tuple(f"case {case.id}: " for case in suite.cases if case.id not in kept)
-    return replace(
-        chosen, warnings=without_repeats([w for w in warnings if not w.startswith(left)])
-    )
+    diagnostics = Diagnostics(suite.diagnostics)
+    chosen = select(withhold(suite, diagnostics), cases, tags)
+    lint(chosen, diagnostics)
+    unselected = {case.id for case in suite.cases} - {case.id for case in chosen.cases}
+    relevant = (found for found in diagnostics if found.place.case not in unselected)
+    return chosen.with_diagnostics(grouped(relevant, _GROUPED_BY_CODE))

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harness.diagnostics import Diagnostic, Diagnostics, InputError
 from harness.errors import BenchError
 from harness.suites.discovery import HOW_TO_DRAFT, NoSuite, is_a_suite, is_bundle
 from harness.suites.load import is_suite_of_owner, load_suite, readable
@@ -23,14 +24,14 @@ class Survey:
     suites: list[Suite] = field(default_factory=list)
     without: dict[Path, NoSuite] = field(default_factory=dict)
     errors: list[BenchError] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     """About the folder as a whole."""
 
     def why_none(self, folder: Path) -> BenchError:
         if len(self.without) == 1:
             return next(iter(self.without.values()))
-        return BenchError(
-            f"{folder}: none of its {len(self.without)} skills has a suite. {HOW_TO_DRAFT}"
+        return InputError(
+            folder, f"none of its {len(self.without)} skills has a suite. {HOW_TO_DRAFT}"
         )
 
 
@@ -41,8 +42,8 @@ def subjects_in(folder: Path) -> tuple[list[Path], Project | None]:
             return [folder], None
         found = {os.path.realpath(path): path for path in reversed(list(skills_under(folder)))}
         if not found:
-            raise BenchError(
-                f"{folder}: there is no SKILL.md here or below. Name a folder that holds one."
+            raise InputError(
+                folder, "there is no SKILL.md here or below. Name a folder that holds one."
             )
         # A download has no .git, so the folder that the user names is the project at least.
         top = project_root(folder)
@@ -68,33 +69,38 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
             if base.is_relative_to(top) and not claimed:
                 if project.suite_of_all(base).documents and project.members(base):
                     _add(folder / base.relative_to(top), project, result, of_all=True)
-                result.warnings += found.loud
+                result.diagnostics.extend(found.loud)
     for suite in (suite for suite in result.suites if suite.package):
         inside = [root for root in result.without if suite.skill.root in root.parents]
         for root in inside:
             del result.without[root]
-    result.warnings += (str(error) for error in result.without.values() if error.has_reason)
-    if plain := [root.resolve().name for root, why in result.without.items() if not why.has_reason]:
-        result.warnings.append(
-            f"Passed over {count(len(plain), 'skill')} with no suite: {some(plain, 3)}. "
-            + HOW_TO_DRAFT
+    result.diagnostics.extend(
+        Diagnostic(e.code, e.message, e.place) for e in result.without.values() if e.reasons
+    )
+    if plain := [root.resolve().name for root, why in result.without.items() if not why.reasons]:
+        result.diagnostics.warn(
+            "skills-without-suite",
+            f"Skipped {count(len(plain), 'skill')} with no suite: {some(plain, 3)}. {HOW_TO_DRAFT}",
         )
     if project and result.without and (unused := _unused_suites(folder, result)):
-        result.warnings.append(
-            f"Not read: {some(unused, 3)}. To run one, name its skill, and it with --evals."
+        result.diagnostics.warn(
+            "unused-suite",
+            f"Not read: {some(unused, 3)}. To run such a suite, name its skill and add --evals.",
         )
-    result.warnings = list(dict.fromkeys(result.warnings))
     return result
 
 
 def _unused_suites(folder: Path, result: Survey) -> list[str]:
     known = {source.resolve() for suite in result.suites for source in suite.sources}
-    said, found = " ".join(map(str, (*result.errors, *result.warnings))), list[str]()
+    reasons = (reason for error in result.without.values() for reason in error.reasons)
+    reported = (*map(Diagnostic.of, result.errors), *result.diagnostics, *reasons)
+    known |= {Path(os.path.realpath(d.place.file)) for d in reported if d.place.file}
+    found = []
     for parent, folders, names in os.walk(folder):
         folders[:] = sorted(set(folders) - {*CLUTTER, *_PROPS})
         folders[:] = [name for name in folders if not holds_output(Path(parent, name))]
         for path in (Path(parent, name) for name in _USUAL_NAMES if name in names):
-            if path.resolve() not in known and str(path) not in said and is_a_suite(path):
+            if path.resolve() not in known and is_a_suite(path):
                 found.append(str(path))
     return found
 
@@ -115,6 +121,6 @@ def _add(
         result.without[root] = error
     except BenchError as error:
         if isinstance(error, EmptyFile) and error.path.name in _USUAL_NAMES:
-            result.without[root] = NoSuite(f"{error} {HOW_TO_DRAFT}")
+            result.without[root] = NoSuite(error.place, f"{error.message} {HOW_TO_DRAFT}")
         else:
             result.errors.append(error)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.discovery import PACKAGE_FILE, Found, is_bundle, search_around
 from harness.suites.formats.detect import Document, Raw, skills_named_by
@@ -97,7 +98,7 @@ class Project:
         for folder in filter(is_skill, skills_under(self.root)):
             try:
                 path = find_skill_file(folder)
-                declared = front_matter(read_text(path, []), path, []).get("name")
+                declared = front_matter(read_text(path), path, Diagnostics()).get("name")
             except BenchError:
                 declared = None
             real = folder.resolve()

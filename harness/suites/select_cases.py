@@ -7,6 +7,7 @@ from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
 from harness.suites.formats.evals_json.read import Numbered
 from harness.suites.model.suite import Case, Suite, Trigger
@@ -23,7 +24,7 @@ def _origin(entry: Numbered) -> tuple[Path, Path | None]:
     return entry.source, entry.listed_in
 
 
-def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Case | Trigger]:
+def with_unique_ids(entries: Sequence[Numbered], diagnostics: Diagnostics) -> list[Case | Trigger]:
     """An id may not stand twice in one file. Across files, the file's name tells them apart."""
     kept: list[Numbered] = []
     by_id: dict[str, list[Numbered]] = {}
@@ -31,15 +32,16 @@ def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Ca
         rivals = by_id.setdefault(_folded(entry.item.id), [])
         for rival in rivals:
             if _origin(rival) == _origin(entry) and rival.own_id and entry.own_id:
-                raise BenchError(
-                    f"{entry.source}: duplicate id {entry.item.id!r} in {rival.label} and "
-                    f"{entry.label}. Give each its own."
+                raise InputError(
+                    entry.source,
+                    f"duplicate id {entry.item.id!r} in {rival.label} and "
+                    f"{entry.label}. Give each its own.",
                 )
         if twin := next(
             (r for r in rivals if r.item == entry.item and _origin(r) != _origin(entry)), None
         ):
-            warnings.append(
-                f"{entry.source}, {entry.label}: also in {twin.source}, so it runs once."
+            diagnostics.at(entry.source, entry=entry.label).warn(
+                "duplicate-case", f"this is also in {twin.source}, so it runs once."
             )
         else:
             rivals.append(entry)
@@ -66,7 +68,7 @@ def with_unique_ids(entries: Sequence[Numbered], warnings: list[str]) -> list[Ca
 def refuse_duplicate_ids(suite: Suite) -> None:
     counts = Counter(_folded(case.id) for case in suite.cases)
     if twice := next((name for name, count in counts.items() if count > 1), None):
-        raise BenchError(f"{suite.folder}: duplicate id {twice!r}. Give each case its own name.")
+        raise InputError(suite.folder, f"duplicate id {twice!r}. Give each case its own name.")
 
 
 def _file_name(entry: Numbered) -> str:

@@ -1,11 +1,12 @@
 """What `bench validate` finds. It needs no key, sandbox or network."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostic, Diagnostics, InputError, as_json
 from harness.errors import BenchError
-from harness.suites.dependencies.missing import only_named, unsupplied
+from harness.suites.dependencies.missing import check_dependencies, only_named
 from harness.suites.discovery import owner_of
 from harness.suites.load import load_bare_suite, load_suite
 from harness.suites.load_all import Survey, subjects_in, survey
@@ -16,8 +17,15 @@ from harness.suites.skills.read import is_skill, read_skill
 @dataclass
 class Validation:
     suites: list[Suite] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    errors: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[str]:
+        return [str(found) for found in self.diagnostics if found.severity == "warning"]
+
+    @property
+    def errors(self) -> list[str]:
+        return [str(found) for found in self.diagnostics if found.severity == "error"]
 
     def document(self) -> dict[str, Any]:
         cases = [
@@ -44,7 +52,11 @@ class Validation:
             for suite in self.suites
             for trigger in suite.triggers
         ]
-        findings = {"warnings": self.warnings, "errors": self.errors}
+        findings = {
+            "warnings": self.warnings,
+            "errors": self.errors,
+            "diagnostics": as_json(self.diagnostics),
+        }
         return {"format": 1, "cases": cases, "triggers": triggers, **findings}
 
 
@@ -53,38 +65,43 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
     try:
         roots, project = subjects_in(path)
         if evals and path not in roots and len(roots) > 1:
-            raise BenchError(f"{path}: holds {len(roots)} skills, and --evals serves one. Name it.")
+            raise InputError(path, f"holds {len(roots)} skills, and --evals serves one. Name it.")
         if path.is_file() and not owner_of(path):
             found = Survey([load_bare_suite(path)])
-            found.warnings.append(f"{path}: lies in no skill. Run it with --evals.")
+            found.diagnostics.at(path).warn(
+                "suite-without-skill", "this suite is not inside a skill. Run it with --evals."
+            )
         elif evals:
             found = Survey([load_suite(roots[0], evals=evals, project=project)])
         else:
             found = survey(path, roots, project)
     except BenchError as error:
-        return Validation(errors=[str(error)])
-    result = Validation(found.suites, [], [str(error) for error in found.errors])
+        return Validation(diagnostics=[Diagnostic.of(error)])
+    result = Validation(found.suites, [Diagnostic.of(error) for error in found.errors])
     alone = len(found.suites) + len(found.without) + len(found.errors) == 1
     named = []
     for suite in found.suites:
-        # Those about a case name no file, and so would not say which skill they mean.
-        result.warnings += (
-            warning
-            if alone or not warning.startswith("case ")
-            else f"{suite.skill.root}, {warning}"
-            for warning in suite.warnings
-        )
+        result.diagnostics += (d if alone else _in_skill(d, suite) for d in suite.diagnostics)
         try:
-            lacking = unsupplied(suite)
+            named.append((suite, check_dependencies(suite, lacking := Diagnostics())))
         except (BenchError, OSError) as error:
-            result.errors.append(str(error))
+            result.diagnostics.append(Diagnostic.of(error))
         else:
-            result.warnings += lacking.warnings
-            named.append((suite, lacking.named))
-    result.warnings += only_named(named)
+            result.diagnostics += lacking
+    result.diagnostics += only_named(named)
     if not (found.suites or found.errors):
-        result.errors.append(str(found.why_none(path)))
+        result.diagnostics.append(Diagnostic.of(found.why_none(path)))
         if alone and is_skill(root := next(iter(found.without))):
-            read_skill(root, result.warnings, project=project.root if project else None)
-    result.warnings += [w for w in found.warnings if found.suites or not alone]
+            read_skill(root, of_skill := Diagnostics(), project=project.root if project else None)
+            result.diagnostics += of_skill
+    if found.suites or not alone:
+        result.diagnostics += found.diagnostics
     return result
+
+
+def _in_skill(found: Diagnostic, suite: Suite) -> Diagnostic:
+    """Add the skill's folder to a place that is only a case id, which several skills may share."""
+    if found.place.file or found.place.case is None:
+        return found
+    place = replace(found.place, file=str(suite.skill.root))
+    return replace(found, place=place, repeats=tuple(_in_skill(r, suite) for r in found.repeats))

@@ -3,16 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from harness.diagnostics import Diagnostics, as_text
 from harness.suites.dependencies.declared import Step, steps_of_skill, steps_of_suite
-from harness.suites.dependencies.scan_code import (
-    Need,
-    needs_of,
-    needs_of_skill,
-    scripts_in,
-    text_of,
-)
+from harness.suites.dependencies.scan_code import Need, needs_of, needs_of_skill, scripts_in
 from harness.suites.dependencies.scan_prose import named_by
 from harness.suites.model.suite import Skill, Suite
+from harness.suites.parse.load_file import text_of
 from harness.tasks.dockerfile import fragment
 from harness.tasks.layout import DEPENDENCIES
 from harness.utils.locations import shipped
@@ -45,13 +41,13 @@ def dependencies_of(
     found, names = Dependencies(), list[tuple[Step, str]]()
     # A later install overrides an earlier one, so the baseline's version of the skill comes first.
     skills = [earlier, suite.skill] if earlier else [suite.skill]
-    steps = [(skill.root, step) for skill in skills for step in steps_of_skill(skill, warnings)]
+    noticed = Diagnostics()
+    steps = [(skill.root, step) for skill in skills for step in steps_of_skill(skill, noticed)]
     # A Dockerfile that mentions requirements.txt installs that file itself.
     own = [
-        s
-        for s in steps_of_suite(suite, warnings)
-        if not (s.of_suite and "requirements.txt" in base)
+        s for s in steps_of_suite(suite, noticed) if not (s.of_suite and "requirements.txt" in base)
     ]
+    warnings += as_text(noticed)
     for root, step in [*steps, *((suite.folder, step) for step in own)]:
         name = next((name for other, name in names if _same(other, step)), None)
         if name is None:

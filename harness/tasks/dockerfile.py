@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from harness.diagnostics import Diagnostics, as_text
 from harness.errors import BenchError
 from harness.sandboxes.base import DEFAULT_WORKDIR
 from harness.suites.dependencies.declared import own_dockerfile
@@ -34,7 +35,8 @@ def compose(suite: Suite, base_image: str | None, warnings: list[str]) -> Enviro
     context: dict[str, Path | bytes] = {}
     workdir = DEFAULT_WORKDIR
     if own:
-        base = read_text(within_project(own, suite.skill.project), warnings)
+        base = read_text(within_project(own, suite.skill.project), noticed := Diagnostics())
+        warnings += as_text(noticed)
         steps = list(_instructions(base))
         if not any(word == "FROM" for word, _ in steps):
             raise BenchError(f"{own}: there is no FROM line. Add one that names the base image.")

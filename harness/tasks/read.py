@@ -13,6 +13,7 @@ from typing import Any
 from pydantic import TypeAdapter, ValidationError
 
 from harness.agents.base import InstalledSkill
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.grading.verifier.case_file import CHECK_TYPES, CaseFile
 from harness.sandboxes.base import PACKAGES, Limits, Recipe
@@ -105,7 +106,7 @@ class Task:
 
     def front_matter(self, skill: str) -> dict[str, Any]:
         path = self.skill_files.get(f"{self.skills.get(skill)}/SKILL.md")
-        return front_matter(read_text(path, []), path, []) if path else {}
+        return front_matter(read_text(path), path, Diagnostics()) if path else {}
 
     def installed(self, skill: str) -> InstalledSkill:
         folder = PurePosixPath(self.skills[skill])
@@ -117,7 +118,7 @@ class Task:
         plugin = None
         if manifest := next(filter(None, map(self.skill_files.get, places)), None):
             with contextlib.suppress(BenchError):
-                plugin = mapping(read_json(manifest, [])).get("name")
+                plugin = mapping(read_json(manifest)).get("name")
         as_plugin = bool(self.package and self.package.kind == "plugin")
         return InstalledSkill(skill, self.front_matter(skill), plugin and str(plugin), as_plugin)
 

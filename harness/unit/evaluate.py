@@ -10,6 +10,7 @@ from datetime import UTC, datetime
 from functools import partial
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.errors import SandboxError
 from harness.grading.verifier.errors import Ungradable
 from harness.runs.schedule import run_all
@@ -46,7 +47,9 @@ _Item = tuple[_SkillRun, BenchmarkTask, TaskResult]
 
 
 async def evaluate(
-    plan: UnitPlan, warnings: list[str], on_call: Callable[[TaskResult], None] = lambda result: None
+    plan: UnitPlan,
+    warnings: Diagnostics,
+    on_call: Callable[[TaskResult], None] = lambda result: None,
 ) -> list[SkillReport]:
     settings, began = plan.settings, datetime.now(UTC)
     folders = [skill.folder for skill in plan.skills if not skill.url]

@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 from harness.config import Settings
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.redaction import Redactor
 from harness.unit.adapters.base import token_of
@@ -66,7 +67,7 @@ class UnitPlan:
 def make_plan(
     skills: list[CallableSkill],
     settings: Settings,
-    warnings: list[str],
+    warnings: Diagnostics,
     *,
     tasks: Path | None = None,
     longest_ms: int | None = None,
@@ -89,7 +90,7 @@ def make_plan(
     return UnitPlan(skills, benchmark, scorers, settings, longest_ms, sandbox, judge, redactor)
 
 
-def _check(skill: CallableSkill, sandbox: str | None, warnings: list[str]) -> None:
+def _check(skill: CallableSkill, sandbox: str | None, warnings: Diagnostics) -> None:
     if sandbox and skill.manifest.adapter_type in ("http", "mcp") and skill.command:
         raise BenchError(
             f"{skill.path}: --sandbox cannot hold a server. Start it in a container yourself and "
@@ -97,4 +98,6 @@ def _check(skill: CallableSkill, sandbox: str | None, warnings: list[str]) -> No
         )
     adapter_for(skill)
     if not sandbox and (program := missing_program(skill)):
-        warnings.append(f"{skill.path}: {program!r} is not there, or is not executable.")
+        warnings.at(skill.path).warn(
+            "missing-program", f"{program!r} is not there, or is not executable."
+        )

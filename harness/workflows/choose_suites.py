@@ -45,8 +45,7 @@ def choose_suites(
     if found.errors:
         raise found.errors[0]
     if found.suites or len(found.without) > 1:
-        for warning in found.warnings:
-            diagnostics.warn("folder", warning)
+        diagnostics.extend(found.diagnostics)
     if not found.suites:
         raise found.why_none(folder)
     if len(found.suites) == 1:

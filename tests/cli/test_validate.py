@@ -30,7 +30,29 @@ def test_a_folder_is_checked_whole_and_an_error_exits_2(bench, make_skill, tmp_p
     ]
     assert [error.split(",")[0] for error in done.json["errors"]] == ["broken/evals/evals.json"]
     assert done.json["warnings"] == [
-        "Passed over 1 skill with no suite: bare. `bench skills init DIR` drafts a suite."
+        "Skipped 1 skill with no suite: bare. `bench skills init DIR` drafts a suite."
+    ]
+
+
+def test_json_has_each_problem_with_its_code_and_place(bench, make_skill):
+    cases = [{"id": name, "question": "Is it 42?", "ground_truth": "42"} for name in "ab"]
+    make_skill(cases, name="good")
+    make_skill(name="broken", files={"evals/evals.json": '{"cases": [\n{"id": "a"}]}'})
+    found = bench("validate", ".", "--json").json
+    assert [
+        (d["severity"], d["code"], {key: value for key, value in d["place"].items() if value})
+        for d in found["diagnostics"]
+    ] == [
+        (
+            "error",
+            "invalid-input",
+            {"file": "broken/evals/evals.json", "line": 2, "entry": "case 1"},
+        ),
+        ("warning", "answer-in-prompt", {"file": "good", "case": "a"}),
+        ("warning", "answer-in-prompt", {"file": "good", "case": "b"}),
+    ]
+    assert found["warnings"] == [
+        f"good, case a: {found['diagnostics'][1]['message']} Other cases with this problem: b."
     ]
 
 

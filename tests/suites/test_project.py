@@ -60,7 +60,7 @@ def test_each_of_several_skills_gets_its_own(project):
     }
     root = project(skills(*(f"skills/{name}" for name in "abcdef")) | files)
     assert found(root) == {(name, name) for name in "abcde"}
-    assert validate(root).warnings == ["Passed over 1 skill with no suite: f. " + HOW_TO_DRAFT]
+    assert validate(root).warnings == ["Skipped 1 skill with no suite: f. " + HOW_TO_DRAFT]
 
 
 def test_a_skill_finds_its_suite_above_it(tmp_path):
@@ -100,10 +100,10 @@ def test_an_empty_suite_and_many_skills_without_one_are_one_line(project, bench)
     files = {"s0/evals/evals.json": suite("Go"), "s1/evals/evals.json": []}
     root = project(skills(*(f"s{n}" for n in range(60))) | files)
     assert validate(root).warnings == [
-        "Passed over 59 skills with no suite: s1, s10, s11 and 56 more. " + HOW_TO_DRAFT
+        "Skipped 59 skills with no suite: s1, s10, s11 and 56 more. " + HOW_TO_DRAFT
     ]
     done = bench("skills", "eval", root, "--dry-run")
-    assert (done.code, done.err.count("Passed over")) == (0, 1)
+    assert (done.code, done.err.count("Skipped")) == (0, 1)
 
 
 def test_other_suites_in_a_skill_are_withheld_and_its_data_is_not(make_skill):
@@ -203,7 +203,7 @@ def test_a_script_that_is_named_by_its_place_in_the_repository_is_warned_of(tmp_
         ".agent/skills/demo/evals/evals.json": [{"prompt": "Go.", "ground_truth": "1"}],
     }
     suite = load_suite(write_files(tmp_path, files) / ".agent/skills/demo")
-    assert any("only in its own repository" in warning for warning in suite.warnings)
+    assert any("only in the skill's own repository" in warning for warning in suite.warnings)
     assert ("evals.json.bak" in suite.skill.files, Need("program", "pwsh") in needs_of(suite)) == (
         False,
         True,

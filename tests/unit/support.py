@@ -9,6 +9,7 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from harness.config import Settings
+from harness.diagnostics import Diagnostics
 from harness.unit.evaluate import evaluate
 from harness.unit.plan import make_plan
 from harness.unit.skills.discover import callables, discover
@@ -51,13 +52,15 @@ def task(name, data, value="ok", **more):
 
 def plan_for(folder, tasks, sandbox=None, longest_ms=None, **settings):
     path = write_files(folder.parent, {"tasks.json": tasks}) / "tasks.json"
-    skills = callables(discover([folder], []).all_valid(), str(folder), [])
+    skills = callables(discover([folder], Diagnostics()).all_valid(), str(folder), Diagnostics())
     chosen = Settings(**settings)
-    return make_plan(skills, chosen, [], tasks=path, sandbox=sandbox, longest_ms=longest_ms)
+    return make_plan(
+        skills, chosen, Diagnostics(), tasks=path, sandbox=sandbox, longest_ms=longest_ms
+    )
 
 
 def report_of(folder, tasks, **options):
-    return asyncio.run(evaluate(plan_for(folder, tasks, **options), []))[0]
+    return asyncio.run(evaluate(plan_for(folder, tasks, **options), Diagnostics()))[0]
 
 
 def results_of(folder, tasks, **options):

@@ -4,6 +4,7 @@ import json
 import pytest
 
 from harness.config import Settings
+from harness.diagnostics import Diagnostics, as_text
 from harness.errors import BenchError
 from harness.suites.load import load_suite
 from harness.unit.benchmarks.read import load_benchmark, read_benchmark
@@ -17,10 +18,10 @@ from tests.unit.support import SCRIPT, SOLVER, make, manifest, task
 
 def run(folder, benchmark):
     settings = Settings(benchmark=str(benchmark), benchmarks_dir=str(folder.parent / "benchmarks"))
-    warnings = []
+    warnings = Diagnostics()
     plan = make_plan([read_callable(folder / "skill.json", warnings)], settings, warnings)
     assert not warnings
-    return asyncio.run(evaluate(plan, []))[0]
+    return asyncio.run(evaluate(plan, Diagnostics()))[0]
 
 
 def answering(tmp_path, code):
@@ -93,7 +94,7 @@ def test_the_agent_template_is_a_valid_suite(tmp_path):
 )
 def test_without_its_data_a_benchmark_says_where_to_get_it(tmp_path, name, source):
     with pytest.raises(BenchError, match=f"{source}.*{tmp_path / name}"):
-        load_benchmark(name, tmp_path, [])
+        load_benchmark(name, tmp_path, Diagnostics())
 
 
 def test_gaia_is_converted_from_level_one_of_the_split_with_answers(tmp_path):
@@ -136,10 +137,10 @@ def test_toolbench_scores_the_choice_of_apis(tmp_path, choice, score):
 
 def test_the_users_folder_comes_before_the_built_in_benchmarks(tmp_path):
     write_files(tmp_path, {"coding-easy/benchmark.json": {"tasks": [task("a", 1, timeoutMS=5)]}})
-    warnings = []
+    warnings = Diagnostics()
     benchmark, _ = load_benchmark("coding-easy", tmp_path, warnings)
     assert (benchmark.id, len(benchmark.tasks)) == ("coding-easy", 1)
-    assert "task a: unknown key 'timeoutMS'" in warnings[0]
+    assert "task a: unknown key 'timeoutMS'" in as_text(warnings)[0]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +157,7 @@ def test_the_users_folder_comes_before_the_built_in_benchmarks(tmp_path):
 )
 def test_a_bad_benchmark_is_named_with_field_and_cause(tmp_path, data, cause):
     with pytest.raises(BenchError, match=f"b.json.*{cause}"):
-        read_benchmark(write_files(tmp_path, {"b.json": data}) / "b.json", [])
+        read_benchmark(write_files(tmp_path, {"b.json": data}) / "b.json", Diagnostics())
 
 
 @pytest.mark.parametrize(
@@ -178,7 +179,7 @@ def test_a_bad_benchmark_is_named_with_field_and_cause(tmp_path, data, cause):
 def test_a_bad_skill_is_named_with_field_and_cause(tmp_path, change, cause):
     write_files(tmp_path, {"skill.json": manifest("s", "subprocess", "run") | change})
     with pytest.raises(BenchError, match=f"skill.json.*{cause}"):
-        read_callable(tmp_path / "skill.json", [])
+        read_callable(tmp_path / "skill.json", Diagnostics())
 
 
 @pytest.mark.parametrize(
@@ -193,4 +194,4 @@ def test_a_bad_skill_is_named_with_field_and_cause(tmp_path, change, cause):
 )
 def test_the_adapters_settings_shape_the_command(tmp_path, entrypoint, config, command):
     folder = make(tmp_path / "s", entrypoint=entrypoint, files={"adapter.config.json": config})
-    assert read_callable(folder / "skill.json", []).command == command
+    assert read_callable(folder / "skill.json", Diagnostics()).command == command

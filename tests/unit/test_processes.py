@@ -5,6 +5,7 @@ import time
 
 import pytest
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.unit import evaluate as evaluation
 from tests.support.tools import processes_with, wait_until
@@ -101,7 +102,7 @@ async def test_cancelling_kills_the_groups(tmp_path):
     plan = plan_for(
         make(tmp_path / "s"), [task("a", {"do": spawn(word) + "time.sleep(600)"})], runs=3
     )
-    running = asyncio.ensure_future(evaluation.evaluate(plan, []))
+    running = asyncio.ensure_future(evaluation.evaluate(plan, Diagnostics()))
     await asyncio.to_thread(wait_until, lambda: len(processes_with(word)) == 3)
     running.cancel()
     with pytest.raises(asyncio.CancelledError):

@@ -72,9 +72,11 @@ def set_setting(
         show_line(f"Set {name} to {_as_text(stored)} in {path}")
     try:
         if (source := invocation.config().sources[name]) not in (str(path), DEFAULT):
-            invocation.warnings.append(f"In this folder, {source} overrides {name}.")
+            invocation.warnings.warn(
+                "setting-overridden", f"In this folder, {source} overrides {name}."
+            )
     except BenchError as error:
-        invocation.warnings.append(str(error))
+        invocation.warnings.warn("invalid-config", str(error))
 
 
 @with_global_options

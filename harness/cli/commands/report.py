@@ -9,6 +9,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli.options import Formats
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 
 app = cli.group("Convert and compare the reports of stored runs.")
@@ -139,7 +140,7 @@ def history(
     entries = index.read(jobs_dir)
     known = sorted({entry.skill for entry in entries})
     if skill and skill not in known and os.path.isfile(os.path.join(skill, "SKILL.md")):
-        skill = read_skill(Path(skill), []).name
+        skill = read_skill(Path(skill), Diagnostics()).name
     if skill is not None and skill not in known:
         others = f"It has runs of {formatting.some(known, 10)}." if known else "Check --jobs-dir."
         raise BenchError(f"{jobs_dir}: holds no run of '{skill}'. {others}")

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from harness.diagnostics import as_json
 from harness.errors import BenchError
 from harness.reports.analysis import notices
 from harness.reports.analysis.findings import kinds_of
@@ -44,7 +45,7 @@ def to_document(run: Run) -> dict[str, Any]:
         "invoked": manifest.invoked,
         "missing": [asdict(one) | {"advice": one.advice} for one in missing(run.trials)],
         "warnings": notices.warnings(run),
-        "diagnostics": [asdict(one) for one in notices.diagnostics(run)],
+        "diagnostics": as_json(notices.diagnostics(run)),
         "method": {
             "name": "permutation",
             "rounds": [one.runs for one in manifest.rounds],

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from harness.diagnostics import Diagnostic, Diagnostics
 from harness.errors import BenchError, SandboxError
-from harness.results.model import uncoded
 from harness.runs.environment import toolchains
 from harness.runs.environment.install_packages import Installer
 from harness.sandboxes.base import HOME, PACKAGES, Image, Job, Sandbox, Tool, run_to_end
@@ -83,7 +82,7 @@ async def lacks_of(sandbox: Sandbox, image: Image, suite: Suite) -> list[Diagnos
     needs = {f"{need.kind}:{need.name}": need for need in sorted(used | named)}
     absent = (await _probe(sandbox, image, needs))[1] if needs else set()
     lacking = {need for name, need in needs.items() if name in absent}
-    return uncoded(lacked_by_sandbox(sorted(lacking & used), sorted(lacking - used)))
+    return lacked_by_sandbox(sorted(lacking & used), sorted(lacking - used))
 
 
 async def _add_debian(

@@ -6,6 +6,7 @@ import tempfile
 from dataclasses import replace
 from pathlib import Path
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.hide_answers import hides_suites, without_suites
 from harness.suites.model.suite import Skill, Suite
@@ -28,13 +29,13 @@ def read_earlier(suite: Suite, reference: str) -> Subject:
     if suite.package:
         if suite.package.kind == "collection":
             members = [path.resolve() for path in skills_under(root) if is_skill(path)]
-            skill, package = read_collection(root, members, [], hidden, project)
+            skill, package = read_collection(root, members, Diagnostics(), hidden, project)
         else:
-            skill, package = read_package(root, [], hidden)
+            skill, package = read_package(root, Diagnostics(), hidden)
     else:
-        skill, package = read_skill(root, [], name=suite.skill.name, hidden=hidden), None
-    skill = replace(without_suites(skill, []), name=suite.skill.name)
-    linked = with_links(skill, hides_suites(suite.sources), [])
+        skill, package = read_skill(root, Diagnostics(), name=suite.skill.name, hidden=hidden), None
+    skill = replace(without_suites(skill, Diagnostics()), name=suite.skill.name)
+    linked = with_links(skill, hides_suites(suite.sources), Diagnostics())
     if not linked.place and suite.skill.place:
         # A copy of the folder alone has lost what it linked to, so it shares the present files.
         now = suite.skill

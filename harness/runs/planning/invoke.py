@@ -13,8 +13,8 @@ def invoked(suite: Suite) -> Suite:
     cases = tuple(_invoked(case, suite) for case in suite.cases)
     commands = [case for case in cases if _COMMAND.match(case.prompt) and not case.skip]
     moot = (ONLY_BY_USER, *([] if commands else [STARTS_WITH_COMMAND]))
-    warnings = tuple(w for w in suite.warnings if not any(words in w for words in moot))
-    return replace(suite, cases=cases, warnings=warnings)
+    relevant = (found for found in suite.diagnostics if found.code not in moot)
+    return replace(suite, cases=cases).with_diagnostics(relevant)
 
 
 def _invoked(case: Case, suite: Suite) -> Case:

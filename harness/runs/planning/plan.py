@@ -126,7 +126,7 @@ def make_plan(
         matrix, keys = cluster.matrix(suite, options, dry=dry), RunCredentials()
     else:
         matrix, keys = make_matrix(suite, options, env, dry=dry)
-    diagnostics, notes = [*uncoded(suite.warnings), *matrix.diagnostics], list(matrix.notes)
+    diagnostics, notes = [*suite.diagnostics, *matrix.diagnostics], list(matrix.notes)
     if matrix.skipped:
         notes.append(f"{len(matrix.skipped)} of the trials are skipped.")
     previous = read_earlier(suite, options.baseline_skill) if options.baseline_skill else None

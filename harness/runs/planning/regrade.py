@@ -10,7 +10,7 @@ from harness.diagnostics import Diagnostic
 from harness.errors import BenchError
 from harness.gateway.net.allowlist import AllowedHosts
 from harness.redaction import Secrets
-from harness.results.model import Round, Run, Slot, set_diagnostics, uncoded
+from harness.results.model import Round, Run, Slot, set_diagnostics
 from harness.results.store import RunPaths, new_run_id, new_trial_dir, now, trial_folder
 from harness.runs.options import Options
 from harness.runs.planning.invoke import invoked
@@ -109,7 +109,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         "trials": slots,
     }
     manifest = old.model_copy(update=changes)
-    set_diagnostics(manifest, uncoded(suite.warnings))
+    set_diagnostics(manifest, suite.diagnostics)
     tasks = TaskOptions(
         base_image=options.base_image,
         arms=tuple(old.arms),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.suite import Case, Check, Skill, Suite
@@ -43,7 +44,7 @@ def as_cases(suite: Suite) -> Suite:
 def read_rivals(folders: list[Path], skill: Skill) -> tuple[Skill, ...]:
     rivals, names = [], set(skill.aliases)
     for folder in folders:
-        rivals.append(rival := read_skill(folder, []))
+        rivals.append(rival := read_skill(folder, Diagnostics()))
         if rival.name in names:
             raise BenchError(
                 f"--with-skill {folder}: another skill here is also named {rival.name}."

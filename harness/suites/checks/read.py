@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
 from harness.grading.verifier.evidence.collect import clip
 from harness.suites.checks.foreign_types import OPERANDS, guessed, looks_like_a_pattern
@@ -60,12 +61,12 @@ _LABELS = {
 
 
 def read_assertion(
-    raw: Any, skill: Skill, place: str, warnings: list[str], *, strict: bool = False
+    raw: Any, skill: Skill, diagnostics: Diagnostics, *, strict: bool = False
 ) -> list[Check | RubricItem]:
     """Unless `strict`, a check that cannot be carried out goes to the judge if it has prose."""
     if isinstance(raw, list | bool) or raw is None:
-        raise BenchError(f"{place}: must be a sentence or an object.")
-    data = with_plain_keys(raw if isinstance(raw, dict) else {"text": str(raw)}, place)
+        raise diagnostics.error("must be a sentence or an object.")
+    data = with_plain_keys(raw if isinstance(raw, dict) else {"text": str(raw)}, diagnostics.place)
     sentences = (data.pop(key) for key in PROSE_KEYS if isinstance(data.get(key), str))
     prose = "\n".join(dict.fromkeys(filter(None, map(str.strip, sentences))))
     data = {key: value for key, value in data.items() if key not in _LABELS}
@@ -74,32 +75,47 @@ def read_assertion(
             data[name] = data.pop(other)
     kind = plain_key(str(data.get("type", "")))
     if kind == "unsupported":
-        return [unsupported(data.get("check", prose), place, warnings)]
+        check = data.get("check", prose)
+        kind = check.get("type", next(iter(check), "")) if isinstance(check, dict) else check
+        diagnostics.warn(
+            "unsupported-check",
+            f"the check {clip(str(kind), 80)!r} cannot be run, so it is not scored.",
+        )
+        return [unsupported(check)]
     if kind in ("content_contains", "content_not_contains", "ordered_content"):
-        data = _with_usable_patterns(data, place, warnings)
+        data = _with_usable_patterns(data, diagnostics)
     if kind in SHAPES or kind in _ALIASES:
         try:
-            return [_check(d, prose, skill, place, warnings) for d in _in_our_terms(kind, data)]
-        except BenchError as error:
+            return [_check(d, prose, skill, diagnostics) for d in _in_our_terms(kind, data)]
+        except InputError as error:
             # With a pattern or a value, the author meant an exact test and has made a mistake.
             if strict or not prose or any(key in data for key in (*OPERANDS, "schema")):
                 raise
-            warnings.append(f"{error} The judge decides it from its text.")
+            diagnostics.extend(
+                [error.as_warning("invalid-check-judged", "The judge decides it from its text.")]
+            )
     elif kind not in JUDGED_TYPES or (not kind and data.keys() & OPERANDS[2:]):
-        unknown = f"{place}: unknown type {data['type']!r}" if kind else f"{place}: no `type`"
+        unknown = f"unknown type {data['type']!r}" if kind else "no `type`"
         if strict and (slip := suggest(kind, SHAPES, SLIP)):
-            raise BenchError(f"{unknown}. The types are {', '.join(SHAPES)}.{slip}")
+            raise diagnostics.error(f"{unknown}. The types are {', '.join(SHAPES)}.{slip}")
         hint = suggest(kind, [*SHAPES, *_ALIASES])
         with contextlib.suppress(BenchError):
             if guess := guessed(kind, data, prose):
                 spelled = _in_our_terms(guess["type"], guess)
-                checks = [_check(one, prose, skill, place, []) for one in spelled]
-                warnings.append(f"{unknown}, so it is run as our {checks[0].type!r}.")
+                checks = [_check(one, prose, skill, diagnostics.muted()) for one in spelled]
+                diagnostics.warn(
+                    "check-type-guessed", f"{unknown}, so it is run as a {checks[0].type!r} check."
+                )
                 return list(checks)
         if not prose:
-            warnings.append(f"{unknown}, with no text for the judge, so it is not scored.{hint}")
+            diagnostics.warn(
+                "unknown-check-type",
+                f"{unknown}, with no text for the judge, so it is not scored.{hint}",
+            )
             return [unsupported(raw)]
-        warnings.append(f"{unknown}, so the judge decides it from its text.{hint}")
+        diagnostics.warn(
+            "unknown-check-type-judged", f"{unknown}, so the judge decides it from its text.{hint}"
+        )
         if operands := {key: data[key] for key in (*OPERANDS, "path") if key in data}:
             prose += f" ({kind}: {json.dumps(operands, ensure_ascii=False)})"
         kind = "unknown"
@@ -111,9 +127,11 @@ def read_assertion(
         if not kind and " " not in prose:
             prose = ""
     if not prose:
-        warnings.append(f"{place}: it has no `text` and no type of check, so it is not scored.")
+        diagnostics.warn(
+            "empty-assertion", "it has no `text` and no type of check, so it is not scored."
+        )
         return [unsupported(raw)]
-    item = parse(Judged, data, place, warnings, open_ended=True)
+    item = parse(Judged, data, diagnostics, open_ended=True)
     skill_use = asks_for_skill_use(prose, skill) if item.skill_use is None else item.skill_use
     return [
         RubricItem(
@@ -122,7 +140,7 @@ def read_assertion(
     ]
 
 
-def read_phrase(raw: Any, kind: str, skill: Skill, place: str, warnings: list[str]) -> list[Check]:
+def read_phrase(raw: Any, kind: str, skill: Skill, diagnostics: Diagnostics) -> list[Check]:
     """A member of `must_contain` or `must_not_contain`: text, or `{regex: ...}`, in any case."""
     data = dict(raw) if isinstance(raw, dict) else {"value": raw}
     if "regex" in data:
@@ -132,33 +150,29 @@ def read_phrase(raw: Any, kind: str, skill: Skill, place: str, warnings: list[st
         and re.search(r"\\[bsdw](?![a-z])|\\b\w+\\b|\w\\[(\[.]|\w\.[*+][^\s;]", raw)
         and looks_like_a_pattern(raw)
     ):
-        warnings.append(
-            f"{place}: {raw!r} looks like a pattern, so it is tried as one and as plain text. "
-            'Write {"regex": "..."} for a pattern.'
+        diagnostics.warn(
+            "phrase-as-pattern",
+            f"{raw!r} looks like a pattern, so it is tried both as a pattern and as plain text. "
+            'Write {"regex": "..."} for a pattern.',
         )
         data = {"pattern": f"{as_pattern(raw)}|{re.escape(raw)}"}
     spelled = _in_our_terms(kind, {"ignore_case": True} | data)
-    return [_check(one, "", skill, place, warnings) for one in spelled]
+    return [_check(one, "", skill, diagnostics) for one in spelled]
 
 
-def unsupported(raw: Any, place: str = "", warnings: list[str] | None = None) -> Check:
+def unsupported(raw: Any) -> Check:
     """Keeps an assertion that nothing can decide in sight, in every result."""
-    if warnings is not None:
-        name = raw.get("type", next(iter(raw), "")) if isinstance(raw, dict) else raw
-        warnings.append(
-            f"{place}: the check {clip(str(name), 80)!r} cannot be run, so it is not scored."
-        )
     return Check("unsupported", {}, clip(json.dumps(raw, ensure_ascii=False), 300), weight=0)
 
 
-def _with_usable_patterns(data: dict[str, Any], place: str, warnings: list[str]) -> dict[str, Any]:
+def _with_usable_patterns(data: dict[str, Any], diagnostics: Diagnostics) -> dict[str, Any]:
     """The dialect does not say which text is a pattern, and authors mix them: `**Note**`."""
 
     def usable(pattern: Any) -> Any:
         try:
             return as_pattern(pattern) if isinstance(pattern, str) else pattern
         except ValueError as error:
-            warnings.append(f"{place}: {error}. It is looked for as plain text.")
+            diagnostics.warn("invalid-pattern", f"{error}. It is looked for as plain text.")
             return re.escape(pattern)
 
     given = {key: data[key] for key in ("pattern", "patterns") if key in data}
@@ -207,20 +221,16 @@ def _with_case_as_flag(data: dict[str, Any]) -> dict[str, Any]:
     return rest | {"flags": f"{rest.get('flags', '')}i"} if data.get("ignore_case") else rest
 
 
-def _check(
-    data: dict[str, Any], prose: str, skill: Skill, place: str, warnings: list[str]
-) -> Check:
+def _check(data: dict[str, Any], prose: str, skill: Skill, diagnostics: Diagnostics) -> Check:
     kind = data["type"]
     if data.get("turn") is not None and "turn" not in SHAPES[kind].model_fields:
-        raise BenchError(
-            f"{place}: a check of type {kind} is made at the end, and takes no `turn`."
-        )
-    entry = parse(SHAPES[kind], data, place, warnings)
+        raise diagnostics.error(f"a check of type {kind} is made at the end, and takes no `turn`.")
+    entry = parse(SHAPES[kind], data, diagnostics)
     params = entry.params()
     if kind == "skill_used":
         params["names"] = names_of(params.pop("skill", skill.name), skill)
     if kind == "tool_used" and params.get("min", 0) > params.get("max", float("inf")):
-        raise BenchError(f"{place}: `min` is above `max`, so it can never pass.")
+        raise diagnostics.error("`min` is above `max`, so it can never pass.")
     skill_use = needs_the_skill(kind, params, skill) if entry.skill_use is None else entry.skill_use
     return Check(kind, params, prose or describe(kind, params), entry.weight, skill_use)
 

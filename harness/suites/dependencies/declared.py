@@ -9,11 +9,11 @@ from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 from typing import Any, Literal
 
-from harness.errors import BenchError
-from harness.suites.dependencies.scan_code import Need, needs_in, scripts_in, text_of
+from harness.diagnostics import Diagnostics, InputError
+from harness.suites.dependencies.scan_code import Need, needs_in, scripts_in
 from harness.suites.fixtures.find import Finder
 from harness.suites.model.suite import Skill, Suite
-from harness.suites.parse.load_file import read_text
+from harness.suites.parse.load_file import read_text, text_of
 from harness.suites.parse.safe_walk import walk, within_project
 from harness.suites.parse.values import listed, mapping
 
@@ -57,7 +57,7 @@ class Step:
     of_suite: bool = False
 
 
-def steps_of_skill(skill: Skill, warnings: list[str]) -> list[Step]:
+def steps_of_skill(skill: Skill, diagnostics: Diagnostics) -> list[Step]:
     files, steps, lines = skill.files, list[Step](), list[str]()
     homes = {"", *(name[:-8] for name in files if f"/{name}".endswith("/SKILL.md"))}
     folders = {home + inner for home in homes for inner in _FOLDERS}
@@ -76,7 +76,9 @@ def steps_of_skill(skill: Skill, warnings: list[str]) -> list[Step]:
                 else:
                     steps += _debian(text_of(inside[name]))
             except (ValueError, RecursionError) as error:
-                warnings.append(f"{skill.root / folder / name}: not installed: {error}.")
+                diagnostics.at(skill.root / folder / name).warn(
+                    "invalid-dependencies", f"its packages are not installed: {error}."
+                )
     for name in (name for name in skill.linked if f"/{name}".endswith(f"/{LISTS['python']}")):
         folder = name.removesuffix(LISTS["python"])
         beside = {
@@ -88,27 +90,31 @@ def steps_of_skill(skill: Skill, warnings: list[str]) -> list[Step]:
             try:
                 lines += listed(tomllib.loads(re.sub(r"(?m)^# ?", "", block)).get("dependencies"))
             except ValueError as error:
-                warnings.append(
-                    f"{skill.root / name}: its dependencies are not installed: {error}."
+                diagnostics.at(skill.root / name).warn(
+                    "invalid-dependencies", f"its dependencies are not installed: {error}."
                 )
     if lines:
         steps += _python({LISTS["python"]: "\n".join(dict.fromkeys(map(str, lines))).encode()})
     return [*steps, *_told_of(skill, steps)]
 
 
-def steps_of_suite(suite: Suite, warnings: list[str]) -> list[Step]:
+def steps_of_suite(suite: Suite, diagnostics: Diagnostics) -> list[Step]:
     steps, folder = list[Step](), suite.folder
     project = Finder.around(suite.skill, folder).projects[1]
     if (path := folder / LISTS["debian"]).is_file():
         try:
-            steps += _debian(read_text(within_project(path, project), warnings))
+            steps += _debian(read_text(within_project(path, project), diagnostics))
         except ValueError as error:
-            raise BenchError(f"{path}: {error}.") from error
+            raise InputError(path, f"{error}.") from error
     if (path := folder / LISTS["python"]).is_file():
-        text = read_text(within_project(path, project), warnings)
+        text = read_text(within_project(path, project), diagnostics)
         answers = {source.resolve() for source in suite.sources}
         names_files = re.search(r"(?m)^[^#\n]*(?:/|\.whl|\.gz)|^\s*-", text)
-        files = walk(folder.resolve(), project, answers.__contains__, []) if names_files else {}
+        files = (
+            walk(folder.resolve(), project, answers.__contains__, Diagnostics())
+            if names_files
+            else {}
+        )
         steps += _python({**files, path.name: text.encode()}, of_suite=True)
     return steps
 

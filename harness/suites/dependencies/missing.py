@@ -1,8 +1,8 @@
 """Says what a skill would miss in a sandbox, before any trial."""
 
 from collections import Counter
-from dataclasses import dataclass, field
 
+from harness.diagnostics import Diagnostic, Diagnostics, Place
 from harness.suites.dependencies.declared import (
     own_dockerfile,
     steps_of_skill,
@@ -18,54 +18,48 @@ _NOUNS = {"python": "Python module", "node": "Node module", "program": "program"
 _MOST = 30
 
 
-@dataclass
-class Unsupplied:
-    """As far as names can tell, for `validate` and a dry run, which have no sandbox to look in."""
+def check_dependencies(suite: Suite, diagnostics: Diagnostics) -> list[Need]:
+    """Warn about what the skill's code uses and nothing installs. Return what SKILL.md only names.
 
-    warnings: list[str] = field(default_factory=list)
-    """About what the skill's scripts and shell blocks use."""
-    named: list[Need] = field(default_factory=list)
-    """What SKILL.md only names."""
-
-
-def unsupplied(suite: Suite) -> Unsupplied:
-    found = Unsupplied()
-    if suite.cases and not own_dockerfile(suite):
-        steps = steps_of_skill(suite.skill, found.warnings) + steps_of_suite(suite, found.warnings)
-        used = needs_of(suite)
-        if lacking := undeclared(used, steps):
-            found.warnings.append(
-                f"{suite.skill.root}: uses what nothing installs. {_in_words(lacking)}"
-            )
-        found.named = undeclared(named_by(suite) - used, steps)
-    return found
+    This compares names, because `validate` and a dry run have no sandbox to look in.
+    """
+    if not suite.cases or own_dockerfile(suite):
+        return []
+    steps = steps_of_skill(suite.skill, diagnostics) + steps_of_suite(suite, diagnostics)
+    used = needs_of(suite)
+    if lacking := undeclared(used, steps):
+        diagnostics.at(suite.skill.root).warn(
+            "undeclared-dependency", f"the skill uses what nothing installs. {_in_words(lacking)}"
+        )
+    return undeclared(named_by(suite) - used, steps)
 
 
-def likely_missing(suite: Suite) -> list[str]:
-    found = unsupplied(suite)
-    return found.warnings + only_named([(suite, found.named)])
+def likely_missing(suite: Suite) -> list[Diagnostic]:
+    named = check_dependencies(suite, diagnostics := Diagnostics())
+    return [*diagnostics, *only_named([(suite, named)])]
 
 
-def only_named(named: list[tuple[Suite, list[Need]]]) -> list[str]:
-    """One line, however many skills there are, since most cases will do without."""
+def only_named(named: list[tuple[Suite, list[Need]]]) -> list[Diagnostic]:
+    """Return at most one warning for all skills, because most cases will not need these."""
     named = [(suite, needs) for suite, needs in named if needs]
-    if len(named) < 2:
-        return [
-            f"{suite.skill.root}: SKILL.md names what nothing installs, which a case may need. "
-            + _in_words(needs)
-            for suite, needs in named
-        ]
+    if not named:
+        return []
+    if len(named) == 1:
+        [(suite, needs)] = named
+        message = f"SKILL.md names what nothing installs, which a case may need. {_in_words(needs)}"
+        return [Diagnostic("named-dependency", message, Place(str(suite.skill.root)))]
     commonest = Counter(need.name for _, needs in named for need in needs).most_common()
-    return [
+    message = (
         f"The SKILL.md of {count(len(named), 'skill')} names programs or modules that nothing "
         f"installs: {some([name for name, _ in commonest], 8)}. Validate one skill to see its own."
-    ]
+    )
+    return [Diagnostic("named-dependency", message)]
 
 
-def lacked_by_sandbox(used: list[Need], named: list[Need]) -> list[str]:
+def lacked_by_sandbox(used: list[Need], named: list[Need]) -> list[Diagnostic]:
     starts = ("the skill or its suite uses.", "SKILL.md names, which a case may need.")
     return [
-        f"The sandbox lacks what {start} {_in_words(needs)}"
+        Diagnostic("missing-dependency", f"The sandbox lacks what {start} {_in_words(needs)}")
         for start, needs in zip(starts, (used, named), strict=True)
         if needs
     ]

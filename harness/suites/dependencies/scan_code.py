@@ -11,6 +11,7 @@ from typing import Literal
 
 from harness.suites.dependencies.scan_shell import functions_in, programs_in
 from harness.suites.model.suite import Skill, Suite
+from harness.suites.parse.load_file import text_of
 
 NOT_THE_SKILLS = re.compile(
     r"(?:^|/)(?:tests?|examples?|assets|templates?|fixtures?|references?|docs|node_modules|evals?[^/]*|\.[^/]+)/"
@@ -19,7 +20,6 @@ NOT_THE_SKILLS = re.compile(
 """Code that the skill shows or ships, and does not run."""
 _JAVASCRIPT = (".js", ".mjs", ".cjs", ".ts", ".mts")
 _INTERPRETERS = {".ps1": "pwsh", ".rb": "ruby", ".R": "Rscript", ".php": "php"}
-_MAX_BYTES = 2**19
 _IMPORT = re.compile(
     r"""(?m)(?:\brequire\(|^\s*import |^[^'"\n/]*\bfrom |\bimport\()"""
     r"""\s*['"]((?:@[\w.-]+/)?\w[\w.-]*)['"/]"""
@@ -97,14 +97,6 @@ def scripts_in(files: Mapping[str, Path | bytes]) -> Iterator[tuple[str, str]]:
             text = text_of(source)
             if suffix or text.startswith("#!"):
                 yield name, text
-
-
-def text_of(source: Path | bytes) -> str:
-    if isinstance(source, Path):
-        with source.open("rb") as stream:
-            source = stream.read(_MAX_BYTES)
-    wide = source.startswith((b"\xff\xfe", b"\xfe\xff"))
-    return re.sub(r"\r\n?", "\n", source.decode("utf-16" if wide else "utf-8-sig", "replace"))
 
 
 def _of_python(text: str) -> Iterator[Need]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.suites.dependencies.scan_code import (
     Need,
     instructions_of,
@@ -65,7 +66,7 @@ def named_by(suite: Suite) -> set[Need]:
     programs = looked_for_in(code := "\n".join(scripts.values()))
     for text in instructions_of(skill):
         body = split_front_matter(text)[1]
-        programs |= {*_declared(front_matter(text, Path(), [])), *_in_text(body, code)}
+        programs |= {*_declared(front_matter(text, Path(), Diagnostics())), *_in_text(body, code)}
         programs |= looked_for_in(body)
         # The skill's own files come along by name, so that its modules are known for its own.
         blocks = {

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError
 from harness.suites.checks.skill_use import asks_for_skill_use
 from harness.suites.fixtures.metadata import Layout
 from harness.suites.model.package import EVENTS, Package
@@ -66,25 +66,25 @@ class _Judge(Entry):
 
 
 def read_package_suite(root: Path) -> Suite:
-    warnings: list[str] = []
-    skill, package = read_package(root, warnings)
+    diagnostics = Diagnostics()
+    skill, package = read_package(root, diagnostics)
     folder = root / "evals"
     path = folder / "eval-config.json"
     config = parse(
-        _Config, read_json(path, warnings) if path.is_file() else {}, str(path), warnings
+        _Config, read_json(path, diagnostics) if path.is_file() else {}, diagnostics.at(path)
     )
-    sandbox = parse(_Sandbox, _underscored(config.sandbox), f"{path}, sandbox", warnings)
+    sandbox = parse(_Sandbox, _underscored(config.sandbox), diagnostics.at(path, part="sandbox"))
     package.engine, package.network = config.engine, sandbox.network
     if sandbox.writable_paths is not None:
         package.writable_paths = [_writable(entry, path) for entry in sandbox.writable_paths]
 
     sources = sorted(p for p in folder.glob("cases/*") if p.suffix.lower() in (".yaml", ".yml"))
     if not sources:
-        raise BenchError(
-            f"{folder / 'cases'}: there is no .yaml case here. docs/packages.md has an example."
+        raise InputError(
+            folder / "cases", "there is no .yaml case here. docs/packages.md has an example."
         )
     reader = _Reader(
-        folder, skill, package, config, {source.resolve() for source in sources}, warnings
+        folder, skill, package, config, {source.resolve() for source in sources}, diagnostics
     )
     cases = tuple(reader.case(source) for source in sources)
     return Suite(
@@ -93,7 +93,7 @@ def read_package_suite(root: Path) -> Suite:
         sources=tuple(sources),
         folder=folder,
         judge_model=config.judge,
-        warnings=tuple(warnings),
+        diagnostics=tuple(diagnostics),
         package=package,
     )
 
@@ -107,9 +107,10 @@ def _writable(entry: str, place: Path) -> str:
     if path.split("/")[0] == ".." or (
         path.startswith("/") and path.split("/")[1] in _SYSTEM_FOLDERS
     ):
-        raise BenchError(
-            f"{place}: {entry!r} cannot be made writable. Name a folder in the workspace, or a new "
-            "one such as /data."
+        raise InputError(
+            place,
+            f"{entry!r} cannot be made writable. Name a folder in the workspace, or a new "
+            "one such as /data.",
         )
     return path
 
@@ -122,19 +123,21 @@ class _Reader:
         package: Package,
         config: _Config,
         answers: set[Path],
-        warnings: list[str],
+        diagnostics: Diagnostics,
     ) -> None:
         self._folder, self._skill, self._package = folder, skill, package
-        self._config, self._answers, self._warnings = config, answers, warnings
+        self._config, self._answers, self._diagnostics = config, answers, diagnostics
         self._project = skill.project
 
     def case(self, path: Path) -> Case:
-        warnings = self._warnings
-        raw = read_yaml(within_project(path, self._project), warnings)
-        entry = parse(_Case, raw, str(path), warnings)
-        given = parse(_Input, _underscored(entry.input), f"{path}, input", warnings)
-        expected = parse(_Expected, _underscored(entry.expected), f"{path}, expected", warnings)
-        criteria = parse(_Judge, entry.judge, f"{path}, judge", warnings).criteria.strip()
+        diagnostics = self._diagnostics
+        raw = read_yaml(within_project(path, self._project), diagnostics)
+        entry = parse(_Case, raw, diagnostics.at(path))
+        given = parse(_Input, _underscored(entry.input), diagnostics.at(path, part="input"))
+        expected = parse(
+            _Expected, _underscored(entry.expected), diagnostics.at(path, part="expected")
+        )
+        criteria = parse(_Judge, entry.judge, diagnostics.at(path, part="judge")).criteria.strip()
 
         fixtures: dict[str, Path | bytes] = {
             _inside(name, path): b"" for name in given.workspace_files
@@ -167,7 +170,7 @@ class _Reader:
         found = {}
         for inner, path in [(name, source)] if source.is_file() else listed:
             if (real := within_project(path, self._project)) in self._answers:
-                raise BenchError(f"{place}: the fixture {inner} is a case, and holds its answers.")
+                raise InputError(place, f"the fixture {inner} is a case, and holds its answers.")
             found[inner] = real
         return found
 
@@ -184,10 +187,10 @@ class _Reader:
             "agent": [agent.name for agent in package.agents],
         }
         if kind not in known or not name:
-            raise BenchError(f"{place}: `target` must be skill:NAME, hook:EVENT or agent:NAME.")
+            raise InputError(place, "`target` must be skill:NAME, hook:EVENT or agent:NAME.")
         if name not in known[kind]:
-            self._warnings.append(
-                f"{place}: the package has no {kind} {name!r}.{suggest(name, known[kind])}"
+            self._diagnostics.at(place).warn(
+                "unknown-target", f"the package has no {kind} {name!r}.{suggest(name, known[kind])}"
             )
         return EVENTS.get(name, name) if kind == "hook" else None
 
@@ -195,7 +198,7 @@ class _Reader:
 def _inside(name: str, place: Path) -> str:
     path = posixpath.normpath(name.replace("\\", "/"))
     if path.startswith("/") or path.split("/")[0] in ("..", "."):
-        raise BenchError(f"{place}: {name!r} must be a path inside the workspace.")
+        raise InputError(place, f"{name!r} must be a path inside the workspace.")
     return path
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError
 from harness.grading.verifier.checks.match import compile_pattern
 from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.evidence.collect import clip
@@ -58,13 +58,12 @@ def read_grader(
     body: str,
     skill: Skill,
     finder: Finder,
-    place: str,
-    warnings: list[str],
+    diagnostics: Diagnostics,
     *,
     plugins_mocks: bool = False,
 ) -> tuple[list[Check | RubricItem], Path | None]:
     """Its items, and the file that it reads. Raises Missing if it cannot be carried out."""
-    grader = parse(_Grader, raw, place, [])
+    grader = parse(_Grader, raw, diagnostics.muted())
     data = {key: value for key, value in raw.items() if key != "arm" and value is not None}
     source = reference = None
     if grader.type == "regex":
@@ -73,19 +72,20 @@ def read_grader(
         data.setdefault("criteria", body)
     if grader.type in ("llm", "baseline"):
         if not str(data.get("criteria", "")).strip():
-            raise BenchError(f"{place}: `criteria` is required, there or as the file's body.")
+            raise diagnostics.error("`criteria` is required, there or as the file's body.")
         data = {"votes": _VOTES, "focus": "last_message"} | data
     if grader.type == "baseline":
         if not isinstance(data.get("baseline_file"), str):
-            raise BenchError(f"{place}: `baseline_file` is required.")
-        source = finder.find(data.pop("baseline_file"), place)
-        reference = clip(read_text(source, warnings), _BASELINE_CHARS)
+            raise diagnostics.error("`baseline_file` is required.")
+        source = finder.find(data.pop("baseline_file"), diagnostics.place)
+        reference = clip(read_text(source, diagnostics), _BASELINE_CHARS)
         criteria = f"Does at least as well as the run in `reference` on this: {data['criteria']}"
         data |= {"type": "llm", "focus": "trace", "criteria": criteria}
     if grader.type == "tool_used" and data.get("max") == 0 and "min" not in data:
-        warnings.append(
-            f'{place}: `max: 0` is read as "never called". Add `min: 0`, or `claude plugin eval` '
-            "always fails it."
+        diagnostics.warn(
+            "max-without-min",
+            '`max: 0` is read as "never called". Add `min: 0`, or `claude plugin eval` will '
+            "always fail this grader.",
         )
     if grader.type in ("regex", "tool_used", "tool_order", "file_exists"):
         data = _in_python(data, grader.name) | {"text": grader.name}
@@ -100,7 +100,7 @@ def read_grader(
     with_only = grader.arm == "with-only" or (loads and grader.arm is None)
     items = [
         replace(item, with_only=with_only, skill_use=item.skill_use or with_only)
-        for item in read_assertion(data, skill, place, warnings, strict=strict)
+        for item in read_assertion(data, skill, diagnostics, strict=strict)
     ]
     return [
         replace(i, reference=reference) if isinstance(i, RubricItem) else i for i in items
@@ -165,7 +165,7 @@ def answer_files(folder: Path) -> list[Path]:
 
 
 def read_case(
-    folder: Path, top: Path, skill: Skill, package: Package | None, warnings: list[str]
+    folder: Path, top: Path, skill: Skill, package: Package | None, diagnostics: Diagnostics
 ) -> tuple[Case, list[Path]]:
     """The case, and the files that hold its answers. `top` is the suite's folder."""
     around = Finder.around(skill, top)
@@ -175,10 +175,12 @@ def read_case(
         within_project(path, around.project_of(folder.resolve()) or around.projects[0])
     settings = folder / "case.yaml"
     file = parse(
-        _File, read_yaml(settings, warnings) if settings in sources else {}, str(settings), warnings
+        _File,
+        read_yaml(settings, diagnostics) if settings in sources else {},
+        diagnostics.at(settings),
     )
-    context = parse(_Context, file.context, f"{settings}, context", warnings)
-    run = _merged(folder, file, warnings)
+    context = parse(_Context, file.context, diagnostics.at(settings, part="context"))
+    run = _merged(folder, file, diagnostics)
     name = run.name.strip() or folder.resolve().name
     case = Case(
         id=(slug(name) or "case") if name_problem(name) else name,
@@ -197,42 +199,45 @@ def read_case(
     )
     try:
         project = around.project_of(folder.resolve()) or around.projects[0]
-        mocks = MockReader(project, package, sources, warnings).read(folders_above(folder, top))
+        mocks = MockReader(project, package, sources, diagnostics).read(folders_above(folder, top))
         # `claude plugin eval` gives a plugin's own servers to one arm, and so scores no call.
         theirs = bool(mocks.servers)
         theirs &= mocks.servers.keys() <= set(plugin_prefix(package).values())
         skill = replace(skill, mocked_servers=tuple(mocks.servers))
         items: list[Check | RubricItem] = []
-        for raw, body, place in _graders(folder, file, warnings):
-            more, source = read_grader(
-                raw, body, skill, finder, place, warnings, plugins_mocks=theirs
-            )
+        for raw, body, here in _graders(folder, file, diagnostics):
+            more, source = read_grader(raw, body, skill, finder, here, plugins_mocks=theirs)
             items += more
             sources += [source] if source else []
         case = _with_items(case, items, package.name if package else None, folder)
-        saved = finder.find(context.history_file, str(settings)) if context.history_file else None
+        saved = finder.find(context.history_file, settings) if context.history_file else None
         talk = Conversation(
             turns=tuple(run.turns),
-            user=read_user(run.user, str(folder), warnings),
-            history=read_history(saved, warnings) if saved else None,
+            user=read_user(run.user, diagnostics.at(folder)),
+            history=read_history(saved, diagnostics) if saved else None,
         )
-        case = with_stand_ins(case, talk, mocks, str(folder))
+        case = with_stand_ins(case, talk, mocks, folder)
         fixtures, layout = read_fixtures(
-            context.add_dirs, run.prompt, finder, str(settings), warnings
+            context.add_dirs, run.prompt, finder, diagnostics.at(settings)
         )
-        script = context.scaffold_script and finder.find(context.scaffold_script, str(settings))
-        setup = script_with_its_files(script, top.resolve(), sources, warnings) if script else None
+        script = context.scaffold_script and finder.find(context.scaffold_script, settings)
+        setup = (
+            script_with_its_files(script, top.resolve(), sources, diagnostics) if script else None
+        )
     except Missing as error:
         return replace(case, skip=str(error)), sources
     setup = b"".join(filter(None, [layout.script(fixtures, skill.root), setup])) or None
     return replace(case, fixtures=fixtures, setup_script=setup), sources
 
 
-def _merged(folder: Path, file: _File, warnings: list[str]) -> _Run:
-    layers = [file, parse(_Run, file.execution, f"{folder / 'case.yaml'}, execution", warnings)]
+def _merged(folder: Path, file: _File, diagnostics: Diagnostics) -> _Run:
+    layers = [
+        file,
+        parse(_Run, file.execution, diagnostics.at(folder / "case.yaml", part="execution")),
+    ]
     if (path := folder / "prompt.md").is_file():
-        front, body = _markdown(path, warnings)
-        layers.append(parse(_Run, {} if front is None else front, str(path), warnings))
+        front, body = _markdown(path, diagnostics)
+        layers.append(parse(_Run, {} if front is None else front, diagnostics.at(path)))
         layers += [_Run(prompt=body)] if body else []
     given = {
         key: getattr(layer, key)
@@ -241,27 +246,34 @@ def _merged(folder: Path, file: _File, warnings: list[str]) -> _Run:
     }
     run = _Run.model_validate(given)
     if not run.prompt.strip():
-        raise BenchError(f"{folder}: no prompt. Write it in prompt.md, or as `execution.prompt`.")
+        raise InputError(folder, "no prompt. Write it in prompt.md, or as `execution.prompt`.")
     return run
 
 
-def _markdown(path: Path, warnings: list[str]) -> tuple[Any, str]:
-    written, body, line = split_front_matter(read_text(path, warnings))
+def _markdown(path: Path, diagnostics: Diagnostics) -> tuple[Any, str]:
+    written, body, line = split_front_matter(read_text(path, diagnostics))
     return parse_yaml(written, path, line), body.strip()
 
 
-def _graders(folder: Path, file: _File, warnings: list[str]) -> list[tuple[Any, str, str]]:
+def _graders(
+    folder: Path, file: _File, diagnostics: Diagnostics
+) -> list[tuple[Any, str, Diagnostics]]:
     found = [
-        (raw, "", f"{folder / 'case.yaml'}, grader {number}")
+        (raw, "", diagnostics.at(folder / "case.yaml", part=f"grader {number}"))
         for number, raw in enumerate(file.graders, 1)
     ]
     for path in answer_files(folder):
         if path.parent.name == "graders" and path.parent != folder and path.name[0] != ".":
-            front, body = _markdown(path, warnings) if path.suffix.lower() == ".md" else (None, "")
+            front, body = (
+                _markdown(path, diagnostics) if path.suffix.lower() == ".md" else (None, "")
+            )
             if isinstance(front, dict):
-                found.append(({"name": path.stem} | front, body, str(path)))
+                found.append(({"name": path.stem} | front, body, diagnostics.at(path)))
             else:
-                warnings.append(f"{path}: passed over: a grader is a .md file with front matter.")
+                diagnostics.at(path).warn(
+                    "not-a-grader",
+                    "skipped, because a grader must be a .md file with front matter.",
+                )
     return found
 
 
@@ -269,7 +281,7 @@ def _with_items(
     case: Case, items: list[Check | RubricItem], plugin: str | None, folder: Path
 ) -> Case:
     if len(items) > MAX_ITEMS:
-        raise BenchError(f"{folder}: more than {MAX_ITEMS} graders. Split the case.")
+        raise InputError(folder, f"more than {MAX_ITEMS} graders. Split the case.")
     if all(item.with_only for item in items if item.weight):
         # Nothing would be left to score, so Claude Code scores them all.
         items = [replace(item, with_only=False) for item in items]

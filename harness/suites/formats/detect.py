@@ -1,10 +1,10 @@
 """Tells by its content whether a file is a suite, and splits it into settings and entries."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError
 from harness.suites.formats.other_tools.registry import translate, unread_tool
 from harness.suites.parse.csv_table import read_rows
 from harness.suites.parse.key_aliases import (
@@ -73,14 +73,18 @@ class Document:
         graded = any(_has_grading(raw.data) for raw in self.entries)
         return self.has_answers and not graded
 
-    def place(self, raw: Raw) -> str:
-        own = raw.source not in (None, self.path)
-        return str(raw.source) if own else f"{self.path}, {raw.label}"
+    def at(self, raw: Raw, diagnostics: Diagnostics) -> Diagnostics:
+        """Return a view of `diagnostics` at the place of an entry."""
+        if raw.source not in (None, self.path):
+            return diagnostics.at(raw.source)
+        return diagnostics.at(self.path, entry=raw.label)
 
-    def with_line(self, error: BenchError, raw: Raw) -> BenchError:
-        line = None if raw.keys is None else line_of(self.text, raw.keys)
-        exact = f"{self.path}, line {line}, {raw.label}"
-        return BenchError(str(error).replace(self.place(raw), exact, 1)) if line else error
+    def with_line(self, error: InputError, raw: Raw) -> InputError:
+        """Add the entry's line number to an error that is about that entry."""
+        if raw.keys is None or error.place.entry != raw.label:
+            return error
+        place = replace(error.place, line=line_of(self.text, raw.keys))
+        return InputError(place, error.message, error.code)
 
 
 def skills_named_by(raw: Raw) -> list[str]:
@@ -89,8 +93,8 @@ def skills_named_by(raw: Raw) -> list[str]:
     return [name for value in values for name in listed(value) if isinstance(name, str)]
 
 
-def read_document(path: Path, warnings: list[str]) -> Document:
-    text = read_text(path, warnings)
+def read_document(path: Path, diagnostics: Diagnostics) -> Document:
+    text = read_text(path, diagnostics)
     if not text.strip():
         raise EmptyFile(path)
     suffix, start = path.suffix.lower(), text.lstrip()[0]
@@ -105,7 +109,7 @@ def read_document(path: Path, warnings: list[str]) -> Document:
         return Document(path, text, entries)
     is_json = suffix not in (".yaml", ".yml") and (start in "{[" or suffix.startswith(".json"))
     data = parse_json(text, path) if is_json else parse_yaml(text, path)
-    if found := translate(path, data, warnings):
+    if found := translate(path, data, diagnostics):
         entries = [Raw(case, f"case {n}", None, at) for n, (at, case) in enumerate(found.cases, 1)]
         return Document(path, text, entries, {"skill": found.skill_name}, True, found.tool)
     if tool := unread_tool(path, data):

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.fixtures.find import Finder
 from harness.suites.mocks.commands import are_commands, read_commands
 from harness.suites.mocks.folders import MockReader
@@ -14,22 +14,30 @@ from harness.suites.model.suite import Case, Check, RubricItem
 
 
 def own_mocks(
-    reader: MockReader, shared: list[Path], written: Any, finder: Finder, folder: Path, place: str
+    reader: MockReader,
+    shared: list[Path],
+    written: Any,
+    finder: Finder,
+    folder: Path,
+    diagnostics: Diagnostics,
 ) -> Mocks:
     """`written` is a case's `mocks`: a further folder, or rules for commands. Raises Missing."""
-    if isinstance(written, str) and (path := finder.find(written, place)).is_dir():
+    if isinstance(written, str) and (path := finder.find(written, diagnostics.place)).is_dir():
         mocks = reader.read([*shared, path])
         if mocks == reader.read(shared):
-            reader.warnings.append(f"{place}: {written} adds no SERVER/TOOL.md or commands.yaml.")
+            diagnostics.warn(
+                "empty-mocks-folder", f"{written} adds no SERVER/TOOL.md or commands.yaml."
+            )
         return mocks
     mocks = reader.read(shared)
     if are_commands(written):
-        own = read_commands(written, folder, f"{place}, mocks", reader.sources, reader.warnings)
+        own = read_commands(written, folder, reader.sources, diagnostics.within("mocks"))
         mocks.commands |= {name: r + mocks.commands.get(name, []) for name, r in own.items()}
     elif written:
-        reader.warnings.append(
-            f"{place}: `mocks` is ignored, and the agent then lacks them. It names a folder, or "
-            'has rules such as {"gh": [{"args": "pr list", "stdout": "..."}]}.'
+        diagnostics.warn(
+            "unreadable-mocks",
+            "`mocks` is ignored, so the agent runs without them. It must name a folder, or have "
+            'rules such as {"gh": [{"args": "pr list", "stdout": "..."}]}.',
         )
     return mocks
 
@@ -38,14 +46,17 @@ def _target_of(item: Check | RubricItem) -> Any:
     return item.params.get("target") if isinstance(item, Check) else item.focus
 
 
-def with_stand_ins(case: Case, conversation: Conversation, mocks: Mocks, place: str) -> Case:
+def with_stand_ins(
+    case: Case, conversation: Conversation, mocks: Mocks, place: Place | Path
+) -> Case:
     items: list[Check | RubricItem] = [*case.checks, *case.rubric]
     for item in items:
         turn = item.params.get("turn") if isinstance(item, Check) else item.turn
         if turn and turn > conversation.most_turns and not case.skip:
-            raise BenchError(
-                f"{place}: {item.text[:80]!r} is about turn {turn}, and the last is "
-                f"{conversation.most_turns}. The prompt is turn 1."
+            raise InputError(
+                place,
+                f"{item.text[:80]!r} is about turn {turn}, and the last is "
+                f"{conversation.most_turns}. The prompt is turn 1.",
             )
     if not mocks and any(_target_of(item) == "mock_calls" for item in items):
         return replace(case, skip=case.skip or "it grades `mock_calls`, and has no mocks")

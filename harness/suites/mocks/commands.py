@@ -8,10 +8,10 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics
 from harness.suites.checks.schema import as_pattern
 from harness.suites.model.mocks import CommandRule
-from harness.suites.parse.fields import Entry, FilledText, Flag, Text, parse
+from harness.suites.parse.fields import Entry, FilledText, Flag, Text, parse, suggest
 from harness.suites.parse.load_file import read_text
 from harness.suites.parse.safe_walk import project_root, within_project
 from harness.suites.parse.values import listed
@@ -37,34 +37,31 @@ def are_commands(written: Any) -> bool:
 
 
 def read_commands(
-    written: Any, folder: Path, place: str, sources: list[Path], warnings: list[str]
+    written: Any, folder: Path, sources: list[Path], diagnostics: Diagnostics
 ) -> dict[str, list[CommandRule]]:
     """`stdout_file` is relative to `folder`, and is added to `sources`."""
     if not isinstance(written, dict):
-        raise BenchError(f"{place}: must give each command's name, and under it a list of rules.")
+        raise diagnostics.error("must give each command's name, and under it a list of rules.")
     commands = {}
     for name, rules in written.items():
         if not re.fullmatch(r"\w[\w.+-]{0,99}", str(name), re.ASCII):
-            raise BenchError(
-                f"{place}: {name!r} is not a program's name. Put its arguments under `args`."
+            raise diagnostics.error(
+                f"{name!r} is not a program's name. Put its arguments under `args`."
             )
         if name in _UNMOCKABLE:
-            raise BenchError(f"{place}: {name} is part of the shell, and cannot be mocked.")
+            raise diagnostics.error(f"{name} is part of the shell, and cannot be mocked.")
         commands[str(name)] = [
-            _rule(rule, folder, f"{place}, {name} {number}", sources, warnings)
+            _rule(rule, folder, sources, diagnostics.within(f"{name} {number}"))
             for number, rule in enumerate(listed(rules), 1)
         ]
     return commands
 
 
-def _rule(
-    written: Any, folder: Path, place: str, sources: list[Path], warnings: list[str]
-) -> CommandRule:
-    noticed: list[str] = []
-    rule, pattern = parse(_Rule, written, place, noticed), None
-    if noticed:
+def _rule(written: Any, folder: Path, sources: list[Path], diagnostics: Diagnostics) -> CommandRule:
+    rule, pattern = parse(_Rule, written, diagnostics.muted()), None
+    for key in rule.model_extra or {}:
         # Without its `args`, a rule would answer every call.
-        raise BenchError(noticed[0].replace(" is ignored", ""))
+        raise diagnostics.error(f"unknown key {key!r}.{suggest(key, _Rule.model_fields)}")
     try:
         if isinstance(rule.args, str) and (found := re.fullmatch(r"(?s)/(.+)/", rule.args.strip())):
             rule.args, pattern = [], as_pattern(found[1])
@@ -73,15 +70,15 @@ def _rule(
             shlex.split(rule.args.replace("\xa0", " ")) if isinstance(rule.args, str) else rule.args
         )
     except ValueError as error:
-        raise BenchError(f"{place}: `args` cannot be used: {error}.") from error
+        raise diagnostics.error(f"`args` cannot be used: {error}.") from error
     stdout = rule.stdout
     if not isinstance(stdout, str):
         stdout = json.dumps(stdout, ensure_ascii=False, default=str)
     if rule.stdout_file:
         if stdout or "\0" in rule.stdout_file or not (path := folder / rule.stdout_file).is_file():
             why = "goes in the place of `stdout`" if stdout else f"is not a file in {folder}"
-            raise BenchError(f"{place}: `stdout_file` {rule.stdout_file!r} {why}.")
-        stdout = read_text(within_project(path, project_root(folder)), warnings)
+            raise diagnostics.error(f"`stdout_file` {rule.stdout_file!r} {why}.")
+        stdout = read_text(within_project(path, project_root(folder)), diagnostics)
         sources.append(path)
     return CommandRule(
         args=args,

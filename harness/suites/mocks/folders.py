@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
 from harness.grading.verifier.checks.match import compile_pattern
 from harness.grading.verifier.errors import Ungradable
@@ -66,7 +67,7 @@ class MockReader:
     package: Package | None
     sources: list[Path]
     """Gets each file that is read, so that no agent is given it."""
-    warnings: list[str]
+    diagnostics: Diagnostics
     fixtures: str = ""
     """Text that may name something in `mocks/` as a case's input, which is then no mock."""
 
@@ -78,26 +79,28 @@ class MockReader:
                 if f"{FOLDER}/{entry.name}" in self.fixtures:
                     continue
                 if entry.name in _COMMANDS:
-                    written = read_yaml(self._used(entry), self.warnings) or {}
-                    own = read_commands(written, folder, str(entry), self.sources, self.warnings)
+                    written = read_yaml(self._used(entry), self.diagnostics) or {}
+                    own = read_commands(written, folder, self.sources, self.diagnostics.at(entry))
                     mocks.commands |= {n: r + mocks.commands.get(n, []) for n, r in own.items()}
                 elif entry.name == ".replay":
-                    self.warnings.append(f"{entry}: recordings are not used. A model answers anew.")
+                    self.diagnostics.at(entry).warn(
+                        "mock-recordings", "recordings are not used. A model answers each call."
+                    )
                 elif entry.is_dir() and entry.name[0] != ".":
                     inside = files_under(within_project(entry, self.project))
                     layers.setdefault(names.get(entry.name, entry.name), {}).update(inside)
         for name, files in layers.items():
             if tools := dict(self._tools(files)):
                 if not _NAME.fullmatch(name) or "__" in name:
-                    raise BenchError(
-                        f"{folders[-1] / name}: a name has letters, digits, - and single _."
+                    raise InputError(
+                        folders[-1] / name, "a name has letters, digits, - and single _."
                     )
                 mocks.servers[name] = self._server(tools, files)
             elif name == "bin" and files:
-                self.warnings.append(
-                    f"{next(iter(files.values())).parent}: scripts are not run as mocks, so "
-                    f"nothing stands in for {some(sorted(files), 3)}. Give the answers in "
-                    "commands.yaml."
+                self.diagnostics.at(next(iter(files.values())).parent).warn(
+                    "mock-scripts",
+                    f"scripts are not run as mocks, so nothing mocks {some(sorted(files), 3)}. "
+                    "Give the answers in commands.yaml.",
                 )
         return mocks
 
@@ -120,18 +123,16 @@ class MockReader:
                 continue
             front, mock = self._tool(self._used(path))
             if (stem == "_server") != bool(front.tools) or (front.tools and not mock.played):
-                raise BenchError(
-                    f"{path}: `_server.md`, and no other, has `type: agent` and `tools`."
-                )
+                raise InputError(path, "`_server.md`, and no other, has `type: agent` and `tools`.")
             for tool in front.tools or [stem]:
                 if not _NAME.fullmatch(tool):
-                    raise BenchError(f"{path}: a tool's name has letters, digits, - and _ only.")
+                    raise InputError(path, "a tool's name has letters, digits, - and _ only.")
                 yield tool, mock
 
     def _tool(self, path: Path) -> tuple[_Front, ToolMock]:
-        text = read_text(path, self.warnings)
+        text = read_text(path, self.diagnostics)
         written, body, line = split_front_matter(text)
-        front = parse(_Front, parse_yaml(written, path, line) or {}, str(path), self.warnings)
+        front = parse(_Front, parse_yaml(written, path, line) or {}, self.diagnostics.at(path))
         played, body = front.type == "agent", re.sub(r"\A(?:[ \t]*\n)+", "", body).rstrip()
         for wrong, why in (
             (front.abort_when and not played, "`abort_when` needs `type: agent`. Use `expect`"),
@@ -140,7 +141,7 @@ class MockReader:
             (body.startswith(_STUB), "it still holds the placeholder. Write the tool's result"),
         ):
             if wrong:
-                raise BenchError(f"{path}: {why}.")
+                raise InputError(path, f"{why}.")
         return front, ToolMock(
             body=body,
             played=played,
@@ -152,7 +153,7 @@ class MockReader:
     def _server(self, tools: dict[str, ToolMock], files: dict[str, Path]) -> ServerMock:
         server = ServerMock(tools=tools)
         if path := files.get("_tools.json"):
-            saved = read_json(self._used(path), self.warnings)
+            saved = read_json(self._used(path), self.diagnostics)
             try:
                 server.listed = {str(t["name"]): t for t in saved.get("result", saved)["tools"]}
             except (LookupError, TypeError, AttributeError) as error:
@@ -163,27 +164,26 @@ class MockReader:
         starts = tuple(name.strip().removeprefix("./") for name in named)
         used = {name: path for name, path in files.items() if name.startswith(starts)}
         if sum(path.stat().st_size for path in used.values()) > _MAX_BYTES:
-            raise BenchError(
-                f"{max(used.values())}: a server's fixtures are over {_MAX_BYTES >> 20} MiB."
+            raise InputError(
+                max(used.values()), f"a server's fixtures are over {_MAX_BYTES >> 20} MiB."
             )
-        server.fixtures = {n: read_text(self._used(p), self.warnings) for n, p in used.items()}
+        server.fixtures = {n: read_text(self._used(p), self.diagnostics) for n, p in used.items()}
         return server
 
 
 def _expected(value: Any, key: str, path: Path) -> Any:
     if isinstance(value, dict) or any(isinstance(v, dict | list) for v in _members(value)):
-        raise BenchError(
-            f"{path}: `expect.{key}` must be a type, a /pattern/, a value or a list of values. "
-            "Name an inner field with a dotted path."
+        raise InputError(
+            path,
+            f"`expect.{key}` must be a type, a /pattern/, a value or a list of values. "
+            "Name an inner field with a dotted path.",
         )
     if not (isinstance(value, str) and (found := re.fullmatch(r"(?s)/(.+)/([ims]*)", value))):
         return value
     try:
         compile_pattern(*(translated := from_javascript(found[1], found[2])))
     except (ValueError, Ungradable) as error:
-        raise BenchError(
-            f"{path}: the pattern of `expect.{key}` cannot be used: {error}."
-        ) from error
+        raise InputError(path, f"the pattern of `expect.{key}` cannot be used: {error}.") from error
     return {"regex": translated[0], "flags": translated[1], "written": value}
 
 

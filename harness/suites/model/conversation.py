@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.parse.fields import Entry, FilledText, Several, parse
 from harness.suites.parse.load_file import read_text
 
@@ -61,19 +61,20 @@ class _Person(Entry):
     max_turns: Annotated[int, Field(ge=1, le=MAX_TURNS)] = DEFAULT_MAX_TURNS
 
 
-def read_user(written: Any, place: str, warnings: list[str]) -> Person | None:
+def read_user(written: Any, diagnostics: Diagnostics) -> Person | None:
     """Other dialects have a name or an id under this key."""
     if written is None:
         return None
     if isinstance(written, str) and (len(written.split()) > 1 or not written.isascii()):
         written = {"description": written}
     if not (isinstance(written, dict) and written.keys() & _Person.model_fields):
-        warnings.append(
-            f"{place}: `user` is ignored. To have a model play the user, describe them in a "
-            "sentence, or under `description`."
+        diagnostics.warn(
+            "unreadable-user",
+            "`user` is ignored. To have a model play the user, describe the user in a sentence, "
+            "or under `description`.",
         )
         return None
-    person = parse(_Person, written, f"{place}, user", warnings)
+    person = parse(_Person, written, diagnostics.within("user"))
     knows = person.knows
     facts = (
         [f"{key}: {value}" for key, value in knows.items()] if isinstance(knows, dict) else knows
@@ -82,24 +83,26 @@ def read_user(written: Any, place: str, warnings: list[str]) -> Person | None:
     return Person(description="\n".join(lines), max_turns=person.max_turns)
 
 
-def read_history(path: Path, warnings: list[str]) -> str:
+def read_history(path: Path, diagnostics: Diagnostics) -> str:
     lines = []
-    for number, line in enumerate(read_text(path, warnings).split("\n"), 1):
+    for number, line in enumerate(read_text(path, diagnostics).split("\n"), 1):
         if not line.strip():
             continue
         try:
             Conversation(history=f"{line}\n").said_before()
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
-            raise BenchError(
-                f"{path}, line {number}: not a record of Claude Code's. Each line is one JSON "
-                "object, and a message has `type`, `uuid`, `parentUuid` and `message`."
+            raise InputError(
+                Place(str(path), line=number),
+                "not a record of Claude Code's. Each line is one JSON "
+                "object, and a message has `type`, `uuid`, `parentUuid` and `message`.",
             ) from error
         lines.append(f"{line.strip()}\n")
     history = "".join(lines)
     if not Conversation(history=history).said_before():
-        raise BenchError(f"{path}: holds no message of a user or an assistant.")
+        raise InputError(path, "holds no message of a user or an assistant.")
     if _SKILL_TEXT in history:
-        warnings.append(
-            f"{path}: a skill was loaded in this conversation, so the baseline reads its text too."
+        diagnostics.at(path).warn(
+            "skill-in-history",
+            "a skill was loaded in this conversation, so the baseline reads its text too.",
         )
     return history

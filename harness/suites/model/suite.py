@@ -1,10 +1,12 @@
 """What every suite format is read into."""
 
 import re
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostic, as_text
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.mocks import Mocks
 from harness.suites.model.package import Package
@@ -179,6 +181,18 @@ class Suite:
     judge_model: str | None = None
     skill_mount_dir: str = DEFAULT_SKILL_MOUNT_DIR
     warnings: tuple[str, ...] = ()
+    """`diagnostics` as text. Use `with_diagnostics` to change both."""
     triggers: tuple[Trigger, ...] = ()
     package: Package | None = None
     """Set for a package or a plugin. `skill` then stands for the whole of it."""
+    diagnostics: tuple[Diagnostic, ...] = ()
+
+    def __post_init__(self) -> None:
+        # Callers of the public API may pass `warnings` alone.
+        typed = set(as_text(self.diagnostics))
+        untyped = (Diagnostic("other", text) for text in self.warnings if text not in typed)
+        object.__setattr__(self, "diagnostics", (*self.diagnostics, *untyped))
+        object.__setattr__(self, "warnings", tuple(as_text(self.diagnostics)))
+
+    def with_diagnostics(self, diagnostics: Iterable[Diagnostic]) -> "Suite":
+        return replace(self, diagnostics=tuple(diagnostics), warnings=())

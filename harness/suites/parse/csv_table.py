@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import InputError, Place
 
 _DELIMITERS = (",", ";", "\t", "|")
 _HEADER_WITHIN_LINES = 20
@@ -30,7 +30,9 @@ def read_rows(
         # A title such as "Prompt" is no header if a fuller one follows.
         if any(map(is_prompt, header)) and sum(map(bool, header)) > 1:
             if twice := next((name for name in header if name and header.count(name) > 1), None):
-                raise BenchError(f"{path}, line {number + 1}: two columns are named {twice!r}.")
+                raise InputError(
+                    Place(str(path), line=number + 1), f"two columns are named {twice!r}."
+                )
             body = "\n".join(lines[number + 1 :])
             return list(_rows(body, header, delimiter, path, number + 2))
     return []
@@ -55,16 +57,16 @@ def _rows(
             named = dict(zip(header, cells, strict=False))
             row = {name: _cell(name, cell) for name, cell in named.items() if name and cell}
             if len(row) < sum(map(bool, cells)):
-                raise BenchError(
-                    f"{path}, line {line}: a cell has no column. Put text that holds "
-                    f"{delimiter!r} in double quotes."
+                raise InputError(
+                    Place(str(path), line=line),
+                    f"a cell has no column. Put text that holds {delimiter!r} in double quotes.",
                 )
             if row and cells != header:
                 yield line, row
             line = first_line + reader.line_num
     except csv.Error as error:
-        raise BenchError(
-            f"{path}, line {line}: not valid CSV: {error}. Check the quotes in this row."
+        raise InputError(
+            Place(str(path), line=line), f"not valid CSV: {error}. Check the quotes in this row."
         ) from error
 
 

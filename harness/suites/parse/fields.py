@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics
 from harness.suites.parse.key_aliases import why_it_matters
 
 MAX_NAME_BYTES = 120
@@ -137,25 +137,22 @@ class Entry(BaseModel):
 E = TypeVar("E", bound=Entry)
 
 
-def parse(
-    shape: type[E], data: Any, place: str, warnings: list[str], *, open_ended: bool = False
-) -> E:
-    """Validates `data`. `place` starts each message, and names the file.
+def parse(shape: type[E], data: Any, diagnostics: Diagnostics, *, open_ended: bool = False) -> E:
+    """Validate `data` as a `shape`, and warn about unknown keys.
 
     Where authors add keys of their own, `open_ended` keeps quiet about the harmless ones.
     """
     try:
         entry = shape.model_validate(data)
     except ValidationError as error:
-        raise BenchError(f"{place}: {_describe(error, data)}.") from error
+        raise diagnostics.error(f"{_describe(error, data)}.", "invalid-field") from error
     known = [field.alias or name for name, field in shape.model_fields.items()]
     for key in entry.model_extra or {}:
         hint = "" if key == "note" else suggest(key, known, SLIP if open_ended else 0.7)
         why = why_it_matters(key) if open_ended and (entry.model_extra or {})[key] else None
         if hint or why or not open_ended:
-            warnings.append(
-                f"{place}: unknown key {key!r} is ignored.{f' {why}' * bool(why)}{hint}"
-            )
+            reason = f" {why}" if why else ""
+            diagnostics.warn("unknown-key", f"unknown key {key!r} is ignored.{reason}{hint}")
     return entry
 
 

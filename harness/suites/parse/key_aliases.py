@@ -144,5 +144,7 @@ def why_it_matters(key: str) -> str | None:
     if _ONLY_TELLS.search(key):
         return None
     if grades(key):
-        return "It looks like grading, which the score then leaves out."
-    return "It looks like an input, which the agent then lacks." if _SUPPLIES.search(key) else None
+        return "It looks like grading, but it does not count in the score."
+    return (
+        "It looks like an input, but the agent does not get it." if _SUPPLIES.search(key) else None
+    )

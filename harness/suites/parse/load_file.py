@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from harness.diagnostics import Diagnostics, InputError, Place
 from harness.errors import BenchError
 from harness.suites.parse.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, MAX_YAML_BYTES
 from harness.suites.parse.line_numbers import repeated_key_line
@@ -25,6 +26,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_MAX_SCANNED_BYTES = 2**19
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -32,15 +34,15 @@ def read_bytes(path: Path) -> bytes:
     try:
         facts = path.stat()
         if not stat.S_ISREG(facts.st_mode):
-            raise BenchError(f"{path}: not a regular file.")
+            raise InputError(path, "not a regular file.")
         if facts.st_size > MAX_FILE_BYTES:
-            raise BenchError(f"{path}: larger than {MAX_FILE_BYTES >> 20} MiB. Split it.")
+            raise InputError(path, f"larger than {MAX_FILE_BYTES >> 20} MiB. Split it.")
         return path.read_bytes()
     except OSError as error:
-        raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
+        raise InputError(path, f"cannot be read: {error.strerror}.") from error
 
 
-def read_text(path: Path, warnings: list[str]) -> str:
+def read_text(path: Path, diagnostics: Diagnostics | None = None) -> str:
     """The file's text with `\\n` line ends, whatever the locale and the editor."""
     data = read_bytes(path)
     encoding = _marked_encoding(data)
@@ -48,28 +50,34 @@ def read_text(path: Path, warnings: list[str]) -> str:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
+        here = (Diagnostics() if diagnostics is None else diagnostics).at(path, line=line)
         if encoding:
-            raise BenchError(
-                f"{path}, line {line}: not valid {encoding} text. Save it as UTF-8."
-            ) from error
-        text = _from_code_page(data, f"{path}, line {line}", warnings)
+            raise here.error(f"not valid {encoding} text. Save it as UTF-8.") from error
+        text = _from_code_page(data, here)
     return re.sub(r"\r\n?", "\n", text).lstrip("\ufeff")
 
 
-def _from_code_page(data: bytes, place: str, warnings: list[str]) -> str:
+def text_of(source: Path | bytes) -> str:
+    """Decode a script or document for scanning. Invalid bytes are replaced, and raise no error."""
+    if isinstance(source, Path):
+        with source.open("rb") as stream:
+            source = stream.read(_MAX_SCANNED_BYTES)
+    wide = source.startswith((b"\xff\xfe", b"\xfe\xff"))
+    return re.sub(r"\r\n?", "\n", source.decode("utf-16" if wide else "utf-8-sig", "replace"))
+
+
+def _from_code_page(data: bytes, diagnostics: Diagnostics) -> str:
     if named := os.environ.get("BENCH_ENCODING"):
         try:
             return data.decode(named)
         except (LookupError, ValueError) as error:
-            raise BenchError(
-                f"{place}: not UTF-8, and BENCH_ENCODING does not fit: {error}."
+            raise diagnostics.error(
+                f"not UTF-8, and BENCH_ENCODING does not fit: {error}."
             ) from error
     advice = "Save it as UTF-8, or name its code page, as in BENCH_ENCODING=cp932."
     if not _looks_western(data):
-        raise BenchError(f"{place}: not valid UTF-8 text. {advice}")
-    warnings.append(
-        f"{place}: not UTF-8, so it was read as Windows-1252. If that is wrong: {advice}"
-    )
+        raise diagnostics.error(f"not valid UTF-8 text. {advice}")
+    diagnostics.warn("not-utf8", f"the file is not UTF-8, so it was read as Windows-1252. {advice}")
     return data.decode("cp1252")
 
 
@@ -90,23 +98,23 @@ def _looks_western(data: bytes) -> bool:
     return not partly_utf8 and not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
 
 
-def read_json(path: Path, warnings: list[str]) -> Any:
-    return parse_json(_filled_text(path, warnings), path)
+def read_json(path: Path, diagnostics: Diagnostics | None = None) -> Any:
+    return parse_json(_filled_text(path, diagnostics), path)
 
 
-def read_yaml(path: Path, warnings: list[str]) -> Any:
+def read_yaml(path: Path, diagnostics: Diagnostics | None = None) -> Any:
     """Gives only what JSON can hold. `no`, `12:30`, `007` and dates stay as they were written."""
-    return parse_yaml(_filled_text(path, warnings), path)
+    return parse_yaml(_filled_text(path, diagnostics), path)
 
 
-class EmptyFile(BenchError):
+class EmptyFile(InputError):
     def __init__(self, path: Path) -> None:
-        super().__init__(f"{path}: the file is empty.")
+        super().__init__(path, "the file is empty.", "empty-file")
         self.path = path
 
 
-def _filled_text(path: Path, warnings: list[str]) -> str:
-    text = read_text(path, warnings)
+def _filled_text(path: Path, diagnostics: Diagnostics | None = None) -> str:
+    text = read_text(path, diagnostics)
     if not text.strip():
         raise EmptyFile(path)
     return text
@@ -134,18 +142,18 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
     except json.JSONDecodeError as error:
         line = error.lineno + first_line - 1
         why = "a comment starts with //, not #" if text[error.pos :][:1] == "#" else error.msg
-        raise BenchError(
-            f"{path}, line {line}, column {error.colno}: not valid JSON: {why}."
-        ) from error
+        place = Place(str(path), line=line, part=f"column {error.colno}")
+        raise InputError(place, f"not valid JSON: {why}.", "invalid-json") from error
     except _RepeatedKey as error:
         line = repeated_key_line(text, error.args[0]) + first_line - 1
-        raise BenchError(
-            f"{path}, line {line}: the key {error.args[0]!r} stands twice in one object. Keep one."
+        raise InputError(
+            Place(str(path), line=line),
+            f"the key {error.args[0]!r} stands twice in one object. Keep one.",
         ) from error
     except RecursionError as error:
         raise _too_deep(path) from error
     except ValueError as error:
-        raise BenchError(f"{path}: not readable as JSON: {error}.") from error
+        raise InputError(path, f"not readable as JSON: {error}.") from error
     return _within_limits(data, path)
 
 
@@ -160,13 +168,13 @@ def _without_extras(text: str) -> str:
     return text
 
 
-class NotYaml(BenchError):
+class NotYaml(InputError):
     """The syntax is wrong, as opposed to a limit being passed."""
 
 
 def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
     if len(text) > MAX_YAML_BYTES:
-        raise BenchError(f"{path}: over {MAX_YAML_BYTES >> 20} MiB of YAML. Split it, or use JSON.")
+        raise InputError(path, f"over {MAX_YAML_BYTES >> 20} MiB of YAML. Split it, or use JSON.")
     # The parser's time grows with the square of this depth.
     if re.search(rf"(?m)(?:^|[:-] )(?:[\[{{] ?){{{MAX_DEPTH * 4}}}", text):
         raise _too_deep(path)
@@ -176,14 +184,14 @@ def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
         raise _too_deep(path) from error
     except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
-        line = f", line {mark.line + first_line}" if mark else ""
+        place = Place(str(path), line=mark.line + first_line if mark else None)
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        raise NotYaml(f"{path}{line}: not valid YAML: {cause}.") from error
+        raise NotYaml(place, f"not valid YAML: {cause}.", "invalid-yaml") from error
     return _within_limits(documents if len(documents) > 1 else next(iter(documents), None), path)
 
 
 def _too_deep(path: Path) -> BenchError:
-    return BenchError(f"{path}: nested more than {MAX_DEPTH} deep. Flatten it.")
+    return InputError(path, f"nested more than {MAX_DEPTH} deep. Flatten it.")
 
 
 def _within_limits(data: Any, path: Path) -> Any:
@@ -195,14 +203,15 @@ def _within_limits(data: Any, path: Path) -> Any:
             if isinstance(value, str):
                 characters += len(value)
                 if not value.isascii() and (half := _SURROGATE.search(value)):
-                    raise BenchError(f"{path}: {half[0]!a} is half of a character. Remove it.")
+                    raise InputError(path, f"{half[0]!a} is half of a character. Remove it.")
             elif isinstance(value, dict | list):
                 values += len(value)
                 below += [*value, *value.values()] if isinstance(value, dict) else value
             if values > MAX_VALUES or characters > MAX_FILE_BYTES:
-                raise BenchError(
-                    f"{path}: expands to more than {MAX_VALUES:,} values or "
-                    f"{MAX_FILE_BYTES >> 20} MiB of text. Split it, or use fewer aliases."
+                raise InputError(
+                    path,
+                    f"expands to more than {MAX_VALUES:,} values or "
+                    f"{MAX_FILE_BYTES >> 20} MiB of text. Split it, or use fewer aliases.",
                 )
         if not below:
             return data

@@ -6,7 +6,7 @@ from collections.abc import Callable, Container, Iterator
 from itertools import takewhile
 from pathlib import Path
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.parse.limits import MAX_DEPTH, MAX_TREE_BYTES, MAX_TREE_FILES
 from harness.utils.files import OUTPUT_MARKER
 
@@ -44,7 +44,7 @@ def within_project(path: Path, project: Path) -> Path:
     """Where `path` really is. A stranger's suite must not hand the host's files to an agent."""
     real = Path(os.path.realpath(path))
     if not real.is_relative_to(project):
-        raise BenchError(f"{path}: leads outside the project ({project}). Copy the file into it.")
+        raise InputError(path, f"leads outside the project ({project}). Copy the file into it.")
     return real
 
 
@@ -52,7 +52,7 @@ def listing(folder: Path) -> list[Path]:
     try:
         return sorted(folder.iterdir())
     except OSError as error:
-        raise BenchError(f"{folder}: cannot be listed: {error.strerror}.") from error
+        raise InputError(folder, f"cannot be listed: {error.strerror}.") from error
 
 
 def holds_output(folder: Path) -> bool:
@@ -75,7 +75,7 @@ def walk(
     top: Path,
     project: Path,
     is_hidden: Callable[[Path], bool],
-    warnings: list[str],
+    diagnostics: Diagnostics,
     *,
     keys: bool = False,
     kept_links: Container[str] = (),
@@ -95,7 +95,7 @@ def walk(
     def files(folder: Path, prefix: str, above: tuple[Path, ...]) -> Iterator[tuple[str, Path]]:
         nonlocal entries, size
         if len(above) > MAX_DEPTH:
-            raise BenchError(f"{top}: has folders more than {MAX_DEPTH} deep. Flatten it.")
+            raise InputError(top, f"has folders more than {MAX_DEPTH} deep. Flatten it.")
         for path in listing(folder):
             if prefix + path.name in kept_links:
                 continue
@@ -103,7 +103,9 @@ def walk(
             if CLUTTER.intersection((path.name, real.name)) or unseen(path, real):
                 continue
             if not keys and KEY_FILES.intersection((path.name, real.name)):
-                warnings.append(f"{path}: not given to the agent, since it may hold keys.")
+                diagnostics.at(path).warn(
+                    "secrets-file", "not given to the agent, because it may hold keys."
+                )
                 continue
             if real != path:
                 within_project(path, project)
@@ -112,7 +114,9 @@ def walk(
             ):
                 continue
             if not keys and _is_report(real):
-                warnings.append(f"{path}: not given to the agent, since it reports on a run.")
+                diagnostics.at(path).warn(
+                    "report-file", "not given to the agent, because it is a report of a run."
+                )
                 continue
             entries += 1
             size += real.stat().st_size if real.is_file() else 0
@@ -122,14 +126,18 @@ def walk(
             elif real.is_dir() and not any(up.is_relative_to(real) for up in above):
                 yield from files(real, f"{prefix}{path.name}/", (*above, real))
             else:
-                warnings.append(f"{path}: left out: a broken or circular link, or no file.")
+                diagnostics.at(path).warn(
+                    "broken-link",
+                    "left out, because it is a broken or circular link, or a special file.",
+                )
 
     return dict(files(top, "", (top,)))
 
 
-def refuse_too_much(place: Path | str, count: int, size: int) -> None:
+def refuse_too_much(place: Place | Path, count: int, size: int) -> None:
     if count > MAX_TREE_FILES or size > MAX_TREE_BYTES:
-        raise BenchError(
-            f"{place}: more than {MAX_TREE_FILES:,} files or {MAX_TREE_BYTES >> 20} MiB, which "
-            "every trial would copy. Put large data in the image, with evals/Dockerfile."
+        raise InputError(
+            place,
+            f"more than {MAX_TREE_FILES:,} files or {MAX_TREE_BYTES >> 20} MiB, which "
+            "every trial would copy. Put large data in the image, with evals/Dockerfile.",
         )

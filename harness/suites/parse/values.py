@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import InputError, Place
 
 Json = dict[str, Any]
 
@@ -23,7 +23,7 @@ def plain_key(key: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s-]+", "_", key.strip()).lower()
 
 
-def with_plain_keys(data: Any, place: str) -> Any:
+def with_plain_keys(data: Any, place: Place) -> Any:
     if not isinstance(data, dict):
         return data
     plain: dict[str, Any] = {}
@@ -31,6 +31,6 @@ def with_plain_keys(data: Any, place: str) -> Any:
         if value is None:
             continue
         if plain_key(key) in plain:
-            raise BenchError(f"{place}: `{plain_key(key)}` is given twice. Keep one spelling.")
+            raise InputError(place, f"`{plain_key(key)}` is given twice. Keep one spelling.")
         plain[plain_key(key)] = value
     return plain

@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.model.suite import Skill
 from harness.suites.parse.load_file import FENCED
@@ -25,9 +26,9 @@ _MARKDOWN = re.compile(r"\]\(<?((?![a-z]+:|[/#$~{<])[^\s)#>]+\.\w{1,5})[>)#]")
 _CODE = re.compile(r"`(?!\.\w|(?:evals?|tests?)/(?![\w./-]+\.sh`))((?:[\w.-]+/)+[\w-]+\.\w{1,5})`")
 
 
-def with_links(skill: Skill, is_hidden: Callable[[Path], bool], warnings: list[str]) -> Skill:
+def with_links(skill: Skill, is_hidden: Callable[[Path], bool], diagnostics: Diagnostics) -> Skill:
     """`is_hidden` tells suites and their parts, which never come along."""
-    root, project = skill.root.resolve(), skill.project
+    root, project, here = skill.root.resolve(), skill.project, diagnostics.at(skill.root)
     plugin = next((up for up in (root, *root.parents) if _is_plugin(up, project)), None)
     linked: dict[Path, Path] = {}
     texts: Mapping[Path, Path | bytes] = {root / name: file for name, file in skill.files.items()}
@@ -52,22 +53,25 @@ def with_links(skill: Skill, is_hidden: Callable[[Path], bool], warnings: list[s
             len(linked | new) > _MAX_FILES
             or sum(map(os.path.getsize, (linked | new).values())) > _MAX_BYTES
         ):
-            warnings.append(
-                f"{skill.root}: its links lead to over {_MAX_FILES:,} files or {_MAX_BYTES >> 20} "
-                f"MiB, so the agent gets only the nearest {len(linked)}."
+            here.warn(
+                "too-many-linked-files",
+                f"the skill's links lead to over {_MAX_FILES:,} files or {_MAX_BYTES >> 20} MiB, "
+                f"so the agent gets only the nearest {len(linked)}.",
             )
             break
         linked |= new
     if lost := _dead_ends(skill, linked):
-        warnings.append(
-            f"{skill.root}: SKILL.md names {some(lost, 3)}, which the agent will not find. Link "
-            "from the skill's folder to a file of its project, and to no suite."
+        here.warn(
+            "dead-link",
+            f"SKILL.md names {some(lost, 3)}, which the agent will not find. A link must start "
+            "from the skill's folder, stay in the project, and not lead into a suite.",
         )
     if by_project := _named_from_the_project(skill):
-        warnings.append(
-            f"{skill.root}: SKILL.md names {some(by_project, 3)}, which is there only in its own "
-            "repository. The agent must work out where the skill is installed. Name the file from "
-            "the skill's folder."
+        here.warn(
+            "path-from-project-root",
+            f"SKILL.md names {some(by_project, 3)}, a path that exists only in the skill's own "
+            "repository, so the agent must work out where the skill is installed. Give the path "
+            "from the skill's folder.",
         )
     if not (linked or uses_plugin):
         return skill
@@ -117,7 +121,9 @@ def _brought(target: Path, skill: Skill, is_hidden: Callable[[Path], bool]) -> d
     if not real.is_dir():
         return {target: real} if real.is_file() and not real.name.startswith(".") else {}
     try:
-        files = walk(real, project, lambda p: p.name == "node_modules" or is_hidden(p), [])
+        files = walk(
+            real, project, lambda p: p.name == "node_modules" or is_hidden(p), Diagnostics()
+        )
     except BenchError:
         return {}
     return {target / name: file for name, file in files.items() if not file.is_relative_to(root)}

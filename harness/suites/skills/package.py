@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError
 from harness.suites.model.package import EVENTS, Package, SubAgent
 from harness.suites.model.suite import Skill
 from harness.suites.parse.fields import (
@@ -73,21 +73,21 @@ def is_package(root: Path) -> bool:
 
 
 def read_package(
-    root: Path, warnings: list[str], hidden: Collection[Path] = (), project: Path | None = None
+    root: Path, diagnostics: Diagnostics, hidden: Collection[Path] = (), project: Path | None = None
 ) -> tuple[Skill, Package]:
     """The package's parts, and the whole of it as one skill: the thing that a run installs."""
     plugin = not (root / PACKAGE_FILE).is_file()
     path = root / (PLUGIN_FILE if plugin else PACKAGE_FILE)
-    raw = read_json(path, warnings)
-    manifest = parse(_Manifest, raw, str(path), [])
+    raw = read_json(path, diagnostics)
+    manifest = parse(_Manifest, raw, Diagnostics().at(path))
     if not plugin and not manifest.version:
-        raise BenchError(f"{path}: `version` is required.")
+        raise InputError(path, "`version` is required.")
     name = manifest.name.lstrip("@").replace("/", "--")
     if problem := name_problem(name):
-        raise BenchError(f"{path}: the name {manifest.name!r} {problem}.")
+        raise InputError(path, f"the name {manifest.name!r} {problem}.")
 
     project = project or project_root(root)
-    parts = _Parts(root, visible_files(root, project, hidden, warnings), warnings)
+    parts = _Parts(root, visible_files(root, project, hidden, diagnostics), diagnostics)
     package = Package(
         kind="plugin" if plugin else "package",
         name=manifest.name,
@@ -113,14 +113,14 @@ def read_package(
 def read_collection(
     root: Path,
     skills: Collection[Path],
-    warnings: list[str],
+    diagnostics: Diagnostics,
     hidden: Collection[Path],
     project: Path,
 ) -> tuple[Skill, Package]:
     """Skills that share one suite and have no manifest that lists them. All are installed."""
     top, files, folders = root.resolve(), dict[str, Path | bytes](), dict[str, str]()
     for path in sorted(skills, key=lambda path: ("/." in path.as_posix(), path)):
-        skill = read_skill(path, warnings, hidden=hidden, project=project)
+        skill = read_skill(path, diagnostics, hidden=hidden, project=project)
         if skill.name not in folders:
             folders[skill.name] = place = path.relative_to(top).as_posix()
             files |= {f"{place}/{name}": source for name, source in skill.files.items()}
@@ -137,14 +137,14 @@ def _paths(value: Any) -> list[str]:
 class _Parts:
     """Reads only from the files that an agent may see, so no part can lead outside the package."""
 
-    def __init__(self, root: Path, files: dict[str, Path], warnings: list[str]) -> None:
-        self.root, self.files, self.warnings = root, files, warnings
+    def __init__(self, root: Path, files: dict[str, Path], diagnostics: Diagnostics) -> None:
+        self.root, self.files, self.diagnostics = root, files, diagnostics
 
     def named(self, pattern: str) -> list[str]:
         return [name for name in self.files if re.fullmatch(pattern, name)]
 
     def text(self, name: str) -> str:
-        return read_text(self.files[name], self.warnings)
+        return read_text(self.files[name], self.diagnostics)
 
     def body(self, name: str) -> str:
         return re.sub(
@@ -160,18 +160,18 @@ class _Parts:
                 found[posixpath.basename(home) or self.root.resolve().name] = home or "."
         return found
 
-    def _documents(self, usual: list[str], declared: Any) -> Iterator[tuple[str, dict[str, Any]]]:
+    def _documents(self, usual: list[str], declared: Any) -> Iterator[tuple[Path, dict[str, Any]]]:
         """A part that stands in a usual file, in a file that the manifest names, or in it."""
         for name in dict.fromkeys([*usual, *_paths(declared)]):
             if name in self.files:
-                data = read_json(self.files[name], self.warnings)
+                data = read_json(self.files[name], self.diagnostics)
                 if not isinstance(data, dict):
-                    raise BenchError(f"{self.root / name}: must hold an object.")
-                yield str(self.root / name), data
+                    raise InputError(self.root / name, "must hold an object.")
+                yield self.root / name, data
             elif name not in usual:
-                raise BenchError(f"{self.root / PLUGIN_FILE}: names {name}, which is not there.")
+                raise InputError(self.root / PLUGIN_FILE, f"names {name}, which is not there.")
         if isinstance(declared, dict):
-            yield str(self.root / PLUGIN_FILE), declared
+            yield self.root / PLUGIN_FILE, declared
 
     def hooks(self, declared: Any, *, strict: bool) -> dict[str, list[dict[str, Any]]]:
         """Claude Code reads a plugin's hooks itself, and knows more kinds than a package has."""
@@ -181,48 +181,48 @@ class _Parts:
             if not isinstance(events, dict) or not all(
                 isinstance(v, list) for v in events.values()
             ):
-                raise BenchError(f"{place}: `hooks` must map each event to a list.")
+                raise InputError(place, "`hooks` must map each event to a list.")
             for event, groups in events.items():
                 if strict and event not in EVENTS and event not in EVENTS.values():
-                    raise BenchError(f"{place}: unknown event {event!r}.{suggest(event, EVENTS)}")
-                read = [self._group(group, f"{place}, {event}", strict) for group in groups]
+                    raise InputError(place, f"unknown event {event!r}.{suggest(event, EVENTS)}")
+                here = (self.diagnostics if strict else Diagnostics()).at(place, part=event)
+                read = [self._group(group, here, strict) for group in groups]
                 found.setdefault(EVENTS.get(event, str(event)), []).extend(read)
         return found
 
-    def _group(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:
-        group = parse(_HookGroup, raw, place, self.warnings if strict else [])
+    def _group(self, raw: Any, diagnostics: Diagnostics, strict: bool) -> dict[str, Any]:
+        group = parse(_HookGroup, raw, diagnostics)
         return {
             "matcher": group.matcher,
-            "hooks": [self._hook(h, place, strict) for h in group.hooks],
+            "hooks": [self._hook(h, diagnostics, strict) for h in group.hooks],
         }
 
-    def _hook(self, raw: Any, place: str, strict: bool) -> dict[str, Any]:
+    def _hook(self, raw: Any, diagnostics: Diagnostics, strict: bool) -> dict[str, Any]:
         if (
             not strict
             and isinstance(raw, dict)
             and raw.get("type") not in (None, "command", "prompt")
         ):
             return raw | {"type": str(raw["type"])}
-        hook = parse(_Hook, raw, place, self.warnings if strict else [])
+        hook = parse(_Hook, raw, diagnostics)
         if not getattr(hook, hook.type):
-            raise BenchError(f"{place}: a hook of type {hook.type} needs `{hook.type}`.")
+            raise diagnostics.error(f"a hook of type {hook.type} needs `{hook.type}`.")
         fields = hook.model_dump(exclude_none=True, include=set(_Hook.model_fields))
         # An agent that cannot read one value runs without the hook, and Codex wants a whole number.
         return fields | ({"timeout": math.ceil(hook.timeout)} if hook.timeout else {})
 
     def agents(self) -> Iterator[SubAgent]:
         for name in self.named(r"agents/[^/]+/agent\.ya?ml"):
-            place = str(self.root / name)
-            agent = parse(
-                _AgentFile, read_yaml(self.files[name], self.warnings), place, self.warnings
-            )
+            place = self.root / name
+            here = self.diagnostics.at(place)
+            agent = parse(_AgentFile, read_yaml(self.files[name], self.diagnostics), here)
             prompt = posixpath.normpath(f"{posixpath.dirname(name)}/{agent.system_prompt}")
             prompt = prompt if prompt in self.files else posixpath.normpath(agent.system_prompt)
             if prompt not in self.files:
-                raise BenchError(f"{place}: `system_prompt` names no file in the package.")
+                raise InputError(place, "`system_prompt` names no file in the package.")
             if unused := [key for key in ("commands", "parameters") if getattr(agent, key)]:
-                self.warnings.append(
-                    f"{place}: no agent has a setting for `{'` or `'.join(unused)}`."
+                here.warn(
+                    "unsupported-setting", f"no agent has a setting for `{'` or `'.join(unused)}`."
                 )
             yield SubAgent(
                 name=self._safe(agent.name, place),
@@ -232,9 +232,9 @@ class _Parts:
                 skills=agent.skills,
             )
         for name in self.named(r"agents/[^/]+\.md"):
-            front = front_matter(self.text(name), self.root / name, self.warnings)
+            front = front_matter(self.text(name), self.root / name, self.diagnostics)
             called = self._safe(
-                str(front.get("name") or PurePosixPath(name).stem), str(self.root / name)
+                str(front.get("name") or PurePosixPath(name).stem), self.root / name
             )
             yield SubAgent(
                 name=called,
@@ -242,9 +242,9 @@ class _Parts:
                 prompt=self.body(name),
             )
 
-    def _safe(self, name: str, place: str) -> str:
+    def _safe(self, name: str, place: Path) -> str:
         if problem := name_problem(name):
-            raise BenchError(f"{place}: the name {name!r} {problem}.")
+            raise InputError(place, f"the name {name!r} {problem}.")
         return name
 
     def servers(self, declared: Any) -> dict[str, dict[str, Any]]:
@@ -257,10 +257,10 @@ class _Parts:
                 if name == "version":
                     continue
                 if not isinstance(server, dict) or not (server.get("command") or server.get("url")):
-                    raise BenchError(
-                        f"{place}: {name!r} must be an object with a `command` or a `url`."
+                    raise InputError(
+                        place, f"{name!r} must be an object with a `command` or a `url`."
                     )
-                found[name] = parse(_Server, server, f"{place}, {name}", []).model_dump(
+                found[name] = parse(_Server, server, Diagnostics().at(place, part=name)).model_dump(
                     exclude_none=True
                 )
         return found

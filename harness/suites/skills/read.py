@@ -2,11 +2,11 @@
 
 import os
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError
 from harness.suites.model.suite import Skill
 from harness.suites.parse.fields import SLIP, name_problem, suggest
 from harness.suites.parse.load_file import NotYaml, parse_yaml, read_text
@@ -43,16 +43,16 @@ MAX_DESCRIPTION = 1024
 
 def find_skill_file(root: Path) -> Path:
     if not root.is_dir():
-        raise BenchError(f"{root}: no such folder. Name the folder that holds SKILL.md.")
+        raise InputError(root, "no such folder. Name the folder that holds SKILL.md.")
     found = sorted(path for path in listing(root) if path.name.lower() == "skill.md")
     if not found:
-        raise BenchError(f"{root}: there is no SKILL.md here. Name the folder that holds it.")
+        raise InputError(root, "there is no SKILL.md here. Name the folder that holds it.")
     return found[0]
 
 
 def read_skill(
     root: Path,
-    warnings: list[str],
+    diagnostics: Diagnostics,
     *,
     name: str | None = None,
     hidden: Collection[Path] = (),
@@ -61,25 +61,26 @@ def read_skill(
     """`name` overrides the front matter's. `hidden` names suite files outside the usual folders."""
     path, project = find_skill_file(root), project or project_root(root)
     within_project(path, project)
-    text = read_text(path, warnings)
-    front = front_matter(text, path, warnings)
+    text = read_text(path, diagnostics)
+    front = front_matter(text, path, diagnostics)
     folder = root.resolve().name
     declared = str(front.get("name") or "").strip()
     description = str(front.get("description") or "").strip()
-    warnings += (f"{path}: {problem}" for problem in _front_problems(front, folder))
+    _check_front_matter(front, folder, diagnostics.at(path))
     chosen = name or (declared if not name_problem(declared) else folder)
     # Claude Code does not see a skill whose folder has a space in its name.
     chosen = "-".join(chosen.split()) or chosen
     if problem := name_problem(chosen):
-        raise BenchError(f"{path}: the name {chosen!r} {problem}. Set `name` in the front matter.")
+        raise InputError(path, f"the name {chosen!r} {problem}. Set `name` in the front matter.")
 
-    files: dict[str, Path | bytes] = dict(visible_files(root, project, hidden, warnings))
+    files: dict[str, Path | bytes] = dict(visible_files(root, project, hidden, diagnostics))
     files.pop(path.name, None)
     files["SKILL.md"] = text.encode()
     if path.name != "SKILL.md" or not path.read_bytes().startswith(text[:3].encode()):
-        warnings.append(
-            f"{path}: installed as SKILL.md in plain UTF-8. Save it that way, or agents may not "
-            "load it outside this test."
+        diagnostics.at(path).warn(
+            "skill-file-converted",
+            "the file was installed as SKILL.md in plain UTF-8. Save it that way, or agents may "
+            "not load it outside this test.",
         )
     aliases = frozenset(filter(None, {chosen, declared, folder}))
     only_by_user = is_only_by_user(front, files.get("agents/openai.yaml"))
@@ -93,22 +94,33 @@ def is_only_by_user(front: dict[str, Any], policy: Path | bytes | None) -> bool:
     return bool(by_codex) or str(front.get("disable-model-invocation")).lower() == "true"
 
 
-def _front_problems(front: dict[str, Any], folder: str) -> Iterator[str]:
+def _check_front_matter(front: dict[str, Any], folder: str, diagnostics: Diagnostics) -> None:
     name, description = (str(front.get(key) or "").strip() for key in ("name", "description"))
     if not name:
-        yield f"no `name` in the front matter. Add `name: {folder}`."
+        diagnostics.warn("no-skill-name", f"no `name` in the front matter. Add `name: {folder}`.")
     elif len(name) > 64 or not re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", name):
-        yield f"the name {name!r} should be 1 to 64 lower-case letters, digits and single hyphens."
+        diagnostics.warn(
+            "invalid-skill-name",
+            f"the name {name!r} should be 1 to 64 lower-case letters, digits and single hyphens.",
+        )
     elif name != folder:
-        yield f"the name {name!r} differs from the folder's, {folder!r}."
+        diagnostics.warn(
+            "skill-name-mismatch", f"the name {name!r} differs from the folder's name, {folder!r}."
+        )
     if not description:
-        yield "no `description` in the front matter, so agents may not list it."
+        diagnostics.warn(
+            "no-description",
+            "no `description` in the front matter, so agents may not list the skill.",
+        )
     elif len(description) > MAX_DESCRIPTION:
-        yield f"the description has {len(description):,} characters, over {MAX_DESCRIPTION:,}."
+        diagnostics.warn(
+            "long-description",
+            f"the description has {len(description):,} characters, over {MAX_DESCRIPTION:,}.",
+        )
     for key in front:
         # Authors add keys of their own, so only a slip is worth a word.
         if key not in _FRONT_KEYS and (hint := suggest(key, _FRONT_KEYS, SLIP)):
-            yield f"unknown key {key!r} in the front matter.{hint}"
+            diagnostics.warn("unknown-key", f"unknown key {key!r} in the front matter.{hint}")
 
 
 def split_front_matter(text: str) -> tuple[str, str, int]:
@@ -119,20 +131,22 @@ def split_front_matter(text: str) -> tuple[str, str, int]:
     return found[1], text[found.end() :], text.count("\n", 0, found.start(1)) + 1
 
 
-def front_matter(text: str, path: Path, warnings: list[str]) -> dict[str, Any]:
+def front_matter(text: str, path: Path, diagnostics: Diagnostics) -> dict[str, Any]:
     written, _, line = split_front_matter(text)
     try:
         front = parse_yaml(written, path, line)
     except NotYaml as error:
         # Agents accept front matter that YAML refuses, such as a colon in a bare description.
-        warnings.append(f"{error} The front matter was read line by line.")
+        diagnostics.extend(
+            [error.as_warning("invalid-front-matter", "The front matter was read line by line.")]
+        )
         pairs = re.findall(r"^([\w-]+):[ \t]*(.*)$", written, re.MULTILINE)
         return {key: value.strip(" '\"") for key, value in pairs}
     return front if isinstance(front, dict) else {}
 
 
 def visible_files(
-    root: Path, project: Path, hidden: Collection[Path], warnings: list[str]
+    root: Path, project: Path, hidden: Collection[Path], diagnostics: Diagnostics
 ) -> dict[str, Path]:
     """The files under `root` that an agent may see, by relative path."""
     top = root.resolve()
@@ -141,7 +155,7 @@ def visible_files(
     def is_hidden(real: Path) -> bool:
         return not unseen.isdisjoint((real, *real.parents)) or is_suite_folder(real)
 
-    return walk(top, project, is_hidden, warnings)
+    return walk(top, project, is_hidden, diagnostics)
 
 
 def suite_folders(root: Path) -> list[Path]:

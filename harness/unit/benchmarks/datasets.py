@@ -8,6 +8,7 @@ from typing import Any
 
 from pydantic import Field
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.parse.fields import Entry, FilledText, Text, parse
 from harness.suites.parse.load_file import parse_json, read_json, read_text
@@ -31,9 +32,9 @@ class _Query(Entry):
     relevant: list[tuple[Text, Text]] = Field(alias="relevant APIs")
 
 
-def _gaia(path: Path, warnings: list[str]) -> _Tasks:
+def _gaia(path: Path, warnings: Diagnostics) -> _Tasks:
     for number, row in enumerate(_gaia_rows(path, warnings), 1):
-        asked = parse(_Question, row, f"{path}, row {number}", [])
+        asked = parse(_Question, row, Diagnostics().at(path, entry=f"row {number}"))
         # The test split has a question mark for each answer.
         if asked.level == 1 and asked.answer.strip() not in ("", "?"):
             attached = {"file": str(path.absolute().parent / asked.file_name)}
@@ -45,7 +46,7 @@ def _gaia(path: Path, warnings: list[str]) -> _Tasks:
             }
 
 
-def _gaia_rows(path: Path, warnings: list[str]) -> list[Any]:
+def _gaia_rows(path: Path, warnings: Diagnostics) -> list[Any]:
     if path.suffix == ".jsonl":
         lines = enumerate(read_text(path, warnings).split("\n"), 1)
         return [parse_json(line, path, number) for number, line in lines if line.strip()]
@@ -57,11 +58,11 @@ def _gaia_rows(path: Path, warnings: list[str]) -> list[Any]:
         raise BenchError(f"{path}: not a Parquet file: {error} Download it again.") from error
 
 
-def _toolbench(path: Path, warnings: list[str]) -> _Tasks:
+def _toolbench(path: Path, warnings: Diagnostics) -> _Tasks:
     rows = read_json(path, warnings)
     # The data set has a file of the same name that holds only ids.
     for number, row in enumerate(rows if isinstance(rows, list) else [], 1):
-        asked = parse(_Query, row, f"{path}, row {number}", [])
+        asked = parse(_Query, row, Diagnostics().at(path, entry=f"row {number}"))
         if asked.relevant:
             yield {
                 "id": asked.query_id,
@@ -78,7 +79,7 @@ def _scored_by(scorer: str, value: Any) -> dict[str, Any]:
 @dataclass(frozen=True)
 class _Converter:
     files: tuple[str, ...]
-    tasks: Callable[[Path, list[str]], _Tasks]
+    tasks: Callable[[Path, Diagnostics], _Tasks]
     source: str
 
 
@@ -98,7 +99,7 @@ CONVERTERS = {
 }
 
 
-def convert(name: str, folder: Path, warnings: list[str]) -> tuple[dict[str, Any], Path]:
+def convert(name: str, folder: Path, warnings: Diagnostics) -> tuple[dict[str, Any], Path]:
     converter = CONVERTERS[name]
     paths = [path for file in converter.files for path in sorted(folder.rglob(file))]
     for path in paths:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, Field
 
 from harness.config import CamelEntry, Milliseconds, Number, Share
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.parse.fields import FilledText, Text, parse, suggest
 from harness.suites.parse.load_file import read_json
@@ -59,7 +60,7 @@ class Benchmark(CamelEntry):
     tasks: list[BenchmarkTask] = Field(default_factory=list)
 
 
-def load_benchmark(name: str, folder: Path, warnings: list[str]) -> tuple[Benchmark, Path]:
+def load_benchmark(name: str, folder: Path, warnings: Diagnostics) -> tuple[Benchmark, Path]:
     """By path or by id, with its file. An id is looked for in `folder`, then among our own."""
     ours = shipped("evals") / "benchmarks"
     places = [Path(name), Path(name, _FILE), folder / name / _FILE, folder / f"{name}.json"]
@@ -76,16 +77,16 @@ def load_benchmark(name: str, folder: Path, warnings: list[str]) -> tuple[Benchm
     )
 
 
-def read_benchmark(path: Path, warnings: list[str]) -> Benchmark:
+def read_benchmark(path: Path, warnings: Diagnostics) -> Benchmark:
     data = read_json(path, warnings)
     return _validated({"tasks": data} if isinstance(data, list) else data, path, warnings)
 
 
-def _validated(data: Any, path: Path, warnings: list[str]) -> Benchmark:
+def _validated(data: Any, path: Path, warnings: Diagnostics) -> Benchmark:
     if isinstance(data, dict):
         usual = path.absolute().parent.name if path.name == _FILE else path.stem
         data = data | {"id": data.get("id") or usual}
-    benchmark = parse(Benchmark, data, str(path), warnings)
+    benchmark = parse(Benchmark, data, warnings.at(path))
     if not benchmark.tasks:
         raise BenchError(f"{path}: `tasks` is missing or empty, so nothing could fail. Add a task.")
     seen: set[str] = set()
@@ -99,5 +100,8 @@ def _validated(data: Any, path: Path, warnings: list[str]) -> Benchmark:
         for part in (task, task.evaluator, *([] if custom else [task.expected_output])):
             for key in part.model_extra or {}:
                 unknown.setdefault(key, task.id)
-    warnings += [f"{path}, task {id_}: unknown key {k!r} is ignored." for k, id_ in unknown.items()]
+    for key, id_ in unknown.items():
+        warnings.at(path, entry=f"task {id_}").warn(
+            "unknown-key", f"unknown key {key!r} is ignored."
+        )
     return benchmark

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from harness.diagnostics import Diagnostic, Diagnostics
 from harness.sandboxes.base import DEFAULT_WORKDIR, Job, Output, Sandbox
 from harness.suites.skills.read import project_root, visible_files
 from harness.unit.processes.child import FLOODED, SkillError, describe_exit, flooded, started
@@ -54,7 +55,7 @@ class Host:
 class Sandboxed:
     """Each call gets a fresh copy of the folder, and no network or variable of the host's."""
 
-    def __init__(self, sandbox: Sandbox, warnings: list[str]) -> None:
+    def __init__(self, sandbox: Sandbox, warnings: Diagnostics) -> None:
         self._sandbox = sandbox
         self._warnings = warnings
         self._files: dict[Path, dict[str, Path]] = {}
@@ -91,7 +92,7 @@ class Sandboxed:
 
 @contextlib.asynccontextmanager
 async def open_launcher(
-    sandbox_name: str | None, folders: Sequence[Path], warnings: list[str]
+    sandbox_name: str | None, folders: Sequence[Path], warnings: Diagnostics
 ) -> AsyncIterator[Launcher]:
     if sandbox_name is None:
         yield Host()
@@ -99,7 +100,8 @@ async def open_launcher(
     from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 
     needs = SandboxRequest(f"unit-{secrets.token_hex(6)}", hidden=[Path.cwd(), *folders])
-    sandbox = choose_sandbox(sandbox_name, needs, warnings)
+    sandbox = choose_sandbox(sandbox_name, needs, notes := list[str]())
+    warnings.extend(Diagnostic("sandbox-choice", note) for note in notes)
     launcher = Sandboxed(sandbox, warnings)
     # Sandboxes relay one port to the host. This one is ours, and accepts no connection.
     with socket.socket() as nowhere:

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, Field
 
 from harness.config import CamelEntry, Number, Share
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.parse.fields import parse
 from harness.suites.parse.limits import MAX_VALUES
@@ -93,7 +94,7 @@ class SkillReport(CamelEntry):
 Newest = dict[tuple[str, str], SkillReport]
 
 
-def read_results(path: Path, warnings: list[str]) -> Any:
+def read_results(path: Path, warnings: Diagnostics) -> Any:
     """Our own reports may be larger than the files that people write are allowed to be."""
     with contextlib.suppress(OSError, ValueError, RecursionError):
         if path.stat().st_size > MAX_VALUES:
@@ -105,7 +106,10 @@ def parse_reports(data: Any, path: Path) -> list[SkillReport]:
     entries = data if isinstance(data, list) else [data]
     if not entries:
         raise BenchError(f"{path}: holds no report. Name a JSON file that `eval` wrote.")
-    return [parse(SkillReport, e, f"{path}, report {n}", []) for n, e in enumerate(entries, 1)]
+    return [
+        parse(SkillReport, e, Diagnostics().at(path, entry=f"report {n}"))
+        for n, e in enumerate(entries, 1)
+    ]
 
 
 def newest(reports: Iterable[SkillReport]) -> Newest:

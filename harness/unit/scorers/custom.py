@@ -29,7 +29,7 @@ def custom(task: BenchmarkTask, folder: Path) -> Scorer:
         raise Ungradable(
             f"{path} is not a Python file, and is not executable. Run `chmod +x` on it"
         )
-    is_function = path.suffix == ".py" and bool(_DEFINES_SCORE.search(read_text(path, [])))
+    is_function = path.suffix == ".py" and bool(_DEFINES_SCORE.search(read_text(path)))
     expected = task.expected_output.model_dump(by_alias=True, exclude_none=True)
 
     async def score(output: Any, context: ScorerContext) -> Score:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostic, Diagnostics
 from harness.errors import BenchError
 from harness.suites.parse.load_file import read_json, read_text
 from harness.suites.skills.read import front_matter
@@ -60,7 +61,7 @@ class Discovery:
         return self.skills
 
 
-def discover(paths: Iterable[Path], warnings: list[str]) -> Discovery:
+def discover(paths: Iterable[Path], warnings: Diagnostics) -> Discovery:
     """A path is a skill's file, a folder to search, or a JSON list such as `find` prints."""
     found: Discovery = Discovery()
     seen: set[Path] = set()
@@ -77,7 +78,7 @@ def discover(paths: Iterable[Path], warnings: list[str]) -> Discovery:
     return found
 
 
-def callables(skills: list[Listing], place: str, warnings: list[str]) -> list[CallableSkill]:
+def callables(skills: list[Listing], place: str, warnings: Diagnostics) -> list[CallableSkill]:
     chosen: dict[tuple[str, str | None], CallableSkill] = {}
     advice = [
         f"{skill.path}: only an agent can use this. Test it with `bench skills eval "
@@ -96,7 +97,7 @@ def callables(skills: list[Listing], place: str, warnings: list[str]) -> list[Ca
         chosen[skill.id, skill.version] = skill.callable
     if not chosen:
         raise BenchError(" ".join([f"{place}: no {MANIFEST} was found.", *advice[:1]]))
-    warnings += advice
+    warnings.extend(Diagnostic("not-callable", text) for text in advice)
     return list(chosen.values())
 
 
@@ -118,7 +119,7 @@ def _skill_files(folder: Path, visited: set[Path]) -> Iterator[Path]:
             yield from _skill_files(inner, visited)
 
 
-def _read(path: Path, warnings: list[str]) -> list[Listing]:
+def _read(path: Path, warnings: Diagnostics) -> list[Listing]:
     if path.suffix.lower() == ".md":
         return [_agent_skill(path, warnings)]
     data = read_json(path, warnings)
@@ -151,7 +152,7 @@ def _listing(skill: CallableSkill) -> Listing:
     return Listing(said.id, *about, said.adapter_type, skill.path, skill)
 
 
-def _agent_skill(path: Path, warnings: list[str]) -> Listing:
+def _agent_skill(path: Path, warnings: Diagnostics) -> Listing:
     front = front_matter(read_text(path, warnings), path, warnings)
     if isinstance(front.get("metadata"), dict):
         front = front["metadata"] | front

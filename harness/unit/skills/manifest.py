@@ -10,6 +10,7 @@ from urllib.parse import urlsplit
 from pydantic import AfterValidator, Field
 
 from harness.config import CamelEntry
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.parse.fields import FilledText, Text, parse
 from harness.suites.parse.load_file import read_json
@@ -77,16 +78,16 @@ class CallableSkill:
         return self.path.absolute().parent
 
 
-def read_callable(path: Path, warnings: list[str]) -> CallableSkill:
+def read_callable(path: Path, warnings: Diagnostics) -> CallableSkill:
     return from_data(read_json(path, warnings), path, warnings)
 
 
-def from_data(data: Any, path: Path, warnings: list[str]) -> CallableSkill:
-    manifest = parse(SkillManifest, data, str(path), warnings)
+def from_data(data: Any, path: Path, warnings: Diagnostics) -> CallableSkill:
+    manifest = parse(SkillManifest, data, warnings.at(path))
     config, place = manifest.adapter_config, f"{path}: `adapterConfig`"
     if (beside := path.with_name(ADAPTER_FILE)).is_file():
         place = str(beside)
-        own = parse(AdapterConfig, read_json(beside, warnings), place, warnings)
+        own = parse(AdapterConfig, read_json(beside, warnings), warnings.at(beside))
         config = config.model_copy(update=own.model_dump(exclude_unset=True))
     if config.auth_type != "none" and not config.auth_token_env_key:
         raise BenchError(f"{place}: `authTokenEnvKey` must name the variable that holds the token.")

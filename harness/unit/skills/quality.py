@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.grading.verifier.checks.json_schema import check_schema
 from harness.grading.verifier.errors import Ungradable
@@ -92,7 +93,9 @@ def missing_program(skill: CallableSkill) -> str | None:
 
 def _has_tests(skill: CallableSkill) -> bool:
     try:
-        return bool([read_benchmark(path, []) for path in skill.folder.glob("tests/*.eval.json")])
+        return bool(
+            [read_benchmark(path, Diagnostics()) for path in skill.folder.glob("tests/*.eval.json")]
+        )
     except BenchError:
         return False
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 from pydantic import ConfigDict, Field
 
 from harness.config import CamelEntry, Names, Number, Share, Whole
+from harness.diagnostics import Diagnostic, Diagnostics
 from harness.suites.parse.fields import Entry, parse
 from harness.suites.parse.load_file import read_json, read_yaml
 from harness.unit.results.model import SkillReport, newest, parse_reports, read_results
@@ -38,9 +39,9 @@ class Strategy(CamelEntry):
     top_k: Annotated[Whole, Field(ge=1)] | None = None
 
 
-def read_strategy(path: Path, warnings: list[str]) -> Strategy:
+def read_strategy(path: Path, warnings: Diagnostics) -> Strategy:
     data = (read_json if path.suffix.lower() == ".json" else read_yaml)(path, warnings)
-    return parse(Strategy, data, str(path), warnings)
+    return parse(Strategy, data, warnings.at(path))
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ class _AgentRun(Entry):
     lifts: list[_LiftRow]
 
 
-def read_evidence(paths: Sequence[Path], warnings: list[str]) -> PastResults:
+def read_evidence(paths: Sequence[Path], warnings: Diagnostics) -> PastResults:
     """Each file is from `eval`, or from `bench skills eval --json`."""
     evidence = PastResults()
     for path in paths:
@@ -89,9 +90,11 @@ def read_evidence(paths: Sequence[Path], warnings: list[str]) -> PastResults:
         if not (isinstance(data, dict) and "lifts" in data):
             evidence.reports += parse_reports(data, path)
             continue
-        run = parse(_AgentRun, data, str(path), [])
+        run = parse(_AgentRun, data, Diagnostics().at(path))
         if not run.complete or run.baseline_skill:
-            warnings.append(f"{path}: left out: only a complete run against no skill gives a lift.")
+            warnings.at(path).warn(
+                "no-lift", "left out: only a complete run against no skill gives a lift."
+            )
             continue
         evidence.lifts += [
             StoredLift(
@@ -103,11 +106,11 @@ def read_evidence(paths: Sequence[Path], warnings: list[str]) -> PastResults:
     return evidence
 
 
-def stored_evidence(store: Path, jobs_dir: Path, warnings: list[str]) -> PastResults:
+def stored_evidence(store: Path, jobs_dir: Path, warnings: Diagnostics) -> PastResults:
     from harness.reports import history
     from harness.unit.results.store import read
 
-    warnings += history.refresh(jobs_dir)
+    warnings.extend(Diagnostic("unreadable-run", text) for text in history.refresh(jobs_dir))
     lifts = [
         StoredLift(row.skill, row.agent, row.model, row.outcome_lift, row.verdict, row.scripted)
         for row in history.read(jobs_dir)
@@ -156,19 +159,23 @@ _FIGURES: dict[str, Callable[[SkillReport], float | None]] = {
 
 
 def select(
-    skills: Sequence[Listing], evidence: PastResults, strategy: Strategy, warnings: list[str]
+    skills: Sequence[Listing], evidence: PastResults, strategy: Strategy, warnings: Diagnostics
 ) -> Selection:
     reports = newest(evidence.reports)
     candidates = [Candidate(s, s.report_in(reports), _lifts(s, evidence.lifts)) for s in skills]
     objections = [(candidate, _objection(candidate, strategy.filters)) for candidate in candidates]
     kept = [candidate for candidate, objection in objections if not objection]
     if len(benchmarks := {c.report.benchmark_id for c in kept if c.report}) > 1:
-        warnings.append(
+        warnings.warn(
+            "not-comparable",
             f"The newest results are from different benchmarks ({', '.join(sorted(benchmarks))}), "
-            "so they do not compare. Name the reports of one with --reports."
+            "so they do not compare. Name the reports of one with --reports.",
         )
     if len({frozenset((row.agent, row.model) for row in c.lifts) for c in kept if c.lifts}) > 1:
-        warnings.append("The lifts are from different agents or models, so they compare poorly.")
+        warnings.warn(
+            "not-comparable",
+            "The lifts are from different agents or models, so they compare poorly.",
+        )
     kept.sort(key=lambda candidate: _position(candidate, strategy))
     chosen = [replace(c, rank=rank) for rank, c in enumerate(kept[: strategy.top_k], 1)]
     left_out = [(candidate.skill, objection) for candidate, objection in objections if objection]

@@ -2,6 +2,7 @@ import json
 
 import pytest
 
+from harness.diagnostics import Diagnostics
 from harness.suites.dependencies.declared import steps_of_skill
 from harness.suites.dependencies.scan_code import needs_of
 from harness.suites.load import load_suite
@@ -67,7 +68,7 @@ def test_validate_says_what_nothing_installs(make_skill):
     ],
 )
 def test_python_packages_are_found(make_skill, files, listed):
-    [step] = steps_of_skill(load_suite(make_skill(files=files)).skill, [])
+    [step] = steps_of_skill(load_suite(make_skill(files=files)).skill, Diagnostics())
     assert step.files == {"requirements.txt": listed.encode()}
 
 
@@ -79,7 +80,7 @@ def test_npm_gets_what_the_skill_uses_and_nothing_that_names_it(make_skill):
         "devDependencies": {"tsx": "2", "eslint": "3"},
     }
     skill = load_suite(make_skill(files={"package.json": manifest, "SKILL.md": "npx tsx x"})).skill
-    [step] = steps_of_skill(skill, [])
+    [step] = steps_of_skill(skill, Diagnostics())
     assert json.loads(step.files["package.json"]) == {
         "dependencies": {"a": "1", "tsx": "2"},
         "optionalDependencies": {},
@@ -114,5 +115,5 @@ def test_lists_beside_deeper_and_linked_scripts_are_installed(tmp_path):
         "tools/go.py": "",
         "tools/requirements.txt": "rich",
     }
-    steps = steps_of_skill(load_suite(write_files(tmp_path, files) / "a").skill, [])
+    steps = steps_of_skill(load_suite(write_files(tmp_path, files) / "a").skill, Diagnostics())
     assert [(s.kind, s.folder) for s in steps] == [("npm", "scripts/chart/"), ("python", None)]

@@ -12,7 +12,7 @@ def test_a_question_alone_gets_every_default(make_skill):
         None,
         "/skills",
     )
-    assert suite.warnings[0].endswith("its score is always 0.")
+    assert suite.warnings[0].count("its score is always 0.") == 1
 
 
 def test_every_field_is_read(make_skill):
@@ -103,7 +103,7 @@ def test_an_unknown_key_is_one_warning_with_a_suggestion(make_skill):
     cases = [{"question": f"{n}?", "ground_truth": "x", "expectatons": ["y"]} for n in range(3)]
     (warning,) = load_suite(make_skill(cases)).warnings
     assert warning.endswith(
-        "case 1 and 2 more: unknown key 'expectatons' is ignored. It looks like grading, which the score then leaves out. Did you mean 'expectations'?"
+        "case 1 and 2 more: unknown key 'expectatons' is ignored. It looks like grading, but it does not count in the score. Did you mean 'expectations'?"
     )
 
 

@@ -165,7 +165,7 @@ def test_a_named_input_that_is_nowhere_is_warned_of_once(make_skill):
     suite = load_suite(make_skill([{"prompt": p, "criteria": ["Right"]} for p in prompts]))
     [warning] = suite.warnings
     assert warning.startswith("case case-000: the agent will not find 'q1.pdf'")
-    assert warning.endswith("Likewise: case-001.")
+    assert warning.endswith("Other cases with this problem: case-001.")
 
 
 def test_a_set_up_in_words_is_not_run(suite_of):

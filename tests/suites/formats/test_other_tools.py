@@ -173,7 +173,7 @@ def test_a_skills_own_mocks_serve_a_suite_that_lies_elsewhere(two_skills):
     }
     [suite] = two_skills(files)
     assert list(suite.cases[0].mocks.commands) == ["az"]
-    assert "scripts are not run as mocks, so nothing stands in for kubectl" in str(suite.warnings)
+    assert "scripts are not run as mocks, so nothing mocks kubectl" in str(suite.warnings)
 
 
 def test_dotnet_and_its_copy_in_vallys_format(two_skills):

@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.parse.limits import MAX_FILE_BYTES
 from harness.suites.parse.load_file import read_json, read_text, read_yaml
@@ -20,7 +21,7 @@ def saved(tmp_path):
     "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 )
 def test_every_encoding_reads_alike(saved, encoding):
-    warnings = []
+    warnings = Diagnostics()
     assert read_text(saved("a café\r\n“b”\r".encode(encoding)), warnings) == "a café\n“b”\n"
     assert bool(warnings) == (encoding == "cp1252")
 
@@ -28,12 +29,12 @@ def test_every_encoding_reads_alike(saved, encoding):
 @pytest.mark.parametrize(("text", "encoding"), [("Привет", "cp1251"), ("你好世界", "gbk")])
 def test_a_code_page_that_cannot_be_told_is_refused(saved, text, encoding):
     with pytest.raises(BenchError, match=r"line 2.*Save it as UTF-8"):
-        read_text(saved(f"a\n{text}".encode(encoding)), [])
+        read_text(saved(f"a\n{text}".encode(encoding)))
 
 
 def test_utf_8_with_a_stray_byte_is_not_taken_for_a_code_page(saved):
     with pytest.raises(BenchError, match="line 2"):
-        read_text(saved("café\n".encode() + b"\xe9"), [])
+        read_text(saved("café\n".encode() + b"\xe9"))
 
 
 def test_yaml_keeps_values_as_they_were_written(saved):
@@ -55,7 +56,7 @@ def test_yaml_keeps_values_as_they_were_written(saved):
 
 
 def test_aliases_and_merges_work(saved):
-    assert read_yaml(saved("a: &a {x: 1, y: 2}\nb: {<<: *a, y: 3}"), [])["b"] == {"x": 1, "y": 3}
+    assert read_yaml(saved("a: &a {x: 1, y: 2}\nb: {<<: *a, y: 3}"))["b"] == {"x": 1, "y": 3}
 
 
 def doubling(shape):
@@ -65,7 +66,7 @@ def doubling(shape):
 
 
 def test_merges_cannot_multiply(saved):
-    assert read_yaml(saved(doubling("{<<: [@, @]}")), [])["a39"] == {"k": "x"}
+    assert read_yaml(saved(doubling("{<<: [@, @]}")))["a39"] == {"k": "x"}
 
 
 BROKEN = {
@@ -100,18 +101,18 @@ def test_a_huge_file_and_a_pipe_are_refused_unread(saved, tmp_path):
     os.mkfifo(tmp_path / "pipe")
     for name, cause in (("file", "larger than 16 MiB"), ("pipe", "not a regular file")):
         with pytest.raises(BenchError, match=cause):
-            read_text(tmp_path / name, [])
+            read_text(tmp_path / name)
 
 
 @pytest.mark.parametrize(("page", "text"), [("cp932", "答えは東京です"), ("cp1251", "Привет, мир")])
 def test_a_named_code_page_is_read(tmp_path, monkeypatch, page, text):
     (path := tmp_path / "file").write_bytes(text.encode(page))
     with pytest.raises(BenchError, match="BENCH_ENCODING"):
-        read_text(path, [])
+        read_text(path)
     monkeypatch.setenv("BENCH_ENCODING", page)
-    assert read_text(path, []) == text
+    assert read_text(path) == text
 
 
 def test_json_may_have_comments_and_trailing_commas(saved):
     text = '// why\n{"a": ["http://x, ]", /* b */ 1,], // end\n}'
-    assert read_json(saved(text), []) == {"a": ["http://x, ]", 1]}
+    assert read_json(saved(text)) == {"a": ["http://x, ]", 1]}

@@ -1,5 +1,6 @@
 import pytest
 
+from harness.diagnostics import Diagnostics, as_text
 from harness.errors import BenchError
 from harness.suites.skills.read import read_skill
 from harness.utils.files import OUTPUT_MARKER
@@ -28,7 +29,7 @@ def test_suites_results_keys_and_clutter_are_left_out(skill_with):
         ("loop", "."),
     ):
         (root / name).symlink_to(target)
-    assert set(read_skill(root, []).files) == {"SKILL.md", "inner/skill.md", *kept}
+    assert set(read_skill(root, Diagnostics()).files) == {"SKILL.md", "inner/skill.md", *kept}
 
 
 def test_a_link_is_followed_within_the_repository_only(skill_with, tmp_path):
@@ -36,16 +37,17 @@ def test_a_link_is_followed_within_the_repository_only(skill_with, tmp_path):
     write_files(tmp_path, {"common/a.md": ""})
     (root / "common").symlink_to("../common")
     with pytest.raises(BenchError, match="outside the project"):
-        read_skill(root, [])
+        read_skill(root, Diagnostics())
     (tmp_path / ".git").mkdir()
-    assert read_skill(root, []).files["common/a.md"] == tmp_path / "common/a.md"
+    assert read_skill(root, Diagnostics()).files["common/a.md"] == tmp_path / "common/a.md"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_skill_md_is_installed_as_plain_utf_8_however_it_was_saved(tmp_path, encoding):
     text = "---\nname: launch\ndescription: ” → 名\n---\nBody\n"
     skill = read_skill(
-        write_files(tmp_path, {"skill.md": text.replace("\n", "\r\n").encode(encoding)}), []
+        write_files(tmp_path, {"skill.md": text.replace("\n", "\r\n").encode(encoding)}),
+        Diagnostics(),
     )
     assert (skill.name, skill.description, skill.files) == (
         "launch",
@@ -68,7 +70,7 @@ def test_skill_md_is_installed_as_plain_utf_8_however_it_was_saved(tmp_path, enc
     ],
 )
 def test_faults_in_the_front_matter_are_warnings(skill_with, front, name, warning):
-    warnings = []
+    warnings = Diagnostics()
     assert read_skill(skill_with({"SKILL.md": f"---\n{front}\n---\n"}), warnings).name == name
     assert len(warnings) == 1
-    assert warning in warnings[0]
+    assert warning in as_text(warnings)[0]

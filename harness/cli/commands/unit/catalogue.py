@@ -52,7 +52,9 @@ def find(
     found = discover([Path(settings.skills_dir)], invocation.warnings)
     reports = newest(stored.read(Path(settings.store)))
     if min_completion is not None and not reports:
-        invocation.warnings.append(f"{settings.store} holds no results yet. Run `eval` first.")
+        invocation.warnings.warn(
+            "no-results", f"{settings.store} holds no results yet. Run `eval` first."
+        )
     hits = search(
         found.skills,
         reports,

@@ -12,6 +12,7 @@ from typer.core import TyperCommand
 
 from harness.cli import common as cli
 from harness.cli.options import with_parameters
+from harness.diagnostics import Diagnostics, as_text
 
 if TYPE_CHECKING:
     from harness.config import Config, Settings
@@ -27,7 +28,7 @@ class Invocation:
     config_path: Path | None = None
     as_json: bool = False
     verbose: bool = False
-    warnings: list[str] = field(default_factory=list)
+    warnings: Diagnostics = field(default_factory=Diagnostics)
 
     def config(self) -> "Config":
         from harness.config import load_config
@@ -40,7 +41,7 @@ class Invocation:
         return self.config().settings.model_copy(update=given)
 
     def warn(self) -> None:
-        for warning in dict.fromkeys(self.warnings):
+        for warning in as_text(self.warnings):
             cli.say(f"Warning: {warning}", "yellow")
         self.warnings.clear()
 

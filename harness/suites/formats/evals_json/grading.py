@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.checks import builders
 from harness.suites.checks.foreign_types import looks_like_a_pattern
 from harness.suites.checks.read import (
@@ -125,8 +125,7 @@ def with_grading(
     entry: Written,
     others: list[Assertion],
     skill: Skill,
-    place: str,
-    warnings: list[str],
+    diagnostics: Diagnostics,
     lenient: bool,
 ) -> Case:
     """With `lenient`, a check that is wrong in our terms may be right in its own tool's."""
@@ -135,15 +134,15 @@ def with_grading(
         skill = replace(skill, files={script: b""} | skill.files)
 
     def read(raw: Any, key: str, number: int, lenient: bool = True) -> list[Check | RubricItem]:
-        here = f"{place}, {key} {number}"
+        here = diagnostics.within(f"{key} {number}")
         try:
             if key in _PHRASE_KEYS:
-                return list(read_phrase(raw, _PHRASE_KEYS[key], skill, here, warnings))
-            return read_assertion(raw, skill, here, warnings, strict=key == "checks")
-        except BenchError as error:
+                return list(read_phrase(raw, _PHRASE_KEYS[key], skill, here))
+            return read_assertion(raw, skill, here, strict=key == "checks")
+        except InputError as error:
             if not lenient:
                 raise
-            warnings.append(f"{error} It is not scored.")
+            diagnostics.extend([error.as_warning("invalid-check", "The check is not scored.")])
             return [unsupported(raw)]
 
     own = [
@@ -151,7 +150,7 @@ def with_grading(
         for k in (*_RUBRIC_KEYS, *_PHRASE_KEYS)
         for n, r in enumerate(getattr(entry, k), 1)
     ]
-    _refuse_too_many(len(own) + len(others), place)
+    _refuse_too_many(len(own) + len(others), diagnostics.place)
     items = [item for key, number, raw in own for item in read(raw, key, number, lenient)]
     # What must not happen is no substitute for a description of what must.
     beside: list[Check | RubricItem] = []
@@ -160,7 +159,7 @@ def with_grading(
         numbers[other.key] += 1
         group = items if other.role is Role.TRUE else beside
         group += read(other.raw, other.key, numbers[other.key])
-    _refuse_too_many(len(items) + len(beside), place)
+    _refuse_too_many(len(items) + len(beside), diagnostics.place)
     rubric = [item for item in items if isinstance(item, RubricItem)]
     checks = [item for item in items if isinstance(item, Check)]
     truth, outline = entry.ground_truth.strip(), "\n".join(entry.expected_output).strip()
@@ -171,9 +170,10 @@ def with_grading(
     reference = "\n\n".join(filter(None, (truth, outline))) if rubric else None
     if outline and not rubric:
         if any(check.weight and not check.skill_use for check in checks):
-            warnings.append(
-                f"{place}: the checks alone are scored, and `expected_output` is not. To have it "
-                "judged, repeat it under `expectations`."
+            diagnostics.warn(
+                "expected-output-not-scored",
+                "only the checks are scored, and `expected_output` is not. To have it judged, "
+                "repeat it under `expectations`.",
             )
         else:
             text = f"The result fits this description: {outline}"
@@ -208,9 +208,9 @@ def _is_description(truth: str) -> bool:
     return len(plain) > max(_VALUE_WORDS, 0.6 * len(words)) and truth.count(",") < len(words) / 3
 
 
-def _refuse_too_many(count: int, place: str) -> None:
+def _refuse_too_many(count: int, place: Place) -> None:
     if count > MAX_ITEMS:
-        raise BenchError(f"{place}: more than {MAX_ITEMS} assertions. Split the case.")
+        raise InputError(place, f"more than {MAX_ITEMS} assertions. Split the case.")
 
 
 def _reported(entry: Written, skill: Skill) -> Iterator[Check]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.grading.verifier.checks.scripts import script_command
 from harness.suites.fixtures.find import Finder, Missing, Tree, read_fixtures
@@ -27,29 +28,31 @@ class Inputs:
     folder: Path
     """The suite file's."""
     answers: list[Path]
-    place: str
-    warnings: list[str]
+    diagnostics: Diagnostics
 
     def added_to(self, case: Case, files: list[Any], setups: list[Any]) -> Case:
-        finder, place, warnings, test_files = self.finder, self.place, self.warnings, Tree()
+        finder, diagnostics, test_files = self.finder, self.diagnostics, Tree()
         if case.skip:
             return case
         try:
-            fixtures, layout = read_fixtures(files, case.said, finder, place, warnings)
+            fixtures, layout = read_fixtures(files, case.said, finder, diagnostics)
             placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
             if more := unlisted_files(case.said, placed, finder, self.folder):
                 fixtures, layout = self._with_unlisted(case, files, more) or (fixtures, layout)
                 placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
             checks = tuple(self._with_script(check, test_files) for check in case.checks)
-            steps = [read_set_up(one, finder, self.answers, place, warnings) for one in setups]
+            steps = [read_set_up(one, finder, self.answers, diagnostics) for one in setups]
         except Missing as error:
             return replace(case, skip=str(error))
         absent = [] if any(steps) else absent_files(case.prompt, placed, finder, self.skill.files)
         if absent:
-            warnings.append(
-                f"case {case.id}: the agent will not find {some(absent, 3)!r}, which the prompt "
-                "names. If it is an input, list it under `files`."
+            about_case = Diagnostics().at(case=case.id)
+            about_case.warn(
+                "unlisted-input",
+                f"the agent will not find {some(absent, 3)!r}, which the prompt names. If it is "
+                "an input, list it under `files`.",
             )
+            diagnostics.extend(about_case)
         setup = b"".join([layout.script(fixtures, finder.bases[0]) or b"", *steps]) or None
         lines = [check.params["run"] for check in case.checks if "run" in check.params]
         lines += [str(line) for one in setups for line in listed(mapping(one).get("commands"))]
@@ -65,7 +68,7 @@ class Inputs:
     def _with_unlisted(self, case: Case, files: list[Any], more: list[Any]) -> Any:
         """A guess of ours is never the suite's error."""
         try:
-            return read_fixtures([*files, *more], case.said, self.finder, self.place, [])
+            return read_fixtures([*files, *more], case.said, self.finder, self.diagnostics.muted())
         except (Missing, BenchError):
             return None
 
@@ -76,7 +79,7 @@ class Inputs:
         for written in params.pop("files", ()):
             self._bring(written, test_files)
         if "path" in params and (path := self._bring(params["path"], test_files)) not in test_files:
-            raise BenchError(f"{self.place}: the script {params['path']!r} is a folder.")
+            raise self.diagnostics.error(f"the script {params['path']!r} is a folder.")
         if check.type == "script":
             return replace(check, params={"path": path, "args": params.get("args", [])})
         text = str(params.pop("run", "")).encode()
@@ -114,8 +117,8 @@ class Inputs:
 
     def _bring(self, written: str, test_files: Tree) -> str:
         """Keeps its position in the project, so that a script finds its data as it does there."""
-        real = self.finder.find(written, self.place)
+        real = self.finder.find(written, self.diagnostics.place)
         name = real.relative_to(self.finder.project_of(real) or real.parent)
-        tree = self.finder.tree(written, self.place, self.warnings)
+        tree = self.finder.tree(written, self.diagnostics)
         test_files.update({(name / inner).as_posix(): source for inner, source in tree.items()})
         return name.as_posix()

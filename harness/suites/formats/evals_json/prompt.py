@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import InputError, Place
 from harness.suites.fixtures.find import Finder, Missing
 from harness.suites.parse.fields import suggest
 from harness.suites.parse.key_aliases import LAST_RESORTS, PROMPT_KEYS, TURN_KEYS
@@ -26,14 +26,15 @@ _ABOUT_TEMPLATES = re.compile(
 )
 
 
-def take_prompt(data: dict[str, Any], place: str) -> tuple[str, str | None]:
+def take_prompt(data: dict[str, Any], place: Place) -> tuple[str, str | None]:
     """Removes it from `data`. Returns it, and why the case cannot be run, if so."""
     keys = [key for key in PROMPT_KEYS if key in data] or [k for k in LAST_RESORTS if k in data]
     if not keys:
         close = next(filter(None, (suggest(name, PROMPT_KEYS[:3]) for name in data)), "")
-        raise BenchError(
-            f"{place}: `question`, `prompt` or `query` is required "
-            f"(found: {', '.join(data)[:300] or 'nothing'}).{close}"
+        raise InputError(
+            place,
+            f"`question`, `prompt` or `query` is required "
+            f"(found: {', '.join(data)[:300] or 'nothing'}).{close}",
         )
     key, *others = keys
     prompt, skip = data.pop(key), None
@@ -53,10 +54,10 @@ def take_prompt(data: dict[str, Any], place: str) -> tuple[str, str | None]:
     elif not isinstance(data.get("turns"), dict):
         data.pop("turns", None)  # A count.
     if isinstance(prompt, dict | list) or not str(prompt).strip():
-        raise BenchError(f"{place}: `{key}` must be text, and not empty.")
+        raise InputError(place, f"`{key}` must be text, and not empty.")
     for other in others:
         if other in PROMPT_KEYS[:3] and data.pop(other) != prompt:
-            raise BenchError(f"{place}: `{key}` and `{other}` differ. Keep one.")
+            raise InputError(place, f"`{key}` and `{other}` differ. Keep one.")
     return prompt, skip
 
 
@@ -84,7 +85,7 @@ def _messages(turns: list[Any], first: int, case: dict[str, Any]) -> tuple[list[
     return messages, skip
 
 
-def text_or_file(text: str, finder: Finder, place: str, sources: list[Path]) -> str:
+def text_or_file(text: str, finder: Finder, place: Place, sources: list[Path]) -> str:
     """Text that is only the path of a text file stands for that file. Raises Missing."""
     name = text.strip().removeprefix("file://")
     # With a space in it, it is more likely a request, unless there is such a file.
@@ -94,7 +95,7 @@ def text_or_file(text: str, finder: Finder, place: str, sources: list[Path]) -> 
         return text
     path = finder.find(name, place)
     sources.append(path)
-    return read_text(path, []).strip() or text
+    return read_text(path).strip() or text
 
 
 def filled_in(prompt: str, values: dict[str, Any], declared: Collection[str]) -> str:

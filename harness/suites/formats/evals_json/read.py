@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import Field
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.fixtures.find import Finder, Missing
 from harness.suites.fixtures.setup_script import files_in
 from harness.suites.formats.detect import Document
@@ -93,17 +93,17 @@ class Numbered:
     """The suite's file. Two of them may list one case's file."""
 
 
-def read_settings(document: Document, warnings: list[str]) -> SuiteHeader:
-    place = str(document.path)
+def read_settings(document: Document, diagnostics: Diagnostics) -> SuiteHeader:
+    diagnostics = diagnostics.at(document.path)
     header = parse(
-        Header, with_plain_keys(document.settings, place), place, warnings, open_ended=True
+        Header, with_plain_keys(document.settings, diagnostics.place), diagnostics, open_ended=True
     )
     # In other dialects, `version` is the skill's own.
     if header.version.split(".")[0] != "1" and header.defaults:
-        warnings.append(
-            f"{place}: version {header.version!r} is unknown, and is read as version 1."
+        diagnostics.warn(
+            "unknown-version", f"version {header.version!r} is unknown, and is read as version 1."
         )
-    defaults = parse(Defaults, header.defaults, f"{place}, defaults", warnings)
+    defaults = parse(Defaults, header.defaults, diagnostics.within("defaults"))
     return SuiteHeader(header.skill_name, defaults)
 
 
@@ -111,7 +111,7 @@ def read_entries(
     document: Document,
     defaults: Defaults,
     skill: Skill,
-    warnings: list[str],
+    diagnostics: Diagnostics,
     sources: list[Path],
     package: Package | None = None,
 ) -> Iterator[Numbered]:
@@ -131,21 +131,21 @@ def read_entries(
         if shared
         else ""
     )
-    mocks = MockReader(project, package, sources, warnings, inputs)
+    mocks = MockReader(project, package, sources, diagnostics, inputs)
     for index, raw in enumerate(document.entries):
-        place = document.place(raw)
+        here = document.at(raw, diagnostics)
         try:
-            entry, others = _parse(raw.data, place, warnings)
+            entry, others = _parse(raw.data, here)
             graded = bool(others) or any(getattr(entry, key) for key in OWN_GRADING_KEYS)
             if triggers_only and not graded and entry.should_trigger is None:
-                raise BenchError(f"{place}: `should_trigger` is missing. Write true or false.")
+                raise here.error("`should_trigger` is missing. Write true or false.")
             is_case = graded or entry.should_trigger is None
             numbered = f"{'case' if is_case else 'trigger'}-{index:03d}"
             made_up = slug(entry.name) or (single and slug(document.path.stem)) or numbered
             entry.id, own_id = entry.id or made_up, bool(entry.id)
             tags = tuple(dict.fromkeys(filter(None, (*entry.tags, entry.category.strip()))))
             try:
-                prompt = text_or_file(entry.prompt, around, place, sources)
+                prompt = text_or_file(entry.prompt, around, here.place, sources)
                 entry.prompt, *entry.turns = (
                     filled_in(text, entry.vars, declared | document.settings.keys())
                     for text in (prompt, *entry.turns)
@@ -155,40 +155,38 @@ def read_entries(
             source = raw.source or document.path
             if is_case:
                 case = Case(entry.id, entry.prompt, tags=tags, skip=entry.skip or None)
-                _read_references(entry, others, around, place, sources)
+                _read_references(entry, others, around, here.place, sources)
                 try:
-                    own = own_mocks(mocks, shared, entry.mocks, around, folder, place)
+                    own = own_mocks(mocks, shared, entry.mocks, around, folder, here)
                 except Missing as error:
                     own, case = Mocks(), replace(case, skip=case.skip or str(error))
                 subject = replace(skill, mocked_servers=tuple(own.servers))
-                case = with_grading(
-                    case, entry, others, subject, place, warnings, bool(document.tool)
-                )
+                case = with_grading(case, entry, others, subject, here, bool(document.tool))
                 case = replace(
                     case,
                     timeout_sec=entry.timeout_sec or defaults.timeout_sec,
                     agent=AgentSettings(append_system_prompt=entry.append_system_prompt or None),
                 )
-                user = read_user(entry.user, place, warnings)
+                user = read_user(entry.user, here)
                 case = with_stand_ins(
-                    case, Conversation(turns=tuple(entry.turns), user=user), own, place
+                    case, Conversation(turns=tuple(entry.turns), user=user), own, here.place
                 )
-                reader = Inputs(skill, around, folder, sources, place, warnings)
+                reader = Inputs(skill, around, folder, sources, here)
                 case = reader.added_to(case, entry.files, entry.setup)
                 yield Numbered(case, source, raw.label, own_id, document.path)
             if entry.should_trigger is not None and (is_case or not entry.skip):
                 trigger = Trigger(entry.id, entry.prompt, entry.should_trigger, tags)
                 yield Numbered(trigger, source, raw.label, own_id, document.path)
             elif not is_case:
-                warnings.append(f"{place}: left out: {entry.skip}.")
+                here.warn("trigger-skipped", f"this trigger is left out: {entry.skip}.")
             if entry.files and not is_case:
-                warnings.append(f"{place}: a trigger is run without its `files`.")
-        except BenchError as error:
+                here.warn("trigger-files", "a trigger is run without its `files`.")
+        except InputError as error:
             raise document.with_line(error, raw) from error
 
 
 def _read_references(
-    entry: Written, others: list[Assertion], finder: Finder, place: str, sources: list[Path]
+    entry: Written, others: list[Assertion], finder: Finder, place: Place, sources: list[Path]
 ) -> None:
     """What is expected may be described in a file."""
     entry.expected_output += [other.raw for other in others if other.role is Role.DESCRIPTION]
@@ -199,11 +197,11 @@ def _read_references(
                 entry.expected_output[number] = text_or_file(text, finder, place, sources)
 
 
-def _parse(written: Any, place: str, warnings: list[str]) -> tuple[Written, list[Assertion]]:
-    data = with_plain_keys(written, place)
+def _parse(written: Any, diagnostics: Diagnostics) -> tuple[Written, list[Assertion]]:
+    data = with_plain_keys(written, diagnostics.place)
     if not isinstance(data, dict):
-        return parse(Written, data, place, warnings), []
-    prompt, skip = take_prompt(data, place)
+        return parse(Written, data, diagnostics), []
+    prompt, skip = take_prompt(data, diagnostics.place)
     if isinstance(data.get("expected"), bool) and "should_trigger" not in data:
         data["should_trigger"] = data.pop("expected")
     for other, name in OTHER_NAMES.items():
@@ -227,7 +225,7 @@ def _parse(written: Any, place: str, warnings: list[str]) -> tuple[Written, list
         )
         if (role := role_of(key, ours_too=nested)) and not isinstance(value, bool):
             others += assertions_under(key, role, data.pop(key))
-    return parse(Written, data | {"prompt": prompt}, place, warnings, open_ended=True), others
+    return parse(Written, data | {"prompt": prompt}, diagnostics, open_ended=True), others
 
 
 def _fits(name: str, value: Any) -> bool:

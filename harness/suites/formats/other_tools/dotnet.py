@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.suites.checks import builders
 from harness.suites.formats.other_tools.translation import Translation
 from harness.suites.parse.safe_walk import listing
@@ -14,14 +15,14 @@ _FILES = ("files", "copy_test_files")
 _READ = {"name", "prompt", "timeout", "reject_tools", "max_turns", "max_tokens", *_MARKS}
 
 
-def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     scenarios = listed(mapping(data).get("scenarios"))
     fits = ("prompt" in mapping(one) and _MARKS & one.keys() for one in scenarios)
     if path.name not in ("eval.yaml", "eval.yml") or not any(fits):
         return None
     setups = (mapping(mapping(one).get("setup")) for one in scenarios)
     if others := sorted({k for setup in setups for k in setup} - {"commands", *_FILES}):
-        warnings.append(f"{path}: `setup.{others[0]}` is not carried out.")
+        diagnostics.warn("unsupported-setting", f"`setup.{others[0]}` is not supported.")
     return Translation("dotnet's validator", [(path, _case(mapping(s), path)) for s in scenarios])
 
 

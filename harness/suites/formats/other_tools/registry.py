@@ -4,11 +4,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.suites.formats.other_tools import dotnet, skill_up, tessl, vally, waza
 from harness.suites.formats.other_tools.translation import Translation
 from harness.suites.parse.values import listed, mapping
 
-READERS: tuple[Callable[[Path, Any, list[str]], Translation | None], ...] = (
+READERS: tuple[Callable[[Path, Any, Diagnostics], Translation | None], ...] = (
     tessl.read,
     skill_up.read,
     vally.read,
@@ -21,8 +22,8 @@ _FOLDERS = {
 }
 
 
-def translate(path: Path, data: Any, warnings: list[str]) -> Translation | None:
-    return next(filter(None, (read(path, data, warnings) for read in READERS)), None)
+def translate(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
+    return next(filter(None, (read(path, data, diagnostics.at(path)) for read in READERS)), None)
 
 
 def unread_tool(path: Path, data: Any) -> str | None:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from harness.errors import BenchError
+from harness.diagnostics import Diagnostics, InputError
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
 from harness.suites.formats.other_tools.translation import Translation, beside, lacking
@@ -16,7 +16,7 @@ _OF_A_TURN = ("turn_response_contains", "turn_response_not_contains")
 _PATCH = ".case.patch"
 
 
-def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     names = mapping(mapping(data).get("cases")).get("files")
     if not isinstance(names, list):
         return None
@@ -25,11 +25,13 @@ def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
         # Paths start at the skill, which is the folder above evals/.
         choices = [top / name for top in (path.parent.resolve().parent, path.parent)]
         if not (file := next(filter(Path.is_file, choices), None)):
-            raise BenchError(f"{path}: the case {name!r} is missing.")
-        written = mapping(read_yaml(beside(path, file), warnings))
+            raise InputError(path, f"the case {name!r} is missing.")
+        written = mapping(read_yaml(beside(path, file), diagnostics))
         cases.append((file, _case({"id": file.stem} | written, data)))
     if image := mapping(data.get("environment")).get("image"):
-        warnings.append(f"{path}: its image is not used. To use it, add --base-image {image}.")
+        diagnostics.warn(
+            "image-not-used", f"the suite's image is not used. To use it, add --base-image {image}."
+        )
     return Translation("skill-up", cases)
 
 

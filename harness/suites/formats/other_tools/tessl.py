@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.suites.formats.other_tools.translation import Translation, beside, lacking
 from harness.suites.parse.load_file import read_json, read_text
 from harness.suites.parse.values import Json, listed, mapping
@@ -16,12 +17,12 @@ def is_scenario(folder: Path) -> bool:
     return all((folder / name).is_file() for name in ("task.md", "criteria.json"))
 
 
-def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     if path.name != "criteria.json" or not is_scenario(folder := path.parent):
         return None
-    prompt, files = _split(read_text(beside(path, folder / "task.md"), warnings))
+    prompt, files = _split(read_text(beside(path, folder / "task.md"), diagnostics))
     has_settings = (settings_file := folder / "scenario.json").is_file()
-    settings = mapping(read_json(beside(path, settings_file), warnings)) if has_settings else {}
+    settings = mapping(read_json(beside(path, settings_file), diagnostics)) if has_settings else {}
 
     def given(key: str, usual: str) -> list[Any]:
         return listed(settings.get(key, usual if (folder / usual).exists() else None))

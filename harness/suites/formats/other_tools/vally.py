@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
 from harness.suites.formats.other_tools.translation import Translation, beside, lacking
@@ -24,18 +25,22 @@ _AZURES_EXECUTOR = "integration-test-agent-runner"
 _SETTINGS_IN_TAGS = ("systemPrompt", "earlyTerminate", "takeScreenshot")
 
 
-def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     if not isinstance(mapping(data).get("stimuli"), list):
         return None
     if mapping(data.get("scoring")).get("weights"):
-        warnings.append(f"{path}: `scoring.weights` is not used. Each check and item counts once.")
+        diagnostics.warn(
+            "unsupported-setting", "`scoring.weights` is not used. Each check and item counts once."
+        )
     cases = [_case(mapping(stimulus), data, path) for stimulus in data["stimuli"]]
     if several := next((case["for_skills"] for case in cases if case["for_skills"][1:]), None):
-        warnings.append(
-            f"{path}: of the skills {some(several, 3)}, only the one under test is installed."
+        diagnostics.warn(
+            "one-skill-installed",
+            f"of the skills {some(several, 3)}, only the one under test is installed.",
         )
     # By their folder, so that its many files get one line.
-    warnings += (f"{path.parent}: {problem}" for problem in _not_carried_out(data))
+    for problem in _not_carried_out(data):
+        diagnostics.at(path.parent).warn("unsupported-setting", problem)
     return Translation("Vally", [(path, case) for case in cases])
 
 
@@ -49,7 +54,7 @@ def _not_carried_out(suite: Json) -> Iterator[str]:
         yield f"the executor {executor!r} is not used. Checks of output read the last answer."
     tags = [mapping(mapping(stimulus).get("tags")) for stimulus in suite["stimuli"]]
     if any("earlyTerminate" in given for given in tags):
-        yield "`earlyTerminate` is not carried out, so the agent runs on to its end or the timeout."
+        yield "`earlyTerminate` is not supported, so the agent runs until it ends or times out."
     if any("systemPrompt" in given and not _added_prompt(given) for given in tags):
         yield "a `systemPrompt` is ignored, since only the mode `append` is supported."
 
@@ -69,7 +74,7 @@ def _environment(holder: Json, path: Path) -> Json:
     top = project_root(path.parent)
     for folder in (up for up in path.resolve().parents if up.is_relative_to(top)):
         if (settings := folder / ".vally.yaml").is_file():
-            named = mapping(mapping(read_yaml(beside(path, settings), [])).get("environments"))
+            named = mapping(mapping(read_yaml(beside(path, settings))).get("environments"))
             return mapping(named.get(given, {"unknown": given}))
     return {"unknown": given}
 

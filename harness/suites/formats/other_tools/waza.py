@@ -8,6 +8,7 @@ from glob import glob
 from pathlib import Path
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
 from harness.suites.formats.other_tools.translation import Translation, beside, lacking
@@ -27,7 +28,7 @@ _PATTERNS = {"regex_match": False, "must_match": False, "regex_not_match": True}
 _PATTERNS["must_not_match"] = True
 
 
-def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
+def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     tasks = listed(mapping(data).get("tasks"))
     globs = [task for task in tasks if isinstance(task, str) and task.endswith((".yaml", ".yml"))]
     inline = [task for task in tasks if {"inputs", "validators"} & mapping(task).keys()]
@@ -36,22 +37,22 @@ def read(path: Path, data: Any, warnings: list[str]) -> Translation | None:
     found = [(path, task) for task in tasks if isinstance(task, dict)]
     for pattern in globs:
         if not (names := sorted(glob(pattern.replace("\0", ""), root_dir=path.parent))):
-            warnings.append(f"{path}: no task file is {pattern!r}.")
+            diagnostics.warn("no-task-file", f"no task file matches {pattern!r}.")
         files = [beside(path, path.parent / name) for name in names]
-        found += [(file, mapping(read_yaml(file, warnings))) for file in files]
+        found += [(file, mapping(read_yaml(file, diagnostics))) for file in files]
     if data.get("hooks") or data.get("tasks_from"):
-        warnings.append(f"{path}: `hooks` and `tasks_from` are not carried out.")
-    noticed: list[str] = []
+        diagnostics.warn("unsupported-setting", "`hooks` and `tasks_from` are not supported.")
+    noticed = diagnostics.muted()
     cases = [(file, _case(task, data, path.parent, noticed)) for file, task in found]
-    warnings += (f"{path}: {problem}" for problem in noticed[:1])
+    diagnostics.extend(list(noticed)[:1])
     return Translation("waza", cases, data.get("skill"))
 
 
-def _case(task: Json, suite: Json, folder: Path, warnings: list[str]) -> Json:
+def _case(task: Json, suite: Json, folder: Path, diagnostics: Diagnostics) -> Json:
     inputs, config = mapping(task.get("inputs")), mapping(suite.get("config"))
     expected = mapping(task.get("expected"))
     graders = [*listed(suite.get("graders")), *listed(task.get("graders", task.get("validators")))]
-    checks = list(_expected(expected, warnings))
+    checks = list(_expected(expected, diagnostics))
     for grader in map(mapping, graders):
         checks += builders.sharing(list(_grader(grader, folder)), grader.get("weight"))
     fixtures = task.get("context_dir") or "fixtures"
@@ -83,9 +84,9 @@ def _case(task: Json, suite: Json, folder: Path, warnings: list[str]) -> Json:
     }
 
 
-def _expected(expected: Json, warnings: list[str]) -> Iterator[Json]:
+def _expected(expected: Json, diagnostics: Diagnostics) -> Iterator[Json]:
     for key, absent in (("output_contains", False), ("output_not_contains", True)):
-        yield from (_phrase(value, absent, warnings) for value in listed(expected.get(key)))
+        yield from (_phrase(value, absent, diagnostics) for value in listed(expected.get(key)))
     if choices := listed(expected.get("output_contains_any")):
         yield builders.says_any(choices, ignore_case=True)
     for outcome in listed(expected.get("outcomes")):
@@ -95,10 +96,13 @@ def _expected(expected: Json, warnings: list[str]) -> Iterator[Json]:
     yield from builders.rest_of(expected, *known, "behavior", "should_trigger")
 
 
-def _phrase(value: Any, absent: bool, warnings: list[str]) -> Json:
+def _phrase(value: Any, absent: bool, diagnostics: Diagnostics) -> Json:
     if not str(value).startswith("(?i)"):
         return builders.says(value, absent=absent, ignore_case=True)
-    warnings.append(f"{value!r} and its like are run as patterns. waza takes them as plain text.")
+    diagnostics.warn(
+        "phrase-as-pattern",
+        f"{value!r} and similar phrases are run as patterns. waza takes them as plain text.",
+    )
     return builders.matches(value, absent=absent)
 
 
