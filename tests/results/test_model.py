@@ -58,7 +58,13 @@ def test_the_json_document_has_each_warning_as_text_and_as_a_diagnostic(tmp_path
     assert document["diagnostics"][0] == {
         "code": "unknown-key",
         "severity": "warning",
-        "place": {"file": "evals.json", "entry": "case 3", "case": None, "part": None},
+        "place": {
+            "file": "evals.json",
+            "entry": "case 3",
+            "case": None,
+            "part": None,
+            "line": None,
+        },
         "message": "`colour` is not a key.",
     }
     assert from_document(document, tmp_path) == run
