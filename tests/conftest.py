@@ -1,6 +1,7 @@
 import contextlib
 import gc
 import os
+import shutil
 import subprocess
 import sys
 import zlib
@@ -9,7 +10,7 @@ import docker
 import hypothesis
 import pytest
 
-from tests.support import fork_server, tools
+from tests.support import fork_server, tiers, tools
 from tests.support.account import Account
 from tests.support.machine import BASE_IMAGE, CACHE
 
@@ -27,13 +28,23 @@ hypothesis.settings.register_profile(
 hypothesis.settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--fast", action="store_true", help="run only tests that need no agent, sandbox or browser"
+    )
+
+
 def pytest_configure(config):
+    # PYTHONDONTWRITEBYTECODE would make pytest compile every test module again on each run.
+    sys.dont_write_bytecode = False
     # Collecting the garbage of so many modules, at the usual rate, is slow.
     gc.set_threshold(50_000)
     # Workers inherit the variable, and so share one server.
     if not hasattr(config, "workerinput"):
         config.add_cleanup((stack := contextlib.ExitStack()).close)
-        folder = str(stack.enter_context(fork_server.commands()))
+        # A run without workers is usually a few tests, which may never run a command.
+        lazy = not config.getoption("numprocesses", None)
+        folder = str(stack.enter_context(fork_server.commands(lazy=lazy)))
         os.environ["BENCH_TEST_COMMANDS"] = tools.AMBIENT["BENCH_TEST_COMMANDS"] = folder
 
 
@@ -46,6 +57,9 @@ def pytest_collection_modifyitems(config, items):
     def place(item):
         return zlib.crc32(item.nodeid.encode()) if "real_agents" in item.fixturenames else 2**32
 
+    if config.getoption("fast"):
+        config.hook.pytest_deselected(items=[item for item in items if not tiers.is_fast(item)])
+        items[:] = filter(tiers.is_fast, items)
     if hasattr(config, "workerinput"):
         items.sort(key=place)
 
@@ -63,6 +77,23 @@ def clean_environment(tmp_path_factory):
         BENCH_CACHE_DIR=str(CACHE),
         DOCKER_HOST=f"unix://{home}/no-engine.sock",
     )
+
+
+@pytest.fixture(scope="session")
+def tier_guard(tmp_path_factory):
+    return tiers.Guard(tmp_path_factory.mktemp("guard"))
+
+
+@pytest.fixture(autouse=True)
+def stays_in_its_tier(request, tier_guard):
+    """The guard is on in full runs too, so that CI notices a test that is in the wrong tier."""
+    if tiers.needs_machine(request.node):
+        yield
+        return
+    with pytest.MonkeyPatch.context() as patch, tier_guard.watching(request):
+        # This cache has no agents, so the test cannot depend on what an earlier run has fetched.
+        patch.setenv("BENCH_CACHE_DIR", str(CACHE / "without-agents"))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -114,6 +145,16 @@ def bubblewrap():
 def sandbox_name(request):
     request.getfixturevalue("engine" if request.param == "docker" else "bubblewrap")
     return request.param
+
+
+@pytest.fixture
+def oldest_python():
+    """The path of Python 3.9, which is the oldest version that a sandbox may have."""
+    if program := tools.AMBIENT.get("BENCH_TEST_OLDEST_PYTHON"):
+        return program
+    if shutil.which("micromamba", path=tools.AMBIENT.get("PATH")):
+        tools.unavailable("Python 3.9 is not prepared. scripts/test installs it with micromamba")
+    pytest.skip("Python 3.9 is not prepared. Install python3.9 or micromamba, and run scripts/test")
 
 
 @pytest.fixture

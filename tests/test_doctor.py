@@ -16,7 +16,7 @@ def test_with_a_key_it_is_ready_and_calls_no_model(bench, real_agents, bubblewra
     assert SECRET not in done.out + done.err
 
 
-def test_with_nothing_it_says_what_to_set_and_downloads_nothing(bench, tmp_path):
+def test_with_nothing_it_says_what_to_set_and_downloads_nothing(bench, bubblewrap, tmp_path):
     done = bench("doctor", env={"BENCH_CACHE_DIR": str(tmp_path / "cache")})
     assert done.code == 2
     for advice in ("ANTHROPIC_API_KEY", "OPENAI_API_KEY", "GEMINI_API_KEY", "DOCKER_HOST"):
@@ -24,7 +24,7 @@ def test_with_nothing_it_says_what_to_set_and_downloads_nothing(bench, tmp_path)
     assert not (tmp_path / "cache" / "npm").exists()
 
 
-def test_a_bad_variable_or_cache_is_a_finding(monkeypatch):
+def test_a_bad_variable_or_cache_is_a_finding(bubblewrap, monkeypatch):
     monkeypatch.setenv("BENCH_CACHE_DIR", os.devnull)
     found = {
         f.subject: f for f in examine({"OPENAI_API_KEY": "k", "ANTHROPIC_BASE_URL": "nowhere"})

@@ -84,7 +84,7 @@ def test_the_documented_agent_runs_from_an_entry_point(evaluate, make_skill, mod
         ("DOCUMENTED\nLean.provider = 'mine'", "must be one of anthropic"),
     ],
 )
-def test_a_broken_plug_in_harms_only_itself(tmp_path, monkeypatch, source, cause):
+def test_a_broken_plug_in_harms_only_itself(bubblewrap, tmp_path, monkeypatch, source, cause):
     source = source.replace("DOCUMENTED", documented())
     monkeypatch.syspath_prepend(
         distribution(tmp_path, source, lean="my_agent:Lean", codex="my_agent:Lean")

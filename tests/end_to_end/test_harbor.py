@@ -43,6 +43,7 @@ def harbor(tmp_path):
     )
 
 
+@pytest.mark.needs("a package registry")
 def test_the_task_loader_accepts_skills_and_packages(harbor, bench):
     names = ("shipping-quote", "incident-update", "safe-migrations")
     tasks = [

@@ -34,6 +34,9 @@ class Box:
         return (await self.run(script, **settings))[1].strip()
 
 
+pytestmark = pytest.mark.needs("a sandbox")
+
+
 def echo_app():
     async def echo(request):
         return web.Response(body=await request.read() or b"hello from the host")

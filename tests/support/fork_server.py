@@ -36,8 +36,11 @@ _OF_LITELLM = (
 
 
 @contextlib.contextmanager
-def commands():
-    """Gives a folder for the PATH. The server ends when its standard input does."""
+def commands(*, lazy=False):
+    """Yield a folder for the PATH. The server ends when its standard input does.
+
+    A lazy server imports the product only when the first command arrives.
+    """
     installed = Path(sys.executable).parent
     if sys.platform != "linux":
         yield installed
@@ -54,7 +57,7 @@ def commands():
             path.write_text(f'#!/bin/sh\nexec {words} "$@"\n', "utf-8")
             path.chmod(0o755)
         with subprocess.Popen(
-            [sys.executable, "-P", __file__, str(listener.fileno())],
+            [sys.executable, "-P", __file__, str(listener.fileno()), "lazy" if lazy else "eager"],
             env={"LANG": "C.UTF-8", "HOME": name},
             stdin=subprocess.PIPE,
             pass_fds=[listener.fileno()],
@@ -149,8 +152,11 @@ def _become(main, command, cwd, env):
 
 
 def main():
+    listener = socket.socket(fileno=int(sys.argv[1]))
+    if sys.argv[2] == "lazy" and 0 in select.select([0, listener], [], [])[0]:
+        return
     mains = _preload()
-    (command, cwd, env), streams = _serve(socket.socket(fileno=int(sys.argv[1])))
+    (command, cwd, env), streams = _serve(listener)
     for number, stream in enumerate(streams):
         os.dup2(stream, number)
         os.close(stream)

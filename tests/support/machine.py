@@ -25,6 +25,7 @@ from harness.utils.locations import shipped
 CACHE = Path(os.environ.get("BENCH_TEST_CACHE") or platformdirs.user_cache_path("skill-lift-tests"))
 BASE_IMAGE = "skill-lift-test-base:1"
 CAN_INSTALL = sys.platform == "linux" and os.geteuid() == 0 and Path("/etc/debian_version").exists()
+OLDEST_PYTHON = "3.9"
 _ROOM_NEEDED = 8 * 2**30
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 
@@ -162,6 +163,31 @@ def prepare_podman(stack):
     return {"BENCH_TEST_PODMAN_HOST": host}
 
 
+def installed_oldest_python():
+    """Return the path of a working Python 3.9, from the PATH or from the cache, or else None."""
+    name = f"python{OLDEST_PYTHON}"
+    # pyenv's shim is on the PATH for every version, but it starts only the selected one.
+    env = os.environ | {"PYENV_VERSION": OLDEST_PYTHON}
+    for program in (name, CACHE / name / "bin" / name):
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            command = [program, "-ISc", "import sys; print(sys.executable)"]
+            done = subprocess.run(command, env=env, check=True, capture_output=True, text=True)
+            return done.stdout.strip()
+    return None
+
+
+def prepare_oldest_python():
+    """Return the variables that tell the tests about the oldest Python that a sandbox may have."""
+    if not installed_oldest_python() and shutil.which("micromamba"):
+        print(f"Installing Python {OLDEST_PYTHON} from conda-forge", flush=True)
+        folder = CACHE / f"python{OLDEST_PYTHON}"
+        shutil.rmtree(folder, ignore_errors=True)
+        command = ["micromamba", "create", "--quiet", "--yes", "--prefix", folder]
+        subprocess.run([*command, "--channel", "conda-forge", f"python={OLDEST_PYTHON}"])
+    program = installed_oldest_python()
+    return {"BENCH_TEST_OLDEST_PYTHON": program} if program else {}
+
+
 def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
     # Playwright's driver needs libatomic.
@@ -175,9 +201,9 @@ def main():
         }
     )
     with contextlib.ExitStack() as stack:
-        engines = prepare_docker(stack) | prepare_podman(stack)
+        prepared = prepare_docker(stack) | prepare_podman(stack) | prepare_oldest_python()
         scratch = {"TMPDIR": folder_in_memory() or tempfile.gettempdir()}
-        return subprocess.run(sys.argv[1:], env=os.environ | engines | scratch).returncode
+        return subprocess.run(sys.argv[1:], env=os.environ | prepared | scratch).returncode
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ import pytest
 from harness.grading.verifier.evidence.collect import Evidence
 from harness.grading.verifier.evidence.workspace import Workspace
 from tests.support.tools import write_files
+from tests.support.trajectories import trajectory_of
 
 
 @pytest.fixture
@@ -12,26 +13,9 @@ def trial(tmp_path):
     """Evidence of an agent that made `calls`, each (tool, input) or (tool, input, output)."""
 
     def make(answer="", calls=(), created=None, fixtures=None, prompt="Do it.", **extra):
-        steps = [{"source": "user", "message": prompt}]
-        for tool, arguments, *output in calls:
-            call = {
-                "function_name": "native",
-                "arguments": arguments,
-                "extra": {"actions": [{"tool": tool, "input": arguments}]},
-            }
-            results = [{"content": text} for text in output]
-            steps.append(
-                {
-                    "source": "agent",
-                    "message": "",
-                    "tool_calls": [call],
-                    "observation": {"results": results},
-                }
-            )
-        steps.append({"source": "agent", "message": answer})
         workspace = write_files(tmp_path / "workspace", (fixtures or {}) | (created or {}))
         workspace.mkdir(exist_ok=True)
-        trajectory = {"steps": steps, "extra": {"final_answer": answer, **extra}}
+        trajectory = trajectory_of(answer, calls, prompt, **extra)
         files = Workspace.of_folder(workspace, {"created": list(created or {})})
         return Evidence(trajectory, files, asked=prompt)
 

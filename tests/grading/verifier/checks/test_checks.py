@@ -6,6 +6,8 @@ from harness.grading.verifier.checks.registry import CHECKS
 
 REPORT = {"source": "file", "path": "out/report.md"}
 ABSENT = {"source": "file", "path": "absent.md"}
+ANSWER = 'First 42, then blocked by a hook, then (end)\n```json\n{"n": 1}\n```'
+CREATED = {"out/report.md": "Total: 9", "a[1].json": "[]"}
 CALLS = [
     ("Skill", {"skill": "launch"}),
     ("Bash", {"command": "python3 scripts/calc.py"}, "1234"),
@@ -93,9 +95,9 @@ TABLE = [
 @pytest.mark.parametrize(("kind", "params", "expected"), TABLE, ids=str)
 def test_each_check_decides_as_documented(trial, kind, params, expected):
     seen = trial(
-        'First 42, then blocked by a hook, then (end)\n```json\n{"n": 1}\n```',
+        ANSWER,
         CALLS,
-        created={"out/report.md": "Total: 9", "a[1].json": "[]"},
+        created=CREATED,
         fixtures={"input.txt": "given"},
         prompt="Is it 777?",
         skills_loaded=["demo:launch"],
