@@ -15,8 +15,10 @@ from harness import __version__
 from harness.diagnostics import Diagnostics, as_text
 
 if TYPE_CHECKING:
-    from rich.console import Console, RenderableType
+    from rich.console import Console
     from rich.text import Text
+
+    from harness.reports.blocks import Block
 
 FAILED = 1
 BAD_INPUT = 2
@@ -82,11 +84,13 @@ def console(*, stderr: bool = False) -> "Console":
     return Console(stderr=stderr, highlight=False, markup=False, emoji=False)
 
 
-def show(parts: Iterable["RenderableType"], *, stderr: bool = False) -> None:
+def show(blocks: Iterable["Block | Text"], *, stderr: bool = False) -> None:
     from rich.text import Text
 
+    from harness.reports.render.terminal import render
+
     screen = console(stderr=stderr)
-    for part in parts:
+    for part in (part for block in blocks for part in render(block)):
         if isinstance(part, Text) and (screen.is_terminal or "COLUMNS" in os.environ):
             part = _wrap_between_words(part, screen.width)
         # Lines that go to a file are not wrapped, so that a message can be searched for.

@@ -34,9 +34,9 @@ from harness.errors import BenchError
 from harness.gateway.metering.spending import Spent
 from harness.reports.analysis.gates import Gates, TriggerGates
 from harness.reports.analysis.verdicts import arm_name, cost_of_looking, runs_to_try
-from harness.reports.render import run_tables, terminal
-from harness.reports.render.json_document import to_document
-from harness.reports.render.terminal_widgets import plain, wrapped
+from harness.reports.blocks import Line, Paragraph
+from harness.reports.export.json_document import to_document
+from harness.reports.views import run_parts, run_terminal
 from harness.results.model import Manifest, Run, Slot, StopReason, TrialResult
 from harness.runs import evaluate as runs
 from harness.runs.planning.plan import Plan
@@ -70,7 +70,7 @@ class _ProgressDisplay(runs.Observer):
         return f"{self._spent.tokens:,} tokens" if usd is None else f"${usd:.2f}"
 
     def started(self, manifest: Manifest, pending: int) -> None:
-        show(terminal.describe_plan(manifest), stderr=True)
+        show(run_terminal.describe_plan(manifest), stderr=True)
         self._total, self._ended = pending, 0
         self._arms = {arm: arm_name(Run(manifest, [], None), arm) for arm in manifest.arms}
         self._progress.reset(self._bar, total=self._total, spent=self._so_far)
@@ -138,13 +138,13 @@ def publish_or_warn(run: Run) -> None:
 
 def dry_run(plan: Plan, *, as_json: bool) -> Run:
     run = runs.dry_run(plan)
-    show(terminal.describe_plan(run.manifest), stderr=as_json)
+    show(run_terminal.describe_plan(run.manifest), stderr=as_json)
     if as_json:
         return run
     skipped = {trial.task_name: trial.error for trial in run.trials if trial.skipped_case}
     for case in run.manifest.cases:
         note = f" (skipped: {skipped[case.id]})" if case.id in skipped else ""
-        show([plain(f"  Case: {case.id}{note}")])
+        show([Line(f"  Case: {case.id}{note}")])
     return run
 
 
@@ -152,7 +152,7 @@ def report(run: Run, *, as_json: bool) -> None:
     if as_json:
         print_json(to_document(run))
     else:
-        show(terminal.render(run))
+        show(run_terminal.render(run))
 
 
 def execute(plan: Plan, *, verbose: bool) -> Run:
@@ -172,7 +172,7 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
     runs = runs_to_try(run)
     if not runs:
         if run.complete:
-            show([wrapped(terminal.next_step(run), "bold")], stderr=as_json)
+            show([Paragraph(run_terminal.next_step(run), "bold")], stderr=as_json)
         return
     kept = list[str]()
     for before, word in pairwise(sys.argv):
@@ -186,7 +186,7 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
 
 def say_cost_and_status(run: Run, *, resumable: bool = True) -> None:
     """Print what the run cost, why it stopped early if it did, and how to resume it."""
-    say(run_tables.spending(run))
+    say(run_parts.spending(run))
     stopped, reason = run.manifest.stopped, run.manifest.stop_reason
     if stopped and reason != StopReason.INTERRUPTED:
         say(f"Stopped: {stopped}", "bold red")

@@ -1,16 +1,14 @@
-"""A pilot runs each case once in both arms, to find those that show nothing."""
+"""A pilot runs each case once in both arms, to find the cases that cannot show a lift."""
 
 from collections.abc import Iterator
 from typing import Any
-
-from rich.console import RenderableType
 
 from harness.reports.analysis import notices
 from harness.reports.analysis.item_stats import items_of
 from harness.reports.analysis.missing_dependencies import missing
 from harness.reports.analysis.summary import CaseSummary, summarise
-from harness.reports.render import run_tables
-from harness.reports.render.terminal_widgets import draw, plain, wrapped
+from harness.reports.blocks import Block, Line, Paragraph, and_more
+from harness.reports.views import run_parts
 from harness.results.model import Run
 from harness.runs.options import Options
 from harness.utils import formatting
@@ -27,16 +25,15 @@ _MEANINGS = {
 
 
 def pilot_options(options: Options) -> Options:
-    """Cases are chosen by these trials, so they lie apart, where no later run can reuse them."""
-    return options.model_copy(
-        update={"runs": 1, "fresh": True, "jobs_dir": options.jobs_dir / "pilot"}
-    )
+    """Store the trials apart. They are used to choose cases, so no later run may reuse them."""
+    changes = {"runs": 1, "fresh": True, "jobs_dir": options.jobs_dir / "pilot"}
+    return options.model_copy(update=changes)
 
 
-def _shows(case: CaseSummary) -> str:
+def _classify(case: CaseSummary) -> str:
     if (lift := case.outcome_lift) is None:
         return "no-score"
-    if formatting.signed(lift) != formatting.signed(0):
+    if round(lift, 2) != 0:
         return "lift" if lift > 0 else "worse"
     unloaded = not any(trial.skill_used for trial in case.graded("with-skill"))
     if unloaded and case.outcome("with-skill") != 1:
@@ -55,7 +52,7 @@ def to_document(run: Run) -> dict[str, Any]:
                 "id": case.id,
                 "agent": lift.agent,
                 "model": lift.model,
-                "shows": _shows(case),
+                "shows": _classify(case),
                 "items": [{"text": i.item.text, "standing": i.standing} for i in items_of(case)],
             }
             for lift in summarise(run)
@@ -64,19 +61,16 @@ def to_document(run: Run) -> dict[str, Any]:
     }
 
 
-def render(run: Run) -> Iterator[RenderableType]:
-    if run.scripted:
-        yield wrapped(formatting.SCRIPTED, "bold magenta")
-    if cause := notices.cause_of_stop(run):
-        yield plain(cause, "bold red")
-    yield from (wrapped(str(lack), "yellow") for lack in missing(run.trials))
+def render(run: Run) -> Iterator[Block]:
+    yield from run_parts.alerts(run)
+    yield from (Paragraph(str(dependency), "yellow") for dependency in missing(run.trials))
     for lift in summarise(run):
-        rows, rest = run_tables.items(run, lift, _MAX_ITEMS)
-        yield from [draw(rows, f"Pilot: {lift.name}")] * bool(rows.rows)
-        yield from [plain(f"  and {rest} more, which --json lists")] * bool(rest)
+        table, omitted = run_parts.items_table(run, lift, _MAX_ITEMS, f"Pilot: {lift.name}")
+        if table.rows:
+            yield from (table, and_more(omitted, "--json"))
         for shows, meaning in _MEANINGS.items():
-            if cases := [case.id for case in lift.cases if _shows(case) == shows]:
-                yield wrapped(f"{meaning}: {formatting.some(cases, 12)}.")
-    yield from (plain(f"Warning: {warning}", "yellow") for warning in notices.warnings(run))
-    yield wrapped("One run is only a hint. These trials never count in a later verdict.", "dim")
-    yield plain(f"Results: {run.folder}")
+            if cases := [case.id for case in lift.cases if _classify(case) == shows]:
+                yield Paragraph(f"{meaning}: {formatting.some(cases, 12)}.")
+    yield from run_parts.warning_lines(notices.warnings(run))
+    yield Paragraph("One run is only a hint. These trials never count in a later verdict.", "dim")
+    yield Line(f"Results: {run.folder}")

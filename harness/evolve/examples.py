@@ -8,8 +8,8 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 
 from harness.errors import BenchError
+from harness.reports.export.gepa_export import trace_of
 from harness.reports.find_run import find_run
-from harness.reports.render.gepa_export import trace_of
 from harness.reports.review import matched, read_review
 from harness.results.store import RunPaths
 from harness.suites.model.suite import Case

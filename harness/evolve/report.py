@@ -1,9 +1,7 @@
-"""An improvement's plan and result, for the terminal and as JSON."""
+"""The plan and the result of `bench skills improve`, for the terminal and as JSON."""
 
 from collections.abc import Iterator
 from typing import Any
-
-from rich.console import RenderableType
 
 from harness.evolve.improve import Result
 from harness.evolve.plan import Improvement
@@ -11,13 +9,15 @@ from harness.evolve.split import FEWEST_TO_SPLIT
 from harness.gateway.metering.tokens import Tokens, price
 from harness.reports.analysis import verdicts
 from harness.reports.analysis.summary import summarise
-from harness.reports.render import json_document, terminal
-from harness.reports.render.terminal_widgets import plain, verdict_line, wrapped
+from harness.reports.blocks import Block, Bullets, Heading, Line, Paragraph, Style, VerdictLine
+from harness.reports.export import json_document
+from harness.reports.views import run_parts, run_terminal
 from harness.results.model import FORMAT, Run
 from harness.utils import formatting
 
 _TOO_FEW = f"With fewer than {FEWEST_TO_SPLIT} distinct cases, none can be held out"
-_MOST_DIFF_LINES = 60
+_MAX_DIFF_LINES = 60
+_DIFF_STYLES: dict[str, Style] = {"+": "green", "-": "red"}
 
 
 def plan_document(improvement: Improvement) -> dict[str, Any]:
@@ -33,21 +33,21 @@ def plan_document(improvement: Improvement) -> dict[str, Any]:
     }
 
 
-def describe_plan(improvement: Improvement) -> Iterator[RenderableType]:
+def describe_plan(improvement: Improvement) -> Iterator[Block]:
     config, state = improvement.config, improvement.journal.state
-    yield plain(f"Improving the {config.target} of {config.suite.skill.name}", "bold")
-    _, *agents_and_warnings = terminal.describe_plan(config.plan.manifest)
-    yield plain(f"  Reflection: {config.model.name}")
-    yield plain(f"  Search: {formatting.count(len(config.suite.cases), 'case')}")
+    yield Heading(f"Improving the {config.target} of {config.suite.skill.name}")
     held = formatting.some([case.id for case in config.held_out], 8)
-    yield plain(f"  Held out: {held}" if held else f"  {_TOO_FEW}, so the result is unconfirmed.")
-    kept = f", of which {improvement.reserved} are for the comparison" if held else ""
-    yield plain(f"  Trials: at most {state.max_trials}{kept}")
+    reserved = f", of which {improvement.reserved} are for the comparison" if held else ""
+    lines = [
+        f"Reflection: {config.model.name}",
+        f"Search: {formatting.count(len(config.suite.cases), 'case')}",
+        f"Held out: {held}" if held else f"{_TOO_FEW}, so the result is unconfirmed.",
+        f"Trials: at most {state.max_trials}{reserved}",
+    ]
     if improvement.resumed:
-        yield plain(
-            f"  Resuming {improvement.journal.folder.name}: {state.trials} trials are used."
-        )
-    yield from agents_and_warnings
+        lines.append(f"Resuming {improvement.journal.folder.name}: {state.trials} trials are used.")
+    yield Bullets(lines)
+    yield from run_terminal.describe_setup(config.plan.manifest)
 
 
 def _scripted(result: Result) -> bool:
@@ -91,54 +91,51 @@ def to_document(result: Result, *, applied: bool) -> dict[str, Any]:
     }
 
 
-def _accuracies(run: Run) -> Iterator[RenderableType]:
-    """The usual report would advise on queries that are right not to load the skill."""
-    if run.scripted:
-        yield plain(formatting.SCRIPTED, "bold magenta")
+def _accuracies(run: Run) -> Iterator[Block]:
+    """Show trigger accuracy. The usual report would flag queries that should not load a skill."""
+    yield run_parts.scripted_alert(run.scripted)
     for lift in summarise(run):
         new, old = (formatting.percent(lift.arms[arm].reward) for arm in ("with-skill", "baseline"))
-        yield verdict_line(lift.name, lift.verdict, verdicts.claim(run, lift))
-        yield wrapped(f"Accuracy went from {old} to {new}. {verdicts.figures(lift)}", indent="  ")
-    yield plain(f"Results: {run.folder}")
+        tone = formatting.tone(lift.verdict)
+        yield VerdictLine(lift.name, lift.verdict, tone, verdicts.claim(run, lift))
+        yield Bullets([Paragraph(f"Accuracy went from {old} to {new}. {verdicts.figures(lift)}")])
+    yield Line(f"Results: {run.folder}")
 
 
-def render(result: Result) -> Iterator[RenderableType]:
+def render(result: Result) -> Iterator[Block]:
     search, journal, spent = result.search, result.improvement.journal, _spent(result)
     if result.diff:
         lines = result.diff.read_text(encoding="utf-8").splitlines()
-        for line in lines[:_MOST_DIFF_LINES]:
-            yield plain(line, {"+": "green", "-": "red"}.get(line[:1], ""))
-        if rest := lines[_MOST_DIFF_LINES:]:
-            yield plain(f"and {formatting.count(len(rest), 'more line')}", "dim")
-    if _scripted(result) and not result.comparison:
-        yield plain(formatting.SCRIPTED, "bold magenta")
+        for line in lines[:_MAX_DIFF_LINES]:
+            yield Line(line, _DIFF_STYLES.get(line[:1], ""))
+        if rest := lines[_MAX_DIFF_LINES:]:
+            yield Line(f"and {formatting.count(len(rest), 'more line')}", "dim")
+    yield run_parts.scripted_alert(_scripted(result) and not result.comparison)
     proposals = journal.state.proposals
     rejected = sum(bool(proposal.rejected) for proposal in proposals)
     before, after = (formatting.number(search.mean(part)) for part in (search.seed, search.best))
-    yield wrapped(
+    yield Paragraph(
         f"Search: {formatting.count(len(proposals), 'proposal')}, {rejected} rejected unrun. "
         f"Its own cases went from {before} to {after}. It ended: {result.ended.rstrip('.')}."
     )
     cost = "" if spent["cost_usd"] is None else f", {formatting.dollars(spent['cost_usd'])}"
-    yield plain(
-        f"Spent: {formatting.count(spent['trials'], 'trial')}, {spent['tokens']:,} tokens{cost}"
-    )
+    trials = formatting.count(spent["trials"], "trial")
+    yield Line(f"Spent: {trials}, {spent['tokens']:,} tokens{cost}")
     if result.comparison:
-        yield plain("On the held-out cases:", "bold")
-        body = result.improvement.config.target == "body"
-        yield from (terminal.render if body else _accuracies)(result.comparison)
-    for warning in journal.state.warnings:
-        yield wrapped(f"Warning: {warning}", "yellow")
+        yield Heading("On the held-out cases:")
+        show = run_terminal.render if result.improvement.config.target == "body" else _accuracies
+        yield from show(result.comparison)
+    yield from (Paragraph(f"Warning: {warning}", "yellow") for warning in journal.state.warnings)
     if result.stopped:
-        yield wrapped(f"Incomplete: {result.stopped.rstrip('.')}. --resume goes on.", "bold red")
+        yield Paragraph(f"Incomplete: {result.stopped.rstrip('.')}. --resume goes on.", "bold red")
     elif result.verdict == "unchanged":
-        yield plain("Unchanged: no candidate did better than the original.", "bold")
+        yield Line("Unchanged: no candidate did better than the original.", "bold")
     elif result.verdict == "unconfirmed":
-        yield wrapped(
+        yield Paragraph(
             f"Unconfirmed. {_TOO_FEW}. The new version was chosen on the very cases that it "
             "scores well on, so it may do no better on others.",
             "bold yellow",
         )
     if result.folder:
-        yield plain(f"New version: {result.folder}")
-        yield plain(f"Diff: {result.diff}")
+        yield Line(f"New version: {result.folder}")
+        yield Line(f"Diff: {result.diff}")

@@ -12,7 +12,7 @@ from harness.evolve.examples import Example, example_of
 from harness.evolve.journal import Journal, Sample, SearchBudget
 from harness.gateway.metering.spending import Spent
 from harness.reports.analysis.verdicts import doubts
-from harness.reports.render.gepa_export import trace_of
+from harness.reports.export.gepa_export import trace_of
 from harness.results.endings import Ending
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.results.store import TrialPaths, load_trial

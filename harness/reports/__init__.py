@@ -1,1 +1,1 @@
-"""Views of stored results. Each is a pure function of them."""
+"""Reports on stored runs. Every report is computed from the stored results alone."""

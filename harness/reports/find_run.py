@@ -1,11 +1,11 @@
-"""Finds the run that a user names."""
+"""Find a stored run from the id or path that a user gives."""
 
 import json
 import os
 from pathlib import Path
 
 from harness.errors import BenchError
-from harness.reports.render.json_document import from_document
+from harness.reports.export.json_document import from_document
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run, oldest_first
 from harness.utils import formatting
@@ -14,18 +14,15 @@ _FORMS = "Name a run's id, its folder, its run.json, or a report written by --fo
 
 
 def stored_runs(jobs_dir: Path, *, triggers_too: bool = False) -> list[Path]:
-    """Their folders, oldest first."""
-    kinds = ["skill-eval", *["skill-triggers"] * triggers_too]
+    """Return the folders of the stored runs, oldest first."""
+    kinds = ["skill-eval", "skill-triggers"] if triggers_too else ["skill-eval"]
     return oldest_first(run for kind in kinds for run in jobs_dir.glob(f"{kind}/*/runs/*/run.json"))
 
 
 def find_run(reference: str | None, jobs_dir: Path, *, triggers_too: bool = False) -> Run:
-    """`reference` is a run's folder, its run.json, a JSON report, or the start or end of an id.
-
-    None means the latest run.
-    """
+    """Load a run by its folder, run.json, JSON report or partial id. None means the latest."""
     if reference and os.path.exists(reference):
-        return _at(Path(reference))
+        return _load_path(Path(reference))
     folders = stored_runs(jobs_dir, triggers_too=triggers_too)
     if reference is None:
         if not folders:
@@ -43,13 +40,13 @@ def find_run(reference: str | None, jobs_dir: Path, *, triggers_too: bool = Fals
     return load_run(matches[0])
 
 
-def _at(path: Path) -> Run:
+def _load_path(path: Path) -> Run:
     if path.is_dir():
         if not RunPaths(path).manifest.exists():
             raise BenchError(f"{path}: holds no run.json. {_FORMS}")
         return load_run(path)
     try:
-        # Given bytes, `json` finds the encoding, such as the UTF-16 of PowerShell's `>`.
+        # Given bytes, `json` detects the encoding, such as the UTF-16 of PowerShell's `>`.
         document = json.loads(path.read_bytes())
     except OSError as error:
         raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error

@@ -1,4 +1,4 @@
-"""An SQLite index of the runs in a jobs folder. It can always be built again from them."""
+"""An SQLite index of the runs in a jobs folder, which can be rebuilt from the stored runs."""
 
 import contextlib
 import sqlite3
@@ -16,25 +16,25 @@ from harness.results.store import RunPaths, load_run
 from harness.utils.files import make_jobs_dir
 
 FILE = "history.sqlite"
-_PATIENCE_SEC = 30
+_LOCK_TIMEOUT_SEC = 30
 
 
 @dataclass(frozen=True)
 class Schema:
-    """A set of tables with a version of its own, so that several can share the database."""
+    """A set of tables with its own version, so that several sets can share one database."""
 
     name: str
     migrations: Sequence[str]
-    """One SQL statement each. Only ever add to the end: the version is how many have run."""
+    """One SQL statement each. Only append, because the version is the number that have run."""
 
 
 @contextlib.contextmanager
 def connect(jobs_dir: Path, schema: Schema, file: str = FILE) -> Iterator[sqlite3.Connection]:
-    """One transaction on up-to-date tables. Other processes wait for it, so keep it short."""
+    """Migrate the tables and open a transaction. Keep it short, since other processes wait."""
     path = jobs_dir / file
     try:
         make_jobs_dir(jobs_dir)
-        opened = sqlite3.connect(path, timeout=_PATIENCE_SEC, isolation_level=None)
+        opened = sqlite3.connect(path, timeout=_LOCK_TIMEOUT_SEC, isolation_level=None)
         with contextlib.closing(opened) as database, database:
             database.row_factory = sqlite3.Row
             database.execute("BEGIN IMMEDIATE")
@@ -66,7 +66,7 @@ def _migrate(database: sqlite3.Connection, schema: Schema, path: Path) -> None:
 
 @dataclass(frozen=True)
 class HistoryRow:
-    """One agent and model in one run: a row of the table `lifts`."""
+    """A row of the table `lifts`, with the result of one agent and model in one run."""
 
     run_id: str
     agent: str
@@ -75,7 +75,7 @@ class HistoryRow:
     skill_digest: str
     suite_digest: str
     baseline_digest: str | None
-    """Of the earlier version of the skill, if the baseline held one."""
+    """The digest of the earlier version of the skill, if that was the baseline."""
     regraded_from: str | None
     started: str
     finished: str | None
@@ -87,7 +87,11 @@ class HistoryRow:
     high: float | None
     verdict: str
     headline: str | None = None
-    """As reports word it. Release 0.1 stored none."""
+    """The verdict in the words that reports show. Release 0.1 did not store it."""
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return None if self.low is None or self.high is None else (self.low, self.high)
 
 
 _LIFTS = Schema(
@@ -105,22 +109,22 @@ _LIFTS = Schema(
 
 
 def record(run: Run) -> None:
-    """Indexes a stored run, in place of what was known of it."""
+    """Add a stored run to the index, replacing any rows that it already has."""
     if run.folder:
-        _insert(RunPaths(run.folder).skill_results.parent.parent, _entries(run))
+        _insert(RunPaths(run.folder).skill_results.parent.parent, _rows(run))
 
 
 def refresh(jobs_dir: Path) -> list[str]:
-    """Indexes the stored runs that are missing, and says which of them cannot be read.
+    """Index the stored runs that are missing, and return an error for each unreadable run.
 
-    A run whose folder was deleted stays, so that freeing the disk does not erase the trend.
+    A deleted run stays in the index, so that freeing disk space does not erase the trend.
     """
-    # An incomplete run may have gone on since.
+    # An incomplete run is read again, because it may have been resumed.
     settled = {entry.run_id for entry in read(jobs_dir) if entry.finished and entry.complete}
     fresh, problems = [], []
     for folder in stored_runs(jobs_dir):
         try:
-            fresh += [] if folder.name in settled else _entries(load_run(folder))
+            fresh += [] if folder.name in settled else _rows(load_run(folder))
         except BenchError as error:
             problems.append(str(error))
     if fresh:
@@ -129,7 +133,7 @@ def refresh(jobs_dir: Path) -> list[str]:
 
 
 def read(jobs_dir: Path) -> list[HistoryRow]:
-    """Oldest first."""
+    """Return all rows of the index, oldest first."""
     if not (jobs_dir / FILE).exists():
         return []
     with connect(jobs_dir, _LIFTS) as database:
@@ -143,7 +147,7 @@ def _insert(jobs_dir: Path, entries: list[HistoryRow]) -> None:
         database.executemany(f"REPLACE INTO lifts VALUES ({marks})", map(astuple, entries))
 
 
-def _entries(run: Run) -> list[HistoryRow]:
+def _rows(run: Run) -> list[HistoryRow]:
     manifest = run.manifest
     return [
         HistoryRow(

@@ -1,4 +1,4 @@
-"""A reader's labels for the judge's verdicts, as the page saves them, and what they change."""
+"""Read the labels that a user saved from the HTML page, and compare them with the judge."""
 
 import json
 from collections.abc import Iterator
@@ -7,14 +7,13 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pydantic import BaseModel, Field, StrictBool, ValidationError
-from rich.console import RenderableType
 
 from harness.errors import BenchError
 from harness.grading.verifier.main import share_earned
 from harness.reports.analysis import verdicts
 from harness.reports.analysis.summary import ROUNDING, TargetSummary, summarise
-from harness.reports.render.table import Table
-from harness.reports.render.terminal_widgets import draw, wrapped
+from harness.reports.blocks import Block, Bullets, Paragraph, Table, and_more
+from harness.reports.views.run_parts import scripted_alert, verdict_cells
 from harness.results.model import FORMAT, Item, Rewards, Run, TrialResult
 from harness.suites.parse.load_file import read_json
 from harness.utils import formatting
@@ -24,9 +23,9 @@ _MAX_LISTED = 10
 
 class Label(BaseModel):
     trial: str
-    """Its `dir`."""
+    """The `dir` of the trial."""
     item: int | None = Field(default=None, ge=0)
-    """Its place among the trial's items. None for a note on the whole trial."""
+    """The index of the item in the trial, or None for a note on the whole trial."""
     judge: StrictBool | None = None
     """The verdict that the reader saw."""
     agree: StrictBool | None = None
@@ -48,7 +47,7 @@ class Reviewed:
 
     @property
     def passed(self) -> bool | None:
-        """In the reader's view."""
+        """Whether the item passed, according to the label."""
         if not self.item or self.label.agree is None:
             return None
         return self.item.passed == self.label.agree
@@ -68,7 +67,7 @@ def read_review(path: Path) -> ReviewFile:
 
 
 def matched(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
-    """Raises BenchError for a label that is not about this run as it is now."""
+    """Find the trial and item of each label. Raise BenchError if a label does not fit the run."""
     if review.run != run.manifest.id:
         raise BenchError(f"{path}: reviews run {review.run}, and not {run.manifest.id}.")
     trials, found = {t.dir: t for t in run.trials}, dict[tuple[str, int | None], Reviewed]()
@@ -88,7 +87,7 @@ def matched(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
 
 
 def relabelled(run: Run, labels: list[Reviewed]) -> Run:
-    """With the reader's verdicts in place of the judge's. Nothing stored changes."""
+    """Return a copy of the run that is scored with the user's verdicts instead of the judge's."""
     flipped = {(one.trial.dir, one.label.item) for one in labels if one.label.agree is False}
     strict = {case.id for case in run.manifest.cases if case.all_or_nothing}
 
@@ -101,11 +100,9 @@ def relabelled(run: Run, labels: list[Reviewed]) -> Run:
         ]
         if items == trial.items or not trial.counts:
             return trial
-        # Release 0.1 did not store which cases fail whole, but their rewards may show it.
-        as_shares = (
-            abs((_share(trial.items, whole=False) or 0) - (trial.rewards.reward or 0)) < ROUNDING
-        )
-        whole = trial.task_name in strict or not as_shares
+        # Release 0.1 did not store which cases are all-or-nothing, but a reward may reveal it.
+        gap = (_share(trial.items, whole=False) or 0) - (trial.rewards.reward or 0)
+        whole = trial.task_name in strict or abs(gap) >= ROUNDING
         outcome = _share([item for item in items if not item.skill_use], whole)
         rewards = Rewards(reward=_share(items, whole), outcome_reward=outcome)
         return trial.model_copy(update={"items": items, "rewards": rewards})
@@ -164,46 +161,34 @@ def to_document(run: Run, labels: list[Reviewed]) -> dict[str, Any]:
     }
 
 
-def render(run: Run, labels: list[Reviewed]) -> Iterator[RenderableType]:
+def render(run: Run, labels: list[Reviewed]) -> Iterator[Block]:
     found = to_document(run, labels)
-    if run.scripted:
-        yield wrapped(formatting.SCRIPTED, "bold magenta")
-    yield wrapped(f"You labelled {found['labelled']} of the judge's {found['verdicts']} verdicts.")
+    yield scripted_alert(run.scripted)
+    yield Paragraph(
+        f"You labelled {found['labelled']} of the judge's {found['verdicts']} verdicts."
+    )
     if found["labelled"]:
         sides = [
             f"{own['agreed']} of {own['labelled']} {verdicts.arm_name(run, arm)}"
             for arm, own in found["arms"].items()
         ]
-        yield wrapped(
+        yield Paragraph(
             f"It agrees with you on {formatting.percent(found['agreement'])} "
             f"({', '.join(sides)}). It passed {found['wrongly_passed']} that you fail, and failed "
             f"{found['wrongly_failed']} that you pass.",
             "bold",
         )
-    for lifts in zip(summarise(run), summarise(relabelled(run, labels)), strict=True):
-        rows = [
-            [
-                *(
-                    whose,
-                    lift.headline,
-                    formatting.number(lift.score),
-                    formatting.signed(lift.outcome_lift),
-                ),
-                formatting.interval(lift.outcome.interval) if lift.outcome else formatting.UNKNOWN,
-            ]
-            for whose, lift in zip(("The judge", "Your labels"), lifts, strict=True)
-        ]
-        header = ["Graded by", "Verdict", "Score", "Lift", "95% interval"]
-        yield draw(Table(header, rows, labels=2), lifts[0].name)
+    for judged, reviewed in zip(summarise(run), summarise(relabelled(run, labels)), strict=True):
+        rows = [["The judge", *verdict_cells(judged)], ["Your labels", *verdict_cells(reviewed)]]
+        yield Table(["Graded by", "Verdict", "Score", "Lift", "95% interval"], rows, 2, judged.name)
     if found["labelled"] < found["verdicts"]:
-        yield wrapped(
+        yield Paragraph(
             "The other verdicts stand as the judge gave them. Label both sides alike, or the lift "
             "will lean to the one that you read less strictly."
         )
     for note in found["notes"][:_MAX_LISTED]:
         where = f"{note['case']}, {verdicts.arm_name(run, note['arm'])}, run {note['run']}"
         about = f", {json.dumps(note['item'], ensure_ascii=False)}" if note["item"] else ""
-        said = note["note"] or "You disagree."
-        yield wrapped(formatting.one_line(f"{where}{about}: {said}", 500), indent="  ")
-    if rest := found["notes"][_MAX_LISTED:]:
-        yield wrapped(f"and {len(rest)} more, which --json lists", indent="  ")
+        text = f"{where}{about}: {note['note'] or 'You disagree.'}"
+        yield Bullets([Paragraph(formatting.one_line(text, 500))])
+    yield and_more(len(found["notes"]) - _MAX_LISTED, "--json")

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from harness.reports.analysis.diff import Diff, diff_document, since_last_run
-from harness.reports.render.json_document import to_document
+from harness.reports.export.json_document import to_document
 from harness.results.model import FORMAT, Run
 from harness.runs.options import Options
 from harness.runs.planning.plan import Plan, new_budget

@@ -4,9 +4,9 @@ import shutil
 import pytest
 
 from harness.errors import BenchError
+from harness.reports.export.json_document import to_document
 from harness.reports.find_run import find_run
 from harness.reports.formats import write_reports
-from harness.reports.render.json_document import to_document
 from tests.reports.made_up import LOST, OLD_VERSION, alike, hostile_run, make_run, store
 
 

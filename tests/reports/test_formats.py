@@ -9,7 +9,7 @@ import pytest
 
 from harness.errors import BenchError
 from harness.reports.formats import FORMATS, write_reports
-from harness.reports.render import terminal
+from harness.reports.views import run_terminal
 from harness.results.store import RunPaths
 from harness.utils import formatting
 from harness.utils.files import OUTPUT_MARKER
@@ -41,7 +41,7 @@ SHAPES = {
 
 
 def render(name, run):
-    return said(terminal.render(run)) if name == "terminal" else FORMATS[name].render(run)
+    return said(run_terminal.render(run)) if name == "terminal" else FORMATS[name].render(run)
 
 
 def read(name, run):
@@ -66,7 +66,7 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
     run = make_run(alike([1], [0]), scripted=scripted)
     for name in ("html", "markdown", "terminal"):
         assert (formatting.SCRIPTED in read(name, run)) is scripted
-    assert (formatting.SCRIPTED in said(terminal.render_many([run]))) is scripted
+    assert (formatting.SCRIPTED in said(run_terminal.render_many([run]))) is scripted
     assert ("(scripted)" in ElementTree.fromstring(render("junit", run)).get("name")) is scripted
     assert {row["scripted"] for row in rows(run)} == {str(scripted).lower()}
     assert json.loads(render("json", run))["scripted"] is scripted
@@ -170,9 +170,9 @@ def test_the_terminal_report_stays_short_and_fits_80_columns():
         targets={("claude-code", "claude-sonnet-4-5-20250929"): cases, ("codex", "m"): cases},
         scripted=True,
     )
-    lines = screen(terminal.render(run)).splitlines()
+    lines = screen(run_terminal.render(run)).splitlines()
     assert len(lines) < 70
-    assert max(map(len, lines + screen(terminal.render_many([run])).splitlines())) <= 80
+    assert max(map(len, lines + screen(run_terminal.render_many([run])).splitlines())) <= 80
 
 
 def test_many_skills_get_one_summary():
@@ -180,7 +180,7 @@ def test_many_skills_get_one_summary():
         make_run(alike([1] * 3, [0] * 3), name="good"),
         make_run({"a": ([1, LOST], [1])}, name="shaky"),
     ]
-    text = said(terminal.render_many(runs))
+    text = said(run_terminal.render_many(runs))
     assert "good helps 1.00 +1.00 +0.75 to +1.00" in text
     assert "Verdicts: 1 helps, 1 inconclusive." in text
     assert "Incomplete: shaky." in text

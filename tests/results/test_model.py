@@ -7,7 +7,7 @@ import pytest
 
 from harness.api import Options
 from harness.diagnostics import Diagnostic, Place
-from harness.reports.render.json_document import from_document, to_document
+from harness.reports.export.json_document import from_document, to_document
 from harness.results.model import Item, Manifest, TrialResult
 from tests.reports.made_up import make_run, scored
 

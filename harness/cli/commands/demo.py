@@ -27,7 +27,7 @@ def demo(
     from harness.api import Options, evaluate_async
     from harness.cli import running
     from harness.cli.signals import until_signalled
-    from harness.reports.render.json_document import to_document
+    from harness.reports.export.json_document import to_document
     from harness.results.model import Run
     from harness.scripted import rules, server
     from harness.suites.load import load_suite

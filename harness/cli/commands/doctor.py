@@ -11,7 +11,7 @@ from harness.cli import common as cli
 def doctor(as_json: cli.AsJson = False) -> None:
     """Show what is ready, and how to fix the rest. Exits 2 if no run could start."""
     from harness.doctor import can_run, examine
-    from harness.reports.render.terminal_widgets import plain
+    from harness.reports.render.terminal import plain
 
     findings = examine(os.environ)
     ready = can_run(findings)

@@ -54,7 +54,7 @@ def evaluate_package(
 ) -> None:
     """Run the cases of the package or plugin in this folder. Exits 1 if one fails."""
     from harness.cli import confirm_cost, running
-    from harness.reports.render.package_report import to_report
+    from harness.reports.export.package_report import to_report
     from harness.workflows.choose_suites import choose_package_cases
     from harness.workflows.plan_run import plan_run
 
@@ -101,29 +101,22 @@ def evaluate_package(
 
 
 def _show(result: dict[str, Any]) -> None:
-    from harness.reports.render.package_report import results_table
-    from harness.reports.render.terminal_widgets import draw, plain, wrapped
+    from harness.reports.blocks import Alert, Line, Paragraph
+    from harness.reports.export.package_report import results_table
     from harness.utils import formatting
 
     if result["scripted"]:
-        cli.show([wrapped(formatting.SCRIPTED, "bold magenta")])
-    cli.show([wrapped(lack, "yellow") for lack in result.get("missing", ())])
-    cli.show(
-        [
-            draw(
-                results_table(result),
-                f"{result['package']['name']} on {result['config']['engine']}",
-            )
-        ]
-    )
+        cli.show([Alert(formatting.SCRIPTED, "scripted")])
+    cli.show([Paragraph(lack, "yellow") for lack in result.get("missing", ())])
+    cli.show([results_table(result)])
     for case in (case for case in result["cases"] if case["error"]):
-        cli.show([plain(f"{case['name']}: {case['verdict']}: {case['error']}")])
-        cli.show([plain(f"Trial: {case['trial_dir']}", "dim")] * bool(case["trial_dir"]))
+        cli.show([Line(f"{case['name']}: {case['verdict']}: {case['error']}")])
+        cli.show([Line(f"Trial: {case['trial_dir']}", "dim")] * bool(case["trial_dir"]))
     warnings = [w for part in (*result["cases"], result["judge"]) for w in part["warnings"]]
-    cli.show(wrapped(f"Warning: {warning}", "yellow") for warning in dict.fromkeys(warnings))
+    cli.show(Paragraph(f"Warning: {warning}", "yellow") for warning in dict.fromkeys(warnings))
     cli.show(
         [
-            plain(
+            Line(
                 "{passed} passed, {failed} failed, {skipped} skipped.".format(**result["summary"]),
                 "bold",
             )
@@ -142,9 +135,8 @@ def _write(result: dict[str, Any], path: Path) -> None:
 
 
 def _diff(names: list[str], *, as_json: bool) -> None:
-    from harness.reports.render.package_report import differences, read_report
-    from harness.reports.render.table import Table
-    from harness.reports.render.terminal_widgets import draw
+    from harness.reports.blocks import Table
+    from harness.reports.export.package_report import differences, read_report
 
     if len(names) != 2:
         raise BenchError("`bench eval diff` takes two reports.")
@@ -158,5 +150,5 @@ def _diff(names: list[str], *, as_json: bool) -> None:
         rows = [
             ["-" if value is None else str(value) for value in row.values()] for row in found[part]
         ]
-        cli.show([draw(Table(header, rows, labels=len(header)))])
+        cli.show([Table(header, rows, labels=len(header))])
     return None

@@ -43,9 +43,9 @@ def _has_browser() -> bool:
 
 
 def _print_paths(paths: list[Path]) -> None:
-    from harness.reports.render.terminal_widgets import plain
+    from harness.reports.blocks import Line
 
-    cli.show(plain(str(path)) for path in paths)
+    cli.show(Line(str(path)) for path in paths)
 
 
 @app.command()
@@ -84,7 +84,7 @@ def diff_runs(
     """Compare two runs. Shows what changed, and whether a drop is a regression or only noise."""
     from harness.reports.analysis.diff import diff, diff_document
     from harness.reports.find_run import find_run
-    from harness.reports.render.terminal_diff import render_diff
+    from harness.reports.views.diff import render_diff
 
     changes = diff(find_run(old, jobs_dir), find_run(new, jobs_dir))
     if as_json:
@@ -130,7 +130,7 @@ def history(
     from dataclasses import asdict
 
     from harness.reports import history as index
-    from harness.reports.render.terminal_diff import render_history
+    from harness.reports.views.history import render_history
     from harness.results.model import FORMAT
     from harness.suites.skills.read import read_skill
     from harness.utils import formatting

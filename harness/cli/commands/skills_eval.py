@@ -45,10 +45,11 @@ def evaluate_skills(
     from harness.cli import confirm_cost, running
     from harness.diagnostics import Diagnostics
     from harness.reports.analysis.gates import Gates
+    from harness.reports.export import gepa_export
     from harness.reports.find_run import find_run
     from harness.reports.formats import choose_formats, write_reports
-    from harness.reports.render import gepa_export, terminal
-    from harness.reports.render.terminal_diff import render_edit
+    from harness.reports.views import run_terminal
+    from harness.reports.views.diff import render_edit
     from harness.results.store import RunPaths
     from harness.workflows.choose_suites import choose_suites
     from harness.workflows.publish import refuse_reports_in_skill
@@ -95,5 +96,5 @@ def evaluate_skills(
     if as_json:
         cli.print_json(batch.document())
     elif several:
-        cli.show(terminal.render_many(batch.runs, batch.not_started))
+        cli.show(run_terminal.render_many(batch.runs, batch.not_started))
     raise typer.Exit(code)

@@ -60,7 +60,7 @@ def init_suite(
     """Draft cases, fixtures and trigger queries for a skill. No file is overwritten."""
     from harness.draft import write
     from harness.draft.generate import choose_model
-    from harness.reports.render.terminal_widgets import plain, wrapped
+    from harness.reports.blocks import Alert, Block, Line, Paragraph
     from harness.runs.planning.plan import new_budget
     from harness.utils import formatting
 
@@ -91,20 +91,20 @@ def init_suite(
             next_step = f"fill it in, and check it with `bench validate {quoted}`"
             pilot = False
 
-    lines = [plain(f"Wrote {path}") for path in report.files]
+    lines: list[Block] = [Line(f"Wrote {path}") for path in report.files]
     if report.scripted:
-        lines.append(wrapped(formatting.SCRIPTED, "bold magenta"))
+        lines.append(Alert(formatting.SCRIPTED, "scripted"))
     if report.drafted_by:
         cases = formatting.count(len(report.cases), "case")
         drafted = f"A model drafted {cases} and {report.triggers} trigger queries."
-        lines.append(wrapped(f"{drafted} {formatting.DRAFTS_FAVOUR}"))
+        lines.append(Paragraph(f"{drafted} {formatting.DRAFTS_FAVOUR}"))
     cli.show(lines, stderr=as_json)
     if pilot:
         report.pilot, code = _pilot(root, report.cases, options, budget, yes, as_json)
     if as_json:
         cli.print_json(asdict(report))
     if code == 0:
-        cli.show([plain(f"Next: {next_step}.", "bold")], stderr=as_json)
+        cli.show([Line(f"Next: {next_step}.", "bold")], stderr=as_json)
     raise typer.Exit(code)
 
 

@@ -39,10 +39,11 @@ def triggers(
 ) -> None:
     """Measure whether agents load the skill when they should."""
     from harness.cli import confirm_cost, running
-    from harness.reports import trigger_report as report
     from harness.reports.analysis.gates import TriggerGates
+    from harness.reports.blocks import Paragraph
+    from harness.reports.export.json_document import to_trigger_document
     from harness.reports.formats import choose_formats, write_reports
-    from harness.reports.render.terminal_widgets import wrapped
+    from harness.reports.views import triggers as report
     from harness.runs.planning.triggers import as_cases, read_rivals
     from harness.suites.load import load_suite
     from harness.workflows.plan_run import plan_run
@@ -56,12 +57,12 @@ def triggers(
     if dry_run:
         run = running.dry_run(plan, as_json=as_json)
         if as_json:
-            cli.print_json(report.to_document(run))
+            cli.print_json(to_trigger_document(run))
         return
     confirm_cost.confirm_cost(plan, yes=yes)
     run = running.execute(plan, verbose=verbose)
     if as_json:
-        cli.print_json(report.to_document(run))
+        cli.print_json(to_trigger_document(run))
     else:
         cli.show(report.render(run))
     for path in write_reports(run, formats or (), output_dir):
@@ -69,5 +70,5 @@ def triggers(
     code = running.exit_code(run, gates)
     running.say_cost_and_status(run)
     if run.complete:
-        cli.show([wrapped(report.next_step(run), "bold")], stderr=as_json)
+        cli.show([Paragraph(report.next_step(run), "bold")], stderr=as_json)
     raise typer.Exit(code)

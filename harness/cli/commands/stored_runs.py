@@ -61,8 +61,8 @@ def regrade(
 @export.command()
 def gepa(reference: _Run = None, jobs_dir: cli.JobsDir = Path("jobs")) -> None:
     """Write a run's traces and feedback for GEPA, and print the folder."""
+    from harness.reports.export.gepa_export import export_gepa
     from harness.reports.find_run import find_run
-    from harness.reports.render.gepa_export import export_gepa
     from harness.results.store import RunPaths
 
     run = find_run(reference, jobs_dir)

@@ -1,15 +1,11 @@
-"""What changed from one run to another, and whether that is more than noise."""
+"""Compare two runs, and decide whether the change is more than noise."""
 
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
 from harness.errors import BenchError
 from harness.reports.analysis.provenance import provenance
-from harness.reports.analysis.summary import (
-    ROUNDING,
-    TargetSummary,
-    summarise,
-)
+from harness.reports.analysis.summary import ROUNDING, TargetSummary, summarise
 from harness.results.model import FORMAT, CaseInfo, Run
 from harness.results.statistics.lift import Comparison, compare
 from harness.results.store import load_run, oldest_first
@@ -25,12 +21,13 @@ _STANDINGS: dict[str, Standing] = {
 
 @dataclass(frozen=True)
 class CaseChange:
+    """The mean outcome score of one case with the skill, in the old run and in the new run."""
+
     id: str
     old: float | None
     new: float | None
-    """Like `old`, the mean outcome with the skill."""
     excluded: Literal["added", "removed", "edited", "not graded"] | None
-    """Why it has no say in the standing."""
+    """The reason why the case is left out of the comparison."""
 
     @property
     def moved(self) -> bool:
@@ -43,7 +40,7 @@ class TargetChange:
     new: TargetSummary
     cases: list[CaseChange]
     outcome: Comparison | None
-    """Of the with-skill arms, new minus old, on the cases that are the same in both runs."""
+    """The with-skill arms compared as new minus old, on the cases that did not change."""
 
     @property
     def name(self) -> str:
@@ -61,8 +58,8 @@ class Diff:
     new: Run
     targets: list[TargetChange]
     only_old: list[str]
+    """The agents and models that have no counterpart in the new run."""
     only_new: list[str]
-    """Like `only_old`, agents and models with no counterpart."""
     provenance: dict[str, tuple[str | None, str | None]]
 
 
@@ -82,7 +79,7 @@ def diff(old: Run, new: Run) -> Diff:
 
 
 def since_last_run(run: Run) -> Diff | None:
-    """From the latest of the runs that share most cases with it, if the skill was edited since."""
+    """Compare `run` with the recent run that shares most cases, if the skill has changed."""
     folders = oldest_first(run.folder.parent.glob("*/run.json")) if run.folder else []
     graded = {(t.agent, t.model, t.task_name) for t in run.trials if t.counts}
     best, most = None, 0
@@ -95,7 +92,8 @@ def since_last_run(run: Run) -> Diff | None:
         if alike and old.manifest.started < run.manifest.started:
             changes = diff(old, run)
             shared = sum(not case.excluded for target in changes.targets for case in target.cases)
-            best, most = (changes, shared) if shared > most else (best, most)
+            if shared > most:
+                best, most = changes, shared
         if most >= len(graded):
             break
     return best if best and best.old.manifest.skill.digest != run.manifest.skill.digest else None
@@ -104,7 +102,7 @@ def since_last_run(run: Run) -> Diff | None:
 def _counterparts(
     before: list[TargetSummary], after: list[TargetSummary]
 ) -> list[tuple[TargetSummary, TargetSummary]]:
-    """The same agent and model, or an agent's only unmatched model on each side."""
+    """Pair results by agent and model, or by agent if one unmatched model is on each side."""
     shared = {lift.name for lift in before} & {lift.name for lift in after}
     pairs = []
     for new in after:

@@ -1,11 +1,11 @@
-"""Each case's most useful finding, and what to do about it."""
+"""Choose the most useful finding for each case, with advice on what to fix."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-from harness.reports.analysis.item_stats import items_of
-from harness.reports.analysis.missing_dependencies import Missing, missing
+from harness.reports.analysis.item_stats import Standing, items_of
+from harness.reports.analysis.missing_dependencies import missing
 from harness.reports.analysis.summary import ROUNDING, CaseSummary, TargetSummary, passes
 from harness.results.endings import Ending
 from harness.results.model import Arm
@@ -17,10 +17,10 @@ class FindingKind:
     title: str
     advice: str
     fits: Callable[[CaseSummary], bool] = lambda _: True
-    standings: tuple[str, ...] = ()
-    """Those of the items that show it."""
+    standings: tuple[Standing, ...] = ()
+    """Items with these standings are listed as evidence."""
     needs_an_item: bool = False
-    """It is true only of a case that has such an item."""
+    """Whether the finding applies only to a case that has such an item."""
     needs_a_fix: bool = True
 
 
@@ -28,16 +28,23 @@ class FindingKind:
 class Finding:
     kind: FindingKind
     cases: dict[str, list[str]]
-    """Each case's id, and the agents and models for which this is true of it."""
+    """For each case id, the labels of the agents and models that the finding applies to."""
     items: list[str]
-    """A sentence for each item that shows it."""
+    """One sentence for each item that is evidence for the finding."""
+
+    def case_names(self, targets: int) -> list[str]:
+        """Return the case ids, each with its agents if fewer than all `targets` are affected."""
+        return [
+            case if len(names) == targets else f"{case} ({', '.join(names)})"
+            for case, names in self.cases.items()
+        ]
 
 
 def _unloaded(case: CaseSummary) -> bool:
     trials = case.graded("with-skill")
-    # A case may be there to show that the skill stays out of it.
-    meant = any(item.type == "skill_used" and item.passed for t in trials for item in t.items)
-    return {trial.skill_used for trial in trials} == {False} and not meant
+    # A case may check that the skill is not loaded.
+    expected = any(item.type == "skill_used" and item.passed for t in trials for item in t.items)
+    return {trial.skill_used for trial in trials} == {False} and not expected
 
 
 def _not_needed(case: CaseSummary) -> bool:
@@ -54,12 +61,11 @@ def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
 
 
 def _aborted(case: CaseSummary) -> bool:
-    return any(t.ending == Ending.MOCK_ABORTED for arm in case.trials for t in case.graded(arm))
+    return any(trial.counts and trial.ending == Ending.MOCK_ABORTED for trial in case.all_trials)
 
 
-def _asks(arm: Arm, case: CaseSummary) -> bool:
-    trials = case.graded(arm) if arm in case.trials else []
-    return any(trial.left_asking and trial.rewards.outcome_reward != 1 for trial in trials)
+def _left_asking(arm: Arm, case: CaseSummary) -> bool:
+    return any(t.left_asking and t.rewards.outcome_reward != 1 for t in case.graded(arm))
 
 
 def _worse(case: CaseSummary) -> bool:
@@ -81,7 +87,7 @@ def _baseline_passes(case: CaseSummary) -> bool:
 
 _INVOKE = "--invoke shows whether it helps once it is loaded."
 _ANSWER_IT = "`turns` gives a case the user's replies, and `user` has a model play them."
-# The most useful first.
+# A case gets the first kind that fits, so the most useful kinds come first.
 KINDS = (
     FindingKind(
         "mock-aborted",
@@ -111,7 +117,7 @@ KINDS = (
         "unanswered",
         "Ended on a question",
         f"The agent asked, and nobody answered. {_ANSWER_IT}",
-        partial(_asks, "with-skill"),
+        partial(_left_asking, "with-skill"),
     ),
     FindingKind(
         "worse",
@@ -160,7 +166,7 @@ KINDS = (
         "unanswered",
         "Without the skill, ended on a question",
         f"Some of the lift may come from nobody answering. {_ANSWER_IT}",
-        partial(_asks, "baseline"),
+        partial(_left_asking, "baseline"),
     ),
     FindingKind(
         "no-outcome",
@@ -192,49 +198,36 @@ KINDS = (
 )
 
 
-def kinds_of(case: CaseSummary) -> list[FindingKind]:
-    """The one that is most useful, if there is any."""
+def main_finding(case: CaseSummary) -> FindingKind | None:
     standings = {item.standing for item in items_of(case)}
     shown = (k for k in KINDS if not k.needs_an_item or standings.intersection(k.standings))
-    first = next((kind for kind in (*_missing([case]), *shown) if kind.fits(case)), None)
-    return [first] if first else []
+    return next((kind for kind in (*_missing_kinds([case]), *shown) if kind.fits(case)), None)
 
 
-def _missing(cases: list[CaseSummary]) -> list[FindingKind]:
-    def of(some: list[CaseSummary]) -> list[Missing]:
-        return missing(trial for case in some for arm in case.trials.values() for trial in arm)
-
-    def lacks(kind: str, case: CaseSummary) -> bool:
-        return any(one.kind == kind for one in of([case]))
+def _missing_kinds(cases: list[CaseSummary]) -> list[FindingKind]:
+    def is_missing(kind: str, case: CaseSummary) -> bool:
+        return any(one.kind == kind for one in missing(case.all_trials))
 
     return [
-        FindingKind(f"missing-{one.kind}", one.title, one.advice, partial(lacks, one.kind))
-        for one in of(cases)
+        FindingKind(f"missing-{one.kind}", one.title, one.advice, partial(is_missing, one.kind))
+        for one in missing(trial for case in cases for trial in case.all_trials)
     ]
 
 
 def findings(lifts: list[TargetSummary]) -> list[Finding]:
-    """The most pressing first. A case is under one, or under each thing that it lacked."""
-    every = [(lift, case, kinds_of(case)) for lift in lifts for case in lift.cases]
-    lacks, found = _missing([case for _, case, _ in every]), []
-    for kind in (*lacks, *KINDS):
+    """Group the cases by main finding, most urgent first, and by each missing dependency."""
+    cases = [(lift, case, main_finding(case)) for lift in lifts for case in lift.cases]
+    dependencies, found = _missing_kinds([case for _, case, _ in cases]), []
+    for kind in (*dependencies, *KINDS):
         finding = Finding(kind, {}, [])
-        for lift, case, own in every:
-            if kind.fits(case) if kind in lacks else kind in own:
+        for lift, case, main in cases:
+            if kind.fits(case) if kind in dependencies else kind is main:
                 finding.cases.setdefault(case.id, []).append(lift.label)
-                name = case.id + f" ({lift.label})" * (len(lifts) > 1)
+                name = f"{case.id} ({lift.label})" if len(lifts) > 1 else case.id
                 shown = (item for item in items_of(case) if item.standing in kind.standings)
                 finding.items.extend(f"{name}: {item.sentence()}." for item in shown)
-                if kind.name != "unanswered" and _asks("with-skill", case):
+                if kind.name != "unanswered" and _left_asking("with-skill", case):
                     finding.items.append(f"{name}: ended on a question. {_ANSWER_IT}")
         if finding.cases:
             found.append(finding)
     return found
-
-
-def case_names(finding: Finding, lifts: list[TargetSummary]) -> list[str]:
-    """Each case's id, followed by the agents and models if it is not all of them."""
-    return [
-        case if len(names) == len(lifts) else f"{case} ({', '.join(names)})"
-        for case, names in finding.cases.items()
-    ]

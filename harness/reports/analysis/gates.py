@@ -1,4 +1,4 @@
-"""Conditions that a run must meet in CI. What could not be measured does not pass."""
+"""The conditions that a run must meet in CI. A gate fails if its value was not measured."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,48 +12,57 @@ from harness.results.model import Run
 from harness.utils import formatting
 
 
+class _Gates:
+    def __bool__(self) -> bool:
+        """Return whether any gate is set."""
+        return any(gate is not None for gate in vars(self).values())
+
+
 @dataclass(frozen=True)
-class Gates:
+class Gates(_Gates):
     min_lift: float | None = None
     min_score: float | None = None
     regression_from: Run | None = None
 
     def __post_init__(self) -> None:
-        limits = (("--min-lift", self.min_lift, -1), ("--min-score", self.min_score, 0))
-        for flag, value, least in limits:
-            if value is not None and not least <= value <= 1:  # also true of NaN
-                raise BenchError(f"{flag} must be between {least} and 1, not {value:g}.")
-
-    def __bool__(self) -> bool:
-        """Whether any gate is set."""
-        return any(gate is not None for gate in vars(self).values())
+        _check_range("--min-lift", self.min_lift, least=-1)
+        _check_range("--min-score", self.min_score)
 
     def failures(self, run: Run) -> list[str]:
-        return check(run, self)
+        """Return one message for each failed gate. Nothing fails if no gate is set."""
+        found = _incomplete(run) if self else []
+        for lift in summarise(run):
+            for flag, least, name, value in (
+                ("--min-lift", self.min_lift, "outcome lift", lift.outcome_lift),
+                ("--min-score", self.min_score, "outcome score with the skill", lift.score),
+            ):
+                if least is not None and value is None:
+                    unpaired = flag == "--min-lift" and "baseline" not in lift.arms
+                    why = "no baseline ran" if unpaired else "no case has an outcome that counts"
+                    found.append(f"{lift.name}: {flag} has no {name} to check, since {why}.")
+                elif least is not None and value is not None and value < least - ROUNDING:
+                    found.append(f"{lift.name}: {name} {value:.4g} is below {flag} {least:g}.")
+        if self.regression_from is not None:
+            found += _regressions(self.regression_from, run)
+        return found
 
 
 @dataclass(frozen=True)
-class TriggerGates:
+class TriggerGates(_Gates):
     min_recall: float | None = None
     max_false_loads: float | None = None
 
     def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if value is not None and not 0 <= value <= 1:
-                flag = name.replace("_", "-")
-                raise BenchError(f"--{flag} must be between 0 and 1, not {value:g}.")
-
-    def __bool__(self) -> bool:
-        return any(gate is not None for gate in vars(self).values())
+        _check_range("--min-recall", self.min_recall)
+        _check_range("--max-false-loads", self.max_false_loads)
 
     def failures(self, run: Run) -> list[str]:
         found = _incomplete(run)
         for row in rates(run):
-            limits = (
+            for flag, limit, name, value, sign in (
                 ("--min-recall", self.min_recall, "recall", row.recall, 1),
                 ("--max-false-loads", self.max_false_loads, "false loads", row.false_rate, -1),
-            )
-            for flag, limit, name, value, sign in limits:
+            ):
                 if limit is not None and value is None:
                     found.append(f"{row.name}: {flag} has no such query to check.")
                 elif limit is not None and sign * ((value or 0) - limit) < -ROUNDING:
@@ -61,34 +70,15 @@ class TriggerGates:
         return found
 
 
+def _check_range(flag: str, value: float | None, least: int = 0) -> None:
+    if value is not None and not least <= value <= 1:  # This also rejects NaN.
+        raise BenchError(f"{flag} must be between {least} and 1, not {value:g}.")
+
+
 def _incomplete(run: Run) -> list[str]:
     lost = len(lost_trials(run))
     why = f"{lost} of {len(run.trials)} trials have no score" if lost else "nothing was graded"
     return [] if run.complete else [f"The run is incomplete ({why}), so it passes no gate."]
-
-
-def check(run: Run, gates: Gates) -> list[str]:
-    """A sentence for each failure. With no gate set, nothing fails."""
-    if not gates:
-        return []
-    failures = _incomplete(run)
-    for lift in summarise(run):
-        minimums = (
-            ("--min-lift", gates.min_lift, "outcome lift", lift.outcome_lift),
-            ("--min-score", gates.min_score, "outcome score with the skill", lift.score),
-        )
-        for flag, least, name, value in minimums:
-            if least is None:
-                continue
-            if value is None:
-                unpaired = flag == "--min-lift" and "baseline" not in lift.arms
-                why = "no baseline ran" if unpaired else "no case has an outcome that counts"
-                failures.append(f"{lift.name}: {flag} has no {name} to check, since {why}.")
-            elif value < least - ROUNDING:
-                failures.append(f"{lift.name}: {name} {value:.4g} is below {flag} {least:g}.")
-    if gates.regression_from is not None:
-        failures += _regressions(gates.regression_from, run)
-    return failures
 
 
 def _regressions(reference: Run, run: Run) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""A case's checks and rubric items, each with how often it passed in both arms."""
+"""Count how often each check and rubric item of a case passed in each arm."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -17,16 +17,16 @@ LABELS: dict[Standing, tuple[str, formatting.Tone]] = {
     "always": ("tells nothing", "plain"),
     "not-counted": ("not counted", "plain"),
 }
-# A difference in pass rates of no more than this is more likely chance.
-_CLEAR = 0.5
+# A difference in pass rates up to this size is more likely to be chance.
+_NOISE = 0.5
 
 
 @dataclass(frozen=True)
 class ItemSummary:
     item: Item
-    """As one of the trials has it."""
+    """The item as the first graded trial recorded it."""
     runs: dict[Arm, list[Item | None]]
-    """For each trial of each arm. None where the trial has no score, or lacks the item."""
+    """The result in each trial of each arm, or None if that trial did not grade the item."""
     against_old_version: bool
 
     def tally(self, arm: Arm) -> tuple[int, int]:
@@ -46,18 +46,23 @@ class ItemSummary:
         unpaired = old is None and "baseline" in self.runs
         if new is None or unpaired or self.item.skill_use or not self.item.weight:
             return "not-counted"
-        if old is not None and abs(new - old) > _CLEAR + ROUNDING:
+        if old is not None and abs(new - old) > _NOISE + ROUNDING:
             return "earned" if new > old else "broken"
         if new == 0:
             return "never"
         return "always" if new == 1 and old in (1, None) else "varies"
 
     @property
+    def counts(self) -> bool:
+        return self.standing != "not-counted"
+
+    @property
     def label(self) -> str:
-        """Without a baseline, nothing says whether a pass is the skill's doing."""
-        alone = self.standing == "always" and "baseline" not in self.runs
-        never_with = self.standing == "never" and self.rate("baseline")
-        return "passes" if alone else "never with it" if never_with else LABELS[self.standing][0]
+        if self.standing == "always" and "baseline" not in self.runs:
+            return "passes"
+        if self.standing == "never" and self.rate("baseline"):
+            return "never with it"
+        return LABELS[self.standing][0]
 
     @property
     def tone(self) -> formatting.Tone:
@@ -65,8 +70,9 @@ class ItemSummary:
 
     def sentence(self) -> str:
         rates = f"{self.fraction('with-skill')} with this skill"
-        other = "with the old one" if self.against_old_version else "without"
-        rates += f", {self.fraction('baseline')} {other}" * ("baseline" in self.runs)
+        if "baseline" in self.runs:
+            other = "with the old one" if self.against_old_version else "without"
+            rates += f", {self.fraction('baseline')} {other}"
         return f'"{formatting.one_line(self.item.text, 200)}" passed {rates}'
 
 
@@ -77,7 +83,7 @@ def items_of(case: CaseSummary) -> list[ItemSummary]:
         for place, trial in enumerate(trials):
             seen = Counter[tuple[str, str]]()
             for item in trial.items if trial.counts else ():
-                # Two items of a case may read alike.
+                # Two items of a case may have the same text.
                 seen[item.type, item.text] += 1
                 key = item.type, item.text, seen[item.type, item.text]
                 if key not in found:
@@ -90,7 +96,7 @@ def items_of(case: CaseSummary) -> list[ItemSummary]:
 
 def census(cases: list[CaseSummary]) -> str:
     """Such as "Items: 1 broken, 3 earned, 4 tell nothing." Empty if none counts."""
-    found = [item for case in cases for item in items_of(case) if item.standing != "not-counted"]
+    found = [item for case in cases for item in items_of(case) if item.counts]
     found.sort(key=lambda item: list(LABELS).index(item.standing))
     plural = {"tells nothing": "tell nothing", "varies": "vary", "passes": "pass"}
     counts = Counter(item.label for item in found).items()

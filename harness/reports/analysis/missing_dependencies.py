@@ -1,4 +1,4 @@
-"""What agents looked for and did not find. It is the first thing to fix."""
+"""List the modules, programs, hosts, files and mocks that agents needed and did not find."""
 
 import shlex
 from collections.abc import Iterable
@@ -27,7 +27,7 @@ class Missing:
 
     @property
     def title(self) -> str:
-        noun = _NOUNS[self.kind] + "s" * (len(self.names) > 1)
+        noun = _NOUNS[self.kind] + ("s" if len(self.names) > 1 else "")
         if self.kind == "mock":
             noun += " for"
         return f"Missing {noun} {formatting.some(self.names, _MAX_NAMED)}"
@@ -52,10 +52,9 @@ def missing(trials: Iterable[TrialResult]) -> list[Missing]:
         # Release 0.1 stored only the hosts.
         for lack in (*trial.lacked, *(Lack(kind="host", name=h) for h in trial.refused_hosts))
     ]
-    return [
-        Missing(
-            kind, sorted({lack.name for lack, _ in own}), list(dict.fromkeys(c for _, c in own))
-        )
-        for kind in _NOUNS
-        if (own := [pair for pair in found if pair[0].kind == kind])
-    ]
+    groups = []
+    for kind in _NOUNS:
+        if own := [(lack.name, case) for lack, case in found if lack.kind == kind]:
+            names, cases = zip(*own, strict=True)
+            groups.append(Missing(kind, sorted(set(names)), list(dict.fromkeys(cases))))
+    return groups

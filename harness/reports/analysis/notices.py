@@ -1,37 +1,19 @@
-"""What a reader must know about a run before trusting its figures."""
+"""Collect the notices and warnings that a reader needs before trusting a run's numbers."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 
 from harness.diagnostics import Diagnostic, as_text
 from harness.reports.analysis.summary import left_out_items, summarise
 from harness.reports.analysis.verdicts import doubts
-from harness.results.model import CASE_SKIPPED, DRAFTED_TAG, Item, Run, TrialResult
+from harness.reports.blocks import Notice
+from harness.results.model import DRAFTED_TAG, Item, Run, TrialResult
 from harness.utils import formatting
 
 
-@dataclass(frozen=True)
-class Notice:
-    tone: formatting.Tone
-    text: str
-    details: Sequence[str] = ()
-
-
 def notices(run: Run) -> list[Notice]:
-    """The gravest first. Warnings are not among them."""
-    parts = (
-        _incomplete,
-        _skipped,
-        _unpaired,
-        _timeouts,
-        _unchecked,
-        _votes,
-        _expectations,
-        _left_out,
-        _drafted,
-    )
-    return [notice for part in (*parts, _origin) for notice in part(run)]
+    """Return the run's notices, most serious first. They do not include its warnings."""
+    return [*_lost_results(run), *_grading(run), *_unscored(run), *_left_out(run), *_origin(run)]
 
 
 def diagnostics(run: Run) -> list[Diagnostic]:
@@ -44,8 +26,8 @@ def warnings(run: Run) -> list[str]:
     return as_text(diagnostics(run))
 
 
-def refused_hosts(run: Run) -> list[str]:
-    return sorted({host for trial in run.trials for host in trial.refused_hosts})
+def trial_warnings(trials: Iterable[TrialResult]) -> list[str]:
+    return list(dict.fromkeys(warning for trial in trials for warning in trial.warnings))
 
 
 def voted_items(run: Run) -> list[tuple[TrialResult, Item]]:
@@ -57,12 +39,12 @@ def is_split(item: Item) -> bool:
 
 
 def lost_trials(run: Run) -> list[TrialResult]:
-    """Those that should have a reward, and have none."""
-    return [trial for trial in run.trials if not trial.counts and trial.ending != CASE_SKIPPED]
+    """Return the trials that have no score, except those of skipped cases."""
+    return [trial for trial in run.trials if not (trial.counts or trial.skipped_case)]
 
 
 def cause_of_stop(run: Run) -> str:
-    """Why the run has no results, or only some. It stands before all else."""
+    """Say why the run stopped early or has no scores. Return "" if neither happened."""
     lost = lost_trials(run)
     if run.manifest.stopped:
         return f"Stopped: {run.manifest.stopped}"
@@ -71,69 +53,54 @@ def cause_of_stop(run: Run) -> str:
     return ""
 
 
-def _incomplete(run: Run) -> Iterator[Notice]:
+def _lost_results(run: Run) -> Iterator[Notice]:
     if lost := lost_trials(run):
         yield Notice(
             "bad",
             f"Incomplete: {len(lost)} of {len(run.trials)} trials have no score and are left out.",
-            _tally(Counter(f"{trial.agent}: {trial.problem}" for trial in lost)),
+            tally(Counter(f"{trial.agent}: {trial.problem}" for trial in lost)),
         )
     elif not run.complete:
         yield Notice("bad", "Incomplete: no trial was graded.")
-
-
-def _skipped(run: Run) -> Iterator[Notice]:
-    skipped = [trial for trial in run.trials if trial.ending == CASE_SKIPPED]
-    if skipped:
+    if skipped := [trial for trial in run.trials if trial.skipped_case]:
         cases = formatting.count(len({trial.task_name for trial in skipped}), "case")
         reasons = dict.fromkeys(f"{trial.task_name}: {trial.error}" for trial in skipped)
         yield Notice("warn", f"Skipped, and not counted: {cases}.", list(reasons))
-
-
-def _unpaired(run: Run) -> Iterator[Notice]:
-    cases = [
+    unpaired = [
         f"{case.id} ({lift.label})"
         for lift in summarise(run)
         for case in lift.cases
         if not case.paired and any(map(case.graded, case.trials))
     ]
-    if cases:
-        yield Notice(
-            "warn", "Graded only with the skill or only without, and so not counted:", cases
-        )
-
-
-def _timeouts(run: Run) -> Iterator[Notice]:
+    if unpaired:
+        text = "Graded only with the skill or only without, and so not counted:"
+        yield Notice("warn", text, unpaired)
     if timeouts := sum(trial.status == "timeout" for trial in run.trials):
         trials = formatting.count(timeouts, "trial")
         yield Notice("warn", f"{trials} timed out, and got the score earned by then.")
 
 
-def _unchecked(run: Run) -> Iterator[Notice]:
+def _grading(run: Run) -> Iterator[Notice]:
     items = (item for trial in run.trials for item in trial.items)
     if texts := list(dict.fromkeys(item.text for item in items if item.type == "unsupported")):
         yield Notice("warn", "These checks cannot be run, and are in no score:", texts)
-
-
-def _votes(run: Run) -> Iterator[Notice]:
     voted = voted_items(run)
     split = Counter(f"{trial.task_name}: {item.text}" for trial, item in voted if is_split(item))
     if split:
         text = f"The judge's votes split on {split.total()} of {len(voted)} graded items."
-        yield Notice("warn", f"{text} Word these more exactly:", _tally(split))
+        yield Notice("warn", f"{text} Word these more exactly:", tally(split))
     elif voted:
         yield Notice("plain", f"The judge's votes agreed on all {len(voted)} graded items.")
 
 
-def _expectations(run: Run) -> Iterator[Notice]:
-    """Checks that are reported but not scored, such as `expected_script`."""
+def _unscored(run: Run) -> Iterator[Notice]:
+    """Report on the checks that have no weight, such as `expected_script`."""
     seen: dict[str, list[bool]] = {}
     for trial in run.trials:
         for item in trial.items if trial.arm == "with-skill" else []:
             if not item.weight and item.passed is not None and item.type != "unsupported":
-                seen.setdefault(f"{trial.agent}, {trial.model}: {item.text}", []).append(
-                    item.passed
-                )
+                name = f"{trial.agent}, {trial.model}: {item.text}"
+                seen.setdefault(name, []).append(item.passed)
     unmet = [
         f"{name}: {sum(met)}/{len(met)} trials with the skill."
         for name, met in seen.items()
@@ -169,15 +136,11 @@ def _left_out(run: Run) -> Iterator[Notice]:
         )
 
 
-def _drafted(run: Run) -> Iterator[Notice]:
+def _origin(run: Run) -> Iterator[Notice]:
     if drafted := sum(DRAFTED_TAG in case.tags for case in run.manifest.cases):
         cases = formatting.count(len(run.manifest.cases), "case")
-        yield Notice(
-            "plain", f"A model drafted {drafted} of the {cases}. {formatting.DRAFTS_FAVOUR}"
-        )
-
-
-def _origin(run: Run) -> Iterator[Notice]:
+        text = f"A model drafted {drafted} of the {cases}. {formatting.DRAFTS_FAVOUR}"
+        yield Notice("plain", text)
     if cached := sum(trial.cached for trial in run.trials):
         baseline = sum(trial.arm == "baseline" for trial in run.trials)
         yield Notice("plain", f"Reused from earlier runs: {cached} of {baseline} baseline trials.")
@@ -185,5 +148,5 @@ def _origin(run: Run) -> Iterator[Notice]:
         yield Notice("plain", f"A regrade of run {original}: no agent ran again.")
 
 
-def _tally(counts: Counter[str]) -> list[str]:
+def tally(counts: Counter[str]) -> list[str]:
     return [f"{times} x {text}" for text, times in counts.most_common()]

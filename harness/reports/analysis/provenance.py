@@ -5,18 +5,20 @@ from collections.abc import Iterable
 from harness.results.model import Run
 from harness.utils import formatting
 
+SKILL, SUITE, RUNS_PER_CASE = "Skill", "Suite", "Runs of a case"
+
 
 def provenance(run: Run) -> dict[str, str]:
-    """All that could explain a difference between two runs. It holds no path of the machine."""
+    """Return the facts that could explain a difference between runs, without any local path."""
     manifest, sandbox = run.manifest, run.manifest.sandbox
     old = manifest.baseline_skill
     baseline = "no skill" if "baseline" in manifest.arms else "not run"
     images = {trial.provenance.image for trial in run.trials if trial.provenance}
     facts = {
-        "Skill": f"{manifest.skill.name} {manifest.skill.digest[:12]}",
+        SKILL: f"{manifest.skill.name} {manifest.skill.digest[:12]}",
         "Baseline": f"{old.name} {old.digest[:12]}" if old else baseline,
-        "Suite": f"{formatting.count(len(manifest.cases), 'case')}, {manifest.suite_digest[:12]}",
-        "Runs of a case": _span(_run_counts(run)),
+        SUITE: f"{formatting.count(len(manifest.cases), 'case')}, {manifest.suite_digest[:12]}",
+        RUNS_PER_CASE: _span(_run_counts(run)),
         "Agents": _listed(f"{t.agent} {t.agent_version}" for t in manifest.targets),
         "Models": _listed(f"{t.model} ({t.provider})" for t in manifest.targets),
         "Model's replies": "scripted" if run.scripted else "from the provider",

@@ -1,4 +1,4 @@
-"""A run's headline figures, as the Python API gives them."""
+"""Compute the scores, lifts and pass rates of a run, for each agent and model."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -11,11 +11,11 @@ from harness.results.model import Arm, Manifest, Run, TargetInfo, TrialResult
 from harness.results.statistics import lift as statistics
 from harness.results.statistics.interim import is_cut_short, look
 from harness.results.statistics.lift import Comparison, Verdict, compare
+from harness.utils import formatting
 
-NEGLIGIBLE = "no difference that matters"
 NO_VERDICT = "no verdict"
 PASS_MARK = 0.5
-# Sums of fractions that are equal on paper may differ by this much.
+# The tolerance for floating-point error when scores are compared.
 ROUNDING = 1e-9
 
 
@@ -25,11 +25,15 @@ def passes(reward: float | None) -> bool:
 
 @dataclass(frozen=True)
 class CaseSummary:
-    """One case, for one agent and model."""
+    """The trials of one case, for one agent and model."""
 
     id: str
     trials: dict[Arm, list[TrialResult]]
-    """Has each of the run's arms."""
+    """There is a key for each arm of the run."""
+
+    @property
+    def all_trials(self) -> list[TrialResult]:
+        return [trial for arm in self.trials.values() for trial in arm]
 
     def graded(self, arm: Arm) -> list[TrialResult]:
         return [trial for trial in self.trials.get(arm, ()) if trial.counts]
@@ -49,7 +53,7 @@ class CaseSummary:
 
     @property
     def counts(self) -> bool:
-        """Whether it has a say in the verdict."""
+        """Whether the case affects the verdict, which needs an outcome score in every arm."""
         return all(self.outcomes(arm) for arm in self.trials)
 
     @property
@@ -63,40 +67,43 @@ class CaseSummary:
 
 @dataclass(frozen=True)
 class ArmSummary:
+    """The results of one arm. Tokens, cost and seconds are the agent's means per trial."""
+
     reward: float | None
     outcome_reward: float | None
     passed: int
-    """Cases whose mean reward is above the pass mark."""
+    """The number of cases whose mean reward is above the pass mark."""
     cases: int
     graded: int
     trials: int
     cached: int
     skill_used: int
     pass_rate: float | None
-    """Like the next two, it counts the trials whose outcome is above the pass mark."""
+    """For all three rates, a trial passes if its outcome score is above the pass mark."""
     pass_at_k: float | None
     pass_all_k: float | None
     tokens: float | None
     cost_usd: float | None
     seconds: float | None
-    """Like the last two, the agent's mean for a trial."""
 
 
 @dataclass(frozen=True)
 class TargetSummary:
+    """The results of one agent with one model."""
+
     agent: str
     model: str
     label: str
-    """The agent, and the model too if the run has the agent with several."""
+    """The agent's name, followed by the model if the run uses this agent with several models."""
     arms: dict[Arm, ArmSummary]
     lift: float | None
     outcome: Comparison | None
-    """Without the items that ask whether the skill was used."""
+    """The comparison of the arms, without the items that check whether the skill was used."""
     negligible: bool
-    """Its whole interval lies within the margin."""
+    """Whether the whole interval of the outcome lift lies within the margin."""
     cases: list[CaseSummary]
     k: int | None
-    """The fewest graded runs of any case and arm that counts: the k of pass@k."""
+    """The k of pass@k, which is the fewest graded runs in any arm of a counted case."""
 
     @property
     def name(self) -> str:
@@ -109,13 +116,26 @@ class TargetSummary:
         return self.outcome.verdict if self.outcome else "inconclusive"
 
     @property
+    def unfinished(self) -> bool:
+        """Whether there is no verdict because nothing was compared or the run ended early."""
+        if self.negligible or self.verdict != "inconclusive":
+            return False
+        return not self.outcome or is_cut_short([t for case in self.cases for t in case.all_trials])
+
+    @property
     def headline(self) -> str:
-        """The verdict as people read it."""
-        trials = [trial for case in self.cases for arm in case.trials.values() for trial in arm]
+        """The verdict in the words that reports show and that the history stores."""
         if self.negligible:
-            return NEGLIGIBLE
-        unfinished = not self.outcome or is_cut_short(trials)
-        return NO_VERDICT if self.verdict == "inconclusive" and unfinished else self.verdict
+            return "no difference that matters"
+        return NO_VERDICT if self.unfinished else self.verdict
+
+    @property
+    def tone(self) -> formatting.Tone:
+        return "plain" if self.negligible or self.unfinished else formatting.tone(self.verdict)
+
+    @property
+    def interval(self) -> tuple[float, float] | None:
+        return self.outcome.interval if self.outcome else None
 
     @property
     def outcome_lift(self) -> float | None:
@@ -123,7 +143,7 @@ class TargetSummary:
 
     @property
     def score(self) -> float | None:
-        """The mean outcome with the skill."""
+        """The mean outcome score with the skill."""
         return self.arms["with-skill"].outcome_reward
 
     @property
@@ -136,7 +156,7 @@ class TargetSummary:
 
 @dataclass(frozen=True)
 class Matchup:
-    """Two agents or models, both with the skill. The difference is first minus second."""
+    """A comparison of two agents or models that both have the skill, as first minus second."""
 
     first: TargetSummary
     second: TargetSummary
@@ -150,15 +170,15 @@ def summarise(run: Run) -> list[TargetSummary]:
     for trial in sorted(run.trials, key=lambda trial: trial.run):
         cells[trial.agent, trial.model, trial.task_name, trial.arm].append(trial)
 
-    def cases(agent: str, model: str) -> list[CaseSummary]:
-        return [
-            CaseSummary(case.id, {arm: cells[agent, model, case.id, arm] for arm in manifest.arms})
+    summaries = []
+    for target in manifest.targets:
+        key = target.agent, target.model
+        cases = [
+            CaseSummary(case.id, {arm: cells[*key, case.id, arm] for arm in manifest.arms})
             for case in manifest.cases
         ]
-
-    return [
-        _lift(target, cases(target.agent, target.model), manifest) for target in manifest.targets
-    ]
+        summaries.append(_target(target, cases, manifest))
+    return summaries
 
 
 def matchups(lifts: Sequence[TargetSummary]) -> list[Matchup]:
@@ -174,7 +194,7 @@ def matchups(lifts: Sequence[TargetSummary]) -> list[Matchup]:
 
 
 def left_out_items(run: Run) -> dict[str, list[str]]:
-    """The scored items that ask whether the skill was used, each with the cases that have it."""
+    """Map each scored item that checks whether the skill was used to the cases that have it."""
     cases: dict[str, dict[str, None]] = defaultdict(dict)
     for trial in run.trials:
         for item in trial.items:
@@ -183,12 +203,12 @@ def left_out_items(run: Run) -> dict[str, list[str]]:
     return {text: list(names) for text, names in cases.items()}
 
 
-def _lift(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> TargetSummary:
+def _target(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> TargetSummary:
     arms = manifest.arms
     alone = sum(other.agent == target.agent for other in manifest.targets) == 1
     counted = [case for case in cases if case.counts]
     k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
-    outcome = look(manifest, [t for case in cases for arm in arms for t in case.trials[arm]])
+    outcome = look(manifest, [trial for case in cases for trial in case.all_trials])
     return TargetSummary(
         target.agent,
         target.model,
@@ -209,7 +229,7 @@ def _arm(arm: Arm, cases: list[CaseSummary], k: int) -> ArmSummary:
     tallies = [(sum(map(passes, runs)), len(runs)) for runs in outcomes]
     graded = [trial for case in cases for trial in case.graded(arm)]
 
-    def for_a_trial(value: Callable[[TrialResult], float | None]) -> float | None:
+    def per_trial(value: Callable[[TrialResult], float | None]) -> float | None:
         return mean(mean(map(value, case.graded(arm))) for case in paired)
 
     return ArmSummary(
@@ -224,9 +244,9 @@ def _arm(arm: Arm, cases: list[CaseSummary], k: int) -> ArmSummary:
         pass_rate=mean(passed / runs for passed, runs in tallies),
         pass_at_k=mean(statistics.pass_at_k(*tally, k) for tally in tallies),
         pass_all_k=mean(statistics.pass_all_k(*tally, k) for tally in tallies),
-        tokens=for_a_trial(tokens_of),
-        cost_usd=for_a_trial(lambda trial: trial.usage.cost_usd),
-        seconds=for_a_trial(seconds_of),
+        tokens=per_trial(tokens_of),
+        cost_usd=per_trial(lambda trial: trial.usage.cost_usd),
+        seconds=per_trial(seconds_of),
     )
 
 
@@ -235,12 +255,12 @@ def tokens_of(trial: TrialResult) -> int | None:
 
 
 def seconds_of(trial: TrialResult) -> float | None:
-    """The agent's own time. A stored 0 means that it was not measured."""
+    """Return how long the agent ran, or None if the time was not measured (stored as 0)."""
     return trial.timing.agent_execution or None
 
 
 def mean(values: Iterable[float | None]) -> float | None:
-    """Unknown if any value is, or if there is none."""
+    """Return the mean, or None if there are no values or any value is None."""
     listed = list(values)
     known = _known(listed)
     return fmean(known) if known and len(known) == len(listed) else None
@@ -256,7 +276,7 @@ def _known(values: Iterable[float | None]) -> list[float]:
 
 @dataclass(frozen=True)
 class Lift:
-    """One agent and model. A figure that was not measured is None."""
+    """The result of one agent and model. A value that was not measured is None."""
 
     agent: str
     model: str
@@ -270,6 +290,7 @@ class Lift:
 
 
 def lifts(run: Run) -> list[Lift]:
+    """Return the scores, lift and verdict of each agent and model in the run."""
     return [
         Lift(
             agent=row.agent,
@@ -278,7 +299,7 @@ def lifts(run: Run) -> list[Lift]:
             baseline=row.arms["baseline"].reward if "baseline" in row.arms else None,
             lift=row.lift,
             outcome_lift=row.outcome_lift,
-            interval=row.outcome.interval if row.outcome else None,
+            interval=row.interval,
             verdict=row.verdict,
             negligible=row.negligible,
         )

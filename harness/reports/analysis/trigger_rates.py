@@ -1,8 +1,19 @@
-"""From a trigger run's trials to rates."""
+"""Compute how often the skill loaded for the queries of a trigger run."""
 
 from dataclasses import dataclass
 
 from harness.results.model import CaseInfo, Run, TrialResult
+
+RATE_NAMES = {
+    "recall": "Recall",
+    "false_rate": "False loads",
+    "precision": "Precision",
+    "accuracy": "Accuracy",
+}
+_CODEX_NOTE = (
+    "By default Codex shows its model the names of skills without their descriptions, so the "
+    "skill's name is what decides there."
+)
 
 
 @dataclass(frozen=True)
@@ -12,13 +23,13 @@ class QueryRate:
 
     @property
     def should_trigger(self) -> bool | None:
-        """Release 0.1 stored that only in each trial's grade."""
-        told = (bool(t.skill_used) == bool(t.rewards.reward) for t in self.trials if t.counts)
-        return next(told, None) if self.case.should_trigger is None else self.case.should_trigger
+        """The query's label. Release 0.1 did not store it, so it is inferred from a grade."""
+        labels = (bool(t.skill_used) == bool(t.rewards.reward) for t in self.trials if t.counts)
+        return next(labels, None) if self.case.should_trigger is None else self.case.should_trigger
 
     @property
     def decided(self) -> int:
-        """Trials that ended in an error are in no number."""
+        """The number of trials that did not end in an error. No rate includes the others."""
         return sum(trial.counts for trial in self.trials)
 
     @property
@@ -28,6 +39,10 @@ class QueryRate:
     @property
     def rate(self) -> float | None:
         return _share(self.loaded, self.decided)
+
+    @property
+    def fraction(self) -> str:
+        return f"{self.loaded}/{self.decided}"
 
     @property
     def misfires(self) -> int:
@@ -40,7 +55,7 @@ class QueryRate:
 
 @dataclass(frozen=True)
 class TriggerRates:
-    """Each figure counts trials, so a query that loads the skill half the time counts half."""
+    """The rates of one agent and model. Each rate counts trials, not queries."""
 
     agent: str
     model: str
@@ -52,10 +67,12 @@ class TriggerRates:
 
     @property
     def misfiring(self) -> list[QueryRate]:
-        """The worst first."""
-        return sorted(
-            (q for q in self.queries if q.misfires), key=lambda q: -q.misfires / q.decided
-        )
+        """The queries that got a wrong result at least once, worst first."""
+        wrong = [query for query in self.queries if query.misfires]
+        return sorted(wrong, key=lambda query: -query.misfires / query.decided)
+
+    def by_name(self) -> dict[str, float | None]:
+        return {name: getattr(self, name) for name in RATE_NAMES}
 
     def _totals(self, *, should: bool) -> tuple[int, int]:
         side = [query for query in self.queries if query.should_trigger is should]
@@ -78,6 +95,10 @@ class TriggerRates:
     def accuracy(self) -> float | None:
         decided = sum(query.decided for query in self.queries)
         return _share(decided - sum(query.misfires for query in self.queries), decided)
+
+
+def agent_notes(run: Run) -> list[str]:
+    return [_CODEX_NOTE] if any(t.agent.startswith("codex") for t in run.manifest.targets) else []
 
 
 def _share(part: int, whole: int) -> float | None:

@@ -1,6 +1,6 @@
-"""The verdict in sentences, which every report shares."""
+"""Explain the verdict and the method, in the sentences that every report shares."""
 
-from harness.reports.analysis.summary import NO_VERDICT, Matchup, TargetSummary, summarise
+from harness.reports.analysis.summary import Matchup, TargetSummary, summarise
 from harness.results.model import Arm, Run
 from harness.results.options import MAX_RUNS
 from harness.results.statistics.interim import stated_level
@@ -18,22 +18,18 @@ def arm_name(run: Run, arm: Arm) -> str:
 
 
 def comparison(run: Run) -> str:
-    return _arms(run) + f" {INVOKED}" * run.manifest.invoked
-
-
-def _arms(run: Run) -> str:
+    """Say which two arms the run compares."""
+    text = "No baseline ran, so there is no lift."
     if old := run.manifest.baseline_skill:
-        return (
-            f"The baseline is an earlier version of the skill ({old.digest[:8]}). "
-            "Lifts are new minus old."
-        )
-    if "baseline" in run.manifest.arms:
-        return "Lifts are the score with the skill minus the score without it."
-    return "No baseline ran, so there is no lift."
+        text = f"The baseline is an earlier version of the skill ({old.digest[:8]}). "
+        text += "Lifts are new minus old."
+    elif "baseline" in run.manifest.arms:
+        text = "Lifts are the score with the skill minus the score without it."
+    return f"{text} {INVOKED}" if run.manifest.invoked else text
 
 
 def doubts(run: Run) -> list[str]:
-    """What speaks against believing the judge."""
+    """Return a warning if the judge failed its test on known answers, or was not tested."""
     judge = run.manifest.judge
     if not (judge and (check := judge.check)):
         return []
@@ -43,11 +39,11 @@ def doubts(run: Run) -> list[str]:
             f"{check.controls} known answers wrong. It {', and '.join(check.failed)}. "
             "`bench regrade` tries it again, and --judge names another."
         ]
-    return [f"The judge could not be tried on known answers: {check.error}"] * bool(check.error)
+    return [f"The judge could not be tried on known answers: {check.error}"] if check.error else []
 
 
 def claim(run: Run, lift: TargetSummary) -> str:
-    """What the verdict means, and any doubt about the judge."""
+    """Say what the verdict means, and add any warning about the judge."""
     return " ".join([_meaning(run, lift), *doubts(run)])
 
 
@@ -58,47 +54,46 @@ def _meaning(run: Run, lift: TargetSummary) -> str:
         return "Without a baseline, nothing shows whether the skill helps."
     if not lift.outcome:
         return "No case has an outcome graded both with the skill and without."
-    if lift.headline == NO_VERDICT:
+    if lift.unfinished:
         return f"The run ended early, with results for {formatting.count(counted, 'case')}."
     if lift.negligible:
         side = {"helps": ", though above 0", "hurts": ", though below 0"}.get(lift.verdict, "")
         return f"On {cases} the lift lies within ±{run.manifest.margin:g}{side}."
     if lift.verdict == "inconclusive":
-        return f"On {cases} the difference may be noise. {_way_to_settle(lift.outcome.more_runs)}"
+        advice = "More runs would narrow the interval."
+        if lift.outcome.more_runs is not None:
+            more = formatting.count(lift.outcome.more_runs, "more run")
+            advice = f"If it is real, about {more} a case should show it."
+        return f"On {cases} the difference may be noise. {advice}"
     better = "better" if lift.verdict == "helps" else "worse"
     if run.manifest.baseline_skill:
         return f"On {cases} the new version does {better} than the old one."
     return f"On {cases} the agent does {better} with the skill than without."
 
 
-def _way_to_settle(more_runs: int | None) -> str:
-    if more_runs is None:
-        return "More runs would narrow the interval."
-    return f"If it is real, about {formatting.count(more_runs, 'more run')} a case should show it."
-
-
 def method(run: Run) -> str:
     manifest = run.manifest
     rounds = ", ".join(str(one.runs) for one in manifest.rounds)
-    said = "Method: a permutation test within cases"
-    said += f", in rounds that end at {rounds} runs." if rounds else "."
-    said += " Runs were added after a look at the result." * bool(manifest.earlier_level)
+    text = "Method: a permutation test within cases"
+    text += f", in rounds that end at {rounds} runs." if rounds else "."
+    if manifest.earlier_level:
+        text += " Runs were added after a look at the result."
     level = formatting.percent(stated_level(manifest))
-    return f"{said} A skill that changes nothing gets a verdict at most {level} of the time."
+    return f"{text} A skill that changes nothing gets a verdict at most {level} of the time."
 
 
 def runs_to_try(run: Run) -> int | None:
-    """For `--resume --runs`, if a finished run has left a verdict open."""
-    manifest = run.manifest
-    wanted = [
-        (reached := max(t.run for case in lift.cases for t in case.trials["baseline"]))
-        + (lift.outcome.more_runs or max(2, reached))
-        for lift in summarise(run)
-        if lift.outcome and lift.headline == "inconclusive"
-    ]
+    """Return the number to pass to `--resume --runs`, if more runs could settle a verdict."""
     never_called = any(trial.needs_invoke and not trial.skill_used for trial in run.trials)
-    usable = wanted and run.complete and not never_called and not manifest.regraded_from
-    return max(wanted) if usable and max(wanted) <= MAX_RUNS else None
+    if not run.complete or never_called or run.manifest.regraded_from:
+        return None
+    wanted = []
+    for lift in summarise(run):
+        is_open = lift.verdict == "inconclusive" and not (lift.negligible or lift.unfinished)
+        if lift.outcome and is_open:
+            reached = max(t.run for case in lift.cases for t in case.trials["baseline"])
+            wanted.append(reached + (lift.outcome.more_runs or max(2, reached)))
+    return max(wanted) if wanted and max(wanted) <= MAX_RUNS else None
 
 
 def cost_of_looking(run: Run) -> str:
@@ -127,7 +122,7 @@ def standing(matchup: Matchup) -> str:
     result = matchup.comparison
     relation = {"helps": "is ahead of", "hurts": "is behind", "inconclusive": "is within noise of"}
     return (
-        f"{matchup.first.label} {relation[result.verdict]} {matchup.second.label}: "
+        f"With the skill, {matchup.first.label} {relation[result.verdict]} {matchup.second.label}: "
         f"{formatting.signed(result.lift)} ({formatting.interval(result.interval)}) "
         f"on {formatting.count(matchup.cases, 'case')}."
     )
@@ -135,6 +130,4 @@ def standing(matchup: Matchup) -> str:
 
 def multiplicity(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
     made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
-    if made < 2:
-        return ""
-    return f"{made} comparisons are made, and each has its own risk of error."
+    return f"{made} comparisons are made, and each has its own risk of error." if made > 1 else ""

@@ -1,1 +1,1 @@
-"""Render results for the terminal and as text files."""
+"""One renderer for each format that people read. Each escapes all the text that it is given."""

@@ -1,12 +1,12 @@
-"""Compares two report files, skill by skill."""
+"""Compare two report files of unit evaluations, skill by skill."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from harness.reports.render import markdown_text as markdown
-from harness.reports.render.table import Table
+from harness.reports.blocks import Block, Heading, Paragraph, Table
+from harness.reports.render import markdown
 from harness.unit.reports import tables
 from harness.unit.results.model import SkillReport
 from harness.utils import formatting
@@ -28,7 +28,7 @@ class Pair:
         return None if old is None or new is None else round(new - old, 9)
 
     def moved(self, sign: int) -> list[str]:
-        """The tasks of both reports whose pass rate fell (-1) or rose (1)."""
+        """Return the tasks in both reports whose pass rate fell (`sign` -1) or rose (`sign` 1)."""
         old, new = _pass_rates(self.a), _pass_rates(self.b)
         return [task for task in old if task in new and sign * (new[task] - old[task]) > 0]
 
@@ -52,7 +52,7 @@ class Pair:
 
 
 def pair_up(first: Sequence[SkillReport], second: Sequence[SkillReport]) -> list[Pair]:
-    """By id, the same version first. Two files of one skill each are compared whatever the ids."""
+    """Pair skills by id, preferring the same version. Two single skills are always paired."""
     if len(first) == len(second) == 1:
         return [Pair(first[0], second[0])]
     rest = list(second)
@@ -67,23 +67,18 @@ def pair_up(first: Sequence[SkillReport], second: Sequence[SkillReport]) -> list
 
 
 def to_markdown(pairs: Sequence[Pair], labels: tuple[str, str]) -> str:
-    def blocks() -> Iterator[str]:
-        yield f"# {markdown.escape(' → '.join(labels))}"
-        for pair in pairs:
-            yield f"## {markdown.escape(pair.title)}"
-            if not (pair.a and pair.b):
-                yield markdown.escape(f"Only in {labels[0] if pair.a else labels[1]}.")
-            yield from (f"**{markdown.escape(note)}**" for note in pair.cautions())
-            rows = [
-                [metric.name, metric.cell(pair.a), metric.cell(pair.b), _change(pair, metric)]
-                for metric in tables.HEADLINE
-            ]
-            yield markdown.table(Table(["Metric", *labels, "Change"], rows))
-            for sign, verb in ((-1, "Regressed"), (1, "Improved")):
-                if moved := pair.moved(sign):
-                    yield markdown.escape(f"{verb}: {formatting.some(moved, 50)}")
-
-    return "\n\n".join(blocks()) + "\n"
+    blocks: list[Block] = [Heading(" → ".join(labels), 1)]
+    for pair in pairs:
+        blocks.append(Heading(pair.title, 2))
+        if not (pair.a and pair.b):
+            blocks.append(Paragraph(f"Only in {labels[0] if pair.a else labels[1]}."))
+        blocks += [Paragraph(note, "yellow") for note in pair.cautions()]
+        rows = [[m.name, m.cell(pair.a), m.cell(pair.b), _change(pair, m)] for m in tables.HEADLINE]
+        blocks.append(Table(["Metric", *labels, "Change"], rows))
+        for sign, verb in ((-1, "Regressed"), (1, "Improved")):
+            if moved := pair.moved(sign):
+                blocks.append(Paragraph(f"{verb}: {formatting.some(moved, 50)}"))
+    return markdown.render(blocks)
 
 
 def _change(pair: Pair, metric: tables.Metric) -> str:

@@ -1,4 +1,4 @@
-"""Writes reports as JSON, Markdown and HTML."""
+"""Write the reports of unit evaluations as JSON, Markdown and HTML files."""
 
 import itertools
 import json
@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from harness.errors import BenchError
-from harness.reports.render import markdown_text as markdown
+from harness.reports.blocks import Block, Heading, Paragraph
+from harness.reports.render import markdown
 from harness.unit.reports import tables
 from harness.unit.results.model import SkillReport
 from harness.unit.scorers.base import as_text
@@ -27,28 +28,34 @@ def to_json(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
     return json_text([report.document() for report in reports])
 
 
-def to_markdown(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
-    def blocks() -> Iterator[str]:
-        yield f"# {TITLE}"
-        yield markdown.table(tables.overview(reports))
-        if chosen is not None:
-            yield "## Selected"
-            yield markdown.table(tables.ranking(chosen)) if chosen else "No skill was selected."
-        for report in reports:
-            yield f"## {markdown.escape(report.label)}"
-            yield markdown.escape(tables.about(report))
-            yield from (f"**{markdown.escape(note)}**" for note in tables.cautions(report))
-            yield markdown.table(tables.details(report))
-            yield markdown.table(tables.tasks(report))
+def _introduction(reports: Sequence[SkillReport], chosen: _Chosen) -> Iterator[Block]:
+    yield Heading(TITLE, 1)
+    yield tables.overview(reports)
+    if chosen is not None:
+        yield Heading("Selected", 2)
+        yield tables.ranking(chosen) if chosen else Paragraph("No skill was selected.")
 
-    return "\n\n".join(blocks()) + "\n"
+
+def _section(report: SkillReport) -> Iterator[Block]:
+    judge = f", judged by {report.judge}" if report.judge else ""
+    when = f"{report.timestamp:%Y-%m-%d %H:%M %Z}"
+    yield Heading(report.label, 2)
+    yield Paragraph(f"Benchmark {report.benchmark_id}{judge}, {when}.", "dim")
+    yield from (Paragraph(note, "yellow") for note in tables.cautions(report))
+    yield tables.details(report)
+
+
+def to_markdown(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
+    sections = (block for report in reports for block in (*_section(report), tables.tasks(report)))
+    return markdown.render([*_introduction(reports, chosen), *sections])
 
 
 def to_html(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
-    from harness.reports.html.pages import render_page
+    from harness.reports.render.html import render_page
 
-    values = {"reports": reports, "chosen": chosen, "tables": tables, "as_text": as_text}
-    return render_page("unit.html", "harness.unit", title=TITLE, **values)
+    values = {"reports": reports, "introduction": _introduction(reports, chosen), "title": TITLE}
+    helpers = {"section": _section, "tables": tables, "as_text": as_text}
+    return render_page("unit.html", "harness.unit", **values, **helpers)
 
 
 FORMATS: dict[str, tuple[str, Callable[[Sequence[SkillReport], _Chosen], str]]] = {
@@ -62,7 +69,7 @@ def write_reports(
     reports: Sequence[SkillReport], formats: Sequence[str], folder: Path, chosen: _Chosen = None
 ) -> list[Path]:
     stamp = reports[0].timestamp.strftime("%Y-%m-%dT%H-%M-%S-%f")[:-3]
-    names = (f"eval-result-{stamp}Z{f'-{n}' * (n > 1)}" for n in itertools.count(1))
+    names = (f"eval-result-{stamp}Z{f'-{n}' if n > 1 else ''}" for n in itertools.count(1))
     name = next(name for name in names if not any(folder.glob(f"{name}.*")))
     paths = {folder / (name + FORMATS[kind][0]): FORMATS[kind][1] for kind in formats}
     texts = {path: render(reports, chosen) for path, render in paths.items()}
@@ -89,7 +96,7 @@ def write(path: Path, text: str, inputs: Sequence[Path] = ()) -> None:
         raise BenchError(f"{path}: is an input, and would be lost. Give another --output.")
     try:
         if path.is_char_device() or path.is_fifo():
-            # A rename would put a file in the place of /dev/null.
+            # An atomic write would replace a device such as /dev/null with a file.
             path.write_text(text, encoding="utf-8", errors="replace")
         else:
             write_atomically(path.resolve(), text)

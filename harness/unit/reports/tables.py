@@ -1,9 +1,9 @@
-"""Reports as tables of plain text, for the terminal, Markdown and HTML alike."""
+"""The tables of unit evaluations, which the terminal, Markdown and HTML share."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from harness.reports.render.table import Table
+from harness.reports.blocks import TONE_STYLES, Line, Table
 from harness.unit.results.model import SkillReport, TaskResult
 from harness.unit.skills.search import Hit
 from harness.unit.skills.selection import Candidate
@@ -44,7 +44,7 @@ HEADLINE = (COMPLETION, ERRORS, P95, COMPOSITE)
 
 def overview(reports: Sequence[SkillReport]) -> Table:
     rows = [[r.label, *(metric.cell(r) for metric in HEADLINE)] for r in reports]
-    return Table(["Skill", *(metric.name for metric in HEADLINE)], rows)
+    return Table(["Skill", *(metric.name for metric in HEADLINE)], rows, name="All skills")
 
 
 def details(report: SkillReport) -> Table:
@@ -63,18 +63,17 @@ def details(report: SkillReport) -> Table:
     if report.scoring_method != "mean":
         figures[f"Score by {report.scoring_method}"] = score(summary.benchmark_score)
     figures |= {f"Completion, tag {tag}": rate(v) for tag, v in report.completion_by_tag.items()}
-    return Table(["Metric", "Value"], list(figures.items()))
-
-
-def about(report: SkillReport) -> str:
-    judge = f", judged by {report.judge}" if report.judge else ""
-    return f"Benchmark {report.benchmark_id}{judge}, {report.timestamp:%Y-%m-%d %H:%M %Z}."
+    return Table(["Metric", "Value"], list(figures.items()), name=f"Metrics of {report.label}")
 
 
 def cautions(report: SkillReport) -> list[str]:
-    ungraded = formatting.count(report.summary.ungraded, "task")
-    notes = [f"INCOMPLETE: {ungraded} of {report.label} could not be graded. No rate counts them."]
-    return [SCRIPTED_JUDGE] * report.scripted + notes * bool(report.summary.ungraded)
+    notes = [SCRIPTED_JUDGE] if report.scripted else []
+    if report.summary.ungraded:
+        ungraded = formatting.count(report.summary.ungraded, "task")
+        notes.append(
+            f"INCOMPLETE: {ungraded} of {report.label} could not be graded. No rate counts them."
+        )
+    return notes
 
 
 def explanation(result: TaskResult) -> str:
@@ -111,21 +110,23 @@ def found(hits: Sequence[Hit]) -> Table:
 
 
 def ranking(chosen: Sequence[Candidate]) -> Table:
-    header = ["Rank", "Skill"]
-    rows = [[str(c.rank), c.report.label if c.report else c.skill.id] for c in chosen]
-    if any(candidate.report for candidate in chosen):
-        header += [metric.name for metric in HEADLINE]
-        for row, candidate in zip(rows, chosen, strict=True):
-            row += [metric.cell(candidate.report) for metric in HEADLINE]
+    metrics = HEADLINE if any(candidate.report for candidate in chosen) else ()
+    header, rows = ["Rank", "Skill", *(metric.name for metric in metrics)], []
     if any(candidate.lifts for candidate in chosen):
         header += ["Lift", "Verdict"]
-        for row, candidate in zip(rows, chosen, strict=True):
-            verdicts = {lift.verdict + " (scripted)" * lift.scripted for lift in candidate.lifts}
-            row += [
-                formatting.signed(candidate.lift),
-                ", ".join(sorted(verdicts)) or formatting.UNKNOWN,
-            ]
-    return Table(header, rows, labels=2)
+    for one in chosen:
+        name = one.report.label if one.report else one.skill.id
+        verdicts = {lift.verdict + (" (scripted)" if lift.scripted else "") for lift in one.lifts}
+        row: list[str | Line] = [
+            str(one.rank),
+            name,
+            *(metric.cell(one.report) for metric in metrics),
+        ]
+        verdict = ", ".join(sorted(verdicts)) or formatting.UNKNOWN
+        cell = Line(verdict, TONE_STYLES[formatting.tone(verdict)])
+        row += [formatting.signed(one.lift), cell]
+        rows.append(row[: len(header)])
+    return Table(header, rows, labels=2, name="Selected skills")
 
 
 def history(reports: Sequence[SkillReport]) -> Table:

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.reports.analysis.diff import diff
-from harness.reports.render.terminal_diff import render_diff
+from harness.reports.views.diff import render_diff
 from harness.results.model import JudgeInfo
 from tests.reports.made_up import LOST, alike, hostile_run, make_run, said, screen
 

@@ -10,10 +10,10 @@ from harness.cli import common
 from harness.reports.analysis.findings import findings
 from harness.reports.analysis.summary import summarise
 from harness.reports.analysis.verdicts import runs_to_try
-from harness.reports.render import terminal
-from harness.reports.render.json_document import to_document
-from harness.reports.render.junit import to_junit
-from harness.reports.render.markdown import to_markdown
+from harness.reports.export.json_document import to_document
+from harness.reports.export.junit import to_junit
+from harness.reports.views import run_terminal
+from harness.reports.views.run_markdown import to_markdown
 from tests.reports.made_up import LOST, alike, graded, item, make_run, said, scored
 
 
@@ -31,7 +31,7 @@ def test_each_item_has_its_pass_rates_and_standing():
     assert [i["standing"] for i in items] == ["earned", "broken", "never", "always", "varies"]
     assert items[4]["pass_rates"] == {"with-skill": 1, "baseline": 2 / 3}
     assert "Items: 1 broken, 1 never achieved, 1 varies, 1 earned, 1 tells" in said(
-        terminal.render(run)
+        run_terminal.render(run)
     )
 
 
@@ -72,7 +72,7 @@ def test_codex_is_not_advised_on_a_description_that_it_never_sees():
 def test_a_stopped_run_gives_its_cause_first_and_no_verdict(graded_first):
     rest = [LOST | {"ending": "credential-rejected"}]
     run = make_run(alike(graded_first + rest, graded_first + rest), stopped="the key was rejected")
-    text = said(terminal.render(run))
+    text = said(run_terminal.render(run))
     assert (text.startswith("Stopped: the key"), "inconclusive" in text) == (True, False)
     assert ("LIFT" in text) == bool(graded_first)
 
@@ -90,7 +90,7 @@ def test_no_line_breaks_inside_a_word_at_80_columns(monkeypatch):
     trial = scored(0, warnings=["a long warning " * 12])
     cases = {"summarise-quarterly-revenue-by-region": ([trial] * 2, [1] * 2)}
     common.show(
-        terminal.render(
+        run_terminal.render(
             make_run(targets={("claude-code", "anthropic/claude-sonnet-longname-latest"): cases})
         )
     )
@@ -109,7 +109,7 @@ def test_a_skill_that_only_a_user_may_call_needs_invoke_and_not_more_runs():
         True,
         False,
     )
-    assert ("--invoke" in terminal.next_step(run), runs_to_try(run)) == (True, None)
+    assert ("--invoke" in run_terminal.next_step(run), runs_to_try(run)) == (True, None)
 
 
 def test_full_marks_without_loading_the_skill_come_after_an_item_that_fails():
@@ -133,5 +133,5 @@ def test_a_closing_question_is_told_under_a_more_pressing_finding_too():
 
 def test_no_table_is_shown_of_trials_that_have_no_score():
     run = make_run({"a": ([LOST], [1])}, stopped="interrupted")
-    assert "Passed" not in said(terminal.render(run))
+    assert "Passed" not in said(run_terminal.render(run))
     assert "| " not in to_markdown(make_run({"a": ([LOST], [LOST])})).partition("Provenance")[0]

@@ -1,7 +1,7 @@
 import pytest
 
 from harness.errors import BenchError
-from harness.reports.analysis.gates import Gates, check
+from harness.reports.analysis.gates import Gates
 from tests.reports.made_up import LOST, SKIPPED, alike, graded, item, make_run
 
 GOOD = alike([1] * 3, [0] * 3)
@@ -21,7 +21,7 @@ ONLY_READS = alike(*([graded(item(False), item(read, skill_use=True))] for read 
     ],
 )
 def test_a_run_that_meets_its_gates_passes(cases, gates):
-    assert check(make_run(cases), gates) == []
+    assert gates.failures(make_run(cases)) == []
 
 
 @pytest.mark.parametrize(
@@ -39,7 +39,7 @@ def test_a_run_that_meets_its_gates_passes(cases, gates):
     ],
 )
 def test_a_failure_names_its_gate_and_cause(cases, gates, expected):
-    (failure,) = check(make_run(cases), gates)
+    (failure,) = gates.failures(make_run(cases))
     assert expected in failure
 
 
@@ -50,12 +50,14 @@ def test_a_failure_names_its_gate_and_cause(cases, gates, expected):
     "cases", [GOOD | {"case-0": ([1, LOST], [0, 0])}, alike([SKIPPED], [SKIPPED])]
 )
 def test_an_incomplete_run_passes_no_gate(cases, gates):
-    assert "incomplete" in check(make_run(cases), gates)[0]
+    assert "incomplete" in gates.failures(make_run(cases))[0]
 
 
 def test_every_agent_must_pass():
     run = make_run(targets={("codex", "m"): GOOD, ("claude-code", "m"): alike([0], [0])})
-    assert [failure.split(",")[0] for failure in check(run, Gates(min_lift=0.5))] == ["claude-code"]
+    assert [failure.split(",")[0] for failure in Gates(min_lift=0.5).failures(run)] == [
+        "claude-code"
+    ]
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import pytest
 
 from harness.gateway.metering.tokens import Tokens
 from harness.reports.analysis.summary import matchups, summarise
-from harness.reports.render.json_document import to_document
+from harness.reports.export.json_document import to_document
 from harness.results.model import SkillInfo, Timing, Usage
 from tests.reports.made_up import LOST, SKIPPED, alike, graded, item, make_run, scored
 

@@ -9,8 +9,8 @@ from benchmarks import recorded_verdicts
 from harness.reports.analysis import verdicts
 from harness.reports.analysis.diff import since_last_run
 from harness.reports.analysis.summary import summarise
-from harness.reports.render import markdown
-from harness.reports.render.json_document import to_document
+from harness.reports.export.json_document import to_document
+from harness.reports.views import run_markdown
 from harness.results.options import StoredOptions
 from harness.results.statistics.interim import AUTO_LEVEL, CUT_SHORT_LEVEL, rounds_for
 from harness.runs.planning.rounds import extend, next_round
@@ -63,7 +63,7 @@ def test_a_lift_within_the_margin_does_not_matter(gained, verdict):
     run = make_run(alike([trial(49 + gained)] * 3, [trial(49)] * 3))
     [lift] = to_document(run)["lifts"]
     assert (lift["verdict"], lift["negligible"]) == (verdict, True)
-    assert "no difference that matters" in markdown.to_markdown(run)
+    assert "no difference that matters" in run_markdown.to_markdown(run)
     assert verdicts.next_look(run) == ""
     run.manifest.options = StoredOptions(margin=0.01)
     assert to_document(run)["lifts"][0]["negligible"] is False

@@ -16,7 +16,7 @@ from harness.diagnostics import Diagnostics, as_text
 
 if TYPE_CHECKING:
     from harness.config import Config, Settings
-    from harness.reports.render.table import Table
+    from harness.reports.blocks import Style, Table
 
 _INVOCATION = "harness.invocation"
 
@@ -47,15 +47,13 @@ class Invocation:
 
 
 def show_table(table: "Table") -> None:
-    from harness.reports.render.terminal_widgets import draw
-
-    cli.show([draw(table)])
+    cli.show([table])
 
 
-def show_line(text: str, style: str = "") -> None:
-    from harness.reports.render.terminal_widgets import plain
+def show_line(text: str, style: "Style" = "") -> None:
+    from harness.reports.blocks import Line
 
-    cli.show([plain(text, style)])
+    cli.show([Line(text, style)])
 
 
 def global_options(

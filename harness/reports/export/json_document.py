@@ -1,4 +1,4 @@
-"""A run as one JSON document, from which the run can be read back."""
+"""Write a run as one JSON document, and read the run back from that document."""
 
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -8,29 +8,21 @@ from pydantic import ValidationError
 
 from harness.diagnostics import as_json
 from harness.errors import BenchError
-from harness.reports.analysis import notices
-from harness.reports.analysis.findings import kinds_of
+from harness.reports.analysis import notices, summary, trigger_rates
+from harness.reports.analysis.findings import main_finding
 from harness.reports.analysis.item_stats import items_of
 from harness.reports.analysis.missing_dependencies import missing
-from harness.reports.analysis.summary import (
-    CaseSummary,
-    TargetSummary,
-    difference,
-    left_out_items,
-    matchups,
-    summarise,
-    tokens_of,
-)
 from harness.results.model import FORMAT, Manifest, Run, Slot, TrialResult
 from harness.results.statistics.interim import stated_level
 from harness.results.store import RunPaths, load_run
 
-# A stored trial's fields that the document has under other names. The rest go in as they are.
+# The fields of a stored trial that have another name in the document.
 _RENAMED = {"task_name": "case", "dir": "stored_as", "error": "agent_error"}
 
 
 def to_document(run: Run) -> dict[str, Any]:
-    manifest, lifts, voted = run.manifest, summarise(run), notices.voted_items(run)
+    manifest, lifts, voted = run.manifest, summary.summarise(run), notices.voted_items(run)
+    left_out = summary.left_out_items(run)
     return {
         "format": FORMAT,
         "run_id": manifest.id,
@@ -62,18 +54,38 @@ def to_document(run: Run) -> dict[str, Any]:
                 "interval": list(pair.comparison.interval),
                 "differ": pair.comparison.verdict != "inconclusive",
             }
-            for pair in matchups(lifts)
+            for pair in summary.matchups(lifts)
         ],
-        "left_out": [{"text": text, "cases": ids} for text, ids in left_out_items(run).items()],
+        "left_out": [{"text": text, "cases": ids} for text, ids in left_out.items()],
         "judge_votes": {"items": len(voted), "split": sum(notices.is_split(i) for _, i in voted)},
-        "refused_hosts": notices.refused_hosts(run),
+        "refused_hosts": sorted({host for trial in run.trials for host in trial.refused_hosts}),
         "spent_usd": run.spent.model_dump(include={"agents", "judge"}),
         "trials": [_trial(run, trial) for trial in run.trials],
         "manifest": manifest.model_dump(exclude={"trials"}),
     }
 
 
-def _lift(lift: TargetSummary) -> dict[str, Any]:
+def to_trigger_document(run: Run) -> dict[str, Any]:
+    full = to_document(run)
+    shared = ("format", "run_id", "run_dir", "complete", "stopped", "scripted")
+    return {name: full[name] for name in (*shared, "warnings", "diagnostics")} | {
+        "notes": trigger_rates.agent_notes(run),
+        "triggers": list(map(_triggers, trigger_rates.rates(run))),
+        "trials": full["trials"],
+        "manifest": full["manifest"],
+    }
+
+
+def _triggers(row: trigger_rates.TriggerRates) -> dict[str, Any]:
+    names = ("should_trigger", "loaded", "decided", "rate", "misfires")
+    queries = [
+        q.case.model_dump(include={"id", "prompt", "tags"}) | {n: getattr(q, n) for n in names}
+        for q in row.queries
+    ]
+    return {"agent": row.agent, "model": row.model, **row.by_name(), "queries": queries}
+
+
+def _lift(lift: summary.TargetSummary) -> dict[str, Any]:
     with_skill, baseline, outcome = lift.arms["with-skill"], lift.arms.get("baseline"), lift.outcome
     return {
         "agent": lift.agent,
@@ -89,7 +101,7 @@ def _lift(lift: TargetSummary) -> dict[str, Any]:
         "normalised_gain": lift.normalised_gain,
         "k": lift.k,
         "change": {
-            name: difference(getattr(with_skill, name), getattr(baseline, name, None))
+            name: summary.difference(getattr(with_skill, name), getattr(baseline, name, None))
             for name in ("tokens", "cost_usd", "seconds")
         },
         "arms": {name: asdict(arm) for name, arm in lift.arms.items()},
@@ -97,14 +109,15 @@ def _lift(lift: TargetSummary) -> dict[str, Any]:
     }
 
 
-def _case(case: CaseSummary) -> dict[str, Any]:
+def _case(case: summary.CaseSummary) -> dict[str, Any]:
+    finding = main_finding(case)
     return {
         "id": case.id,
         "counted": case.counts,
         "outcomes": {arm: case.outcome(arm) for arm in case.trials},
         "lift": case.lift,
         "outcome_lift": case.outcome_lift,
-        "findings": [kind.name for kind in kinds_of(case)],
+        "findings": [finding.name] if finding else [],
         "items": [
             {
                 "text": one.item.text,
@@ -124,14 +137,14 @@ def _trial(run: Run, trial: TrialResult) -> dict[str, Any]:
         **{_RENAMED.get(name, name): value for name, value in fields.items()},
         **trial.rewards.model_dump(),
         "error": trial.problem,
-        "tokens": tokens_of(trial),
+        "tokens": summary.tokens_of(trial),
         "cost_usd": trial.usage.cost_usd,
         "dir": str(RunPaths(run.folder).trial(trial).folder) if run.folder and stored else None,
     }
 
 
 def from_document(document: dict[str, Any], source: Path) -> Run:
-    """Reads the trials, and none of the figures. The run has a folder only if that still exists."""
+    """Rebuild a run from the trials and manifest of a report, ignoring its computed numbers."""
     if document.get("format") != FORMAT:
         raise BenchError(
             f"{source}: has format {document.get('format')!r}. Upgrade skill-lift to read it."
@@ -179,7 +192,7 @@ def _damaged(source: Path, place: str, cause: str) -> BenchError:
 
 
 def _folder(run: Run, named: object) -> Path | None:
-    """A report from elsewhere must not choose which of this machine's files a page shows."""
+    """Return the folder only if it holds this run, so a report cannot expose other local files."""
     try:
         stored = load_run(Path(named)) if isinstance(named, str) else None
     except (BenchError, ValueError):

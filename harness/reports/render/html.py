@@ -1,7 +1,7 @@
-"""Renders self-contained HTML pages.
+"""Render self-contained HTML pages with Jinja, which escapes every value.
 
-A page extends `base.html`, fills its blocks `title`, `style` and `content`, and may import the
-macros of `parts.html`. Every value is escaped. Other packages may bring their own `templates`.
+A page extends `base.html` and fills in `title`, `style` and `content`. It draws report blocks with
+the macros of `blocks.html`.
 """
 
 import base64
@@ -11,13 +11,7 @@ import os
 from functools import cache
 from typing import Any
 
-from jinja2 import (
-    ChoiceLoader,
-    Environment,
-    FileSystemBytecodeCache,
-    PackageLoader,
-    StrictUndefined,
-)
+import jinja2
 from markupsafe import Markup
 
 from harness import __version__
@@ -26,17 +20,17 @@ from harness.utils.locations import cache_dir
 
 
 def render_page(template: str, package: str = "harness.reports", /, **values: Any) -> str:
-    """`template` is looked for in the `templates` folder of `package`, and then in ours."""
+    """Render a template from the `templates` folder of `package`, or else of `harness.reports`."""
     return environment(package).get_template(template).render(**values)
 
 
 @cache
-def environment(package: str = "harness.reports") -> Environment:
-    ours = PackageLoader("harness.reports")
-    jinja = Environment(
-        loader=ChoiceLoader([PackageLoader(package), ours]),
+def environment(package: str = "harness.reports") -> jinja2.Environment:
+    ours = jinja2.PackageLoader("harness.reports")
+    jinja = jinja2.Environment(
+        loader=jinja2.ChoiceLoader([jinja2.PackageLoader(package), ours]),
         autoescape=True,
-        undefined=StrictUndefined,
+        undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         finalize=_printable,
@@ -51,12 +45,12 @@ def environment(package: str = "harness.reports") -> Environment:
     return jinja
 
 
-def _compiled_templates() -> FileSystemBytecodeCache | None:
-    """Compiling them takes longer than rendering a usual run."""
+def _compiled_templates() -> jinja2.FileSystemBytecodeCache | None:
+    """Return a cache of compiled templates, since compiling takes longer than rendering."""
     folder = cache_dir() / "templates" / __version__
     with contextlib.suppress(OSError):
         folder.mkdir(parents=True, exist_ok=True)
-    return FileSystemBytecodeCache(str(folder)) if os.access(folder, os.W_OK) else None
+    return jinja2.FileSystemBytecodeCache(str(folder)) if os.access(folder, os.W_OK) else None
 
 
 def _printable(value: object) -> object:

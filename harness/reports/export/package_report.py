@@ -1,4 +1,4 @@
-"""The report of `bench eval`: a verdict for each case, and where the run came from."""
+"""Write, read and compare the JSON reports of `bench eval`, which has a verdict per case."""
 
 import json
 import platform
@@ -11,9 +11,10 @@ from harness import __version__
 from harness.errors import BenchError
 from harness.reports.analysis.item_stats import failures
 from harness.reports.analysis.missing_dependencies import missing
+from harness.reports.analysis.notices import trial_warnings
 from harness.reports.analysis.summary import lifts
 from harness.reports.analysis.verdicts import doubts
-from harness.reports.render.table import Table
+from harness.reports.blocks import Table
 from harness.results.model import Item, Run, TrialResult
 from harness.results.store import RunPaths, load_trajectory
 from harness.suites.model.suite import Suite
@@ -29,9 +30,8 @@ def to_report(run: Run, suite: Suite) -> Json:
     verdicts = [case["verdict"] for case in cases]
     passed, failed = verdicts.count("PASS"), verdicts.count("FAIL")
     provider, _, judge = manifest.judge.model.partition("/") if manifest.judge else (None, "", None)
-    began, ended = (
-        datetime.fromisoformat(t) for t in (manifest.started, manifest.finished or manifest.started)
-    )
+    began = datetime.fromisoformat(manifest.started)
+    ended = datetime.fromisoformat(manifest.finished or manifest.started)
     report = {
         "version": 1,
         "id": manifest.id,
@@ -79,11 +79,12 @@ def to_report(run: Run, suite: Suite) -> Json:
 
 
 def _case(run: Run, name: str, target: str | None) -> Json:
-    """With several runs, a case passes if each that was graded did. A failing one is shown."""
+    """Describe a case by its worst graded trial, so that it passes only if all of them pass."""
     trials = [t for t in run.trials if t.task_name == name and t.arm == "with-skill"]
     shown = min(trials, key=lambda t: (not t.counts, t.rewards.reward or 0))
     paths = RunPaths(run.folder).trial(shown) if run.folder else None
     trajectory = load_trajectory(paths) if paths else None
+    answer = trajectory.extra.final_answer if trajectory else ""
     verdict = "SKIP" if not shown.counts else "PASS" if shown.rewards.reward == 1 else "FAIL"
     return {
         "name": name,
@@ -92,24 +93,22 @@ def _case(run: Run, name: str, target: str | None) -> Json:
         "duration_seconds": round(shown.timing.total, 2),
         "deterministic_checks": _checks(shown.items),
         "judge_verdict": _judge_verdict(shown),
-        "agent_output_snippet": trajectory.extra.final_answer[:_SNIPPET_CHARS]
-        if trajectory
-        else "",
+        "agent_output_snippet": answer[:_SNIPPET_CHARS],
         "session_id": trajectory.session_id if trajectory else None,
         "error": None if verdict == "PASS" else shown.problem or "\n".join(failures(shown)) or None,
         "trial_dir": str(paths.folder) if paths and shown.attempts else None,
-        "warnings": list(dict.fromkeys(w for trial in trials for w in trial.warnings)),
+        "warnings": trial_warnings(trials),
     }
 
 
-def _word(items: Iterable[Item]) -> str:
+def _result(items: Iterable[Item]) -> str:
     passed = {item.passed for item in items}
     return "FAIL" if False in passed else "SKIP" if None in passed else "PASS"
 
 
 def _checks(items: list[Item]) -> dict[str, str]:
     kinds = dict.fromkeys(item.type for item in items if item.type != "rubric")
-    return {_CHECK_NAMES.get(k, k): _word(i for i in items if i.type == k) for k in kinds}
+    return {_CHECK_NAMES.get(k, k): _result(i for i in items if i.type == k) for k in kinds}
 
 
 def _judge_verdict(trial: TrialResult) -> Json | None:
@@ -117,7 +116,7 @@ def _judge_verdict(trial: TrialResult) -> Json | None:
     if not judged or not trial.provenance:
         return None
     return {
-        "result": _word(judged),
+        "result": _result(judged),
         "reason": " ".join(item.evidence for item in judged),
         "model": (trial.provenance.judge or "").partition("/")[2],
     }
@@ -128,7 +127,8 @@ def results_table(report: Json) -> Table:
         [c["name"], c["target"] or "", c["verdict"], f"{c['duration_seconds']:.1f} s"]
         for c in report["cases"]
     ]
-    return Table(["Case", "Target", "Verdict", "Time"], rows, labels=3)
+    title = f"{report['package']['name']} on {report['config']['engine']}"
+    return Table(["Case", "Target", "Verdict", "Time"], rows, labels=3, title=title)
 
 
 def read_report(path: Path) -> Json:

@@ -1,4 +1,4 @@
-"""A trial's trajectory and files, read from its folder and cut to fit on a page."""
+"""Read the trajectory and files of a trial, and shorten them to fit on the page."""
 
 import json
 import os
@@ -9,16 +9,16 @@ from pydantic import TypeAdapter
 
 from harness.agents.trajectory.model import ToolCall, Trajectory
 from harness.errors import BenchError
-from harness.reports.html.previews import Preview, needs_all_of, preview_of, preview_of_answer
+from harness.reports.run_page.previews import Preview, is_indivisible, preview_of, preview_of_answer
 from harness.results.store import TrialPaths, load_trajectory
 from harness.utils import formatting
 
 _CHANGES = TypeAdapter(dict[str, list[str]])
-# About what an event or a file costs in markup and title, and the least that is worth showing.
+# The approximate size of an entry's markup and title. A smaller entry is not worth showing.
 _SMALLEST_PART = 400
 _MEDIA_BYTES = 24 * 2**20
 _LARGEST_FILE = 4 * 2**20
-_MOST_PDFS = 40
+_MAX_PDFS = 40
 
 
 @dataclass(frozen=True)
@@ -44,11 +44,11 @@ class TrialFiles:
         return preview_of_answer(self.answer)
 
 
-class Room:
-    """What the page has left for files that are shown whole, such as images."""
+class MediaBudget:
+    """The space that is left on the page for files that cannot be shortened, such as images."""
 
     def __init__(self) -> None:
-        self._bytes, self._pdfs = _MEDIA_BYTES, _MOST_PDFS
+        self._bytes, self._pdfs = _MEDIA_BYTES, _MAX_PDFS
 
     def take(self, name: str, size: int) -> bool:
         is_pdf = name.lower().endswith(".pdf")
@@ -58,11 +58,11 @@ class Room:
         return True
 
 
-def read_trial_files(paths: TrialPaths, budget: int, room: Room) -> TrialFiles:
-    """`budget` is roughly how many characters the trial may take."""
+def read_trial_files(paths: TrialPaths, budget: int, media: MediaBudget) -> TrialFiles:
+    """Read a trial's answer, trajectory and files, shortened to about `budget` characters."""
     try:
         trajectory = load_trajectory(paths)
-        files = _files(paths, budget // 4, room) if paths.changes.exists() else []
+        files = _files(paths, budget // 4, media) if paths.changes.exists() else []
     except (BenchError, OSError, ValueError):
         return TrialFiles(problem="Its stored trajectory or files are damaged or unreadable.")
     if not trajectory:
@@ -94,7 +94,7 @@ def _arguments(call: ToolCall) -> str:
 
 
 def _fit(events: list[Part], budget: int) -> list[Part]:
-    """Drops events from the middle if there are too many, and then shortens the longest texts."""
+    """Drop events from the middle if there are too many, and then shorten the longest texts."""
     kept = max(1, budget // _SMALLEST_PART // 2)
     if len(events) > 2 * kept + 1:
         gap = Part(f"{len(events) - 2 * kept} events left out")
@@ -112,30 +112,31 @@ def _fit(events: list[Part], budget: int) -> list[Part]:
     ]
 
 
-def _files(paths: TrialPaths, budget: int, room: Room) -> list[Part]:
+def _files(paths: TrialPaths, budget: int, media: MediaBudget) -> list[Part]:
     changes = _CHANGES.validate_json(paths.changes.read_bytes())
     listed = [(name, change) for change, names in changes.items() for name in names]
     shown = listed[: max(1, budget // _SMALLEST_PART)]
-    files = [_file(paths, name, change, budget // len(shown), room) for name, change in shown]
-    return files + [Part(f"and {len(listed) - len(shown)} more")] * (len(listed) > len(shown))
+    files = [_file(paths, name, change, budget // len(shown), media) for name, change in shown]
+    return files if shown == listed else [*files, Part(f"and {len(listed) - len(shown)} more")]
 
 
-def _file(paths: TrialPaths, name: str, change: str, limit: int, room: Room) -> Part:
+def _file(paths: TrialPaths, name: str, change: str, limit: int, media: MediaBudget) -> Part:
     title = f"{name} ({change.replace('_', ' ')})"
     if change not in ("created", "modified"):
         return Part(title)
     folder, path = paths.files, paths.copy_of(name).resolve()
-    # A link that an agent left must not bring a file of this machine into the page.
+    # A symbolic link that the agent created must not bring a host file into the page.
     if not path.is_relative_to(folder.resolve()) or not os.path.isfile(path):
         return Part(title, "[not stored]")
     size = path.stat().st_size
-    whole = needs_all_of(name) and room.take(name, size)
+    whole = is_indivisible(name) and media.take(name, size)
     with path.open("rb") as stream:
         data = stream.read(size if whole else limit)
-    preview = preview_of(name, data) if whole or not needs_all_of(name) else None
-    title += f", {size - len(data):,} bytes left out" * (size > len(data) and bool(preview))
+    preview = preview_of(name, data) if whole or not is_indivisible(name) else None
+    if preview and size > len(data):
+        title += f", {size - len(data):,} bytes left out"
     if b"\0" in data[:limit] or data.startswith(b"%PDF"):
-        why = " There is no room to show it here." * (needs_all_of(name) and not whole)
+        why = " There is no room to show it here." if is_indivisible(name) and not whole else ""
         return Part(title, "" if preview else f"[binary, {size:,} bytes]{why}", preview=preview)
     rest = f" [{size - limit:,} bytes left out]" if size > limit else ""
     return Part(title, data[:limit].decode("utf-8", "replace") + rest, preview=preview)

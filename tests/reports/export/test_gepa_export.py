@@ -4,7 +4,7 @@ import pytest
 
 from harness.errors import BenchError
 from harness.evolve.examples import read_seeds
-from harness.reports.render.gepa_export import export_gepa
+from harness.reports.export.gepa_export import export_gepa
 from harness.results.store import RunPaths
 from harness.suites.model.suite import Case
 from harness.tasks.layout import SKILLS

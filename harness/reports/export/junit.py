@@ -1,25 +1,18 @@
-"""A run as JUnit XML: a suite for each agent and model, and a test for each case.
+"""Write a run as JUnit XML, with a suite for each agent and model, and a test for each case.
 
-A test is about the with-skill arm. A baseline that fails is the point of a skill, not a failure.
+Only the with-skill arm can fail a test, because the baseline is expected to score low.
 """
 
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
-from harness.reports.analysis import verdicts
+from harness.reports.analysis import summary, verdicts
 from harness.reports.analysis.item_stats import failures
 from harness.reports.analysis.missing_dependencies import missing
-from harness.reports.analysis.summary import (
-    PASS_MARK,
-    CaseSummary,
-    TargetSummary,
-    mean,
-    passes,
-    summarise,
-)
+from harness.reports.analysis.notices import trial_warnings
+from harness.reports.analysis.summary import PASS_MARK, CaseSummary, TargetSummary
 from harness.reports.analysis.trigger_rates import rates
-from harness.reports.trigger_report import FIGURES
-from harness.results.model import CASE_SKIPPED, Run
+from harness.results.model import Run
 from harness.results.store import trial_folder
 from harness.utils import formatting
 
@@ -27,14 +20,15 @@ _COUNTS = {"tests": "testcase", "failures": "failure", "errors": "error", "skipp
 
 
 def to_junit(run: Run) -> str:
-    name = run.manifest.skill.name + " (scripted)" * run.scripted
+    name = run.manifest.skill.name + (" (scripted)" if run.scripted else "")
     root = Element("testsuites", name=name)
-    root.extend(_suite(run, lift, f"{name}: {lift.name}") for lift in summarise(run))
+    root.extend(_suite(run, lift, f"{name}: {lift.name}") for lift in summary.summarise(run))
     for element in (root, *root):
         for count, tag in _COUNTS.items():
             element.set(count, str(len(element.findall(f".//{tag}"))))
     for element in root.iter():
-        element.text = element.text and formatting.printable(element.text)
+        if element.text:
+            element.text = formatting.printable(element.text)
         element.attrib = {key: formatting.printable(value) for key, value in element.attrib.items()}
     ElementTree.indent(root)
     body = ElementTree.tostring(root, encoding="unicode")
@@ -54,18 +48,16 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
         "negligible": str(lift.negligible).lower(),
         "method": verdicts.method(run) if lift.outcome else formatting.UNKNOWN,
         "outcome_lift": formatting.signed(lift.outcome_lift),
-        "interval": formatting.interval(lift.outcome.interval)
-        if lift.outcome
-        else formatting.UNKNOWN,
+        "interval": formatting.interval(lift.interval) if lift.interval else formatting.UNKNOWN,
     }
     if run.manifest.kind == "skill-triggers":
         row = next(row for row in rates(run) if row.name == lift.name)
         facts = {name: facts[name] for name in ("run", "scripted", "complete")}
-        facts |= {name: formatting.percent(getattr(row, name)) for name in FIGURES}
+        facts |= {name: formatting.percent(rate) for name, rate in row.by_name().items()}
     if doubts := verdicts.doubts(run):
         facts["judge_warning"] = " ".join(doubts)
-    if lacks := missing(t for case in lift.cases for arm in case.trials.values() for t in arm):
-        facts = {"missing": " ".join(map(str, lacks))} | facts
+    if absent := missing(trial for case in lift.cases for trial in case.all_trials):
+        facts = {"missing": " ".join(map(str, absent))} | facts
     properties = SubElement(suite, "properties")
     for key, value in facts.items():
         SubElement(properties, "property", name=key, value=value)
@@ -75,38 +67,36 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
 
 def _test(run: Run, case: CaseSummary, suite: str) -> Element:
     test = Element("testcase", classname=suite, name=case.id, time=f"{_seconds(case):.3f}")
-    ungraded = [trial for arm in case.trials.values() for trial in arm if not trial.counts]
-    lost = [trial for trial in ungraded if trial.ending != CASE_SKIPPED]
+    ungraded = [trial for trial in case.all_trials if not trial.counts]
+    lost = [trial for trial in ungraded if not trial.skipped_case]
     outcome = case.outcome("with-skill")
-    lacks = list(map(str, missing(trial for arm in case.trials.values() for trial in arm)))
+    absent = list(map(str, missing(case.all_trials)))
     if lost:
-        error = SubElement(
-            test, "error", message=f"{formatting.count(len(lost), 'trial')} not graded"
-        )
+        message = f"{formatting.count(len(lost), 'trial')} not graded"
+        error = SubElement(test, "error", message=message)
         error.text = "\n".join(f"{t.arm}, run {t.run}: {t.problem}" for t in lost)
     elif outcome is None:
         why = ungraded[0].problem if ungraded else "every item asks whether the skill was used"
         SubElement(test, "skipped", message=str(why))
-    elif not passes(outcome):
+    elif not summary.passes(outcome):
         message = f"outcome score {formatting.number(outcome)} is not above {PASS_MARK}"
         if run.manifest.kind == "skill-triggers":
             query = next(one.prompt for one in run.manifest.cases if one.id == case.id)
             message = f"misfired on: {formatting.one_line(query, 300)}"
-        SubElement(test, "failure", message=" ".join([*lacks, message])).text = "\n\n".join(
+        SubElement(test, "failure", message=" ".join([*absent, message])).text = "\n\n".join(
             "\n".join([*failed, f"Trial: {trial_folder(run, trial) if run.folder else trial.dir}"])
             for trial in case.graded("with-skill")
             if (failed := failures(trial))
         )
     SubElement(test, "system-out").text = "\n".join(
         f"{verdicts.arm_name(run, arm)}: outcome score {formatting.number(case.outcome(arm))}, "
-        f"score {formatting.number(mean(case.rewards(arm)))}"
+        f"score {formatting.number(summary.mean(case.rewards(arm)))}"
         for arm in case.trials
     )
-    late = (w for arm in case.trials.values() for t in arm for w in t.warnings)
-    if warnings := dict.fromkeys([*lacks, *late]):
+    if warnings := dict.fromkeys([*absent, *trial_warnings(case.all_trials)]):
         SubElement(test, "system-err").text = "\n".join(warnings)
     return test
 
 
 def _seconds(case: CaseSummary) -> float:
-    return sum(trial.timing.total for arm in case.trials.values() for trial in arm)
+    return sum(trial.timing.total for trial in case.all_trials)

@@ -1,4 +1,4 @@
-"""Makes what an agent wrote fit to be shown on the page, where none of it may run or fetch."""
+"""Build previews of the files that an agent wrote. A preview never runs code or loads a URL."""
 
 import base64
 import csv
@@ -16,58 +16,54 @@ from typing import Any, Literal
 from markdown_it import MarkdownIt
 from markupsafe import Markup, escape
 
-from harness.reports.render.table import Table
+from harness.reports.blocks import Table
 from harness.utils import formatting
 
-_IMAGES = {
-    b"\x89PNG": "png",
-    b"\xff\xd8\xff": "jpeg",
-    b"GIF8": "gif",
-    b"RIFF": "webp",
-}
-_WHOLE = (".png", ".jpg", ".jpeg", ".gif", ".webp", ".svg", ".pdf", ".html", ".htm")
-_MOST_ROWS, _MOST_COLUMNS = 100, 30
-_PDF_SEC = 10
+_IMAGES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg", b"GIF8": "gif", b"RIFF": "webp"}
+_INDIVISIBLE = (".png", ".jpg", ".jpeg", ".gif", ".webp", ".svg", ".pdf", ".html", ".htm")
+_MAX_ROWS, _MAX_COLUMNS = 100, 30
+_PDF_TIMEOUT_SEC = 10
 _LOOKS_LIKE_MARKDOWN = re.compile(r"(?m)^(?:#{1,6} |```|[-*] |\d+\. |\|.*\|$)|\*\*\w")
-# The frame's sandbox and the page's policy are the guards. This spares them from being tried, and
-# covers the hints to connect early, which no policy governs.
+# The iframe sandbox and the content security policy are the real protection. These patterns avoid
+# blocked requests, and also remove preconnect hints, which no policy controls.
 _ACTIVE_TAG = re.compile(r"(?i)<(?=(?:link|meta|base|i?frame|object|embed|portal)[\s/>])")
 _SCRIPT = re.compile(r"(?is)<script[\s/>].*?(?:</script[^>]*>|\Z)")
-_ADDRESS = re.compile(
+_URL = re.compile(
     r"""(?i)(?<=[\s"'/:])(?=(?:href|src|srcset|poster|background|action|ping|on[a-z]+)\s*="""
     r"""(?!\s*["']?(?:#|data:image/)))"""
 )
 _TAG = re.compile(r"""<[a-zA-Z](?:[^>"']|"[^"<]*+"|'[^'<]*+'|["'])*+""")
-_STYLE_ADDRESS = re.compile(r"""(?i)\burl(?=\((?!\s*["']?(?:#|data:image/)))|(?<=@)import\b""")
+_STYLE_URL = re.compile(r"""(?i)\burl(?=\((?!\s*["']?(?:#|data:image/)))|(?<=@)import\b""")
 
 
 @dataclass(frozen=True)
 class Preview:
     kind: Literal["image", "markdown", "table", "html", "pdf"]
     content: str | Table
-    """An image's address, markup that is safe as it is, a frame's source, or a PDF in base 64."""
+    """A data URL, safe HTML from Markdown, a table, an iframe's source, or a PDF in base 64."""
     text: str = ""
-    """A PDF's."""
+    """The text of a PDF, or a note under a table."""
 
 
-def needs_all_of(name: str) -> bool:
-    """Such a file cannot be shown in part."""
-    return PurePosixPath(name).suffix.lower() in _WHOLE
+def is_indivisible(name: str) -> bool:
+    """Return whether a file of this type can only be previewed as a whole."""
+    return PurePosixPath(name).suffix.lower() in _INDIVISIBLE
 
 
 def preview_of(name: str, data: bytes) -> Preview | None:
     suffix = PurePosixPath(name).suffix.lower()
     image = next((kind for start, kind in _IMAGES.items() if data.startswith(start)), None)
-    if suffix == ".svg" or (image and needs_all_of(name)):
-        # As an image, an SVG file can neither run nor fetch.
-        return Preview("image", f"data:image/{image or 'svg+xml'};base64,{_base64(data)}")
+    if suffix == ".svg" or (image and is_indivisible(name)):
+        # An SVG file in an <img> cannot run scripts or load URLs.
+        encoded = base64.b64encode(data).decode()
+        return Preview("image", f"data:image/{image or 'svg+xml'};base64,{encoded}")
     if suffix == ".pdf":
         return _pdf(data)
     text = data.decode("utf-8-sig", "replace")
     if "\0" in text:
         return None
     if suffix in (".html", ".htm"):
-        return Preview("html", _inert(text))
+        return Preview("html", _disable_active_content(text))
     if suffix in (".csv", ".tsv"):
         return _table(text, suffix)
     return _markdown(text) if suffix in (".md", ".markdown") else None
@@ -77,31 +73,24 @@ def preview_of_answer(text: str) -> Preview | None:
     return _markdown(text) if _LOOKS_LIKE_MARKDOWN.search(text) else None
 
 
-def _base64(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _inert(html: str) -> str:
+def _disable_active_content(html: str) -> str:
     html = _ACTIVE_TAG.sub("<x-", _SCRIPT.sub(" ", html))
-    html = _TAG.sub(lambda tag: _ADDRESS.sub("data-", tag[0]), html)
-    return _STYLE_ADDRESS.sub("none", html)
+    html = _TAG.sub(lambda tag: _URL.sub("data-", tag[0]), html)
+    return _STYLE_URL.sub("none", html)
 
 
 def _table(text: str, suffix: str) -> Preview | None:
     first = text.partition("\n")[0]
     delimiter = "\t" if suffix == ".tsv" else max(",;\t", key=first.count)
+    reader = csv.reader(io.StringIO(text, None), delimiter=delimiter)
     try:
-        rows = list(
-            itertools.islice(
-                csv.reader(io.StringIO(text, None), delimiter=delimiter), _MOST_ROWS + 1
-            )
-        )
+        rows = list(itertools.islice(reader, _MAX_ROWS + 1))
     except csv.Error:
         return None
-    if not (width := max(map(len, rows), default=0)) or width > _MOST_COLUMNS:
+    if not (width := max(map(len, rows), default=0)) or width > _MAX_COLUMNS:
         return None
     header, *body = ([*row, *[""] * (width - len(row))] for row in rows)
-    more = f"Up to {_MOST_ROWS} rows are shown." * (len(body) == _MOST_ROWS)
+    more = f"Up to {_MAX_ROWS} rows are shown." if len(body) == _MAX_ROWS else ""
     return Preview("table", Table(header, body, labels=width), more)
 
 
@@ -112,7 +101,7 @@ def _markdown(text: str) -> Preview:
 
 @cache
 def _parser() -> MarkdownIt:
-    """Markup in the text stays text, and a link or a picture is only named."""
+    """Return a Markdown parser that escapes HTML, and shows links and images as text."""
 
     def link(_: Any, tokens: Any, place: int, *__: Any) -> str:
         return f'<span class="link" title="{escape(tokens[place].attrGet("href"))}">'
@@ -128,11 +117,11 @@ def _parser() -> MarkdownIt:
 
 
 def _pdf(data: bytes) -> Preview | None:
-    """In a process of its own, since a hostile file can keep a reader busy for ever."""
+    """Read a PDF in a separate process, because a malicious file can make the parser hang."""
     command = [sys.executable, "-I", str(Path(__file__).with_name("pdf_pages.py"))]
     try:
         done = subprocess.run(
-            command, input=data, capture_output=True, timeout=_PDF_SEC, check=True
+            command, input=data, capture_output=True, timeout=_PDF_TIMEOUT_SEC, check=True
         )
         copy = json.loads(done.stdout)
     except (subprocess.SubprocessError, OSError, ValueError):

@@ -1,4 +1,4 @@
-"""Exports a run's traces and feedback for a prompt optimiser."""
+"""Export a run's traces and feedback for a prompt optimiser."""
 
 import re
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from harness.utils.files import write_atomically, write_json
 
 
 def export_gepa(run: Run, store: RunPaths) -> Path:
-    """Replaces the skill's earlier export, so that traces of different runs never mix."""
+    """Replace the skill's earlier export, so that traces of different runs never mix."""
     manifest = run.manifest
     texts = {arm: _installed_text(store, arm, manifest.skill.name) for arm in ARMS}
     if (skill_text := texts["with-skill"]) is None:
@@ -32,11 +32,11 @@ def export_gepa(run: Run, store: RunPaths) -> Path:
     }
     folder = store.skill_results / "gepa"
     try:
-        # Written aside, so that a failure leaves the earlier export whole.
+        # Write to a temporary folder first, so that a failure leaves the earlier export intact.
         with store.drafting() as draft, store.drafting() as replaced:
             write_atomically(draft.folder / "skill.md", skill_text)
             write_json(draft.folder / "summary.json", summary)
-            for name, trial in _named(run):
+            for name, trial in _trace_names(run):
                 trace = trace_of(trial, store.trial(trial), prompts[trial.task_name])
                 write_json(draft.folder / "traces" / name, trace | {"skill_text": texts[trial.arm]})
             folder.mkdir(exist_ok=True)
@@ -51,13 +51,13 @@ def export_gepa(run: Run, store: RunPaths) -> Path:
 
 
 def _installed_text(store: RunPaths, arm: Arm, name: str) -> str | None:
-    """A baseline has one only if it is an earlier version."""
+    """Return the SKILL.md that was installed in the arm, or None if the arm had no skill."""
     installed = store.tasks.glob(f"{arm}/*/environment/{SKILLS}/*/SKILL.md")
     path = next((path for path in installed if path.parent.name == name), None)
     return path.read_text(encoding="utf-8") if path else None
 
 
-def _named(run: Run) -> Iterator[tuple[str, TrialResult]]:
+def _trace_names(run: Run) -> Iterator[tuple[str, TrialResult]]:
     first_model: dict[tuple[str, str], str] = {}
     taken = set()
     for trial in run.trials:

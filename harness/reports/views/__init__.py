@@ -1,0 +1,1 @@
+"""The content of each kind of report, as blocks that a renderer can draw."""
