@@ -255,7 +255,9 @@ def play(group, folder, env, commands=Path(sys.executable).parent):
     folder.mkdir(parents=True, exist_ok=True)
     for name in examples:
         shutil.copytree(EXAMPLES / name, folder / name)
-    env = env | {"PATH": f"{commands}{os.pathsep}{env['PATH']}"}
+    # The last folder has `python`, which a system may lack.
+    folders = (commands, env["PATH"], Path(sys.executable).parent)
+    env = env | {"PATH": os.pathsep.join(map(str, folders))}
     results = {}
     with _scripted_model(EXAMPLES / rules, env) as variables:
         for line in lines:
