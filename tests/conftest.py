@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 import zlib
 
 import docker
@@ -12,11 +13,11 @@ import pytest
 
 from tests.support import fork_server, tiers, tools
 from tests.support.account import Account
-from tests.support.machine import BASE_IMAGE, CACHE
+from tests.support.machine import BASE_IMAGE, CACHE, folder_in_memory
 
 SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"
 
-# Every run tries the same examples. Nothing is timed, because a busy machine would fail the test.
+# The examples come from a fixed seed. Nothing is timed, because a busy machine would fail the test.
 hypothesis.settings.register_profile(
     "seeded",
     derandomize=True,
@@ -39,6 +40,9 @@ def pytest_configure(config):
     sys.dont_write_bytecode = False
     # Collecting the garbage of so many modules, at the usual rate, is slow.
     gc.set_threshold(50_000)
+    # A full run gets this from `machine.py`, through TMPDIR.
+    if config.getoption("fast"):
+        tempfile.tempdir = folder_in_memory()
     # Workers inherit the variable, and so share one server.
     if not hasattr(config, "workerinput"):
         config.add_cleanup((stack := contextlib.ExitStack()).close)
@@ -46,6 +50,11 @@ def pytest_configure(config):
         lazy = not config.getoption("numprocesses", None)
         folder = str(stack.enter_context(fork_server.commands(lazy=lazy)))
         os.environ["BENCH_TEST_COMMANDS"] = tools.AMBIENT["BENCH_TEST_COMMANDS"] = folder
+
+
+def pytest_sessionfinish():
+    # Otherwise pytest and the interpreter spend seconds in the garbage collector as they exit.
+    gc.freeze()
 
 
 def pytest_collection_modifyitems(config, items):

@@ -62,6 +62,7 @@ def test_with_no_npm_on_the_path_a_package_is_fetched_once(registry, tmp_path, m
     assert (npm.fetch("tool@1.0.0"), registry) == (folder, [])
 
 
+@pytest.mark.needs("npm")
 def test_a_failure_gives_npms_reason_and_caches_nothing(registry):
     with pytest.raises(BenchError, match=r"could not fetch secret@1\.0\.0: .*403.*\.npmrc"):
         npm.fetch("secret@1.0.0")
