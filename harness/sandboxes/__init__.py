@@ -1,1 +1,1 @@
-"""Places to run a stranger's code."""
+"""Run untrusted commands in isolation from the host, with Docker or bubblewrap."""

@@ -1,7 +1,7 @@
-"""What a sandbox held, as one tar archive that only another sandbox ever unpacks.
+"""Save a sandbox's files as one tar archive, and index them.
 
-The host copies it and notes where each member's content lies. Names in it start at the sandbox's
-root. All of it is untrusted.
+The content is untrusted, so only another sandbox ever unpacks the archive. The host just copies it
+and records each member's offset. Member names are relative to the sandbox's root.
 """
 
 import io
@@ -16,7 +16,7 @@ from harness.redaction import Redactor
 
 MAX_FILE_BYTES = 2**30
 MAX_BYTES = 4 * 2**30
-"""Past it only small files are kept, and at twice as much the rest is not read."""
+"""Past this total, only small files are kept. Past twice this total, reading stops."""
 MAX_ENTRIES = 500_000
 _SMALL_BYTES = 2**20
 _BLOCK = tarfile.BLOCKSIZE
@@ -31,16 +31,16 @@ _KINDS = {
 }
 
 Receive = Callable[[str, Collection[str], Iterable[bytes]], None]
-"""Takes a tar stream: the folder that its names start at, the paths in it, and its bytes."""
+"""A callback for a tar stream. It gets the base folder, the collected paths and the bytes."""
 
 
 class Member(NamedTuple):
     kind: str
-    """`file`, `folder`, `link`, `pipe`, or `lost` for one that could not be kept."""
+    """`file`, `folder`, `link`, `pipe`, or `lost` for a member that could not be kept."""
     size: int = 0
     offset: int = 0
     text: str = ""
-    """Where a link leads, or why the member was lost."""
+    """The target of a link, or the reason why a member was lost."""
 
 
 class ArchiveWriter:
@@ -56,9 +56,9 @@ class ArchiveWriter:
         self._unwanted = unwanted
         self._written = self._read = 0
         self.members: dict[str, Member] = {}
-        """By absolute path in the sandbox."""
+        """The archive's members, by their absolute path in the sandbox."""
         self.cut: str | None = None
-        """Why it ends early, if it does. Nothing is then known of the rest."""
+        """The reason why the archive stops early, if it does. Later files are then unknown."""
 
     def close(self) -> None:
         with self._out:
@@ -69,62 +69,59 @@ class ArchiveWriter:
         try:
             with tarfile.TarFile(fileobj=cast(IO[bytes], source)) as archive:
                 while not self._full() and (info := archive.next()):
-                    # The library would keep every header.
+                    # `tarfile` would otherwise keep every header in memory.
                     archive.members.clear()  # type: ignore[attr-defined]
-                    header, source.seen = source.seen, b""
-                    self._take(info, header, source, folder, roots)
+                    self._add(info, source, folder, roots)
         except tarfile.TarError as error:
-            raise SandboxError(f"the archive of its files broke off: {error}") from error
-        # The library also takes a stream that stops between two members for a whole one.
-        if not self.cut and source.seen != bytes(_BLOCK):
-            raise SandboxError("the archive of its files broke off")
+            raise SandboxError(
+                f"the archive of the sandbox's files is incomplete: {error}"
+            ) from error
+        # `tarfile` raises no error for a stream that stops between two members.
+        if not self.cut and source.header_bytes != bytes(_BLOCK):
+            raise SandboxError("the archive of the sandbox's files is incomplete")
 
     def _full(self) -> bool:
         if len(self.members) >= MAX_ENTRIES:
             self.cut = f"the workspace has over {MAX_ENTRIES:,} entries"
         return bool(self.cut)
 
-    def _take(
-        self,
-        info: tarfile.TarInfo,
-        header: bytes,
-        source: "_Source",
-        folder: str,
-        roots: Collection[str],
+    def _add(
+        self, info: tarfile.TarInfo, source: "_Source", folder: str, roots: Collection[str]
     ) -> None:
+        header, source.header_bytes = source.header_bytes, b""
         size = info.size if info.isreg() or info.type not in tarfile.SUPPORTED_TYPES else 0
         self._read += size
         if self._read > 2 * MAX_BYTES:
             self.cut = f"the workspace holds over {2 * MAX_BYTES >> 30} GiB"
             return
         if info.sparse is not None or size < 0:
-            raise SandboxError(f"the archive of its files is malformed at {info.name!r}")
+            raise SandboxError(f"the sandbox's archive is malformed at {info.name!r}")
         path, content = _absolute(folder, info.name), source.content(size)
-        if self._belongs(path, roots):
-            first = _absolute(folder, info.linkname) if info.islnk() else None
-            if why := self._why_lost(info, first):
-                self.members[self._clean(path)] = Member("lost", size, text=why)
+        if self._accepts(path, roots):
+            hard_link = _absolute(folder, info.linkname) if info.islnk() else None
+            if why := self._why_lost(info, hard_link):
+                self.members[self._redact(path)] = Member("lost", size, text=why)
             else:
-                self._write(info, header, path, first, content)
+                self._write(info, header, folder, content)
         for _ in content:
             pass
 
-    def _belongs(self, path: str, roots: Collection[str]) -> bool:
-        """Nothing lies below a link, so unpacking the archive can write nowhere else."""
-        if self._clean(path) in self.members:
+    def _accepts(self, path: str, roots: Collection[str]) -> bool:
+        """Accept only new paths with no link above them, so that unpacking cannot escape."""
+        if self._redact(path) in self.members:
             return False
         if path in roots:
             above = (self.members.get(str(up)) for up in Path(path).parents)
             return all(member.kind == "folder" for member in above if member)
-        parent = self.members.get(self._clean(path.rpartition("/")[0]))
+        parent = self.members.get(self._redact(path.rpartition("/")[0]))
         if not parent or parent.kind != "folder":
             return False
         return not (self._unwanted and self._unwanted(path))
 
-    def _why_lost(self, info: tarfile.TarInfo, first: str | None) -> str | None:
+    def _why_lost(self, info: tarfile.TarInfo, hard_link: str | None) -> str | None:
         if info.type not in _KINDS:
             return "it is a device"
-        if first and self.members.get(self._clean(first), Member("lost")).kind == "lost":
+        if hard_link and self.members.get(self._redact(hard_link), Member("lost")).kind == "lost":
             return "it is another name for a file that was not kept"
         if info.size > MAX_FILE_BYTES:
             return f"it is larger than {MAX_FILE_BYTES >> 30} GiB"
@@ -133,14 +130,10 @@ class ArchiveWriter:
         return None
 
     def _write(
-        self,
-        info: tarfile.TarInfo,
-        header: bytes,
-        path: str,
-        first: str | None,
-        content: Iterator[bytes],
+        self, info: tarfile.TarInfo, header: bytes, folder: str, content: Iterator[bytes]
     ) -> None:
-        path, link = self._clean(path), self._clean(first[1:] if first else info.linkname)
+        path = self._redact(_absolute(folder, info.name))
+        link = self._redact(_absolute(folder, info.linkname)[1:] if info.islnk() else info.linkname)
         if (info.name, info.linkname) != (path[1:], link):
             info.name, info.linkname = path[1:], link
             header = _header(info)
@@ -158,9 +151,9 @@ class ArchiveWriter:
             self._out.write(_header(info))
             self._out.seek(self._written)
         own = Member(_KINDS[info.type], size, start + len(header), link)
-        self.members[path] = self.members[f"/{link}"] if first else own
+        self.members[path] = self.members[f"/{link}"] if info.islnk() else own
 
-    def _clean(self, name: str) -> str:
+    def _redact(self, name: str) -> str:
         if not self._redactor:
             return name
         redacted = self._redactor.redact(name.encode("utf-8", "surrogateescape"))
@@ -176,18 +169,18 @@ def _header(info: tarfile.TarInfo) -> bytes:
 
 
 class _Source:
-    """A stream of chunks. `read` serves the tar library, and `seen` is what it has read."""
+    """A file object over chunks, for `tarfile`. `header_bytes` collects what `read` returned."""
 
     def __init__(self, chunks: Iterable[bytes]) -> None:
         self._stream = io.BufferedReader(_Chunks(iter(chunks)), _CHUNK)
         self._position = 0
-        self.seen = b""
+        self.header_bytes = b""
 
     def tell(self) -> int:
         return self._position
 
     def read(self, size: int) -> bytes:
-        self.seen += (data := self._stream.read(min(size, _CHUNK)))
+        self.header_bytes += (data := self._stream.read(min(size, _CHUNK)))
         self._position += len(data)
         return data
 
@@ -196,7 +189,7 @@ class _Source:
         self._position += size + padding
         while size:
             if not (data := self._stream.read(min(size, _CHUNK))):
-                raise tarfile.ReadError("it ends inside a file")
+                raise tarfile.ReadError("the stream ends in the middle of a file")
             size -= len(data)
             yield data
         self._stream.read(padding)

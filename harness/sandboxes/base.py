@@ -1,4 +1,4 @@
-"""What every sandbox offers. `tests/sandboxes/test_conformance.py` holds each to it."""
+"""The interface of a sandbox. `tests/sandboxes/test_conformance.py` tests each implementation."""
 
 import asyncio
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -14,7 +14,7 @@ HOME = "/home/agent"
 DEFAULT_WORKDIR = "/workspace"
 USER = 1000
 SCRATCH_PREFIX = "bench-sandbox-"
-"""Of the host's scratch folders. The process id follows, for `bench clean`."""
+"""The prefix of scratch folders on the host. The process id follows it, for `bench clean`."""
 TOOLS = "/opt/bench"
 PACKAGES = "/opt/packages"
 NEEDS_DOCKER = (
@@ -33,25 +33,25 @@ class Limits:
     cpus: int = 2
     memory_mb: int = 2048
     processes: int = 1024
-    """Threads count too."""
+    """The maximum number of processes and threads together."""
     network: bool = False
 
 
 @dataclass(frozen=True)
 class Platform:
     arch: str
-    """`x64` or `arm64`, as npm spells them."""
+    """The CPU architecture under its npm name: `x64` or `arm64`."""
     musl: bool = False
 
 
 @dataclass(frozen=True)
 class Recipe:
-    """How to make an image."""
+    """The inputs for building an image."""
 
     context: Mapping[str, Path | bytes]
-    """The build context, with its Dockerfile."""
+    """The files of the build context, including the Dockerfile."""
     custom: bool = False
-    """The Dockerfile is the suite's own, so only an engine can follow it."""
+    """Whether the Dockerfile comes from the suite. Only a Docker engine can build it then."""
 
 
 @dataclass(frozen=True)
@@ -59,18 +59,18 @@ class Image:
     id: str
     platform: Platform
     path: str
-    """The value of PATH inside it."""
+    """The value of PATH inside the image."""
     has_files: bool = True
-    """False once the working folder is known to be empty in it."""
+    """False if the image's working folder is known to be empty."""
     env: Mapping[str, str] = field(default_factory=dict)
     files: Mapping[str, bytes] = field(default_factory=dict)
     tools: "Sequence[Tool]" = ()
-    """With `env` and `files`, what every job on it gets."""
+    """The tools that every job on this image gets. Jobs also get `env` and `files`."""
 
 
 @dataclass(frozen=True)
 class Tool:
-    """A cached folder that sandboxes get read-only. Its content never changes under one name."""
+    """A cached folder that sandboxes mount read-only. A name always has the same content."""
 
     name: str
     folder: Path
@@ -87,41 +87,38 @@ class Job:
     workdir: str = DEFAULT_WORKDIR
     env: Mapping[str, str] = field(default_factory=dict)
     stdin: bytes | None = b""
-    """With None it stays open, for `Process.send`."""
+    """The command's standard input. None keeps the input open for `Process.send`."""
     files: Mapping[str, Path | bytes] = field(default_factory=dict)
-    """Writable copies, by absolute path in the sandbox."""
+    """Files to copy into the sandbox, by absolute path. The copies are writable."""
     archive: Path | None = None
-    """What an earlier job left. It takes the place of all that the image has in the workdir."""
+    """An archive of an earlier job's files. It replaces the image's files in `workdir`."""
     folders: Sequence[str] = ()
-    """Empty writable folders, beside the home and the working folder."""
+    """Empty writable folders to create, in addition to the home and the working folder."""
     collects_more: bool = False
-    """More than the working folder may be collected."""
+    """Whether the caller may collect paths outside the working folder."""
     read_only_workdir: bool = False
-    """Of the working folder, only what `folders` names can then be written."""
+    """Whether the working folder is read-only, except for the paths in `folders`."""
     gateway: bool = True
-    """Without it the job has no network at all, which can be much cheaper to make."""
+    """Whether the job can reach the gateway. If not, it has no network and can start faster."""
     links: Mapping[str, str] = field(default_factory=dict)
     tools: Sequence[Tool] = ()
     limits: Limits = field(default_factory=Limits)
 
-    def whole(self) -> "Job":
-        """With what its image brings."""
-        image = self.image
-        files = {**image.files, **self.files}
-        return replace(
-            self, env={**image.env, **self.env}, files=files, tools=[*image.tools, *self.tools]
-        )
+    def with_image_defaults(self) -> "Job":
+        """Return a copy of the job that includes its image's variables, files and tools."""
+        env, files = {**self.image.env, **self.env}, {**self.image.files, **self.files}
+        return replace(self, env=env, files=files, tools=[*self.image.tools, *self.tools])
 
 
 @dataclass(frozen=True)
 class Exit:
     code: int
     limit: str | None = None
-    """The limit that ended it: `memory` or `process`."""
+    """The resource limit that ended the command, if any: `memory` or `process`."""
 
 
 class Output:
-    """A process's output so far, cut off at a size that the host can afford."""
+    """The output of a process so far. Each stream is limited to `MAX_OUTPUT_BYTES`."""
 
     def __init__(self, on_line: Callable[[bytes], None] | None = None) -> None:
         self.stdout = bytearray()
@@ -142,81 +139,79 @@ class Output:
             searched = self._line_start = end + 1
 
     def tail(self, clean: Callable[[bytes], bytes] = bytes) -> str:
-        """The end of what it said, for an error message."""
-        text = clean(bytes(self.stderr.strip() or self.stdout.strip()))[-600:].decode(
-            "utf-8", "replace"
-        )
-        return " ".join(text.split()) or "it printed nothing"
+        """Return the end of stderr (or stdout, if stderr is empty) for an error message."""
+        end = clean(bytes(self.stderr.strip() or self.stdout.strip()))[-600:]
+        return " ".join(end.decode("utf-8", "replace").split()) or "it printed nothing"
 
 
 class Process(Protocol):
     async def wait(self) -> Exit:
-        """Returns once the command and all that it started are dead. Safe to call again."""
+        """Wait until the command and all its child processes have ended. Safe to call twice."""
 
     async def kill(self) -> None: ...
 
     async def send(self, data: bytes) -> None: ...
 
     async def collect(self, paths: Sequence[str], receive: Receive) -> None:
-        """After `wait`, hands over those of the paths that exist. `receive` runs in a thread."""
+        """Pass the paths that exist to `receive` as tar, in a thread. Call `wait` first."""
 
 
 Gate = Callable[[], Awaitable[None]]
 
 
-async def at_once() -> None:
-    """The gate of a job that waits for nothing."""
+async def open_gate() -> None:
+    """Return immediately. This is the default gate, for a job that need not wait to start."""
 
 
 class Sandbox(Protocol):
-    """Runs jobs as a user without privileges.
+    """An isolated environment that runs jobs as an unprivileged user.
 
-    Inside, the gateway answers on the same loopback port as on the host.
+    Inside the sandbox, the gateway listens on the same loopback port as on the host.
     """
 
     name: str
     shares_system: bool
-    """Its programs are the host's, so no system package can be added."""
+    """Whether jobs use the host's programs. System packages cannot be installed then."""
 
     async def open(self, gateway_port: int) -> None: ...
 
     async def close(self) -> None: ...
 
     async def wind_down(self) -> None:
-        """Few more jobs will start, so what is kept ready for them may go."""
+        """Release the resources kept ready for new jobs, because few more jobs will start."""
 
     def version(self) -> str: ...
 
     def warnings(self) -> list[str]:
-        """What it cannot do here, of all that it promises."""
+        """Return a warning for each guarantee that the sandbox cannot give on this machine."""
 
     def capacity(self) -> tuple[int, int]:
-        """The processors, and the memory in MiB, that jobs have between them."""
+        """Return the number of CPUs and the memory in MiB that all jobs share."""
 
     async def build(self, recipe: Recipe) -> Image: ...
 
     async def install(
         self, job: Job, stdin: bytes, name: str, key: str, output: Output
     ) -> Image | None:
-        """Runs an installer in `PACKAGES/name`. If it succeeds, returns the image that it left."""
+        """Run an installer in `PACKAGES/name`. Return the new image, or None if it fails."""
 
     async def installed(self, image: Image, name: str, key: str) -> Image | None:
-        """What `install` returned for this key, in any earlier run."""
+        """Return the image that `install` cached under `key` in any run, or None."""
 
     def verifier_image(self) -> Image:
-        """An image with Python that holds nothing of the suite's."""
+        """Return an image that has Python and contains nothing from the suite."""
 
     def start(
-        self, job: Job, output: Output, gate: Gate = at_once
+        self, job: Job, output: Output, gate: Gate = open_gate
     ) -> AbstractAsyncContextManager[Process]:
-        """Prepares what it can, waits for `gate`, and runs the command.
+        """Prepare the job, wait for `gate`, and then run the job's command.
 
-        Leaving the context ends the process and removes all trace of it.
+        Leaving the context kills the process and removes everything that it created.
         """
 
 
 class TooSlow(SandboxError):
-    """The command did not end in its time."""
+    """A command exceeded its timeout."""
 
 
 async def run_to_end(

@@ -1,4 +1,4 @@
-"""Moves the host's own files into sandboxes."""
+"""Pack a job's files as tar, and work out which folders the job needs and may write to."""
 
 import io
 import posixpath
@@ -12,24 +12,23 @@ from harness.sandboxes.base import HOME, Job
 from harness.utils.files import is_executable
 
 
+def is_within(path: str, folders: Iterable[str]) -> bool:
+    return any(PurePosixPath(path).is_relative_to(folder) for folder in folders)
+
+
 def job_folders(job: Job) -> list[str]:
-    """The folders to make for the job, parents first."""
+    """Return the folders to create for a job, with parents before their children."""
     roots = [PurePosixPath(root) for root in (HOME, job.workdir, *job.folders)]
     found = set(roots)
     for folder in {posixpath.dirname(name) for name in (*job.files, *job.links, *job.folders)}:
-        found.update(
-            parent
-            for parent in (PurePosixPath(folder), *PurePosixPath(folder).parents)
-            if any(parent.is_relative_to(root) for root in roots)
-        )
+        ancestors = (PurePosixPath(folder), *PurePosixPath(folder).parents)
+        found.update(path for path in ancestors if any(map(path.is_relative_to, roots)))
     return sorted(map(str, found))
 
 
 def is_writable(job: Job, path: str) -> bool:
-    def within(folder: str) -> bool:
-        return PurePosixPath(path).is_relative_to(folder)
-
-    return not (job.read_only_workdir and within(job.workdir)) or any(map(within, job.folders))
+    is_read_only = job.read_only_workdir and is_within(path, [job.workdir])
+    return not is_read_only or is_within(path, job.folders)
 
 
 def write_tar(
@@ -64,18 +63,19 @@ def write_tar(
             info.linkname = target
             archive.addfile(info)
         end = archive.offset + 2 * tarfile.BLOCKSIZE
-    # Podman stops reading there, and then takes the padding for a broken pipe.
+    # Podman stops reading at the end marker, so any padding after it causes a broken pipe.
     stream.truncate(end)
     stream.seek(0)
 
 
 def with_owners(stream: IO[bytes], owner: Callable[[str], int]) -> Iterator[bytes]:
-    """The same archive, with each member given to `owner` of its path."""
+    """Yield a copy of a tar archive in which each member belongs to the user `owner(path)`."""
     with tarfile.open(fileobj=stream, mode="r:") as archive:
         for info in archive:
             info.uid = info.gid = owner(f"/{info.name}")
             yield info.tobuf(tarfile.GNU_FORMAT)
             if info.isreg() and (content := archive.extractfile(info)):
                 yield from chunks_of(content)
-                yield from filter(None, [bytes(-info.size % tarfile.BLOCKSIZE)])
+                if padding := -info.size % tarfile.BLOCKSIZE:
+                    yield bytes(padding)
     yield bytes(2 * tarfile.BLOCKSIZE)

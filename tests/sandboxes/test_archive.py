@@ -90,7 +90,7 @@ def test_past_the_limit_small_files_are_still_kept_and_then_it_says_that_it_ends
 
 @pytest.mark.parametrize("size", [0, 1024, 2000, 6144])
 def test_an_archive_that_breaks_off_is_a_failure_of_the_sandbox(tmp_path, size):
-    with pytest.raises(SandboxError, match="broke off"):
+    with pytest.raises(SandboxError, match="is incomplete"):
         take(archive([ROOT, file("a", b"x" * 5000), file("b")])[:size], tmp_path / "a.tar")
 
 

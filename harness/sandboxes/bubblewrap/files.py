@@ -1,4 +1,4 @@
-"""A bubblewrap sandbox's files, which lie in a scratch folder of the host's while it lasts."""
+"""Create, collect and remove a bubblewrap sandbox's files, in a scratch folder on the host."""
 
 import contextlib
 import os
@@ -41,25 +41,27 @@ def stage(job: Job, root: Path, uid: int) -> None:
 
 
 class Tar:
-    """The host's tar, which is many times faster than Python's over many small files."""
+    """The host's `tar` program, which is much faster than `tarfile` for many small files."""
 
     def __init__(self, bubblewrap: str) -> None:
         if not (program := shutil.which("tar", path=SYSTEM_PATH)):
-            raise SandboxError("bubblewrap needs tar, and this machine has none")
-        gnu = _works([program, "--owner=0", "--version"])
-        self.unpack = ["tar", "-xpf", "-", "-C", "/", *["--delay-directory-restore"] * gnu]
-        """To be run inside a sandbox."""
-        # As Docker would have it, so that either sandbox can unpack what the other packed.
+            raise SandboxError("bubblewrap needs tar, which is not installed on this machine")
+        gnu = _succeeds([program, "--owner=0", "--version"])
+        self.unpack = ["tar", "-xpf", "-", "-C", "/"]
+        """The command that extracts an archive from standard input, inside a sandbox."""
+        if gnu:
+            self.unpack.append("--delay-directory-restore")
+        # Record the same owner as Docker does, so each sandbox can unpack the other's archives.
         owner = ["--format=gnu", "--numeric-owner", f"--owner={USER}", f"--group={USER}"]
         self._pack = [program, *(owner if gnu else []), "-b", "512", "-cf", "-"]
-        # In a namespace of their own, users can read even those of their files that have mode 0.
+        # Inside a user namespace, users can read their own files even if the mode is 0.
         reader = [bubblewrap, "--unshare-user", "--cap-add", "CAP_DAC_READ_SEARCH"]
         reader += ["--die-with-parent", "--ro-bind", "/", "/"]
-        if os.geteuid() and _works([*reader, program, "--version"]):
+        if os.geteuid() and _succeeds([*reader, program, "--version"]):
             self._pack = [*reader, *self._pack]
 
     def collect(self, files: Path, paths: Sequence[str], receive: Receive) -> None:
-        """`files` stands for the root of a sandbox in which nothing runs any more."""
+        """Stream `paths` to `receive`. `files` is the root folder of a sandbox that has ended."""
         roots = list(dict.fromkeys(filter(None, (_reachable(files, path) for path in paths))))
         if not roots:
             return
@@ -71,19 +73,20 @@ class Tar:
             assert tar.stdout
             try:
                 receive("/", roots, chunks := chunks_of(tar.stdout))
-                # More than padding is left only if the receiver has had enough.
+                # If more than padding is left, the receiver stopped early because it reached a
+                # limit.
                 if all(next(chunks, None) for _ in range(2)):
                     return
                 if tar.wait():
                     errors.seek(0)
-                    said = " ".join(errors.read(400).decode("utf-8", "replace").split())
-                    raise SandboxError(f"its files could not be read: {said}")
+                    cause = " ".join(errors.read(400).decode("utf-8", "replace").split())
+                    raise SandboxError(f"could not read the sandbox's files: {cause}")
             finally:
                 tar.kill()
 
 
 def _reachable(files: Path, path: str) -> str | None:
-    """The path, or else the link on the way to it, which the host must not follow."""
+    """Return `path` if it exists, or the first symlink in it, which the host must not follow."""
     wanted = PurePosixPath(path)
     for step in [*reversed(wanted.parents[:-1]), wanted]:
         if os.path.islink(on_host := f"{files}{step}"):
@@ -93,7 +96,7 @@ def _reachable(files: Path, path: str) -> str | None:
     return path
 
 
-def _works(command: list[str]) -> bool:
+def _succeeds(command: list[str]) -> bool:
     key = f"works {os.geteuid()} {command} {os.stat(command[0]).st_mtime_ns}"
     return remembered(
         key, lambda: not subprocess.run(command, capture_output=True, env=_ENV).returncode
@@ -101,7 +104,7 @@ def _works(command: list[str]) -> bool:
 
 
 def remove_tree(folder: Path) -> None:
-    """Whatever its depth and modes. Neither program follows a link."""
+    """Delete a folder, whatever its depth and permissions, without following symlinks."""
     script = 'rm -rf -- "$0" || { chmod -R u+rwX -- "$0"; rm -rf -- "$0"; }'
     with contextlib.suppress(OSError):
         subprocess.run(["/bin/sh", "-c", script, folder], capture_output=True, env=_ENV)

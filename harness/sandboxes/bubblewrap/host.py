@@ -1,4 +1,4 @@
-"""What a bubblewrap sandbox borrows from the host: the program, system folders and a Python."""
+"""Inspect the host for bubblewrap: its platform, its Python and the system folders to mount."""
 
 import contextlib
 import os
@@ -27,9 +27,9 @@ _SETTINGS = (
 _BORROWED_PYTHON = "/opt/python"
 _APPARMOR = Path("/proc/sys/kernel/apparmor_restrict_unprivileged_userns")
 _APPARMOR_ADVICE = (
-    "AppArmor forbids it user namespaces, as on Ubuntu 24.04. Start Docker, or give bwrap an "
-    "AppArmor profile with `userns`, or until the next boot run "
-    "`sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`."
+    "AppArmor does not let bubblewrap create user namespaces (the default on Ubuntu 24.04). Start "
+    "Docker, or give bwrap an AppArmor profile with `userns`, or lift the restriction until the "
+    "next boot with `sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0`."
 )
 SYSTEM_PATH = "/usr/local/bin:/usr/bin:/bin:/usr/local/sbin:/usr/sbin:/sbin"
 
@@ -50,7 +50,7 @@ class Python:
 
 
 def find_python() -> Python:
-    """The system's, or else the one that runs the harness, moved out of the user's home."""
+    """Return the system's Python if usable, or else this process's, mounted at /opt/python."""
     if system := shutil.which("python3", path=SYSTEM_PATH):
         recent = [system, "-ISc", "import sys; sys.exit(sys.version_info < (3, 9))"]
         visible = any(Path(system).resolve().is_relative_to(folder) for folder in _SYSTEM)
@@ -69,65 +69,55 @@ def find_python() -> Python:
 
 
 def fingerprint(python: Python) -> str:
-    """Changes when programs or packages are installed, upgraded or removed."""
-    patterns = (
-        "bin",
-        "sbin",
-        "lib/*-linux-*",
-        "lib64",
-        "lib/node_modules",
-        "lib*/python3*/*-packages",
-    )
-    folders = [
-        path for root in ("/usr", "/usr/local") for p in patterns for path in Path(root).glob(p)
-    ]
+    """Return an id that changes when the host's programs or packages change."""
+    programs = ("bin", "sbin")
+    libraries = ("lib/*-linux-*", "lib64", "lib/node_modules", "lib*/python3*/*-packages")
+    roots = (Path("/usr"), Path("/usr/local"))
+    folders = [path for root in roots for glob in programs + libraries for path in root.glob(glob)]
     stamps = sorted((str(path), path.stat().st_mtime_ns) for path in folders if path.exists())
     return f"host-{digest(repr([python.on_host, stamps]).encode())[:12]}"
 
 
 def system_mounts(python: Python, hidden: Iterable[Path]) -> Iterator[str]:
-    """Read-only system folders. Whatever of `hidden` lies inside them is covered."""
-    shown = {}
+    """Yield bwrap options that mount system folders read-only and mask the `hidden` folders."""
+    mounted = {}
     for folder in map(Path, _SYSTEM):
         if folder.is_symlink():
             yield from ("--symlink", os.readlink(folder), str(folder))
         elif folder.is_dir():
-            shown[folder] = folder
+            mounted[folder] = folder
             yield from ("--ro-bind", str(folder), str(folder))
     yield from ("--dir", "/etc", "--dir", "/opt")
     for pattern in _SETTINGS:
         for path in Path("/etc").glob(pattern):
             yield from ("--ro-bind-try", str(path), str(path))
     if python.mount:
-        shown[Path(sys.base_prefix).resolve()] = Path(_BORROWED_PYTHON)
+        mounted[Path(sys.base_prefix).resolve()] = Path(_BORROWED_PYTHON)
         yield from python.mount
 
-    # The package holds the example suites, answers included.
+    # The harness's own package is hidden because it contains example suites with their answers.
     private = {path.resolve() for path in (*hidden, Path.home(), Path.cwd(), cache_dir(), PACKAGE)}
     needed = Path(python.on_host).resolve()
     covered: list[Path] = []
     for path in sorted(private):
-        if (
-            not path.is_dir()
-            or needed.is_relative_to(path)
-            or any(map(path.is_relative_to, covered))
-        ):
+        is_covered = any(map(path.is_relative_to, covered))
+        if is_covered or not path.is_dir() or needed.is_relative_to(path):
             continue
-        for source, target in shown.items():
+        for source, target in mounted.items():
             if source in path.parents:
                 covered.append(path)
                 inside = str(target / path.relative_to(source))
                 yield from ("--tmpfs", inside, "--remount-ro", inside)
 
 
-def why_no_namespaces(failure: str) -> str:
-    """What to do about a bubblewrap that cannot start."""
+def startup_advice(failure: str) -> str:
+    """Return advice for the user, given the error with which bubblewrap failed to start."""
     with contextlib.suppress(OSError):
         if _APPARMOR.read_bytes().strip() == b"1":
             return _APPARMOR_ADVICE
     if re.search("setting up uid map: Permission denied|RTM_NEW(?:ADDR|LINK)", failure):
         return _APPARMOR_ADVICE
     return (
-        "It needs user namespaces, which containers and some distributions restrict. Install your "
-        "distribution's `bubblewrap` package, or start Docker."
+        "Bubblewrap needs user namespaces, which containers and some distributions restrict. "
+        "Install your distribution's `bubblewrap` package, or start Docker."
     )

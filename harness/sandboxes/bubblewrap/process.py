@@ -1,4 +1,4 @@
-"""A running bubblewrap sandbox: its output, its limits and its way to the gateway."""
+"""Manage a running bubblewrap sandbox: read its output, enforce limits and forward its port."""
 
 import asyncio
 import contextlib
@@ -18,7 +18,7 @@ from harness.utils.threads import in_thread
 _POLL_SEC = 0.25
 
 
-class Running:
+class BubblewrapProcess:
     def __init__(
         self,
         process: asyncio.subprocess.Process,
@@ -37,12 +37,12 @@ class Running:
         )
 
     def watch(self, init: int, limits: Limits) -> None:
-        """`init` is the sandbox's first process, whose death ends all the others."""
+        """Start enforcing limits. `init` is the sandbox's first process; killing it kills all."""
         self._init = init
         self._watcher = asyncio.create_task(self._enforce(init, limits))
 
     async def _enforce(self, init: int, limits: Limits) -> None:
-        """An ordinary user cannot make a cgroup, so the sandbox's total is sampled instead."""
+        """Poll the sandbox's usage and kill it at a limit. Ordinary users cannot use cgroups."""
         while not self._limit:
             await asyncio.sleep(_POLL_SEC)
             memory_kb, threads = _usage(init)
@@ -54,7 +54,7 @@ class Running:
 
     async def wait(self) -> Exit:
         code, _, _ = await asyncio.shield(self._ended)
-        # bubblewrap returns when the command does. The rest die just after it.
+        # bubblewrap exits with the command, but the other processes take a moment longer to die.
         while self._init and _is_running(self._init):
             await asyncio.sleep(0.002)
         self._init = None
@@ -73,7 +73,7 @@ class Running:
                 stdin.write(data)
                 await stdin.drain()
             except OSError as error:
-                raise SandboxError(f"the sandbox takes no more input: {error}") from error
+                raise SandboxError(f"could not write to the sandbox's input: {error}") from error
 
     async def finish(self) -> None:
         await self.kill()
@@ -96,7 +96,7 @@ def _is_running(pid: int) -> bool:
 
 
 def _usage(init: int) -> tuple[int, int]:
-    """Private memory in KiB, and threads, of all that the sandbox's own /proc lists."""
+    """Return the total private memory in KiB and the thread count of a sandbox's processes."""
     memory = threads = 0
     with contextlib.suppress(OSError):
         for pid in filter(str.isdigit, os.listdir(f"/proc/{init}/root/proc")):
@@ -107,7 +107,7 @@ def _usage(init: int) -> tuple[int, int]:
     return memory, threads
 
 
-async def carry_to_gateway(listener: socket.socket, port: int) -> asyncio.Server:
+async def forward_to_gateway(listener: socket.socket, port: int) -> asyncio.Server:
     async def connect(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         # Python 3.11 logs an error for a handler that ends by being cancelled.
         with contextlib.suppress(OSError, asyncio.CancelledError), contextlib.closing(writer):

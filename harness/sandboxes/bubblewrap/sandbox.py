@@ -1,4 +1,4 @@
-"""A sandbox of Linux namespaces over the host's system folders. It needs no daemon or image."""
+"""The bubblewrap sandbox: Linux namespaces over the host's system, with no daemon or image."""
 
 import asyncio
 import contextlib
@@ -28,17 +28,17 @@ from harness.sandboxes.base import (
     Output,
     Process,
     Recipe,
-    at_once,
+    open_gate,
     run_to_end,
 )
 from harness.sandboxes.bubblewrap import host
 from harness.sandboxes.bubblewrap.files import Tar, remove_tree, stage
-from harness.sandboxes.bubblewrap.process import Running, carry_to_gateway
+from harness.sandboxes.bubblewrap.process import BubblewrapProcess, forward_to_gateway
 from harness.sandboxes.transfer import is_writable
 from harness.utils.locations import PACKAGE, cache_dir
 from harness.utils.threads import BackgroundTasks, in_thread, uninterrupted
 
-# Under root, each sandbox takes a user of its own from a range that systems leave unassigned.
+# When run as root, each sandbox gets its own user id from a range that systems leave unassigned.
 _SPARE_UIDS = range(60_600, 61_100)
 
 
@@ -59,8 +59,8 @@ class BubblewrapSandbox:
         self._entry = (PACKAGE / "sandboxes" / "inside" / "enter.py").read_text(encoding="utf-8")
 
     def version(self) -> str:
-        said = subprocess.run([self._program, "--version"], capture_output=True).stdout
-        return said.decode("utf-8", "replace").removeprefix("bubblewrap").strip()
+        printed = subprocess.run([self._program, "--version"], capture_output=True).stdout
+        return printed.decode("utf-8", "replace").removeprefix("bubblewrap").strip()
 
     def warnings(self) -> list[str]:
         return []
@@ -76,13 +76,13 @@ class BubblewrapSandbox:
         try:
             await run_to_end(self, Job(self.verifier_image(), ["true"]))
         except SandboxError as error:
-            raise SandboxError(f"{error}. {host.why_no_namespaces(str(error))}") from error
+            raise SandboxError(f"{error}. {host.startup_advice(str(error))}") from error
 
     async def close(self) -> None:
         await self._removals.finish()
 
     async def wind_down(self) -> None:
-        """Nothing is kept ready."""
+        """Do nothing, because bubblewrap keeps no resources ready between jobs."""
 
     async def build(self, recipe: Recipe) -> Image:
         if recipe.custom:
@@ -92,14 +92,14 @@ class BubblewrapSandbox:
     async def install(
         self, job: Job, stdin: bytes, name: str, key: str, output: Output
     ) -> Image | None:
-        """The folder is the sandbox's own work, which is moved into the cache and never read."""
+        """Run an installer and move its folder into the cache. The host never reads the files."""
         (store := cache_dir() / "packages").mkdir(parents=True, exist_ok=True)
         job = replace(job, env={**job.env, "PIP_USER": "1", "PYTHONUSERBASE": job.workdir})
-        async with self._start(job, output, at_once, store) as (process, files):
+        async with self._start(job, output, open_gate, store) as (process, files):
             await process.send(stdin)
             if (await process.wait()).code:
                 return None
-            # Another run may have been quicker.
+            # The rename fails if another run has already cached the same key.
             with contextlib.suppress(OSError):
                 (files / job.workdir[1:]).rename(store / key)
         return await self.installed(job.image, name, key)
@@ -116,7 +116,9 @@ class BubblewrapSandbox:
         return Image(self._host_id, self._platform, own + host.SYSTEM_PATH)
 
     @contextlib.asynccontextmanager
-    async def start(self, job: Job, output: Output, gate: Gate = at_once) -> AsyncIterator[Process]:
+    async def start(
+        self, job: Job, output: Output, gate: Gate = open_gate
+    ) -> AsyncIterator[Process]:
         async with self._start(job, output, gate) as (process, _):
             yield process
 
@@ -124,8 +126,8 @@ class BubblewrapSandbox:
     async def _start(
         self, job: Job, output: Output, gate: Gate, parent: Path | None = None
     ) -> AsyncIterator[tuple[Process, Path]]:
-        """Also gives the host's folder that stands for the sandbox's root."""
-        job = job.whole()
+        """Start a job. Yield its process and the host folder that holds the sandbox's files."""
+        job = job.with_image_defaults()
         uid = next(self._uids) if os.geteuid() == 0 else USER
         async with contextlib.AsyncExitStack() as stack:
             scratch = Path(
@@ -138,17 +140,17 @@ class BubblewrapSandbox:
                 if job.archive:
                     await self._unpack(job, job.archive, root, uid)
                 await gate()
-                # Killed while it starts, bubblewrap leaves a child that waits for it for ever.
+                # If bubblewrap is killed during startup, it leaves a child that hangs forever.
                 running, listener = await uninterrupted(self._spawn(job, root, uid, output, stack))
             except OSError as error:
                 raise SandboxError(f"bubblewrap could not start: {error}") from error
             if listener:
-                server = await carry_to_gateway(listener, self._port)
+                server = await forward_to_gateway(listener, self._port)
                 stack.callback(server.close)
             yield running, root / "fs"
 
     async def _unpack(self, job: Job, archive: Path, root: Path, uid: int) -> None:
-        """In a sandbox over the same folders, as the job's user."""
+        """Extract an archive into the job's folders, in a separate sandbox as the job's user."""
         tar = replace(job, command=self._tar.unpack, env={}, read_only_workdir=False, gateway=False)
         async with contextlib.AsyncExitStack() as stack:
             spawning = self._spawn(tar, root, uid, output := Output(), stack, archive)
@@ -164,23 +166,23 @@ class BubblewrapSandbox:
         output: Output,
         stack: contextlib.AsyncExitStack,
         input_file: Path | None = None,
-    ) -> tuple[Running, socket.socket | None]:
+    ) -> tuple[BubblewrapProcess, socket.socket | None]:
         ours, theirs = socket.socketpair()
         stack.enter_context(ours)
         info = stack.enter_context((root / "info").open("w+b"))
-        options = _packed(self._options(job, root))
-        env = _packed(f"{name}={value}" for name, value in self._environment(job).items())
+        options = _null_terminated(self._options(job, root))
+        env = _null_terminated(f"{name}={value}" for name, value in self._environment(job).items())
         port = self._port if job.gateway and not job.limits.network else 0
-        # By descriptor, so that neither host paths nor secrets stand on a command line.
+        # File descriptors keep host paths and secrets off the command line.
         with (
             theirs,
-            _holding(options) as words,
-            _holding(env) as pairs,
-            input_file.open("rb") if input_file else _holding(job.stdin) as stdin,
+            _memory_file(options) as options_file,
+            _memory_file(env) as env_file,
+            input_file.open("rb") if input_file else _memory_file(job.stdin) as stdin,
         ):
-            numbers = (theirs.fileno(), pairs.fileno(), port, uid, _process_limit(job))
+            numbers = (theirs.fileno(), env_file.fileno(), port, uid, _process_limit(job))
             process = await asyncio.create_subprocess_exec(
-                *("bwrap", "--args", str(words.fileno()), "--info-fd", str(info.fileno())),
+                *("bwrap", "--args", str(options_file.fileno()), "--info-fd", str(info.fileno())),
                 *(self._python.inside, "-ISc", self._entry, *map(str, numbers), *job.command),
                 executable=self._program,
                 env={},
@@ -188,10 +190,10 @@ class BubblewrapSandbox:
                 stdin=subprocess.PIPE if job.stdin is None and not input_file else stdin,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                pass_fds=[file.fileno() for file in (words, pairs, info, theirs)],
+                pass_fds=[file.fileno() for file in (options_file, env_file, info, theirs)],
                 start_new_session=True,
             )
-        running = Running(process, partial(self._tar.collect, root / "fs"), output)
+        running = BubblewrapProcess(process, partial(self._tar.collect, root / "fs"), output)
         stack.push_async_callback(running.finish)
 
         await _readable(ours)
@@ -208,7 +210,7 @@ class BubblewrapSandbox:
         yield from ("--hostname", "sandbox", "--die-with-parent", "--new-session")
         yield from ("--cap-drop", "ALL")
         if os.geteuid() == 0:
-            # A user namespace would leave the job as the host's root under another number.
+            # In a user namespace, the job would still be the host's root under a different id.
             yield from ("--cap-add", "CAP_SETUID", "--cap-add", "CAP_SETGID")
         else:
             yield from ("--unshare-user", "--uid", "1000", "--gid", "1000")
@@ -221,18 +223,16 @@ class BubblewrapSandbox:
         mounts = [("--bind", root / "shm", "/dev/shm")]
         mounts += [("--ro-bind", path, f"/etc/{path.name}") for path in (root / "etc").iterdir()]
         for path in _mount_points(job):
-            mounts.append(
-                ("--bind" if is_writable(job, path) else "--ro-bind", root / "fs" / path[1:], path)
-            )
+            kind = "--bind" if is_writable(job, path) else "--ro-bind"
+            mounts.append((kind, root / "fs" / path[1:], path))
         mounts += [("--ro-bind", tool.folder, tool.mount) for tool in job.tools]
         packages = self._packages.get(job.image.id, {})
         mounts += [("--ro-bind", folder, place) for place, folder in packages.items()]
-        for place in [p for p, folder in packages.items() if (folder / "package.json").exists()][
-            -1:
-        ]:
-            yield from ("--symlink", f"{place}/node_modules", "/node_modules")
+        npm_places = [p for p, folder in packages.items() if (folder / "package.json").exists()]
+        if npm_places:
+            yield from ("--symlink", f"{npm_places[-1]}/node_modules", "/node_modules")
         for kind, source, target in mounts:
-            # Parents that bubblewrap makes unasked are closed to other users.
+            # Other users cannot enter the parent folders that bubblewrap creates implicitly.
             for parent in reversed(PurePosixPath(target).parents[:-1]):
                 yield from ("--dir", str(parent))
             yield from (kind, str(source), target)
@@ -245,11 +245,11 @@ class BubblewrapSandbox:
         return env | dict(job.env)
 
 
-def _packed(words: Iterable[str]) -> bytes:
+def _null_terminated(words: Iterable[str]) -> bytes:
     return b"".join(word.encode("utf-8", "surrogateescape") + b"\0" for word in words)
 
 
-def _holding(data: bytes | None) -> IO[bytes]:
+def _memory_file(data: bytes | None) -> IO[bytes]:
     if sys.platform != "linux":
         raise SandboxError("bubblewrap needs Linux.")
     file = os.fdopen(os.memfd_create("input"), "w+b")
@@ -259,7 +259,8 @@ def _holding(data: bytes | None) -> IO[bytes]:
 
 
 def _process_limit(job: Job) -> int:
-    """0 where the kernel would count all of the user's processes against it. `Running` watches."""
+    """Return the job's RLIMIT_NPROC, or 0 to rely on `BubblewrapProcess.watch` alone."""
+    # Before Linux 5.14, the limit also counts the user's processes outside the sandbox.
     release = tuple(int(part) for part in os.uname().release.split("-")[0].split(".")[:2])
     return job.limits.processes if os.geteuid() == 0 or release >= (5, 14) else 0
 

@@ -1,4 +1,4 @@
-"""One job's container, once it has started."""
+"""Control a job's running container: read its output, wait for it and collect its files."""
 
 import asyncio
 import contextlib
@@ -36,7 +36,7 @@ class Container:
         self._streamed: tuple[str, Splitter] | None = None
 
     def listen(self, output: Output, workdir: str, mark: bytes | None) -> None:
-        """With a mark, the working folder follows the output. See `docker_stream`."""
+        """Start reading output. If `mark` is given, an archive of `workdir` follows the mark."""
         if mark:
             self._streamed = workdir, Splitter(mark, output)
             self._ended = self._attachment.listen(self._streamed[1].add)
@@ -56,16 +56,18 @@ class Container:
         return ended
 
     def _exit(self) -> Exit:
-        with failures_as("follow a container"):
+        with failures_as("wait for a container"):
             code = self._api.wait(self.name, timeout=60)["StatusCode"]
-            starved = code != 0 and self._api.inspect_container(self.name)["State"]["OOMKilled"]
-        # Podman may not say that it was for memory. Nothing else kills a job unasked.
-        starved = starved or (code == _KILLED and self._podman and not self._killed)
-        return Exit(code, "memory" if starved else None)
+            out_of_memory = (
+                code != 0 and self._api.inspect_container(self.name)["State"]["OOMKilled"]
+            )
+        # Podman may not report an out-of-memory kill, but nothing else kills a job unexpectedly.
+        out_of_memory = out_of_memory or (code == _KILLED and self._podman and not self._killed)
+        return Exit(code, "memory" if out_of_memory else None)
 
     async def kill(self) -> None:
         def kill() -> None:
-            # The engine refuses when it has ended already.
+            # The engine returns an error if the container has already stopped.
             with failures_as("stop a container"), contextlib.suppress(docker.errors.APIError):
                 self._api.kill(self.name)
 
@@ -83,7 +85,7 @@ class Container:
             try:
                 chunks, _ = self._api.get_archive(self.name, path)
             except docker.errors.APIError as error:
-                # Only the path may be missing, not the container.
+                # A missing path is fine, but this raises if the container itself is missing.
                 self._api.inspect_container(self.name)
                 if error.status_code == 404 or "not a directory" in str(error.explanation):
                     return None

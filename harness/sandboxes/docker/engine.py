@@ -1,4 +1,4 @@
-"""The Docker API as this product uses it. Calls block, so callers run them in threads."""
+"""Connect to the Docker engine and attach to containers. Calls block, so run them in threads."""
 
 import asyncio
 import contextlib
@@ -31,8 +31,8 @@ def labels(run_id: str) -> dict[str, str]:
 
 
 def connect() -> docker.APIClient:
-    """The engine that DOCKER_HOST or the current context names."""
-    if platform.system() == "Windows":  # Its named pipe can hang for ever.
+    """Connect to the engine that DOCKER_HOST or the current Docker context names."""
+    if platform.system() == "Windows":  # Docker's named pipe can hang forever.
         raise SandboxError(NEEDS_WSL)
     try:
         context = None if os.environ.get("DOCKER_HOST") else docker.ContextAPI.get_current_context()
@@ -43,7 +43,7 @@ def connect() -> docker.APIClient:
             client = docker.from_env(timeout=10)
         kind = client.api.version()["Os"]
     except (docker.errors.DockerException, OSError, ValueError) as error:
-        cause = " ".join(ssh.complaints) or _root_cause(error)
+        cause = " ".join(ssh.last_error) or _root_cause(error)
         raise SandboxError(f"no Docker engine answers ({cause})") from error
     if kind != "linux":
         raise SandboxError(f"the Docker engine runs {kind} containers, not Linux ones")
@@ -71,13 +71,13 @@ def failures_as(action: str) -> Iterator[None]:
 
 
 def remove(api: docker.APIClient, container: str) -> None:
-    # It may be gone already, or the engine may be, and then there is nothing more to do.
+    # If the container or the engine is already gone, there is nothing left to do.
     with contextlib.suppress(docker.errors.DockerException, OSError):
         api.remove_container(container, force=True, v=True)
 
 
 class Attachment:
-    """A container's standard streams. Attach before the start, so that no output is missed."""
+    """A container's standard streams. Attach before starting it, or output may be lost."""
 
     def __init__(self, api: docker.APIClient, container: str) -> None:
         options = {"stdin": 1, "stdout": 1, "stderr": 1, "stream": 1}
@@ -86,9 +86,9 @@ class Attachment:
         self._socket.settimeout(None)
 
     def listen(self, receive: Callable[[bytes, bool], None]) -> asyncio.Event:
-        """Calls `receive(data, is_stderr)` on the event loop. The event is set at the end."""
+        """Call `receive(data, is_stderr)` on the event loop. Return an event that is set at EOF."""
         loop, ended = asyncio.get_running_loop(), asyncio.Event()
-        # Lets a container that floods its output get only so far ahead of the loop.
+        # This limits how much unprocessed output can queue up for the event loop.
         room = threading.Semaphore(64)
 
         def deliver(data: bytes, error: bool) -> None:

@@ -1,11 +1,11 @@
-"""Images and tool volumes on the engine. Each is made once, and found again by its content."""
+"""Build images and fill tool volumes on the Docker engine, and cache both by their content."""
 
 import contextlib
 import re
 import tempfile
 import warnings
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import docker
@@ -44,21 +44,21 @@ class ImageStore:
                     tag = final
             details = self._api.inspect_image(tag)
             if not (arch := _ARCHES.get(details["Architecture"])):
-                raise SandboxError(f"No agent is built for {details['Architecture']} images.")
+                raise SandboxError(f"No agent supports {details['Architecture']} images.")
             env = dict(pair.partition("=")[::2] for pair in details["Config"].get("Env") or [])
             musl = remembered(f"musl {details['Id']}", lambda: self._is_musl(tag, arch))
             return Image(details["Id"], Platform(arch, musl), env.get("PATH", _DEFAULT_PATH))
 
-    def keep(self, container: str, key: str) -> None:
-        with failures_as("keep the installed packages"):
+    def commit(self, container: str, key: str) -> None:
+        with failures_as("save the installed packages"):
             self._api.commit(container, "skill-lift", key)
 
-    def kept(self, key: str) -> str | None:
+    def find_committed(self, key: str) -> str | None:
         with failures_as("look for an image"):
             return self._id_of(f"skill-lift:{key}")
 
     def _tag(self, context: Mapping[str, Path | bytes]) -> str:
-        """Covers the parents' ids, so that a tag which has moved causes a new build."""
+        """Return a tag that hashes the context and base image ids, so a new base is rebuilt."""
         source = context["Dockerfile"]
         text = (source if isinstance(source, bytes) else source.read_bytes()).decode()
         parents = re.findall(r"(?im)^\s*FROM\s+(?:--\S+\s+)*(\S+)", text)
@@ -91,51 +91,48 @@ class ImageStore:
                     )
 
     def _drop_unusable_logins(self) -> None:
-        """A build asks every helper that the user's settings name, though most need no login."""
+        """Build without registry logins if a credential helper fails. Most builds need none."""
         try:
             with warnings.catch_warnings(action="ignore"):
                 load_config().get_all_credentials()
         except (StoreError, docker.errors.DockerException) as error:
             log.info("building without credentials", cause=str(error))
-            # An empty one would be read anew.
+            # The Docker library would reload an empty configuration from disk.
             self._api._auth_configs = AuthConfig({"auths": {"none.invalid": {}}})  # type: ignore[attr-defined]
 
     def volume(self, tool: Tool, image: Image) -> str:
-        """A volume that holds the tool. It is filled through the API, and outlives the run."""
+        """Return the name of a volume that contains the tool. Later runs reuse the volume."""
         name = f"skill-lift-{tool.name}"
         with failures_as(f"store {tool.name}"), _lock(name):
             made = self._api.create_volume(name, labels=self._labels | {CACHE_LABEL: tool.name})
-            # A volume keeps its first labels, so they tell it from a later one of the same name.
+            # Labels are fixed at creation, so they distinguish a recreated volume of the same name.
             remembered(f"filled {name} {made['Labels']}", lambda: self._fill(name, tool, image))
         return name
 
     def _fill(self, volume: str, tool: Tool, image: Image) -> bool:
-        container = self._unstarted(image.id, binds=[f"{volume}:/tool"])
-        try:
+        with self._unstarted(image.id, binds=[f"{volume}:/tool"]) as container:
             if not self._has_file(container, f"/tool/{_FILLED}"):
                 log.info("copying to the engine", tool=tool.name)
                 with tempfile.TemporaryFile() as archive:
                     write_tar(archive, {**dict(files_under(tool.folder)), _FILLED: b""})
                     self._api.put_archive(container, "/tool", archive)
-        finally:
-            remove(self._api, container)
         return True
 
     def _is_musl(self, image: str, arch: str) -> bool:
         loader = f"/lib/ld-musl-{'x86_64' if arch == 'x64' else 'aarch64'}.so.1"
-        container = self._unstarted(image, binds=[])
-        try:
-            # Debian can have musl's loader beside glibc, whose mark is the second file.
-            return self._has_file(container, loader) and not self._has_file(
-                container, "/etc/ld.so.conf"
-            )
-        finally:
-            remove(self._api, container)
+        with self._unstarted(image, binds=[]) as container:
+            # Debian can have musl's loader as well as glibc. Only glibc has ld.so.conf.
+            has_loader = self._has_file(container, loader)
+            return has_loader and not self._has_file(container, "/etc/ld.so.conf")
 
-    def _unstarted(self, image: str, binds: list[str]) -> str:
+    @contextlib.contextmanager
+    def _unstarted(self, image: str, binds: list[str]) -> Iterator[str]:
         config = self._api.create_host_config(binds=binds, network_mode="none")
         made = self._api.create_container(image, ["true"], labels=self._labels, host_config=config)
-        return str(made["Id"])
+        try:
+            yield made["Id"]
+        finally:
+            remove(self._api, made["Id"])
 
     def _has_file(self, container: str, path: str) -> bool:
         with contextlib.suppress(docker.errors.NotFound):

@@ -1,6 +1,6 @@
-"""The harness's end of a relay: a sidecar container that owns a network and leads to the gateway.
+"""The host's side of a relay, a sidecar container that connects a job's network to the gateway.
 
-Its bytes travel over the attach stream, so the engine needs no route to the harness.
+Traffic goes through the attach stream, so the engine needs no network route to the harness.
 """
 
 import asyncio
@@ -21,7 +21,7 @@ class Relay:
         self._attachment = attachment
         self._port = gateway_port
         self._buffer = bytearray()
-        self._complaint = b""
+        self._stderr = b""
         self._closed = False
         self._inboxes: dict[int, asyncio.Queue[bytes]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
@@ -41,7 +41,7 @@ class Relay:
             for wait in waits:
                 wait.cancel()
         if not self._ready.is_set():
-            cause = self._complaint.decode("utf-8", "replace").strip() or "it printed nothing"
+            cause = self._stderr.decode("utf-8", "replace").strip() or "it printed nothing"
             raise SandboxError(f"The relay to the gateway did not start: {cause}")
 
     def close(self) -> None:
@@ -52,7 +52,7 @@ class Relay:
 
     def _receive(self, data: bytes, error: bool) -> None:
         if error:
-            self._complaint = (self._complaint + data)[-600:]
+            self._stderr = (self._stderr + data)[-600:]
             return
         self._buffer += data
         while len(self._buffer) >= HEADER.size:
@@ -70,16 +70,16 @@ class Relay:
             if not data or len(self._inboxes) >= _MAX_CONNECTIONS:
                 return
             self._inboxes[number] = asyncio.Queue()
-            task = asyncio.create_task(self._carry(number))
+            task = asyncio.create_task(self._forward_requests(number))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
         if not data or self._inboxes[number].qsize() < _MAX_QUEUED_FRAMES:
             self._inboxes[number].put_nowait(data)
 
-    async def _carry(self, number: int) -> None:
+    async def _forward_requests(self, number: int) -> None:
         try:
             reader, writer = await asyncio.open_connection("127.0.0.1", self._port)
-            replies = asyncio.create_task(self._carry_back(number, reader))
+            replies = asyncio.create_task(self._forward_replies(number, reader))
             try:
                 while data := await self._inboxes[number].get():
                     writer.write(data)
@@ -92,7 +92,7 @@ class Relay:
         finally:
             del self._inboxes[number]
 
-    async def _carry_back(self, number: int, reader: asyncio.StreamReader) -> None:
+    async def _forward_replies(self, number: int, reader: asyncio.StreamReader) -> None:
         with contextlib.suppress(OSError):
             while data := await reader.read(65536):
                 await self._send(number, data)

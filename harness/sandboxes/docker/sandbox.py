@@ -1,4 +1,4 @@
-"""A fresh container for each job, reached through the engine's API alone."""
+"""The Docker sandbox: a new container for each job, controlled only through the engine's API."""
 
 import asyncio
 import contextlib
@@ -26,7 +26,7 @@ from harness.sandboxes.base import (
     Output,
     Process,
     Recipe,
-    at_once,
+    open_gate,
 )
 from harness.sandboxes.docker import stream
 from harness.sandboxes.docker.container import Container
@@ -39,9 +39,10 @@ from harness.utils.locations import PACKAGE
 from harness.utils.threads import BackgroundTasks, in_thread
 
 _INSIDE = PACKAGE / "sandboxes" / "inside"
-# Another user than the jobs', so that none can signal it.
+# The relay runs as a different user from the jobs, so that no job can send it a signal.
 _RELAY_USER = 65534
-_TO_INSTALL = ["CHOWN", "DAC_OVERRIDE", "FOWNER", "SETGID", "SETUID"]
+_INSTALL_CAPABILITIES = ["CHOWN", "DAC_OVERRIDE", "FOWNER", "SETGID", "SETUID"]
+_LIMITS = (("memory", "MemoryLimit"), ("processes", "PidsLimit"), ("processor time", "CpuCfsQuota"))
 
 
 class DockerSandbox:
@@ -49,7 +50,7 @@ class DockerSandbox:
     shares_system = False
 
     def __init__(self, run_id: str, verifier_recipes: Sequence[Recipe]) -> None:
-        """The first of `verifier_recipes` that builds serves the verifier and the relays."""
+        """Connect to Docker. The verifier and relays will use the first recipe that builds."""
         self._api = connect()
         with failures_as("describe the engine"):
             self._info = self._api.info()
@@ -67,19 +68,14 @@ class DockerSandbox:
         return str(self._info["ServerVersion"])
 
     def warnings(self) -> list[str]:
-        limits = {
-            "memory": "MemoryLimit",
-            "processes": "PidsLimit",
-            "processor time": "CpuCfsQuota",
-        }
-        no_groups = self._info.get("CgroupDriver") == "none"
-        dropped = [
-            name for name, key in limits.items() if no_groups or self._info.get(key) is False
-        ]
+        no_cgroups = self._info.get("CgroupDriver") == "none"
+        missing = [name for name, key in _LIMITS if no_cgroups or self._info.get(key) is False]
+        if not missing:
+            return []
         return [
-            f"This engine cannot limit a trial's {' or '.join(dropped)}, so one trial can starve "
-            "the others. A rootless engine needs cgroup v2 and systemd for that."
-        ] * bool(dropped)
+            f"This engine cannot limit a trial's {' or '.join(missing)}, so one trial can starve "
+            "the others. A rootless engine needs cgroup v2 and systemd to enforce limits."
+        ]
 
     def capacity(self) -> tuple[int, int]:
         return self._info["NCPU"], self._info["MemTotal"] >> 20
@@ -106,23 +102,23 @@ class DockerSandbox:
     async def install(
         self, job: Job, stdin: bytes, name: str, key: str, output: Output
     ) -> Image | None:
-        """As root, like a step of a Dockerfile, but with the gateway for a network."""
-        async with self._start(job, output, at_once, 0) as container:
+        """Run an installer as root, like a Dockerfile step, with the gateway as its network."""
+        async with self._start(job, output, open_gate, 0) as container:
             await container.send(stdin)
             if (await container.wait()).code:
                 return None
-            await in_thread(partial(self._store.keep, container.name, key))
+            await in_thread(partial(self._store.commit, container.name, key))
         return await self.installed(job.image, name, key)
 
     async def installed(self, image: Image, name: str, key: str) -> Image | None:
-        found = await in_thread(partial(self._store.kept, key))
+        found = await in_thread(partial(self._store.find_committed, key))
         return replace(image, id=found) if found else None
 
     def verifier_image(self) -> Image:
         return self._verifier
 
     def start(
-        self, job: Job, output: Output, gate: Gate = at_once
+        self, job: Job, output: Output, gate: Gate = open_gate
     ) -> AbstractAsyncContextManager[Process]:
         return self._start(job, output, gate, USER)
 
@@ -130,7 +126,7 @@ class DockerSandbox:
     async def _start(
         self, job: Job, output: Output, gate: Gate, user: int
     ) -> AsyncIterator[Container]:
-        job, binds = job.whole(), []
+        job, binds = job.with_image_defaults(), []
         for tool in job.tools:
             async with self._filling:
                 if tool.name not in self._volumes:
@@ -143,13 +139,11 @@ class DockerSandbox:
         if not streamed:
             await gate()
         name = self._new_name()
-        async with contextlib.AsyncExitStack() as stack, contextlib.AsyncExitStack() as lent:
-            # Once the container has ended, the relay need not wait for its removal.
-            relay = (
-                await lent.enter_async_context(self._relay(job.limits.network))
-                if job.gateway
-                else None
-            )
+        async with contextlib.AsyncExitStack() as stack, contextlib.AsyncExitStack() as relay_stack:
+            # The relay can be reused once the container has exited, even before its removal.
+            relay = None
+            if job.gateway:
+                relay = await relay_stack.enter_async_context(self._relay(job.limits.network))
             removal = partial(remove, self._api, name)
             container = None
             try:
@@ -160,7 +154,7 @@ class DockerSandbox:
                 container = Container(self._api, name, attachment, relay, podman=self._podman)
                 container.listen(output, job.workdir, streamed.mark if streamed else None)
                 if streamed:
-                    # The container is up, and does nothing until this comes.
+                    # The container is running, but waits for the archive before it starts the job.
                     await gate()
                     await container.send(streamed.archive)
                 yield container
@@ -168,7 +162,7 @@ class DockerSandbox:
                 if container and container.has_exited:
                     stack.callback(self._removals.start, removal)
                 else:
-                    lent.push_async_callback(in_thread, removal)
+                    relay_stack.push_async_callback(in_thread, removal)
 
     async def _can_stream(self, job: Job) -> bool:
         key = f"streams {job.image.id} {job.workdir}"
@@ -176,17 +170,9 @@ class DockerSandbox:
         def probe() -> bool:
             name = self._new_name()
             try:
-                with failures_as("try the image"):
-                    host, workdir = {"network_mode": "none"}, job.workdir
-                    self._create(
-                        name,
-                        job.image,
-                        stream.PROBE,
-                        user=USER,
-                        limits=Limits(),
-                        host=host,
-                        working_dir=workdir,
-                    )
+                with failures_as("test the image"):
+                    test, host = Job(job.image, stream.PROBE), {"network_mode": "none"}
+                    self._create(name, test, USER, host, working_dir=job.workdir)
                     self._api.start(name)
                     return bool(self._api.wait(name, timeout=60)["StatusCode"] == 0)
             finally:
@@ -198,7 +184,7 @@ class DockerSandbox:
         return self._streams[key]
 
     def _new_name(self) -> str:
-        # Chosen first, so that a container can be removed even if its creation was interrupted.
+        # With the name known in advance, a container can be removed even if creation is cancelled.
         return f"skill-lift-{secrets.token_hex(8)}"
 
     def _launch(
@@ -210,33 +196,22 @@ class DockerSandbox:
         relay: Relay | None,
         user: int,
     ) -> Attachment:
-        command, env = (
-            list(job.command),
-            {"HOME": HOME, "LANG": "C.UTF-8", "PATH": job.image.path, **job.env},
-        )
+        command = job.command
+        env = {"HOME": HOME, "LANG": "C.UTF-8", "PATH": job.image.path, **job.env}
         network = f"container:{relay.container}" if relay else "none"
         host = {"binds": binds, "network_mode": network, "init": True}
         launcher: dict[str, Path | bytes] = {}
         if job.archive and job.image.has_files:
-            # An empty volume hides them, so that what an earlier job deleted stays deleted.
+            # An empty volume hides the image's files, so files deleted by a job stay deleted.
             host["mounts"] = [Mount(job.workdir, "", no_copy=True, labels=labels(self._run_id))]
         if streamed:
             command, env, host["tmpfs"] = streamed.command, env | streamed.env, streamed.tmpfs
         elif job.stdin is not None:
             launcher = {f"{TOOLS}/launch.sh": _INSIDE / "launch.sh", f"{TOOLS}/input": job.stdin}
             command = ["/bin/sh", *launcher, *command]
+        settings = {"environment": env, "working_dir": job.workdir, "network_disabled": not relay}
         with failures_as("start a container"):
-            self._create(
-                name,
-                job.image,
-                command,
-                user=user,
-                limits=job.limits,
-                host=host,
-                environment=env,
-                working_dir=job.workdir,
-                network_disabled=not relay,
-            )
+            self._create(name, replace(job, command=command), user, host, **settings)
             if not streamed:
                 self._copy_in(name, job, launcher)
             return self._attach_and_start(name)
@@ -246,13 +221,8 @@ class DockerSandbox:
             return USER if is_writable(job, path) else 0
 
         with tempfile.SpooledTemporaryFile(2**22) as archive:
-            write_tar(
-                archive,
-                {**job.files, **launcher},
-                folders=job_folders(job),
-                links=job.links,
-                owner=owner,
-            )
+            files = {**job.files, **launcher}
+            write_tar(archive, files, folders=job_folders(job), links=job.links, owner=owner)
             self._api.put_archive(name, "/", chunks_of(archive))
         if job.archive:
             with job.archive.open("rb") as stream:
@@ -260,20 +230,14 @@ class DockerSandbox:
                 self._api.put_archive(name, "/", chunks)
 
     def _create(
-        self,
-        name: str,
-        image: Image,
-        command: list[str],
-        *,
-        user: int,
-        limits: Limits,
-        host: Mapping[str, Any],
-        **settings: Any,
+        self, name: str, job: Job, user: int, host: Mapping[str, Any], **settings: Any
     ) -> None:
+        """Create a container with the job's image, command and limits, without starting it."""
+        limits = job.limits
         cpus = min(limits.cpus, self._info["NCPU"]) if self._info.get("CpuCfsQuota") else 0
         host_config = self._api.create_host_config(
             cap_drop=["ALL"],
-            cap_add=None if user else _TO_INSTALL,
+            cap_add=None if user else _INSTALL_CAPABILITIES,
             security_opt=["no-new-privileges"],
             mem_limit=f"{limits.memory_mb}m",
             memswap_limit=f"{limits.memory_mb}m",
@@ -283,9 +247,9 @@ class DockerSandbox:
             **host,
         )
         self._api.create_container(
-            image.id,
+            job.image.id,
             name=name,
-            entrypoint=command,
+            entrypoint=list(job.command),
             user=f"{user}:{user}",
             stdin_open=True,
             labels=labels(self._run_id),
@@ -307,7 +271,7 @@ class DockerSandbox:
 
     @contextlib.asynccontextmanager
     async def _relay(self, network: bool) -> AsyncIterator[Relay]:
-        """Lends a relay to one job at a time, so that no two jobs ever share a network."""
+        """Lend a relay to one job at a time, so that two jobs never share a network."""
         idle = self._idle[network]
         while idle and not idle[-1].alive:
             await self._discard(idle.pop())
@@ -315,7 +279,7 @@ class DockerSandbox:
         try:
             yield relay
         except SandboxError:
-            # It may be what failed, though its end has not been noticed yet.
+            # The relay may be the cause of the failure, even if it still looks alive.
             relay.close()
             raise
         finally:
@@ -330,18 +294,13 @@ class DockerSandbox:
     async def _new_relay(self, network: bool) -> Relay:
         name = self._new_name()
         source = (_INSIDE / "relay.py").read_text(encoding="utf-8")
+        command = ["python3", "-I", "-S", "-c", source, str(self._port)]
+        job = Job(self._verifier, command, limits=Limits(memory_mb=256))
+        host = {"network_mode": "bridge" if network else "none", "auto_remove": True}
 
         def launch() -> Attachment:
             with failures_as("start the relay"):
-                self._create(
-                    name,
-                    self._verifier,
-                    ["python3", "-I", "-S", "-c", source, str(self._port)],
-                    user=_RELAY_USER,
-                    limits=Limits(memory_mb=256),
-                    host={"network_mode": "bridge" if network else "none", "auto_remove": True},
-                    hostname="sandbox",
-                )
+                self._create(name, job, _RELAY_USER, host, hostname="sandbox")
                 return self._attach_and_start(name)
 
         try:

@@ -1,6 +1,6 @@
-"""Reaches an engine at `ssh://` through a local socket, with the user's own `ssh` and its settings.
+"""Reach an `ssh://` Docker engine through a local socket, with the user's `ssh` and its settings.
 
-The Docker library's own way needs Paramiko, and loses the streams of an attached container.
+The Docker library's SSH support needs Paramiko, and loses the streams of an attached container.
 """
 
 import atexit
@@ -15,16 +15,16 @@ from urllib.parse import unquote, urlsplit
 
 from harness.errors import SandboxError
 
-complaints: list[str] = []
-"""What `ssh` has said when it failed."""
+last_error: list[str] = []
+"""The stderr of the latest `ssh` process that failed. The list has at most one item."""
 
 
 @cache
 def tunnel(address: str) -> str:
-    """The socket's address. It lasts as long as the process."""
+    """Return a `unix://` address that forwards to the SSH address until this process exits."""
     url, program = urlsplit(address), shutil.which("ssh")
     if not (program and url.hostname):
-        raise SandboxError(f"{address} needs a host's name, and the program ssh")
+        raise SandboxError(f"{address} must include a host name, and ssh must be installed")
     command = [program, "-T", "-o", "ConnectTimeout=30"]
     command += ["-l", unquote(url.username)] if url.username else []
     command += ["-p", str(url.port)] if url.port else []
@@ -37,15 +37,15 @@ def tunnel(address: str) -> str:
     def serve() -> None:
         while True:
             connection, _ = listener.accept()
-            threading.Thread(target=_carry, args=(command, connection), daemon=True).start()
+            threading.Thread(target=_forward, args=(command, connection), daemon=True).start()
 
     threading.Thread(target=serve, daemon=True).start()
     return f"unix://{folder}/socket"
 
 
-def _carry(command: list[str], connection: socket.socket) -> None:
+def _forward(command: list[str], connection: socket.socket) -> None:
     with connection, contextlib.suppress(OSError):
         stream = connection.fileno()
         done = subprocess.run(command, stdin=stream, stdout=stream, stderr=subprocess.PIPE)
         if done.returncode:
-            complaints[:] = [" ".join(done.stderr.decode("utf-8", "replace").split())[-300:]]
+            last_error[:] = [" ".join(done.stderr.decode("utf-8", "replace").split())[-300:]]

@@ -1,1 +1,1 @@
-"""Programs that run inside a sandbox. They use the standard library alone."""
+"""Programs that run inside a sandbox. They use only the standard library."""

@@ -1,7 +1,7 @@
-"""The first program in a bubblewrap sandbox: opens the gateway's port, sheds rights, runs the job.
+"""Start a job inside bubblewrap: drop privileges, open the gateway's port, and run the command.
 
-The listening socket is made here, in the sandbox's empty network, and handed to the harness, so
-no relay process is needed. Low-level modules are used because every trial pays for the imports.
+The listening socket is created in the sandbox's own network and passed to the harness, so no relay
+process is needed. The imports are low-level modules, because they load faster in every trial.
 
 Usage: enter.py CHANNEL_FD ENVIRONMENT_FD PORT UID PROCESSES COMMAND...
 """
@@ -51,20 +51,18 @@ def main() -> None:
 
 
 def _drop_inheritable_capabilities() -> None:
-    """Changing the user clears every other set."""
+    """Clear the inheritable capabilities, the only set that `setuid` does not clear."""
     import ctypes
 
     version_3, this_process = 0x20080522, 0
-    header, no_capabilities = (
-        (ctypes.c_uint32 * 2)(version_3, this_process),
-        (ctypes.c_uint32 * 6)(),
-    )
+    header = (ctypes.c_uint32 * 2)(version_3, this_process)
+    no_capabilities = (ctypes.c_uint32 * 6)()
     if ctypes.CDLL(None).capset(header, no_capabilities):
         raise PermissionError("capabilities could not be dropped")
 
 
 def _restore_signals() -> None:
-    """Python ignores these, and the command would inherit that."""
+    """Reset the signals that Python ignores, so that the command does not ignore them too."""
     import _signal  # type: ignore[import-not-found]
 
     for number in (_signal.SIGPIPE, _signal.SIGXFSZ):

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Usage: launch.sh INPUT_FILE COMMAND...
-# The harness holds this container's standard input open. If the harness dies, so does all here.
+# The harness keeps the container's standard input open. If it closes, every process is killed.
 input=$1
 shift
 exec 3<&0

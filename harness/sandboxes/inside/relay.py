@@ -1,4 +1,4 @@
-"""Carries loopback connections over standard input and output, and ends when input does.
+"""Tunnel loopback connections through standard input and output, until the input closes.
 
 A frame is a connection's number, a length, and that many bytes. An empty frame closes the
 connection. The first frame, for connection 0, says that the port is open.

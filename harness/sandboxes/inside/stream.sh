@@ -1,7 +1,7 @@
 #!/bin/sh
-# Arguments: SIZE MARK MOST COMMAND...
-# Like launch.sh, but the files come as an archive of SIZE bytes on standard input, and the working
-# folder leaves on standard output, between two MARKs, unless it is larger than MOST bytes.
+# Arguments: SIZE MARKER LIMIT COMMAND...
+# Like launch.sh, but reads the job's files from standard input, as an archive of SIZE bytes.
+# Afterwards it prints an archive of the working folder between two MARKERs, cut at LIMIT bytes.
 unset BENCH_LAUNCHER
 head -c "$1" | tar -x -C / || exit 125
 exec 3<&0 4<"$HOME/.input"
