@@ -1,1 +1,1 @@
-"""The coding agents: how each is installed, started and understood."""
+"""Install and start each supported coding agent, and parse its output into a trajectory."""

@@ -1,4 +1,4 @@
-"""Starts an agent as a mere model: with no tools, to answer one question."""
+"""Ask a model one question through Claude Code or Codex, with all the agent's tools disabled."""
 
 import base64
 import json
@@ -18,7 +18,7 @@ _FEATURES = (
     "apps", "goals", "image_generation", "multi_agent", "shell_tool", "sleep_tool", "tool_suggest",
     "view_image",
 )  # fmt: skip
-# Codex gives a model the tools that its catalogue lists for it, whatever its settings say.
+# Codex offers the tools in its model catalogue regardless of settings, so this script removes them.
 _WITHOUT_TOOLS = """\
 import json, sys
 catalogue = json.load(sys.stdin)
@@ -34,44 +34,44 @@ json.dump(catalogue, sys.stdout)
 class Question:
     instructions: str
     parts: list[Json]
-    """As in a message of Chat Completions."""
+    """The prompt's content parts, in the format of a Chat Completions message."""
 
     @classmethod
     def of(cls, messages: list[Json]) -> "Question":
-        """An agent takes one prompt, so an earlier reply is quoted in it."""
-        told, parts = [], []
+        """Merge chat messages into one prompt. Earlier replies are quoted in the prompt."""
+        instructions, parts = [], []
         for message in messages:
             content = message["content"]
             if message["role"] == "system":
-                told.append(content)
+                instructions.append(content)
             elif message["role"] == "assistant":
                 parts.append({"type": "text", "text": f"You replied:\n{content}"})
+            elif isinstance(content, str):
+                parts.append({"type": "text", "text": content})
             else:
-                parts += (
-                    [{"type": "text", "text": content}] if isinstance(content, str) else content
-                )
-        return cls("\n\n".join(told) or "Do as the user asks. You have no tools.", parts)
+                parts += content
+        return cls("\n\n".join(instructions) or "Do as the user asks. You have no tools.", parts)
 
 
 def launch_question(session: Session, question: Question) -> tuple[Launch, bytes]:
-    """Also gives its standard input."""
+    """Return the launch that asks the question, and the bytes for its standard input."""
     launch = AGENT_OF[session.route.provider].launch(session)
     launch.files[_INSTRUCTIONS] = question.instructions.encode()
-    ask = _of_claude_code if session.route.provider == "anthropic" else _of_codex
+    ask = _ask_claude_code if session.route.provider == "anthropic" else _ask_codex
     return ask(launch, question.parts)
 
 
-def _data(part: Json) -> tuple[str, str]:
+def _attachment(part: Json) -> tuple[str, str]:
     url = part["image_url"]["url"] if part["type"] == "image_url" else part["file"]["file_data"]
     media_type, _, data = url.removeprefix("data:").partition(";base64,")
     return media_type, data
 
 
-def _of_claude_code(launch: Launch, parts: list[Json]) -> tuple[Launch, bytes]:
+def _ask_claude_code(launch: Launch, parts: list[Json]) -> tuple[Launch, bytes]:
     def block(part: Json) -> Json:
         if part["type"] == "text":
             return part
-        media_type, data = _data(part)
+        media_type, data = _attachment(part)
         kind = "image" if part["type"] == "image_url" else "document"
         return {"type": kind, "source": {"type": "base64", "media_type": media_type, "data": data}}
 
@@ -83,7 +83,7 @@ def _of_claude_code(launch: Launch, parts: list[Json]) -> tuple[Launch, bytes]:
     return launch, json.dumps({"type": "user", "message": message}).encode() + b"\n"
 
 
-def _of_codex(launch: Launch, parts: list[Json]) -> tuple[Launch, bytes]:
+def _ask_codex(launch: Launch, parts: list[Json]) -> tuple[Launch, bytes]:
     settings = {
         "model_catalog_json": _CATALOGUE,
         "model_instructions_file": _INSTRUCTIONS,
@@ -93,10 +93,9 @@ def _of_codex(launch: Launch, parts: list[Json]) -> tuple[Launch, bytes]:
     } | {f"features.{name}": False for name in _FEATURES}
     flags = [f"--config={name}={json.dumps(value)}" for name, value in settings.items()]
     for number, part in enumerate(part for part in parts if part["type"] == "image_url"):
-        media_type, data = _data(part)
-        launch.files[path := f"{HOME}/{number}.{media_type.rpartition('/')[2]}"] = base64.b64decode(
-            data
-        )
+        media_type, data = _attachment(part)
+        path = f"{HOME}/{number}.{media_type.rpartition('/')[2]}"
+        launch.files[path] = base64.b64decode(data)
         flags.append(f"--image={path}")
     script = f'"$1" debug models --bundled | python3 -I -c "$0" > {_CATALOGUE} && exec "$@"'
     command = ["/bin/sh", "-c", script, _WITHOUT_TOOLS, *launch.command, "--ephemeral", *flags]

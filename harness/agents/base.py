@@ -1,4 +1,4 @@
-"""What the harness needs to know about an agent."""
+"""The `Agent` interface, and the values that the harness and an agent's adapter exchange."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from harness.suites.model.suite import AgentSettings, Case
 
 @dataclass(frozen=True)
 class Session:
-    """One headless run. The agent is given the trial's token, never the route's credential."""
+    """The inputs of one headless agent run. The agent gets `token`, never the real credential."""
 
     program: str
     route: Route
@@ -36,87 +36,89 @@ class Session:
 
     @property
     def mcp_servers(self) -> dict[str, dict[str, Any]]:
-        """Beside mocks, no real server starts."""
+        """Return the MCP servers to connect to. If any are mocked, no real server is included."""
         return self.mock_servers or (self.package.mcp_servers if self.package else {})
 
     @property
     def instructions(self) -> str:
-        """A package's rules and a case's own, for an agent that has one place for both."""
+        """Join the package's rules and the case's system prompt, for agents with one such file."""
         rules = self.package.rules.values() if self.package else ()
         return "\n\n".join(filter(None, [*rules, self.settings.append_system_prompt]))
 
 
 @dataclass(frozen=True)
 class Launch:
+    """The command that starts an agent, with the environment, files and symlinks it needs."""
+
     command: list[str]
     env: dict[str, str]
     files: dict[str, bytes] = field(default_factory=dict)
     links: dict[str, str] = field(default_factory=dict)
     max_calls: int | None = None
-    """For an agent that has no limit on turns of its own, the gateway counts model calls."""
+    """A limit on model calls that the gateway enforces, for agents that cannot limit turns."""
     warnings: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
 class InstalledSkill:
     name: str
-    """Its folder's, where the agent looks."""
+    """The name of the skill's folder in the agent's skills directory."""
     front_matter: Mapping[str, Any]
     plugin: str | None
-    """The name in the nearest plugin manifest above it."""
+    """The plugin name from the nearest plugin manifest above the skill, if there is one."""
     as_plugin: bool
-    """That plugin is what is being tested."""
+    """Whether the whole plugin is under test, rather than the skill alone."""
 
 
 class Agent(ABC):
-    """Other distributions subclass it, so what is here can be added to but not changed."""
+    """The adapter for a coding agent. Plugins subclass it, so existing members must not change."""
 
     name: str
     aliases: tuple[str, ...] = ()
     version: str
-    """What `PROGRAM --version` prints. `NAME@VERSION` replaces it."""
+    """The version that `PROGRAM --version` prints. `--agent NAME@VERSION` overrides it."""
     provider: str
-    """Whose protocol it speaks: `anthropic`, `openai` or `gemini`."""
+    """The API protocol that the agent uses: `anthropic`, `openai` or `gemini`."""
     default_model: str
     skills_dir: str
-    """Where it finds the user's skills."""
+    """The folder in the sandbox where the agent looks for the user's skills."""
     script: str | None = None
-    """For a package that needs Node, the file to run."""
+    """The script to run with Node, as a path in the npm package. None for a native program."""
     has_mcp: bool = False
-    """`launch` connects it to `session.mcp_servers`."""
+    """Whether `launch` connects the agent to `session.mcp_servers`."""
     reads_history: bool = False
 
     @abstractmethod
     def package(self, platform: Platform) -> str:
-        """The npm package, as `name@version`. Its dependencies are not installed."""
+        """Return the agent's npm package as `name@version`. Its dependencies are not installed."""
 
     def program(self, platform: Platform) -> str:
-        """A native program's path in that package. An agent with a `script` leaves this alone."""
+        """Return the executable's path in the npm package. Do not override if `script` is set."""
         return node_runtime.LAUNCHER
 
     def complete(self, folder: Path, platform: Platform) -> None:  # noqa: B027
-        """Adds to its cached folder, once, what it would fetch or unpack in each trial."""
+        """Add files to the agent's cached folder once, so that no trial has to fetch them."""
 
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
-        """Finds a credential, or raises BenchError."""
+        """Return the provider and credential for a model. Raise BenchError if there is none."""
         return find_route(self.provider, model or self.default_model, env)
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
-        """Why it cannot run this case, if it cannot."""
+        """Return the reason why this agent cannot run the case, or None if it can."""
         if package:
             return f"{self.name} does not install packages or plugins"
         return None
 
     def invocation(self, skill: InstalledSkill) -> str | None:
-        """What a user types before a prompt to call it. With None, the prompt asks in words."""
+        """Return the prompt prefix that invokes a skill, or None to ask for the skill in words."""
         return None
 
     @abstractmethod
     def launch(self, session: Session) -> Launch:
-        """The prompt goes to standard input."""
+        """Return how to start the agent for a session. The prompt is sent on standard input."""
 
     def resume(self, command: list[str], session_id: str) -> list[str] | None:
-        """The command for a further message, given the first one's. None if it takes none."""
+        """Turn the first command into one for a follow-up message. Return None if unsupported."""
         return None
 
     @abstractmethod
@@ -125,9 +127,9 @@ class Agent(ABC):
 
 def why_unable(agent: Agent, case: Case, package: Package | None) -> str | None:
     if case.conversation.goes_on and agent.resume(["program"], "session") is None:
-        return f"{agent.name} cannot be sent a further message"
+        return f"{agent.name} does not support follow-up messages"
     if case.conversation.history and not agent.reads_history:
-        return f"`history_file` is Claude Code's, and {agent.name} cannot resume it"
+        return f"`history_file` is in Claude Code's format, which {agent.name} cannot resume"
     if case.mocks.servers and not agent.has_mcp:
-        return f"{agent.name} cannot be given MCP servers"
+        return f"{agent.name} does not support MCP servers"
     return agent.cannot(case, package)

@@ -1,4 +1,4 @@
-"""The Node that runs an agent written in JavaScript."""
+"""Bundle a Node runtime with an agent that is written in JavaScript."""
 
 import shlex
 from pathlib import Path
@@ -13,7 +13,8 @@ LAUNCHER = "run"
 
 
 def compose(spec: str, script: str, platform: Platform, root: Path) -> None:
-    """Node stays off the sandbox's PATH, so that every agent finds the same programs there."""
+    """Put the agent's npm package, a Node binary and a launcher script into `root`."""
+    # Node stays off the sandbox's PATH, so that every agent finds the same programs there.
     if platform.musl:
         raise BenchError(
             f"{spec} needs Node, which npm has only for glibc. Use an image other than Alpine."

@@ -1,4 +1,4 @@
-"""What another distribution imports to add an agent. docs/agents.md shows how."""
+"""The public API for adding an agent from another Python package. See docs/agents.md."""
 
 from harness.agents.base import Agent, Launch, Session
 from harness.agents.trajectory.model import Action, CallExtra, ToolCall

@@ -1,4 +1,4 @@
-"""The agents by name and version, and their cached programs."""
+"""Find built-in and third-party agents by name, and install their programs into the cache."""
 
 import copy
 import re
@@ -20,17 +20,17 @@ from harness.suites.parse.fields import suggest
 from harness.utils import npm
 
 AGENTS: tuple[Agent, ...] = (ClaudeCode(), Codex(), Gemini(), OpenCode(), Pi(), Copilot())
-# Another distribution may have taken one of the later names before we did, and keeps it.
+# Only these names are reserved. A third-party agent may predate the others, so it keeps its name.
 _RESERVED = AGENTS[:3]
 ENTRY_POINTS = "skill_lift.agents"
-# In a version's place npm would also take a tag, a range, an address or a file's name.
+# Only exact versions are allowed, because npm would also accept a tag, range, URL or file name.
 _VERSION = re.compile(r"\d{1,9}\.\d{1,9}\.\d{1,9}(-(?!.*\.(tgz|tar))[a-z\d][a-z\d.-]{0,60})?", re.A)
-# It names a folder of results.
+# An agent's name becomes the name of a results folder.
 _NAME = re.compile(r"[a-z\d][a-z\d_-]{0,40}", re.A)
 
 
 def find_agent(name: str) -> Agent:
-    """`NAME@VERSION` is an agent of its own, with that name."""
+    """Return the agent for `NAME`, or a copy with another version and name for `NAME@VERSION`."""
     name, at, version = name.partition("@")
     agent = _find(name)
     if not at:
@@ -38,7 +38,7 @@ def find_agent(name: str) -> Agent:
     if not _VERSION.fullmatch(version):
         raise BenchError(
             f"{version!r} is not an exact version of {agent.name}. "
-            f"Write one in full, such as {agent.name}@{agent.version}."
+            f"Give the full version, such as {agent.name}@{agent.version}."
         )
     other = copy.copy(agent)
     other.name, other.version = f"{agent.name}@{version}", version
@@ -46,7 +46,7 @@ def find_agent(name: str) -> Agent:
 
 
 def added_agents() -> dict[str, EntryPoint]:
-    """What other distributions offer. None is loaded, and none can take a reserved name."""
+    """Return third-party agents' entry points, without loading them. Reserved names are skipped."""
     taken = {name for agent in _RESERVED for name in (agent.name, *agent.aliases)}
     return {e.name: e for e in entry_points(group=ENTRY_POINTS) if e.name not in taken}
 
@@ -73,15 +73,15 @@ def _load(entry: EntryPoint) -> Agent:
     try:
         agent = entry.load()()
         if not isinstance(agent, Agent):
-            raise TypeError("it is no subclass of harness.agents.plugin.Agent")
+            raise TypeError("it is not a subclass of harness.agents.plugin.Agent")
         if not _NAME.fullmatch(entry.name):
-            raise ValueError("a name has lower-case letters, digits, - and _ only")
+            raise ValueError("its name may contain only lower-case letters, digits, - and _")
         for field in ("version", "provider", "default_model", "skills_dir"):
             if not isinstance(getattr(agent, field, None), str):
                 raise TypeError(f"it does not set `{field}`")
         if agent.provider not in WIRES:
             raise ValueError(f"`provider` must be one of {', '.join(WIRES)}")
-    except (Exception, SystemExit) as error:  # Another's code may fail in any way.
+    except (Exception, SystemExit) as error:  # Third-party code may fail in any way.
         owner = entry.dist.name if entry.dist else entry.module
         raise BenchError(
             f"The agent {entry.name} ({entry.value}) cannot be loaded: "
@@ -92,11 +92,11 @@ def _load(entry: EntryPoint) -> Agent:
 
 
 def _folder(agent: Agent, platform: Platform) -> Path:
-    spec, libc = agent.package(platform), "-musl" * platform.musl
+    spec, libc = agent.package(platform), "-musl" if platform.musl else ""
     if agent.script:
         return npm.cached_folder(f"{spec}-node-{node_runtime.VERSION}-{platform.arch}{libc}")
-    is_whole = type(agent).complete is Agent.complete
-    return npm.cached_folder(spec if is_whole else f"{spec}-complete")
+    needs_no_additions = type(agent).complete is Agent.complete
+    return npm.cached_folder(spec if needs_no_additions else f"{spec}-complete")
 
 
 def is_installed(agent: Agent, platform: Platform) -> bool:

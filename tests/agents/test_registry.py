@@ -78,7 +78,7 @@ def test_the_documented_agent_runs_from_an_entry_point(evaluate, make_skill, mod
         ("raise RuntimeError('boom')", "RuntimeError: boom"),
         ("raise SystemExit(1)", "SystemExit"),
         ("def (", "SyntaxError"),
-        ("Lean = dict", "no subclass"),
+        ("Lean = dict", "not a subclass"),
         ("from harness.agents.plugin import Agent\nclass Lean(Agent): pass", "abstract"),
         ("DOCUMENTED\ndel Lean.version", "does not set `version`"),
         ("DOCUMENTED\nLean.provider = 'mine'", "must be one of anthropic"),

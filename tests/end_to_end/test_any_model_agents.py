@@ -43,7 +43,7 @@ def test_a_subscription_does_not_drive_them(bench, make_skill):
     done = bench(
         "skills", "eval", make_skill(), "--agent=pi", env={"CLAUDE_CODE_OAUTH_TOKEN": SECRET}
     )
-    assert (done.code, "A subscription cannot drive it" in done.err) == (2, True), done.err
+    assert (done.code, "can't use subscriptions" in done.err) == (2, True), done.err
 
 
 @pytest.mark.parametrize("agent", SPAWN)

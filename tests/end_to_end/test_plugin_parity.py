@@ -287,7 +287,7 @@ def test_a_suite_with_a_history_scores_the_same(evaluate, model, tmp_path):
         (t["case"], t["arm"]): t["reward"] for t in done.trials(agent="claude-code")
     } == expected
     assert {t["error"] for t in done.trials(agent="codex")} == {
-        "`history_file` is Claude Code's, and codex cannot resume it"
+        "`history_file` is in Claude Code's format, which codex cannot resume"
     }
 
     case = files["evals/later/case.yaml"]

@@ -1,11 +1,11 @@
-"""Claude Code."""
+"""Install, configure and start Claude Code."""
 
 import json
 from collections.abc import Mapping
 
 from harness.agents.base import Agent, InstalledSkill, Launch, Session
 from harness.agents.claude_code.events import ClaudeCodeEvents
-from harness.agents.package_support import beyond_any_agent, links_into, markdown
+from harness.agents.package_support import links_into, markdown, why_not_headless
 from harness.agents.trajectory.transcript import Transcript
 from harness.gateway.providers.routes import ANTHROPIC_URL, Route
 from harness.sandboxes.base import HOME, Platform
@@ -32,12 +32,12 @@ class ClaudeCode(Agent):
         return "claude"
 
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
-        # The defaults are the ones that this version picks for itself.
+        # Match Claude Code's own default model, which is Sonnet with a subscription.
         route = super().route(model, env)
         return super().route("sonnet", env) if route.subscription and not model else route
 
     def cannot(self, case: Case, package: Package | None) -> str | None:
-        return beyond_any_agent(case)
+        return why_not_headless(case)
 
     def invocation(self, skill: InstalledSkill) -> str | None:
         if skill.front_matter.get("user-invocable") is False:
@@ -47,43 +47,39 @@ class ClaudeCode(Agent):
     def launch(self, session: Session) -> Launch:
         route = session.route
         command = [session.program, "-p", "--output-format", "stream-json", "--verbose"]
-        command += [
-            "--dangerously-skip-permissions",
-            "--include-hook-events",
-            f"--model={route.model}",
-        ]
+        command += ["--dangerously-skip-permissions", "--include-hook-events"]
+        command.append(f"--model={route.model}")
         if not session.network:
-            # Web search runs at the provider, and so would get round a closed network.
+            # Web search runs at the provider, so it would bypass a closed network.
             command.append("--disallowedTools=WebSearch,WebFetch")
         elif route.bridge:
             command.append("--disallowedTools=WebSearch")
         env = {"CLAUDE_CODE_DISABLE_NONESSENTIAL_TRAFFIC": "1"}
-        # After a refusal, an older model would do the work.
+        # Otherwise Claude Code falls back to an older model after a refusal.
         env["CLAUDE_CODE_DISABLE_REFUSAL_FALLBACK"] = "1"
         if not route.subscription and (route.bridge or route.base_url != ANTHROPIC_URL):
-            # It differs for each prompt and comes first, so no other server could cache a prefix.
+            # This header starts each prompt and varies, which defeats other servers' prefix caches.
             env["CLAUDE_CODE_ATTRIBUTION_HEADER"] = "0"
         if route.bridge:
             # Only Anthropic's API can load a deferred tool, so all are declared from the start.
             env["ENABLE_TOOL_SEARCH"] = "false"
-        # The token stands where the real credential would, so the requests have the same form.
+        # The token replaces the real credential, so the requests keep their usual form.
         if route.provider == "azure" and not route.bridge:
             env["CLAUDE_CODE_USE_FOUNDRY"] = "1"
             env["ANTHROPIC_FOUNDRY_BASE_URL"] = session.gateway_url
             env["ANTHROPIC_FOUNDRY_API_KEY"] = session.token
         else:
             env["ANTHROPIC_BASE_URL"] = session.gateway_url
-            env["CLAUDE_CODE_OAUTH_TOKEN" if route.subscription else "ANTHROPIC_API_KEY"] = (
-                session.token
-            )
+            variable = "CLAUDE_CODE_OAUTH_TOKEN" if route.subscription else "ANTHROPIC_API_KEY"
+            env[variable] = session.token
         launch = Launch(command, env)
         _apply_settings(session, launch)
         if session.history:
             command.append(f"--resume={session.history}")
         is_plugin = bool(session.package and session.package.kind == "plugin")
-        # It starts a plugin's own servers by itself.
+        # Claude Code starts a plugin's MCP servers by itself.
         if session.mock_servers or (session.mcp_servers and not is_plugin):
-            _connect(session, launch)
+            _connect_mcp_servers(session, launch)
         if is_plugin:
             command.append(f"--plugin-dir={session.package_root}")
             return launch
@@ -96,7 +92,7 @@ class ClaudeCode(Agent):
         history = next((word for word in command if word.startswith("--resume=")), None)
         if not history:
             return [*command, f"--resume={session_id}"]
-        # It goes on in a file beside the history, where it does not look for a session's id.
+        # The session continues in a file next to the history file, and cannot be found by its id.
         beside = f"{history.rpartition('/')[0]}/{session_id}.jsonl"
         return [beside if word == history else word for word in command]
 
@@ -112,13 +108,12 @@ def _apply_settings(session: Session, launch: Launch) -> None:
         names = {"Skill", *(tool.partition("(")[0] for tool in settings.allowed_tools)}
         launch.command.append(f"--tools={','.join(sorted(names))}")
     if settings.append_system_prompt:
-        launch.files[path := f"{_CONFIG}/appended-prompt.md"] = (
-            settings.append_system_prompt.encode()
-        )
+        path = f"{_CONFIG}/appended-prompt.md"
+        launch.files[path] = settings.append_system_prompt.encode()
         launch.command.append(f"--append-system-prompt-file={path}")
 
 
-def _connect(session: Session, launch: Launch) -> None:
+def _connect_mcp_servers(session: Session, launch: Launch) -> None:
     servers = {
         name: ({"type": "http"} if "url" in server else {}) | server
         for name, server in session.mcp_servers.items()

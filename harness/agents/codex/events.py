@@ -1,4 +1,4 @@
-"""Reads the output of `codex exec --json`."""
+"""Parse the output of `codex exec --json`."""
 
 import json
 import re
@@ -6,13 +6,15 @@ import shlex
 from typing import Any
 
 from harness.agents.codex.rollouts import Rollout
-from harness.agents.trajectory.model import Action, Block, CallExtra, Step, ToolCall
-from harness.agents.trajectory.sub_agents import mark
+from harness.agents.trajectory.model import Action, Block, Step, ToolCall
+from harness.agents.trajectory.sub_agents import mark_as_sub_agent
+from harness.agents.trajectory.tool_names import tool_call
 from harness.agents.trajectory.transcript import Transcript
 from harness.sandboxes.base import HOME
 
-_NO_ACTIONS = ("agent_message", "reasoning", "error")
+_NOT_TOOL_CALLS = ("agent_message", "reasoning", "error")
 _PATCH_TEXT = ("content", "old_string", "new_string")
+_TOOLS = {"web_search": "WebSearch", "todo_list": "TodoWrite", "collab_tool_call": "Agent"}
 _BLOCKED = re.compile(
     r"(?m)^\S+ ERROR codex_core::tools::router: error=.*?blocked by (\w+) hook: (.*)"
 )
@@ -23,9 +25,9 @@ class CodexEvents(Transcript):
         super().__init__(prompt)
         self.own_logs = f"{HOME}/.codex/sessions"
         self._final: list[str] = []
-        """Messages that it marked as its answer, before it went on working."""
+        """Messages that Codex marked as its final answer before it continued working."""
         self._closing: list[dict[str, Any]] = []
-        """Its messages since its last action."""
+        """The messages that Codex has sent since its last tool call."""
 
     def next_turn(self, message: str) -> None:
         super().next_turn(message)
@@ -41,24 +43,24 @@ class CodexEvents(Transcript):
     def read_stderr(self, text: str) -> None:
         # Codex logs a blocked tool call, and has no event for it.
         self.blocked += [Block(event=event, reason=why) for event, why in _BLOCKED.findall(text)]
-        # Only a hook makes it complete a turn without asking its model.
+        # Codex completes a turn without calling its model only if a hook blocked the prompt.
         if self.finished and not self.error and self.skills_listed is None:
             self.blocked.append(Block(event="UserPromptSubmit", reason="the prompt was not sent"))
 
     def read_event(self, event: dict[str, Any]) -> None:
-        # Events of type `error` can be mere warnings, so only `turn.failed` counts as one.
+        # An `error` event can be just a warning, so only `turn.failed` counts as a failure.
         match event["type"]:
             case "thread.started":
                 self.session_id = str(event["thread_id"])
             case "item.started" | "item.completed":
                 item = event["item"]
                 if self.earlier_turns:
-                    # It numbers its items anew in each turn.
+                    # Codex restarts its item ids in each turn.
                     item["id"] = f"turn_{len(self.earlier_turns) + 1}_{item['id']}"
-                self._follow(item, complete=event["type"] == "item.completed")
+                self._track_answer(item, complete=event["type"] == "item.completed")
                 self._read_item(item, complete=event["type"] == "item.completed")
             case "error":
-                self._closing = []  # A reply that broke off is asked for again.
+                self._closing = []  # Codex retries an interrupted reply.
             case "turn.completed":
                 self.finished = True
                 closing = [m["text"] for m in self._closing if m.get("phase") != "commentary"]
@@ -68,27 +70,30 @@ class CodexEvents(Transcript):
                 self.finished = True
                 self.error = str(event["error"]["message"])
 
-    def _follow(self, item: dict[str, Any], *, complete: bool) -> None:
-        if item["type"] == "agent_message" and complete:
-            self._closing.append(item | {"text": item["text"] + ""})
-        elif item["type"] not in _NO_ACTIONS and not self.has_call(item["id"]):
+    def _track_answer(self, item: dict[str, Any], *, complete: bool) -> None:
+        if item["type"] == "agent_message" and complete and isinstance(item["text"], str):
+            self._closing.append(item)
+        elif item["type"] not in _NOT_TOOL_CALLS and not self.has_call(item["id"]):
             self._final += [m["text"] for m in self._closing if m.get("phase") == "final_answer"]
             self._closing = []
         if item["type"] == "collab_tool_call":
             self.sub_agent_logs = self.own_logs
 
     def read_own_log(self, log: bytes) -> None:
-        """The events lack refused commands, viewed images, patches' text and unfinished output."""
+        """Add what the events omit: refused commands, viewed images, patches and partial output."""
         if not (rollout := Rollout(log)).is_main:
             return
         unmatched = [step for step in self.steps if step.tool_calls]
-        last, asked = self.steps[0], (step for step in list(self.steps) if step.source == "user")
+        last, user_steps = (
+            self.steps[0],
+            (step for step in list(self.steps) if step.source == "user"),
+        )
         for _, item in rollout.items():
             if item["type"] == "user_message":
-                last = next(asked, last)
+                last = next(user_steps, last)
             if item["type"] not in ("command_execution", "file_change", "image_view"):
                 continue
-            call, refused = _call(item), _result(item).startswith("Not run: ")
+            call, refused = _call(item), item.get("refused")
             step = next((s for s in unmatched if not refused and _is_same(s, call)), None)
             if step and step.tool_calls:
                 unmatched.remove(step)
@@ -112,28 +117,31 @@ class CodexEvents(Transcript):
             elif item["type"] != "context_compaction":
                 self._read_item(item, complete=True)
             for step in self.steps[known:]:
-                mark(step, name, moment)
+                mark_as_sub_agent(step, name, moment)
 
     def _read_item(self, item: dict[str, Any], *, complete: bool) -> None:
         if item["type"] == "agent_message" and complete:
             self.add_step("agent", item["text"])
         elif item["type"] == "reasoning" and complete:
             self.add_step("agent").reasoning_content = str(item["text"])
-        elif item["type"] not in _NO_ACTIONS:
+        elif item["type"] not in _NOT_TOOL_CALLS:
             if not self.has_call(item["id"]):
                 self.add_call(self.add_step("agent"), _call(item))
-            if complete:
+            if item.get("refused"):
+                # The command never ran, so it cannot have loaded a skill.
+                self._store_result(item["id"], _result(item), failed=True)
+            elif complete:
                 failed = item.get("status") in ("failed", "declined")
                 self.add_result(item["id"], _result(item), failed=failed)
 
 
 def _is_same(step: Step, call: ToolCall) -> bool:
-    def gist(one: ToolCall) -> object:
+    def key(one: ToolCall) -> object:
         paths = {change["path"] for change in one.arguments.get("changes", ())}
         return one.arguments.get("cmd"), paths
 
     return any(
-        known.function_name == call.function_name and gist(known) == gist(call)
+        known.function_name == call.function_name and key(known) == key(call)
         for known in step.tool_calls or []
     )
 
@@ -161,22 +169,12 @@ def _call(item: dict[str, Any]) -> ToolCall:
             name, arguments = f"mcp__{item['server']}__{item['tool']}", item["arguments"] or {}
             actions = [Action(tool=name, input=arguments)]
         case _:
-            known = {
-                "web_search": "WebSearch",
-                "todo_list": "TodoWrite",
-                "collab_tool_call": "Agent",
-            }
-            actions = [Action(tool=known.get(name, name), input=arguments)]
-    return ToolCall(
-        tool_call_id=item["id"],
-        function_name=name,
-        arguments=arguments,
-        extra=CallExtra(actions=actions),
-    )
+            actions = [Action(tool=_TOOLS.get(name, name), input=arguments)]
+    return tool_call(item["id"], name, arguments, actions)
 
 
 def _unwrapped(command: str) -> str:
-    """The command as the model wrote it, without the `bash -lc` that Codex puts around it."""
+    """Return the command as the model wrote it, without Codex's `bash -lc` wrapper."""
     try:
         words = shlex.split(command)
     except ValueError:

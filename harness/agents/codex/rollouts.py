@@ -1,4 +1,4 @@
-"""Turns Codex's logs into items like those of `codex exec --json`, which leaves much out."""
+"""Convert Codex's session logs ("rollouts") to `codex exec --json` items, with more detail."""
 
 import json
 import re
@@ -20,50 +20,53 @@ _STILL_RUNS = re.compile(r'Process running with session|"session_id"|\AScript ru
 class Rollout:
     def __init__(self, log: bytes) -> None:
         self._records = records_in(log)
-        self._about = about = next(self._records, {}).get("payload", {})
-        source = about.get("source")
+        self._header = header = next(self._records, {}).get("payload", {})
+        source = header.get("source")
         self.is_main = isinstance(source, str)
         self.sub_agent: str | None = None
         if isinstance(source, dict) and "thread_spawn" in str(source):
             self.sub_agent = str(
-                about.get("agent_path") or about.get("agent_nickname") or about["id"]
+                header.get("agent_path") or header.get("agent_nickname") or header["id"]
             )
 
     def items(self) -> list[tuple[datetime, Json]]:
-        """Each with its time, in the order in which they began."""
-        about, found = self._about, []
-        asked: list[tuple[datetime, str, str]] = []
+        """Return the log's items with their start times, oldest first."""
+        header, found = self._header, []
+        requested: list[tuple[datetime, str, str]] = []
         outputs: dict[str, str] = {}
         ran = Counter[str]()
         for number, record in enumerate(self._records, 1):
             # A fork begins with a copy of its parent's history.
-            if record.get("ordinal", number) < (about.get("subagent_history_start_ordinal") or 0):
+            if record.get("ordinal", number) < (header.get("subagent_history_start_ordinal") or 0):
                 continue
             payload, moment = record["payload"], datetime.fromisoformat(record["timestamp"])
             kind = payload.get("type")
             if kind in ("function_call", "custom_tool_call"):
-                asked += [(moment, payload["call_id"], command) for command in _commands(payload)]
+                requested += [
+                    (moment, payload["call_id"], command) for command in _commands(payload)
+                ]
             elif kind in ("function_call_output", "custom_tool_call_output"):
                 outputs[payload["call_id"]] = _text(payload["output"])
-            elif kind == "item_completed" and payload["thread_id"] == about["id"]:
+            elif kind == "item_completed" and payload["thread_id"] == header["id"]:
                 if started := payload.get("started_at_ms"):
                     moment = datetime.fromtimestamp(started / 1000, UTC)
                 ran.update(payload["item"].get("command", [])[-1:])
                 found.append((moment, _item(payload["item"])))
-        # A command has no item if it was refused, or still ran when Codex was stopped.
-        for number, (moment, call, command) in enumerate(asked):
-            said = outputs.get(call, "")
-            refused = _REFUSED.match(said)
+        # The log has no item for a command that was refused, or was running when Codex stopped.
+        for number, (moment, call, command) in enumerate(requested):
+            output = outputs.get(call, "")
+            refused = _REFUSED.match(output)
             # A script may have run other commands before the one that was refused.
-            if ran[command] and (not refused or said.startswith("Script")):
+            if ran[command] and (not refused or output.startswith("Script")):
                 ran[command] -= 1
-            elif "${" not in command and (refused or not said or _STILL_RUNS.search(said)):
+            elif "${" not in command and (refused or not output or _STILL_RUNS.search(output)):
                 item = {
-                    "id": f"{about['id']}-{number}",
+                    "id": f"{header['id']}-{number}",
                     "type": "command_execution",
                     "command": shlex.join(["bash", "-lc", command]),
-                    "aggregated_output": f"Not run: {said}" if refused else said,
+                    "aggregated_output": f"Not run: {output}" if refused else output,
                     "status": "failed",
+                    "refused": bool(refused),
                 }
                 found.append((moment, item))
         return sorted(found, key=lambda pair: pair[0])
@@ -79,11 +82,12 @@ def _commands(call: Json) -> Iterator[str]:
             try:
                 yield json.loads(written, strict=False)
             except ValueError:
-                yield from [] if "\\" in written else [written[1:-1]]
+                if "\\" not in written:
+                    yield written[1:-1]
 
 
 def _patch(change: Json) -> Json:
-    """Under the names that Claude Code's Write and Edit have for it."""
+    """Convert a file change to the arguments of Claude Code's Write or Edit tool."""
     if change["type"] == "add":
         return {"content": change.get("content", "")}
     lines = (change.get("unified_diff") or "").splitlines()

@@ -1,4 +1,4 @@
-"""GitHub Copilot CLI, with a model of the user's own and so with no GitHub account."""
+"""Install, configure and start GitHub Copilot CLI with the user's model and no GitHub account."""
 
 import json
 import mmap
@@ -9,25 +9,13 @@ from typing import Any
 
 from harness.agents.any_model import AnyModelAgent, base_url, protocol_of
 from harness.agents.base import Launch, Session
+from harness.agents.built_in import MOCK_WAIT_SEC
 from harness.agents.copilot.events import TOOLS, CopilotEvents
-from harness.agents.package_support import (
-    MOCK_WAIT_SEC,
-    beyond_any_agent,
-    command_in,
-    hook_event,
-    hook_limit,
-    lacking_hooks,
-    links_into,
-    markdown,
-    ran_without,
-)
-from harness.agents.trajectory.transcript import Transcript
+from harness.agents.package_support import markdown
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model.package import Package
-from harness.suites.model.suite import Case
 from harness.utils.files import unpack_files
 
-_CONFIG = f"{HOME}/.copilot"
 _EVENTS = (
     "PreToolUse", "PostToolUse", "PreCompact", "SessionStart", "SessionEnd", "UserPromptSubmit",
     "SubagentStop", "Stop",
@@ -40,6 +28,12 @@ _LENGTH_BYTES = 8
 class Copilot(AnyModelAgent):
     name = "copilot"
     version = "1.0.102"
+    title = "Copilot"
+    config_dir = f"{HOME}/.copilot"
+    transcript_type = CopilotEvents
+    hook_events = _EVENTS
+    unreported_blocks = frozenset(_EVENTS) - {"PreToolUse"}
+    has_slash_commands = False
 
     def package(self, platform: Platform) -> str:
         return f"@github/copilot-{_system(platform)}@{self.version}"
@@ -48,7 +42,7 @@ class Copilot(AnyModelAgent):
         return "copilot"
 
     def complete(self, folder: Path, platform: Platform) -> None:
-        """Its program holds an archive of over 200 MB, which it unpacks into an empty home."""
+        """Extract the binary's embedded archive (over 200 MB), so that no trial has to."""
         target = folder / _CACHE / "pkg" / _system(platform) / self.version
         with (folder / "copilot").open("rb") as program:
             with mmap.mmap(program.fileno(), 0, access=mmap.ACCESS_READ) as content:
@@ -59,16 +53,8 @@ class Copilot(AnyModelAgent):
                     unpack_files(members, target)
                 (target / ".extraction-complete").touch()
 
-    def cannot(self, case: Case, package: Package | None) -> str | None:
-        if command := command_in(case, package):
-            return f"headless Copilot has no slash commands, and the prompt starts with /{command}"
-        blocks = any(check.type == "agent_blocked" for check in case.checks)
-        if blocks and (event := hook_event(case)) in _EVENTS and event != "PreToolUse":
-            return f"Copilot does not report whether a {event} hook blocked"
-        return hook_limit("Copilot", _EVENTS, case, package) or beyond_any_agent(case)
-
     def launch(self, session: Session) -> Launch:
-        asked, protocol = session.settings, protocol_of(session)
+        allowed, protocol = session.settings.allowed_tools, protocol_of(session)
         env = {
             "COPILOT_OFFLINE": "true",
             "COPILOT_ALLOW_ALL": "true",
@@ -79,41 +65,24 @@ class Copilot(AnyModelAgent):
             "COPILOT_PROVIDER_API_KEY": session.token,
         } | ({"COPILOT_PROVIDER_WIRE_API": "responses"} if protocol == "openai" else {})
         command = [session.program, "--output-format=json", "--allow-all", "--no-auto-update"]
-        if asked.allowed_tools is not None:
-            command += [
-                f"--excluded-tools={name}" for name in TOOLS.others_than(asked.allowed_tools)
-            ]
+        if allowed is not None:
+            command += [f"--excluded-tools={name}" for name in TOOLS.others_than(allowed)]
         servers = {name: _server(s, session) for name, s in session.mcp_servers.items()}
         files = {"mcp-config.json": json.dumps({"mcpServers": servers})}
         if session.instructions:
             files["copilot-instructions.md"] = session.instructions
-        lacking = []
-        if package := session.package:
-            files |= _parts(package)
-            lacking = lacking_hooks(_EVENTS, package) + ["slash commands"] * bool(package.commands)
-        warnings = ran_without("Copilot", lacking)
-        if package and "PreToolUse" in package.hooks:
-            warnings.append(
-                "Copilot does not tell the model what a hook that exits with 2 printed."
+        if session.package:
+            files |= _package_files(session.package)
+        launch = self.make_launch(session, command, env, files)
+        if session.package and "PreToolUse" in session.package.hooks:
+            launch.warnings.append(
+                "Copilot does not show the model the output of a hook that exits with code 2."
             )
-        return Launch(
-            command,
-            env,
-            {f"{_CONFIG}/{name}": text.encode() for name, text in files.items()},
-            links_into(self.skills_dir, session.skills),
-            asked.max_turns,
-            warnings,
-        )
-
-    def resume(self, command: list[str], session_id: str) -> list[str]:
-        return [*command, f"--resume={session_id}"]
-
-    def transcript(self, prompt: str) -> Transcript:
-        return CopilotEvents(prompt)
+        return launch
 
 
 def _system(platform: Platform) -> str:
-    return f"linux{'musl' * platform.musl}-{platform.arch}"
+    return f"linuxmusl-{platform.arch}" if platform.musl else f"linux-{platform.arch}"
 
 
 def _server(server: dict[str, Any], session: Session) -> dict[str, Any]:
@@ -122,8 +91,8 @@ def _server(server: dict[str, Any], session: Session) -> dict[str, Any]:
     return {**kind, **server, **wait, "tools": ["*"]}
 
 
-def _parts(package: Package) -> dict[str, str]:
-    """Under Claude Code's names for the events, hooks also get its form of input."""
+def _package_files(package: Package) -> dict[str, str]:
+    # With Claude Code's event names, Copilot also gives hooks their input in Claude Code's format.
     hooks = {
         event: [
             group | {"hooks": [hook for hook in group["hooks"] if hook["type"] == "command"]}
@@ -136,6 +105,6 @@ def _parts(package: Package) -> dict[str, str]:
     for agent in package.agents:
         front: dict[str, Any] = {"name": agent.name, "description": agent.description}
         if agent.tools is not None:
-            front["tools"] = TOOLS.own(agent.tools)
+            front["tools"] = TOOLS.native_names(agent.tools)
         files[f"agents/{agent.name}.agent.md"] = markdown(front, agent.prompt)
     return files

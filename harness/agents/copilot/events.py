@@ -1,4 +1,4 @@
-"""Reads the output of `copilot --output-format json`."""
+"""Parse the output of `copilot --output-format json`."""
 
 import re
 from pathlib import PurePosixPath
@@ -39,27 +39,26 @@ class CopilotEvents(Transcript):
     def __init__(self, prompt: str) -> None:
         super().__init__(prompt)
         self._sub_agents: dict[str, str] = {}
-        """Each one's kind, by its id."""
-        self._complaint = ""
+        """The type of each sub-agent, by its id."""
+        self._last_error = ""
         self._folders: dict[str, str] = {}
-        """Each skill's, by its name."""
+        """The folder name of each skill, by the skill's name."""
         self._offered: set[str] | None = None
         self._streamed = ""
-        """Of the reply that is arriving. One that the limit on output cuts has no other event."""
-        self._cut: list[str] = []
+        """The text of the current reply. A reply cut by the output limit arrives only this way."""
+        self._truncated: list[str] = []
 
     def read_first_request(self, text: str) -> None:
         self._offered = skills_in_listing(text)
         self._note_listed()
 
     def _note_listed(self) -> None:
-        """Its event also has the skills that it does not offer the model."""
+        # The `skills_loaded` event also lists skills that Copilot does not offer to the model.
         if self._offered is not None:
             self.skills_listed = self._offered | {self._folders.get(n, n) for n in self._offered}
 
     def read_event(self, event: dict[str, Any]) -> None:
         data, agent = event.get("data", {}), event.get("agentId")
-        whose = agent and StepExtra(sub_agent=f"{self._sub_agents.get(agent, 'agent')} {agent}")
         match event["type"]:
             case "session.skills_loaded":
                 placed = (skill for skill in data["skills"] if "path" in skill)
@@ -70,37 +69,37 @@ class CopilotEvents(Transcript):
             case "model.call_start" if not agent:
                 self._streamed = ""
             case "assistant.turn_end" if self._streamed and not agent:
-                self._cut.append(self.add_step("agent", self._streamed).message)
+                self._truncated.append(self.add_step("agent", self._streamed).message)
                 self._streamed = ""
             case "subagent.started":
                 self._sub_agents[agent or ""] = data["agentName"]
             case "assistant.message":
-                self._read_reply(data, whose)
+                name = f"{self._sub_agents.get(agent or '', 'agent')} {agent}"
+                self._read_reply(data, StepExtra(sub_agent=name) if agent else None)
             case "tool.execution_complete":
                 self._read_result(data)
             case "session.error" if not agent:
-                self._complaint = str(data["message"])
+                self._last_error = str(data["message"])
             case "result":
                 self.finished, self.session_id = True, str(event["sessionId"])
-                self.error = (self._complaint or "no reason given") if event["exitCode"] else None
-                self.final_answer = (
-                    "" if self.error else self.final_answer or "".join(self.said[-1:])
-                )
+                self.error = (self._last_error or "no reason given") if event["exitCode"] else None
+                answer = self.final_answer or "".join(self.said[-1:])
+                self.final_answer = "" if self.error else answer
 
-    def _read_reply(self, data: dict[str, Any], whose: StepExtra | None) -> None:
+    def _read_reply(self, data: dict[str, Any], sub_agent: StepExtra | None) -> None:
         step = self.add_step("agent", data["content"])
-        step.extra, step.reasoning_content = whose, data.get("reasoningText") or None
-        if not whose:
+        step.extra, step.reasoning_content = sub_agent, data.get("reasoningText") or None
+        if not sub_agent:
             if not data.get("toolRequests"):
-                self.add_to_answer([*self._cut, step.message])
-            self._streamed, self._cut = "", []
-        for asked in data.get("toolRequests") or []:
-            call = TOOLS.call(asked["toolCallId"], asked["name"], asked.get("arguments", {}))
-            if asked["name"] == "apply_patch":
+                self.add_to_answer([*self._truncated, step.message])
+            self._streamed, self._truncated = "", []
+        for request in data.get("toolRequests") or []:
+            call = TOOLS.call(request["toolCallId"], request["name"], request.get("arguments", {}))
+            if request["name"] == "apply_patch":
                 patch = "\n".join(map(str, call.arguments.values()))
                 call.extra.actions = patch_actions(patch) or call.extra.actions
-            elif server := asked.get("mcpServerName"):
-                call.extra.actions[0].tool = f"mcp__{server}__{asked['mcpToolName']}"
+            elif server := request.get("mcpServerName"):
+                call.extra.actions[0].tool = f"mcp__{server}__{request['mcpToolName']}"
             self.add_call(step, call)
 
     def _read_result(self, data: dict[str, Any]) -> None:
@@ -108,7 +107,7 @@ class CopilotEvents(Transcript):
         text = _EXIT_LINE.sub("", data.get("result", {}).get("content", error))
         failed = not data["success"] or bool(data.get("shellExecution", {}).get("exitCode"))
         self.add_result(data["toolCallId"], text, failed=failed)
-        # A command's own output is never in `error`, so it cannot pass for a block.
+        # A command's output never appears in `error`, so it cannot be mistaken for a hook's block.
         if error.startswith(_DENIED):
             reason = error.removeprefix(_DENIED).lstrip(": ")
             self.blocked.append(Block(event="PreToolUse", reason=reason))

@@ -1,4 +1,4 @@
-"""Gemini CLI."""
+"""Install, configure and start Gemini CLI."""
 
 import json
 import re
@@ -7,26 +7,15 @@ from typing import Any
 
 import tomli_w
 
-from harness.agents.base import Agent, Launch, Session
+from harness.agents.base import Launch, Session
+from harness.agents.built_in import BuiltInAgent
 from harness.agents.gemini.events import TOOLS, GeminiEvents
-from harness.agents.package_support import (
-    beyond_any_agent,
-    hook_event,
-    hook_limit,
-    lacking_hooks,
-    links_into,
-    markdown,
-    ran_without,
-    without_front_matter,
-)
-from harness.agents.trajectory.transcript import Transcript
+from harness.agents.package_support import markdown, without_front_matter
 from harness.errors import BenchError
 from harness.gateway.providers.routes import Route
 from harness.sandboxes.base import HOME, Platform
 from harness.suites.model.package import Package
-from harness.suites.model.suite import Case
 
-_CONFIG = f"{HOME}/.gemini"
 _EVENTS = {
     "PreToolUse": "BeforeTool",
     "PostToolUse": "AfterTool",
@@ -36,7 +25,7 @@ _EVENTS = {
     "SessionEnd": "SessionEnd",
     "PreCompact": "PreCompress",
 }
-# The pinned version calls the second when it is told to call the first.
+# The pinned version silently replaces each of these models with its successor.
 _SUCCESSORS = {
     "gemini-3-pro-preview": "gemini-3.1-pro-preview-customtools",
     "gemini-3-flash": "gemini-3.8-flash",
@@ -45,15 +34,19 @@ _SUCCESSORS = {
 }
 
 
-class Gemini(Agent):
+class Gemini(BuiltInAgent):
     name = "gemini"
     version = "0.72.0"
     provider = "gemini"
-    # Its own default, `auto`, asks a model before each prompt whether to take `pro` or `flash`.
+    # Gemini CLI's default, `auto`, lets a model choose between `pro` and `flash` for each prompt.
     default_model = "pro"
-    skills_dir = f"{_CONFIG}/skills"
+    config_dir = f"{HOME}/.gemini"
+    skills_dir = f"{config_dir}/skills"
     script = "bundle/gemini.js"
-    has_mcp = True
+    title = "Gemini CLI"
+    transcript_type = GeminiEvents
+    hook_events = _EVENTS
+    unreported_blocks = ("PreCompact",)  # Gemini CLI does not let a hook block a compaction.
 
     def package(self, platform: Platform) -> str:
         return f"@google/gemini-cli@{self.version}"
@@ -72,60 +65,51 @@ class Gemini(Agent):
             )
         return route
 
-    def cannot(self, case: Case, package: Package | None) -> str | None:
-        if reason := hook_limit("Gemini CLI", _EVENTS, case, package):
-            return reason
-        blocks = any(check.type == "agent_blocked" for check in case.checks)
-        if blocks and hook_event(case) == "PreCompact":
-            return "Gemini CLI lets no hook block a compaction"
-        return beyond_any_agent(case)
-
     def launch(self, session: Session) -> Launch:
-        route, asked = session.route, session.settings
+        route, package, allowed = session.route, session.package, session.settings.allowed_tools
         excluded = set() if session.network else {"google_web_search", "web_fetch"}
-        if asked.allowed_tools is not None:
-            excluded |= set(TOOLS.others_than(asked.allowed_tools))
+        if allowed is not None:
+            excluded |= set(TOOLS.others_than(allowed))
         settings: dict[str, Any] = {
             "security": {
                 "auth": {"selectedType": "vertex-ai" if route.vertex else "gemini-api-key"},
-                # In a folder that it does not trust, it asks before every tool call.
+                # In an untrusted folder, Gemini CLI asks for approval before every tool call.
                 "folderTrust": {"enabled": False},
             },
             "general": {"enableAutoUpdate": False, "enableAutoUpdateNotification": False},
             "privacy": {"usageStatisticsEnabled": False},
             "tools": {"exclude": sorted(excluded)},
         }
-        # Otherwise it starts a second Node, with half of the host's memory as its limit.
+        # Otherwise Gemini CLI starts a second Node, with half of the host's memory as its limit.
         env = {"GEMINI_CLI_NO_RELAUNCH": "true"}
         if route.vertex:
             env |= {"GOOGLE_VERTEX_BASE_URL": session.gateway_url, "GOOGLE_API_KEY": session.token}
         else:
             env |= {"GOOGLE_GEMINI_BASE_URL": session.gateway_url, "GEMINI_API_KEY": session.token}
         command = [session.program, "--output-format=stream-json", "--approval-mode=yolo"]
-        launch = Launch(
-            [*command, f"--model={route.model}"],
-            env,
-            links=links_into(self.skills_dir, session.skills),
-            max_calls=asked.max_turns,
-        )
-        package = session.package
-        files = _install(package, settings, launch) if package else {}
+        command.append(f"--model={route.model}")
+        files = {}
+        if package:
+            files = _package_files(package)
+            settings["hooks"] = {
+                _EVENTS[event]: [_hook_group(group, event) for group in groups]
+                for event, groups in package.hooks.items()
+                if event in _EVENTS
+            }
         if session.instructions:
             files["GEMINI.md"] = session.instructions
         if session.mcp_servers:
             settings["mcpServers"] = {name: _server(s) for name, s in session.mcp_servers.items()}
-            # Lacking structured content, it parses the text, and fails on a list or a number.
+            # Without structured content, Gemini CLI parses the text and fails on a list or number.
             for name in session.mock_servers:
                 settings["mcpServers"][name]["httpUrl"] += "?structured"
         files["settings.json"] = json.dumps(settings)
-        launch.files.update({f"{_CONFIG}/{name}": text.encode() for name, text in files.items()})
+        launch = self.make_launch(session, command, env, files)
+        if package and package.hooks.keys() & {"PreToolUse", "PostToolUse"}:
+            launch.warnings.append(
+                "Gemini CLI gives hooks its own tool names, such as run_shell_command for Bash."
+            )
         return launch
-
-    def resume(self, command: list[str], session_id: str) -> list[str]:
-        return [*command, f"--resume={session_id}"]
-
-    def transcript(self, prompt: str) -> Transcript:
-        return GeminiEvents(prompt)
 
 
 def _server(server: dict[str, Any]) -> dict[str, Any]:
@@ -136,13 +120,7 @@ def _server(server: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _install(package: Package, settings: dict[str, Any], launch: Launch) -> dict[str, str]:
-    """Returns the files for its folder of settings."""
-    settings["hooks"] = {
-        _EVENTS[event]: [_hook_group(group, event) for group in groups]
-        for event, groups in package.hooks.items()
-        if event in _EVENTS
-    }
+def _package_files(package: Package) -> dict[str, str]:
     files = {}
     for name, text in package.commands.items():
         prompt = without_front_matter(text).replace("$ARGUMENTS", "{{args}}")
@@ -151,14 +129,8 @@ def _install(package: Package, settings: dict[str, Any], launch: Launch) -> dict
     for agent in package.agents:
         front: dict[str, Any] = {"name": agent.name, "description": agent.description}
         if agent.tools is not None:
-            front["tools"] = TOOLS.own(agent.tools)
+            front["tools"] = TOOLS.native_names(agent.tools)
         files[f"agents/{agent.name}.md"] = markdown(front, agent.prompt)
-
-    launch.warnings.extend(ran_without("Gemini CLI", lacking_hooks(_EVENTS, package)))
-    if package.hooks.keys() & {"PreToolUse", "PostToolUse"}:
-        launch.warnings.append(
-            "Gemini CLI gives hooks its own tool names, such as run_shell_command for Bash."
-        )
     return files
 
 
@@ -171,11 +143,11 @@ def _hook_group(group: dict[str, Any], event: str) -> dict[str, Any]:
     ]
     matcher = group.get("matcher") or ""
     if event.endswith("ToolUse"):
-        matcher = re.sub(r"\w+", lambda word: _matching(word[0]), matcher)
+        matcher = re.sub(r"\w+", lambda word: _native_matcher(word[0]), matcher)
     return {"matcher": matcher, "hooks": hooks}
 
 
-def _matching(word: str) -> str:
-    if own := TOOLS.own([word]):
-        return f"^(?:{'|'.join(own)})$"
+def _native_matcher(word: str) -> str:
+    if names := TOOLS.native_names([word]):
+        return f"^(?:{'|'.join(names)})$"
     return word.replace("__", "_") if word.startswith("mcp__") else word

@@ -1,4 +1,4 @@
-// An OpenCode plugin. `opencode run` prints nothing of sub-agents, nor of a tool that still runs.
+// An OpenCode plugin that prints events, because `opencode run` omits sub-agents and running tools.
 const WANTED = [
   "session.created",
   "session.error",
@@ -12,7 +12,7 @@ export const Events = async () => {
   return {
     event: async ({ event }) => {
       const part = event.properties?.part;
-      // Each chunk of a command's output would repeat all before it.
+      // Print a running tool only once, because each update repeats all its earlier output.
       if (part?.state?.status === "running" && running.has(part.id)) return;
       if (part?.state?.status === "running") running.add(part.id);
       if (WANTED.includes(event.type)) process.stdout.write(JSON.stringify(event) + "\n");

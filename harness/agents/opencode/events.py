@@ -1,4 +1,4 @@
-"""Reads OpenCode's own events, which `inside/opencode.js` prints."""
+"""Parse OpenCode's internal events, which the plugin `inside/opencode.js` prints."""
 
 import re
 from typing import Any
@@ -34,19 +34,19 @@ class OpenCodeEvents(Transcript):
     def __init__(self, prompt: str) -> None:
         super().__init__(prompt)
         self._sub_agents: dict[str, StepExtra] = {}
-        """By session."""
+        """The sub-agents, by their session id."""
         self._replies: dict[str, Step | None] = {}
-        """The model's messages by id, each with its step once it has any content."""
+        """The step for each model message, by message id. None until the message has content."""
         self._ended: set[str] = set()
-        """The parts that have been read to their end."""
+        """The ids of the message parts that have been read completely."""
 
     def read_first_request(self, text: str) -> None:
         self.skills_listed = skills_in_listing(text)
 
     def read_event(self, event: dict[str, Any]) -> None:
-        about = event.get("properties") or {}
-        info = about.get("info", {})
-        is_main = about.get("sessionID", event.get("sessionID")) not in self._sub_agents
+        properties = event.get("properties") or {}
+        info = properties.get("info", {})
+        is_main = properties.get("sessionID", event.get("sessionID")) not in self._sub_agents
         match event["type"]:
             case "session.created" if info.get("parentID"):
                 kind = re.search(r"\(@(\S+) subagent\)$", info["title"])
@@ -54,13 +54,13 @@ class OpenCodeEvents(Transcript):
                 self._sub_agents[info["id"]] = StepExtra(sub_agent=name)
             case "session.created":
                 self.session_id = self.session_id or str(info["id"])
-            # A summary of the conversation is written for the model, and is no answer.
+            # A summary of the conversation is written for the model, so it is not an answer.
             case "message.updated" if info["role"] == "assistant" and not info.get("summary"):
                 self._replies.setdefault(info["id"], None)
-            case "message.part.updated" if about["part"]["messageID"] in self._replies:
-                self._read_part(about["part"])
+            case "message.part.updated" if properties["part"]["messageID"] in self._replies:
+                self._read_part(properties["part"])
             case "session.error" | "error" if is_main:
-                error = about.get("error") or event["error"]
+                error = properties.get("error") or event["error"]
                 self.error = str(error.get("data", {}).get("message") or error["name"])
             case "session.idle" if is_main:
                 self.finished = True
@@ -69,7 +69,7 @@ class OpenCodeEvents(Transcript):
     def _read_part(self, part: dict[str, Any]) -> None:
         kind = part["type"]
         if kind == "step-start" and part["sessionID"] not in self._sub_agents:
-            # It has gone on after an error, as it does by compacting a context that is full.
+            # OpenCode can recover from an error, for example by compacting a full context.
             self.finished, self.error = False, None
         if part["id"] in self._ended:
             return
@@ -86,7 +86,7 @@ class OpenCodeEvents(Transcript):
     def _read_tool(self, part: dict[str, Any]) -> None:
         state, name = part["state"], part["tool"]
         if not self.has_call(part["id"]):
-            # `invalid` stands for a call of a tool that it does not have.
+            # OpenCode reports a call to an unknown tool under the name `invalid`.
             name = state["input"].get("tool", name) if name == "invalid" else name
             call = TOOLS.call(part["id"], name, state["input"])
             if name == "apply_patch":

@@ -1,1 +1,1 @@
-"""Start Pi and read its output."""
+"""Start pi and read its output."""

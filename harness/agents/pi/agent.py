@@ -1,4 +1,4 @@
-"""pi."""
+"""Install, configure and start the pi coding agent."""
 
 import json
 from functools import cache
@@ -7,19 +7,15 @@ from typing import Any
 
 from harness.agents.any_model import AnyModelAgent, base_url, protocol_of
 from harness.agents.base import InstalledSkill, Launch, Session
-from harness.agents.package_support import MOCK_WAIT_SEC, links_into, ran_without, without_hooks
+from harness.agents.built_in import MOCK_WAIT_SEC
 from harness.agents.pi.events import TOOLS, PiEvents
-from harness.agents.trajectory.transcript import Transcript
 from harness.sandboxes.base import HOME, Platform
-from harness.suites.model.package import Package
-from harness.suites.model.suite import Case
 from harness.utils import npm
 
-_CONFIG = f"{HOME}/.pi/agent"
 _APIS = {"anthropic": "anthropic-messages", "openai": "openai-responses"}
-# Its bundle leaves these out: for scripts that call tools, and for reading images.
+# pi needs these for scripts that call tools and for reading images, but does not bundle them.
 _LIBRARIES = ("quickjs-wasi", "@silvia-odwyer/photon-node")
-# A long wait at the gateway is no reason to give up, and an idle agent should spend nothing.
+# Long waits at the gateway must not time out, and an idle agent must not spend tokens.
 _SETTINGS = {"httpIdleTimeoutMs": "disabled", "cacheWarming": "off"}
 
 
@@ -27,6 +23,10 @@ class Pi(AnyModelAgent):
     name = "pi"
     version = "1.10.0"
     script = "dist/bundle/cli.js"
+    title = "pi"
+    config_dir = f"{HOME}/.pi/agent"
+    transcript_type = PiEvents
+    has_sub_agents = False
 
     def package(self, platform: Platform) -> str:
         return self._spec
@@ -41,30 +41,25 @@ class Pi(AnyModelAgent):
             version = needs[name].lstrip("^~")
             npm.copy_to(f"{name}@{version}", folder / "package" / "node_modules" / name)
 
-    def cannot(self, case: Case, package: Package | None) -> str | None:
-        if (case.target or "").startswith("agent:"):
-            return "pi has no sub-agents"
-        return without_hooks("pi", case)
-
     def invocation(self, skill: InstalledSkill) -> str | None:
         name = str(skill.front_matter.get("name") or skill.name)
         return None if " " in name else f"/skill:{name} "
 
     def launch(self, session: Session) -> Launch:
-        model, protocol, asked = session.route.model, protocol_of(session), session.settings
+        model, protocol, settings = session.route.model, protocol_of(session), session.settings
         provider: dict[str, Any] = {"baseUrl": base_url(session), "apiKey": session.token}
-        # For a name that it does not list, it would take the nearest one that it does.
-        if session.route.bridge or not _lists(self._spec, model):
-            provider |= {
-                "api": _APIS[protocol],
-                "models": [{"id": model, "input": ["text", "image"]}],
-            }
+        # Declare a model that pi does not know, or pi would use the one with the closest name.
+        if session.route.bridge or not _knows_model(self._spec, model):
+            provider["api"] = _APIS[protocol]
+            provider["models"] = [{"id": model, "input": ["text", "image"]}]
         command = [session.program, "--mode", "json", "--offline", "--approve"]
         command += ["--provider", protocol, "--model", model]
-        if asked.allowed_tools is not None:
-            # It loads a skill by reading it.
-            tools = TOOLS.own(["Read", *asked.allowed_tools])
-            command += ["--tools", ",".join(tools + ["mcp__*"] * bool(session.mcp_servers))]
+        if settings.allowed_tools is not None:
+            # pi needs the Read tool to load a skill.
+            tools = TOOLS.native_names(["Read", *settings.allowed_tools])
+            if session.mcp_servers:
+                tools.append("mcp__*")
+            command += ["--tools", ",".join(tools)]
         servers = {name: _server(s, session) for name, s in session.mcp_servers.items()}
         files = {
             "models.json": json.dumps({"providers": {protocol: provider}}),
@@ -73,33 +68,21 @@ class Pi(AnyModelAgent):
         }
         if session.instructions:
             files["AGENTS.md"] = session.instructions
-        lacking = []
         if package := session.package:
             files |= {f"prompts/{name}.md": text for name, text in package.commands.items()}
-            lacking = ["hooks"] * bool(package.hooks) + ["sub-agents"] * bool(package.agents)
-        return Launch(
-            command,
-            {},
-            {f"{_CONFIG}/{name}": text.encode() for name, text in files.items()},
-            links_into(self.skills_dir, session.skills),
-            asked.max_turns,
-            ran_without("pi", lacking),
-        )
+        return self.make_launch(session, command, {}, files)
 
     def resume(self, command: list[str], session_id: str) -> list[str]:
         return [*command, "--session", session_id]
 
-    def transcript(self, prompt: str) -> Transcript:
-        return PiEvents(prompt)
-
 
 def _server(server: dict[str, Any], session: Session) -> dict[str, Any]:
-    # Otherwise the model is not shown the tools, and the first turn may start without them.
+    # Without direct exposure, pi hides the tools and may start the first turn without them.
     shown: dict[str, Any] = {"exposure": "direct"}
     return server | shown | ({"timeout": MOCK_WAIT_SEC} if session.mock_servers else {})
 
 
 @cache
-def _lists(spec: str, model: str) -> bool:
+def _knows_model(spec: str, model: str) -> bool:
     chunks = (npm.fetch(spec) / "dist" / "bundle").rglob("*.js")
     return any(f'id:"{model}"'.encode() in chunk.read_bytes() for chunk in chunks)

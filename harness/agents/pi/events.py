@@ -1,11 +1,11 @@
-"""Reads the output of `pi --mode json`."""
+"""Parse the output of `pi --mode json`."""
 
 import re
 from typing import Any
 
 from harness.agents.package_support import skills_in_listing
 from harness.agents.trajectory.tool_names import ToolNames
-from harness.agents.trajectory.transcript import Transcript
+from harness.agents.trajectory.transcript import Transcript, text_of_blocks
 
 _NAMES = {
     "bash": "Bash",
@@ -39,16 +39,16 @@ class PiEvents(Transcript):
                 self.finished, self._last = False, {}
             case "message_end" if event["message"]["role"] == "assistant":
                 self._last = event["message"]
-                # A reply that broke off is asked for again, and its tools do not run.
+                # pi retries an interrupted reply, and does not run its tool calls.
                 if self._last["stopReason"] not in ("error", "aborted"):
                     self._read_reply(self._last["content"])
             case "tool_execution_end":
                 result = event["result"]
-                output = (
-                    (result.get("structuredContent") or "") if event["toolName"] == "bash" else ""
-                )
-                text = output["output"] if isinstance(output, dict) and event["isError"] else None
-                text = _text(result["content"]) if text is None else text
+                details = result.get("structuredContent")
+                text = None
+                if event["toolName"] == "bash" and event["isError"] and isinstance(details, dict):
+                    text = details["output"]
+                text = text_of_blocks(result["content"]) if text is None else text
                 self.add_result(event["toolCallId"], text, failed=event["isError"])
             case "agent_settled":
                 self.finished = True
@@ -57,12 +57,8 @@ class PiEvents(Transcript):
                 self.final_answer = "" if failed else "".join(self.said[-1:])
 
     def _read_reply(self, content: list[dict[str, Any]]) -> None:
-        step = self.add_step("agent", _text([b for b in content if b["type"] == "text"]))
+        step = self.add_step("agent", text_of_blocks([b for b in content if b["type"] == "text"]))
         step.reasoning_content = "".join(block.get("thinking", "") for block in content) or None
         for block in content:
             if block["type"] == "toolCall":
                 self.add_call(step, TOOLS.call(block["id"], block["name"], block["arguments"]))
-
-
-def _text(content: list[dict[str, Any]]) -> str:
-    return "\n".join(block.get("text", f"[{block['type']}]") for block in content)

@@ -1,1 +1,1 @@
-"""The record of what an agent did, in one form for all agents."""
+"""Record what an agent did as a trajectory, in a format that is the same for all agents."""

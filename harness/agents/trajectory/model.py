@@ -1,4 +1,4 @@
-"""What an agent did, in Harbor's Agent Trajectory Interchange Format (ATIF)."""
+"""The data model of a trajectory, in Harbor's Agent Trajectory Interchange Format (ATIF)."""
 
 from typing import Any, Literal
 
@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 
 class Action(BaseModel):
-    """A tool call in Claude Code's terms, so that one check means the same for every agent."""
+    """A tool call under Claude Code's names, so that a check means the same for every agent."""
 
     tool: str
     input: dict[str, Any]
@@ -35,7 +35,7 @@ class Observation(BaseModel):
 
 class StepExtra(BaseModel):
     sub_agent: str
-    """Whose step it is, where it is not the main agent's."""
+    """The name of the sub-agent that took this step."""
 
 
 class Step(BaseModel):
@@ -71,7 +71,7 @@ class Block(BaseModel):
 
 
 class Turn(BaseModel):
-    """The agent's answer to one message of the user's."""
+    """The agent's answer to one user message."""
 
     final_answer: str
     answer_parts: list[str] | None = None
@@ -83,14 +83,14 @@ class TrajectoryExtra(BaseModel):
     answer_parts: list[str] | None = None
     """The messages that make up the answer, if there are several."""
     unseen_steps: str | None = None
-    """Why steps may be missing."""
+    """The reason why some steps may be missing from the trajectory."""
     skills_loaded: list[str] = Field(default_factory=list)
     earlier_turns: list[Turn] | None = None
-    """In a conversation, all but the last. Each began at a step whose source is `user`."""
+    """All turns of a conversation except the last. Each starts at a step with source `user`."""
     mock_calls: list[dict[str, Any]] | None = None
-    """As the gateway recorded them. None if the case has no mocks."""
+    """The calls to mocks, as the gateway recorded them. None if the case has no mocks."""
     aborted: str | None = None
-    """Why a mock ended the trial."""
+    """The reason why a mock aborted the trial, if one did."""
 
 
 class Trajectory(BaseModel):

@@ -1,4 +1,4 @@
-"""Reads an agent's own logs, for the sub-agents that its output says nothing of."""
+"""Parse an agent's log files, and merge the sub-agents' steps that its output leaves out."""
 
 import json
 from collections.abc import Iterator
@@ -9,10 +9,10 @@ from harness.agents.trajectory.model import Step, StepExtra
 
 
 def records_in(log: bytes) -> Iterator[dict[str, Any]]:
-    """The last line may be cut short, if the agent was stopped while it wrote."""
+    """Yield the JSON objects in a log. Skip invalid lines, such as a truncated last line."""
     for line in log.splitlines():
         try:
-            # A character that was cut in half cannot be stored.
+            # Encoding this again replaces lone surrogates, which cannot be stored as UTF-8.
             whole = json.dumps(json.loads(line.decode("utf-8", "replace")), ensure_ascii=False)
         except ValueError:
             continue
@@ -20,28 +20,28 @@ def records_in(log: bytes) -> Iterator[dict[str, Any]]:
             yield record
 
 
-def mark(step: Step, name: str, moment: datetime) -> Step:
+def mark_as_sub_agent(step: Step, name: str, moment: datetime) -> None:
     step.extra = StepExtra(sub_agent=name)
     step.timestamp = moment.astimezone(UTC).isoformat(timespec="milliseconds")
-    return step
 
 
-def in_order(own: list[Step], theirs: list[Step]) -> list[Step]:
-    """By their times. A sub-agent's are by the sandbox's clock, which may be another machine's."""
+def merge_by_time(main_steps: list[Step], sub_steps: list[Step]) -> list[Step]:
+    """Merge the main agent's and the sub-agents' steps in order of time."""
 
     def time_of(step: Step) -> datetime:
         return datetime.fromisoformat(step.timestamp or "")
 
-    calls = ((step, call) for step in own for call in step.tool_calls or [])
+    calls = ((step, call) for step in main_steps for call in step.tool_calls or [])
     spawn = next(
         (s for s, call in calls if any(a.tool == "Agent" for a in call.extra.actions)), None
     )
-    if not theirs or not spawn:
-        return own + theirs
-    # No sub-agent acts before it is started, or after the agent has ended.
-    times = list(map(time_of, theirs))
+    if not sub_steps or not spawn:
+        return main_steps + sub_steps
+    # Sub-agents' times come from the sandbox's clock, which may differ from the host's. Shift them
+    # to lie between the first sub-agent's launch and now.
+    times = list(map(time_of, sub_steps))
     shift = min(timedelta(), datetime.now(UTC) - max(times))
     shift = max(shift, time_of(spawn) - min(times))
-    timed = [(time_of(step), step) for step in own]
-    timed += [(moment + shift, step) for moment, step in zip(times, theirs, strict=True)]
+    timed = [(time_of(step), step) for step in main_steps]
+    timed += [(moment + shift, step) for moment, step in zip(times, sub_steps, strict=True)]
     return [step for _, step in sorted(timed, key=lambda pair: pair[0])]

@@ -1,4 +1,4 @@
-"""Gives each agent's tools Claude Code's names, so that one check means the same for all."""
+"""Translate agents' tool calls to Claude Code's names, so that checks work for every agent."""
 
 import re
 from collections.abc import Collection, Iterable, Mapping
@@ -8,35 +8,40 @@ from typing import Any
 from harness.agents.trajectory.model import Action, CallExtra, ToolCall
 
 
+def tool_call(
+    call_id: str, name: str, arguments: dict[str, Any], actions: list[Action]
+) -> ToolCall:
+    extra = CallExtra(actions=actions)
+    return ToolCall(tool_call_id=call_id, function_name=name, arguments=arguments, extra=extra)
+
+
 @dataclass(frozen=True)
 class ToolNames:
     tools: Mapping[str, str]
-    """What Claude Code calls each of the agent's."""
+    """Claude Code's name for each of the agent's tools."""
     arguments: Mapping[str, Mapping[str, str]]
-    """The same for their arguments, by Claude Code's name for the tool."""
+    """Claude Code's name for each argument, grouped by Claude Code's name for the tool."""
 
     def call(self, call_id: str, name: str, arguments: Any) -> ToolCall:
-        """A model may send text where an object is due."""
+        """Build a translated `ToolCall`. Arguments that are not an object go under `input`."""
         given = arguments if isinstance(arguments, dict) else {"input": arguments}
-        extra = CallExtra(actions=[self.action(name, given)])
-        return ToolCall(tool_call_id=call_id, function_name=name, arguments=given, extra=extra)
+        tool = self.tools.get(name, name)
+        renamed = self.arguments.get(tool, {})
+        action = Action(tool=tool, input={renamed.get(k, k): v for k, v in given.items()})
+        return tool_call(call_id, name, given, [action])
 
-    def action(self, name: str, arguments: Mapping[str, Any]) -> Action:
-        renamed = self.arguments.get(tool := self.tools.get(name, name), {})
-        return Action(tool=tool, input={renamed.get(k, k): v for k, v in arguments.items()})
-
-    def own(self, usual: Iterable[str]) -> list[str]:
-        """`usual` is as in `allowed_tools`, such as `Bash(git:*)`."""
-        wanted = {tool.partition("(")[0] for tool in usual}
-        return [own for own, name in self.tools.items() if name in wanted]
+    def native_names(self, claude_tools: Iterable[str]) -> list[str]:
+        """Return the agent's own names for Claude Code's tools, such as `Read` or `Bash(git:*)`."""
+        wanted = {tool.partition("(")[0] for tool in claude_tools}
+        return [native for native, name in self.tools.items() if name in wanted]
 
     def others_than(self, allowed: Iterable[str]) -> list[str]:
-        """Loading a skill is always allowed."""
-        return sorted(self.tools.keys() - self.own(["Skill", *allowed]))
+        """Return the agent's tools that `allowed` does not cover. Skills are always allowed."""
+        return sorted(self.tools.keys() - self.native_names(["Skill", *allowed]))
 
 
 def patch_actions(patch: str) -> list[Action]:
-    """One for each file that a patch in OpenAI's form adds or changes."""
+    """Return a Write or Edit action for each file in a patch in OpenAI's `apply_patch` format."""
     parts = re.split(r"(?m)^\*\*\* (Add|Update|Delete) File: (.+)\n?", patch)[1:]
     actions = []
     for verb, path, body in zip(parts[::3], parts[1::3], parts[2::3], strict=True):
@@ -48,7 +53,10 @@ def patch_actions(patch: str) -> list[Action]:
 
 
 def mcp_name(name: str, servers: Mapping[str, Collection[str]]) -> str | None:
-    """`mcp__SERVER__TOOL`, however an agent joined and respelled the two. `servers` lists tools."""
+    """Normalise an agent's name for an MCP tool to `mcp__SERVER__TOOL`, or return None.
+
+    Agents join the two names and replace punctuation differently. `servers` maps servers to tools.
+    """
     for server in sorted(servers, key=len, reverse=True):
         start = r"[\W_]+".join(_words(server))
         if found := re.fullmatch(rf"(?:mcp_+)?{start}[\W_]+(.+)", name):

@@ -1,4 +1,4 @@
-"""Builds a trajectory from an agent's events as they arrive."""
+"""Build a trajectory from an agent's events as they arrive."""
 
 import json
 import re
@@ -20,7 +20,7 @@ from harness.agents.trajectory.model import (
     TrajectoryExtra,
     Turn,
 )
-from harness.agents.trajectory.sub_agents import in_order
+from harness.agents.trajectory.sub_agents import merge_by_time
 from harness.agents.trajectory.tool_names import mcp_name
 from harness.utils.log import log
 
@@ -29,10 +29,10 @@ _READS_A_SKILL = re.compile(
     r"|SKILL\.md\W+read_text"
 )
 _NO_OUTPUT = re.compile(
-    r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Not run: |Exit code \d+\s*\Z"
+    r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Exit code \d+\s*\Z"
     r"|Denied by \w+ hook"
 )
-_FOR_THE_MEANTIME = re.compile(
+_PROGRESS_UPDATE = re.compile(
     r"(?i)\b(?:so far|not yet|for now|preliminary|provisional|still running|report back"
     r"|I(?:'m| am) (?:still )?waiting|I(?:'ll| will) (?:let you know|update you|wait|check back))\b"
 )
@@ -41,23 +41,25 @@ _SURROGATE = re.compile(r"(?<!\\)((?:\\\\)*)\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
 
 
 class Transcript(ABC):
+    """The state of one agent run. Each agent's subclass updates it from that agent's events."""
+
     def __init__(self, prompt: str) -> None:
         self.steps: list[Step] = []
         self.session_id: str | None = None
         self.final_answer = ""
         self.finished = False
-        """The agent has said that it is done, well or not."""
+        """Whether the agent has reported that it is done, successfully or not."""
         self.replied = False
-        """It has ended its turn, but may still wait for work in the background."""
+        """Whether the agent has ended its turn. It may still be waiting for background work."""
         self.out_of_turns = False
         self.answer_parts: list[str] = []
         self.sub_agent_logs: str | None = None
-        """A folder in the sandbox, once a sub-agent has begun whose steps are only there."""
+        """The sandbox folder with sub-agents' logs. Set it if the events omit sub-agents' steps."""
         self.own_logs: str | None = None
-        """That folder, for an agent whose logs also say more of its own tool calls."""
+        """The sandbox folder with logs that add detail to the main agent's tool calls, if any."""
         self.unseen_steps: str | None = None
         self.error: str | None = None
-        """The agent's own account of why it failed."""
+        """The error that the agent reported, if it failed."""
         self.skills_listed: set[str] | None = None
         self.skills_loaded: list[str] = []
         self.blocked: list[Block] = []
@@ -69,27 +71,26 @@ class Transcript(ABC):
     def read_event(self, event: dict[str, Any]) -> None: ...
 
     def next_turn(self, message: str) -> None:
-        """The user has sent a further message, and the agent is started again."""
+        """Start a new turn, because the user has sent a follow-up message."""
         self.earlier_turns.append(Turn(final_answer=self.final_answer, answer_parts=self._parts))
         self.final_answer, self.answer_parts = "", []
         self.finished = self.replied = False
         self.add_step("user", message)
 
     def add_to_answer(self, pieces: list[str]) -> None:
-        """A reply that ends a turn, in the pieces that the limit on output cut it into.
+        """Append a turn's closing reply, given as the pieces that the output limit split it into.
 
-        After background work another may follow. What was said only for the meantime then goes.
+        Background work can cause several such replies. Progress updates are then removed from the
+        earlier ones.
         """
         if pieces := list(filter(None, pieces)):
-            earlier = filter(None, map(_lasting, self.answer_parts))
-            self.answer_parts = [*earlier, *pieces]
-            self.final_answer = "\n\n".join(
-                filter(None, [_lasting(self.final_answer), "".join(pieces)])
-            )
+            self.answer_parts = [*filter(None, map(_without_updates, self.answer_parts)), *pieces]
+            earlier = _without_updates(self.final_answer)
+            self.final_answer = "\n\n".join(filter(None, [earlier, "".join(pieces)]))
 
     @property
     def said(self) -> list[str]:
-        """The main agent's messages since the user's last."""
+        """Return the main agent's messages since the last user message."""
         turn = takewhile(lambda step: step.source != "user", reversed(self.steps))
         return [s.message for s in turn if s.source == "agent" and s.message and not s.extra][::-1]
 
@@ -102,40 +103,40 @@ class Transcript(ABC):
         return self.answer_parts if len(self.answer_parts) > 1 else None
 
     def name_mcp_tools(self, servers: Mapping[str, Collection[str]]) -> None:
-        """`servers` has the tools of each, where they are known."""
+        """Rename MCP calls to `mcp__SERVER__TOOL`. `servers` maps servers to their known tools."""
         for call in self.tool_calls:
             for action in call.extra.actions:
                 if action.tool == call.function_name or action.tool.startswith("mcp__"):
                     action.tool = mcp_name(action.tool, servers) or action.tool
 
     def read_first_request(self, text: str) -> None:  # noqa: B027
-        """Takes what the events leave out from the text that the agent first sent its model."""
+        """Read facts that the events omit, such as listed skills, from the first model request."""
 
     def read_stderr(self, text: str) -> None:  # noqa: B027
-        """Takes what the events leave out from standard error, once the agent has ended."""
+        """Read facts that the events omit from standard error, after the agent has exited."""
 
     def read_own_log(self, log: bytes) -> None:  # noqa: B027
-        """Completes the steps from one file of `own_logs`, if that is the main agent's."""
+        """Add detail to the steps from one file in `own_logs`, if it is the main agent's log."""
 
     def read_sub_agent_log(self, log: bytes) -> None:  # noqa: B027
-        """Adds the steps in one file of `sub_agent_logs`, each with `extra` and its own time."""
+        """Add the steps from one file in `sub_agent_logs`, each with `extra` and a timestamp."""
 
     def add_logs(self, logs: list[bytes]) -> None:
         _read_each(logs, self.read_own_log)
         own = len(self.steps)
         if not _read_each(logs, self.read_sub_agent_log) and self.sub_agent_logs:
             self.unseen_steps = "a sub-agent ran, and its log could not be read"
-        self.steps = in_order(self.steps[:own], self.steps[own:])
+        self.steps = merge_by_time(self.steps[:own], self.steps[own:])
         for number, step in enumerate(self.steps, 1):
             step.step_id = number
 
     def feed(self, line: bytes) -> None:
-        """A line that is no event is skipped. The raw output is stored beside the trajectory."""
+        """Parse one line of the agent's output. Lines that are not valid events are skipped."""
         try:
             text = line.decode("utf-8", "replace")
             event = json.loads(text)
             if _SURROGATE.search(text):
-                # An agent that shortens text can cut a character in half, which cannot be stored.
+                # Truncated text can contain a lone surrogate, which cannot be stored as UTF-8.
                 event = json.loads(json.dumps(event, ensure_ascii=False).encode("utf-8", "replace"))
             self.read_event(event)
         except _UNREADABLE as error:
@@ -154,11 +155,16 @@ class Transcript(ABC):
     def has_call(self, call_id: str) -> bool:
         return call_id in self._calls
 
-    def add_result(self, call_id: str, content: str, *, failed: bool) -> None:
+    def _store_result(self, call_id: str, content: str, *, failed: bool) -> ToolCall:
         step, call = self._calls[call_id]
         step.observation = step.observation or Observation()
         step.observation.results.append(ObservationResult(source_call_id=call_id, content=content))
         call.extra.failed = failed
+        return call
+
+    def add_result(self, call_id: str, content: str, *, failed: bool) -> None:
+        """Record a tool call's result, and note any skill that the call loaded."""
+        call = self._store_result(call_id, content, failed=failed)
         for action in list(call.extra.actions):
             if action.tool == "Skill" and not failed:
                 self.note_skill(str(action.input.get("skill", "")).lstrip("/"))
@@ -182,9 +188,16 @@ class Transcript(ABC):
         return Trajectory(session_id=self.session_id, agent=agent, steps=self.steps, extra=extra)
 
 
-def _lasting(text: str) -> str:
+def text_of_blocks(content: str | list[dict[str, Any]]) -> str:
+    """Join content blocks into one text. A block without text becomes a tag such as `[image]`."""
+    if isinstance(content, str):
+        return content
+    return "\n".join(block.get("text", f"[{block['type']}]") for block in content)
+
+
+def _without_updates(text: str) -> str:
     sentences = re.split(r"(?<=[.!?]\s)|(?<=\n)", text)
-    return "".join(s for s in sentences if not _FOR_THE_MEANTIME.search(s)).strip()
+    return "".join(s for s in sentences if not _PROGRESS_UPDATE.search(s)).strip()
 
 
 def _read_each(logs: list[bytes], read: Callable[[bytes], None]) -> bool:
@@ -198,13 +211,13 @@ def _read_each(logs: list[bytes], read: Callable[[bytes], None]) -> bool:
 
 
 def _skills_read(action: Action, output: str, failed: bool) -> list[str]:
-    """The skills whose SKILL.md this action showed the model. That is how Codex loads one."""
+    """Return the skills whose SKILL.md an action printed. Codex loads skills this way."""
     if action.tool == "Read" and not failed:
         return re.findall(r"([^/]+)/SKILL\.md$", str(action.input.get("file_path", "")))
     command = str(action.input.get("command", ""))
     if action.tool != "Bash" or not output.strip() or not _READS_A_SKILL.search(command):
         return []
-    # These words are the agent's own, about a command that was blocked or printed nothing.
+    # This output comes from the agent itself: the command was blocked or printed nothing.
     if failed and _NO_OUTPUT.match(output):
         return []
     named = re.findall(r"([\w.@+-]+)/SKILL\.md", command)
