@@ -69,7 +69,7 @@ def test_a_route_says_where_the_calls_go(agent, model, env, facts):
         ("gemini", "auto", KEYS, "another model for each trial"),
         ("gemini", "gemini-3.5-flash", KEYS, "calls gemini-3.8-flash in place of"),
         ("gemini", "pro", {}, "Set GEMINI_API_KEY"),
-        ("gemini", "pro", KEYS | {"GOOGLE_GENAI_USE_VERTEXAI": "true"}, "set GOOGLE_API_KEY"),
+        ("gemini", "pro", KEYS | {"GOOGLE_GENAI_USE_VERTEXAI": "true"}, "needs GOOGLE_API_KEY"),
     ],
 )  # fmt: skip
 def test_a_pair_that_cannot_work_is_refused(agent, model, env, cause):
