@@ -5,6 +5,7 @@ import tarfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from harness import __version__
 from harness.results.model import Manifest
 from harness.runs.options import Options
 from harness.sandboxes.transfer import write_tar
@@ -38,10 +39,12 @@ def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) 
     # One case of each kind is enough to find the same agents, models and judge.
     suite = without_files(suite)
     kinds = {(case.model, case.needs_judge, bool(case.skip)): case for case in suite.cases}
+    unused: dict[str, object] = {"trials": [], "cases": [], "warnings": [], "diagnostics": []}
     return RunSpec(
         replace(suite, cases=tuple(kinds.values())),
         options,
-        manifest.model_copy(update={"trials": [], "cases": [], "warnings": [], "diagnostics": []}),
+        # Workers must have this version, even if an earlier version began the run.
+        manifest.model_copy(update=unused | {"harness_version": __version__}),
         network,
     )
 
