@@ -1,1 +1,1 @@
-"""Runs trials on a Dask cluster. It needs the `dask` extra."""
+"""Run trials on a Dask cluster. This needs the `dask` extra."""

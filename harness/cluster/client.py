@@ -1,4 +1,4 @@
-"""The harness's side of a cluster. It alone stores results, so each trial counts once."""
+"""The client side of a cluster. Only the client stores results, so each trial counts once."""
 
 import asyncio
 import contextlib
@@ -28,8 +28,8 @@ _FIRST_WORKER_SEC = 60
 
 
 @contextlib.contextmanager
-def _failures(address: str | None) -> Iterator[None]:
-    # Dask logs what it also raises.
+def _explaining_failures(address: str | None) -> Iterator[None]:
+    # Dask also logs the errors that it raises, which would show them twice.
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         yield
@@ -54,14 +54,14 @@ class ClusterRunner:
         return self._client.submit(function, self._spec, slot, task, *more, pure=False, **placing)
 
     async def prepare(self) -> None:
-        """Every worker proves its sandbox and credentials before any model is called."""
+        """Make every worker check its sandbox and credentials before any trial starts."""
         threads = await self._client.nthreads()
         first = self._plan.pending[0]
-        asked = [
+        futures = [
             self._submit(worker.prepare, first, workers=[name], allow_other_workers=True)
             for name in threads
         ]
-        found: list[RunnerInfo] = await self._client.gather(asked)
+        found: list[RunnerInfo] = await self._client.gather(futures)
         if len(kinds := {ready.sandbox.name for ready in found}) != 1:
             raise BenchError(
                 f"the workers use {' and '.join(sorted(kinds))}. Choose with --sandbox"
@@ -76,9 +76,8 @@ class ClusterRunner:
         with store.drafting() as paths:
             try:
                 # If its worker is lost, Dask gives the task to another.
-                future = self._submit(
-                    worker.run_trial, slot, payloads.pack(earlier) if earlier else None
-                )
+                packed = payloads.pack(earlier) if earlier else None
+                future = self._submit(worker.run_trial, slot, packed)
                 payloads.unpack(await future, paths.folder)
                 result = load_trial(paths)
             except (BenchError, KilledWorker, CancelledError, OSError) as error:
@@ -92,9 +91,9 @@ class ClusterRunner:
 
 class DaskCluster:
     def matrix(self, suite: Suite, options: Options, *, dry: bool) -> TrialMatrix:
-        """Asks a worker, since it is the workers who have the credentials."""
+        """Ask a worker for the trial matrix, because only the workers have the credentials."""
         with (
-            _failures(options.scheduler),
+            _explaining_failures(options.scheduler),
             Client(options.scheduler, timeout=_CONNECT_SEC, set_as_default=False) as client,
         ):
             client.wait_for_workers(1, timeout=_FIRST_WORKER_SEC)
@@ -107,7 +106,7 @@ class DaskCluster:
     async def open(self, plan: Plan) -> AsyncIterator[ClusterRunner]:
         address, run = plan.options.scheduler, plan.manifest.id
         async with contextlib.AsyncExitStack() as stack:
-            with _failures(address):
+            with _explaining_failures(address):
                 connecting = Client(
                     address, asynchronous=True, timeout=_CONNECT_SEC, set_as_default=False
                 )
@@ -115,7 +114,8 @@ class DaskCluster:
                 if isinstance(budget := plan.budget, Budget):
                     await client.run_on_scheduler(ledger.open_ledger, run, budget)
                 stack.push_async_callback(_end, client, plan)
-                await (runner := ClusterRunner(client, plan)).prepare()
+                runner = ClusterRunner(client, plan)
+                await runner.prepare()
             yield runner
 
 

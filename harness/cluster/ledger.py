@@ -16,7 +16,7 @@ class _Ledger:
     """Each reservation, with the worker that made it."""
 
 
-# On the scheduler, by run.
+# The scheduler's ledgers, by run id.
 _ledgers: dict[str, _Ledger] = {}
 
 
@@ -30,7 +30,7 @@ def close_ledger(run: str) -> Spend:
 
 
 async def _reserve(run: str, worker: str, estimate: Spend, dask_scheduler: Any) -> bool | str:
-    """A string is the limit that was reached."""
+    """Return whether the amount was reserved, or a message if the budget is used up."""
     if not (ledger := _ledgers.get(run)):
         return "the run has ended"
     # What a lost worker had reserved was most likely spent.
@@ -41,7 +41,8 @@ async def _reserve(run: str, worker: str, estimate: Spend, dask_scheduler: Any) 
         granted = await ledger.budget.reserve(estimate)
     except OverBudget as reached:
         return str(reached)
-    ledger.held += [(worker, estimate)] if granted else []
+    if granted:
+        ledger.held.append((worker, estimate))
     return granted
 
 
@@ -59,14 +60,14 @@ class RemoteAccount:
         self.max_cost = max_cost
 
     async def reserve(self, estimate: Spend) -> bool:
-        answer = await asyncio.to_thread(
-            self._client.run_on_scheduler, _reserve, *self._who, estimate
-        )
+        answer = await self._on_scheduler(_reserve, estimate)
         if isinstance(answer, str):
             raise OverBudget(answer)
         return bool(answer)
 
     async def settle(self, estimate: Spend, actual: Spend) -> None:
-        await asyncio.to_thread(
-            self._client.run_on_scheduler, _settle, *self._who, estimate, actual
-        )
+        await self._on_scheduler(_settle, estimate, actual)
+
+    async def _on_scheduler(self, function: Any, *amounts: Spend) -> Any:
+        call = self._client.run_on_scheduler
+        return await asyncio.to_thread(call, function, *self._who, *amounts)

@@ -1,4 +1,4 @@
-"""What travels between the harness and its workers. None of it holds a credential."""
+"""The data sent between the client and its workers. None of it holds a credential."""
 
 import io
 import tarfile
@@ -15,8 +15,7 @@ from harness.utils.files import files_under, unpack_files
 
 @dataclass(frozen=True)
 class RunSpec:
-    """What a worker needs to prepare for a run. It comes with every trial, so that a worker can
-    join at any time, and so it is kept small."""
+    """A worker's set-up. It is sent with every trial, so that a worker can join at any time."""
 
     suite: Suite
     options: Options
@@ -36,27 +35,23 @@ def without_files(suite: Suite) -> Suite:
 
 
 def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) -> RunSpec:
-    # One case of each kind is enough to find the same agents, models and judge.
+    # To keep the spec small, send one case of each kind. That finds the same models and judge.
     suite = without_files(suite)
     kinds = {(case.model, case.needs_judge, bool(case.skip)): case for case in suite.cases}
-    unused: dict[str, object] = {"trials": [], "cases": [], "warnings": [], "diagnostics": []}
-    return RunSpec(
-        replace(suite, cases=tuple(kinds.values())),
-        options,
-        # Workers must have this version, even if an earlier version began the run.
-        manifest.model_copy(update=unused | {"harness_version": __version__}),
-        network,
-    )
+    changes: dict[str, object] = {"trials": [], "cases": [], "warnings": [], "diagnostics": []}
+    # Workers must have this version, even if an earlier version began the run.
+    changes["harness_version"] = __version__
+    suite = replace(suite, cases=tuple(kinds.values()))
+    return RunSpec(suite, options, manifest.model_copy(update=changes), network)
 
 
 def pack(folder: Path) -> bytes:
-    write_tar(
-        stream := io.BytesIO(), {f"folder/{name}": path for name, path in files_under(folder)}
-    )
+    stream = io.BytesIO()
+    write_tar(stream, {f"folder/{name}": path for name, path in files_under(folder)})
     return stream.getvalue()
 
 
 def unpack(archive: bytes, folder: Path) -> None:
-    """Takes regular files alone. A workspace is one of them, and stays packed."""
+    """Extract only the regular files. A workspace archive is such a file, and stays packed."""
     with tarfile.open(fileobj=io.BytesIO(archive), mode="r:") as members:
         unpack_files(members, folder)

@@ -1,4 +1,4 @@
-"""The functions that run on a worker. Each run gets a sandbox and a gateway of the worker's own."""
+"""The functions that run on a worker. A worker has its own sandbox and gateway for each run."""
 
 import asyncio
 import contextlib
@@ -33,7 +33,7 @@ from harness.tasks.read import read_task
 from harness.utils.threads import in_thread
 
 T = TypeVar("T")
-# A harness that was killed never says that its run is over.
+# A client that was killed never says that its run is over, so an idle run is closed.
 _IDLE_SEC = 120
 
 
@@ -50,7 +50,7 @@ def prepare(spec: RunSpec, slot: Slot, task: bytes) -> RunnerInfo:
 
 
 def run_trial(spec: RunSpec, slot: Slot, task: bytes, earlier: bytes | None) -> bytes:
-    """Returns the trial's folder."""
+    """Run one trial, and return its folder as a tar archive."""
 
     async def run(account: RemoteAccount | None) -> bytes:
         hosted = _worker_run(spec, account)
@@ -69,7 +69,7 @@ def run_trial(spec: RunSpec, slot: Slot, task: bytes, earlier: bytes | None) -> 
 
 
 async def end_run(run: str) -> None:
-    """Dask cannot stop a task that has begun, so the harness calls this on every worker."""
+    """Stop a run's trials on this worker, since Dask cannot stop a task that has begun."""
 
     async def close() -> None:
         if hosted := _runs.get(run):
@@ -95,7 +95,7 @@ def _loop() -> asyncio.AbstractEventLoop:
 
 @cache
 def _start_loop() -> asyncio.AbstractEventLoop:
-    """Apart from Dask's own, whose heartbeat must not wait for a trial."""
+    """Start an event loop for trials, so that they cannot delay Dask's heartbeat."""
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, daemon=True).start()
     return loop
@@ -112,18 +112,14 @@ class _WorkerRun:
             raise BenchError(f"it has skill-lift {__version__}, not {manifest.harness_version}")
         matrix, keys = make_matrix(spec.suite, spec.options, os.environ)
         wanted = {(t.agent, t.agent_version, t.model) for t in manifest.targets}
-        same_judge = (matrix.judge and matrix.judge.model) == (
-            manifest.judge and manifest.judge.model
-        )
-        if not same_judge or wanted != {
-            (t.agent, t.agent_version, t.model) for t in matrix.targets
-        }:
-            raise BenchError("its credentials lead to another agent, model or judge. Name them")
+        found = {(t.agent, t.agent_version, t.model) for t in matrix.targets}
+        judges = {judge.model if judge else None for judge in (matrix.judge, manifest.judge)}
+        if found != wanted or len(judges) > 1:
+            raise BenchError("its credentials select another agent, model or judge. Name all three")
         self._stack = contextlib.AsyncExitStack()
         scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
-        options = spec.options.model_copy(
-            update={"jobs_dir": Path(self._stack.enter_context(scratch))}
-        )
+        jobs_dir = Path(self._stack.enter_context(scratch))
+        options = spec.options.model_copy(update={"jobs_dir": jobs_dir})
         tasks, hosts = TaskOptions(network=spec.network), AllowedHosts(options.allow_hosts)
         self.plan = Plan(spec.suite, options, tasks, manifest, keys, hosts, account, {})
         self._runner: LocalRunner | None = None
@@ -165,7 +161,7 @@ class _WorkerRun:
         await self._stack.aclose()
 
 
-# By run. Only our own loop touches it.
+# The open runs, by id. Only our own event loop uses this, so it needs no lock.
 _runs: dict[str, _WorkerRun] = {}
 
 

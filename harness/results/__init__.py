@@ -1,1 +1,1 @@
-"""What is stored about runs and trials, and where."""
+"""The stored records of runs and trials, and the statistics that are computed from them."""

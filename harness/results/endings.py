@@ -1,4 +1,4 @@
-"""Every way that a trial can end, and what follows from it. An outage is not a zero."""
+"""The ways a trial can end, and how each is handled. An outage never counts as a zero."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -11,7 +11,7 @@ class Ending(StrEnum):
     FINISHED = "finished"
     TIMED_OUT = "timed-out"
     OUT_OF_TURNS = "out-of-turns"
-    SKILL_LOADED = "skill-loaded"
+    SKILL_LOADED = "skill-loaded"  # This and UNDECIDED occur only in trigger runs.
     MOCK_ABORTED = "mock-aborted"
     UNDECIDED = "undecided"
     OVER_BUDGET = "over-budget"
@@ -33,32 +33,23 @@ class Ending(StrEnum):
 class EndingRule:
     status: Status
     graded: bool = False
-    """It goes to the verifier, and its reward counts."""
+    """The trial goes to the verifier, and its reward counts."""
     retried: bool = False
     stops_run: bool = False
 
 
-RULES = {
+# An ending that is not listed here is an error that is neither graded nor retried.
+RULES = dict.fromkeys(Ending, EndingRule("error")) | {
     Ending.FINISHED: EndingRule("graded", graded=True),
     Ending.TIMED_OUT: EndingRule("timeout", graded=True),
     Ending.OUT_OF_TURNS: EndingRule("graded", graded=True),
     Ending.MOCK_ABORTED: EndingRule("graded", graded=True),
-    # These two end a trial that only asks whether the skill is loaded.
     Ending.SKILL_LOADED: EndingRule("graded", graded=True),
-    Ending.UNDECIDED: EndingRule("error"),
     Ending.OVER_BUDGET: EndingRule("error", stops_run=True),
     Ending.PROVIDER_OUTAGE: EndingRule("error", retried=True),
-    Ending.PROVIDER_REFUSED: EndingRule("error"),
     Ending.CREDENTIAL_REJECTED: EndingRule("error", stops_run=True),
     Ending.SANDBOX_FAILED: EndingRule("error", retried=True),
-    Ending.PROVIDER_SLOW: EndingRule("error"),
-    Ending.SETUP_FAILED: EndingRule("error"),
-    Ending.HARNESS_FAILED: EndingRule("error"),
-    Ending.LIMIT_REACHED: EndingRule("error"),
     Ending.AGENT_FAILED: EndingRule("error", retried=True),
-    Ending.SKILL_NOT_LISTED: EndingRule("error"),
-    Ending.STAND_IN_FAILED: EndingRule("error"),
-    Ending.VERIFIER_FAILED: EndingRule("error"),
 }
 
 _BY_FAULT = {

@@ -1,4 +1,4 @@
-"""What is stored about a run and its trials. docs/results.md describes the format."""
+"""The stored records of a run and its trials. docs/results.md describes the format."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -50,19 +50,19 @@ def _fill_in_warnings(record: _WithWarnings) -> _WithWarnings:
 
 
 class Item(BaseModel):
-    """One check or rubric item, decided."""
+    """The result of one check or rubric item."""
 
     type: str
     text: str
     weight: float = Field(ge=0, allow_inf_nan=False)
     skill_use: bool
     passed: bool | None
-    """None if it has no grade. `evidence` then says why."""
+    """None if the item could not be graded. `evidence` then says why."""
     evidence: str
     votes: list[bool] = Field(default_factory=list)
-    """Each of the judge's verdicts, of which `passed` is the majority's."""
+    """Each of the judge's verdicts. `passed` is the majority verdict."""
     misquoted: bool = False
-    """The judge's quotation is not in what it was shown, though it was asked again."""
+    """The judge quoted text that is not in the evidence, even after a retry."""
     judge_skipped: bool = False
     """The rubric item failed without a call to the judge, because the case had already failed."""
 
@@ -87,7 +87,7 @@ class Item(BaseModel):
 class Rewards(BaseModel):
     reward: float | None = Field(default=None, ge=0, le=1)
     outcome_reward: float | None = Field(default=None, ge=0, le=1)
-    """Without the items that ask whether the skill was used. None if no other is left."""
+    """The reward without the items about using the skill. None if there are no other items."""
 
 
 class Grade(Rewards):
@@ -97,7 +97,7 @@ class Grade(Rewards):
 
 
 class Usage(BaseModel):
-    """As the gateway counted it. None is unknown, which is not the same as 0."""
+    """Model usage as counted by the gateway. None means unknown, which is not the same as 0."""
 
     calls: int = 0
     tokens: Tokens | None = None
@@ -105,7 +105,7 @@ class Usage(BaseModel):
 
 
 class Lack(BaseModel):
-    """Something that the agent looked for, and that its sandbox did not have."""
+    """A dependency that the agent looked for and did not find in its sandbox."""
 
     kind: str
     """`python` or `node` for a module, `program`, `host`, `file` or `mock`."""
@@ -126,7 +126,7 @@ class Provenance(BaseModel):
     sandbox: str
     image: str
     skill_digest: str | None
-    """None in the baseline."""
+    """None if no skill was installed."""
     judge: str | None
 
 
@@ -139,7 +139,7 @@ class Slot(BaseModel):
     arm: Arm
     run: int
     dir: str
-    """Relative to the skill's folder of results."""
+    """The trial's folder, relative to the skill's results folder."""
 
 
 class TrialResult(Slot):
@@ -161,34 +161,34 @@ class TrialResult(Slot):
     turns: int = 1
     """How many messages the user sent."""
     left_asking: bool = False
-    """It ended on a question, which nobody answered."""
+    """The agent ended with a question that nobody answered."""
     attempts: int = 1
     scripted: bool = False
     cached: bool = False
-    """The agent did not run again: an earlier run's baseline trial stands here."""
+    """This is a reused baseline trial from an earlier run, so the agent did not run again."""
     refused_hosts: list[str] = Field(default_factory=list)
     lacked: list[Lack] = Field(default_factory=list)
     usage: Usage = Field(default_factory=Usage)
     retried_usage: Usage = Field(default_factory=Usage)
-    """Of an attempt that failed and was made again."""
+    """The usage of an attempt that failed and was retried."""
     models: list[str] = Field(default_factory=list)
-    """Those that answered the agent, as the provider names them."""
+    """The models that answered the agent, as the provider names them."""
     judge_models: list[str] = Field(default_factory=list)
     judge_usage: Usage = Field(default_factory=Usage)
     stand_in_usage: Usage = Field(default_factory=Usage)
-    """Of the judge's model, as it played the user or a mock."""
+    """The usage of the judge's model while it played the user or a mock."""
     timing: Timing = Field(default_factory=Timing)
     warnings: list[str] = Field(default_factory=list)
     diagnostics: list[Diagnostic] = Field(default_factory=list)
     grading_warnings: list[str] = Field(default_factory=list)
-    """Those of `warnings` that a new grade replaces."""
+    """The entries of `warnings` that came from grading, which a new grade replaces."""
     provenance: Provenance | None = None
     origin: str = ""
-    """The `dir` of the trial in which the agent ran. A reused or regraded one keeps it."""
+    """The `dir` of the trial in which the agent ran. Reused and regraded copies keep it."""
     ran_at: str = ""
     inputs_key: str | None = None
     grading_key: str | None = None
-    """With `inputs_key`, what `reuse.py` compares."""
+    """This and `inputs_key` are the cache keys from `harness.runs.conditions`."""
 
     _fill_in = model_validator(mode="after")(_fill_in_warnings)
 
@@ -197,13 +197,12 @@ class TrialResult(Slot):
         return Slot(**self.model_dump(include=set(Slot.model_fields)))
 
     def spent(self, *, agent: bool = True) -> Spent:
-        total = Spent()
-        acting = [
-            ("agents", self.usage),
-            ("agents", self.retried_usage),
-            ("judge", self.stand_in_usage),
-        ]
-        for payee, usage in (*acting * agent, ("judge", self.judge_usage)):
+        """Return what the trial cost. With `agent=False`, count only the grading."""
+        total, usages = Spent(), []
+        if agent:
+            usages = [("agents", self.usage), ("agents", self.retried_usage)]
+            usages.append(("judge", self.stand_in_usage))
+        for payee, usage in (*usages, ("judge", self.judge_usage)):
             if usage.calls or usage.cost_usd:
                 tokens = usage.tokens.total if usage.tokens else 0
                 total += Spent.model_validate({payee: usage.cost_usd, "tokens": tokens})
@@ -211,7 +210,7 @@ class TrialResult(Slot):
 
     @property
     def substituted(self) -> bool:
-        """The model that was asked for did none of the work. An Azure deployment has any name."""
+        """Whether other models did all the work. Azure deployment names cannot be compared."""
         asked = any(is_same_model(model, self.model) for model in self.models)
         return bool(self.models) and not asked and not self.model.startswith("azure/")
 
@@ -242,9 +241,9 @@ class CaseInfo(BaseModel):
     tags: list[str] = Field(default_factory=list)
     all_or_nothing: bool = False
     stand_ins: str = ""
-    """A digest of its further turns, its user and its mocks, if it has any."""
+    """A digest of the case's further turns, simulated user and mocks, if it has any."""
     should_trigger: bool | None = None
-    """Only a trigger query has it."""
+    """None unless the case is a trigger query."""
 
 
 class TargetInfo(BaseModel):
@@ -253,16 +252,16 @@ class TargetInfo(BaseModel):
     model: str
     provider: str
     credential: str
-    """The name of the variable or file, never its value."""
+    """The name of the variable or file that holds the credential, never the secret."""
 
 
 class JudgeCheck(BaseModel):
-    """How a judge did on controls whose answers are known."""
+    """The result of testing a judge on examples whose answers are known."""
 
     checked_at: str
     controls: int
     failed: list[str] = Field(default_factory=list)
-    """What it did wrong."""
+    """A description of each wrong answer."""
     scripted: bool = False
     error: str | None = None
     """Why the check is unfinished, if it is."""
@@ -282,11 +281,11 @@ class SandboxInfo(BaseModel):
 
 
 class Round(BaseModel):
-    """A point at which `--runs auto` looks at the results."""
+    """An interim analysis of `--runs auto`, made when each case has `runs` runs."""
 
     runs: int
     level: float = Field(gt=0, lt=1)
-    """The chance of a false verdict that this look may spend."""
+    """The share of the false-verdict rate (alpha) that this analysis may spend."""
 
 
 class Manifest(BaseModel):
@@ -296,7 +295,7 @@ class Manifest(BaseModel):
     harness_version: str
     options: StoredOptions = StoredOptions()
     fresh: bool = False
-    """No baseline is reused, also when the run is resumed."""
+    """No baseline is reused, even when the run is resumed."""
     started: str
     finished: str | None = None
     stopped: str | None = None
@@ -306,7 +305,7 @@ class Manifest(BaseModel):
     skill: SkillInfo
     package: bool = False
     baseline_skill: SkillInfo | None = None
-    """The earlier version that the baseline has, if it has one."""
+    """The earlier version of the skill that the baseline arm uses, if any."""
     rivals: list[SkillInfo] = Field(default_factory=list)
     regraded_from: str | None = None
     """The id of the run whose trials this one graded again."""
@@ -316,17 +315,17 @@ class Manifest(BaseModel):
     targets: list[TargetInfo]
     arms: list[Arm]
     runs: int
-    """The most of any case, so far."""
+    """The highest number of runs that any case has so far."""
     rounds: list[Round] = Field(default_factory=list)
     """Empty if the number of runs is fixed."""
     earlier_level: float = 0
     """The chance of a false verdict that was spent before `--resume` added runs."""
     looks_taken: dict[str, float] = Field(default_factory=dict)
-    """Their levels, by agent, model and trials. One that gets no new runs keeps its own."""
+    """The levels of earlier analyses. An agent and model that get no new runs keep their level."""
     judge: JudgeInfo | None
     sandbox: SandboxInfo | None
     spent: Spent | None = None
-    """On all calls. Without it, what the stored trials used is all that is known."""
+    """The cost of all model calls. If None, only the stored trials' usage is known."""
     notes: list[str] = Field(default_factory=list)
     warnings: list[str] = Field(default_factory=list)
     diagnostics: list[Diagnostic] = Field(default_factory=list)
@@ -336,12 +335,12 @@ class Manifest(BaseModel):
 
     @property
     def invoked(self) -> bool:
-        """The prompts called the skill."""
+        """Whether the prompts called the skill explicitly, with `--invoke`."""
         return self.options.invoke
 
     @property
     def margin(self) -> float:
-        """A lift within this of 0 does not matter."""
+        """The largest lift, in either direction, that is too small to matter."""
         return self.options.margin
 
 
@@ -349,13 +348,13 @@ class Manifest(BaseModel):
 class Run:
     manifest: Manifest
     trials: list[TrialResult]
-    """One for each of the manifest's slots, in order."""
+    """One result for each of the manifest's slots, in order."""
     folder: Path | None
     """None for a dry run."""
 
     @property
     def complete(self) -> bool:
-        """Every trial that could be run has a reward, and there was one."""
+        """Whether at least one trial could run, and every such trial has a reward."""
         due = [trial for trial in self.trials if not trial.skipped_case]
         return bool(due) and all(trial.counts for trial in due)
 
@@ -365,7 +364,7 @@ class Run:
 
     @property
     def spent(self) -> Spent:
-        """What this run paid, and so nothing for trials that it took from another."""
+        """What this run paid. Work that was taken from another run costs nothing."""
         if self.manifest.spent:
             return self.manifest.spent
         total = Spent()

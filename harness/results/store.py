@@ -1,4 +1,4 @@
-"""Where a run's files go, and how they are read back."""
+"""The layout of a run's files, and functions to write and read them."""
 
 import contextlib
 import errno
@@ -22,61 +22,28 @@ from harness.utils.files import write_json
 M = TypeVar("M", bound=BaseModel)
 
 
-@dataclass(frozen=True)
 class TrialPaths:
-    folder: Path
-
-    @property
-    def result(self) -> Path:
-        return self.folder / "result.json"
-
-    @property
-    def timing(self) -> Path:
-        return self.folder / "timing.json"
-
-    @property
-    def trajectory(self) -> Path:
-        return self.folder / "trajectory" / "trajectory.json"
-
-    @property
-    def stdout(self) -> Path:
-        return self.folder / "trajectory" / "stdout.jsonl"
-
-    @property
-    def stderr(self) -> Path:
-        return self.folder / "trajectory" / "stderr.txt"
-
-    @property
-    def files(self) -> Path:
-        """The deliverables, for people to read."""
-        return self.folder / "files"
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.result = folder / "result.json"
+        self.timing = folder / "timing.json"
+        self.trajectory = folder / "trajectory" / "trajectory.json"
+        self.stdout = folder / "trajectory" / "stdout.jsonl"
+        self.stderr = folder / "trajectory" / "stderr.txt"
+        self.files = folder / "files"  # The deliverables, for people to read.
+        self.archive = folder / "workspace.tar"  # The whole workspace, for grading.
+        self.index = folder / "workspace.json"  # The archive's members, and which ones changed.
+        self.changes = folder / "changes.json"
+        self.verifier = folder / "verifier"
 
     def copy_of(self, name: str) -> Path:
-        """`name` is relative to the workspace, or absolute if it lay outside."""
+        """Return where a deliverable is kept. `name` is absolute if it is outside the workspace."""
         return self.files / (f"_outside{name}" if name.startswith("/") else name)
-
-    @property
-    def archive(self) -> Path:
-        """The whole workspace, for grading."""
-        return self.folder / "workspace.tar"
-
-    @property
-    def index(self) -> Path:
-        """What is in the archive, and what of it changed."""
-        return self.folder / "workspace.json"
-
-    @property
-    def changes(self) -> Path:
-        return self.folder / "changes.json"
-
-    @property
-    def verifier(self) -> Path:
-        return self.folder / "verifier"
 
 
 @dataclass(frozen=True)
 class RunPaths:
-    """`JOBS/skill-eval/SKILL/runs/ID`. Its trials lie beside `runs`, by agent and arm."""
+    """A run's folder, `JOBS/KIND/SKILL/runs/ID`. Trials are beside `runs`, by agent and arm."""
 
     folder: Path
 
@@ -104,7 +71,7 @@ class RunPaths:
         return self.tasks / arm / case
 
     def set_up(self, case: str) -> Path:
-        """What the case's set-up script left: in release 0.1 this folder, and now CASE.tar."""
+        """Return the folder that held a set-up script's files in release 0.1. CASE.tar does now."""
         return self.folder / "set-up" / case
 
     def trial(self, slot: Slot) -> TrialPaths:
@@ -112,7 +79,7 @@ class RunPaths:
 
     @contextlib.contextmanager
     def claimed(self) -> Iterator[None]:
-        """Keeps other processes out of this run."""
+        """Lock the run, so that no other process can work on it."""
         self.folder.mkdir(parents=True, exist_ok=True)
         try:
             with FileLock(self.folder / ".lock", timeout=0):
@@ -122,12 +89,13 @@ class RunPaths:
                 f"Run {self.folder.name} is still going in another process."
             ) from error
 
-    def drafts(self) -> list[Path]:
-        return sorted(self.folder.glob(".draft-*"))
+    def remove_drafts(self) -> None:
+        for left_by_a_kill in self.folder.glob(".draft-*"):
+            shutil.rmtree(left_by_a_kill, ignore_errors=True)
 
     @contextlib.contextmanager
     def drafting(self) -> Iterator[TrialPaths]:
-        """A trial is written aside, and moved into place whole by `keep`."""
+        """Yield a temporary trial folder, which `keep` can move into place atomically."""
         draft = self.folder / f".draft-{secrets.token_hex(4)}"
         try:
             yield TrialPaths(draft)
@@ -145,7 +113,7 @@ class RunPaths:
             draft.folder.rename(final)
 
     def cannot_be_written(self, error: BaseException) -> bool:
-        """Whether the error means that. A timeout or a lost connection is an OSError too."""
+        """Return whether the error means that results cannot be written, unlike a timeout."""
         if not isinstance(error, OSError):
             return False
         ours = str(error.filename or "").startswith(str(self.skill_results))
@@ -161,7 +129,7 @@ def new_run_id() -> str:
 
 
 def oldest_first(records: Iterable[Path]) -> list[Path]:
-    """The folders of these files. An id begins with the second of its start, and ends at random."""
+    """Return the files' folders by age. An id gives only the second, so mtime breaks ties."""
     ordered = sorted(records, key=lambda path: (path.parent.name[:15], path.stat().st_mtime_ns))
     return [path.parent for path in ordered]
 
@@ -170,8 +138,9 @@ def trial_folder(run: Run, slot: Slot) -> Path:
     return RunPaths(run.folder or Path()).trial(slot).folder
 
 
-def new_trial_dir(agent: str, arm: Arm, case: str) -> str:
-    return f"{agent}/{arm}/{case}__{secrets.token_hex(4)}"
+def new_slot(case: str, agent: str, model: str, arm: Arm, run: int) -> Slot:
+    folder = f"{agent}/{arm}/{case}__{secrets.token_hex(4)}"
+    return Slot(task_name=case, agent=agent, model=model, arm=arm, run=run, dir=folder)
 
 
 def now() -> str:

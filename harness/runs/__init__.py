@@ -1,1 +1,1 @@
-"""Plans, schedules, runs and stores trials."""
+"""The engine, which plans, schedules, runs and stores trials."""

@@ -55,7 +55,7 @@ class _RunnerObserver(Observer):
         self._observer.noted(message)
 
     def spent(self, more: Spent) -> None:
-        self._state.add_spending(more)
+        self._state.spent += more
         self._observer.spent(more)
 
 
@@ -114,8 +114,7 @@ async def _set_up(
     make_jobs_dir(plan.options.jobs_dir)
     mark_as_output(store.skill_results.parent)
     stack.enter_context(store.claimed())
-    for left_by_a_kill in store.drafts():
-        shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    store.remove_drafts()
     state.add_diagnostics(plan.write_tasks(store.tasks))
     stack.enter_context(logging_to_file(store.log))
     runner = await _open_runner(plan, observer, stack) if plan.pending else None

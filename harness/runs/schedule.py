@@ -1,4 +1,4 @@
-"""Runs many pieces of work, a few at a time and in order."""
+"""Run work items in order, with limited concurrency."""
 
 import asyncio
 from collections import Counter, deque
@@ -13,9 +13,9 @@ T = TypeVar("T")
 async def run_all(
     items: Iterable[T], work: Callable[[T], Awaitable[Iterable[T] | None]], concurrency: int
 ) -> None:
-    """A piece may give further ones, which go last.
+    """Call `work` on each item. Any items that `work` returns join the end of the queue.
 
-    If one raises, the others are cancelled and waited for, and its error is raised.
+    If a call raises, the other calls are cancelled and awaited, and its error is raised.
     """
     waiting, workers = deque(items), 0
 
@@ -24,10 +24,10 @@ async def run_all(
         while waiting:
             if more := await work(waiting.popleft()):
                 waiting.extend(more)
-                hire()
+                start_workers()
         workers -= 1
 
-    def hire() -> None:
+    def start_workers() -> None:
         nonlocal workers
         for _ in range(min(concurrency - workers, len(waiting))):
             workers += 1
@@ -35,15 +35,15 @@ async def run_all(
 
     try:
         async with asyncio.TaskGroup() as group:
-            hire()
+            start_workers()
     except ExceptionGroup as errors:
         raise errors.exceptions[0] from None
 
 
 def longer_arm_first(slots: list[Slot], at_once: int) -> list[Slot]:
-    """Trials with the skill take more turns, so the run ends sooner if they do not start last.
+    """Reorder the last `at_once` slots, so that two with the skill start for each baseline.
 
-    Among the last trials, which all run at once, two of them start for each baseline.
+    Trials with the skill take more turns, so the run ends sooner if they do not start last.
     """
     split, numbers = max(0, len(slots) - at_once), Counter[str]()
 

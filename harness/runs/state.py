@@ -21,14 +21,11 @@ class RunState:
         self.earlier = dict(plan.earlier)
         """The plan's `earlier` trials, and the baseline trials that this run reuses."""
         self.is_new = not plan.store.manifest.exists()
-        self._spent = Spent() if self.is_new else load_run(plan.store.folder).spent
+        self.spent = Spent() if self.is_new else load_run(plan.store.folder).spent
         self._ended: dict[str, TrialResult] = {}
 
     def add_diagnostics(self, found: list[Diagnostic]) -> None:
         set_diagnostics(self.manifest, [*self.manifest.diagnostics, *found])
-
-    def add_spending(self, more: Spent) -> None:
-        self._spent += more
 
     def record_runner(self, info: RunnerInfo) -> None:
         """Record what the runner found, and choose baselines to reuse for the pending trials."""
@@ -85,5 +82,5 @@ class RunState:
     def finish(self) -> None:
         self.manifest.finished = now()
         # A cluster's calls do not pass through this process, so only its trials are counted.
-        self.manifest.spent = None if self.plan.cluster else self._spent
+        self.manifest.spent = None if self.plan.cluster else self.spent
         self.plan.store.save(self.manifest)

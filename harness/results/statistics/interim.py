@@ -1,4 +1,4 @@
-"""What a run's trials say so far, at the share of error that this look at them may spend."""
+"""Interim analyses ("looks") for `--runs auto`, with an alpha-spending schedule."""
 
 import math
 from collections import defaultdict
@@ -11,8 +11,7 @@ from harness.results.statistics.lift import LEVEL, Comparison, compare
 from harness.results.statistics.permutation import CaseRewards
 
 AUTO_LEVEL = 0.05
-# Runs of each case, and the chance of a false verdict there. With a round that was cut short, they
-# add up to AUTO_LEVEL.
+# The alpha to spend at each number of runs. With CUT_SHORT_LEVEL, these add up to AUTO_LEVEL.
 _ROUNDS = {1: 0.003, 2: 0.012, 3: 0.011, 5: 0.008, 8: 0.008, 13: 0.007}
 CUT_SHORT_LEVEL = 0.001
 _ALWAYS_UP_TO_RUNS = 5
@@ -21,7 +20,7 @@ _CUT_SHORT = {"not-run", *(ending for ending, rule in RULES.items() if rule.stop
 
 
 def rounds_for(cases: int) -> list[Round]:
-    """One that could settle nothing, or would be too large, leaves its share to another."""
+    """Return the schedule. A round that is too small or too large gives its alpha to another."""
     rounds, share = list[Round](), 0.0
     for runs, level in _ROUNDS.items():
         share = round(share + level, 6)
@@ -34,7 +33,7 @@ def rounds_for(cases: int) -> list[Round]:
 
 
 def outcomes(trials: Sequence[TrialResult]) -> dict[str, CaseRewards]:
-    """By case, for those that have an outcome in both arms."""
+    """Return the outcome rewards of each case that has some in both arms."""
     found: dict[str, tuple[list[float], list[float]]] = defaultdict(lambda: ([], []))
     for trial in trials:
         if trial.counts and trial.rewards.outcome_reward is not None:
@@ -43,14 +42,12 @@ def outcomes(trials: Sequence[TrialResult]) -> dict[str, CaseRewards]:
 
 
 def look(manifest: Manifest, trials: Sequence[TrialResult]) -> Comparison | None:
-    """`trials` are all of one agent and model, with those that have not run."""
+    """Compare the arms, given every trial of one agent and model, including any not yet run."""
     if not (cases := outcomes(trials)):
         return None
-    step = _step([trial for trial in trials if trial.task_name in cases])
-    # A package's case fails whole, whatever its items.
-    return compare(
-        list(cases.values()), level_of(manifest, trials), 1 if manifest.package else step
-    )
+    # A package's case passes or fails as a whole, whatever its items are.
+    step = 1 if manifest.package else _step([t for t in trials if t.task_name in cases])
+    return compare(list(cases.values()), level_of(manifest, trials), step)
 
 
 def is_settled(comparison: Comparison, margin: float) -> bool:
@@ -62,7 +59,7 @@ def is_cut_short(trials: Sequence[TrialResult]) -> bool:
 
 
 def stated_level(manifest: Manifest) -> float:
-    """The most that this run risks of a false verdict, with its looks before runs were added."""
+    """Return the run's total false-verdict rate, including analyses before runs were added."""
     return min(1.0, manifest.earlier_level + (AUTO_LEVEL if manifest.rounds else LEVEL))
 
 
@@ -81,6 +78,6 @@ def level_of(manifest: Manifest, trials: Sequence[TrialResult]) -> float:
 
 
 def _step(trials: Sequence[TrialResult]) -> float:
-    """The mean share of a trial's outcome that its heaviest item has."""
+    """Return the mean share of a trial's outcome that depends on its heaviest item."""
     weights = ([i.weight for i in t.items if not i.skill_use] for t in trials if t.counts)
     return fmean(max(own) / sum(own) if any(own) else 1 for own in weights)

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
-from statistics import NormalDist
+from statistics import NormalDist, fmean
 from typing import Literal
 
 from harness.results.statistics.permutation import CaseRewards, chance_of, spread, ways_of
@@ -19,11 +19,11 @@ from harness.results.statistics.permutation import CaseRewards, chance_of, sprea
 Verdict = Literal["helps", "hurts", "inconclusive"]
 
 LEVEL = 0.04
-"""The chance of a verdict when the skill changes nothing. Simulation can show it is under 5%."""
+"""The chance of a verdict if the skill changes nothing, low enough to prove it is under 5%."""
 # An outcome of probability ln(40) / N is absent from N trials 2.5% of the time. If it is absent at
-# one look it was at all before, so this needs no correction for several.
+# one analysis, it was absent at all earlier ones, so repeated analyses need no correction.
 _UNSEEN = math.log(40)
-# Items fail together, so a suite of many small ones is still guarded against steps of this size.
+# Items fail together, so even a suite of many small items allows for steps of this size.
 _LEAST_STEP = 0.25
 _LARGEST_VARIANCE = 0.25  # of a reward in [0, 1]
 _ROUNDING = 1e-9
@@ -35,7 +35,7 @@ _MORE_RUNS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50)
 
 @dataclass(frozen=True)
 class Comparison:
-    """What the rewards of two arms say about a skill."""
+    """The statistical comparison of the two arms' rewards."""
 
     lift: float
     """Mean over cases of (mean with the skill - mean without). Cases weigh equally."""
@@ -58,8 +58,8 @@ def compare(cases: Sequence[CaseRewards], level: float = LEVEL, step: float = 1)
     Raises ValueError for no cases, an empty arm or a reward outside [0, 1].
     """
     _check_cases(cases)
-    lifts = [_mean(with_skill) - _mean(baseline) for with_skill, baseline in cases]
-    lift, tail = _mean(lifts), level / 2
+    lifts = [fmean(with_skill) - fmean(baseline) for with_skill, baseline in cases]
+    lift, tail = fmean(lifts), level / 2
     trials = min(_effective_trials([len(arms[side]) for arms in cases]) for side in (0, 1))
     unseen = _UNSEEN / trials * _step(cases, step)
     error, freedom = _standard_error(cases, lifts)
@@ -68,7 +68,7 @@ def compare(cases: Sequence[CaseRewards], level: float = LEVEL, step: float = 1)
     chance = chance_of(cases, lift) if ways_of(cases) > 2 / LEVEL else _bound(cases, lift)
     settled = chance < tail
     if settled != (near > 0):
-        # Where the test would put that end, if its distance from 0 were in proportion to the lift.
+        # Move the end nearest 0 to agree with the test, taking z to be proportional to the lift.
         by_the_test = abs(lift) * (1 - _z(tail) / max(_z(chance), _ROUNDING))
         near = by_the_test if settled else max(by_the_test, -half_width)
     near = max(-1.0, near)
@@ -79,42 +79,42 @@ def compare(cases: Sequence[CaseRewards], level: float = LEVEL, step: float = 1)
 
 
 def pass_at_k(passes: int, trials: int, k: int) -> float:
-    """Unbiased estimate of the chance that at least one of k trials passes."""
+    """Return an unbiased estimate of the chance that at least one of k trials passes."""
     _check_counts(passes, trials, k)
     draws = math.comb(trials, k)
     return (draws - math.comb(trials - passes, k)) / draws
 
 
 def pass_all_k(passes: int, trials: int, k: int) -> float:
-    """Unbiased estimate of pass^k, the chance that all of k trials pass."""
+    """Return an unbiased estimate of pass^k, the chance that all of k trials pass."""
     _check_counts(passes, trials, k)
     return math.comb(passes, k) / math.comb(trials, k)
 
 
 def normalised_gain(with_skill: float, baseline: float) -> float | None:
-    """The lift as a share of the room above the baseline. None if there is no room."""
+    """Return the lift as a share of the room above the baseline, or None if there is no room."""
     if baseline >= 1 or math.isclose(baseline, 1):
         return None
     return (with_skill - baseline) / (1 - baseline)
 
 
 def _bound(cases: Sequence[CaseRewards], lift: float) -> float:
-    """For so few trials that no count could give a verdict: twice Hoeffding's bound."""
+    """Return twice Hoeffding's bound, for trials too few for the permutation test to decide."""
     trials = len(cases) * min(len(arm) for arms in cases for arm in arms)
     shares = ((1 + lift) / 2, (1 - lift) / 2)
     return 2 * math.exp(-2 * trials * sum(p * math.log(2 * p) for p in shares if p > 0))
 
 
 def _step(cases: Sequence[CaseRewards], known: float) -> float:
-    """The size of a failure that the runs may have missed. Rewards show it if they have parts."""
+    """Return the size of a failure that the runs may have missed. Partial rewards reveal it."""
     seen = sorted({0.0, 1.0, *(reward for arms in cases for arm in arms for reward in arm)})
     gaps = (high - low for low, high in pairwise(seen) if high - low > _ROUNDING)
     return max(_LEAST_STEP, min(known, *gaps))
 
 
 def _standard_error(cases: Sequence[CaseRewards], lifts: Sequence[float]) -> tuple[float, int]:
-    """Of the lift, with its degrees of freedom."""
-    count, overall = len(cases), _mean(lifts)
+    """Return the standard error of the lift, and its degrees of freedom."""
+    count, overall = len(cases), fmean(lifts)
     variance, freedom, unrepeated = 0.0, 0, 0
     for (new, old), lift in zip(cases, lifts, strict=True):
         if len(new) > 1 and len(old) > 1:
@@ -131,7 +131,7 @@ def _standard_error(cases: Sequence[CaseRewards], lifts: Sequence[float]) -> tup
 
 
 def _effective_trials(run_counts: Sequence[int]) -> float:
-    """The number of trials in an arm, discounted when its cases have unequal run counts.
+    """Return the number of trials in an arm, discounted when its cases have unequal run counts.
 
     A trial weighs more in a case with few runs. This is one over the average weight of a trial,
     with each case counted by its share of the variance.
@@ -141,10 +141,10 @@ def _effective_trials(run_counts: Sequence[int]) -> float:
 
 
 def _runs_to_settle(cases: Sequence[CaseRewards], lift: float) -> int | None:
-    """The fewest further runs that give a verdict four times in five, if `lift` is the truth."""
+    """Return the fewest further runs that give 80% power, if `lift` is the true lift."""
     if abs(lift) < _ROUNDING:
         return None
-    runs = 2 / _mean([1 / len(new) + 1 / len(old) for new, old in cases])
+    runs = 2 / fmean([1 / len(new) + 1 / len(old) for new, old in cases])
     distance = abs(lift) / spread(cases)
     for more in _MORE_RUNS:
         total = runs + more
@@ -159,7 +159,7 @@ def _z(tail: float) -> float:
 
 @cache
 def _t(tail: float, freedom: int) -> float:
-    """The point of Student's t that has `tail` above it."""
+    """Return the quantile of Student's t distribution that has probability `tail` above it."""
     if freedom > _NORMAL_FROM:
         return _z(tail)
     low, high = 0.0, math.pi / 2
@@ -177,12 +177,8 @@ def _t(tail: float, freedom: int) -> float:
     return math.sqrt(freedom) * math.tan(low)
 
 
-def _mean(values: Sequence[float]) -> float:
-    return math.fsum(values) / len(values)
-
-
 def _variance(values: Sequence[float]) -> float:
-    mean = _mean(values)
+    mean = fmean(values)
     return math.fsum([(value - mean) ** 2 for value in values]) / (len(values) - 1)
 
 

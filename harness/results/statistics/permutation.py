@@ -1,7 +1,7 @@
-"""How often chance alone gives so large a lift: the arms' labels are swapped within each case.
+"""The permutation test, which swaps the arms' labels within each case.
 
-If the skill changes nothing, every way to deal a case's rewards to the two arms is as likely as the
-one that was seen. The ways are counted, so nothing is assumed about how rewards are spread.
+If the skill changes nothing, every way to assign a case's rewards to the two arms is as likely as
+the observed one. The test counts these ways, so it assumes nothing about the rewards' distribution.
 """
 
 import math
@@ -17,12 +17,12 @@ _ROUNDED_STEPS = 24
 _MOST_BITS = 2**20
 _MOST_SUMS = 5_000_000
 _ROUNDING = 1e-9
-# In standard deviations. Only between these does the verdict depend on the count.
+# In standard deviations. The verdict depends on the exact count only between these two.
 _NEAR, _FAR = 1.5, 6
 
 
 def spread(cases: Sequence[CaseRewards]) -> float:
-    """The standard deviation of the lift over all the ways."""
+    """Return the standard deviation of the lift over all permutations."""
     variance = 0.0
     for new, old in cases:
         pooled = [*new, *old]
@@ -37,7 +37,7 @@ def ways_of(cases: Sequence[CaseRewards]) -> int:
 
 
 def chance_of(cases: Sequence[CaseRewards], lift: float) -> float:
-    """The share of the ways whose lift is as far out as `lift`, on its side of 0."""
+    """Return the one-sided p-value: the share of permutations at least as extreme as `lift`."""
     if abs(lift) < _ROUNDING:
         return 0.5
     distance = abs(lift) / spread(cases)
@@ -51,7 +51,7 @@ def chance_of(cases: Sequence[CaseRewards], lift: float) -> float:
     bits = ways.bit_length() + 1
     sums = sum(len(new) ** 2 * len(old) * max(*new, *old) for new, old in whole)
     if bits * seen > _MOST_BITS or sums > _MOST_SUMS:
-        # With so many trials the count is slow, and as good as normal. Half a step is given away.
+        # Counting this many is slow, so use the normal distribution with a continuity correction.
         totals = [math.fsum(new) / len(new) - math.fsum(old) / len(old) for new, old in whole]
         half_step = max(1 / len(new) + 1 / len(old) for new, old in whole) / 2
         return NormalDist().cdf((math.fsum(totals) + half_step) / len(whole) / spread(whole))
@@ -64,7 +64,7 @@ def chance_of(cases: Sequence[CaseRewards], lift: float) -> float:
 
 
 def _in_whole_steps(cases: Sequence[CaseRewards]) -> list[tuple[list[int], list[int]]]:
-    """The cases that vary, scaled so that the first arm's total stands for the lift."""
+    """Return the cases that vary, as integers scaled so that the first arm's sum gives the lift."""
     scaled = []
     for new, old in cases:
         least, weight = min([*new, *old]), 1 / len(new) + 1 / len(old)
@@ -86,7 +86,7 @@ def _step(values: set[float]) -> float:
 
 @lru_cache(maxsize=4096)
 def _totals(values: tuple[int, ...], drawn: int) -> list[tuple[int, int]]:
-    """Each total that `drawn` of the values can have, with the number of ways to it."""
+    """Return each possible sum of `drawn` of the values, with the number of ways to reach it."""
     by_size: list[dict[int, int]] = [{0: 1}, *({} for _ in range(drawn))]
     for place, value in enumerate(values):
         fewest = max(1, drawn - (len(values) - place - 1))

@@ -1,4 +1,4 @@
-"""Picks a sandbox by name, or the best one that this machine has."""
+"""Choose a sandbox by name, or the best sandbox that this machine has."""
 
 import os
 import platform
@@ -39,7 +39,7 @@ def _bubblewrap(request: SandboxRequest) -> Sandbox:
     return BubblewrapSandbox(shutil.which("bwrap") or str(bundled_bubblewrap(host)), request.hidden)
 
 
-# In the order that `auto` tries them.
+# `auto` tries the sandboxes in this order.
 SANDBOXES: dict[str, Callable[[SandboxRequest], Sandbox]] = {
     "docker": _docker,
     "bubblewrap": _bubblewrap,
@@ -72,7 +72,7 @@ def refuse_windows() -> None:
 
 
 def require_engine(name: str, request: SandboxRequest) -> None:
-    """Raises what a run would, for a suite with a Dockerfile. It starts nothing."""
+    """Raise the error that a suite with a Dockerfile would get without Docker. Start nothing."""
     if name == "docker":
         choose_sandbox(name, request, [])
         return

@@ -1,4 +1,4 @@
-"""Installs one list of packages inside a sandbox, once for its content."""
+"""Install a list of packages inside a sandbox. The result is cached by the list's content."""
 
 import asyncio
 import json
@@ -20,8 +20,8 @@ from harness.suites.dependencies.declared import LISTS
 from harness.utils.files import digest, files_under, tree_digest
 from harness.utils.locations import shipped
 
-_SECONDS = 1200
-_MOST_LEFT_OUT = 5
+_TIMEOUT_SEC = 1200
+_MAX_LEFT_OUT = 5
 _LIMITS = Limits(memory_mb=8192, processes=4096)
 _SCRATCH = "/tmp/install"
 _CULPRIT = re.compile(
@@ -38,24 +38,24 @@ class Installer:
     sandbox: Sandbox
     gateway: Gateway
     allow_hosts: Sequence[str]
-    say: Callable[[str], None]
+    on_step: Callable[[str], None]
 
     async def add(self, image: Image, folder: Path) -> tuple[Image, list[str]]:
         """Return the image with the folder's packages, and an error for each one left out."""
         problems: list[str] = []
         files: Files = dict(files_under(folder))
         kind = next(kind for kind, name in LISTS.items() if name in files)
-        for _ in range(_MOST_LEFT_OUT):
+        for _ in range(_MAX_LEFT_OUT):
             key = digest(f"{image.id} {folder.name} {tree_digest(files.items())}".encode())[:20]
             if known := await self.sandbox.installed(image, folder.name, key):
                 return known, problems
-            self.say(f"Installing the packages in {LISTS[kind]} (only this once)")
+            self.on_step(f"Installing the packages in {LISTS[kind]} (only this once)")
             made, printed, refused = await self._run(image, folder.name, key, kind, files)
             if made:
                 return made, problems
             found = None if _OFFLINE.search(printed) else _CULPRIT.search(printed)
-            culprit = found and next(filter(None, found.groups()))
-            rest = culprit and _without(culprit, kind, files)
+            culprit = next(filter(None, found.groups())) if found else None
+            rest = _without(culprit, kind, files) if culprit else None
             what = f"{culprit}, in {LISTS[kind]}," if rest else LISTS[kind]
             problems.append(f"{what} could not be installed: {_cause(printed, refused)}")
             if not rest:
@@ -72,7 +72,7 @@ class Installer:
         certificates, variables = tls.for_a_sandbox(f"{_SCRATCH}/ca.pem")
         job = Job(
             image,
-            # Its variables hold secrets, so they come on standard input and are kept nowhere.
+            # The variables hold secrets, so they arrive on standard input and are never stored.
             ["/bin/sh", "-c", 'IFS= read -r line && eval "$line" </dev/null'],
             folder,
             stdin=None,
@@ -89,10 +89,10 @@ class Installer:
                 settings = shlex.join(f"{name}={value}" for name, value in variables.items())
                 line = f"env {settings} sh {_SCRATCH}/install.sh && rm -rf {_SCRATCH}\n"
                 try:
-                    async with asyncio.timeout(_SECONDS):
+                    async with asyncio.timeout(_TIMEOUT_SEC):
                         made = await self.sandbox.install(job, line.encode(), name, key, output)
                 except TimeoutError:
-                    return None, f"it took over {_SECONDS // 60} minutes", []
+                    return None, f"it took over {_TIMEOUT_SEC // 60} minutes", []
                 except SandboxError as error:
                     return None, str(error), []
                 printed = bytes(output.stderr or output.stdout).decode("utf-8", "replace")
@@ -104,7 +104,7 @@ def _read(source: Path | bytes) -> str:
 
 
 def _without(culprit: str, kind: str, files: Files) -> bytes | None:
-    """The list less that package. None if it is not on the list, or nothing would be left."""
+    """Return the list without the package, or None if that changes nothing or leaves nothing."""
     text = _read(files[LISTS[kind]])
     if kind == "npm":
         manifest = json.loads(text)

@@ -1,4 +1,4 @@
-"""Makes an image like a developer's machine, with what the skill needs. Both arms get it."""
+"""Add a developer's usual tools and the skill's dependencies to the image that both arms use."""
 
 from collections.abc import Iterable
 from dataclasses import replace
@@ -24,27 +24,22 @@ _PROBE = PACKAGE / "runs" / "inside" / "probe.sh"
 _PROBE_SEC = 120
 _LOCAL = f"{HOME}/.local"
 _GIT = b"[user]\n\tname = Agent\n\temail = agent@sandbox.invalid\n[safe]\n\tdirectory = *\n"
-_BASICS = (
-    "program:python3",
-    "program:python",
-    "program:pip",
-    "python:pip",
-    "program:npm",
-    "program:uv",
-)
+_PYTHON_COMMANDS = ("program:python", "program:pip", "python:pip")
+_BASICS = ("program:python3", *_PYTHON_COMMANDS, "program:npm", "program:uv")
 
 
-async def equip(installer: Installer, image: Image, task: Task, found: Diagnostics) -> Image:
-    """Raises SandboxError only for what the suite itself asks for."""
+async def provision(installer: Installer, image: Image, task: Task, found: Diagnostics) -> Image:
+    """Return the provisioned image. A failed install is an error only for the suite's own lists."""
     sandbox, steps = installer.sandbox, list(task.dependencies)
     for folder in [folder for folder in steps if (folder / LISTS["debian"]).exists()]:
         steps.remove(folder)
         image = await _add_debian(installer, image, folder, found)
     site, lacking = await _probe(sandbox, image, _BASICS)
     sites = []
-    if "program:python3" not in lacking and lacking & set(_BASICS[1:4]):
-        image = _with_tool(image, tool := await in_thread(toolchains.python_commands))
-        sites += [f"{tool.mount}/lib"] * ("python:pip" in lacking)
+    if "program:python3" not in lacking and lacking & set(_PYTHON_COMMANDS):
+        tool = await in_thread(toolchains.python_commands)
+        image = _with_tool(image, tool)
+        sites = [f"{tool.mount}/lib"] if "python:pip" in lacking else []
     if task.needs_uv and "program:uv" in lacking:
         image = _with_tool(image, await in_thread(toolchains.uv_command))
     if task.needs_node and "program:npm" in lacking:
@@ -76,8 +71,8 @@ async def equip(installer: Installer, image: Image, task: Task, found: Diagnosti
     return replace(image, path=f"{_LOCAL}/bin:{image.path}")
 
 
-async def lacks_of(sandbox: Sandbox, image: Image, suite: Suite) -> list[Diagnostic]:
-    """Warnings about what the skill uses or names, and the image does not have."""
+async def missing_from_image(sandbox: Sandbox, image: Image, suite: Suite) -> list[Diagnostic]:
+    """Return warnings about dependencies that the skill uses or names and the image lacks."""
     used, named = await in_thread(lambda: (needs_of(suite), named_by(suite)))
     needs = {f"{need.kind}:{need.name}": need for need in sorted(used | named)}
     absent = (await _probe(sandbox, image, needs))[1] if needs else set()
@@ -105,12 +100,12 @@ async def _add_debian(
 
 
 def _with_tool(image: Image, tool: Tool) -> Image:
-    """The image's own programs come first."""
+    """Add a tool at the end of PATH, so that the image's own programs come first."""
     return replace(image, tools=(*image.tools, tool), path=f"{image.path}:{tool.mount}/bin")
 
 
 def _with_sites(image: Image, site: str, sites: list[str]) -> Image:
-    """Not through PYTHONPATH, which skills set for themselves."""
+    """Add folders to Python's path with a .pth file, because skills may overwrite PYTHONPATH."""
     if not (sites and site.startswith(_LOCAL)):
         return image
     lines = "".join(f"import site; site.addsitedir({folder!r})\n" for folder in sites)
@@ -118,7 +113,7 @@ def _with_sites(image: Image, site: str, sites: list[str]) -> Image:
 
 
 async def _probe(sandbox: Sandbox, image: Image, names: Iterable[str]) -> tuple[str, set[str]]:
-    """Python's folder for a user's packages, and those of `names` that are not there."""
+    """Return Python's user site folder in the image, and which of `names` the image lacks."""
     command = ["/bin/sh", "-c", _PROBE.read_text("utf-8"), "probe", *names]
     key = f"probe {image.id} {image.path} {command}"
     if (lines := recall(key)) is None:

@@ -1,4 +1,4 @@
-"""Tells an installer in a sandbox where this machine gets its packages."""
+"""Pass this machine's package registry settings to an installer in a sandbox."""
 
 import contextlib
 import netrc
@@ -25,24 +25,21 @@ _LOGIN = re.compile(r"(?<=://)[^/@\s]+@")
 @dataclass
 class Registries:
     env: dict[str, str] = field(default_factory=dict)
-    """With the logins that the user's settings hold."""
+    """The installer's variables, including any logins from the user's settings."""
     hosts: list[str] = field(default_factory=list)
 
     def for_list(self, lines: Iterable[str]) -> dict[str, str]:
-        """A login is given only where no stranger's code will run: to pip, for named wheels."""
+        """Return the variables for a list. Only pip gets logins, and only if it builds no code."""
         public = {name: _LOGIN.sub("", value) for name, value in self.env.items()}
         if public == self.env or not (lines := list(lines)) or not all(map(_is_plain, lines)):
             return public
-        return (
-            public
-            | {n: v for n, v in self.env.items() if n[:4] == "PIP_"}
-            | {"PIP_ONLY_BINARY": ":all:"}
-        )
+        with_logins = {name: value for name, value in self.env.items() if name.startswith("PIP_")}
+        return public | with_logins | {"PIP_ONLY_BINARY": ":all:"}
 
 
 @contextlib.asynccontextmanager
 async def open_registries() -> AsyncIterator[Registries]:
-    """Folders of wheels are served on loopback, since a sandbox sees none of the host's."""
+    """Yield the registry settings. Local wheel folders are served on loopback for the sandbox."""
     settings, app, found = await in_thread(_pip_settings), web.Application(), Registries()
     folders: dict[str, str] = {}
     for place in (place for name in _PLACES for place in settings.get(name, "").split()):
@@ -74,10 +71,9 @@ async def open_registries() -> AsyncIterator[Registries]:
 
 def _pip_settings() -> dict[str, str]:
     command = [sys.executable, "-P", "-m", "pip", "config", "list"]
-    said = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
-    rows = re.findall(
-        r"(?m)^(global|install|:env:)\.([\w-]+)='(.*)'\s*$", said.decode(errors="replace")
-    )
+    output = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True).stdout
+    text = output.decode(errors="replace")
+    rows = re.findall(r"(?m)^(global|install|:env:)\.([\w-]+)='(.*)'\s*$", text)
     rows.sort(key=lambda row: ("global", "install", ":env:").index(row[0]))
     return {name: value.replace("\\n", " ") for _, name, value in rows}
 
@@ -85,9 +81,8 @@ def _pip_settings() -> dict[str, str]:
 def _npm_registry(env: Mapping[str, str]) -> str:
     named = next((v for k, v in env.items() if k.lower() == "npm_config_registry"), "")
     with contextlib.suppress(OSError, ValueError):
-        found = re.search(
-            r"(?m)^\s*registry\s*=\s*(\S+)", (Path.home() / ".npmrc").read_text("utf-8")
-        )
+        npmrc = (Path.home() / ".npmrc").read_text("utf-8")
+        found = re.search(r"(?m)^\s*registry\s*=\s*(\S+)", npmrc)
         return named or (found[1] if found else "")
     return named
 
@@ -101,7 +96,7 @@ def _with_netrc(url: str, host: str) -> str:
 
 
 def _is_plain(line: str) -> bool:
-    """A package's name and versions. pip would build a URL or a folder, and fill in `${NAME}`."""
+    """Return whether a line is a name and versions, with nothing for pip to build or expand."""
     named = re.sub(r"--hash[= ]\S+", "", line.partition(";")[0]).strip()
     archive = named.endswith((".gz", ".zip", ".bz2", ".xz", ".tar", ".tgz"))
     return "$" not in line and not archive and bool(re.fullmatch(r"\w[\w.,\[\]<>=!~* +-]*", named))

@@ -1,4 +1,4 @@
-"""Programs that a developer's machine has, for a sandbox that lacks them."""
+"""Build the usual developer tools (python, pip, uv and node) for a sandbox that lacks them."""
 
 import shutil
 from importlib.metadata import distribution
@@ -16,7 +16,7 @@ _HERE = '"${0%/*}"'
 
 
 def python_commands() -> Tool:
-    """`python` and `pip`, for whichever `python3` is there. `lib` holds pip itself."""
+    """Return `python` and `pip` wrappers for the image's `python3`. `lib` holds pip itself."""
     pip = distribution("pip")
 
     def compose(scratch: Path) -> Path:
@@ -45,11 +45,10 @@ def node_commands(platform: Platform) -> Tool:
         raise BenchError("npm has Node only for glibc")
 
     def compose(scratch: Path) -> Path:
-        (root := scratch / "composed" / "bin").mkdir(parents=True)
-        share(
-            npm.fetch(f"node-linux-{platform.arch}@{node_runtime.VERSION}") / "bin" / "node",
-            root / "node",
-        )
+        root = scratch / "composed" / "bin"
+        root.mkdir(parents=True)
+        node = npm.fetch(f"node-linux-{platform.arch}@{node_runtime.VERSION}")
+        share(node / "bin" / "node", root / "node")
         shutil.copytree(npm.fetch(f"npm@{NPM_VERSION}"), root.parent / "npm", copy_function=share)
         commands = {n: f"{_HERE}/node {_HERE}/../npm/bin/{n}-cli.js" for n in ("npm", "npx")}
         return _with_commands(root.parent, commands)
@@ -62,7 +61,7 @@ def _with_commands(root: Path, commands: dict[str, str]) -> Path:
     (root / "bin").mkdir(exist_ok=True)
     for name, command in commands.items():
         (root / "bin" / name).write_bytes(f'#!/bin/sh\nexec {command} "$@"\n'.encode())
-    # The sandbox's user is not the one who made it.
+    # The sandbox's user does not own these files, so everyone must be able to read them.
     for path in (root, *root.rglob("*")):
         runs = path.is_dir() or path.parent == root / "bin" or path.stat().st_mode & 0o100
         path.chmod(0o755 if runs else 0o644)

@@ -1,4 +1,4 @@
-"""Asks a model one question: by its API, or through the agent that a subscription is for."""
+"""Send one request to a model, through its API or through the agent of a subscription."""
 
 import asyncio
 import contextlib
@@ -24,13 +24,13 @@ from harness.sandboxes.base import HOME, Job, Output, Sandbox
 from harness.suites.model.suite import AgentSettings
 from harness.utils.threads import in_thread
 
-_AT_ONCE = 8
+_MAX_CONCURRENT = 8
 _TIMEOUT_SEC = 600
 _POLL_SEC = 0.2
 
 
 def media_of(model: litellm_client.Model) -> list[str]:
-    """What it can be shown. Codex attaches no PDF."""
+    """Return the kinds of media that the model can be shown. Codex cannot attach a PDF."""
     by_codex = isinstance(model, SubscribedModel) and model.route.provider == "openai"
     return [kind for kind in media_for(model.name) if not (by_codex and kind == "pdf")]
 
@@ -38,19 +38,19 @@ def media_of(model: litellm_client.Model) -> list[str]:
 class Asker:
     def __init__(self, sandbox: Sandbox, gateway: Gateway) -> None:
         self._sandbox, self._gateway = sandbox, gateway
-        self._room = asyncio.Semaphore(_AT_ONCE)
+        self._semaphore = asyncio.Semaphore(_MAX_CONCURRENT)
 
     async def complete(
         self, model: litellm_client.Model, request: dict[str, Any], record: Record
     ) -> dict[str, Any]:
-        """A request and a reply of Chat Completions. Raises ProviderFailure."""
+        """Answer a Chat Completions request, or raise ProviderFailure."""
         if not isinstance(model, SubscribedModel):
             return await litellm_client.complete(model, request, record)
         if record.failure and record.failure.fault is Fault.FATAL:
             raise record.failure
         own = Record(budget=record.budget, on_fault=record.on_fault, on_call=record.on_call)
         try:
-            async with self._room:
+            async with self._semaphore:
                 with self._gateway.grant(model.route, AllowedHosts(), own) as grant:
                     text = await self._ask(model.route, Question.of(request["messages"]), grant)
         except ProviderFailure as failure:
@@ -70,15 +70,11 @@ class Asker:
             url, settings = self._gateway.url, AgentSettings()
             session = Session(program, route, url, grant.token, False, settings, {})
             launch, prompt = launch_question(session, question)
+            env = launch.env | {"HOME": HOME}
             job = Job(
-                image,
-                launch.command,
-                env=launch.env | {"HOME": HOME},
-                stdin=prompt,
-                files=launch.files,
-                tools=[tool],
+                image, launch.command, env=env, stdin=prompt, files=launch.files, tools=[tool]
             )
-            said = await self._run(job, transcript, grant.record)
+            tail = await self._run(job, transcript, grant.record)
         except BenchError as error:
             raise ProviderFailure(Fault.TRANSIENT, f"{agent.name}: {error}") from error
         if failure := grant.record.last_failure:
@@ -87,11 +83,11 @@ class Asker:
             raise ProviderFailure(Fault.REFUSED, litellm_client.refused(route.model))
         if transcript.error or not transcript.finished:
             fault = Fault.REFUSED if transcript.error else Fault.TRANSIENT
-            raise ProviderFailure(fault, f"{agent.name} gave no reply: {transcript.error or said}")
+            raise ProviderFailure(fault, f"{agent.name} gave no reply: {transcript.error or tail}")
         return transcript.final_answer
 
     async def _run(self, job: Job, transcript: Transcript, record: Record) -> str:
-        """Returns the end of what it printed."""
+        """Run the agent, and return the end of its output."""
         output, loop = Output(transcript.feed), asyncio.get_running_loop()
         async with self._sandbox.start(job, output) as process:
             exited, limit = asyncio.ensure_future(process.wait()), loop.time() + _TIMEOUT_SEC
@@ -111,7 +107,7 @@ class Asker:
 async def open_asker(
     model: litellm_client.Model, sandbox_name: str = "auto", base_image: str | None = None
 ) -> AsyncIterator[Complete]:
-    """For use outside a run. Only a subscription needs a sandbox."""
+    """Yield a function that calls the model outside a run. Only a subscription needs a sandbox."""
     async with contextlib.AsyncExitStack() as stack:
         stack.push_async_callback(litellm_client.release)
         if not isinstance(model, SubscribedModel):

@@ -1,4 +1,4 @@
-"""Tries the judge on its controls, before any agent is paid for."""
+"""Test the judge on examples with known answers (controls), before any agent is paid for."""
 
 import asyncio
 from collections.abc import Callable, Sequence
@@ -20,28 +20,28 @@ from harness.results.store import now
 from harness.utils.disk_cache import recall, remember
 from harness.utils.threads import in_thread
 
-# A name may come to stand for another model.
+# A cached check expires, because a provider may point the same name at another model.
 MAX_AGE = timedelta(days=30)
 
 
 async def check_judge(
-    judge: Judge, complete: Complete, record: Record, say: Callable[[str], None], *, again: bool
+    judge: Judge, complete: Complete, record: Record, on_step: Callable[[str], None], *, again: bool
 ) -> JudgeCheck:
-    """Raises BenchError if it cannot be used at all. A known judge gets one call, for its key.
+    """Test the judge, and raise BenchError if it cannot be used at all.
 
-    With `again`, one that failed is tried anew.
+    A cached result costs one call, to check the key. With `again`, a cached failure is ignored.
     """
     model = judge.model
     key = f"judge {model.name} {model.api_base} {INSTRUCTIONS} {ITEM} {CONTROLS}"
-    if (known := _recalled(key)) and known.failed and again:
-        known = None
-    say("Trying the judge's credential" if known else "Trying the judge on known answers")
+    if (cached := _cached_check(key)) and cached.failed and again:
+        cached = None
+    on_step("Trying the judge's credential" if cached else "Trying the judge on known answers")
     check = JudgeCheck(checked_at=now(), controls=len(CONTROLS))
     try:
-        # One goes first, so that a dead key costs one call.
+        # One control goes first, so that a rejected key costs only one call.
         check.failed += await try_controls(CONTROLS[:1], model, complete, record)
-        if known and not record.scripted:
-            return known
+        if cached and not record.scripted:
+            return cached
         check.failed += await try_controls(CONTROLS[1:], model, complete, record)
     except ProviderFailure as failure:
         if failure.fault in (Fault.FATAL, Fault.REFUSED):
@@ -50,26 +50,26 @@ async def check_judge(
                 f"started: {failure} --judge names another."
             ) from None
         # After an outage the agents' work is kept, and --resume has only to grade it.
-        return known or check.model_copy(update={"error": str(failure)})
+        return cached or check.model_copy(update={"error": str(failure)})
     check.scripted = record.scripted
     if not check.scripted:
         remember(key, check.model_dump())
     return check
 
 
-def _recalled(key: str) -> JudgeCheck | None:
+def _cached_check(key: str) -> JudgeCheck | None:
     try:
-        known = JudgeCheck.model_validate(recall(key))
-        fresh = datetime.now(UTC) - datetime.fromisoformat(known.checked_at) < MAX_AGE
+        cached = JudgeCheck.model_validate(recall(key))
+        fresh = datetime.now(UTC) - datetime.fromisoformat(cached.checked_at) < MAX_AGE
     except (ValidationError, ValueError, TypeError):
         return None
-    return known if fresh else None
+    return cached if fresh else None
 
 
 async def try_controls(
     controls: Sequence[Control], model: litellm_client.Model, complete: Complete, record: Record
 ) -> list[str]:
-    """What the judge does wrong. Raises ProviderFailure."""
+    """Return a description of each mistake that the judge makes, or raise ProviderFailure."""
     loop, asking = asyncio.get_running_loop(), []
 
     async def answer(request: dict[str, Any]) -> str:
@@ -81,7 +81,7 @@ async def try_controls(
         return asyncio.run_coroutine_threadsafe(answer(request), loop).result()
 
     try:
-        # In turn, since a small server of one's own answers one request at a time.
+        # Run these in sequence, because a small local server answers one request at a time.
         faults = [await in_thread(partial(fault_on, c, ask), abandon=True) for c in controls]
     finally:
         tasks = [task for task in asking if task]

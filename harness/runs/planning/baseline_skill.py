@@ -1,4 +1,4 @@
-"""Reads the earlier version that `--baseline-skill` names: a folder, or a git revision."""
+"""Read the earlier version that `--baseline-skill` names: a folder, or a git revision."""
 
 import os
 import subprocess
@@ -20,7 +20,7 @@ from harness.utils.locations import cache_dir
 
 
 def read_earlier(suite: Suite, reference: str) -> Subject:
-    """It is installed under the present name, so that the arms differ in content alone."""
+    """Read the earlier version under the current name, so that the arms differ only in content."""
     current = suite.skill.root.resolve()
     root = Path(reference) if Path(reference).is_dir() else _check_out(suite.skill, reference)
     project = project_root(root)
@@ -37,14 +37,14 @@ def read_earlier(suite: Suite, reference: str) -> Subject:
     skill = replace(without_suites(skill, Diagnostics()), name=suite.skill.name)
     linked = with_links(skill, hides_suites(suite.sources), Diagnostics())
     if not linked.place and suite.skill.place:
-        # A copy of the folder alone has lost what it linked to, so it shares the present files.
+        # A copy of only the folder has lost its linked files, so it shares the current ones.
         now = suite.skill
         linked = replace(skill, linked=now.linked, place=now.place, plugin_place=now.plugin_place)
     return Subject(linked, package)
 
 
 def _check_out(skill: Skill, revision: str) -> Path:
-    """With the rest of its repository, if it has links into that."""
+    """Check out the skill at a git revision, with the whole repository if the skill links to it."""
     folder = skill.root.resolve()
 
     def git(*arguments: str, **env: str) -> str:
@@ -66,19 +66,12 @@ def _check_out(skill: Skill, revision: str) -> Path:
     if not target.is_dir():
         target.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
-            # An index of its own leaves the user's alone. `git archive` would drop ignored exports.
-            (files := Path(scratch, "files")).mkdir()
+            # A separate index protects the user's. `git archive` would omit export-ignore files.
+            files = Path(scratch, "files")
+            files.mkdir()
             place = ("--git-dir", git("rev-parse", "--absolute-git-dir"), "--work-tree", str(files))
-            git(
-                "-C",
-                str(files),
-                *place,
-                "read-tree",
-                "--reset",
-                "-u",
-                tree,
-                GIT_INDEX_FILE=f"{scratch}/index",
-            )
+            command = ("read-tree", "--reset", "-u", tree)
+            git("-C", str(files), *place, *command, GIT_INDEX_FILE=f"{scratch}/index")
             if inside:
                 (files / ".git").touch()
             files.rename(target)

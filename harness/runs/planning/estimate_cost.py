@@ -1,5 +1,6 @@
-"""What a run is likely to cost: by the skill's earlier trials, or else by rule of thumb."""
+"""Estimate a run's cost from the skill's earlier trials, or else from typical token counts."""
 
+import os
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -27,23 +28,22 @@ Range = tuple[float, float]
 
 @dataclass
 class Estimate:
-    """In US dollars at list prices."""
+    """A cost estimate in US dollars, at list prices."""
 
     trials: Counter[str] = field(default_factory=Counter)
-    """By model."""
+    """The number of trials on each model."""
     judge: str | None = None
     low: float = 0
     high: float = 0
     billed: float = 0
-    """As much of `high` as no subscription covers."""
+    """The part of `high` that no subscription covers."""
     unpriced: dict[str, bool] = field(default_factory=dict)
     """Each model whose price is unknown, and whether there will be a bill for it."""
     guessed: bool = False
     metered: bool = False
-    """Something is paid for by the call."""
-
+    """At least one model is billed for each call."""
     at_most: int = 0
-    """Trials, if every round of `--runs auto` is needed."""
+    """The number of trials if every round of `--runs auto` is needed."""
 
     def add(self, model: str, each: Range | None, times: Range, *, billed: bool) -> None:
         self.metered |= billed
@@ -52,27 +52,29 @@ class Estimate:
             self.unpriced[name] = self.unpriced.get(name) or (billed and not is_own_server(model))
         else:
             self.low, self.high = self.low + each[0] * times[0], self.high + each[1] * times[1]
-            self.billed += each[1] * times[1] * billed
+            self.billed += each[1] * times[1] if billed else 0
 
     def sentence(self) -> str:
         work = [f"{formatting.count(n, 'trial')} on {model}" for model, n in self.trials.items()]
-        said = ", ".join(work) or "No agent runs"
-        said += f", judged by {self.judge}." if self.judge else "."
+        text = ", ".join(work) or "No agent runs"
+        text += f", judged by {self.judge}." if self.judge else "."
         if self.at_most > self.trials.total():
-            said += f" More follow until there is a verdict, up to {self.at_most} in all."
+            text += f" More follow until there is a verdict, up to {self.at_most} in all."
         unknown = ", ".join(self.unpriced)
         if unknown and not self.high:
-            said += f" Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
-            return said + " Your subscription covers it." * (not self.metered)
+            text += f" Likely cost: unknown, with no price for {unknown} (see BENCH_PRICES)."
+            return text if self.metered else f"{text} Your subscription covers it."
         basis = "a rough guess" if self.guessed else "going by earlier trials"
-        said += f" Likely cost: ${self.low:.2f} to ${self.high:.2f} at list prices, {basis}."
-        said += f" That leaves out {unknown}, with no price (see BENCH_PRICES)." * bool(unknown)
-        covered = "it" if not self.billed else "some of it"
-        return said + f" Your subscription covers {covered}." * (self.billed < self.high - 1e-9)
+        text += f" Likely cost: ${self.low:.2f} to ${self.high:.2f} at list prices, {basis}."
+        if unknown:
+            text += f" That leaves out {unknown}, with no price (see BENCH_PRICES)."
+        if self.billed < self.high - 1e-9:
+            text += f" Your subscription covers {'some of it' if self.billed else 'it'}."
+        return text
 
 
 def estimate(*plans: Plan, scale: float = 1) -> Estimate:
-    """Each plan is taken to run `scale` times, and to reuse no baseline."""
+    """Estimate the cost of running each plan `scale` times, assuming no baseline is reused."""
     found = Estimate()
     for plan in plans:
         growth = _growth(plan)
@@ -89,22 +91,20 @@ def estimate(*plans: Plan, scale: float = 1) -> Estimate:
             times += sum(parts.get(slot.task_name, 0) for slot in acting) * scale
             billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
             found.judge = judge.model
-            found.add(
-                judge.model, _range(judge.model, *_VERDICTS), (times, times * growth), billed=billed
-            )
+            each = _range(judge.model, *_VERDICTS)
+            found.add(judge.model, each, (times, times * growth), billed=billed)
     return found
 
 
 def _parts_played(case: Case) -> int:
-    """A guess at how often the judge's model speaks as the case's user or its mocks."""
+    """Guess how many calls the judge's model makes to play the case's user and mocks."""
     user = case.conversation.user
-    return (
-        min(user.max_turns, _TYPICAL_TURNS) if user else 0
-    ) + _TYPICAL_TURNS * case.mocks.needs_model
+    turns = min(user.max_turns, _TYPICAL_TURNS) if user else 0
+    return turns + _TYPICAL_TURNS if case.mocks.needs_model else turns
 
 
 def _growth(plan: Plan) -> float:
-    """The most trials that may still be run, for each that is due now."""
+    """Return the most trials that may still run, as a multiple of the pending trials."""
     manifest, due = plan.manifest, plan.pending
     if not (plan.rounds and due):
         return 1
@@ -126,16 +126,14 @@ def _add_agents(plan: Plan, found: Estimate, scale: float, growth: float) -> Non
         if costs := history[agent, model, arm]:
             each: Range | None = (0.7 * fmean(costs), 1.5 * fmean(costs))
         else:
-            each = _range(model, *((_SHORT[:1], _SHORT) if triggers else (_SHORT, _LONG)))
+            each = _range(model, _SHORT[:1], _SHORT) if triggers else _range(model, _SHORT, _LONG)
             found.guessed = True
-            each = each and (each[0], each[1] * _mean_turns(plan))
+            if each:
+                turns = fmean(case.conversation.most_turns for case in plan.suite.cases)
+                each = (each[0], each[1] * turns)
         billed = not (target and target.route.subscription)
         found.add(model, each, (count * scale, count * scale * growth), billed=billed)
     found.at_most += round(due.total() * growth) if growth > 1 else 0
-
-
-def _mean_turns(plan: Plan) -> float:
-    return fmean(case.conversation.most_turns for case in plan.suite.cases)
 
 
 def _range(model: str, short: Sequence[Tokens], long: Sequence[Tokens]) -> Range | None:
@@ -146,9 +144,7 @@ def _range(model: str, short: Sequence[Tokens], long: Sequence[Tokens]) -> Range
 
 
 def _history(plan: Plan) -> dict[tuple[str, str, str], list[float]]:
-    folders = sorted(
-        plan.store.skill_results.glob("*/*/*__*"), key=lambda path: path.stat().st_mtime
-    )
+    folders = sorted(plan.store.skill_results.glob("*/*/*__*"), key=os.path.getmtime)
     costs: dict[tuple[str, str, str], list[float]] = defaultdict(list)
     for folder in folders[-_RECENT:]:
         try:

@@ -1,4 +1,4 @@
-"""`--invoke`: the user calls the skill, and the baseline gets the plain prompt."""
+"""Apply `--invoke`, with which the user calls the skill and the baseline gets the plain prompt."""
 
 import re
 from dataclasses import replace
@@ -22,7 +22,7 @@ def _invoked(case: Case, suite: Suite) -> Case:
         return case
     expected = [c.params for c in case.checks if c.type == "skill_used"]
     if case.skip or (expected and not any(params.get("expected", True) for params in expected)):
-        return case  # It is about leaving the skill alone.
+        return case  # The case is skipped, or tests that the skill is not used.
     names = dict.fromkeys(suite.skill.aliases, suite.skill.name)
     if suite.package:
         names = {name: name for name in suite.package.skills}

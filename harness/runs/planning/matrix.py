@@ -12,7 +12,7 @@ from harness.grading.choose_judge import Judge, choose_judge
 from harness.redaction import Secrets
 from harness.results.model import Arm, JudgeInfo, Round, Slot, TargetInfo
 from harness.results.statistics.interim import rounds_for
-from harness.results.store import new_trial_dir
+from harness.results.store import new_slot
 from harness.runs.options import DEFAULT_RUNS, Options
 from harness.runs.planning.targets import Target, TargetId, Targets
 from harness.suites.model.suite import Suite
@@ -22,7 +22,7 @@ MAX_TRIALS = 100_000
 
 @dataclass(frozen=True)
 class RunCredentials:
-    """All of a plan that holds a secret. It never leaves the process that found it."""
+    """The parts of a plan that hold secrets. They never leave the process that found them."""
 
     targets: dict[TargetId, Target] = field(default_factory=dict)
     judge: Judge | None = None
@@ -53,7 +53,8 @@ def make_matrix(
         judge = None
         diagnostics.warn("no-judge", str(error))
     for target in targets.ready.values():
-        _require_price(options, (route := target.route).model)
+        route = target.route
+        _require_price(options, route.model)
         if route.bridge and re.search("claude|gemini", route.model.lower()):
             notes.append(
                 f"In {target.agent.name}, {route.model} may lose its signed reasoning between "
@@ -84,7 +85,7 @@ def describe_judge(judge: Judge | None) -> JudgeInfo | None:
 
 
 def _require_price(options: Options, model: str) -> None:
-    # Asked in any case, so that a missing price table is found before a call is made.
+    # Always look up the price, so that a missing price table is found before any model call.
     if price(model, Tokens()) is None and options.max_cost:
         raise BenchError(unpriced(model))
 
@@ -95,7 +96,7 @@ def rounds_of(suite: Suite, options: Options) -> list[Round]:
 
 
 def in_turn(arms: Sequence[Arm], run: int, case_number: int) -> Sequence[Arm]:
-    """The arms run side by side and take turns to go first, so a provider's drift hits both."""
+    """Return the arms in starting order. They alternate, so that provider drift affects both."""
     return arms if (run + case_number) % 2 else arms[::-1]
 
 
@@ -107,15 +108,13 @@ def _slots(
     total = sum(runs[case.id] * len(targets.of(case)) for case in suite.cases) * len(options.arms)
     if total > MAX_TRIALS:
         raise BenchError(
-            f"That is {total} trials, and a run may have {MAX_TRIALS}. Use --case or --runs."
+            f"The run needs {total} trials, and the limit is {MAX_TRIALS}. Use --case or --runs."
         )
     for run in range(1, max(runs.values()) + 1):
         for number, case in enumerate(suite.cases):
             for (name, model), agent in targets.of(case).items() if run <= runs[case.id] else ():
                 for arm in in_turn(options.arms, run, number):
-                    folder = new_trial_dir(name, arm, case.id)
+                    slot = new_slot(case.id, name, model, arm, run)
                     if reason := case.skip or why_unable(agent, case, suite.package):
-                        skipped[folder] = reason
-                    yield Slot(
-                        task_name=case.id, agent=name, model=model, arm=arm, run=run, dir=folder
-                    )
+                        skipped[slot.dir] = reason
+                    yield slot

@@ -1,4 +1,4 @@
-"""Decides what a run will do: its agents and models, its judge, and its trials in order."""
+"""Decide what a run will do: its agents and models, its judge, and its trials in order."""
 
 import json
 from collections.abc import Mapping
@@ -51,11 +51,11 @@ class Plan:
     hosts: AllowedHosts
     budget: Account | None
     skipped: dict[str, str]
-    """Why a trial cannot be run, by its slot's `dir`."""
+    """The reason for each trial that cannot run, keyed by `Slot.dir`."""
     earlier: dict[str, Path] = field(default_factory=dict)
-    """A stored trial whose agent need not run again, by the `dir` of the slot that it fills."""
+    """The folders of stored trials whose agent need not run again, keyed by `Slot.dir`."""
     done: frozenset[str] = frozenset()
-    """The slots that a resumed run has filled already."""
+    """The `dir` of each slot that needs no more work, as in a resumed run."""
     cluster: Cluster | None = None
 
     @property
@@ -77,9 +77,8 @@ class Plan:
 
     @property
     def pending(self) -> list[Slot]:
-        return [
-            s for s in self.manifest.trials if s.dir not in self.done and s.dir not in self.skipped
-        ]
+        closed = self.done | self.skipped.keys()
+        return [slot for slot in self.manifest.trials if slot.dir not in closed]
 
     @property
     def rounds(self) -> list[Round]:
@@ -112,7 +111,7 @@ def make_plan(
     rivals: tuple[Skill, ...] = (),
     cluster: Cluster | None = None,
 ) -> Plan:
-    """Raises BenchError for whatever would stop the run. A dry run only warns about credentials."""
+    """Plan a new run, or raise BenchError. With `dry`, a missing credential is only a warning."""
     if not suite.cases:
         raise BenchError(
             f"{suite.sources[0]}: holds triggers and no case to grade. "
@@ -197,9 +196,7 @@ def describe_cases(suite: Suite) -> list[CaseInfo]:
             target=case.target,
             tags=list(case.tags),
             all_or_nothing=case.all_or_nothing,
-            stand_ins=digest(json.dumps(case.stand_ins, sort_keys=True).encode())
-            if case.stand_ins
-            else "",
+            stand_ins=_json_digest(case.stand_ins) if case.stand_ins else "",
         )
         for case in suite.cases
     ]
@@ -210,7 +207,7 @@ def suite_digest(cases: list[CaseInfo]) -> str:
 
 
 def _case_digest(case: Case) -> str:
-    """Of what the agent is given and how it is graded. Nothing of the skill or host is in it."""
+    """Return a digest of the case's inputs and grading, independent of the skill and the host."""
     graded = [*map(as_stored, case.checks), *map(as_stored, case.rubric)]
     facts = [
         [case.id, case.prompt, case.reference, case.env, case.all_or_nothing, asdict(case.agent)],
@@ -219,4 +216,8 @@ def _case_digest(case: Case) -> str:
         [digest(case.setup_script or b""), float(case.timeout_sec)],
     ]
     facts += [[more] for more in (case.invokes, case.stand_ins) if more]
-    return digest(json.dumps(facts, sort_keys=True, default=str).encode())
+    return _json_digest(facts)
+
+
+def _json_digest(value: object) -> str:
+    return digest(json.dumps(value, sort_keys=True, default=str).encode())

@@ -1,4 +1,4 @@
-"""Plans a run that grades the trials of a stored one again."""
+"""Plan a run that grades a stored run's trials again."""
 
 import shutil
 from collections.abc import Mapping
@@ -11,7 +11,7 @@ from harness.errors import BenchError
 from harness.gateway.net.allowlist import AllowedHosts
 from harness.redaction import Secrets
 from harness.results.model import Round, Run, Slot, set_diagnostics
-from harness.results.store import RunPaths, new_run_id, new_trial_dir, now, trial_folder
+from harness.results.store import RunPaths, new_run_id, new_slot, now, trial_folder
 from harness.runs.options import Options
 from harness.runs.planning.invoke import invoked
 from harness.runs.planning.matrix import RunCredentials, describe_judge, find_judge
@@ -19,6 +19,8 @@ from harness.runs.planning.plan import Plan, describe_cases, new_budget, suite_d
 from harness.suites.model.suite import Suite
 from harness.tasks.generate import Subject, TaskOptions, write_tests
 from harness.tasks.read import read_task
+
+_CASE_CHANGED = "the case is gone from the suite, or its prompt, turns or mocks have changed"
 
 
 class RegradePlan(Plan):
@@ -57,41 +59,37 @@ class RegradePlan(Plan):
 
 
 def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str]) -> Plan:
-    """A new run from the old one's trials and the suite's present checks, rubrics and judge."""
+    """Plan a new run that grades the stored trials with the suite's current checks and judge."""
     old = run.manifest
     if not run.folder:
         raise BenchError(f"The trials of run {old.id} are not here. Name its folder.")
     suite = invoked(suite) if old.invoked else suite
-    told = {case.id: (case.prompt, case.stand_ins) for case in old.cases}
+    old_inputs = {case.id: (case.prompt, case.stand_ins) for case in old.cases}
     current = {
         case.id: info
         for case, info in zip(suite.cases, describe_cases(suite), strict=True)
-        if told.get(case.id) == (info.prompt, info.stand_ins) and not case.skip
+        if old_inputs.get(case.id) == (info.prompt, info.stand_ins) and not case.skip
     }
     same = tuple(case for case in suite.cases if case.id in current)
     if not same:
         raise BenchError(f"No case of run {old.id} still has the same id, prompt, turns and mocks.")
     suite = replace(suite, cases=same)
-    before = None if options.judge or suite.judge_model else old.judge
-    if before:
-        options = options.model_copy(update={"judge": before.model})
-    if (judge := find_judge(suite, options, [], env)) and before:
+    old_judge = None if options.judge or suite.judge_model else old.judge
+    if old_judge:
+        options = options.model_copy(update={"judge": old_judge.model})
+    if (judge := find_judge(suite, options, [], env)) and old_judge:
         judge = replace(judge, reason=f"the judge of run {old.id}")
 
-    slots, earlier, lost = [], {}, {}
+    slots, earlier, skipped = [], {}, {}
     for trial in run.trials:
-        slot = trial.slot.model_copy(
-            update={"dir": new_trial_dir(trial.agent, trial.arm, trial.task_name)}
-        )
+        slot = new_slot(trial.task_name, trial.agent, trial.model, trial.arm, trial.run)
         slots.append(slot)
         if trial.task_name not in current:
-            lost[slot.dir] = (
-                "the case is gone from the suite, or its prompt, turns or mocks have changed"
-            )
+            skipped[slot.dir] = _CASE_CHANGED
         elif trial.attempts:
             earlier[slot.dir] = trial_folder(run, trial)
         elif trial.skipped_case:
-            lost[slot.dir] = trial.error or ""
+            skipped[slot.dir] = trial.error or ""
     cases = [current.get(case.id, case) for case in old.cases]
     changes = {
         "id": new_run_id(),
@@ -116,7 +114,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         earlier=Subject(suite.skill, suite.package) if old.baseline_skill else None,
     )
     keys, budget = RunCredentials(judge=judge, secrets=Secrets(env=env)), new_budget(options)
-    never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - lost.keys()
+    never_ran = frozenset(slot.dir for slot in slots) - earlier.keys() - skipped.keys()
     return RegradePlan(
-        suite, options, tasks, manifest, keys, AllowedHosts(), budget, lost, earlier, never_ran
+        suite, options, tasks, manifest, keys, AllowedHosts(), budget, skipped, earlier, never_ran
     )

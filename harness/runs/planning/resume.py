@@ -1,4 +1,4 @@
-"""Goes on with what was stored: a run, or an improvement."""
+"""Resume a stored run or improvement."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -24,7 +24,7 @@ class NothingToResume(BenchError):
 def plan_resumption(
     suite: Suite, options: Options, kind: Kind, plan_new: Callable[[Suite, Options], Plan]
 ) -> Plan:
-    """Goes on with the skill's latest run. Flags that are left out are as they were then."""
+    """Plan the rest of the skill's latest run. Flags that are left out keep their old values."""
     runs = RunPaths.new(options.jobs_dir, kind, suite.skill.name, "*").folder.parent
     run = load_run(latest(runs, "run.json", "run"))
     old = run.manifest
@@ -34,10 +34,9 @@ def plan_resumption(
             "For more runs, leave out --resume."
         )
     wanted = {case.id for case in old.cases}
-    suite = replace(
-        suite, cases=tuple(case for case in suite.cases if case.id in wanted) or suite.cases
-    )
-    # Until a judge has given a grade or played a part, another can take its place.
+    cases = tuple(case for case in suite.cases if case.id in wanted)
+    suite = replace(suite, cases=cases or suite.cases)
+    # The judge can be replaced until it has graded a trial or played a user or a mock.
     judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
     judged |= any(t.stand_in_usage.tokens for t in run.trials if _gradable(t))
     if options.runs and options.runs != old.options.runs:
@@ -67,17 +66,17 @@ def plan_resumption(
 
 
 def latest(parent: Path, record: str, what: str) -> Path:
-    """The newest of the folders in `parent` that hold a file named `record`."""
+    """Return the newest folder in `parent` that holds a file named `record`."""
     if not (folders := oldest_first(parent.glob(f"*/{record}"))):
         raise NothingToResume(f"{parent}: there is no {what} to resume. {START_AGAIN}")
     return folders[-1]
 
 
 def options_as_before(options: Options, before: Mapping[str, Any], name: str) -> Options:
-    """Flags that are left out are as they were. One that differs would be another experiment."""
-    usual = Options().experiment()
+    """Fill in omitted flags from `before`. Raise BenchError if a given flag differs from it."""
+    defaults = Options().experiment()
     for flag, value in options.experiment().items():
-        if value not in (usual[flag], before.get(flag)):
+        if value not in (defaults[flag], before.get(flag)):
             raise BenchError(f"{name} was made with another `{flag}`. {START_AGAIN}")
     return Options(**options.model_dump() | dict(before))
 
@@ -89,7 +88,7 @@ def require_unchanged(facts: Mapping[str, tuple[object, ...]], since: str) -> No
 
 
 def continuing(plan: Plan, run: Run) -> Plan:
-    """Turns a plan for a new run into one for the rest of `run`, which has the same cases."""
+    """Turn a plan for a new run into a plan for the rest of `run`, which has the same cases."""
     old, new = run.manifest, plan.manifest
     done = frozenset(trial.dir for trial in run.trials if trial.counts)
     ended = {trial.dir: trial for trial in run.trials if trial.counts or trial.skipped_case}

@@ -1,4 +1,4 @@
-"""Finds baseline trials of earlier runs that this run would only repeat."""
+"""Find baseline trials of earlier runs that this run can reuse instead of repeating."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from harness.runs.planning.plan import Plan
 from harness.tasks.read import read_task
 
 MAX_AGE = timedelta(days=7)
-# Raise it when trials that were stored earlier may lack evidence that new ones have.
+# Increase this when trials that were stored earlier may lack evidence that new trials have.
 _EVIDENCE = 2
 
 
@@ -80,11 +80,8 @@ def _recent_baselines(store: RunPaths) -> Iterator[TrialResult]:
                 continue
             result = load_trial(TrialPaths(folder))
             usable = RULES[Ending(result.agent_ending)].graded and not result.substituted
-            if (
-                usable
-                and datetime.fromisoformat(result.ran_at) > oldest
-                and folder.name == Path(result.dir).name
-            ):
+            in_place = folder.name == Path(result.dir).name
+            if usable and in_place and datetime.fromisoformat(result.ran_at) > oldest:
                 yield result
         except (BenchError, OSError, ValueError):
             continue  # A trial that cannot be read is simply run again.

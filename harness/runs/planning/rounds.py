@@ -1,4 +1,4 @@
-"""Adds trials to a run: round by round under `--runs auto`, or up to a higher `--runs`."""
+"""Add trials to a run: round by round under `--runs auto`, or up to a higher `--runs`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Literal
@@ -16,7 +16,7 @@ from harness.results.statistics.interim import (
     stated_level,
 )
 from harness.results.statistics.lift import LEVEL
-from harness.results.store import new_trial_dir
+from harness.results.store import new_slot
 from harness.runs.planning.matrix import MAX_TRIALS, in_turn
 
 
@@ -60,7 +60,7 @@ def extend(run: Run, runs: int | Literal["auto"]) -> Manifest:
         cases = {trial.task_name for trial in run.trials if not trial.skipped_case}
         later = [one for one in rounds_for(len(cases)) if one.runs > manifest.runs]
         if not later:
-            raise BenchError(f"Run {manifest.id} has more runs than auto makes. Give a number.")
+            raise BenchError(f"Run {manifest.id} is past the last round. Give --runs a number.")
         manifest.rounds = [Round(runs=manifest.runs, level=LEVEL), *later]
     elif len(manifest.trials) * runs > MAX_TRIALS * manifest.runs:
         raise BenchError(f"A run may have {MAX_TRIALS} trials. Use a lower --runs.")
@@ -85,18 +85,11 @@ def _slots_up_to(manifest: Manifest, slots: Sequence[Slot], runs: int) -> list[S
     for slot in slots:
         key = slot.task_name, slot.agent, slot.model
         reached[key] = max(reached.get(key, 0), slot.run)
-    places = {case.id: number for number, case in enumerate(manifest.cases)}
+    positions = {case.id: number for number, case in enumerate(manifest.cases)}
     return [
-        Slot(
-            task_name=case,
-            agent=agent,
-            model=model,
-            arm=arm,
-            run=run,
-            dir=new_trial_dir(agent, arm, case),
-        )
+        new_slot(case, agent, model, arm, run)
         for run in range(1, runs + 1)
         for (case, agent, model), last in reached.items()
         if run > last
-        for arm in in_turn(manifest.arms, run, places[case])
+        for arm in in_turn(manifest.arms, run, positions[case])
     ]

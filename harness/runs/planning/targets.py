@@ -1,4 +1,4 @@
-"""Pairs agents with models, and finds each pair's credential."""
+"""Pair agents with models, and find each pair's credential."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from harness.results.model import TargetInfo
 from harness.suites.model.suite import Case
 
 TargetId = tuple[str, str]
-"""An agent's and a model's names, as results give them."""
+"""The names of an agent and a model, as they appear in results."""
 
 
 @dataclass(frozen=True)
 class Target:
-    """An agent with a model. Each gets a lift of its own."""
+    """An agent and a model. Each target gets its own lift."""
 
     agent: Agent
     route: Route
 
 
 class Targets:
-    """Resolves each pair when a case first needs it."""
+    """The pairs of agent and model in a run. Each is resolved when a case first needs it."""
 
     def __init__(
         self, agents: Sequence[str], models: Sequence[str], env: Mapping[str, str], *, lenient: bool
@@ -99,7 +99,7 @@ def _suits(model: str, agent: Agent) -> bool:
 
 
 def _pairs(agents: list[Agent], models: Sequence[str]) -> Iterator[tuple[Agent, str | None]]:
-    """A model goes to its own provider's agent if that was chosen, and otherwise to every one.
+    """Pair each model with its provider's agent if that was chosen, or else with every agent.
 
     An agent that has no provider of its own takes every model.
     """

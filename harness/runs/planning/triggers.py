@@ -1,4 +1,4 @@
-"""Turns a suite's trigger queries into cases."""
+"""Turn a suite's trigger queries into cases."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from harness.suites.skills.read import read_skill
 
 
 def as_cases(suite: Suite) -> Suite:
-    """A trial's reward is then 1 if the agent did as the query's label says."""
+    """Return a suite with a case for each query, which scores 1 if the agent follows the label."""
     if not suite.triggers:
         raise BenchError(
             f"{suite.folder}: there are no trigger queries. `bench skills init --add` drafts some, "
@@ -23,21 +23,12 @@ def as_cases(suite: Suite) -> Suite:
         params = {"names": sorted(suite.skill.aliases), "expected": trigger.should_trigger}
         text = "Loads the skill" if trigger.should_trigger else "Does not load the skill"
         # A graded case that carries `should_trigger` keeps its files, variables and mocks.
-        twin = graded.get(trigger.id)
-        base = (
-            twin
-            if twin and twin.prompt == trigger.prompt
-            else Case(trigger.id, trigger.prompt, tags=trigger.tags)
-        )
-        cases.append(
-            replace(
-                base,
-                checks=(Check("skill_used", params, text),),
-                rubric=(),
-                test_files={},
-                conversation=Conversation(history=base.conversation.history),
-            )
-        )
+        case = graded.get(trigger.id)
+        if not case or case.prompt != trigger.prompt:
+            case = Case(trigger.id, trigger.prompt, tags=trigger.tags)
+        checks = (Check("skill_used", params, text),)
+        history = Conversation(history=case.conversation.history)
+        cases.append(replace(case, checks=checks, rubric=(), test_files={}, conversation=history))
     return replace(suite, cases=tuple(cases))
 
 

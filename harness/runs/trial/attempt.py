@@ -1,4 +1,4 @@
-"""Runs an agent once in a sandbox, and stores what it did."""
+"""Run an agent once in a sandbox, and store what it did."""
 
 import shlex
 import time
@@ -23,7 +23,7 @@ from harness.results.model import Lack, Timing
 from harness.results.store import TrialPaths
 from harness.runs.planning.targets import Target
 from harness.runs.trial.context import RunContext
-from harness.runs.trial.missing_dependencies import lacks_in
+from harness.runs.trial.missing_dependencies import find_missing
 from harness.runs.trial.stand_ins import COMMANDS, HISTORY, StandIns
 from harness.runs.trial.supervise import Supervisor
 from harness.runs.trial.throttle import Admission
@@ -62,9 +62,8 @@ async def run_agent(
         on_start()
 
     began, secrets = time.monotonic(), context.plan.secrets
-    with context.gateway.grant(
-        target.route, None if task.limits.network else context.plan.hosts
-    ) as grant:
+    hosts = None if task.limits.network else context.plan.hosts
+    with context.gateway.grant(target.route, hosts) as grant:
         stand_ins = StandIns.of(task, target.agent, context.gateway, grant, context.plan.judge)
         attempt = Attempt(target.agent.transcript(_prompt(target, task)), grant.record, stand_ins)
         called = bool(_invocation(target, task))
@@ -73,16 +72,16 @@ async def run_agent(
         )
         start = end = None
         try:
-            start = await context.starts.of(task)
+            start = await context.workspaces.of(task)
             job = _job(context, target, task, grant, attempt.diagnostics)
             installed = context.tools[target.agent.name].mount
             job = stand_ins.added_to(job, context.gateway.port, grant.token, installed)
-            job = await context.starts.into(job, task)
+            job = await context.workspaces.added_to(job, task)
             async with context.sandbox.start(job, supervisor.output, ready) as process:
                 started = time.monotonic()
                 attempt.outcome = await supervisor.follow(process)
                 attempt.timing = _timing(began + admission.waited_sec, started, attempt)
-                # After a failure the run may be about to stop, and no other should start.
+                # After a failure the run may be about to stop, so no other agent should start.
                 if attempt.outcome.rule.graded:
                     admission.end()
                 skills = [target.agent.skills_dir, *task.skill_folders]
@@ -91,9 +90,8 @@ async def run_agent(
                     process, task.workdir, task.places, paths.archive, secrets, mentioned
                 )
         except SandboxError as error:
-            ending = (
-                Ending.SETUP_FAILED if isinstance(error, SetupFailed) else Ending.SANDBOX_FAILED
-            )
+            in_set_up = isinstance(error, SetupFailed)
+            ending = Ending.SETUP_FAILED if in_set_up else Ending.SANDBOX_FAILED
             attempt.outcome = TrialEnd(ending, str(error))
             paths.archive.unlink(missing_ok=True)
     stand_ins.reconcile(attempt.transcript)
@@ -102,14 +100,14 @@ async def run_agent(
         await in_thread(partial(store_workspace, start, end, task, paths))
         if end.loss:
             attempt.diagnostics.warn(
-                "partial-workspace", f"The workspace is not whole: {end.loss}."
+                "partial-workspace", f"The workspace is incomplete: {end.loss}."
             )
     files = chain(task.skill_files, end.members if end else ())
     steps, refused = attempt.transcript.steps, attempt.record.refused_hosts
-    attempt.lacked = await in_thread(partial(lacks_in, steps, refused, files, task.workdir))
+    attempt.lacked = await in_thread(partial(find_missing, steps, refused, files, task.workdir))
     attempt.lacked += stand_ins.unanswered()
     if unseen := attempt.transcript.unseen_steps:
-        attempt.diagnostics.warn("partial-trajectory", f"The trajectory is not whole: {unseen}.")
+        attempt.diagnostics.warn("partial-trajectory", f"The trajectory is incomplete: {unseen}.")
     attempt.timing.total = time.monotonic() - began - admission.waited_sec
     return attempt
 
@@ -135,8 +133,9 @@ def _timing(began: float, started: float, attempt: Attempt) -> Timing:
 
 
 def _launch(context: RunContext, target: Target, task: Task, grant: Grant) -> Launch:
+    agent = target.agent
     session = Session(
-        program=context.program(target.agent),
+        program=f"{context.tools[agent.name].mount}/{agent.program(context.image.platform)}",
         route=target.route,
         gateway_url=context.gateway.url,
         token=grant.token,
@@ -148,7 +147,7 @@ def _launch(context: RunContext, target: Target, task: Task, grant: Grant) -> La
         mock_servers=server_addresses(task.mocks, context.gateway.url, grant.token),
         history=HISTORY if task.conversation.history else None,
     )
-    return target.agent.launch(session)
+    return agent.launch(session)
 
 
 def _job(context: RunContext, target: Target, task: Task, grant: Grant, found: Diagnostics) -> Job:
@@ -167,7 +166,7 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, found: D
     if task.mocks.commands:
         path = env["PATH"] = f"{COMMANDS}:{path}"
     # A login shell resets PATH, and would lose whatever the image added to it.
-    profile = f"export PATH={shlex.quote(path)}:$PATH\n"
+    profile = f"export PATH={shlex.quote(path)}:$PATH\n".encode()
     writable = task.writable_paths
     online = task.limits.network or context.plan.hosts.any
     certificates, trusting = tls.for_a_sandbox(f"{HOME}/.ca.pem") if online else ({}, {})
@@ -181,17 +180,8 @@ def _job(context: RunContext, target: Target, task: Task, grant: Grant, found: D
         workdir=task.workdir,
         env=trusting | env,
         stdin=_prompt(target, task).encode(),
-        files={
-            **task.skill_files,
-            **launch.files,
-            **certificates,
-            f"{HOME}/.profile": profile.encode(),
-        },
-        folders=[
-            target.agent.skills_dir,
-            *task.skill_folders,
-            *(writable or []),
-        ],
+        files={**task.skill_files, **launch.files, **certificates, f"{HOME}/.profile": profile},
+        folders=[target.agent.skills_dir, *task.skill_folders, *(writable or [])],
         read_only_workdir=writable is not None and task.workdir not in writable,
         links=beside | links | task.links,
         tools=[context.tools[target.agent.name]],

@@ -1,4 +1,4 @@
-"""What a run's trials share. It is proved to work before any model is called."""
+"""Prepare and check what a run's trials share: the sandbox, gateway, agents and judge."""
 
 import asyncio
 import contextlib
@@ -20,7 +20,7 @@ from harness.grading.verifier_pool import Verifiers
 from harness.results.model import SandboxInfo, Slot
 from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.environment.install_packages import Installer
-from harness.runs.environment.provision import equip, lacks_of
+from harness.runs.environment.provision import missing_from_image, provision
 from harness.runs.judge.client import Asker
 from harness.runs.judge.preflight import check_judge
 from harness.runs.observer import Observer
@@ -28,7 +28,7 @@ from harness.runs.planning.plan import Plan
 from harness.runs.planning.reuse_baseline import conditions_of
 from harness.runs.runner import RunnerInfo
 from harness.runs.trial.throttle import Throttle
-from harness.runs.workspace.initial import Starts
+from harness.runs.workspace.initial import InitialWorkspaces
 from harness.sandboxes.base import SCRATCH_PREFIX, Image, Job, Sandbox, Tool, run_to_end
 from harness.tasks.read import Task, read_task
 from harness.utils.disk_cache import recall, remember
@@ -48,15 +48,12 @@ class RunContext:
     image: Image
     tools: dict[str, Tool]
     """Each agent's package, by the agent's name."""
-    starts: Starts
+    workspaces: InitialWorkspaces
     _tasks: dict[Path, Task] = field(default_factory=dict)
     _reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
-    def program(self, agent: Agent) -> str:
-        return f"{self.tools[agent.name].mount}/{agent.program(self.image.platform)}"
-
     async def task(self, slot: Slot) -> Task:
-        """Read once and in a thread, since it may have tens of thousands of fixtures."""
+        """Return the slot's task. It is read once, in a thread, as it may have many fixtures."""
         folder = self.plan.store.task(slot.task_name, slot.arm)
         # The lock also keeps trials in their order.
         async with self._reading:
@@ -73,9 +70,9 @@ def _read_whole(folder: Path) -> Task:
 
 @contextlib.asynccontextmanager
 async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncIterator[RunContext]:
-    """`task` may be any of the run's, since all share one image."""
-    options, suite, say = plan.options, plan.suite, observer.preparing
-    say("Preparing the sandbox")
+    """Yield the run's context. `task` may be any of its tasks, because they share one image."""
+    options, suite, on_step = plan.options, plan.suite, observer.preparing
+    on_step("Preparing the sandbox")
     request = SandboxRequest(
         plan.manifest.id, options.base_image, [suite.skill.root, suite.folder, options.jobs_dir]
     )
@@ -96,21 +93,17 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         image, diagnostics = await sandbox.build(task.recipe), Diagnostics()
         for warning in sandbox.warnings():
             diagnostics.warn("sandbox", warning)
-        installer = Installer(sandbox, gateway, options.allow_hosts, say)
-        image = await equip(installer, image, task, diagnostics)
+        installer = Installer(sandbox, gateway, options.allow_hosts, on_step)
+        image = await provision(installer, image, task, diagnostics)
         agents = list({t.agent.name: t.agent for t in plan.targets.values()}.values())
         if agents and not task.stop_on_skill:
-            diagnostics.extend(await lacks_of(sandbox, image, suite))
+            diagnostics.extend(await missing_from_image(sandbox, image, suite))
 
         for agent in agents:
             if not is_installed(agent, image.platform):
-                say(f"Downloading {agent.name} {agent.version} (only this once)")
-        fetching = [
-            in_thread(partial(install, agent, image.platform), abandon=True) for agent in agents
-        ]
-        tools = {
-            a.name: tool for a, tool in zip(agents, await asyncio.gather(*fetching), strict=True)
-        }
+                on_step(f"Downloading {agent.name} {agent.version} (only this once)")
+        fetching = [in_thread(partial(install, a, image.platform), abandon=True) for a in agents]
+        tools = {a.name: t for a, t in zip(agents, await asyncio.gather(*fetching), strict=True)}
 
         verifiers = Verifiers(sandbox)
         stack.push_async_callback(verifiers.close)
@@ -118,25 +111,33 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
             options.concurrency, *sandbox.capacity(), lambda: gateway.agents_at_provider
         )
         gateway.on_fault = throttle.back_off
-        found = [await _try_out(sandbox, image, agent, tools[agent.name], task) for agent in agents]
+        found = [
+            await _check_agent(sandbox, image, agent, tools[agent.name], task) for agent in agents
+        ]
         image = replace(image, has_files=any(found) or not found)
         scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
-        starts = Starts(sandbox, image, plan.store, Path(stack.enter_context(scratch)))
+        workspaces = InitialWorkspaces(
+            sandbox, image, plan.store, Path(stack.enter_context(scratch))
+        )
         check = None
         if plan.judge:
             record = gateway.new_record(judging=True)
             again = plan.manifest.fresh or bool(plan.grading_scope)
-            check = await check_judge(plan.judge, gateway.complete, record, say, again=again)
+            check = await check_judge(plan.judge, gateway.complete, record, on_step, again=again)
         described = SandboxInfo(
             name=sandbox.name, version=sandbox.version(), network=plan.tasks.network, image=image.id
         )
         conditions = conditions_of(plan, image.id)
         info = RunnerInfo(described, conditions, throttle.ceiling, check, notes, list(diagnostics))
-        yield RunContext(plan, info, sandbox, gateway, verifiers, throttle, image, tools, starts)
+        yield RunContext(
+            plan, info, sandbox, gateway, verifiers, throttle, image, tools, workspaces
+        )
 
 
-async def _try_out(sandbox: Sandbox, image: Image, agent: Agent, tool: Tool, task: Task) -> bool:
-    """Returns whether the image has files in the working folder.
+async def _check_agent(
+    sandbox: Sandbox, image: Image, agent: Agent, tool: Tool, task: Task
+) -> bool:
+    """Check that the agent starts, and return whether the image has files in the working folder.
 
     An agent without a shell would fail in both arms, and that would look like no lift.
     """

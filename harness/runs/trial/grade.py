@@ -1,4 +1,4 @@
-"""Grades a stored trial by its task's tests, after the agent's sandbox has gone."""
+"""Grade a stored trial with its task's tests, after the agent's sandbox has been removed."""
 
 import contextlib
 import json
@@ -19,7 +19,7 @@ from harness.results.store import TrialPaths
 from harness.runs.judge.client import media_of
 from harness.runs.trial.context import RunContext
 from harness.runs.workspace.store import rebuild_workspace
-from harness.sandboxes.base import Image, Job, Sandbox, TooSlow, run_to_end
+from harness.sandboxes.base import Job, Sandbox, TooSlow, run_to_end
 from harness.tasks.outside_paths import writable_folders
 from harness.tasks.read import Task
 from harness.utils.files import files_under, write_atomically
@@ -31,15 +31,9 @@ _BASH_ENV = "/tests/missing_command.sh"
 
 
 async def run_scripts(
-    sandbox: Sandbox,
-    image: Image,
-    task: Task,
-    trajectory: Path,
-    stored: TrialPaths,
-    *,
-    cut_short: bool,
+    context: RunContext, task: Task, trajectory: Path, stored: TrialPaths, *, cut_short: bool
 ) -> dict[int, dict[str, Any]]:
-    """By each check's index: its `code` and `output`, or else an `error`."""
+    """Run the script checks. Return `code` and `output`, or else `error`, by each check's index."""
     grading = task.grading()
     checks = {n: c["params"] for n, c in enumerate(grading["checks"]) if c["type"] == "script"}
     if not checks:
@@ -53,7 +47,7 @@ async def run_scripts(
     name_there, mount = mount.rpartition("/")[2], task.links.get(mount, mount)
     files: dict[str, Path | bytes] = {
         **{f"{_FOLDER}/{name}": path for name, path in files_under(task.tests / "files")},
-        # What the agent wrote may use its arm's skills. The script uses the same one in each arm.
+        # The agent's code may use its own arm's skills. The script gets one version in both arms.
         **task.skill_files,
         **{f"{mount}/{name}": path for name, path in files_under(skill)},
         "/logs/agent/trajectory.json": trajectory,
@@ -68,7 +62,7 @@ async def run_scripts(
         name = params["path"]
         first_line = (task.tests / "files" / name).read_bytes().partition(b"\n")[0]
         job = Job(
-            image,
+            context.image,
             script_command(f"{_FOLDER}/{name}", first_line, params.get("args", [])),
             task.workdir,
             env={"BASH_ENV": _BASH_ENV} | task.env,
@@ -78,7 +72,7 @@ async def run_scripts(
             links=links | task.links,
             limits=task.limits,
         )
-        results[index] = await _run(sandbox, job, name)
+        results[index] = await _run(context.sandbox, job, name)
     return results
 
 
@@ -89,19 +83,19 @@ async def _run(sandbox: Sandbox, job: Job, name: str) -> dict[str, Any]:
         return {"error": str(error)}
     if ended.limit:
         return {"error": f"the script {name} reached the sandbox's {ended.limit} limit"}
-    said = bytes(output.stderr)
+    errors = bytes(output.stderr)
     starter = job.command[0].encode()
-    unstarted = said.startswith(starter + b":") or b"exec: " + starter in said
-    if ended.code in (126, 127) and said.count(b"\n") <= 1 and unstarted:
+    unstarted = errors.startswith(starter + b":") or b"exec: " + starter in errors
+    if ended.code in (126, 127) and errors.count(b"\n") <= 1 and unstarted:
         return {"error": f"the script {name} cannot be started: {output.tail()}"}
-    both = b"\n".join(filter(None, [output.stdout[-OUTPUT_BYTES:].strip(), said[-OUTPUT_BYTES:]]))
+    both = b"\n".join(filter(None, [output.stdout[-OUTPUT_BYTES:].strip(), errors[-OUTPUT_BYTES:]]))
     return {"code": ended.code, "output": both.decode("utf-8", "replace"), "folder": _FOLDER}
 
 
 @dataclass(frozen=True)
 class Verified:
     grade: Grade
-    """After a failure it has no reward, but may have items."""
+    """After a failure, the grade has no reward but may have items."""
     failure: TrialEnd | None
     record: Record
     """The calls to the judge."""
@@ -125,8 +119,9 @@ async def verify(context: RunContext, task: Task, paths: TrialPaths, ending: End
             stored = stack.enter_context(plan.store.drafting())
             set_up = plan.store.set_up(task.case)
             await in_thread(partial(rebuild_workspace, task, set_up, paths, stored))
+        cut_short = ending in (Ending.TIMED_OUT, Ending.OUT_OF_TURNS)
         try:
-            grade = await _grade(context, task, paths, stored, ending, env)
+            grade = await _grade(context, task, paths, stored, cut_short, env)
         except SandboxError as error:
             grade = Grade(error=str(error))
     if not grade.error:
@@ -143,13 +138,10 @@ async def _grade(
     task: Task,
     paths: TrialPaths,
     stored: TrialPaths,
-    ending: Ending,
+    cut_short: bool,
     env: dict[str, str],
 ) -> Grade:
-    cut_short = ending in (Ending.TIMED_OUT, Ending.OUT_OF_TURNS)
-    scripts = await run_scripts(
-        context.sandbox, context.image, task, paths.trajectory, stored, cut_short=cut_short
-    )
+    scripts = await run_scripts(context, task, paths.trajectory, stored, cut_short=cut_short)
     files: dict[str, Path | bytes] = {
         "tests/case.json": task.tests / "case.json",
         "logs/agent/trajectory.json": paths.trajectory,

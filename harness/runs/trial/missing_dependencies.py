@@ -1,4 +1,4 @@
-"""Finds the modules, programs and hosts that an agent looked for in vain."""
+"""Find the modules, programs, files and hosts that an agent needed and did not have."""
 
 import posixpath
 import re
@@ -17,21 +17,21 @@ _HOST = re.compile(
     r"(?:Could not resolve host:|getaddrinfo (?:EAI_AGAIN|ENOTFOUND)"
     r"|resolve hostname|Failed to resolve) '?([a-z\d][a-z\d.-]*[a-z])"
 )
-# A script of the skill's that reaches, by a computed path, for a file of its project.
+# These errors appear when a skill's script opens a file of its project by a computed path.
 _FILE = re.compile(
     r"FileNotFoundError: [^\n]*: '(/[^'\n]{1,200})'"
     r"|ENOENT: no such file or directory, \w+ '(/[^'\n]{1,200})'"
 )
 _IN_A_SKILL = re.compile(r"(?:File \"|\bat [^\n]*?)\S*/skills/")
 _NAME = re.compile(r"@?\w[\w.@+/-]{0,80}")
-_MOST = 20
+_MAX_REPORTED = 20
 
 
-def lacks_in(
+def find_missing(
     steps: list[Step], refused: Collection[str], files: Iterable[str], workdir: str
 ) -> list[Lack]:
-    """`files` are the agent's and the skill's, since a module of theirs is no package to supply."""
-    found = [*((kind, name) for text in _printed(steps) for kind, name in _named(text))]
+    """Return what was missing. Modules among `files`, the agent's and skill's own, are left out."""
+    found = [missing for text in _printed(steps) for missing in _named(text)]
     found += [("file", path) for text in _printed(steps) for path in _files(text, workdir)]
     found += [("host", host) for host in sorted(refused)]
     if found:
@@ -41,16 +41,12 @@ def lacks_in(
             if "-packages/" not in path and "/node_modules/" not in path
             for part in path.split("/")
         }
-        found = [
-            (kind, name)
-            for kind, name in found
-            if kind not in ("python", "node") or name not in own
-        ]
-    return [Lack(kind=kind, name=name) for kind, name in dict.fromkeys(found)][:_MOST]
+        found = [(k, name) for k, name in found if k not in ("python", "node") or name not in own]
+    return [Lack(kind=kind, name=name) for kind, name in dict.fromkeys(found)][:_MAX_REPORTED]
 
 
 def _printed(steps: list[Step]) -> Iterator[str]:
-    """By commands that do more than show a file, which may be a log of such errors."""
+    """Yield the output of commands, except those that only show a file, which may be an old log."""
     for step in steps:
         calls = {call.tool_call_id: call for call in step.tool_calls or ()}
         for result in step.observation.results if step.observation else ():

@@ -1,4 +1,4 @@
-"""Tells whether an agent stopped to ask its user something."""
+"""Detect whether an agent stopped to ask its user something."""
 
 import re
 
@@ -8,6 +8,7 @@ _ASKING_TOOLS = ("AskUserQuestion", "ask_user", "question", "request_user_input"
 _NOT_PROSE = re.compile(r"(?s)```.*?(?:```|\Z)|`[^`\n]*`|\w+://\S+")
 _QUESTION = re.compile(r"[?？؟](?=[*_)]*(?:\s|\Z))|？")
 _REQUEST = re.compile(r"(?i)\bplease (?:tell me|confirm|provide|specify|choose|clarify)\b")
+# A polite offer of more help is not a real question.
 _COURTESY = re.compile(
     r"(?i)anything else|any (?:other|more|further) |does (?:this|that) (?:help|answer|make sense)"
     r"|(?:like|want) me to (?:also|explain|go into|elaborate)|(?:like|want|need) more detail"
@@ -17,14 +18,12 @@ _AFTERWORD_CHARS = 200
 
 
 def ends_on_a_question(transcript: Transcript) -> bool:
-    last = transcript.tool_calls[-1:]
-    return any(call.function_name in _ASKING_TOOLS for call in last) or asks(
-        transcript.final_answer
-    )
+    used_tool = any(call.function_name in _ASKING_TOOLS for call in transcript.tool_calls[-1:])
+    return used_tool or asks(transcript.final_answer)
 
 
 def asks(answer: str) -> bool:
-    """A list of choices or a short remark may follow the question. An offer of more is none."""
+    """Return whether an answer ends on a real question, perhaps followed by a list or a remark."""
     after = 0
     for line in reversed(_NOT_PROSE.sub("", answer[-5000:]).splitlines()):
         if _QUESTION.search(line) or _REQUEST.search(line):

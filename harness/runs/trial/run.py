@@ -1,4 +1,4 @@
-"""One trial: run the agent, grade what it did, store the result."""
+"""Run one trial: run the agent, grade its work, and store the result."""
 
 import asyncio
 import shutil
@@ -35,51 +35,53 @@ from harness.utils.log import log
 from harness.utils.threads import in_thread
 
 ATTEMPTS = 2
-# An engine that has just failed needs a moment.
+# A container engine that has just failed needs a moment to recover.
 _RETRY_PAUSE_SEC = 1
-# When a run is stopped, a grade that is nearly there is waited for.
+# When a run is stopped, wait this long for a grade that is nearly finished.
 _GRADING_GRACE_SEC = 2
 
 
 async def run_trial(
     slot: Slot, context: RunContext, earlier: Path | None, on_start: Callable[[], None]
 ) -> TrialResult:
-    """With `earlier`, a stored trial's folder, the agent does not run again."""
+    """Run, grade and store a trial. With `earlier`, copy that trial and run no agent."""
     store, task = context.plan.store, await context.task(slot)
     with store.drafting() as paths:
         try:
             if earlier:
                 on_start()
-                result = await in_thread(partial(_adopt, slot, earlier, context, paths))
+                result = await in_thread(partial(_copy_trial, slot, earlier, context, paths))
             else:
-                result = await _act(slot, context, task, paths, on_start)
+                result = await _run_with_retry(slot, context, task, paths, on_start)
         except Exception as error:
             if earlier:
                 raise
-            result = not_run(slot, _our_fault(error, store), Ending.HARNESS_FAILED)
+            result = not_run(slot, _internal_error(error, store), Ending.HARNESS_FAILED)
             result.status, result.agent_ending = "error", Ending.HARNESS_FAILED
         try:
             graded = RULES[Ending(result.agent_ending)].graded
             if graded and result.grading_key != context.info.conditions.grading_key(task):
-                await _finishing(_grade(result, context, task, paths))
+                await _with_grace_period(_grade(result, context, task, paths))
         except Exception as error:
-            _set_grade(result, Grade(), TrialEnd(Ending.HARNESS_FAILED, _our_fault(error, store)))
+            _set_grade(
+                result, Grade(), TrialEnd(Ending.HARNESS_FAILED, _internal_error(error, store))
+            )
         finally:
-            # Even ungraded, the agent's work is kept: a resumed run has only to grade it.
+            # Keep the agent's work even without a grade, so that a resumed run only grades it.
             stored = context.plan.secrets.redact_text(result.model_dump_json())
             store.keep(paths, result := TrialResult.model_validate_json(stored))
     return result
 
 
-def _our_fault(error: Exception, store: RunPaths) -> str:
-    """Names a failure that costs this trial alone. One that would cost all is raised again."""
+def _internal_error(error: Exception, store: RunPaths) -> str:
+    """Describe an internal error in one trial. Raise it again if it would affect every trial."""
     if store.cannot_be_written(error):
         raise error
     log.info("trial failed", exc_info=error)
     return f"skill-lift failed: {describe_error(error)}"
 
 
-async def _act(
+async def _run_with_retry(
     slot: Slot, context: RunContext, task: Task, paths: TrialPaths, on_start: Callable[[], None]
 ) -> TrialResult:
     target = context.plan.targets[slot.agent, slot.model]
@@ -100,7 +102,7 @@ async def _act(
     return result
 
 
-def _adopt(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
+def _copy_trial(slot: Slot, earlier: Path, context: RunContext, paths: TrialPaths) -> TrialResult:
     shutil.copytree(earlier, paths.folder, dirs_exist_ok=True, copy_function=_copy)
     result = load_trial(paths)
     reused = result.cached or context.plan.is_reuse(slot, result)
@@ -145,7 +147,7 @@ def _set_grade(result: TrialResult, grade: Grade, end: TrialEnd, *more: Diagnost
     set_diagnostics(result, [*kept, *new, *more])
 
 
-async def _finishing(work: Coroutine[Any, Any, None]) -> None:
+async def _with_grace_period(work: Coroutine[Any, Any, None]) -> None:
     task = asyncio.create_task(work)
     try:
         await asyncio.shield(task)
@@ -165,7 +167,7 @@ def _result(
     if not task.root and name in (transcript.skills_listed or ()):
         message = f"{slot.agent} has a built-in skill named {name}, so the baseline has one too."
         attempt.diagnostics.warn("built-in-skill", message)
-    attempt.diagnostics.extend(_about_models(attempt.record, target.route, slot.agent))
+    attempt.diagnostics.extend(_model_warnings(attempt.record, target.route, slot.agent))
     installed = manifest.skill if slot.arm == "with-skill" else manifest.baseline_skill
     return TrialResult(
         **slot.model_dump(),
@@ -203,9 +205,9 @@ def _result(
     )
 
 
-def _about_models(record: Record, route: Route, agent: str) -> Iterator[Diagnostic]:
+def _model_warnings(record: Record, route: Route, agent: str) -> Iterator[Diagnostic]:
     answered = [call for call in record.calls if call.answered]
-    # An Azure deployment has any name that its owner chose.
+    # An Azure deployment's name is chosen by its owner, so it does not identify the model.
     named = [c for c in answered if route.provider != "azure" or c.model != route.model]
     for model in dict.fromkeys(m for call in named for m in call.served_by or [call.model]):
         if not is_same_model(model, route.model):

@@ -1,4 +1,4 @@
-"""Sets up one trial's user and mocks, and says what became of them."""
+"""Set up one trial's simulated user and mocks, and collect their results."""
 
 import secrets
 from dataclasses import dataclass, replace
@@ -22,8 +22,12 @@ from harness.tasks.read import Task
 from harness.utils.locations import PACKAGE
 
 OURS = f"{HOME}/.bench"
-"""Where a sandbox has what skill-lift itself needs there."""
+"""The folder for skill-lift's own files in a sandbox."""
 _SCRIPT = f"{OURS}/converse.sh"
+COMMANDS = f"{OURS}/bin"
+HISTORY = f"{OURS}/history.jsonl"
+_MAX_REPORTED = 20
+_SHORTENED_CHARS = 60
 
 
 class Dialogue:
@@ -32,13 +36,13 @@ class Dialogue:
         self._mark = secrets.token_hex(16)
         self._command, self._prompt = list[str](), ""
         self.exit_code: int | None = None
-        """The agent's, once it has ended its turn."""
+        """The agent's exit code, once it has ended its turn."""
 
     def around(self, job: Job) -> Job:
-        """The same job, which now waits for each message."""
+        """Wrap the job in a script that waits for each of the user's messages."""
         self._command, self._prompt = list(job.command), (job.stdin or b"").decode()
         files = {**job.files, _SCRIPT: PACKAGE / "runs" / "inside" / "converse.sh"}
-        # With -p, it reads no BASH_ENV of the case's.
+        # With -p, bash ignores any BASH_ENV that the case sets.
         return replace(job, command=["bash", "-p", _SCRIPT, self._mark], stdin=None, files=files)
 
     def ends_turn(self, line: bytes) -> bool:
@@ -60,12 +64,6 @@ class Dialogue:
         self.exit_code = None
         parts = (str(len(command)), *command, message)
         await process.send("".join(part.replace("\0", "") + "\0" for part in parts).encode())
-
-
-COMMANDS = f"{OURS}/bin"
-HISTORY = f"{OURS}/history.jsonl"
-_MOST_NAMED = 20
-_SHORTENED_CHARS = 60
 
 
 @dataclass(frozen=True)
@@ -96,13 +94,13 @@ class StandIns:
 
     @property
     def ending(self) -> TrialEnd | None:
-        """If a mock has ended the trial."""
+        """The trial's ending if a mock caused it, or else None."""
         if self.mocks.aborted:
             return TrialEnd(Ending.MOCK_ABORTED, self.mocks.aborted)
         return TrialEnd.of_stand_in("a mock", self.mocks.failure) if self.mocks.failure else None
 
     def reconcile(self, transcript: Transcript) -> None:
-        """Gives MCP tools one spelling for all agents, and finds the calls that reached no mock."""
+        """Normalise MCP tool names across agents, and record the calls that reached no mock."""
         mocked, package = self.task.mocks.servers, self.task.package
         real = dict.fromkeys(package.mcp_servers if package else (), ())
         transcript.name_mcp_tools({name: s.tools for name, s in mocked.items()} or real)
@@ -115,7 +113,7 @@ class StandIns:
                 self.mocks.note_absent_tool(action.tool, action.input)
 
     def _restore_long_names(self, actions: list[Action], known: set[str]) -> None:
-        """Each agent shortens a name in its own way. The mock knows which tool was meant."""
+        """Restore tool names that the agent shortened, using the calls that the mock received."""
         named = {action.tool for action in actions}
         arrived = [c for c in self.mocks.calls if c["tool"] in known and c["tool"] not in named]
         for action in actions:
@@ -133,4 +131,4 @@ class StandIns:
             if call["verdict"] == "unanswered"
         )
         short = dict.fromkeys(" ".join(name.split())[:200] for name in names)
-        return [Lack(kind="mock", name=name) for name in short][:_MOST_NAMED]
+        return [Lack(kind="mock", name=name) for name in short][:_MAX_REPORTED]

@@ -1,4 +1,4 @@
-"""Follows a running agent, ends it when it should end, and says how it went."""
+"""Watch a running agent, stop it when necessary, and decide how its trial ended."""
 
 import asyncio
 import contextlib
@@ -22,7 +22,7 @@ from harness.utils.threads import in_thread
 _POLL_SEC = 0.2
 # How long an agent may linger after it has said that it is done.
 _EXIT_GRACE_SEC = 5.0
-# Silence for this long, at the moment of a timeout, is the provider's stall and not slow work.
+# If the provider has been silent for this long at a timeout, the timeout is the provider's fault.
 _STALL_SEC = 60.0
 
 
@@ -37,15 +37,11 @@ class Supervisor:
         *,
         called: bool = False,
     ) -> None:
-        """`called` says that the prompt calls the skill, so that it must be loaded."""
+        """Set `called` if the prompt calls the skill, in which case the agent must load it."""
         self._called, self._stand_ins, self._dialogue = called, stand_ins, stand_ins.dialogue
-        self._task, self._transcript, self._record, self._secrets = (
-            task,
-            transcript,
-            record,
-            secrets,
-        )
-        self._news = asyncio.Event()
+        self._task, self._transcript = task, transcript
+        self._record, self._secrets = record, secrets
+        self._wake_up = asyncio.Event()
         self._calls_per_message: int | None = None
         self.output = Output(self._read)
 
@@ -53,7 +49,7 @@ class Supervisor:
         ends_turn = self._dialogue and self._dialogue.ends_turn(line)
         self._transcript.feed(line)
         if self._triggered or ends_turn:
-            self._news.set()
+            self._wake_up.set()
 
     @property
     def _triggered(self) -> bool:
@@ -69,26 +65,23 @@ class Supervisor:
         started = busy_at = time.monotonic()
         cut_short = None
         exited = asyncio.ensure_future(process.wait())
-        exited.add_done_callback(lambda _: self._news.set())
+        exited.add_done_callback(lambda _: self._wake_up.set())
         dialogue, self._calls_per_message = self._dialogue, self._record.max_calls
         try:
             if dialogue:
                 await dialogue.begin(process)
             while not exited.done():
-                self._news.clear()
+                self._wake_up.clear()
                 self._read_first_request()
                 now = time.monotonic()
-                busy_at = (
-                    busy_at if self._transcript.finished and not self._record.at_provider else now
-                )
+                if not self._transcript.finished or self._record.at_provider:
+                    busy_at = now
                 cut_short = self._reason_to_stop(now - started)
-                over, lingers = (
-                    bool(cut_short or self._record.failure),
-                    now - busy_at > _EXIT_GRACE_SEC,
-                )
+                over = bool(cut_short or self._record.failure)
+                lingers = now - busy_at > _EXIT_GRACE_SEC
                 if dialogue and not over and dialogue.exit_code is not None:
                     try:
-                        over = not await self._go_on(dialogue, process)
+                        over = not await self._next_turn(dialogue, process)
                     except (ProviderFailure, StandInFailed) as error:
                         over, cut_short = True, TrialEnd.of_stand_in("the played user", error)
                 elif dialogue and not over and lingers:
@@ -99,7 +92,7 @@ class Supervisor:
                     break
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(_POLL_SEC):
-                        await self._news.wait()
+                        await self._wake_up.wait()
             ended = await exited
         finally:
             exited.cancel()
@@ -108,15 +101,15 @@ class Supervisor:
         self._read_first_request()
         stderr = self._secrets.redact(bytes(self.output.stderr)).decode("utf-8", "replace")
         self._transcript.read_stderr(stderr)
-        # An agent that called its model once has had no result of any tool.
+        # An agent that called its model only once cannot have seen a tool's result.
         used_tools = len(self._record.calls) > 1 and not self._task.stop_on_skill
         if folder := self._transcript.sub_agent_logs or (used_tools and self._transcript.own_logs):
             logs = await files_in(process, folder, ".jsonl")
             await in_thread(lambda: self._transcript.add_logs(logs))
         return self._outcome(ended, self._settled() or cut_short)
 
-    async def _go_on(self, dialogue: Dialogue, process: Process) -> bool:
-        """Sends the user's next message, if the turn ended well and there is one."""
+    async def _next_turn(self, dialogue: Dialogue, process: Process) -> bool:
+        """Send the user's next message if the turn ended well, and return whether one was sent."""
         transcript = self._transcript
         if self._outcome(Exit(0), None).ending is not Ending.FINISHED:
             return False
@@ -129,24 +122,21 @@ class Supervisor:
         return True
 
     def _settled(self) -> TrialEnd | None:
-        """The trial has run its course, though the agent has not."""
+        """Return the trial's ending if that is already decided while the agent still runs."""
         if self._triggered or self._record.out_of_calls:
             return TrialEnd(Ending.SKILL_LOADED if self._triggered else Ending.OUT_OF_TURNS)
         return self._stand_ins.ending
 
     def _reason_to_stop(self, elapsed: float) -> TrialEnd | None:
         if self.output.overflowed:
-            return TrialEnd(
-                Ending.LIMIT_REACHED, f"the agent printed over {MAX_OUTPUT_BYTES >> 20} MiB"
-            )
-        not_its_own = self._record.waiting.seconds + self._stand_ins.actor.busy.seconds
-        late = elapsed > self._task.timeout_sec + not_its_own
-        return self._settled() or (
-            self._timeout() if late and not self._transcript.finished else None
-        )
+            cause = f"the agent printed over {MAX_OUTPUT_BYTES >> 20} MiB"
+            return TrialEnd(Ending.LIMIT_REACHED, cause)
+        waited = self._record.waiting.seconds + self._stand_ins.actor.busy.seconds
+        late = elapsed > self._task.timeout_sec + waited and not self._transcript.finished
+        return self._settled() or (self._timeout() if late else None)
 
     def _timeout(self) -> TrialEnd:
-        """A timeout counts against the agent only if the provider kept up its side."""
+        """Classify a timeout. It counts against the agent only if the provider was not at fault."""
         record, limit = self._record, self._task.timeout_sec
         if not record.calls:
             return TrialEnd(Ending.AGENT_FAILED, f"the agent called no model within {limit:g} s")
@@ -176,18 +166,16 @@ class Supervisor:
         if ended.limit and not transcript.finished:
             return TrialEnd(Ending.LIMIT_REACHED, f"the sandbox reached its {ended.limit} limit")
         if not cut_short and (transcript.error or not (transcript.finished or transcript.replied)):
-            said = self.output.tail(self._secrets.redact)
-            return TrialEnd(
-                Ending.AGENT_FAILED,
-                f"the agent failed: {transcript.error or f'exit {ended.code}: {said}'}",
-            )
-        # A skill that runs in a sub-agent shows in no step of the main one.
+            tail = self.output.tail(self._secrets.redact)
+            cause = transcript.error or f"exit {ended.code}: {tail}"
+            return TrialEnd(Ending.AGENT_FAILED, f"the agent failed: {cause}")
+        # A skill that runs in a sub-agent does not appear in the main agent's steps.
         forks = self._called and "context" in self._task.front_matter(self._task.invoke or "")
         if self._called and not (transcript.skills_loaded or forks):
             cause = f"--invoke called {self._task.invoke}, and the agent did not load it"
             return TrialEnd(Ending.SKILL_NOT_LISTED, cause)
         listed = transcript.skills_listed
-        # Asked in words, it can load only a skill that it lists.
+        # If the prompt only asks for the skill in words, the agent must have that skill listed.
         asked_for = set() if self._called else set(filter(None, [self._task.invoke]))
         if listed is not None and (missing := (self._task.skills_due() | asked_for) - listed):
             return TrialEnd(
@@ -195,9 +183,8 @@ class Supervisor:
                 f"the agent did not list the skill {min(missing)}. Check `name` and `description` "
                 "in the front matter of SKILL.md.",
             )
-        return cut_short or TrialEnd(
-            Ending.OUT_OF_TURNS if transcript.out_of_turns else Ending.FINISHED
-        )
+        ending = Ending.OUT_OF_TURNS if transcript.out_of_turns else Ending.FINISHED
+        return cut_short or TrialEnd(ending)
 
 
 def _strings(value: Any) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Decides when one more agent may start."""
+"""Decide when another agent may start."""
 
 import asyncio
 import contextlib
@@ -11,17 +11,17 @@ AUTO_CEILING = 64
 # Agents that wait on a slow tool look busy, so this many may always run.
 _AUTO_FLOOR = 4
 _MEMORY_PER_AGENT_MB = 400
-# Faults that come together are one signal.
+# Faults within this time of each other lower the limit only once.
 _BACK_OFF_EVERY_SEC = 3.0
 _POLL_SEC = 0.02
 _PREPARED_AHEAD = 2
 
 
 class Throttle:
-    """The limit halves when the provider shows strain, and grows by one with each calm trial.
+    """A concurrency limit that halves on a provider fault, and grows by one with each clean trial.
 
-    With no fixed concurrency, an agent also starts only while a processor is free. One that waits
-    for its model needs none, so the slower the model, the more of them run.
+    With no fixed concurrency, an agent also starts only while a processor is free. An agent that
+    waits for its model needs no processor, so more agents run when the model is slow.
     """
 
     def __init__(
@@ -46,11 +46,8 @@ class Throttle:
     def _has_room(self) -> bool:
         if self.running >= self.limit:
             return False
-        return (
-            not self._cpus
-            or self.running < _AUTO_FLOOR
-            or self.running - self._at_provider() <= self._cpus
-        )
+        busy = self.running - self._at_provider()
+        return not self._cpus or self.running < _AUTO_FLOOR or busy <= self._cpus
 
     async def _admit(self) -> float:
         async with self._queue:
@@ -70,10 +67,7 @@ class Throttle:
 
     @contextlib.asynccontextmanager
     async def admission(self) -> AsyncIterator["Admission"]:
-        """Entered when the trial is nearly next, so that its sandbox can be made meanwhile.
-
-        Agents start in the order in which they asked.
-        """
+        """Join the queue, in order. The body runs early, so that it can prepare the sandbox."""
         await self._ahead.acquire()
         waiting = asyncio.create_task(self._admit())
         waiting.add_done_callback(lambda _: self._ahead.release())
@@ -91,13 +85,13 @@ class Admission:
         self.waited_sec = 0.0
 
     async def begin(self) -> None:
-        """Returns when the agent may start."""
+        """Wait until the agent may start."""
         asked = time.monotonic()
         await self._admission
         self.waited_sec = time.monotonic() - asked
 
     def end(self) -> None:
-        """Lets the next agent start, perhaps while this one's sandbox is still being cleared."""
+        """Let the next agent start, even if this agent's sandbox is still being removed."""
         if not (self._ended or self._admission.cancel() or self._admission.cancelled()):
             self._release(self._admission.result())
         self._ended = True

@@ -1,4 +1,4 @@
-"""What a case's workspace holds before the agent starts. It is made once, for all its trials."""
+"""Build the workspace that an agent starts in. It is built once for all of a case's trials."""
 
 import asyncio
 import json
@@ -17,15 +17,15 @@ from harness.utils.files import write_atomically
 from harness.utils.threads import in_thread
 
 _SETUP_SEC = 300
-# From so many on, one archive is the faster way in.
+# With this many fixtures, sending one archive is faster than sending each file.
 _MANY_FIXTURES = 200
 
 
 class SetupFailed(SandboxError):
-    """The fault is the case's, so trying again is pointless and other cases are unharmed."""
+    """The case's own set-up failed, so a retry would not help and other cases are unaffected."""
 
 
-class Starts:
+class InitialWorkspaces:
     def __init__(self, sandbox: Sandbox, image: Image, store: RunPaths, scratch: Path) -> None:
         self._sandbox, self._image, self._store, self._scratch = sandbox, image, store, scratch
         self._locks: dict[str, asyncio.Lock] = {}
@@ -42,8 +42,8 @@ class Starts:
             raise SetupFailed(made)
         return made
 
-    async def into(self, job: Job, task: Task) -> Job:
-        """The job, with the workspace in it."""
+    async def added_to(self, job: Job, task: Task) -> Job:
+        """Return the job with the task's initial workspace added."""
         start = await self.of(task)
         job = replace(job, folders=[*job.folders, *writable_folders(task.places)])
         job = replace(job, collects_more=bool(task.places))
@@ -57,25 +57,25 @@ class Starts:
             return await self._set_up(task)
         if task.places or self._image.has_files:
             # Only a sandbox can say what the image has there.
-            return await self._after(["true"], task, archive)
+            return await self._snapshot_after(["true"], task, archive)
         if not task.fixtures:
             return Snapshot()
         return await in_thread(partial(snapshot_of_files, task.fixtures, task.workdir, archive))
 
     async def _set_up(self, task: Task) -> Snapshot:
-        """It is stored, so that a resumed run starts from the same files."""
+        """Run the set-up script and store its files, so that a resumed run starts from them too."""
         archive = self._store.set_up(task.case).with_name(f"{task.case}.tar")
         listing = archive.with_suffix(".json")
         if listing.exists() and archive.exists():
             members = json.loads(listing.read_bytes())
             return Snapshot(archive, {path: Member(*member) for path, member in members.items()})
-        made = await self._after(["bash", "/tmp/setup.sh"], task, archive)
+        made = await self._snapshot_after(["bash", "/tmp/setup.sh"], task, archive)
         if made.loss:
             raise SetupFailed(f"the set-up script left too much: {made.loss}")
         write_atomically(listing, json.dumps(made.members))
         return made
 
-    async def _after(self, command: list[str], task: Task, archive: Path) -> Snapshot:
+    async def _snapshot_after(self, command: list[str], task: Task, archive: Path) -> Snapshot:
         taken = []
 
         async def take(process: Process) -> None:

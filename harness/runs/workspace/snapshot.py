@@ -1,11 +1,11 @@
-"""Takes the workspace, and the places that its case names, out of a sandbox that has ended."""
+"""Copy the workspace, and other paths that the case names, out of a sandbox that has ended."""
 
 import contextlib
 import os
 import posixpath
 import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 
@@ -15,7 +15,7 @@ from harness.sandboxes.base import HOME, USER, Process
 from harness.sandboxes.transfer import write_tar
 from harness.tasks.outside_paths import writable_folders
 
-# The agents' own settings, logs and scratch files, which are none of their work.
+# The agents' own settings, logs and scratch files, which are not part of their work.
 _AGENTS_OWN = re.compile(
     rf"{HOME}/\.(?:claude|codex|gemini|copilot|pi$|agents|bench$|profile$|cache$|npm$)"
     r"|/tmp/(?:claude|codex|gemini|opencode|copilot|pi-|cc-socks|node-compile-cache|setup\.sh$|\.)"
@@ -30,12 +30,12 @@ class Snapshot:
     archive: Path | None = None
     members: dict[str, Member] = field(default_factory=dict)
     places: list[str] = field(default_factory=list)
-    """What was looked at beside the working folder."""
+    """The paths that were collected in addition to the working folder."""
     cut: str | None = None
 
     @property
     def loss(self) -> str | None:
-        """Why it is not all that was there, if it is not."""
+        """The reason why the snapshot is incomplete, or None if it is complete."""
         lost = (
             f"{path} was not kept, since {member.text}"
             for path, member in self.members.items()
@@ -52,7 +52,7 @@ async def take_snapshot(
     redactor: Redactor | None = None,
     mentioned: Sequence[str] = (),
 ) -> Snapshot:
-    """`mentioned` are further places, of which it is not known what they held at the start."""
+    """Archive the workspace, `places`, and `mentioned` paths whose first content is unknown."""
 
     def unwanted(path: str) -> bool:
         own = posixpath.dirname(path) in (HOME, "/tmp") and workdir != posixpath.dirname(path)
@@ -68,7 +68,7 @@ async def take_snapshot(
 
 
 def _link_targets(members: Mapping[str, Member], workdir: str, places: Sequence[str]) -> list[str]:
-    """Where links lead, if the agent could have written there."""
+    """Return the targets of links that point to other places where the agent could write."""
     writable = [f"{folder}/" for folder in (HOME, "/tmp", *writable_folders(places))]
     collected = tuple(f"{place}/" for place in (workdir, *places))
     targets = (
@@ -88,7 +88,7 @@ def _link_targets(members: Mapping[str, Member], workdir: str, places: Sequence[
 
 
 async def files_in(process: Process, folder: str, suffix: str) -> list[bytes]:
-    """The content of those that end in `suffix`. None at all, if they are too large to hold."""
+    """Return the content of the files that end in `suffix`, or [] if they are too large."""
     with tempfile.TemporaryDirectory() as scratch:
         snapshot = await take_snapshot(process, folder, [], archive := Path(scratch, "files.tar"))
         wanted = [m for path, m in snapshot.members.items() if path.endswith(suffix)]
@@ -99,8 +99,9 @@ async def files_in(process: Process, folder: str, suffix: str) -> list[bytes]:
 
 
 def snapshot_of_files(files: Mapping[str, Path], workdir: str, archive: Path) -> Snapshot:
-    """Of files on the host, by their names in the workspace."""
-    above = {up for name in {posixpath.dirname(n) for n in files} for up in _with_parents(name)}
+    """Build a snapshot from host files, which are keyed by their names in the workspace."""
+    parents = map(PurePosixPath, {posixpath.dirname(name) for name in files})
+    above = {str(up) for path in parents for up in (path, *path.parents) if up.name}
     folders = [workdir, *(f"{workdir}/{name}" for name in sorted(above))]
     placed = {f"{workdir}/{name}": path for name, path in files.items()}
     with tempfile.TemporaryFile() as stream, contextlib.closing(ArchiveWriter(archive)) as writer:
@@ -109,13 +110,8 @@ def snapshot_of_files(files: Mapping[str, Path], workdir: str, archive: Path) ->
     return Snapshot(archive, writer.members, [], writer.cut)
 
 
-def _with_parents(folder: str) -> Iterator[str]:
-    path = PurePosixPath(folder)
-    return (str(up) for up in (path, *path.parents) if up.name)
-
-
 def changes_between(start: Snapshot, end: Snapshot) -> dict[str, list[str]]:
-    """The paths that were `created`, `modified` and `deleted`. A folder is none of these."""
+    """Return the paths that were `created`, `modified` and `deleted`, ignoring folders."""
     before, after = (
         {path: member for path, member in snapshot.members.items() if member.kind != "folder"}
         for snapshot in (start, end)

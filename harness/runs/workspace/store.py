@@ -1,4 +1,4 @@
-"""Stores a trial's workspace: whole for grading, and its deliverables for people to read."""
+"""Store a trial's whole workspace for grading, and copy out its deliverables for people to read."""
 
 import json
 import os
@@ -37,7 +37,7 @@ def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPath
     left_out = list(_copy_out(written.deliverables + written.generated, end, task.workdir, paths))
     listed = {kind: [n for n in found if n not in written.bulk] for kind, found in names.items()}
     listed |= {"bulk": written.bulk_summary(), "left_out": left_out}
-    write_json(paths.changes, {kind: _some(found) for kind, found in listed.items()})
+    write_json(paths.changes, {kind: _truncated(found) for kind, found in listed.items()})
 
 
 def _write_index(end: Snapshot, changes: dict[str, Any], workdir: str, paths: TrialPaths) -> None:
@@ -45,23 +45,23 @@ def _write_index(end: Snapshot, changes: dict[str, Any], workdir: str, paths: Tr
     write_atomically(paths.index, json.dumps(facts | changes | {"members": end.members}))
 
 
-def _some(names: list[str]) -> list[str]:
+def _truncated(names: list[str]) -> list[str]:
     rest = len(names) - _MAX_LISTED
-    return names[:_MAX_LISTED] + [f"and {rest:,} more, which workspace.json lists"] * (rest > 0)
+    more = f"and {rest:,} more, which workspace.json lists"
+    return [*names[:_MAX_LISTED], more] if rest > 0 else names
 
 
 def _copy_out(names: list[str], end: Snapshot, workdir: str, paths: TrialPaths) -> Iterator[str]:
-    """Writes regular files alone, below `files` alone. Yields those that it leaves."""
+    """Copy regular files into the trial's `files` folder, and yield a note for each one omitted."""
     paths.files.mkdir(exist_ok=True)
     count = total = 0
     with paths.archive.open("rb") as archive:
         for name in names:
             member = end.members[name if name.startswith("/") else f"{workdir}/{name}"]
+            room = min(_MAX_FILE_BYTES, _MAX_TOTAL_BYTES - total)
             if member.kind != "file":
-                yield f"{name}: {_described(member)}"
-            elif count >= _MAX_FILES or member.size > min(
-                _MAX_FILE_BYTES, _MAX_TOTAL_BYTES - total
-            ):
+                yield f"{name}: {_why_not_copied(member)}"
+            elif count >= _MAX_FILES or member.size > room:
                 yield f"{name}: only in workspace.tar, to keep this folder small"
             else:
                 archive.seek(member.offset)
@@ -71,14 +71,14 @@ def _copy_out(names: list[str], end: Snapshot, workdir: str, paths: TrialPaths) 
                     yield f"{name}: only in workspace.tar, since this machine cannot have that name"
 
 
-def _described(member: Member) -> str:
+def _why_not_copied(member: Member) -> str:
     kinds = {"link": f"a link to {member.text}", "lost": f"not kept, since {member.text}"}
     return kinds.get(member.kind, "not a regular file")
 
 
 def _write_copy(paths: TrialPaths, name: str, data: bytes) -> bool:
     parts = PurePosixPath(name).parts
-    # Tighter than any system's limit, to leave room for the folder that it goes in.
+    # These limits are below every system's, to leave room for the parent folder's path.
     short = len(os.fsencode(name)) < 700 and all(len(os.fsencode(part)) < 250 for part in parts)
     if not short or len(parts) > 64 or "\\" in name or not name.isprintable() or ".git" in parts:
         return False
@@ -92,7 +92,7 @@ def _write_copy(paths: TrialPaths, name: str, data: bytes) -> bool:
 
 
 def rebuild_workspace(task: Task, set_up: Path, old: TrialPaths, new: TrialPaths) -> None:
-    """For a trial of release 0.1, which kept only changed files, and listed some that it lost."""
+    """Rebuild the workspace of a release 0.1 trial, which kept only the files that changed."""
     changes = json.loads(old.changes.read_bytes())
     start, deleted = dict(files_under(set_up)) or task.fixtures, set(changes["deleted"])
     files = {name: path for name, path in start.items() if name not in deleted}
@@ -101,7 +101,7 @@ def rebuild_workspace(task: Task, set_up: Path, old: TrialPaths, new: TrialPaths
     lost = [note.rpartition(": ") for note in changes["left_out"]]
     for name, _, _ in lost:
         end.members[f"{task.workdir}/{name}"] = Member("lost", text=old_release)
-    # It listed 50 at most.
+    # That release listed at most 50 of the files that it did not keep.
     more = len(lost) >= 50 or any(why.startswith("past") for _, _, why in lost)
     if more or (task.setup and not set_up.exists()):
         end = Snapshot(end.archive, end.members, [], old_release)

@@ -77,6 +77,8 @@ def test_all_or_nothing_skips_the_judge_after_a_failed_check(trial, judge_says):
     ask = judge_says([True])
     result = grade(case(has("z"), RubricItem("good"), all_or_nothing=True), trial("a"), ask)
     assert (result["reward"], ask.requests, result["items"][1]["votes"]) == (0, [], [])
+    judged = grade(case(has("a"), RubricItem("good"), all_or_nothing=True), trial("a"), ask)
+    assert [one["items"][1]["judge_skipped"] for one in (result, judged)] == [True, False]
 
 
 def test_a_failed_skill_use_check_does_not_cost_the_baseline_its_outcome(trial, judge_says):
