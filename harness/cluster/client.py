@@ -62,10 +62,9 @@ class ClusterRunner:
             for name in threads
         ]
         found: list[RunnerInfo] = await self._client.gather(futures)
-        if len(kinds := {ready.sandbox.name for ready in found}) != 1:
-            raise BenchError(
-                f"the workers use {' and '.join(sorted(kinds))}. Choose with --sandbox"
-            )
+        kinds = sorted({ready.sandbox.name for ready in found})
+        if len(kinds) != 1:
+            raise BenchError(f"the workers use {' and '.join(kinds)}. Choose with --sandbox")
         self.info = replace(found[0], max_agents=sum(threads.values()), notes=[])
 
     async def run(

@@ -367,7 +367,5 @@ class Run:
         """What this run paid. Work that was taken from another run costs nothing."""
         if self.manifest.spent:
             return self.manifest.spent
-        total = Spent()
-        for trial in (trial for trial in self.trials if not trial.cached):
-            total += trial.spent(agent=not self.manifest.regraded_from)
-        return total
+        ran_agents = not self.manifest.regraded_from
+        return sum((t.spent(agent=ran_agents) for t in self.trials if not t.cached), Spent())

@@ -89,9 +89,8 @@ class RunPaths:
                 f"Run {self.folder.name} is still going in another process."
             ) from error
 
-    def remove_drafts(self) -> None:
-        for left_by_a_kill in self.folder.glob(".draft-*"):
-            shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    def drafts(self) -> list[Path]:
+        return sorted(self.folder.glob(".draft-*"))
 
     @contextlib.contextmanager
     def drafting(self) -> Iterator[TrialPaths]:

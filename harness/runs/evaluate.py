@@ -114,7 +114,8 @@ async def _set_up(
     make_jobs_dir(plan.options.jobs_dir)
     mark_as_output(store.skill_results.parent)
     stack.enter_context(store.claimed())
-    store.remove_drafts()
+    for left_by_a_kill in store.drafts():
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
     state.add_diagnostics(plan.write_tasks(store.tasks))
     stack.enter_context(logging_to_file(store.log))
     runner = await _open_runner(plan, observer, stack) if plan.pending else None

@@ -226,7 +226,7 @@ def test_a_file_past_the_limit_costs_only_the_items_that_need_it(
     for name in ("markdown", "html", "junit", "csv", "json"):
         said = bench("report", "convert", "--format", name).out.replace("\\", "")
         assert "has no grade: huge was not kept, since it is larger than 1 GiB" in said, name
-        assert "The workspace is not whole" in said, name
+        assert "The workspace is incomplete" in said, name
     assert all(os.path.getsize(Path(t["dir"], "workspace.tar")) < 2**20 for t in done.trials())
 
 

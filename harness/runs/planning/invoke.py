@@ -11,9 +11,9 @@ _COMMAND = re.compile(r"\s*[/$](?:[\w-]+:)?([\w-]+)(?!\S)\s*")
 
 def invoked(suite: Suite) -> Suite:
     cases = tuple(_invoked(case, suite) for case in suite.cases)
-    commands = [case for case in cases if _COMMAND.match(case.prompt) and not case.skip]
-    moot = (ONLY_BY_USER, *([] if commands else [STARTS_WITH_COMMAND]))
-    relevant = (found for found in suite.diagnostics if found.code not in moot)
+    commands_remain = any(_COMMAND.match(case.prompt) and not case.skip for case in cases)
+    resolved = {ONLY_BY_USER} if commands_remain else {ONLY_BY_USER, STARTS_WITH_COMMAND}
+    relevant = (found for found in suite.diagnostics if found.code not in resolved)
     return replace(suite, cases=cases).with_diagnostics(relevant)
 
 

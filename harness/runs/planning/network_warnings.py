@@ -1,9 +1,9 @@
 """Warns of hosts and folders that a skill or its prompts name, and this run does not offer."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from harness.gateway.net.allowlist import AllowedHosts
-from harness.runs.planning.targets import Target
+from harness.runs.planning.targets import Target, TargetId
 from harness.sandboxes.base import HOME
 from harness.suites.dependencies.scan_prose import (
     homes_named_by,
@@ -15,7 +15,7 @@ from harness.utils.formatting import some
 
 
 def out_of_reach(
-    suite: Suite, network: bool, allowed: AllowedHosts, targets: Iterable[Target]
+    suite: Suite, network: bool, allowed: AllowedHosts, targets: dict[TargetId, Target]
 ) -> Iterator[str]:
     hosts = [] if network else hosts_named_by(suite)
     if closed := [host for host in hosts if not allowed.allows_name(host, 443)]:
@@ -24,7 +24,7 @@ def out_of_reach(
             f"case needs that, add --allow-host {closed[0]}."
         )
     homes = homes_named_by(suite.skill)
-    agents = {t.agent.name: t.agent.skills_dir.replace(HOME, "~") for t in targets}
+    agents = {t.agent.name: t.agent.skills_dir.replace(HOME, "~") for t in targets.values()}
     for agent, folder in agents.items():
         if homes and folder not in homes:
             yield (

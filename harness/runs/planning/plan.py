@@ -97,8 +97,8 @@ class Plan:
     def write_tasks(self, folder: Path) -> list[Diagnostic]:
         """Write the task directories, and return the problems found in them."""
         write_tasks(self.suite, folder, self.tasks, warnings := list[str]())
-        warnings += out_of_reach(self.suite, self.tasks.network, self.hosts, self.targets.values())
-        return uncoded(warnings)
+        unreachable = out_of_reach(self.suite, self.tasks.network, self.hosts, self.targets)
+        return [*uncoded(warnings), *(Diagnostic("out-of-reach", text) for text in unreachable)]
 
 
 def make_plan(

@@ -99,9 +99,8 @@ async def run_agent(
     if start and end:
         await in_thread(partial(store_workspace, start, end, task, paths))
         if end.loss:
-            attempt.diagnostics.warn(
-                "partial-workspace", f"The workspace is incomplete: {end.loss}."
-            )
+            message = f"The workspace is incomplete: {end.loss}."
+            attempt.diagnostics.warn("partial-workspace", message)
     files = chain(task.skill_files, end.members if end else ())
     steps, refused = attempt.transcript.steps, attempt.record.refused_hosts
     attempt.lacked = await in_thread(partial(find_missing, steps, refused, files, task.workdir))

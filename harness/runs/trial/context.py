@@ -111,14 +111,13 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
             options.concurrency, *sandbox.capacity(), lambda: gateway.agents_at_provider
         )
         gateway.on_fault = throttle.back_off
-        found = [
-            await _check_agent(sandbox, image, agent, tools[agent.name], task) for agent in agents
-        ]
-        image = replace(image, has_files=any(found) or not found)
-        scratch = tempfile.TemporaryDirectory(prefix=f"{SCRATCH_PREFIX}{os.getpid()}-")
-        workspaces = InitialWorkspaces(
-            sandbox, image, plan.store, Path(stack.enter_context(scratch))
-        )
+        has_files = not agents  # With no agent to look, assume that the image has files.
+        for agent in agents:
+            has_files |= await _check_agent(sandbox, image, agent, tools[agent.name], task)
+        image = replace(image, has_files=has_files)
+        prefix = f"{SCRATCH_PREFIX}{os.getpid()}-"
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix=prefix)))
+        workspaces = InitialWorkspaces(sandbox, image, plan.store, scratch)
         check = None
         if plan.judge:
             record = gateway.new_record(judging=True)
