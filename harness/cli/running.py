@@ -33,7 +33,7 @@ from harness.cli.signals import until_signalled
 from harness.errors import BenchError
 from harness.gateway.metering.spending import Spent
 from harness.reports.analysis.gates import Gates, TriggerGates
-from harness.reports.analysis.verdicts import arm_name, cost_of_looking, runs_to_try
+from harness.reports.analysis.verdicts import arm_name, risk_of_resuming, runs_to_try
 from harness.reports.blocks import Line, Paragraph
 from harness.reports.export.json_document import to_document
 from harness.reports.views import run_parts, run_terminal
@@ -179,7 +179,7 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
         if "--runs" not in (before, word.partition("=")[0]) and word != "--resume":
             is_folder = named != skill and Path(word) == named and not before.startswith("--")
             kept.append(str(skill) if is_folder else word)
-    say(cost_of_looking(run))
+    say(risk_of_resuming(run))
     say("Next: add more runs. You pay only for the new ones:", "bold")
     say_command(["bench", *kept, "--resume", "--runs", str(runs)])
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, Field, ValidationError
 from harness.errors import BenchError
 from harness.reports.export.gepa_export import trace_of
 from harness.reports.find_run import find_run
-from harness.reports.review import matched, read_review
+from harness.reports.review import match_labels, read_review
 from harness.results.store import RunPaths
 from harness.suites.model.suite import Case
 from harness.suites.parse.load_file import read_json
@@ -124,7 +124,7 @@ def read_notes(path: Path, jobs_dir: Path, cases: Sequence[Case]) -> list[Exampl
             "passed_in_the_authors_view": one.passed,
             "note_from_the_skills_author": clip(one.label.note, 2000),
         }
-        for one in matched(review, run, path)
+        for one in match_labels(review, run, path)
         if one.label.note.strip() or one.label.agree is False
         if (one.trial.task_name, prompts[one.trial.task_name]) in wanted
     ]

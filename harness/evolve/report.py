@@ -97,8 +97,10 @@ def _accuracies(run: Run) -> Iterator[Block]:
     for lift in summarise(run):
         new, old = (formatting.percent(lift.arms[arm].reward) for arm in ("with-skill", "baseline"))
         tone = formatting.tone(lift.verdict)
-        yield VerdictLine(lift.name, lift.verdict, tone, verdicts.claim(run, lift))
-        yield Bullets([Paragraph(f"Accuracy went from {old} to {new}. {verdicts.figures(lift)}")])
+        yield VerdictLine(lift.name, lift.verdict, tone, verdicts.explanation(run, lift))
+        yield Bullets(
+            [Paragraph(f"Accuracy went from {old} to {new}. {verdicts.lift_sentence(lift)}")]
+        )
     yield Line(f"Results: {run.folder}")
 
 

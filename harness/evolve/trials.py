@@ -11,7 +11,7 @@ from harness.evolve.config import SearchConfig, kind_of
 from harness.evolve.examples import Example, example_of
 from harness.evolve.journal import Journal, Sample, SearchBudget
 from harness.gateway.metering.spending import Spent
-from harness.reports.analysis.verdicts import doubts
+from harness.reports.analysis.verdicts import judge_warnings
 from harness.reports.export.gepa_export import trace_of
 from harness.results.endings import Ending
 from harness.results.model import Manifest, Run, Slot, TrialResult
@@ -157,7 +157,7 @@ class _Recorder(runs.Observer):
         self._observer.spent(more)
 
     def started(self, manifest: Manifest, pending: int) -> None:
-        self._warn([*doubts(Run(manifest, [], None)), *manifest.warnings])
+        self._warn([*judge_warnings(Run(manifest, [], None)), *manifest.warnings])
 
     def _warn(self, warnings: list[str]) -> None:
         known = self._journal.state.warnings

@@ -15,8 +15,6 @@ from harness.reports.views import run_markdown, triggers
 from harness.results.model import Run
 from harness.utils.files import mark_as_output, write_atomically
 
-PAGE = "report.html"
-
 
 @dataclass(frozen=True)
 class Format:
@@ -53,15 +51,13 @@ def choose_formats(names: Iterable[str]) -> list[Format]:
 def write_reports(run: Run, formats: Iterable[str], folder: Path) -> list[Path]:
     """Write SKILL-RUN_ID.SUFFIX for each format, so that no other run's report is replaced."""
     stem = re.sub(r"[^\w-]+", "_", f"{run.manifest.skill.name[:64]}-{run.manifest.id[:64]}")
-    return [
-        _write(folder / f"{stem}{chosen.suffix}", chosen.render(run))
-        for chosen in choose_formats(formats)
-    ]
+    chosen = choose_formats(formats)
+    return [_write(folder / f"{stem}{one.suffix}", one.render(run)) for one in chosen]
 
 
 def write_page(run: Run, folder: Path) -> Path:
     """Write the HTML page as `report.html`, into a folder that belongs to this run alone."""
-    return _write(folder / PAGE, FORMATS["html"].render(run))
+    return _write(folder / "report.html", FORMATS["html"].render(run))
 
 
 def _write(path: Path, text: str) -> Path:

@@ -13,6 +13,7 @@ from harness.grading.verifier.main import share_earned
 from harness.reports.analysis import verdicts
 from harness.reports.analysis.summary import ROUNDING, TargetSummary, summarise
 from harness.reports.blocks import Block, Bullets, Paragraph, Table, and_more
+from harness.reports.export.json_document import first_problem
 from harness.reports.views.run_parts import scripted_alert, verdict_cells
 from harness.results.model import FORMAT, Item, Rewards, Run, TrialResult
 from harness.suites.parse.load_file import read_json
@@ -56,17 +57,12 @@ class Reviewed:
 def read_review(path: Path) -> ReviewFile:
     try:
         return ReviewFile.model_validate(read_json(path))
-    except OSError as error:
-        raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
     except ValidationError as error:
-        first = error.errors()[0]
-        place = ".".join(map(str, first["loc"])) or "the file"
-        raise BenchError(
-            f"{path}: is not a review: {place}: {first['msg']}. Save one from `bench view`."
-        ) from error
+        cause = f"is not a review: {first_problem(error)}"
+        raise BenchError(f"{path}: {cause}. Save one from `bench view`.") from error
 
 
-def matched(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
+def match_labels(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
     """Find the trial and item of each label. Raise BenchError if a label does not fit the run."""
     if review.run != run.manifest.id:
         raise BenchError(f"{path}: reviews run {review.run}, and not {run.manifest.id}.")
@@ -92,12 +88,10 @@ def relabelled(run: Run, labels: list[Reviewed]) -> Run:
     strict = {case.id for case in run.manifest.cases if case.all_or_nothing}
 
     def changed(trial: TrialResult) -> TrialResult:
-        items = [
-            item.model_copy(update={"passed": not item.passed})
-            if (trial.dir, place) in flipped
-            else item
-            for place, item in enumerate(trial.items)
-        ]
+        items = list(trial.items)
+        for place, item in enumerate(items):
+            if (trial.dir, place) in flipped:
+                items[place] = item.model_copy(update={"passed": not item.passed})
         if items == trial.items or not trial.counts:
             return trial
         # Release 0.1 did not store which cases are all-or-nothing, but a reward may reveal it.
@@ -128,20 +122,17 @@ def _agreement(labels: list[Reviewed]) -> dict[str, Any]:
 
 def to_document(run: Run, labels: list[Reviewed]) -> dict[str, Any]:
     def figures(lift: TargetSummary) -> dict[str, Any]:
-        names = ("score", "outcome_lift", "verdict", "negligible")
-        interval = list(lift.outcome.interval) if lift.outcome else None
-        return {name: getattr(lift, name) for name in names} | {"interval": interval}
+        names = ("score", "outcome_lift", "verdict", "negligible", "interval")
+        return {name: getattr(lift, name) for name in names}
 
+    arms = run.manifest.arms
     return {
         "format": FORMAT,
         "run_id": run.manifest.id,
         "scripted": run.scripted,
         "verdicts": sum(item.is_judged for trial in run.trials for item in trial.items),
         **_agreement(labels),
-        "arms": {
-            arm: _agreement([one for one in labels if one.trial.arm == arm])
-            for arm in run.manifest.arms
-        },
+        "arms": {arm: _agreement([one for one in labels if one.trial.arm == arm]) for arm in arms},
         "lifts": [
             {"agent": a.agent, "model": a.model, "judge": figures(a), "reviewed": figures(b)}
             for a, b in zip(summarise(run), summarise(relabelled(run, labels)), strict=True)

@@ -111,7 +111,7 @@ def review(
         run = find_run(reference or saved.run, jobs_dir)
     except BenchError as error:
         raise BenchError(f"{error} Use --run or --jobs-dir.") from error
-    labels = reviews.matched(saved, run, file)
+    labels = reviews.match_labels(saved, run, file)
     if as_json:
         cli.print_json(reviews.to_document(run, labels))
     else:

@@ -11,6 +11,7 @@ from harness.results.statistics.lift import Comparison, compare
 from harness.results.store import load_run, oldest_first
 
 Standing = Literal["regression", "improvement", "within noise", "not comparable"]
+_Pair = tuple[TargetSummary, TargetSummary]
 _RECENT = 10
 _STANDINGS: dict[str, Standing] = {
     "hurts": "regression",
@@ -65,7 +66,7 @@ class Diff:
 
 def diff(old: Run, new: Run) -> Diff:
     before, after = summarise(old), summarise(new)
-    pairs = _counterparts(before, after)
+    pairs = _pairs(before, after)
     was, now = provenance(old), provenance(new)
     facts = {name: (was.get(name), now.get(name)) for name in was | now}
     return Diff(
@@ -99,17 +100,13 @@ def since_last_run(run: Run) -> Diff | None:
     return best if best and best.old.manifest.skill.digest != run.manifest.skill.digest else None
 
 
-def _counterparts(
-    before: list[TargetSummary], after: list[TargetSummary]
-) -> list[tuple[TargetSummary, TargetSummary]]:
+def _pairs(before: list[TargetSummary], after: list[TargetSummary]) -> list[_Pair]:
     """Pair results by agent and model, or by agent if one unmatched model is on each side."""
     shared = {lift.name for lift in before} & {lift.name for lift in after}
     pairs = []
     for new in after:
-        olds, news = (
-            [lift for lift in lifts if lift.agent == new.agent and lift.name not in shared]
-            for lifts in (before, after)
-        )
+        olds = [lift for lift in before if lift.agent == new.agent and lift.name not in shared]
+        news = [lift for lift in after if lift.agent == new.agent and lift.name not in shared]
         if new.name in shared:
             pairs.append((next(old for old in before if old.name == new.name), new))
         elif len(olds) == len(news) == 1:

@@ -94,7 +94,7 @@ def items_of(case: CaseSummary) -> list[ItemSummary]:
     return list(found.values())
 
 
-def census(cases: list[CaseSummary]) -> str:
+def item_counts(cases: list[CaseSummary]) -> str:
     """Such as "Items: 1 broken, 3 earned, 4 tell nothing." Empty if none counts."""
     found = [item for case in cases for item in items_of(case) if item.counts]
     found.sort(key=lambda item: list(LABELS).index(item.standing))

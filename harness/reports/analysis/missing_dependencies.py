@@ -4,18 +4,12 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from harness.results.model import Lack, TrialResult
+from harness.results.model import TrialResult
 from harness.suites.dependencies.missing import how_to_supply
 from harness.utils import formatting
 
-_NOUNS = {
-    "python": "Python module",
-    "node": "Node module",
-    "program": "program",
-    "host": "host",
-    "file": "file",
-    "mock": "mock",
-}
+_KINDS = ("python", "node", "program", "host", "file", "mock")
+_NOUNS = {"python": "Python module", "node": "Node module"}
 _MAX_NAMED = 8
 
 
@@ -27,7 +21,7 @@ class Missing:
 
     @property
     def title(self) -> str:
-        noun = _NOUNS[self.kind] + ("s" if len(self.names) > 1 else "")
+        noun = _NOUNS.get(self.kind, self.kind) + ("s" if len(self.names) > 1 else "")
         if self.kind == "mock":
             noun += " for"
         return f"Missing {noun} {formatting.some(self.names, _MAX_NAMED)}"
@@ -46,15 +40,14 @@ class Missing:
 
 
 def missing(trials: Iterable[TrialResult]) -> list[Missing]:
-    found = [
-        (lack, trial.task_name)
-        for trial in trials
+    found = []
+    for trial in trials:
+        found += [(lack.kind, lack.name, trial.task_name) for lack in trial.lacked]
         # Release 0.1 stored only the hosts.
-        for lack in (*trial.lacked, *(Lack(kind="host", name=h) for h in trial.refused_hosts))
-    ]
+        found += [("host", host, trial.task_name) for host in trial.refused_hosts]
     groups = []
-    for kind in _NOUNS:
-        if own := [(lack.name, case) for lack, case in found if lack.kind == kind]:
+    for kind in _KINDS:
+        if own := [(name, case) for other, name, case in found if other == kind]:
             names, cases = zip(*own, strict=True)
             groups.append(Missing(kind, sorted(set(names)), list(dict.fromkeys(cases))))
     return groups

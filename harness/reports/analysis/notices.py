@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 from harness.diagnostics import Diagnostic, as_text
 from harness.reports.analysis.summary import left_out_items, summarise
-from harness.reports.analysis.verdicts import doubts
+from harness.reports.analysis.verdicts import judge_warnings
 from harness.reports.blocks import Notice
-from harness.results.model import DRAFTED_TAG, Item, Run, TrialResult
+from harness.results.model import DRAFTED_TAG, Run, TrialResult
 from harness.utils import formatting
 
 
@@ -17,7 +17,7 @@ def notices(run: Run) -> list[Notice]:
 
 
 def diagnostics(run: Run) -> list[Diagnostic]:
-    judge = (Diagnostic("judge-check", doubt) for doubt in doubts(run))
+    judge = (Diagnostic("judge-check", text) for text in judge_warnings(run))
     late = (diagnostic for trial in run.trials for diagnostic in trial.diagnostics)
     return list(dict.fromkeys([*judge, *run.manifest.diagnostics, *late]))
 
@@ -30,12 +30,11 @@ def trial_warnings(trials: Iterable[TrialResult]) -> list[str]:
     return list(dict.fromkeys(warning for trial in trials for warning in trial.warnings))
 
 
-def voted_items(run: Run) -> list[tuple[TrialResult, Item]]:
-    return [(trial, item) for trial in run.trials for item in trial.items if len(item.votes) > 1]
-
-
-def is_split(item: Item) -> bool:
-    return len(set(item.votes)) > 1
+def judge_votes(run: Run) -> tuple[int, Counter[str]]:
+    """Return how many items got several votes, and how often the votes split on each item."""
+    voted = [(t.task_name, item) for t in run.trials for item in t.items if len(item.votes) > 1]
+    split = Counter(f"{case}: {item.text}" for case, item in voted if len(set(item.votes)) > 1)
+    return len(voted), split
 
 
 def lost_trials(run: Run) -> list[TrialResult]:
@@ -84,13 +83,12 @@ def _grading(run: Run) -> Iterator[Notice]:
     items = (item for trial in run.trials for item in trial.items)
     if texts := list(dict.fromkeys(item.text for item in items if item.type == "unsupported")):
         yield Notice("warn", "These checks cannot be run, and are in no score:", texts)
-    voted = voted_items(run)
-    split = Counter(f"{trial.task_name}: {item.text}" for trial, item in voted if is_split(item))
+    voted, split = judge_votes(run)
     if split:
-        text = f"The judge's votes split on {split.total()} of {len(voted)} graded items."
+        text = f"The judge's votes split on {split.total()} of {voted} graded items."
         yield Notice("warn", f"{text} Word these more exactly:", tally(split))
     elif voted:
-        yield Notice("plain", f"The judge's votes agreed on all {len(voted)} graded items.")
+        yield Notice("plain", f"The judge's votes agreed on all {voted} graded items.")
 
 
 def _unscored(run: Run) -> Iterator[Notice]:

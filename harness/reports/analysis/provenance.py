@@ -14,11 +14,13 @@ def provenance(run: Run) -> dict[str, str]:
     old = manifest.baseline_skill
     baseline = "no skill" if "baseline" in manifest.arms else "not run"
     images = {trial.provenance.image for trial in run.trials if trial.provenance}
+    # Sorting leaves each case with its highest run number.
+    runs = dict(sorted((trial.task_name, trial.run) for trial in run.trials))
     facts = {
         SKILL: f"{manifest.skill.name} {manifest.skill.digest[:12]}",
         "Baseline": f"{old.name} {old.digest[:12]}" if old else baseline,
         SUITE: f"{formatting.count(len(manifest.cases), 'case')}, {manifest.suite_digest[:12]}",
-        RUNS_PER_CASE: _span(_run_counts(run)),
+        RUNS_PER_CASE: _span(runs.values()),
         "Agents": _listed(f"{t.agent} {t.agent_version}" for t in manifest.targets),
         "Models": _listed(f"{t.model} ({t.provider})" for t in manifest.targets),
         "Model's replies": "scripted" if run.scripted else "from the provider",
@@ -31,13 +33,6 @@ def provenance(run: Run) -> dict[str, str]:
         "skill-lift": manifest.harness_version,
     }
     return {name: value for name, value in facts.items() if value}
-
-
-def _run_counts(run: Run) -> Iterable[int]:
-    last: dict[str, int] = {}
-    for trial in run.trials:
-        last[trial.task_name] = max(trial.run, last.get(trial.task_name, 0))
-    return last.values()
 
 
 def _span(counts: Iterable[int]) -> str:

@@ -7,7 +7,7 @@ from itertools import combinations
 from statistics import fmean
 from typing import Literal
 
-from harness.results.model import Arm, Manifest, Run, TargetInfo, TrialResult
+from harness.results.model import Arm, Run, TargetInfo, TrialResult
 from harness.results.statistics import lift as statistics
 from harness.results.statistics.interim import is_cut_short, look
 from harness.results.statistics.lift import Comparison, Verdict, compare
@@ -153,6 +153,19 @@ class TargetSummary:
             return None
         return statistics.normalised_gain(self.score, baseline)
 
+    def as_lift(self) -> "Lift":
+        return Lift(
+            agent=self.agent,
+            model=self.model,
+            with_skill=self.arms["with-skill"].reward,
+            baseline=self.arms["baseline"].reward if "baseline" in self.arms else None,
+            lift=self.lift,
+            outcome_lift=self.outcome_lift,
+            interval=self.interval,
+            verdict=self.verdict,
+            negligible=self.negligible,
+        )
+
 
 @dataclass(frozen=True)
 class Matchup:
@@ -165,29 +178,14 @@ class Matchup:
 
 
 def summarise(run: Run) -> list[TargetSummary]:
-    manifest = run.manifest
-    cells: dict[tuple[str, str, str, Arm], list[TrialResult]] = defaultdict(list)
-    for trial in sorted(run.trials, key=lambda trial: trial.run):
-        cells[trial.agent, trial.model, trial.task_name, trial.arm].append(trial)
-
-    summaries = []
-    for target in manifest.targets:
-        key = target.agent, target.model
-        cases = [
-            CaseSummary(case.id, {arm: cells[*key, case.id, arm] for arm in manifest.arms})
-            for case in manifest.cases
-        ]
-        summaries.append(_target(target, cases, manifest))
-    return summaries
+    return [_target(run, target) for target in run.manifest.targets]
 
 
 def matchups(lifts: Sequence[TargetSummary]) -> list[Matchup]:
     found = []
     for first, second in combinations(lifts, 2):
-        pairs = [
-            (one.outcomes("with-skill"), other.outcomes("with-skill"))
-            for one, other in zip(first.cases, second.cases, strict=True)
-        ]
+        cases = zip(first.cases, second.cases, strict=True)
+        pairs = [(one.outcomes("with-skill"), other.outcomes("with-skill")) for one, other in cases]
         if shared := [pair for pair in pairs if all(pair)]:
             found.append(Matchup(first, second, len(shared), compare(shared)))
     return found
@@ -203,8 +201,13 @@ def left_out_items(run: Run) -> dict[str, list[str]]:
     return {text: list(names) for text, names in cases.items()}
 
 
-def _target(target: TargetInfo, cases: list[CaseSummary], manifest: Manifest) -> TargetSummary:
-    arms = manifest.arms
+def _target(run: Run, target: TargetInfo) -> TargetSummary:
+    manifest, arms = run.manifest, run.manifest.arms
+    cells: dict[tuple[str, Arm], list[TrialResult]] = defaultdict(list)
+    for trial in sorted(run.trials, key=lambda trial: trial.run):
+        if (trial.agent, trial.model) == (target.agent, target.model):
+            cells[trial.task_name, trial.arm].append(trial)
+    cases = [CaseSummary(c.id, {arm: cells[c.id, arm] for arm in arms}) for c in manifest.cases]
     alone = sum(other.agent == target.agent for other in manifest.targets) == 1
     counted = [case for case in cases if case.counts]
     k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
@@ -291,17 +294,4 @@ class Lift:
 
 def lifts(run: Run) -> list[Lift]:
     """Return the scores, lift and verdict of each agent and model in the run."""
-    return [
-        Lift(
-            agent=row.agent,
-            model=row.model,
-            with_skill=row.arms["with-skill"].reward,
-            baseline=row.arms["baseline"].reward if "baseline" in row.arms else None,
-            lift=row.lift,
-            outcome_lift=row.outcome_lift,
-            interval=row.interval,
-            verdict=row.verdict,
-            negligible=row.negligible,
-        )
-        for row in summarise(run)
-    ]
+    return [target.as_lift() for target in summarise(run)]

@@ -28,7 +28,7 @@ def comparison(run: Run) -> str:
     return f"{text} {INVOKED}" if run.manifest.invoked else text
 
 
-def doubts(run: Run) -> list[str]:
+def judge_warnings(run: Run) -> list[str]:
     """Return a warning if the judge failed its test on known answers, or was not tested."""
     judge = run.manifest.judge
     if not (judge and (check := judge.check)):
@@ -42,9 +42,9 @@ def doubts(run: Run) -> list[str]:
     return [f"The judge could not be tried on known answers: {check.error}"] if check.error else []
 
 
-def claim(run: Run, lift: TargetSummary) -> str:
+def explanation(run: Run, lift: TargetSummary) -> str:
     """Say what the verdict means, and add any warning about the judge."""
-    return " ".join([_meaning(run, lift), *doubts(run)])
+    return " ".join([_meaning(run, lift), *judge_warnings(run)])
 
 
 def _meaning(run: Run, lift: TargetSummary) -> str:
@@ -96,7 +96,7 @@ def runs_to_try(run: Run) -> int | None:
     return max(wanted) if wanted and max(wanted) <= MAX_RUNS else None
 
 
-def cost_of_looking(run: Run) -> str:
+def risk_of_resuming(run: Run) -> str:
     now = stated_level(run.manifest)
     return (
         f"A {'further' if run.manifest.earlier_level else 'second'} look raises the chance of a "
@@ -105,20 +105,20 @@ def cost_of_looking(run: Run) -> str:
     )
 
 
-def next_look(run: Run) -> str:
+def resume_advice(run: Run) -> str:
     runs = runs_to_try(run)
     how = f"The same command with --resume --runs {runs} adds runs, and pays for those alone."
-    return f"{how} {cost_of_looking(run)}" if runs else ""
+    return f"{how} {risk_of_resuming(run)}" if runs else ""
 
 
-def figures(lift: TargetSummary) -> str:
+def lift_sentence(lift: TargetSummary) -> str:
     if not lift.outcome:
         return ""
     bounds = formatting.interval(lift.outcome.interval)
     return f"Outcome lift {formatting.signed(lift.outcome.lift)}, 95% interval {bounds}."
 
 
-def standing(matchup: Matchup) -> str:
+def matchup_sentence(matchup: Matchup) -> str:
     result = matchup.comparison
     relation = {"helps": "is ahead of", "hurts": "is behind", "inconclusive": "is within noise of"}
     return (
@@ -128,6 +128,6 @@ def standing(matchup: Matchup) -> str:
     )
 
 
-def multiplicity(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
+def multiple_tests_note(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
     made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
     return f"{made} comparisons are made, and each has its own risk of error." if made > 1 else ""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from harness.reports.analysis.missing_dependencies import missing
 from harness.reports.analysis.summary import seconds_of, tokens_of
-from harness.reports.analysis.verdicts import doubts
+from harness.reports.analysis.verdicts import judge_warnings
 from harness.results.model import Run, TrialResult
 from harness.utils.formatting import printable
 
@@ -33,7 +33,7 @@ def to_csv(run: Run) -> str:
         "seconds": seconds_of,
         "error": lambda trial: trial.problem,
         "warnings": lambda trial: " ".join(
-            [*map(str, missing([trial])), *doubts(run), *trial.warnings]
+            [*map(str, missing([trial])), *judge_warnings(run), *trial.warnings]
         ),
         "invoked": lambda _: run.manifest.invoked,
     }

@@ -19,9 +19,7 @@ def export_gepa(run: Run, store: RunPaths) -> Path:
     manifest = run.manifest
     texts = {arm: _installed_text(store, arm, manifest.skill.name) for arm in ARMS}
     if (skill_text := texts["with-skill"]) is None:
-        raise BenchError(
-            f"Run {manifest.id} tested no single SKILL.md, so there is none to export."
-        )
+        raise BenchError(f"Run {manifest.id} has no single SKILL.md to export.")
     prompts = {case.id: case.prompt for case in manifest.cases}
     summary = {
         "skill_name": manifest.skill.name,

@@ -21,8 +21,8 @@ _RENAMED = {"task_name": "case", "dir": "stored_as", "error": "agent_error"}
 
 
 def to_document(run: Run) -> dict[str, Any]:
-    manifest, lifts, voted = run.manifest, summary.summarise(run), notices.voted_items(run)
-    left_out = summary.left_out_items(run)
+    manifest, lifts, left_out = run.manifest, summary.summarise(run), summary.left_out_items(run)
+    voted, split = notices.judge_votes(run)
     return {
         "format": FORMAT,
         "run_id": manifest.id,
@@ -57,7 +57,7 @@ def to_document(run: Run) -> dict[str, Any]:
             for pair in summary.matchups(lifts)
         ],
         "left_out": [{"text": text, "cases": ids} for text, ids in left_out.items()],
-        "judge_votes": {"items": len(voted), "split": sum(notices.is_split(i) for _, i in voted)},
+        "judge_votes": {"items": voted, "split": split.total()},
         "refused_hosts": sorted({host for trial in run.trials for host in trial.refused_hosts}),
         "spent_usd": run.spent.model_dump(include={"agents", "judge"}),
         "trials": [_trial(run, trial) for trial in run.trials],
@@ -87,16 +87,8 @@ def _triggers(row: trigger_rates.TriggerRates) -> dict[str, Any]:
 
 def _lift(lift: summary.TargetSummary) -> dict[str, Any]:
     with_skill, baseline, outcome = lift.arms["with-skill"], lift.arms.get("baseline"), lift.outcome
-    return {
-        "agent": lift.agent,
-        "model": lift.model,
-        "with_skill": with_skill.reward,
-        "baseline": baseline.reward if baseline else None,
-        "lift": lift.lift,
-        "outcome_lift": lift.outcome_lift,
+    return asdict(lift.as_lift()) | {
         "interval": list(outcome.interval) if outcome else None,
-        "verdict": lift.verdict,
-        "negligible": lift.negligible,
         "more_runs": outcome.more_runs if outcome else None,
         "normalised_gain": lift.normalised_gain,
         "k": lift.k,
@@ -160,8 +152,11 @@ def from_document(document: dict[str, Any], source: Path) -> Run:
         place = "manifest"
         slots = [trial.model_dump(include=set(Slot.model_fields)) for trial in trials]
         run = Run(Manifest.model_validate(document["manifest"] | {"trials": slots}), trials, None)
-    except (KeyError, TypeError, ValidationError) as error:
-        raise _damaged(source, place, _cause(error)) from error
+    except ValidationError as error:
+        raise _damaged(source, place, first_problem(error)) from error
+    except (KeyError, TypeError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else "it has the wrong type"
+        raise _damaged(source, place, cause) from error
     _check_trials_belong(run, source)
     return replace(run, folder=_folder(run, document.get("run_dir")))
 
@@ -178,17 +173,14 @@ def _check_trials_belong(run: Run, source: Path) -> None:
             raise _damaged(source, f"trials[{number}]", "its case, agent or arm is not the run's")
 
 
-def _cause(error: Exception) -> str:
-    if isinstance(error, ValidationError):
-        first = error.errors()[0]
-        return f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
-    return f"{error} is missing" if isinstance(error, KeyError) else "it has the wrong type"
+def first_problem(error: ValidationError) -> str:
+    first = error.errors()[0]
+    return f"{'.'.join(map(str, first['loc'])) or 'the file'}: {first['msg']}"
 
 
 def _damaged(source: Path, place: str, cause: str) -> BenchError:
-    return BenchError(
-        f"{source}: is damaged at {place}: {cause}. Write it again with `bench report convert`."
-    )
+    advice = "Write it again with `bench report convert`."
+    return BenchError(f"{source}: is damaged at {place}: {cause}. {advice}")
 
 
 def _folder(run: Run, named: object) -> Path | None:

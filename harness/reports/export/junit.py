@@ -54,8 +54,8 @@ def _suite(run: Run, lift: TargetSummary, name: str) -> Element:
         row = next(row for row in rates(run) if row.name == lift.name)
         facts = {name: facts[name] for name in ("run", "scripted", "complete")}
         facts |= {name: formatting.percent(rate) for name, rate in row.by_name().items()}
-    if doubts := verdicts.doubts(run):
-        facts["judge_warning"] = " ".join(doubts)
+    if warnings := verdicts.judge_warnings(run):
+        facts["judge_warning"] = " ".join(warnings)
     if absent := missing(trial for case in lift.cases for trial in case.all_trials):
         facts = {"missing": " ".join(map(str, absent))} | facts
     properties = SubElement(suite, "properties")

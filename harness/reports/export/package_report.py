@@ -13,7 +13,7 @@ from harness.reports.analysis.item_stats import failures
 from harness.reports.analysis.missing_dependencies import missing
 from harness.reports.analysis.notices import trial_warnings
 from harness.reports.analysis.summary import lifts
-from harness.reports.analysis.verdicts import doubts
+from harness.reports.analysis.verdicts import judge_warnings
 from harness.reports.blocks import Table
 from harness.results.model import Item, Run, TrialResult
 from harness.results.store import RunPaths, load_trajectory
@@ -53,7 +53,7 @@ def to_report(run: Run, suite: Suite) -> Json:
             "model_provider": target.provider,
             "session_id": next(filter(None, (case["session_id"] for case in cases)), None),
         },
-        "judge": {"model": judge, "model_provider": provider, "warnings": doubts(run)},
+        "judge": {"model": judge, "model_provider": provider, "warnings": judge_warnings(run)},
         "environment": {
             "os": platform.system().lower(),
             "arch": platform.machine(),

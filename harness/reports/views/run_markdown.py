@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from harness.reports import blocks
 from harness.reports.analysis import notices, verdicts
-from harness.reports.analysis.item_stats import census
+from harness.reports.analysis.item_stats import item_counts
 from harness.reports.analysis.summary import TargetSummary, summarise
 from harness.reports.blocks import Block, Collapsed, Heading, Notice, Paragraph, VerdictLine
 from harness.reports.render import markdown
@@ -27,7 +27,7 @@ def _markdown_blocks(run: Run) -> Iterator[Block]:
     yield from run_parts.alerts(run)
     for lift in lifts:
         verdict = lift.headline + ("" if run.complete else " (incomplete run)")
-        explanation = f"{verdicts.figures(lift)} {verdicts.claim(run, lift)}"
+        explanation = f"{verdicts.lift_sentence(lift)} {verdicts.explanation(run, lift)}"
         yield VerdictLine(lift.name, verdict, lift.tone, explanation)
     yield from run_parts.method(run, lifts)
     yield from run_parts.what_to_fix(lifts, max_cases=10, max_items=5)
@@ -41,7 +41,7 @@ def _markdown_blocks(run: Run) -> Iterator[Block]:
         yield Heading(lift.name)
         yield run_parts.measures_table(run, lift)
         yield Collapsed("Cases", _cases(run, lift, _MAX_CASE_ROWS // len(lifts)))
-        if counts := census(lift.cases):
+        if counts := item_counts(lift.cases):
             table, omitted = run_parts.items_table(run, lift, _MAX_ITEM_ROWS // len(lifts))
             yield Collapsed(counts, [table, blocks.and_more(omitted)])
     yield Collapsed("Provenance", [run_parts.provenance_table(run)])

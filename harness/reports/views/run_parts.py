@@ -15,6 +15,9 @@ from harness.results.model import Run
 from harness.utils import formatting
 from harness.utils.formatting import UNKNOWN, dollars, growth, number, percent, signed
 
+_Show = Callable[[float | None], str]
+_Change = Callable[[float | None, float | None], str]
+
 
 def scripted_alert(scripted: bool) -> Alert:
     return Alert(formatting.SCRIPTED if scripted else "", "scripted")
@@ -43,21 +46,21 @@ def verdict_cells(result: TargetSummary | HistoryRow) -> list[str | Line]:
 def method(run: Run, lifts: list[TargetSummary]) -> Iterator[Block]:
     """Explain what was compared and how, and compare the agents with each other."""
     pairs = matchups(lifts)
-    scope = f"{verdicts.comparison(run)} {verdicts.SCOPE} {verdicts.multiplicity(lifts, pairs)}"
+    scope = (
+        f"{verdicts.comparison(run)} {verdicts.SCOPE} {verdicts.multiple_tests_note(lifts, pairs)}"
+    )
     yield Paragraph(scope, "dim")
     if any(lift.outcome for lift in lifts):
-        yield Paragraph(f"{verdicts.method(run)} {verdicts.next_look(run)}", "dim")
-    yield from (Paragraph(verdicts.standing(pair), "dim") for pair in pairs)
+        yield Paragraph(f"{verdicts.method(run)} {verdicts.resume_advice(run)}", "dim")
+    yield from (Paragraph(verdicts.matchup_sentence(pair), "dim") for pair in pairs)
 
 
 def what_to_fix(lifts: list[TargetSummary], max_cases: int, max_items: int) -> list[Block]:
     entries: list[Paragraph | Bullets] = []
     for finding in findings(lifts):
         cases = formatting.some(finding.case_names(len(lifts)), max_cases)
-        details = [
-            *map(Paragraph, finding.items[:max_items]),
-            Paragraph(finding.kind.advice, "dim"),
-        ]
+        items, advice = finding.items[:max_items], Paragraph(finding.kind.advice, "dim")
+        details = [*map(Paragraph, items), advice]
         entries += [Paragraph(f"{finding.kind.title}: {cases}", "yellow"), Bullets(details)]
     return [Heading("What to fix:"), Bullets(entries)] if entries else []
 
@@ -70,12 +73,7 @@ def provenance_table(run: Run, extra: Iterable[tuple[str, str]] = ()) -> Table:
 def measures_table(run: Run, lift: TargetSummary) -> Table:
     new, old = lift.arms["with-skill"], lift.arms.get("baseline")
 
-    def row(
-        name: str,
-        field: str,
-        show: Callable[[float | None], str],
-        change: Callable[[float | None, float | None], str],
-    ) -> list[str]:
+    def row(name: str, field: str, show: _Show, change: _Change) -> list[str]:
         after, before = getattr(new, field), getattr(old, field, None)
         return [name, show(after), show(before), change(after, before)]
 

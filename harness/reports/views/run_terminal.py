@@ -7,7 +7,7 @@ from harness.gateway.metering.spending import Spent
 from harness.reports import blocks
 from harness.reports.analysis import verdicts
 from harness.reports.analysis.findings import findings
-from harness.reports.analysis.item_stats import census
+from harness.reports.analysis.item_stats import item_counts
 from harness.reports.analysis.notices import notices, trial_warnings
 from harness.reports.analysis.summary import NO_VERDICT, TargetSummary, matchups, summarise
 from harness.reports.blocks import Block, Bullets, Heading, Line, Paragraph, Table, VerdictLine
@@ -43,7 +43,7 @@ def describe_setup(manifest: Manifest) -> list[Block]:
     if sandbox := manifest.sandbox:
         network = "open" if sandbox.network else "closed"
         lines.append(f"Sandbox: {sandbox.name} {sandbox.version}, network {network}")
-    warnings = [*verdicts.doubts(Run(manifest, [], None)), *manifest.warnings]
+    warnings = [*verdicts.judge_warnings(Run(manifest, [], None)), *manifest.warnings]
     return [Bullets([*lines, *manifest.notes]), *run_parts.warning_lines(warnings)]
 
 
@@ -60,13 +60,13 @@ def render(run: Run) -> Iterator[Block]:
     if run.manifest.baseline_skill or run.manifest.invoked:
         yield Paragraph(verdicts.comparison(run))
     for lift in lifts:
-        yield VerdictLine(lift.name, lift.headline, lift.tone, verdicts.claim(run, lift))
-        yield Bullets([Paragraph(verdicts.figures(lift)), Paragraph(_rates(lift), "dim")])
+        yield VerdictLine(lift.name, lift.headline, lift.tone, verdicts.explanation(run, lift))
+        yield Bullets([Paragraph(verdicts.lift_sentence(lift)), Paragraph(_rates(lift), "dim")])
     if any(lift.outcome for lift in lifts):
         yield Paragraph(verdicts.method(run), "dim")
     yield from _matchups(lifts)
     # With several agents, a table for each would bury the verdicts.
-    if len(lifts) == 1 and (counts := census(lifts[0].cases)):
+    if len(lifts) == 1 and (counts := item_counts(lifts[0].cases)):
         table, omitted = run_parts.items_table(run, lifts[0], _MAX_ITEMS)
         yield blocks.Collapsed(counts, [table, blocks.and_more(omitted, "`bench view`")])
     yield from run_parts.what_to_fix(lifts, _MAX_LISTED, max_items=3 if len(lifts) == 1 else 1)
@@ -110,7 +110,7 @@ def render_many(runs: Sequence[Run], not_started: Sequence[str] = ()) -> Iterato
     yield Table(["Skill", "Verdict", "Outcome", "Lift", "95% interval"], rows, 2, title)
     if tally := Counter(lift.headline for _, lift in results):
         counts = ", ".join(f"{times} {verdict}" for verdict, times in tally.most_common())
-        caveat = verdicts.multiplicity([lift for _, lift in results], [])
+        caveat = verdicts.multiple_tests_note([lift for _, lift in results], [])
         yield Paragraph(f"Verdicts: {counts}. {caveat}")
     if old := [run.manifest.skill.name for run in runs if run.manifest.baseline_skill]:
         yield Paragraph(f"Compared with an earlier version: {some(old, _MAX_LISTED)}.")
@@ -167,8 +167,8 @@ def _rates(lift: TargetSummary) -> str:
 def _matchups(lifts: list[TargetSummary]) -> Iterator[Block]:
     pairs = matchups(lifts)
     different = [pair for pair in pairs if pair.comparison.verdict != "inconclusive"]
-    yield from (Paragraph(verdicts.standing(pair)) for pair in different[:_MAX_LISTED])
+    yield from (Paragraph(verdicts.matchup_sentence(pair)) for pair in different[:_MAX_LISTED])
     yield blocks.and_more(len(different) - _MAX_LISTED, "`bench view`")
     if pairs and not different:
         yield Line("With the skill, no agent or model is ahead of another by more than noise.")
-    yield Paragraph(verdicts.multiplicity(lifts, pairs), "dim")
+    yield Paragraph(verdicts.multiple_tests_note(lifts, pairs), "dim")

@@ -81,52 +81,37 @@ def explanation(result: TaskResult) -> str:
 
 
 def tasks(report: SkillReport) -> Table:
-    rows = [
-        [
-            result.task_id,
-            result.status,
-            formatting.clip(explanation(result), 300),
-            str(result.run_id),
-            formatting.number(result.score),
-            millis(result.latency_ms),
-        ]
-        for result in report.task_results
-    ]
+    rows = []
+    for result in report.task_results:
+        labels = [result.task_id, result.status, formatting.clip(explanation(result), 300)]
+        numbers = [str(result.run_id), formatting.number(result.score), millis(result.latency_ms)]
+        rows.append(labels + numbers)
     return Table(["Task", "Status", "Why", "Run", "Score", "Latency"], rows, labels=3)
 
 
 def found(hits: Sequence[Hit]) -> Table:
-    rows = [
-        [
-            f"{hit.skill.id} {hit.skill.version or ''}".strip(),
-            hit.skill.adapter_type,
-            ", ".join(hit.skill.tags),
-            text if len(text := hit.skill.description) <= 100 else f"{text[:97]}...",
-            rate(hit.completion),
-        ]
-        for hit in hits
-    ]
+    rows = []
+    for hit in hits:
+        skill, text = hit.skill, hit.skill.description
+        name = f"{skill.id} {skill.version or ''}".strip()
+        about = text if len(text) <= 100 else f"{text[:97]}..."
+        rows.append([name, skill.adapter_type, ", ".join(skill.tags), about, rate(hit.completion)])
     return Table(["Skill", "Adapter", "Tags", "Description", "Completion"], rows, labels=4)
 
 
 def ranking(chosen: Sequence[Candidate]) -> Table:
     metrics = HEADLINE if any(candidate.report for candidate in chosen) else ()
-    header, rows = ["Rank", "Skill", *(metric.name for metric in metrics)], []
+    header = ["Rank", "Skill", *(metric.name for metric in metrics)]
+    rows: list[list[str | Line]] = []
     if any(candidate.lifts for candidate in chosen):
         header += ["Lift", "Verdict"]
     for one in chosen:
         name = one.report.label if one.report else one.skill.id
         verdicts = {lift.verdict + (" (scripted)" if lift.scripted else "") for lift in one.lifts}
-        row: list[str | Line] = [
-            str(one.rank),
-            name,
-            *(metric.cell(one.report) for metric in metrics),
-        ]
         verdict = ", ".join(sorted(verdicts)) or formatting.UNKNOWN
-        cell = Line(verdict, TONE_STYLES[formatting.tone(verdict)])
-        row += [formatting.signed(one.lift), cell]
-        rows.append(row[: len(header)])
-    return Table(header, rows, labels=2, name="Selected skills")
+        lift = formatting.signed(one.lift), Line(verdict, TONE_STYLES[formatting.tone(verdict)])
+        rows.append([str(one.rank), name, *(m.cell(one.report) for m in metrics), *lift])
+    return Table(header, [row[: len(header)] for row in rows], labels=2, name="Selected skills")
 
 
 def history(reports: Sequence[SkillReport]) -> Table:

@@ -64,7 +64,7 @@ def test_a_lift_within_the_margin_does_not_matter(gained, verdict):
     [lift] = to_document(run)["lifts"]
     assert (lift["verdict"], lift["negligible"]) == (verdict, True)
     assert "no difference that matters" in run_markdown.to_markdown(run)
-    assert verdicts.next_look(run) == ""
+    assert verdicts.resume_advice(run) == ""
     run.manifest.options = StoredOptions(margin=0.01)
     assert to_document(run)["lifts"][0]["negligible"] is False
 
@@ -72,8 +72,8 @@ def test_a_lift_within_the_margin_does_not_matter(gained, verdict):
 def test_a_few_passes_in_both_arms_do_not_show_that_nothing_matters():
     run = make_run(alike([1] * 3, [1] * 3))
     assert not summarise(run)[0].negligible
-    assert "--resume --runs 6" in verdicts.next_look(run)
-    assert "from 4% to at most 8%" in verdicts.next_look(run)
+    assert "--resume --runs 6" in verdicts.resume_advice(run)
+    assert "from 4% to at most 8%" in verdicts.resume_advice(run)
 
 
 @pytest.mark.skipif(not (SHARED / "recorded").is_dir(), reason="the published results are absent")
