@@ -12,7 +12,7 @@ from harness.grading.verifier.checks.targets import NAMES
 from harness.grading.verifier.errors import Ungradable
 from harness.suites.model.paths import graded_path, workspace_path
 from harness.suites.parse.fields import Entry, FilledText, Flag, Several, Text, Weight
-from harness.suites.parse.js_regex import from_javascript
+from harness.suites.parse.js_regex import UnsupportedPattern, from_javascript
 
 MAX_VOTES = 15
 MAX_PATTERN_CHARS = 100_000
@@ -34,8 +34,10 @@ def as_pattern(value: str) -> str:
         compile_pattern(value)
     except Ungradable as error:
         try:
-            return compile_pattern(from_javascript(value)[0]).pattern
-        except (Ungradable, ValueError):
+            return from_javascript(value)[0]
+        except UnsupportedPattern:
+            raise
+        except ValueError:
             raise ValueError(str(error)) from error
     return value
 

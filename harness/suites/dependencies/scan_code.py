@@ -76,7 +76,7 @@ def instructions_of(skill: Skill) -> list[str]:
 
 def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
     local = {part for name in files for part in PurePosixPath(name).with_suffix("").parts}
-    found: set[Need] = set()
+    found, defined = set[Need](), set[str]()
     for name, text in scripts_in(files):
         suffix, first_line = PurePosixPath(name).suffix, text.partition("\n")[0]
         if suffix == ".py" or (not suffix and "python" in first_line):
@@ -86,7 +86,7 @@ def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
             found |= {Need("node", m) for m in _IMPORT.findall(text) if m not in _NODE_MODULES}
         elif suffix in (".sh", ".bash") or (not suffix and "sh" in first_line):
             found |= {Need("program", program) for program in programs_in(text)}
-    defined = {name for _, text in scripts_in(files) for name in functions_in(text)}
+            defined |= functions_in(text)
     return found - {Need("program", name) for name in defined}
 
 

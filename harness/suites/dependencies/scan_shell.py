@@ -1,21 +1,19 @@
-"""Reads which programs a piece of shell starts. It runs nothing."""
+"""Finds the programs that a shell script starts, without running it."""
 
 import re
 
-_NOT_CODE = re.compile(
-    r"""(?sm)<<-? *['"]?(\w+)['"]?.*?(?:^\s*\1\b|\Z)|\\.|'[^']*'"""
-    r"""|"(?:\\.|\$\((?:[^()"'\\]|\\.|"(?:\\.|[^"\\])*+"|'[^']*'|\([^()]*\))*+\)|[^"\\])*+\""""
-    r"|(?:^|\s)#[^\n]*"
-    r"|\$\{[^}\n]*\}|\(\([^\n]*?\)\)|\[\[[^\n]*?\]\]"
-    r"|\+?=\((?:\s*\n.*?^\s*|[^)]*)\)|<\w[^\n<>]*>"
-    r"""|^[ \t]*(?:"[^"\n]*"|'[^'\n]*'|[^\s()#"']| \| )++\)"""
-)
-_COMMAND = re.compile(
-    r"(?m)(?:^|[;|&`]|\$\()[ \t]*"
-    r"(?:(?:if|then|else|elif|do|while|until|exec|sudo|time|!|\$|\w+=[^\s(`]*) +)*"
-    r"([a-z][\w.+-]*[a-z\d])(?=[ \t;|&)]|$)"
-)
-_FUNCTION = re.compile(r"(?m)^[ \t]*(?:function +)?([\w-]+) *(?:\(\)|\{)")
+import tree_sitter_bash
+from tree_sitter import Language, Node, Parser
+
+_BASH = Language(tree_sitter_bash.language())
+# Examples in a SKILL.md have `$ ` prompts and `<placeholders>`, which are not valid shell.
+_PROMPT = re.compile(r"(?m)^[ \t]*\$ ")
+_PLACEHOLDER = re.compile(r"(?<!<)<\w[^\n<>]*>")
+# The grammar takes a line with a redirect after `a | b | c` for more arguments of `c`, so pipes
+# are read as `&&`. A bar before a closing bracket is kept, because it may be in a `case` pattern.
+_PIPE = re.compile(r"(?<![|>])\|&?(?!\||[^\n(]{0,200}\))")
+_PROGRAM = re.compile(r"[a-z][\w.+-]*[a-z\d]")
+_WRAPPERS = ("exec", "sudo", "time")
 _SHELL_WORDS = {
     "alias", "bash", "break", "case", "cd", "command", "compgen", "continue", "deactivate",
     "declare", "dirs", "disown", "do", "done", "echo", "elif", "else", "esac", "eval", "exec",
@@ -29,18 +27,42 @@ _OPTIONAL = re.compile(r"\bif +(?:command -v|which) +([\w.+-]+)")
 
 
 def programs_in(script: str) -> set[str]:
-    """Without those that it first looks for."""
-    stand_ins = dict.fromkeys("\\'\"$<", "_") | dict.fromkeys("+=", "=_")
-    code = _NOT_CODE.sub(lambda found: stand_ins.get(found[0][0], " "), script)
-    named = set(_COMMAND.findall(code))
-    if re.search(r"(?m)^\s*(?:source|\.) ", code):  # Its functions may be defined elsewhere.
-        named = {name for name in named if "_" not in name}
-    return named - _SHELL_WORDS - functions_in(script) - looked_for_in(script)
+    """Return the programs that a script runs, except those that it first checks for."""
+    names = set()
+    for command in _nodes(script, "command"):
+        words = map(_text, command.children)
+        names.add(next((word for word in words if word not in _WRAPPERS and "=" not in word), ""))
+    if names & {"source", "."}:  # A name with an underscore may be a function from that file.
+        names = {name for name in names if "_" not in name}
+    programs = set(filter(_PROGRAM.fullmatch, names))
+    return programs - _SHELL_WORDS - functions_in(script) - looked_for_in(script)
 
 
 def looked_for_in(script: str) -> set[str]:
+    """Return the programs that a script or a text checks for with `command -v` or `which`."""
     return set(_OPTIONAL.findall(script))
 
 
 def functions_in(script: str) -> set[str]:
-    return set(_FUNCTION.findall(script))
+    functions = _nodes(script, "function_definition")
+    return {_text(function.named_children[0]) for function in functions}
+
+
+def _nodes(script: str, kind: str) -> list[Node]:
+    code = _PIPE.sub("&&", _PLACEHOLDER.sub("_", _PROMPT.sub("", script)))
+    nodes = [_parse(code)]
+    for node in nodes:
+        nodes += node.named_children
+        if node.is_error and "\n" in _text(node).strip():
+            # One stray quote must not hide the commands on the lines after it.
+            nodes += map(_parse, _text(node).split("\n"))
+    return [node for node in nodes if node.type == kind]
+
+
+def _parse(code: str) -> Node:
+    # The grammar's scanner crashes the process on some characters outside ASCII.
+    return Parser(_BASH).parse(f"{code}\n".encode("ascii", "replace")).root_node
+
+
+def _text(node: Node) -> str:
+    return (node.text or b"").decode()

@@ -7,8 +7,6 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from harness.diagnostics import Diagnostics, InputError
-from harness.grading.verifier.checks.match import compile_pattern
-from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.evidence.collect import clip
 from harness.suites.checks.read import read_assertion
 from harness.suites.fixtures.find import Finder, Missing, read_fixtures
@@ -111,19 +109,14 @@ def _in_python(data: dict[str, Any], name: str) -> dict[str, Any]:
     data = dict(data)
     try:
         if isinstance(data.get("pattern"), str):
-            data["pattern"], data["flags"] = _translated(data["pattern"], data.get("flags", ""))
+            flags = str(data.get("flags", ""))
+            data["pattern"], data["flags"] = from_javascript(data["pattern"], flags)
         if isinstance(data.get("input_match"), str):
-            data["input_match"] = _translated(data["input_match"], "")[0]
-    except (ValueError, Ungradable) as error:
+            data["input_match"] = from_javascript(data["input_match"])[0]
+    except ValueError as error:
         raise Missing(f"the pattern of grader {name!r} cannot be used: {error}") from error
     sides = (side for side in ("before", "after") if isinstance(data.get(side), dict))
     return data | {side: _in_python(data[side], name) for side in sides}
-
-
-def _translated(pattern: str, flags: Any) -> tuple[str, str]:
-    translated = from_javascript(pattern, str(flags))
-    compile_pattern(*translated)
-    return translated
 
 
 class _Run(Entry):

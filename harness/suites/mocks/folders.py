@@ -10,8 +10,6 @@ from pydantic import Field
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
-from harness.grading.verifier.checks.match import compile_pattern
-from harness.grading.verifier.errors import Ungradable
 from harness.suites.mocks.commands import read_commands
 from harness.suites.model.mocks import Mocks, ServerMock, ToolMock
 from harness.suites.model.package import Package
@@ -181,8 +179,8 @@ def _expected(value: Any, key: str, path: Path) -> Any:
     if not (isinstance(value, str) and (found := re.fullmatch(r"(?s)/(.+)/([ims]*)", value))):
         return value
     try:
-        compile_pattern(*(translated := from_javascript(found[1], found[2])))
-    except (ValueError, Ungradable) as error:
+        translated = from_javascript(found[1], found[2])
+    except ValueError as error:
         raise InputError(path, f"the pattern of `expect.{key}` cannot be used: {error}.") from error
     return {"regex": translated[0], "flags": translated[1], "written": value}
 

@@ -102,7 +102,8 @@ history -c; echo "one; skipping two"
 """
     files = {"scripts/a.sh": script, "scripts/lib.sh": "helper_of_mine() { :; }"}
     files["evals-extra/x.sh"] = "terraform plan"
-    assert {need.name for need in needs_of(load_suite(make_skill(files=files)))} == {"kubectl"}
+    needs = needs_of(load_suite(make_skill(files=files)))
+    assert {need.name for need in needs} == {"kubectl", "getent", "awk"}
 
 
 def test_lists_beside_deeper_and_linked_scripts_are_installed(tmp_path):
