@@ -7,7 +7,7 @@ from markdown_it import MarkdownIt
 from rich.console import Console
 from rich.text import Text
 
-from harness.reports.views import run_terminal
+from harness.reports.render import terminal
 from harness.results.model import (
     CASE_SKIPPED,
     CaseInfo,
@@ -142,7 +142,7 @@ def hostile_run():
 def screen(parts):
     """What an 80-column terminal is sent, printed as the commands print."""
     console = Console(file=io.StringIO(), width=80)
-    for part in (part for block in parts for part in run_terminal.render(block)):
+    for part in (part for block in parts for part in terminal.render(block)):
         console.print(part, soft_wrap=isinstance(part, Text))
     return console.file.getvalue()
 
