@@ -23,3 +23,11 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
     assert [page.name for page in PAGES[2:] if f"docs/{page.name}" not in readme] == []
+
+
+def test_the_modules_that_the_architecture_page_names_exist():
+    page = (ROOT / "docs/architecture.md").read_text("utf-8")
+    named = re.findall(r"`([a-z_]+/[a-z_/]*(?:\.py)?)`", page)
+    assert len(named) > 10
+    folders = [ROOT, ROOT / "harness", ROOT / "harness/cli"]
+    assert [name for name in named if not any((top / name).exists() for top in folders)] == []
