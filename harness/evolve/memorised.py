@@ -8,7 +8,6 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from harness.grading.verifier.checks.ground_truth import holds
 from harness.suites.model.suite import Case, Check
@@ -119,7 +118,7 @@ def _expected(case: Case) -> set[str]:
 
 
 def _literals(check: Check) -> Iterator[str]:
-    params: dict[str, Any] = check.params
+    params = check.params
     wanted = check.type in ("contains", "regex", "order", "file_content")
     if not wanted or params.get("match") in ("not_contains", "count:0"):
         return

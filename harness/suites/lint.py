@@ -4,10 +4,8 @@ import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import cast
 
 from harness.diagnostics import Diagnostics
-from harness.grading.verifier.case_file import Params
 from harness.grading.verifier.checks.ground_truth import gives
 from harness.grading.verifier.checks.registry import CHECKS
 from harness.grading.verifier.checks.targets import paths_matching
@@ -114,7 +112,7 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
             seen = Evidence(
                 {"steps": [], "extra": {"final_answer": answer, "mock_calls": []}}, workspace
             )
-            return all(CHECKS[c.type](seen, cast(Params, c.params))[0] for c in tried)
+            return all(CHECKS[c.type](seen, c.params)[0] for c in tried)
 
         if passes(""):
             diagnostics.warn(

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
+from harness.grading.verifier.case_file import Params
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.suite import Case, Check, Skill, Suite
 from harness.suites.skills.read import read_skill
@@ -20,7 +21,7 @@ def as_cases(suite: Suite) -> Suite:
     graded = {case.id: case for case in suite.cases}
     cases = []
     for trigger in suite.triggers:
-        params = {"names": sorted(suite.skill.aliases), "expected": trigger.should_trigger}
+        params: Params = {"names": sorted(suite.skill.aliases), "expected": trigger.should_trigger}
         text = "Loads the skill" if trigger.should_trigger else "Does not load the skill"
         # A graded case that carries `should_trigger` keeps its files, variables and mocks.
         case = graded.get(trigger.id)

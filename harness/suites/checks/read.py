@@ -8,6 +8,7 @@ from typing import Any
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
+from harness.grading.verifier.case_file import Params
 from harness.grading.verifier.evidence.collect import clip
 from harness.suites.checks.foreign_types import OPERANDS, guessed, looks_like_a_pattern
 from harness.suites.checks.schema import SHAPES, Judged, as_pattern
@@ -229,7 +230,8 @@ def _check(data: dict[str, Any], prose: str, skill: Skill, diagnostics: Diagnost
     params = entry.params()
     if kind == "skill_used":
         params["names"] = names_of(params.pop("skill", skill.name), skill)
-    if kind == "tool_used" and params.get("min", 0) > params.get("max", float("inf")):
+    maximum = params.get("max")
+    if maximum is not None and params.get("min", 0) > maximum:
         raise diagnostics.error("`min` is above `max`, so it can never pass.")
     skill_use = needs_the_skill(kind, params, skill) if entry.skill_use is None else entry.skill_use
     return Check(kind, params, prose or describe(kind, params), entry.weight, skill_use)
@@ -239,7 +241,7 @@ def names_of(name: str, skill: Skill) -> list[str]:
     return sorted(skill.aliases) if name in skill.aliases else [name]
 
 
-def describe(kind: str, params: dict[str, Any]) -> str:
+def describe(kind: str, params: Params) -> str:
     shown = {key: value for key, value in params.items() if key not in ("schema", "ignore_case")}
     facts = (f"{key} {json.dumps(value, ensure_ascii=False)}" for key, value in shown.items())
     return re.sub(r": $", "", f"{kind.replace('_', ' ').capitalize()}: {', '.join(facts)}")[:300]

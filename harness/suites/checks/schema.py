@@ -2,10 +2,11 @@
 
 import json
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from harness.grading.verifier.case_file import Params
 from harness.grading.verifier.checks.json_schema import check_schema
 from harness.grading.verifier.checks.match import compile_pattern
 from harness.grading.verifier.checks.targets import NAMES
@@ -84,9 +85,10 @@ class Scored(Entry):
     weight: Weight = 1
     skill_use: Flag | None = None
 
-    def params(self) -> dict[str, Any]:
+    def params(self) -> Params:
+        """Return the parameters that the author set, as the verifier reads them."""
         shared = {*Scored.model_fields, *(self.model_extra or {})}
-        return self.model_dump(exclude=shared, exclude_unset=True, by_alias=True)
+        return cast(Params, self.model_dump(exclude=shared, exclude_unset=True, by_alias=True))
 
 
 class OfATurn(Scored):

@@ -9,8 +9,8 @@ import re
 from collections.abc import Iterable
 from functools import lru_cache
 from pathlib import PurePosixPath
-from typing import Any
 
+from harness.grading.verifier.case_file import Params, ToolCall
 from harness.suites.model.suite import Skill
 
 _CALLS = (
@@ -124,7 +124,7 @@ def _needs_it(text: str, skill: Skill) -> bool:
     return any(mention.search(clause) and not _NEGATED.search(clause) for clause in clauses)
 
 
-def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
+def needs_the_skill(kind: str, params: Params, skill: Skill) -> bool:
     """The same question, for a check."""
     if kind == "skill_used":
         return bool(params.get("expected", True))
@@ -132,7 +132,8 @@ def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
         name = PurePosixPath(params["script"]).name
         return name in _own_files(skill) or f"`{name}" in _programs(skill)
     if kind == "tool_order":
-        return any(_call_needs_it(params[side], skill) for side in ("before", "after"))
+        calls = (params["before"], params["after"])
+        return any(isinstance(call, dict) and _call_needs_it(call, skill) for call in calls)
     if kind == "tool_used":
         least = params.get("min", 0 if params.get("max") == 0 else 1)
         return least > 0 and _call_needs_it(params, skill)
@@ -144,7 +145,7 @@ def needs_the_skill(kind: str, params: dict[str, Any], skill: Skill) -> bool:
     return bool(re.search(r"\bSkill\b", text)) or _names_a_part(text, skill)
 
 
-def _call_needs_it(call: dict[str, Any], skill: Skill) -> bool:
+def _call_needs_it(call: ToolCall, skill: Skill) -> bool:
     # A real MCP server comes with a plugin or a package, and so the baseline has none.
     mocked = call["tool"].startswith(tuple(f"mcp__{name}__" for name in skill.mocked_servers))
     if call["tool"] == "Skill" or (call["tool"].startswith("mcp__") and not mocked):

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from harness.diagnostics import Diagnostics, InputError
+from harness.grading.verifier.case_file import Params
 from harness.suites.checks.skill_use import asks_for_skill_use
 from harness.suites.fixtures.metadata import Layout
 from harness.suites.model.package import EVENTS, Package
@@ -216,7 +217,7 @@ def _checks(expected: _Expected, event: str | None) -> list[Check]:
         for p in expected.files_created
     ]
     if (blocked := expected.agent_blocked) is not None:
-        params = {"expected": blocked, "event": event}
+        params: Params = {"expected": blocked, "event": event}
         checks.append(
             Check("agent_blocked", params, f"{'A' if blocked else 'No'} hook blocks the agent")
         )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.diagnostics import Diagnostic, as_text
+from harness.grading.verifier.case_file import Params
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.mocks import Mocks
 from harness.suites.model.package import Package
@@ -73,7 +74,7 @@ class Check:
     """A test that needs no judge. `type` and `params` are those of `verifier/checks/`."""
 
     type: str
-    params: dict[str, Any]
+    params: Params
     text: str
     weight: float = 1.0
     """A check of weight 0 is reported but not scored."""

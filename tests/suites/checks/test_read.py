@@ -1,14 +1,23 @@
 import pytest
 
 from harness.errors import BenchError
+from harness.grading.verifier.case_file import CHECK_TYPES
 from harness.grading.verifier.checks.registry import CHECKS
-from harness.suites.checks.schema import SHAPES
+from harness.suites.checks.schema import SHAPES, Scored
 
 OUTPUT = {"target": "output"}
 
 
 def test_users_can_write_every_check_that_the_verifier_has():
     assert set(SHAPES) == {*CHECKS, "script", "command"} - {"unsupported"}
+
+
+@pytest.mark.parametrize("kind", SHAPES)
+def test_the_keys_that_users_write_are_the_parameters_that_the_verifier_reads(kind):
+    fields = SHAPES[kind].model_fields
+    written = {fields[name].alias or name for name in fields.keys() - Scored.model_fields.keys()}
+    added_by_loading = {"names", "plugin", "event"}
+    assert written == CHECK_TYPES[kind][0].__annotations__.keys() - added_by_loading
 
 
 @pytest.mark.parametrize(

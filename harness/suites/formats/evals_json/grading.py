@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from harness.diagnostics import Diagnostics, InputError, Place
+from harness.grading.verifier.case_file import Params
 from harness.suites.checks import builders
 from harness.suites.checks.foreign_types import looks_like_a_pattern
 from harness.suites.checks.read import (
@@ -217,7 +218,7 @@ def _reported(entry: Written, skill: Skill) -> Iterator[Check]:
     """What a case expects of the skill's use is shown, but not scored."""
     names = [name.strip() for name in entry.expected_skill if name.strip()]
     if entry.should_trigger is False:
-        params = {"names": sorted(skill.aliases), "expected": False}
+        params: Params = {"names": sorted(skill.aliases), "expected": False}
         yield Check("skill_used", params, f"Does not load the skill {skill.name}", 0, True)
     else:
         for name in names or ([skill.name] if entry.should_trigger else []):

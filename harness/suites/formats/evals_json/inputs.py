@@ -75,29 +75,30 @@ class Inputs:
     def _with_script(self, check: Check, test_files: Tree) -> Check:
         if check.type not in ("script", "command"):
             return check
-        params, path = dict(check.params), ""
+        params, path = check.params.copy(), ""
         for written in params.pop("files", ()):
             self._bring(written, test_files)
         if "path" in params and (path := self._bring(params["path"], test_files)) not in test_files:
             raise self.diagnostics.error(f"the script {params['path']!r} is a folder.")
         if check.type == "script":
             return replace(check, params={"path": path, "args": params.get("args", [])})
-        text = str(params.pop("run", "")).encode()
+        text = params.pop("run", "").encode()
+        in_project, runner = params.pop("in_project", False), dict[str, Any](params)
         if isinstance(source := test_files.get(path), Path):
             text = source.read_bytes()
             first_line = text.removeprefix(b"\xef\xbb\xbf").partition(b"\n")[0]
-            arguments = params.pop("args", [])
-            params["command"] = script_command(f"{_IN_SANDBOX}/{path}", first_line, arguments)
+            arguments = runner.pop("args", [])
+            runner["command"] = script_command(f"{_IN_SANDBOX}/{path}", first_line, arguments)
         elif text:
-            params["command"] = ["bash", "-c", text.decode()]
+            runner["command"] = ["bash", "-c", text.decode()]
         if b"EVAL_TRANSCRIPT_PATH" in text:
             raise Missing("its script reads a transcript in skill-up's form")
-        if params.pop("in_project", False):
-            params["folder"] = self._bring_named(params["command"], text, source, test_files)
-        params["reads_variables"] = b"EVAL_" in text
+        if in_project:
+            runner["folder"] = self._bring_named(runner["command"], text, source, test_files)
+        runner["reads_variables"] = b"EVAL_" in text
         test_files[_RUNNER.name] = _RUNNER.read_bytes()
         return replace(
-            check, type="script", params={"path": _RUNNER.name, "args": [json.dumps(params)]}
+            check, type="script", params={"path": _RUNNER.name, "args": [json.dumps(runner)]}
         )
 
     def _bring_named(
