@@ -111,17 +111,12 @@ def _show(result: dict[str, Any]) -> None:
     cli.show([results_table(result)])
     for case in (case for case in result["cases"] if case["error"]):
         cli.show([Line(f"{case['name']}: {case['verdict']}: {case['error']}")])
-        cli.show([Line(f"Trial: {case['trial_dir']}", "dim")] * bool(case["trial_dir"]))
+        if case["trial_dir"]:
+            cli.show([Line(f"Trial: {case['trial_dir']}", "dim")])
     warnings = [w for part in (*result["cases"], result["judge"]) for w in part["warnings"]]
     cli.show(Paragraph(f"Warning: {warning}", "yellow") for warning in dict.fromkeys(warnings))
-    cli.show(
-        [
-            Line(
-                "{passed} passed, {failed} failed, {skipped} skipped.".format(**result["summary"]),
-                "bold",
-            )
-        ]
-    )
+    totals = "{passed} passed, {failed} failed, {skipped} skipped.".format(**result["summary"])
+    cli.show([Line(totals, "bold")])
 
 
 def _write(result: dict[str, Any], path: Path) -> None:

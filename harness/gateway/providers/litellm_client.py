@@ -237,8 +237,10 @@ def _json(value: Any) -> bytes:
 
 def _note_origin(reply: Any, call: Call, depth: int = 5) -> None:
     """Search LiteLLM's nested wrappers for the answering model and the scripted model's header."""
+    if not depth:
+        return
     inside = reply if isinstance(reply, dict) else getattr(reply, "__dict__", {})
-    for key, value in inside.items() if depth else ():
+    for key, value in inside.items():
         if key == "_provider_response_model" and value:
             call.served_by[:1] = [str(value)]
         elif "headers" in str(key):

@@ -112,7 +112,9 @@ def _slots(
         )
     for run in range(1, max(runs.values()) + 1):
         for number, case in enumerate(suite.cases):
-            for (name, model), agent in targets.of(case).items() if run <= runs[case.id] else ():
+            if run > runs[case.id]:
+                continue
+            for (name, model), agent in targets.of(case).items():
                 for arm in in_turn(options.arms, run, number):
                     slot = new_slot(case.id, name, model, arm, run)
                     if reason := case.skip or why_unable(agent, case, suite.package):

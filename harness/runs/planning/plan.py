@@ -144,9 +144,11 @@ def make_plan(
         secrets=tuple(options.env),
         stop_on_skill=kind == "skill-triggers",
     )
-    cases, labels = describe_cases(suite), {t.id: t.should_trigger for t in suite.triggers}
-    for case in cases if kind == "skill-triggers" else ():
-        case.should_trigger = labels.get(case.id)
+    cases = describe_cases(suite)
+    if kind == "skill-triggers":
+        labels = {trigger.id: trigger.should_trigger for trigger in suite.triggers}
+        for case in cases:
+            case.should_trigger = labels.get(case.id)
     manifest = Manifest(
         id=new_run_id(),
         kind=kind,

@@ -31,7 +31,7 @@ class Targets:
     def __init__(
         self, agents: Sequence[str], models: Sequence[str], env: Mapping[str, str], *, lenient: bool
     ) -> None:
-        """With `lenient`, a missing credential is a warning in `diagnostics`, not an error."""
+        """Resolve the run's targets. With `lenient`, a missing credential is only a warning."""
         self._env, self._lenient = env, lenient
         self.notes: list[str] = []
         self.diagnostics = Diagnostics()

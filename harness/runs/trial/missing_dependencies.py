@@ -60,7 +60,9 @@ def _printed(steps: list[Step]) -> Iterator[str]:
 
 def _files(text: str, workdir: str) -> Iterator[str]:
     paths = ["".join(found) for found in _FILE.findall(text)]
-    for path in paths if paths and _IN_A_SKILL.search(text) else ():
+    if not paths or not _IN_A_SKILL.search(text):
+        return
+    for path in paths:
         if not f"{posixpath.normpath(path)}/".startswith((f"{workdir}/", "/tmp/")):
             yield path
 

@@ -108,8 +108,8 @@ class StandIns:
         actions = [action for call in transcript.tool_calls for action in call.extra.actions]
         self._restore_long_names(actions, known)
         known |= {call["tool"] for call in self.mocks.calls}
-        for action in actions if mocked else ():
-            if action.tool.startswith("mcp__") and action.tool not in known:
+        for action in actions:
+            if mocked and action.tool.startswith("mcp__") and action.tool not in known:
                 self.mocks.note_absent_tool(action.tool, action.input)
 
     def _restore_long_names(self, actions: list[Action], known: set[str]) -> None:

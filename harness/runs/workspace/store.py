@@ -101,7 +101,7 @@ def rebuild_workspace(task: Task, set_up: Path, old: TrialPaths, new: TrialPaths
     lost = [note.rpartition(": ") for note in changes["left_out"]]
     for name, _, _ in lost:
         end.members[f"{task.workdir}/{name}"] = Member("lost", text=old_release)
-    # That release listed at most 50 of the files that it did not keep.
+    # That release listed at most 50 lost files, and stored each reason only as fixed text.
     more = len(lost) >= 50 or any(why.startswith("past") for _, _, why in lost)
     if more or (task.setup and not set_up.exists()):
         end = Snapshot(end.archive, end.members, [], old_release)
