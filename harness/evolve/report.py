@@ -95,12 +95,11 @@ def _accuracies(run: Run) -> Iterator[Block]:
     """Show trigger accuracy. The usual report would flag queries that should not load a skill."""
     yield run_parts.scripted_alert(run.scripted)
     for lift in summarise(run):
-        new, old = (formatting.percent(lift.arms[arm].reward) for arm in ("with-skill", "baseline"))
+        new, old = formatting.percent(lift.with_skill), formatting.percent(lift.baseline)
         tone = formatting.tone(lift.verdict)
         yield VerdictLine(lift.name, lift.verdict, tone, verdicts.explanation(run, lift))
-        yield Bullets(
-            [Paragraph(f"Accuracy went from {old} to {new}. {verdicts.lift_sentence(lift)}")]
-        )
+        text = f"Accuracy went from {old} to {new}. {verdicts.lift_sentence(lift)}"
+        yield Bullets([Paragraph(text)])
     yield Line(f"Results: {run.folder}")
 
 

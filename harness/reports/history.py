@@ -14,6 +14,7 @@ from harness.reports.find_run import stored_runs
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
 from harness.utils.files import make_jobs_dir
+from harness.utils.formatting import Tone, tone
 
 FILE = "history.sqlite"
 _LOCK_TIMEOUT_SEC = 30
@@ -93,6 +94,10 @@ class HistoryRow:
     def interval(self) -> tuple[float, float] | None:
         return None if self.low is None or self.high is None else (self.low, self.high)
 
+    @property
+    def tone(self) -> Tone:
+        return tone(self.verdict) if self.headline in (None, self.verdict) else "plain"
+
 
 _LIFTS = Schema(
     "lifts",
@@ -124,7 +129,8 @@ def refresh(jobs_dir: Path) -> list[str]:
     fresh, problems = [], []
     for folder in stored_runs(jobs_dir):
         try:
-            fresh += [] if folder.name in settled else _rows(load_run(folder))
+            if folder.name not in settled:
+                fresh += _rows(load_run(folder))
         except BenchError as error:
             problems.append(str(error))
     if fresh:
@@ -152,8 +158,6 @@ def _rows(run: Run) -> list[HistoryRow]:
     return [
         HistoryRow(
             run_id=manifest.id,
-            agent=lift.agent,
-            model=lift.model,
             skill=manifest.skill.name,
             skill_digest=manifest.skill.digest,
             suite_digest=manifest.suite_digest,
@@ -163,12 +167,9 @@ def _rows(run: Run) -> list[HistoryRow]:
             finished=manifest.finished,
             complete=run.complete,
             scripted=run.scripted,
-            score=lift.score,
-            outcome_lift=lift.outcome_lift,
-            low=lift.outcome.interval[0] if lift.outcome else None,
-            high=lift.outcome.interval[1] if lift.outcome else None,
-            verdict=lift.verdict,
-            headline=lift.headline,
+            low=lift.interval[0] if lift.interval else None,
+            high=lift.interval[1] if lift.interval else None,
+            **lift.pick("agent", "model", "score", "outcome_lift", "verdict", "headline"),
         )
         for lift in summarise(run)
     ]

@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field, StrictBool, ValidationError
 from harness.errors import BenchError
 from harness.grading.verifier.main import share_earned
 from harness.reports.analysis import verdicts
-from harness.reports.analysis.summary import ROUNDING, TargetSummary, summarise
+from harness.reports.analysis.summary import ROUNDING, summarise
 from harness.reports.blocks import Block, Bullets, Paragraph, Table, and_more
 from harness.reports.export.json_document import first_problem
 from harness.reports.views.run_parts import scripted_alert, verdict_cells
@@ -66,7 +66,8 @@ def match_labels(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
     """Find the trial and item of each label. Raise BenchError if a label does not fit the run."""
     if review.run != run.manifest.id:
         raise BenchError(f"{path}: reviews run {review.run}, and not {run.manifest.id}.")
-    trials, found = {t.dir: t for t in run.trials}, dict[tuple[str, int | None], Reviewed]()
+    trials = {trial.dir: trial for trial in run.trials}
+    found: dict[tuple[str, int | None], Reviewed] = {}
     for number, label in enumerate(review.labels, 1):
         place, trial = f"{path}, label {number}", trials.get(label.trial)
         if not trial or (label.item is not None and label.item >= len(trial.items)):
@@ -85,9 +86,9 @@ def match_labels(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
 def relabelled(run: Run, labels: list[Reviewed]) -> Run:
     """Return a copy of the run that is scored with the user's verdicts instead of the judge's."""
     flipped = {(one.trial.dir, one.label.item) for one in labels if one.label.agree is False}
-    strict = {case.id for case in run.manifest.cases if case.all_or_nothing}
+    strict_cases = {case.id for case in run.manifest.cases if case.all_or_nothing}
 
-    def changed(trial: TrialResult) -> TrialResult:
+    def regraded(trial: TrialResult) -> TrialResult:
         items = list(trial.items)
         for place, item in enumerate(items):
             if (trial.dir, place) in flipped:
@@ -95,17 +96,17 @@ def relabelled(run: Run, labels: list[Reviewed]) -> Run:
         if items == trial.items or not trial.counts:
             return trial
         # Release 0.1 did not store which cases are all-or-nothing, but a reward may reveal it.
-        gap = (_share(trial.items, whole=False) or 0) - (trial.rewards.reward or 0)
-        whole = trial.task_name in strict or abs(gap) >= ROUNDING
-        outcome = _share([item for item in items if not item.skill_use], whole)
-        rewards = Rewards(reward=_share(items, whole), outcome_reward=outcome)
+        gap = (_reward(trial.items, all_or_nothing=False) or 0) - (trial.rewards.reward or 0)
+        strict = trial.task_name in strict_cases or abs(gap) >= ROUNDING
+        outcome = _reward([item for item in items if not item.skill_use], strict)
+        rewards = Rewards(reward=_reward(items, strict), outcome_reward=outcome)
         return trial.model_copy(update={"items": items, "rewards": rewards})
 
-    return replace(run, trials=list(map(changed, run.trials)))
+    return replace(run, trials=list(map(regraded, run.trials)))
 
 
-def _share(items: list[Item], whole: bool) -> float | None:
-    return share_earned([item.model_dump(include={"weight", "passed"}) for item in items], whole)
+def _reward(items: list[Item], all_or_nothing: bool) -> float | None:
+    return share_earned([item.model_dump() for item in items], all_or_nothing)
 
 
 def _agreement(labels: list[Reviewed]) -> dict[str, Any]:
@@ -121,10 +122,7 @@ def _agreement(labels: list[Reviewed]) -> dict[str, Any]:
 
 
 def to_document(run: Run, labels: list[Reviewed]) -> dict[str, Any]:
-    def figures(lift: TargetSummary) -> dict[str, Any]:
-        names = ("score", "outcome_lift", "verdict", "negligible", "interval")
-        return {name: getattr(lift, name) for name in names}
-
+    names = ("score", "outcome_lift", "verdict", "negligible", "interval")
     arms = run.manifest.arms
     return {
         "format": FORMAT,
@@ -134,7 +132,7 @@ def to_document(run: Run, labels: list[Reviewed]) -> dict[str, Any]:
         **_agreement(labels),
         "arms": {arm: _agreement([one for one in labels if one.trial.arm == arm]) for arm in arms},
         "lifts": [
-            {"agent": a.agent, "model": a.model, "judge": figures(a), "reviewed": figures(b)}
+            a.pick("agent", "model") | {"judge": a.pick(*names), "reviewed": b.pick(*names)}
             for a, b in zip(summarise(run), summarise(relabelled(run, labels)), strict=True)
         ],
         "notes": [

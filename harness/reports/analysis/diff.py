@@ -12,7 +12,7 @@ from harness.results.store import load_run, oldest_first
 
 Standing = Literal["regression", "improvement", "within noise", "not comparable"]
 _Pair = tuple[TargetSummary, TargetSummary]
-_RECENT = 10
+_MAX_RECENT_RUNS = 10
 _STANDINGS: dict[str, Standing] = {
     "hurts": "regression",
     "helps": "improvement",
@@ -72,7 +72,7 @@ def diff(old: Run, new: Run) -> Diff:
     return Diff(
         old,
         new,
-        targets=[_change(old, new, *pair) for pair in pairs],
+        targets=[_compare(old, new, *pair) for pair in pairs],
         only_old=[lift.name for lift in before if all(lift is not pair[0] for pair in pairs)],
         only_new=[lift.name for lift in after if all(lift is not pair[1] for pair in pairs)],
         provenance={name: values for name, values in facts.items() if values[0] != values[1]},
@@ -84,7 +84,8 @@ def since_last_run(run: Run) -> Diff | None:
     folders = oldest_first(run.folder.parent.glob("*/run.json")) if run.folder else []
     graded = {(t.agent, t.model, t.task_name) for t in run.trials if t.counts}
     best, most = None, 0
-    for folder in reversed([folder for folder in folders if folder != run.folder][-_RECENT:]):
+    others = [folder for folder in folders if folder != run.folder]
+    for folder in reversed(others[-_MAX_RECENT_RUNS:]):
         try:
             old = load_run(folder)
         except BenchError:
@@ -114,7 +115,7 @@ def _pairs(before: list[TargetSummary], after: list[TargetSummary]) -> list[_Pai
     return pairs
 
 
-def _change(old_run: Run, new_run: Run, old: TargetSummary, new: TargetSummary) -> TargetChange:
+def _compare(old_run: Run, new_run: Run, old: TargetSummary, new: TargetSummary) -> TargetChange:
     was, now = ({case.id: case for case in run.manifest.cases} for run in (old_run, new_run))
     before, after = ({case.id: case for case in lift.cases} for lift in (old, new))
     cases, pairs = [], []
@@ -123,7 +124,7 @@ def _change(old_run: Run, new_run: Run, old: TargetSummary, new: TargetSummary) 
         second = after[name].outcome("with-skill") if name in after else None
         if name not in was or name not in now:
             cases.append(CaseChange(name, first, second, "added" if name in now else "removed"))
-        elif not _same(was[name], now[name]):
+        elif not _is_same_case(was[name], now[name]):
             cases.append(CaseChange(name, first, second, "edited"))
         elif first is None or second is None:
             cases.append(CaseChange(name, first, second, "not graded"))
@@ -133,19 +134,20 @@ def _change(old_run: Run, new_run: Run, old: TargetSummary, new: TargetSummary) 
     return TargetChange(old, new, cases, compare(pairs) if pairs else None)
 
 
-def _same(old: CaseInfo, new: CaseInfo) -> bool:
+def _is_same_case(old: CaseInfo, new: CaseInfo) -> bool:
     return old.digest == new.digest if old.digest and new.digest else old.prompt == new.prompt
 
 
 def diff_document(changes: Diff) -> dict[str, Any]:
+    names = ("agent", "model", "score", "outcome_lift", "verdict")
     return {
         "format": FORMAT,
-        "old": _side(changes.old),
-        "new": _side(changes.new),
+        "old": _run_fields(changes.old),
+        "new": _run_fields(changes.new),
         "changes": [
             {
-                "old": _target(target.old),
-                "new": _target(target.new),
+                "old": target.old.pick(*names),
+                "new": target.new.pick(*names),
                 "change": target.outcome.lift if target.outcome else None,
                 "interval": list(target.outcome.interval) if target.outcome else None,
                 "standing": target.standing,
@@ -161,10 +163,5 @@ def diff_document(changes: Diff) -> dict[str, Any]:
     }
 
 
-def _side(run: Run) -> dict[str, Any]:
+def _run_fields(run: Run) -> dict[str, Any]:
     return {"run_id": run.manifest.id, "complete": run.complete, "scripted": run.scripted}
-
-
-def _target(lift: TargetSummary) -> dict[str, Any]:
-    names = ("agent", "model", "score", "outcome_lift", "verdict")
-    return {name: getattr(lift, name) for name in names}

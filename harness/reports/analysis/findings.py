@@ -40,7 +40,7 @@ class Finding:
         ]
 
 
-def _unloaded(case: CaseSummary) -> bool:
+def _was_not_loaded(case: CaseSummary) -> bool:
     trials = case.graded("with-skill")
     # A case may check that the skill is not loaded.
     expected = any(item.type == "skill_used" and item.passed for t in trials for item in t.items)
@@ -48,16 +48,20 @@ def _unloaded(case: CaseSummary) -> bool:
 
 
 def _not_needed(case: CaseSummary) -> bool:
-    return _unloaded(case) and set(case.outcomes("with-skill")) == {1}
+    return _was_not_loaded(case) and set(case.outcomes("with-skill")) == {1}
 
 
 def _not_invoked(case: CaseSummary) -> bool:
-    return _unloaded(case) and any(trial.needs_invoke for trial in case.trials["with-skill"])
+    return _was_not_loaded(case) and any(trial.needs_invoke for trial in case.trials["with-skill"])
 
 
 def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
     codex = any(trial.agent.startswith("codex") for trial in case.trials["with-skill"])
-    return _unloaded(case) and not _not_needed(case) and codex == on_codex
+    return _was_not_loaded(case) and not _not_needed(case) and codex == on_codex
+
+
+def _is_missing(kind: str, case: CaseSummary) -> bool:
+    return any(one.kind == kind for one in missing(case.all_trials))
 
 
 def _aborted(case: CaseSummary) -> bool:
@@ -85,8 +89,8 @@ def _baseline_passes(case: CaseSummary) -> bool:
     return lift is not None and lift <= ROUNDING and all(map(passes, case.outcomes("baseline")))
 
 
-_INVOKE = "--invoke shows whether it helps once it is loaded."
-_ANSWER_IT = "`turns` gives a case the user's replies, and `user` has a model play them."
+_TRY_INVOKE = "--invoke shows whether it helps once it is loaded."
+_HOW_TO_ANSWER = "`turns` gives a case the user's replies, and `user` has a model play them."
 # A case gets the first kind that fits, so the most useful kinds come first.
 KINDS = (
     FindingKind(
@@ -104,19 +108,19 @@ KINDS = (
     FindingKind(
         "never-loaded",
         "Skill never loaded",
-        f"Make the description in SKILL.md say when to use the skill. {_INVOKE}",
+        f"Make the description in SKILL.md say when to use the skill. {_TRY_INVOKE}",
         partial(_never_loaded, on_codex=False),
     ),
     FindingKind(
         "never-loaded",
         "Skill never loaded by Codex",
-        f"Codex sees only a skill's name, so choose one that says what it is for. {_INVOKE}",
+        f"Codex sees only a skill's name, so choose one that says what it is for. {_TRY_INVOKE}",
         partial(_never_loaded, on_codex=True),
     ),
     FindingKind(
         "unanswered",
         "Ended on a question",
-        f"The agent asked, and nobody answered. {_ANSWER_IT}",
+        f"The agent asked, and nobody answered. {_HOW_TO_ANSWER}",
         partial(_left_asking, "with-skill"),
     ),
     FindingKind(
@@ -165,7 +169,7 @@ KINDS = (
     FindingKind(
         "unanswered",
         "Without the skill, ended on a question",
-        f"Some of the lift may come from nobody answering. {_ANSWER_IT}",
+        f"Some of the lift may come from nobody answering. {_HOW_TO_ANSWER}",
         partial(_left_asking, "baseline"),
     ),
     FindingKind(
@@ -205,11 +209,8 @@ def main_finding(case: CaseSummary) -> FindingKind | None:
 
 
 def _missing_kinds(cases: list[CaseSummary]) -> list[FindingKind]:
-    def is_missing(kind: str, case: CaseSummary) -> bool:
-        return any(one.kind == kind for one in missing(case.all_trials))
-
     return [
-        FindingKind(f"missing-{one.kind}", one.title, one.advice, partial(is_missing, one.kind))
+        FindingKind(f"missing-{one.kind}", one.title, one.advice, partial(_is_missing, one.kind))
         for one in missing(trial for case in cases for trial in case.all_trials)
     ]
 
@@ -217,17 +218,18 @@ def _missing_kinds(cases: list[CaseSummary]) -> list[FindingKind]:
 def findings(lifts: list[TargetSummary]) -> list[Finding]:
     """Group the cases by main finding, most urgent first, and by each missing dependency."""
     cases = [(lift, case, main_finding(case)) for lift in lifts for case in lift.cases]
-    dependencies, found = _missing_kinds([case for _, case, _ in cases]), []
+    dependencies = _missing_kinds([case for _, case, _ in cases])
+    found = []
     for kind in (*dependencies, *KINDS):
         finding = Finding(kind, {}, [])
         for lift, case, main in cases:
-            if kind.fits(case) if kind in dependencies else kind is main:
+            if kind is main or (kind in dependencies and kind.fits(case)):
                 finding.cases.setdefault(case.id, []).append(lift.label)
                 name = f"{case.id} ({lift.label})" if len(lifts) > 1 else case.id
                 shown = (item for item in items_of(case) if item.standing in kind.standings)
                 finding.items.extend(f"{name}: {item.sentence()}." for item in shown)
                 if kind.name != "unanswered" and _left_asking("with-skill", case):
-                    finding.items.append(f"{name}: ended on a question. {_ANSWER_IT}")
+                    finding.items.append(f"{name}: ended on a question. {_HOW_TO_ANSWER}")
         if finding.cases:
             found.append(finding)
     return found

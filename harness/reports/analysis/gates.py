@@ -32,13 +32,13 @@ class Gates(_Gates):
         """Return one message for each failed gate. Nothing fails if no gate is set."""
         found = _incomplete(run) if self else []
         for lift in summarise(run):
-            for flag, least, name, value in (
-                ("--min-lift", self.min_lift, "outcome lift", lift.outcome_lift),
-                ("--min-score", self.min_score, "outcome score with the skill", lift.score),
+            empty = "no case has an outcome that counts"
+            no_lift = empty if "baseline" in lift.arms else "no baseline ran"
+            for flag, least, name, value, why in (
+                ("--min-lift", self.min_lift, "outcome lift", lift.outcome_lift, no_lift),
+                ("--min-score", self.min_score, "outcome score with the skill", lift.score, empty),
             ):
                 if least is not None and value is None:
-                    unpaired = flag == "--min-lift" and "baseline" not in lift.arms
-                    why = "no baseline ran" if unpaired else "no case has an outcome that counts"
                     found.append(f"{lift.name}: {flag} has no {name} to check, since {why}.")
                 elif least is not None and value is not None and value < least - ROUNDING:
                     found.append(f"{lift.name}: {name} {value:.4g} is below {flag} {least:g}.")
@@ -59,14 +59,16 @@ class TriggerGates(_Gates):
     def failures(self, run: Run) -> list[str]:
         found = _incomplete(run)
         for row in rates(run):
-            for flag, limit, name, value, sign in (
-                ("--min-recall", self.min_recall, "recall", row.recall, 1),
-                ("--max-false-loads", self.max_false_loads, "false loads", row.false_rate, -1),
+            for flag, limit, name, value, is_minimum in (
+                ("--min-recall", self.min_recall, "recall", row.recall, True),
+                ("--max-false-loads", self.max_false_loads, "false loads", row.false_rate, False),
             ):
                 if limit is not None and value is None:
                     found.append(f"{row.name}: {flag} has no such query to check.")
-                elif limit is not None and sign * ((value or 0) - limit) < -ROUNDING:
-                    found.append(f"{row.name}: {name} {value:.4g} fails {flag} {limit:g}.")
+                elif limit is not None and value is not None:
+                    shortfall = limit - value if is_minimum else value - limit
+                    if shortfall > ROUNDING:
+                        found.append(f"{row.name}: {name} {value:.4g} fails {flag} {limit:g}.")
         return found
 
 

@@ -9,6 +9,7 @@ from harness.results.model import Arm, Item, TrialResult
 from harness.utils import formatting
 
 Standing = Literal["broken", "never", "varies", "earned", "always", "not-counted"]
+_Runs = dict[Arm, list[Item | None]]
 LABELS: dict[Standing, tuple[str, formatting.Tone]] = {
     "broken": ("broken", "bad"),
     "never": ("never achieved", "bad"),
@@ -25,7 +26,7 @@ _NOISE = 0.5
 class ItemSummary:
     item: Item
     """The item as the first graded trial recorded it."""
-    runs: dict[Arm, list[Item | None]]
+    runs: _Runs
     """The result in each trial of each arm, or None if that trial did not grade the item."""
     against_old_version: bool
 
@@ -51,10 +52,6 @@ class ItemSummary:
         if new == 0:
             return "never"
         return "always" if new == 1 and old in (1, None) else "varies"
-
-    @property
-    def counts(self) -> bool:
-        return self.standing != "not-counted"
 
     @property
     def label(self) -> str:
@@ -87,19 +84,22 @@ def items_of(case: CaseSummary) -> list[ItemSummary]:
                 seen[item.type, item.text] += 1
                 key = item.type, item.text, seen[item.type, item.text]
                 if key not in found:
-                    found[key] = ItemSummary(
-                        item, {name: [None] * len(own) for name, own in case.trials.items()}, old
-                    )
+                    runs: _Runs = {name: [None] * len(own) for name, own in case.trials.items()}
+                    found[key] = ItemSummary(item, runs, old)
                 found[key].runs[arm][place] = item if item.was_decided else None
     return list(found.values())
 
 
+def counted_items(cases: list[CaseSummary]) -> list[tuple[str, ItemSummary]]:
+    """Return the case id and summary of each item that affects the outcome, worst first."""
+    found = [(c.id, item) for c in cases for item in items_of(c) if item.standing != "not-counted"]
+    return sorted(found, key=lambda pair: list(LABELS).index(pair[1].standing))
+
+
 def item_counts(cases: list[CaseSummary]) -> str:
-    """Such as "Items: 1 broken, 3 earned, 4 tell nothing." Empty if none counts."""
-    found = [item for case in cases for item in items_of(case) if item.counts]
-    found.sort(key=lambda item: list(LABELS).index(item.standing))
+    """Say how many items have each result. Return "" if no item affects the outcome."""
     plural = {"tells nothing": "tell nothing", "varies": "vary", "passes": "pass"}
-    counts = Counter(item.label for item in found).items()
+    counts = Counter(item.label for _, item in counted_items(cases)).items()
     parts = [f"{n} {plural.get(label, label) if n > 1 else label}" for label, n in counts]
     return f"Items: {', '.join(parts)}." if parts else ""
 

@@ -2,15 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import combinations
 from statistics import fmean
-from typing import Literal
+from typing import Any
 
 from harness.results.model import Arm, Run, TargetInfo, TrialResult
 from harness.results.statistics import lift as statistics
 from harness.results.statistics.interim import is_cut_short, look
-from harness.results.statistics.lift import Comparison, Verdict, compare
+from harness.results.statistics.lift import Comparison, compare
 from harness.utils import formatting
 
 NO_VERDICT = "no verdict"
@@ -79,7 +79,7 @@ class ArmSummary:
     cached: int
     skill_used: int
     pass_rate: float | None
-    """For all three rates, a trial passes if its outcome score is above the pass mark."""
+    """In this rate and the next two, a trial passes if its outcome is above the pass mark."""
     pass_at_k: float | None
     pass_all_k: float | None
     tokens: float | None
@@ -88,19 +88,30 @@ class ArmSummary:
 
 
 @dataclass(frozen=True)
-class TargetSummary:
-    """The results of one agent with one model."""
+class Lift:
+    """The result of one agent and model. A value that was not measured is None."""
 
     agent: str
     model: str
+    with_skill: float | None
+    baseline: float | None
+    lift: float | None
+    outcome_lift: float | None
+    interval: tuple[float, float] | None
+    verdict: str
+    negligible: bool = False
+    """Whether the whole interval of the outcome lift lies within the margin."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TargetSummary(Lift):
+    """The result of one agent and model, with the details that reports show."""
+
     label: str
     """The agent's name, followed by the model if the run uses this agent with several models."""
     arms: dict[Arm, ArmSummary]
-    lift: float | None
     outcome: Comparison | None
     """The comparison of the arms, without the items that check whether the skill was used."""
-    negligible: bool
-    """Whether the whole interval of the outcome lift lies within the margin."""
     cases: list[CaseSummary]
     k: int | None
     """The k of pass@k, which is the fewest graded runs in any arm of a counted case."""
@@ -108,12 +119,6 @@ class TargetSummary:
     @property
     def name(self) -> str:
         return f"{self.agent}, {self.model}"
-
-    @property
-    def verdict(self) -> Verdict | Literal["no-baseline"]:
-        if "baseline" not in self.arms:
-            return "no-baseline"
-        return self.outcome.verdict if self.outcome else "inconclusive"
 
     @property
     def unfinished(self) -> bool:
@@ -134,14 +139,6 @@ class TargetSummary:
         return "plain" if self.negligible or self.unfinished else formatting.tone(self.verdict)
 
     @property
-    def interval(self) -> tuple[float, float] | None:
-        return self.outcome.interval if self.outcome else None
-
-    @property
-    def outcome_lift(self) -> float | None:
-        return self.outcome.lift if self.outcome else None
-
-    @property
     def score(self) -> float | None:
         """The mean outcome score with the skill."""
         return self.arms["with-skill"].outcome_reward
@@ -153,18 +150,12 @@ class TargetSummary:
             return None
         return statistics.normalised_gain(self.score, baseline)
 
-    def as_lift(self) -> "Lift":
-        return Lift(
-            agent=self.agent,
-            model=self.model,
-            with_skill=self.arms["with-skill"].reward,
-            baseline=self.arms["baseline"].reward if "baseline" in self.arms else None,
-            lift=self.lift,
-            outcome_lift=self.outcome_lift,
-            interval=self.interval,
-            verdict=self.verdict,
-            negligible=self.negligible,
-        )
+    def pick(self, *names: str) -> dict[str, Any]:
+        """Return the named attributes as a dict, for a JSON document."""
+        return {name: getattr(self, name) for name in names}
+
+
+LIFT_FIELDS = [field.name for field in fields(Lift)]
 
 
 @dataclass(frozen=True)
@@ -178,12 +169,17 @@ class Matchup:
 
 
 def summarise(run: Run) -> list[TargetSummary]:
-    return [_target(run, target) for target in run.manifest.targets]
+    return [_summarise_target(run, target) for target in run.manifest.targets]
 
 
-def matchups(lifts: Sequence[TargetSummary]) -> list[Matchup]:
+def lifts(run: Run) -> list[Lift]:
+    """Return the scores, lift and verdict of each agent and model in the run."""
+    return [Lift(**target.pick(*LIFT_FIELDS)) for target in summarise(run)]
+
+
+def matchups(targets: Sequence[TargetSummary]) -> list[Matchup]:
     found = []
-    for first, second in combinations(lifts, 2):
+    for first, second in combinations(targets, 2):
         cases = zip(first.cases, second.cases, strict=True)
         pairs = [(one.outcomes("with-skill"), other.outcomes("with-skill")) for one, other in cases]
         if shared := [pair for pair in pairs if all(pair)]:
@@ -201,7 +197,7 @@ def left_out_items(run: Run) -> dict[str, list[str]]:
     return {text: list(names) for text, names in cases.items()}
 
 
-def _target(run: Run, target: TargetInfo) -> TargetSummary:
+def _summarise_target(run: Run, target: TargetInfo) -> TargetSummary:
     manifest, arms = run.manifest, run.manifest.arms
     cells: dict[tuple[str, Arm], list[TrialResult]] = defaultdict(list)
     for trial in sorted(run.trials, key=lambda trial: trial.run):
@@ -212,20 +208,27 @@ def _target(run: Run, target: TargetInfo) -> TargetSummary:
     counted = [case for case in cases if case.counts]
     k = min((len(case.outcomes(arm)) for case in counted for arm in arms), default=None)
     outcome = look(manifest, [trial for case in cases for trial in case.all_trials])
+    by_arm = {arm: _summarise_arm(arm, cases, k or 1) for arm in arms}
+    verdict = outcome.verdict if outcome else "inconclusive"
     return TargetSummary(
         target.agent,
         target.model,
-        label=target.agent if alone else f"{target.agent} {target.model}",
-        arms={arm: _arm(arm, cases, k or 1) for arm in arms},
+        with_skill=by_arm["with-skill"].reward,
+        baseline=by_arm["baseline"].reward if "baseline" in arms else None,
         lift=mean(case.lift for case in cases if case.paired),
-        outcome=outcome,
+        outcome_lift=outcome.lift if outcome else None,
+        interval=outcome.interval if outcome else None,
+        verdict=verdict if "baseline" in arms else "no-baseline",
         negligible=bool(outcome and outcome.is_within(manifest.margin)),
+        label=target.agent if alone else f"{target.agent} {target.model}",
+        arms=by_arm,
+        outcome=outcome,
         cases=cases,
         k=k,
     )
 
 
-def _arm(arm: Arm, cases: list[CaseSummary], k: int) -> ArmSummary:
+def _summarise_arm(arm: Arm, cases: list[CaseSummary], k: int) -> ArmSummary:
     paired = [case for case in cases if case.paired]
     rewards = [fmean(case.rewards(arm)) for case in paired]
     outcomes = [case.outcomes(arm) for case in cases if case.counts]
@@ -275,23 +278,3 @@ def difference(new: float | None, old: float | None) -> float | None:
 
 def _known(values: Iterable[float | None]) -> list[float]:
     return [value for value in values if value is not None]
-
-
-@dataclass(frozen=True)
-class Lift:
-    """The result of one agent and model. A value that was not measured is None."""
-
-    agent: str
-    model: str
-    with_skill: float | None
-    baseline: float | None
-    lift: float | None
-    outcome_lift: float | None
-    interval: tuple[float, float] | None
-    verdict: str
-    negligible: bool = False
-
-
-def lifts(run: Run) -> list[Lift]:
-    """Return the scores, lift and verdict of each agent and model in the run."""
-    return [target.as_lift() for target in summarise(run)]

@@ -60,6 +60,10 @@ class TriggerRates:
     agent: str
     model: str
     queries: list[QueryRate]
+    recall: float | None
+    false_rate: float | None
+    precision: float | None
+    accuracy: float | None
 
     @property
     def name(self) -> str:
@@ -74,28 +78,6 @@ class TriggerRates:
     def by_name(self) -> dict[str, float | None]:
         return {name: getattr(self, name) for name in RATE_NAMES}
 
-    def _totals(self, *, should: bool) -> tuple[int, int]:
-        side = [query for query in self.queries if query.should_trigger is should]
-        return sum(query.loaded for query in side), sum(query.decided for query in side)
-
-    @property
-    def recall(self) -> float | None:
-        return _share(*self._totals(should=True))
-
-    @property
-    def false_rate(self) -> float | None:
-        return _share(*self._totals(should=False))
-
-    @property
-    def precision(self) -> float | None:
-        right, wrong = self._totals(should=True)[0], self._totals(should=False)[0]
-        return _share(right, right + wrong)
-
-    @property
-    def accuracy(self) -> float | None:
-        decided = sum(query.decided for query in self.queries)
-        return _share(decided - sum(query.misfires for query in self.queries), decided)
-
 
 def agent_notes(run: Run) -> list[str]:
     return [_CODEX_NOTE] if any(t.agent.startswith("codex") for t in run.manifest.targets) else []
@@ -106,14 +88,17 @@ def _share(part: int, whole: int) -> float | None:
 
 
 def rates(run: Run) -> list[TriggerRates]:
-    cells: dict[tuple[str, str, str], list[TrialResult]] = {}
-    for trial in run.trials:
-        cells.setdefault((trial.agent, trial.model, trial.task_name), []).append(trial)
-    return [
-        TriggerRates(
-            t.agent,
-            t.model,
-            [QueryRate(c, cells.get((t.agent, t.model, c.id), [])) for c in run.manifest.cases],
-        )
-        for t in run.manifest.targets
-    ]
+    return [_target_rates(run, target.agent, target.model) for target in run.manifest.targets]
+
+
+def _target_rates(run: Run, agent: str, model: str) -> TriggerRates:
+    trials = [trial for trial in run.trials if (trial.agent, trial.model) == (agent, model)]
+    queries = [QueryRate(c, [t for t in trials if t.task_name == c.id]) for c in run.manifest.cases]
+    right = sum(query.loaded for query in queries if query.should_trigger)
+    wrong = sum(query.loaded for query in queries if not query.should_trigger)
+    positives = sum(query.decided for query in queries if query.should_trigger)
+    negatives = sum(query.decided for query in queries if not query.should_trigger)
+    recall, false_rate = _share(right, positives), _share(wrong, negatives)
+    precision = _share(right, right + wrong)
+    accuracy = _share(right + negatives - wrong, positives + negatives)
+    return TriggerRates(agent, model, queries, recall, false_rate, precision, accuracy)

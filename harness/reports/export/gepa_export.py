@@ -63,7 +63,8 @@ def _trace_names(run: Run) -> Iterator[tuple[str, TrialResult]]:
         stem = f"{trial.task_name}-{trial.agent}-{arm}"
         if trial.model != first_model.setdefault((trial.task_name, trial.agent), trial.model):
             stem += "-" + re.sub(r"[^\w.-]", "_", trial.model)
-        stem += f"-run{trial.run}" if trial.run > 1 else ""
+        if trial.run > 1:
+            stem += f"-run{trial.run}"
         names = (f"{stem}-{number}" if number > 1 else stem for number in count(1))
         name = next(name for name in names if name.casefold() not in taken)
         taken.add(name.casefold())
@@ -96,8 +97,8 @@ def _lift(lift: TargetSummary) -> dict[str, Any]:
     return {
         "agent": lift.agent,
         "model": lift.model,
-        "with_skill_score": with_skill.reward,
-        "baseline_score": baseline.reward if baseline else None,
+        "with_skill_score": lift.with_skill,
+        "baseline_score": lift.baseline,
         "lift": lift.lift,
         "with_skill_passed": with_skill.passed,
         "baseline_passed": baseline.passed if baseline else None,

@@ -87,7 +87,7 @@ def _triggers(row: trigger_rates.TriggerRates) -> dict[str, Any]:
 
 def _lift(lift: summary.TargetSummary) -> dict[str, Any]:
     with_skill, baseline, outcome = lift.arms["with-skill"], lift.arms.get("baseline"), lift.outcome
-    return asdict(lift.as_lift()) | {
+    return lift.pick(*summary.LIFT_FIELDS) | {
         "interval": list(outcome.interval) if outcome else None,
         "more_runs": outcome.more_runs if outcome else None,
         "normalised_gain": lift.normalised_gain,

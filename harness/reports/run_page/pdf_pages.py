@@ -28,10 +28,12 @@ def main() -> None:
         for key in [key for key in page if key not in _STRUCTURE_KEYS + _APPEARANCE_KEYS]:
             del page[key]
         writer.add_page(page)
-        text += f"{page.extract_text()}\n" if len(text) < _MAX_CHARACTERS else ""
+        if len(text) < _MAX_CHARACTERS:
+            text += f"{page.extract_text()}\n"
     if (rest := len(reader.pages) - _MAX_PAGES) > 0:
         text = f"[The last {rest} pages are left out.]\n{text}"
-    writer.write(copy := io.BytesIO())
+    copy = io.BytesIO()
+    writer.write(copy)
     if copy.tell() > _MAX_BYTES:
         sys.exit("The copy is too large.")
     pages = base64.b64encode(copy.getvalue()).decode()

@@ -54,7 +54,9 @@ class MediaBudget:
         is_pdf = name.lower().endswith(".pdf")
         if size > min(self._bytes, _LARGEST_FILE) or (is_pdf and not self._pdfs):
             return False
-        self._bytes, self._pdfs = self._bytes - size, self._pdfs - is_pdf
+        self._bytes -= size
+        if is_pdf:
+            self._pdfs -= 1
         return True
 
 
@@ -68,7 +70,7 @@ def read_trial_files(paths: TrialPaths, budget: int, media: MediaBudget) -> Tria
     if not trajectory:
         return TrialFiles(files=files)
     answer = formatting.clip(trajectory.extra.final_answer, budget // 4)
-    return TrialFiles(answer, _fit(list(_events(trajectory)), budget // 2), files)
+    return TrialFiles(answer, _shorten(list(_events(trajectory)), budget // 2), files)
 
 
 def _events(trajectory: Trajectory) -> Iterator[Part]:
@@ -93,7 +95,7 @@ def _arguments(call: ToolCall) -> str:
     )
 
 
-def _fit(events: list[Part], budget: int) -> list[Part]:
+def _shorten(events: list[Part], budget: int) -> list[Part]:
     """Drop events from the middle if there are too many, and then shorten the longest texts."""
     kept = max(1, budget // _SMALLEST_PART // 2)
     if len(events) > 2 * kept + 1:

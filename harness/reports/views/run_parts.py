@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from harness.reports import blocks
 from harness.reports.analysis import verdicts
 from harness.reports.analysis.findings import findings, main_finding
-from harness.reports.analysis.item_stats import LABELS, items_of
+from harness.reports.analysis.item_stats import counted_items
 from harness.reports.analysis.notices import cause_of_stop
 from harness.reports.analysis.provenance import provenance
 from harness.reports.analysis.summary import ArmSummary, TargetSummary, difference, matchups
@@ -37,8 +37,7 @@ def title(kind: str, run: Run) -> str:
 
 def verdict_cells(result: TargetSummary | HistoryRow) -> list[str | Line]:
     """Return the cells for the table columns Verdict, Outcome, Lift and 95% interval."""
-    headline = result.headline or result.verdict
-    verdict = Line(headline, blocks.TONE_STYLES[formatting.tone(headline)])
+    verdict = Line(result.headline or result.verdict, blocks.TONE_STYLES[result.tone])
     bounds = formatting.interval(result.interval) if result.interval else UNKNOWN
     return [verdict, number(result.score), signed(result.outcome_lift), bounds]
 
@@ -46,10 +45,8 @@ def verdict_cells(result: TargetSummary | HistoryRow) -> list[str | Line]:
 def method(run: Run, lifts: list[TargetSummary]) -> Iterator[Block]:
     """Explain what was compared and how, and compare the agents with each other."""
     pairs = matchups(lifts)
-    scope = (
-        f"{verdicts.comparison(run)} {verdicts.SCOPE} {verdicts.multiple_tests_note(lifts, pairs)}"
-    )
-    yield Paragraph(scope, "dim")
+    caveat = verdicts.multiple_tests_note(lifts, pairs)
+    yield Paragraph(f"{verdicts.comparison(run)} {verdicts.SCOPE} {caveat}", "dim")
     if any(lift.outcome for lift in lifts):
         yield Paragraph(f"{verdicts.method(run)} {verdicts.resume_advice(run)}", "dim")
     yield from (Paragraph(verdicts.matchup_sentence(pair), "dim") for pair in pairs)
@@ -130,10 +127,9 @@ def cases_table(run: Run, lift: TargetSummary) -> Table:
 
 def items_table(run: Run, lift: TargetSummary, limit: int, title: str = "") -> tuple[Table, int]:
     """Return a table of the counted items, worst first, and the number that did not fit."""
-    found = [(case, item) for case in lift.cases for item in items_of(case) if item.counts]
-    found.sort(key=lambda pair: list(LABELS).index(pair[1].standing))
+    found = counted_items(lift.cases)
     rows = [
-        [case.id, formatting.one_line(one.item.text, 120), one.label, *map(one.fraction, lift.arms)]
+        [case, formatting.one_line(one.item.text, 120), one.label, *map(one.fraction, lift.arms)]
         for case, one in found[:limit]
     ]
     header = ["Case", "Item", "Shows", *_arm_names(run)]

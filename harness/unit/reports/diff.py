@@ -27,10 +27,13 @@ class Pair:
         old, new = (metric.of(report) if report else None for report in (self.a, self.b))
         return None if old is None or new is None else round(new - old, 9)
 
-    def moved(self, sign: int) -> list[str]:
-        """Return the tasks in both reports whose pass rate fell (`sign` -1) or rose (`sign` 1)."""
+    def regressed(self) -> list[str]:
         old, new = _pass_rates(self.a), _pass_rates(self.b)
-        return [task for task in old if task in new and sign * (new[task] - old[task]) > 0]
+        return [task for task in old if task in new and new[task] < old[task]]
+
+    def improved(self) -> list[str]:
+        old, new = _pass_rates(self.a), _pass_rates(self.b)
+        return [task for task in old if task in new and new[task] > old[task]]
 
     def cautions(self) -> list[str]:
         notes = [note for report in (self.a, self.b) if report for note in tables.cautions(report)]
@@ -45,8 +48,8 @@ class Pair:
             "a": self.a.document(tasks=False) if self.a else None,
             "b": self.b.document(tasks=False) if self.b else None,
             "delta": {metric.key: self.delta(metric) for metric in tables.HEADLINE},
-            "regressedTasks": self.moved(-1),
-            "improvedTasks": self.moved(1),
+            "regressedTasks": self.regressed(),
+            "improvedTasks": self.improved(),
             "warnings": self.cautions(),
         }
 
@@ -59,10 +62,10 @@ def pair_up(first: Sequence[SkillReport], second: Sequence[SkillReport]) -> list
     matched: dict[int, SkillReport] = {}
     for key in ("label", "skill_id"):
         for number, report in enumerate(first):
-            twin = next((b for b in rest if getattr(b, key) == getattr(report, key)), None)
-            if twin and number not in matched:
-                matched[number] = twin
-                rest.remove(twin)
+            match = next((b for b in rest if getattr(b, key) == getattr(report, key)), None)
+            if match and number not in matched:
+                matched[number] = match
+                rest.remove(match)
     return [Pair(a, matched.get(n)) for n, a in enumerate(first)] + [Pair(None, b) for b in rest]
 
 
@@ -75,8 +78,8 @@ def to_markdown(pairs: Sequence[Pair], labels: tuple[str, str]) -> str:
         blocks += [Paragraph(note, "yellow") for note in pair.cautions()]
         rows = [[m.name, m.cell(pair.a), m.cell(pair.b), _change(pair, m)] for m in tables.HEADLINE]
         blocks.append(Table(["Metric", *labels, "Change"], rows))
-        for sign, verb in ((-1, "Regressed"), (1, "Improved")):
-            if moved := pair.moved(sign):
+        for verb, moved in (("Regressed", pair.regressed()), ("Improved", pair.improved())):
+            if moved:
                 blocks.append(Paragraph(f"{verb}: {formatting.some(moved, 50)}"))
     return markdown.render(blocks)
 

@@ -92,9 +92,8 @@ def tasks(report: SkillReport) -> Table:
 def found(hits: Sequence[Hit]) -> Table:
     rows = []
     for hit in hits:
-        skill, text = hit.skill, hit.skill.description
+        skill, about = hit.skill, formatting.one_line(hit.skill.description, 100)
         name = f"{skill.id} {skill.version or ''}".strip()
-        about = text if len(text) <= 100 else f"{text[:97]}..."
         rows.append([name, skill.adapter_type, ", ".join(skill.tags), about, rate(hit.completion)])
     return Table(["Skill", "Adapter", "Tags", "Description", "Completion"], rows, labels=4)
 
@@ -109,7 +108,9 @@ def ranking(chosen: Sequence[Candidate]) -> Table:
         name = one.report.label if one.report else one.skill.id
         verdicts = {lift.verdict + (" (scripted)" if lift.scripted else "") for lift in one.lifts}
         verdict = ", ".join(sorted(verdicts)) or formatting.UNKNOWN
-        lift = formatting.signed(one.lift), Line(verdict, TONE_STYLES[formatting.tone(verdict)])
+        tone = formatting.tone(one.lifts[0].verdict) if len(verdicts) == 1 else "plain"
+        style = "" if any(lift.scripted for lift in one.lifts) else TONE_STYLES[tone]
+        lift = formatting.signed(one.lift), Line(verdict, style)
         rows.append([str(one.rank), name, *(m.cell(one.report) for m in metrics), *lift])
     return Table(header, [row[: len(header)] for row in rows], labels=2, name="Selected skills")
 
