@@ -31,11 +31,6 @@ class StopReason(StrEnum):
     FAILED = "failed"
 
 
-def uncoded(warnings: Iterable[str]) -> list[Diagnostic]:
-    """Return diagnostics with the generic code, for warnings that are only known as text."""
-    return [Diagnostic("other", warning) for warning in warnings]
-
-
 def set_diagnostics(record: _WithWarnings, diagnostics: Iterable[Diagnostic]) -> None:
     """Replace a record's `diagnostics` and their text form, `warnings`."""
     record.diagnostics = list({str(one): one for one in diagnostics}.values())
@@ -44,7 +39,7 @@ def set_diagnostics(record: _WithWarnings, diagnostics: Iterable[Diagnostic]) ->
 
 def _fill_in_warnings(record: _WithWarnings) -> _WithWarnings:
     """Derive whichever of the two lists is missing. Older releases stored only `warnings`."""
-    record.diagnostics = record.diagnostics or uncoded(record.warnings)
+    record.diagnostics = record.diagnostics or [Diagnostic("other", w) for w in record.warnings]
     record.warnings = record.warnings or as_text(record.diagnostics)
     return record
 

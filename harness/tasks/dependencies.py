@@ -1,9 +1,9 @@
 """Collects the packages that a task installs. They are the same in every case and both arms."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from harness.diagnostics import Diagnostics, as_text
+from harness.diagnostics import Diagnostics
 from harness.suites.dependencies.declared import Step, steps_of_skill, steps_of_suite
 from harness.suites.dependencies.scan_code import Need, needs_of, needs_of_skill, scripts_in
 from harness.suites.dependencies.scan_prose import named_by
@@ -35,25 +35,22 @@ class Dependencies:
 
 
 def dependencies_of(
-    suite: Suite, earlier: Skill | None, base: str, warnings: list[str]
+    suite: Suite, earlier: Skill | None, base: str, diagnostics: Diagnostics
 ) -> Dependencies:
     """Return what the suite and its skills need. `base` is the text of the image's Dockerfile."""
-    found, names = Dependencies(), list[tuple[Step, str]]()
     # A later install overrides an earlier one, so the baseline's version of the skill comes first.
     skills = [earlier, suite.skill] if earlier else [suite.skill]
-    noticed = Diagnostics()
-    steps = [(skill.root, step) for skill in skills for step in steps_of_skill(skill, noticed)]
-    # A Dockerfile that mentions requirements.txt installs that file itself.
-    own = [
-        s for s in steps_of_suite(suite, noticed) if not (s.of_suite and "requirements.txt" in base)
-    ]
-    warnings += as_text(noticed)
-    for root, step in [*steps, *((suite.folder, step) for step in own)]:
-        name = next((name for other, name in names if _same(other, step)), None)
-        if name is None:
-            name = f"{len(names):02d}-{'suite' if step.of_suite else step.kind}"
-            names.append((step, name))
-            found.files |= {f"{DEPENDENCIES}/{name}/{n}": f for n, f in step.files.items()}
+    steps = [(skill.root, step) for skill in skills for step in steps_of_skill(skill, diagnostics)]
+    steps += [(suite.folder, step) for step in steps_of_suite(suite, diagnostics)]
+    found, installs = Dependencies(), list[Step]()
+    for root, step in steps:
+        if step.of_suite and "requirements.txt" in base:
+            continue  # A Dockerfile that mentions requirements.txt installs that file itself.
+        install = replace(step, folder=None)  # Folders with the same package list share an install.
+        if install not in installs:
+            installs.append(install)
+        name = f"{installs.index(install):02d}-{'suite' if step.of_suite else step.kind}"
+        found.files |= {f"{DEPENDENCIES}/{name}/{path}": file for path, file in step.files.items()}
         if step.folder is not None:
             found.node_modules.setdefault(root, {})[f"{step.folder}node_modules"] = name
     if found.files:
@@ -62,14 +59,10 @@ def dependencies_of(
     fixtures = (name for case in suite.cases for name in case.fixtures)
     found.node = (
         bool(needs & _NODE)
-        or any(step.kind == "npm" for step, _ in names)
+        or any(step.kind == "npm" for step in installs)
         or any(f"/{name}".endswith("/package.json") for name in (*suite.skill.files, *fixtures))
     )
     texts = [text for skill in skills for _, text in scripts_in({**skill.linked, **skill.files})]
     texts += [text_of(f) for skill in skills for n, f in skill.files.items() if n.endswith(".md")]
     found.uv = Need("program", "uv") in needs or any("uv run" in text for text in texts)
     return found
-
-
-def _same(one: Step, other: Step) -> bool:
-    return (one.kind, one.files, one.of_suite) == (other.kind, other.files, other.of_suite)

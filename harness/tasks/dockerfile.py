@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from harness.diagnostics import Diagnostics, as_text
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.sandboxes.base import DEFAULT_WORKDIR
 from harness.suites.dependencies.declared import own_dockerfile
@@ -30,19 +30,18 @@ class Environment:
     custom: bool
 
 
-def compose(suite: Suite, base_image: str | None, warnings: list[str]) -> Environment:
+def compose(suite: Suite, base_image: str | None, diagnostics: Diagnostics) -> Environment:
     own = own_dockerfile(suite)
     context: dict[str, Path | bytes] = {}
     workdir = DEFAULT_WORKDIR
     if own:
-        base = read_text(within_project(own, suite.skill.project), noticed := Diagnostics())
-        warnings += as_text(noticed)
+        base = read_text(within_project(own, suite.skill.project), diagnostics)
         steps = list(_instructions(base))
         if not any(word == "FROM" for word, _ in steps):
             raise BenchError(f"{own}: there is no FROM line. Add one that names the base image.")
         workdir = _workdir(steps)
         for source in _copied_sources(steps):
-            context |= _named_files(suite, source, own, warnings)
+            context |= _named_files(suite, source, own, diagnostics)
     elif base_image:
         base = f"FROM {_image_name(base_image)}\n"
     else:
@@ -101,7 +100,7 @@ def _copied_sources(steps: list[tuple[str, str]]) -> Iterator[str]:
         yield from (str(word) for word in words[:-1] if "://" not in str(word))
 
 
-def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> dict[str, Path]:
+def _named_files(suite: Suite, source: str, by: Path, diagnostics: Diagnostics) -> dict[str, Path]:
     """Return the files that a COPY of `source` in Dockerfile `by` matches, except answer files."""
     pattern = posixpath.normpath(source.lstrip("/") or ".")
     top = pattern.split("/")[0]
@@ -120,7 +119,8 @@ def _named_files(suite: Suite, source: str, by: Path, warnings: list[str]) -> di
         for path in [path for _, path in files_under(match)] if match.is_dir() else [match]:
             name = path.relative_to(by.parent).as_posix()
             if (real := within_project(path, project)) in answers:
-                warnings.append(f"{by}: {name} holds the answers, so it is not copied.")
+                message = f"{name} holds the answers, so it is not copied."
+                diagnostics.at(by).warn("answers-not-copied", message)
             elif name != "Dockerfile" and name.split("/")[0] not in RESERVED_FOLDERS:
                 found[name] = real
     return found

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.grading.bundle import READERS_FILE, TEST_SCRIPT, readers, verifier_archive
 from harness.grading.verifier.case_file import CaseFile
@@ -56,12 +57,12 @@ class TaskOptions:
 
 
 def write_tasks(
-    suite: Suite, folder: Path, options: TaskOptions, warnings: list[str]
+    suite: Suite, folder: Path, options: TaskOptions, diagnostics: Diagnostics
 ) -> list[Path]:
     """Write `folder/ARM/CASE` for each case that is not skipped, and return those folders."""
-    shared = compose(suite, options.base_image, warnings)
+    shared = compose(suite, options.base_image, diagnostics)
     earlier = options.earlier.skill if options.earlier else None
-    packages = dependencies_of(suite, earlier, shared.dockerfile, warnings)
+    packages = dependencies_of(suite, earlier, shared.dockerfile, diagnostics)
     if folder.exists() and any(folder.iterdir()) and not (folder / OUTPUT_MARKER).exists():
         raise BenchError(f"{folder}: holds files that were not generated. Choose another folder.")
     mark_as_output(folder)
@@ -70,14 +71,11 @@ def write_tasks(
     for case in (case for case in suite.cases if not case.skip):
         case = _with_fixtures_in_workspace(case, shared.workdir)
         places = places_of(case, shared.workdir, suite.skill_mount_dir)
-        warnings += [
-            f"case {case.id}: no agent can write {place}. Name a file inside a folder."
-            for place in unwritable(places)
-        ]
-        if (stand_ins := case.stand_ins) and options.standalone:
-            warnings.append(
-                f"case {case.id}: only skill-lift carries out its conversation or mocks."
-            )
+        warn = diagnostics.at(case=case.id).warn
+        for place in unwritable(places):
+            warn("unwritable-path", f"no agent can write {place}. Name a file inside a folder.")
+        if case.stand_ins and options.standalone:
+            warn("needs-skill-lift", "only skill-lift can run its conversation or mocks.")
         for arm in options.arms:
             subject = subjects[arm]
             written.append(target := folder / arm / case.id)
@@ -96,7 +94,7 @@ def write_tasks(
             }
             if subject and subject.package:
                 top[layout.PARTS] = _bytes(subject.package.model_dump_json(indent=2))
-            if stand_ins:
+            if stand_ins := case.stand_ins:
                 top[layout.STAND_INS] = _bytes(json.dumps(stand_ins, indent=2, ensure_ascii=False))
             place_all(top, target)
             place_all(

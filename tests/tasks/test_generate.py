@@ -3,6 +3,7 @@ import tomllib
 
 import pytest
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.load import load_suite
 from harness.tasks.generate import TaskOptions, write_tasks
@@ -12,12 +13,12 @@ from tests.support.machine import BASE_IMAGE
 from tests.support.tools import ROOT, write_files
 
 
-def generate(skill, warnings=None, **options):
+def generate(skill, diagnostics=None, **options):
     return write_tasks(
         load_suite(skill),
         skill.parent / "tasks",
         TaskOptions(**options),
-        [] if warnings is None else warnings,
+        Diagnostics() if diagnostics is None else diagnostics,
     )
 
 
@@ -59,13 +60,24 @@ def test_users_text_stays_text_and_secrets_stay_names(make_skill):
 
 
 def test_a_dockerfile_that_copies_everything_gets_no_answers(make_skill):
-    warnings = []
+    diagnostics = Diagnostics()
     [task, _] = generate(
         make_skill(files={"evals/Dockerfile": "FROM x\nCOPY . \\\n  /app", "evals/data.csv": "1"}),
-        warnings,
+        diagnostics,
     )
     assert sorted(read_task(task).recipe.context) == ["Dockerfile", "data.csv"]
-    assert "evals.json holds the answers" in warnings[0]
+    [warning] = diagnostics
+    assert warning.code == "answers-not-copied"
+    assert "Dockerfile: evals.json holds the answers" in str(warning)
+
+
+def test_a_warning_about_a_case_has_a_code_and_names_the_case(make_skill):
+    case = {"id": "a", "question": "Write /out.txt", "turns": ["Thanks"], "ground_truth": "7421"}
+    generate(make_skill([case]), diagnostics := Diagnostics(), standalone=True)
+    assert [(found.code, found.place.case) for found in diagnostics] == [
+        ("unwritable-path", "a"),
+        ("needs-skill-lift", "a"),
+    ]
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.load import load_suite
 from harness.suites.model.conversation import Conversation
@@ -90,7 +91,9 @@ def test_a_case_is_read_back_from_its_task_in_both_arms(case):
     with tempfile.TemporaryDirectory() as name:
         root = Path(name)
         skill = Skill(root, "launch", frozenset({"launch"}), "", {"SKILL.md": b"Text"})
-        folders = write_tasks(Suite(skill, (case,), (), root), root / "tasks", TaskOptions(), [])
+        folders = write_tasks(
+            Suite(skill, (case,), (), root), root / "tasks", TaskOptions(), Diagnostics()
+        )
         assert [case_in(read_task(folder)) for folder in folders] == [case, case]
 
 
@@ -105,7 +108,9 @@ def test_every_task_that_a_release_stored_is_read():
 
 @pytest.fixture
 def edit(make_skill, tmp_path):
-    [folder, _] = write_tasks(load_suite(make_skill()), tmp_path / "tasks", TaskOptions(), [])
+    [folder, _] = write_tasks(
+        load_suite(make_skill()), tmp_path / "tasks", TaskOptions(), Diagnostics()
+    )
 
     def replace_in(name, old, new):
         text = (folder / name).read_text("utf-8")

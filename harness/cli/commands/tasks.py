@@ -7,6 +7,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli import options as flags
+from harness.diagnostics import Diagnostics, as_text
 from harness.errors import BenchError
 
 app = cli.group("Work with task directories.")
@@ -32,17 +33,17 @@ def generate(
     from harness.tasks.generate import TaskOptions, write_tasks
 
     suite = load_suite(folder, evals=evals, cases=cases or (), tags=tags or ())
-    warnings = list(suite.warnings)
+    diagnostics = Diagnostics(suite.diagnostics)
     options = TaskOptions(
         base_image, network, timeout, ARMS[:1] if no_baseline else ARMS, standalone=True
     )
     try:
-        written = write_tasks(suite, output / suite.skill.name, options, warnings)
+        written = write_tasks(suite, output / suite.skill.name, options, diagnostics)
     except OSError as error:
         raise BenchError(
             f"{error.filename}: {error.strerror}. Use --output to write the tasks elsewhere."
         ) from error
-    for warning in warnings:
+    for warning in as_text(diagnostics):
         cli.warn(warning)
     for path in written:
         print(path)

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Protocol
 
 from harness import __version__
-from harness.diagnostics import Diagnostic
+from harness.diagnostics import Diagnostic, Diagnostics
 from harness.errors import BenchError
 from harness.gateway.metering.budget import Account, Budget
 from harness.gateway.net.allowlist import AllowedHosts
 from harness.grading.choose_judge import Judge
 from harness.redaction import Secrets
-from harness.results.model import CaseInfo, Kind, Manifest, Round, SkillInfo, Slot, uncoded
+from harness.results.model import CaseInfo, Kind, Manifest, Round, SkillInfo, Slot
 from harness.results.options import StoredOptions
 from harness.results.store import RunPaths, new_run_id, now
 from harness.runs.environment.choose_sandbox import refuse_windows
@@ -96,9 +96,9 @@ class Plan:
 
     def write_tasks(self, folder: Path) -> list[Diagnostic]:
         """Write the task directories, and return the problems found in them."""
-        write_tasks(self.suite, folder, self.tasks, warnings := list[str]())
+        write_tasks(self.suite, folder, self.tasks, diagnostics := Diagnostics())
         unreachable = out_of_reach(self.suite, self.tasks.network, self.hosts, self.targets)
-        return [*uncoded(warnings), *(Diagnostic("out-of-reach", text) for text in unreachable)]
+        return [*diagnostics, *(Diagnostic("out-of-reach", text) for text in unreachable)]
 
 
 def make_plan(

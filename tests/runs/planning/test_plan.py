@@ -1,6 +1,7 @@
 import pytest
 
 from harness.api import Options, load_suite
+from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.gateway.metering.tokens import Tokens
 from harness.results.model import Rewards, TrialResult, Usage
@@ -57,7 +58,7 @@ def test_a_cost_limit_needs_a_price(make_skill):
 
 
 def baseline_keys(made, image="image"):
-    write_tasks(made.suite, made.store.tasks, made.tasks, [])
+    write_tasks(made.suite, made.store.tasks, made.tasks, Diagnostics())
     slot = next(slot for slot in made.manifest.trials if slot.arm == "baseline")
     task, conditions = read_task(made.store.task("a", "baseline")), conditions_of(made, image)
     return conditions.inputs_key(slot, task), conditions.grading_key(task)

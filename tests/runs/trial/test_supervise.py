@@ -7,6 +7,7 @@ import time
 import pytest
 
 from harness.agents.claude_code.agent import ClaudeCode
+from harness.diagnostics import Diagnostics
 from harness.gateway.metering.record import Call, Fault, ProviderFailure, Record
 from harness.redaction import Secrets
 from harness.results.endings import RULES, Ending
@@ -37,7 +38,7 @@ def result(**fields):
 @pytest.fixture
 async def follow(bubblewrap, make_skill, tmp_path, real_agents):
     task = read_task(
-        write_tasks(load_suite(make_skill()), tmp_path / "tasks", TaskOptions(), [])[0]
+        write_tasks(load_suite(make_skill()), tmp_path / "tasks", TaskOptions(), Diagnostics())[0]
     )
     sandbox = choose_sandbox("bubblewrap", SandboxRequest("test"), [])
     await sandbox.open(50_000)

@@ -1,5 +1,6 @@
 import pytest
 
+from harness.diagnostics import Diagnostics
 from harness.suites.dependencies.scan_prose import named_by
 from harness.suites.load import load_suite
 from harness.suites.validate import validate
@@ -71,7 +72,7 @@ def test_a_mocked_command_is_not_missing(names):
 
 def test_node_is_supplied_for_a_command_in_prose(make_skill):
     suite = load_suite(make_skill(files={"SKILL.md": text("Run `npx tsx a.ts`.")}))
-    assert dependencies_of(suite, None, "", []).node
+    assert dependencies_of(suite, None, "", Diagnostics()).node
 
 
 def test_validate_names_them_for_one_skill_and_sums_up_many(make_skill, tmp_path):
