@@ -1,1 +1,1 @@
-"""Unit tests for callable skills, which a `skill.json` describes. No agent takes part."""
+"""Unit tests for callable skills. These have a `skill.json`, and are called without an agent."""

@@ -1,30 +1,28 @@
-"""Calls every skill on every task, scores the outputs, and gives each skill its report."""
+"""Call every skill on every task, score the outputs, and build a report for each skill."""
 
 import asyncio
 import contextlib
-import itertools
 import time
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import partial
-from typing import Any
 
 from harness.diagnostics import Diagnostics
 from harness.errors import SandboxError
 from harness.grading.verifier.errors import Ungradable
 from harness.runs.schedule import run_all
 from harness.unit.adapters.pool import Pool
-from harness.unit.adapters.registry import adapter_for
 from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.plan import UnitPlan
 from harness.unit.processes.child import SkillError
-from harness.unit.processes.launchers import Launcher, open_launcher
+from harness.unit.processes.launchers import open_launcher
 from harness.unit.results import metrics
 from harness.unit.results.model import SkillReport, TaskResult
 from harness.unit.scorers.base import ScorerContext, as_text
 from harness.unit.skills.manifest import CallableSkill
-from harness.unit.skills.quality import inspect_skill, unmet
+from harness.unit.skills.quality import inspect_skill
 from harness.utils.formatting import clip
 
 BACKOFF_SEC = 0.25
@@ -34,16 +32,13 @@ _KEPT_MESSAGE_CHARS = 2_000
 
 
 @dataclass
-class _SkillRun:
-    """One skill's share of the work."""
+class _Job:
+    """One run of one task by one skill."""
 
-    skill: CallableSkill
     pool: Pool
-    waiting: int
-    results: list[TaskResult]
-
-
-_Item = tuple[_SkillRun, BenchmarkTask, TaskResult]
+    task: BenchmarkTask
+    result: TaskResult
+    failed_checks: str = ""
 
 
 async def evaluate(
@@ -53,63 +48,52 @@ async def evaluate(
 ) -> list[SkillReport]:
     settings, began = plan.settings, datetime.now(UTC)
     folders = [skill.folder for skill in plan.skills if not skill.url]
+    start_sec = max(settings.timeout_ms / 1000, _MIN_START_SEC)
     async with contextlib.AsyncExitStack() as stack:
         launcher = await stack.enter_async_context(open_launcher(plan.sandbox, folders, warnings))
-        skill_runs = [_skill_run(skill, plan, launcher) for skill in plan.skills]
-        for skill_run in skill_runs:
-            stack.push_async_callback(skill_run.pool.close)
+        pools = [Pool(skill, launcher, start_sec) for skill in plan.skills]
+        for pool in pools:
+            stack.push_async_callback(pool.close)
         if plan.judge:
             await stack.enter_async_context(plan.judge.opened())
-        items = [
-            (skill_run, task, result)
-            for skill_run in skill_runs
-            for task, result in zip(itertools.cycle(plan.benchmark.tasks), skill_run.results)
-        ]
+        jobs_of = {pool: _make_jobs(pool, plan) for pool in pools}
+        jobs = [job for pool in pools for job in jobs_of[pool]]
+        remaining = Counter(job.pool for job in jobs)
 
-        async def call(item: _Item) -> None:
-            skill_run, task, result = item
-            await _call_with_retries(skill_run, task, result, plan)
-            on_call(result)
-            skill_run.waiting -= 1
-            if not skill_run.waiting:
-                await skill_run.pool.close()
+        async def call(job: _Job) -> None:
+            await _call_with_retries(job, plan)
+            on_call(job.result)
+            remaining[job.pool] -= 1
+            if not remaining[job.pool]:
+                await job.pool.close()
 
-        await run_all(items, call, settings.concurrency)
-        # Scoring waits for the last call, so that its work is in no skill's latency.
-        context = ScorerContext(launcher, plan.judge.ask if plan.judge else _no_judge)
-        await run_all(items, partial(_score, plan, context), settings.concurrency)
-    return [_report(skill_run, plan, began) for skill_run in skill_runs]
+        await run_all(jobs, call, settings.concurrency)
+        # Score only after the last call, so that scoring does not add to any skill's latency.
+        context = ScorerContext(launcher, plan.judge.ask if plan.judge else None)
+        await run_all(jobs, partial(_score, plan, context), settings.concurrency)
+    return [_report(pool.skill, jobs_of[pool], plan, began) for pool in pools]
 
 
-def _skill_run(skill: CallableSkill, plan: UnitPlan, launcher: Launcher) -> _SkillRun:
-    results = [
-        TaskResult(
-            task_id=task.id,
-            skill_id=skill.id,
-            run_id=run,
-            status="error",
-            scorer_type=plan.scorers[task.id][0],
-        )
+def _make_jobs(pool: Pool, plan: UnitPlan) -> list[_Job]:
+    new_result = partial(TaskResult, skill_id=pool.skill.id, status="error")
+    return [
+        _Job(pool, task, new_result(task_id=task.id, run_id=run))
         for run in range(1, plan.settings.runs + 1)
         for task in plan.benchmark.tasks
     ]
-    start_sec = max(plan.settings.timeout_ms / 1000, _MIN_START_SEC)
-    pool = Pool(lambda: adapter_for(skill)(skill, launcher), start_sec)
-    return _SkillRun(skill, pool, len(results), results)
 
 
-async def _call_with_retries(
-    skill_run: _SkillRun, task: BenchmarkTask, result: TaskResult, plan: UnitPlan
-) -> None:
-    """Only a call that failed is tried again. A second try at a wrong answer would hide it."""
+async def _call_with_retries(job: _Job, plan: UnitPlan) -> None:
+    """Call the skill, and retry after an error. Retrying a wrong answer would hide it."""
+    task, result = job.task, job.result
     if task.inspect:
-        result.output, result.latency_ms = inspect_skill(skill_run.skill, task.inspect), None
+        result.output, job.failed_checks = inspect_skill(job.pool.skill, task.inspect)
         return
     for attempt in range(1, plan.settings.retries + 2):
         if attempt > 1:
             await asyncio.sleep(BACKOFF_SEC * (attempt - 1))
         result.attempts = attempt
-        await _call(skill_run.pool, task, result, plan.timeout_ms(task))
+        await _call(job.pool, task, result, plan.timeout_ms(task))
         if result.error is None:
             return
 
@@ -132,10 +116,11 @@ async def _call(pool: Pool, task: BenchmarkTask, result: TaskResult, timeout_ms:
         result.latency_ms = round(reply.seconds * 1000, 1)
 
 
-async def _score(plan: UnitPlan, context: ScorerContext, item: _Item) -> None:
-    _, task, result = item
+async def _score(plan: UnitPlan, context: ScorerContext, job: _Job) -> None:
+    task, result = job.task, job.result
     name, scorer = plan.scorers[task.id]
-    # A server may repeat our token, which must reach no judge, report or screen.
+    result.scorer_type = name
+    # A server may echo our token, which must not reach a judge, a report or the screen.
     output, result.output = result.output, plan.redactor.redact_value(result.output)
     if result.error is None:
         try:
@@ -146,8 +131,8 @@ async def _score(plan: UnitPlan, context: ScorerContext, item: _Item) -> None:
             reached = score.value >= task.evaluator.pass_threshold
             passed = reached if score.passed is None else score.passed
             result.status, result.score = "pass" if passed else "fail", score.value
-            reason = unmet(output) if task.inspect else score.reason
-            # A reason quotes a part of the output, and so perhaps a part of the token.
+            reason = job.failed_checks if task.inspect else score.reason
+            # A reason quotes part of the output, so it could reveal part of a redacted token.
             result.reason = clip(reason, _KEPT_MESSAGE_CHARS) if output == result.output else None
     if result.error:
         result.error = clip(plan.redactor.redact_text(result.error), _KEPT_MESSAGE_CHARS)
@@ -155,15 +140,11 @@ async def _score(plan: UnitPlan, context: ScorerContext, item: _Item) -> None:
         result.output = clip(text, _KEPT_OUTPUT_CHARS)
 
 
-async def _no_judge(request: dict[str, Any]) -> str:
-    raise Ungradable("no judge was planned")
-
-
-def _report(skill_run: _SkillRun, plan: UnitPlan, began: datetime) -> SkillReport:
-    results, benchmark = skill_run.results, plan.benchmark
+def _report(skill: CallableSkill, jobs: list[_Job], plan: UnitPlan, began: datetime) -> SkillReport:
+    results, benchmark = [job.result for job in jobs], plan.benchmark
     return SkillReport(
-        skill_id=skill_run.skill.id,
-        skill_version=skill_run.skill.manifest.version,
+        skill_id=skill.id,
+        skill_version=skill.manifest.version,
         benchmark_id=benchmark.id,
         timestamp=began,
         scoring_method=benchmark.scoring_method,

@@ -1,4 +1,4 @@
-"""Checks all that can be checked before a skill is called."""
+"""Plan a unit evaluation, and validate its inputs before any skill is called."""
 
 import os
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from harness.unit.adapters.base import token_of
 from harness.unit.adapters.registry import adapter_for
 from harness.unit.benchmarks.read import Benchmark, BenchmarkTask, load_benchmark, read_benchmark
 from harness.unit.scorers.base import Scorer
-from harness.unit.scorers.judged import Judging
+from harness.unit.scorers.judged import Judge
 from harness.unit.scorers.registry import make_scorer, scorer_name
 from harness.unit.skills.manifest import CallableSkill
 from harness.unit.skills.quality import missing_program
@@ -26,28 +26,24 @@ class UnitPlan:
     skills: list[CallableSkill]
     benchmark: Benchmark
     scorers: dict[str, tuple[str, Scorer]]
-    """With its name, by the task's id."""
+    """Maps each task's id to the name of its scorer and the scorer itself."""
     settings: Settings
     longest_ms: int | None
-    """A limit that holds even for a task with a longer one of its own."""
+    """The --timeout flag, which also caps a task's own `timeoutMs`."""
     sandbox: str | None
-    judge: Judging | None
+    judge: Judge | None
     redactor: Redactor
 
     @property
     def size(self) -> int:
         return len(self.skills) * len(self.benchmark.tasks) * self.settings.runs
 
-    @property
-    def calls_skills(self) -> bool:
-        return not all(task.inspect for task in self.benchmark.tasks)
-
     def describe(self) -> Iterator[str]:
-        """Says what will run where, and which token will go to which address."""
+        """Describe what will run, where it will run, and which token goes to which host."""
         skills, tasks = count(len(self.skills), "skill"), count(len(self.benchmark.tasks), "task")
         runs = count(self.settings.runs, "run")
         yield f"{self.benchmark.id}: {skills} x {tasks} x {runs} = {self.size}"
-        called = self.skills if self.calls_skills else []
+        called = self.skills if self.benchmark.calls_skills else []
         custom = any(name == "custom" for name, _ in self.scorers.values())
         if custom or any(skill.command or not skill.url for skill in called):
             on_host = "on this machine, with your rights and variables. --sandbox isolates it."
@@ -68,7 +64,6 @@ def make_plan(
     skills: list[CallableSkill],
     settings: Settings,
     warnings: Diagnostics,
-    *,
     tasks: Path | None = None,
     longest_ms: int | None = None,
     sandbox: str | None = None,
@@ -82,22 +77,21 @@ def make_plan(
     scorers = {task.id: make_scorer(task, default, source) for task in benchmark.tasks}
     judge = None
     if any(name == "llm_judge" for name, _ in scorers.values()):
-        judge = Judging(settings.llm.model, settings.llm.temperature, os.environ)
-    called = [] if all(task.inspect for task in benchmark.tasks) else skills
+        judge = Judge(settings.llm.model, settings.llm.temperature, os.environ)
+    called = skills if benchmark.calls_skills else []
     for skill in called:
-        _check(skill, sandbox, warnings)
+        _check_runnable(skill, sandbox, warnings)
     redactor = Redactor(map(token_of, called))
     return UnitPlan(skills, benchmark, scorers, settings, longest_ms, sandbox, judge, redactor)
 
 
-def _check(skill: CallableSkill, sandbox: str | None, warnings: Diagnostics) -> None:
+def _check_runnable(skill: CallableSkill, sandbox: str | None, warnings: Diagnostics) -> None:
     if sandbox and skill.manifest.adapter_type in ("http", "mcp") and skill.command:
         raise BenchError(
-            f"{skill.path}: --sandbox cannot hold a server. Start it in a container yourself and "
-            "make its address the `entrypoint`, or leave out --sandbox to run it on this machine."
+            f"{skill.path}: --sandbox cannot run a server. Start it in a container yourself and "
+            "use its URL as the `entrypoint`, or leave out --sandbox to run it on this machine."
         )
     adapter_for(skill)
     if not sandbox and (program := missing_program(skill)):
-        warnings.at(skill.path).warn(
-            "missing-program", f"{program!r} is not there, or is not executable."
-        )
+        message = f"{program!r} was not found, or is not executable."
+        warnings.at(skill.path).warn("missing-program", message)

@@ -1,8 +1,7 @@
-"""Makes new skills and projects. Nothing that exists is ever overwritten."""
+"""Create new skills and projects from templates, without overwriting any file."""
 
 import re
 import shutil
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,11 +16,17 @@ from harness.utils.locations import PACKAGE
 STARTER = "tests/basic.eval.json"
 _TEMPLATES = PACKAGE / "unit" / "templates"
 _MAX_NAME = 64
-_Files = dict[str, str]
+_SERVER = {"authType": "none", "authTokenEnvKey": "", "command": "python3", "args": ["server.py"]}
+# The script, adapter, entry point and adapter settings of each template for a callable skill.
+_CALLABLE_TEMPLATES = {
+    "http_request": ("server.py", "http", f"http://127.0.0.1:{PORT}/", _SERVER),
+    "python_script": ("skill.py", "subprocess", "python3 skill.py", {"args": []}),
+    "mcp_tool": ("server.py", "mcp", "python3 server.py", {"args": []}),
+}
 
 
 def create_skill(name: str, template: str, parent: Path, description: str | None) -> list[Path]:
-    """The skill's main file comes first."""
+    """Create a skill in a new folder under `parent`. Return its files, with the main one first."""
     if re.search(r"[/\\]|\.\.", name):
         raise BenchError(f"--name {name!r} looks like a path. Give the folder with --output-dir.")
     slug = "_".join(name.lower().split())
@@ -29,7 +34,10 @@ def create_skill(name: str, template: str, parent: Path, description: str | None
         slug = "-".join(slug.replace("_", "-").replace("-", " ").split())
     if not re.fullmatch(ID, slug) or slug[0] == "-" or len(slug) > _MAX_NAME:
         raise BenchError(f"--name {name!r} must be 1 to {_MAX_NAME} letters, digits, _ and -.")
-    files = TEMPLATES[template](slug, name, description)
+    if template == "agent_skill":
+        files = _agent_skill(slug, description)
+    else:
+        files = _callable_skill(template, slug, name, description)
     folder = parent / slug
     try:
         parent.mkdir(parents=True, exist_ok=True)
@@ -37,7 +45,7 @@ def create_skill(name: str, template: str, parent: Path, description: str | None
     except OSError as error:
         if folder.exists():
             raise BenchError(f"{folder}: exists already. Choose another --name.") from error
-        raise BenchError(f"{folder}: cannot be made: {error.strerror}.") from error
+        raise BenchError(f"{folder}: cannot be created: {error.strerror}.") from error
     try:
         for file, text in files.items():
             (folder / file).parent.mkdir(exist_ok=True)
@@ -49,13 +57,13 @@ def create_skill(name: str, template: str, parent: Path, description: str | None
 
 
 def init_project(folder: Path) -> dict[Path, bool]:
-    """Each part of a project, and whether it had to be made."""
+    """Create a project's missing settings file and folders. Map each path to whether it is new."""
     config = folder / PROJECT_FILE
     folders = [folder / name for name in ("skills", "benchmarks", "reports")]
     made = {path: not (path.exists() or path.is_symlink()) for path in (config, *folders)}
     for path in folders:
         if not made[path] and not path.is_dir():
-            raise BenchError(f"{path}: is in the way, and is no folder. Move it aside.")
+            raise BenchError(f"{path}: exists, but is not a folder. Move or rename it.")
     try:
         for path in folders:
             path.mkdir(parents=True, exist_ok=True)
@@ -63,51 +71,49 @@ def init_project(folder: Path) -> dict[Path, bool]:
             with config.open("xb") as stream:
                 stream.write((_TEMPLATES / PROJECT_FILE).read_bytes())
     except OSError as error:
-        raise BenchError(f"{error.filename}: cannot be made: {error.strerror}.") from error
+        raise BenchError(f"{error.filename}: cannot be created: {error.strerror}.") from error
     return made
 
 
-def _callable(
-    template: str, script: str, adapter: str, entrypoint: str, config: dict[str, Any]
-) -> Callable[[str, str, str | None], _Files]:
-    def files(slug: str, name: str, description: str | None) -> _Files:
-        manifest = {
-            "id": slug,
-            "name": name,
-            "version": "1.0.0",
-            "description": description or "Returns the text of a query in upper case.",
-            "tags": [],
-            "inputSchema": _one_text("query"),
-            "outputSchema": _one_text("result"),
-            "adapterType": adapter,
-            "entrypoint": entrypoint,
-            "metadata": {"author": "", "license": ""}
-            | ({"toolName": slug} if adapter == "mcp" else {}),
-        }
-        task = {
-            "id": "upper_case",
-            "description": "Replace this with a real input and its right answer.",
-            "inputData": {"query": "hello"},
-            "expectedOutput": {"type": "exact", "value": "HELLO"},
-            "evaluator": {"type": "exact"},
-        }
-        starter = {"id": f"{slug}-basic", "version": "1.0.0", "scoringMethod": "mean"}
-        return {
-            MANIFEST: json_text(manifest),
-            ADAPTER_FILE: json_text(config),
-            STARTER: json_text(starter | {"tasks": [task]}),
-            script: (_TEMPLATES / template / script).read_text(encoding="utf-8"),
-        }
-
-    return files
+def _callable_skill(template: str, slug: str, name: str, description: str | None) -> dict[str, str]:
+    script, adapter, entrypoint, config = _CALLABLE_TEMPLATES[template]
+    metadata = {"author": "", "license": ""}
+    if adapter == "mcp":
+        metadata["toolName"] = slug
+    manifest = {
+        "id": slug,
+        "name": name,
+        "version": "1.0.0",
+        "description": description or "Returns the text of a query in upper case.",
+        "tags": [],
+        "inputSchema": _one_string_schema("query"),
+        "outputSchema": _one_string_schema("result"),
+        "adapterType": adapter,
+        "entrypoint": entrypoint,
+        "metadata": metadata,
+    }
+    task = {
+        "id": "upper_case",
+        "description": "Replace this with a real input and its right answer.",
+        "inputData": {"query": "hello"},
+        "expectedOutput": {"type": "exact", "value": "HELLO"},
+        "evaluator": {"type": "exact"},
+    }
+    starter = {"id": f"{slug}-basic", "version": "1.0.0", "scoringMethod": "mean", "tasks": [task]}
+    return {
+        MANIFEST: json_text(manifest),
+        ADAPTER_FILE: json_text(config),
+        STARTER: json_text(starter),
+        script: (_TEMPLATES / template / script).read_text(encoding="utf-8"),
+    }
 
 
-def _one_text(key: str) -> dict[str, Any]:
+def _one_string_schema(key: str) -> dict[str, Any]:
     return {"type": "object", "properties": {key: {"type": "string"}}, "required": [key]}
 
 
-def _agent_skill(slug: str, name: str, description: str | None) -> _Files:
-    """The facts are ones that no model could guess, so the starter suite can show a lift."""
+def _agent_skill(slug: str, description: str | None) -> dict[str, str]:
+    """Return a skill whose facts no model could guess, so that its suite can show a lift."""
     about = description or "Tells which team owns a service. Use it when asked who owns one."
     front = yaml.safe_dump(
         {"name": slug, "description": about}, sort_keys=False, allow_unicode=True
@@ -123,16 +129,3 @@ def _agent_skill(slug: str, name: str, description: str | None) -> _Files:
         "SKILL.md": f"---\n{front}---\n\n# {slug}\n\n{body}\n\n{facts}",
         "evals/evals.json": json_text({"version": "1", "cases": cases}),
     }
-
-
-_SERVER = {"authType": "none", "authTokenEnvKey": "", "command": "python3", "args": ["server.py"]}
-TEMPLATES = {
-    "http_request": _callable(
-        "http_request", "server.py", "http", f"http://127.0.0.1:{PORT}/", _SERVER
-    ),
-    "python_script": _callable(
-        "python_script", "skill.py", "subprocess", "python3 skill.py", {"args": []}
-    ),
-    "mcp_tool": _callable("mcp_tool", "server.py", "mcp", "python3 server.py", {"args": []}),
-    "agent_skill": _agent_skill,
-}

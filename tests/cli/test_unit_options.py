@@ -117,7 +117,7 @@ def test_an_ungraded_task_makes_the_run_incomplete(cli, tmp_path):
         (f"{EVAL} --format pdf", "'pdf' is not one of"),
         (f"{EVAL} --min-completion 80", "from 0 to 1"),
         (f"{EVAL} --min-completion nan", "from 0 to 1"),
-        (f"{EVAL} --evaluator fuzzy", "no scorer"),
+        (f"{EVAL} --evaluator fuzzy", "not a scorer"),
         (f"{EVAL} --output-dir t.json", "t.json: reports cannot be written"),
         (f"{EVAL} --store t.json", "t.json: "),
         (f"{EVAL} --skills absent", "absent: no such file"),

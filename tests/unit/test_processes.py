@@ -190,5 +190,5 @@ def test_a_sandbox_hides_the_host_and_contains_faults(tmp_path, sandbox_name, mo
 
 def test_a_server_is_never_run_on_the_host_under_sandbox(tmp_path):
     skill = make(tmp_path / "s", "mcp", files={"skill.py": SCRIPT})
-    with pytest.raises(BenchError, match="--sandbox cannot hold a server"):
+    with pytest.raises(BenchError, match="--sandbox cannot run a server"):
         plan_for(skill, [task("a", {})], sandbox="auto")

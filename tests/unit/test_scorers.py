@@ -58,8 +58,8 @@ async def test_scores(tmp_path, expected, evaluator, output, score):
         ({"type": "schema", "schema": {}}, "`expectedOutput.schema` is missing"),
         ({"type": "schema", "schema": {"type": "text"}}, "schema is not valid"),
         ({"type": "llm_judge"}, "`expectedOutput.judgePrompt` is missing"),
-        ({"type": "custom", "customScorerPath": "absent.py"}, "absent.py, which is no file"),
-        ({"type": "custom", "customScorerPath": "tasks.json"}, "not executable"),
+        ({"type": "custom", "customScorerPath": "absent.py"}, "absent.py, which is missing"),
+        ({"type": "custom", "customScorerPath": "tasks.json"}, "nor executable"),
     ],
 )
 def test_a_task_that_cannot_be_scored_is_refused(tmp_path, expected, cause):

@@ -1,1 +1,1 @@
-"""One module for each way to call a skill."""
+"""Adapters call a skill through a subprocess, HTTP or MCP."""

@@ -1,23 +1,23 @@
-"""What every adapter offers: `connect`, a context that gives a SkillConnection."""
+"""Types and helpers for adapters. Each adapter has a `connect` that yields a SkillConnection."""
 
 import json
 import math
 import os
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import Any
 
 from harness.errors import BenchError
 from harness.unit.processes.child import SkillError
 from harness.unit.results.model import ReportedTokens
 from harness.unit.skills.manifest import CallableSkill
 
-# With the levels that a report adds, this stays under what we accept in a file.
+# A report nests the output a few levels deeper, and must stay within our depth limit for files.
 _MAX_DEPTH = 56
 
 
-class Declined(SkillError):
-    """The skill answered in good form that it had failed, so its connection is still sound."""
+class ErrorReply(SkillError):
+    """The skill reported a failure in a valid reply, so its connection can be used again."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,10 @@ class SkillReply:
 
 @dataclass(frozen=True)
 class SkillConnection:
-    """Serves one call at a time, so that a crash takes no other task with it."""
+    """A connection to a skill. It serves one call at a time, so a crash fails only one task."""
 
     call: Callable[[Any, float], Awaitable[SkillReply]]
-    """Takes the input and the seconds allowed. Raises SkillError or TimeoutError."""
+    """Takes the input and a timeout in seconds. Raises SkillError or TimeoutError."""
     alive: Callable[[], bool] = lambda: True
 
 
@@ -56,35 +56,37 @@ def auth_headers(skill: CallableSkill) -> dict[str, str]:
 
 
 def decode(data: bytes | str) -> Any:
-    """Only JSON that a report can hold again. Raises ValueError."""
+    """Parse JSON. Raise ValueError for NaN, infinity or nesting that a report could not store."""
 
-    def refuse(written: str) -> NoReturn:
-        raise ValueError(f"{written} is not a JSON number")
-
-    def finite(written: str) -> float:
-        return float(written) if math.isfinite(float(written)) else refuse(written)
+    def finite(number: str) -> float:
+        if not math.isfinite(float(number)):
+            raise ValueError(f"{number} is not a JSON number")
+        return float(number)
 
     try:
-        value = json.loads(data, parse_constant=refuse, parse_float=finite)
+        value = json.loads(data, parse_constant=finite, parse_float=finite)
     except RecursionError as error:
         raise ValueError("it is nested too deeply") from error
     level = [value]
     for _ in range(_MAX_DEPTH):
-        nests = [
-            v.values() if isinstance(v, dict) else v for v in level if isinstance(v, dict | list)
-        ]
-        if not (level := [inner for nest in nests for inner in nest]):
+        level = [child for item in level for child in json_children(item)]
+        if not level:
             return value
     raise ValueError("it is nested too deeply")
 
 
+def json_children(value: Any) -> list[Any]:
+    """Return the items of a JSON array or the values of an object. Other values have none."""
+    if isinstance(value, dict):
+        return list(value.values())
+    return value if isinstance(value, list) else []
+
+
 def count_tokens(*counts: Any) -> ReportedTokens | None:
-    """From input, output and total as a skill gave them. What is no count is left out."""
-    given, made, total = (
-        int(text) if (text := str(count).strip()).isdecimal() and len(text) < 16 else None
-        for count in counts
-    )
-    if (given, made, total) == (None, None, None):
+    """Read the input, output and total tokens that a skill reported, ignoring invalid counts."""
+    texts = [str(count).strip() for count in counts]
+    inputs, outputs, total = (int(t) if t.isdecimal() and len(t) < 16 else None for t in texts)
+    if (inputs, outputs, total) == (None, None, None):
         return None
-    total = (given or 0) + (made or 0) if total is None else total
-    return ReportedTokens(input_tokens=given, output_tokens=made, total_tokens=total)
+    total = (inputs or 0) + (outputs or 0) if total is None else total
+    return ReportedTokens(input_tokens=inputs, output_tokens=outputs, total_tokens=total)

@@ -1,4 +1,4 @@
-"""Posts each input to the skill's address."""
+"""The HTTP adapter, which posts each input to the skill's URL."""
 
 import asyncio
 import contextlib
@@ -10,21 +10,14 @@ from typing import Any
 import aiohttp
 
 from harness.unit.adapters.base import (
-    Declined,
+    ErrorReply,
     SkillConnection,
     SkillReply,
     auth_headers,
     count_tokens,
     decode,
 )
-from harness.unit.processes.child import (
-    FLOODED,
-    MAX_REPLY_BYTES,
-    Child,
-    SkillError,
-    describe_exit,
-    started,
-)
+from harness.unit.processes.child import MAX_REPLY_BYTES, TOO_LARGE, Child, SkillError, started
 from harness.unit.processes.launchers import Launcher
 from harness.unit.skills.manifest import PORT, CallableSkill
 
@@ -41,7 +34,7 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Ski
             url = url.replace(PORT, str(port))
         http = aiohttp.ClientSession(
             headers=auth_headers(skill),
-            # The call has a limit of its own, and no task may see another's cookies.
+            # Each call sets its own timeout, and no task may see another task's cookies.
             timeout=aiohttp.ClientTimeout(),
             cookie_jar=aiohttp.DummyCookieJar(),
         )
@@ -65,14 +58,14 @@ async def _post(http: aiohttp.ClientSession, url: str, body: dict[str, Any]) -> 
         async for chunk in response.content.iter_any():
             data += chunk
             if len(data) > MAX_REPLY_BYTES:
-                raise SkillError(FLOODED)
+                raise SkillError(TOO_LARGE)
     seconds = time.perf_counter() - began
-    # Long enough that a repeated token is still whole when it is redacted.
+    # Keep a long excerpt, since a token that is cut in half would not be redacted.
     start = data[: 2**16].decode("utf-8", "replace")
     if response.status >= 300:
         moved = response.headers.get("location")
-        cause = f"it redirects to {moved}. Make that the entry point" if moved else start
-        raise Declined(f"it answered HTTP {response.status}: {cause}")
+        cause = f"it redirects to {moved}. Use that URL as the `entrypoint`" if moved else start
+        raise ErrorReply(f"it answered HTTP {response.status}: {cause}")
     try:
         output = decode(bytes(data))
     except ValueError as error:
@@ -92,5 +85,4 @@ async def _serve(skill: CallableSkill, stack: contextlib.AsyncExitStack) -> tupl
             if probe.connect_ex(("127.0.0.1", port)) == 0:
                 return server, port
         await asyncio.sleep(_POLL_SEC)
-    cause = describe_exit(server.exited.result(), server.output)
-    raise SkillError(f"its server did not start: {cause}")
+    raise SkillError(f"its server did not start: {server.describe_exit()}")

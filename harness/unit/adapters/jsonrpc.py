@@ -1,4 +1,4 @@
-"""A process for each call: a command of the skill's, or a Python object behind our own script."""
+"""The JSON-RPC adapter. Each call starts the skill's command, or Python to call an object."""
 
 import contextlib
 import json
@@ -6,9 +6,9 @@ from collections.abc import AsyncIterator
 from functools import cache
 from typing import Any
 
-from harness.unit.adapters.base import Declined, SkillConnection, SkillReply, count_tokens, decode
-from harness.unit.processes.child import SkillError, flooded
-from harness.unit.processes.launchers import Ended, Launcher
+from harness.unit.adapters.base import ErrorReply, SkillConnection, SkillReply, count_tokens, decode
+from harness.unit.processes.child import SkillError, too_large
+from harness.unit.processes.launchers import Finished, Launcher
 from harness.unit.skills.manifest import CallableSkill
 from harness.utils.locations import PACKAGE
 
@@ -28,7 +28,7 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Ski
 
 @cache
 def loader(kind: str, target: str) -> tuple[str, ...]:
-    """Arguments that make Python serve `module:object`. They need no file in a sandbox."""
+    """Return Python arguments that serve `module:object`. The script is inline, for sandboxes."""
     source = (PACKAGE / "unit" / "inside" / "call_object.py").read_text(encoding="utf-8")
     return "-c", source, kind, target
 
@@ -38,18 +38,18 @@ def request(data: Any) -> bytes:
     return json.dumps(message).encode() + b"\n"
 
 
-def read_reply(ended: Ended) -> SkillReply:
-    reply = None if flooded(ended.output) else _last_reply(bytes(ended.output.stdout))
+def read_reply(ended: Finished) -> SkillReply:
+    reply = None if too_large(ended.output) else _last_reply(bytes(ended.output.stdout))
     if reply and (error := reply.get("error")) is not None:
         cause = error.get("message", error) if isinstance(error, dict) else error
-        raise Declined(f"it replied with an error: {cause}")
+        raise ErrorReply(f"it replied with an error: {cause}")
     if ended.failure:
         raise SkillError(ended.failure)
     if reply is None:
-        said = ended.output.stdout.strip()[-300:].decode("utf-8", "replace")
+        printed = ended.output.stdout.strip()[-300:].decode("utf-8", "replace")
         raise SkillError(
             'it printed no line of valid JSON like {"jsonrpc": "2.0", "id": 1, "result": ...}: '
-            + (said or ended.output.tail())
+            + (printed or ended.output.tail())
         )
     usage = reply["usage"] if isinstance(reply.get("usage"), dict) else {}
     tokens = count_tokens(*(usage.get(f"{part}Tokens") for part in ("input", "output", "total")))
@@ -57,7 +57,7 @@ def read_reply(ended: Ended) -> SkillReply:
 
 
 def _last_reply(printed: bytes) -> dict[str, Any] | None:
-    # The whole output comes last, for a reply that is spread over several lines.
+    # Try the whole output last, in case the reply spans several lines.
     for line in (*reversed(printed.split(b"\n")), printed):
         if b'"jsonrpc"' in line:
             with contextlib.suppress(ValueError):

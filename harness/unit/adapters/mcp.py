@@ -1,4 +1,4 @@
-"""Calls one tool of an MCP server, through the official SDK."""
+"""The MCP adapter, which calls one tool of a server through the official SDK."""
 
 import asyncio
 import contextlib
@@ -18,14 +18,8 @@ from mcp.shared.message import SessionMessage
 
 from harness.errors import SandboxError
 from harness.sandboxes.base import Output
-from harness.unit.adapters.base import Declined, SkillConnection, SkillReply, auth_headers, decode
-from harness.unit.processes.child import (
-    FLOODED,
-    MAX_REPLY_BYTES,
-    SkillError,
-    describe_exit,
-    started,
-)
+from harness.unit.adapters.base import ErrorReply, SkillConnection, SkillReply, auth_headers, decode
+from harness.unit.processes.child import MAX_REPLY_BYTES, TOO_LARGE, SkillError, started
 from harness.unit.processes.launchers import Launcher
 from harness.unit.skills.manifest import CallableSkill
 
@@ -37,18 +31,18 @@ _EXIT_GRACE_SEC = 0.5
 @contextlib.asynccontextmanager
 async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[SkillConnection]:
     tool = str(skill.manifest.metadata.get("toolName") or skill.id)
-    link = _Remote(skill) if skill.url else _Local(skill)
+    link = _RemoteServer(skill) if skill.url else _LocalServer(skill)
 
     async def call(data: Any, seconds: float) -> SkillReply:
         if not isinstance(data, dict):
-            raise Declined("an MCP tool takes an object, and this task's `inputData` is not one")
+            raise ErrorReply("an MCP tool takes an object, and this task's `inputData` is not one")
         link.begin_call()
         began = time.perf_counter()
         async with asyncio.timeout(seconds):
             try:
                 result = await client.call_tool(tool, data)
             except Exception as error:  # The SDK passes on the errors of several libraries.
-                raise SkillError(link.failure or _cause(error)) from error
+                raise SkillError(link.failure or _root_cause(error)) from error
         return SkillReply(_output(result), time.perf_counter() - began)
 
     try:
@@ -57,10 +51,10 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Ski
     except SandboxError:
         raise
     except Exception as error:
-        raise SkillError(f"no MCP session: {link.failure or _cause(error)}") from error
+        raise SkillError(f"the MCP session failed: {link.failure or _root_cause(error)}") from error
 
 
-def _cause(error: BaseException) -> str:
+def _root_cause(error: BaseException) -> str:
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
     return str(error) or type(error).__name__
@@ -69,7 +63,7 @@ def _cause(error: BaseException) -> str:
 def _output(result: mcp_types.CallToolResult) -> Any:
     text = "\n".join(block.text for block in result.content if block.type == "text")
     if result.is_error:
-        raise Declined(f"the tool reported an error: {text}")
+        raise ErrorReply(f"the tool reported an error: {text}")
     if result.structured_content is not None or not all(b.type == "text" for b in result.content):
         whole = decode(result.model_dump_json(by_alias=True))
         structured = whole.get("structuredContent")
@@ -80,8 +74,8 @@ def _output(result: mcp_types.CallToolResult) -> Any:
     return text
 
 
-class _Local:
-    """The SDK's own pipes would keep any amount of output, and leave grandchildren running."""
+class _LocalServer:
+    """A server that we start. The SDK's launcher has no output limit and leaves grandchildren."""
 
     def __init__(self, skill: CallableSkill) -> None:
         self._skill = skill
@@ -91,14 +85,14 @@ class _Local:
         self._child.output = Output(self._receive)
 
     def _receive(self, line: bytes) -> None:
-        # Many servers print a banner or a log here too.
+        # Many servers also print a banner or a log to standard output.
         if b'"jsonrpc"' in line:
             with contextlib.suppress(ValueError, anyio.BrokenResourceError):
                 message = mcp_types.jsonrpc_message_adapter.validate_json(line, by_name=False)
                 self._inbox.send_nowait(SessionMessage(message))
 
     def _ended(self, exited: asyncio.Future[int]) -> None:
-        self.failure = describe_exit(exited.result(), self._child.output)
+        self.failure = self._child.describe_exit()
         self._inbox.close()
 
     @contextlib.asynccontextmanager
@@ -111,10 +105,9 @@ class _Local:
                 line = sent.message.model_dump_json(by_alias=True, exclude_unset=True)
                 child.send(line.encode() + b"\n")
 
+        command, folder = self._skill.command, self._skill.folder
         with self._inbox, incoming, outgoing, outbox:
-            async with started(
-                self._skill.command, self._skill.folder, None, self._receive
-            ) as child:
+            async with started(command, folder, on_line=self._receive) as child:
                 self._child = child
                 child.exited.add_done_callback(self._ended)
                 sending = asyncio.ensure_future(send_all())
@@ -127,28 +120,22 @@ class _Local:
                 await asyncio.wait([child.exited], timeout=_EXIT_GRACE_SEC)
 
 
-class _Remote:
+class _RemoteServer:
     def __init__(self, skill: CallableSkill) -> None:
         self._skill = skill
-        self._received = 0
+        self.received = 0
         self.failure: str | None = None
 
     def begin_call(self) -> None:
-        self._received = 0
-
-    def count(self, chunk: bytes) -> None:
-        self._received += len(chunk)
-        if self._received > MAX_REPLY_BYTES:
-            self.failure = FLOODED
-            raise httpx2.ReadError(FLOODED)
+        self.received = 0
 
     def _client(self, **_: Any) -> httpx2.AsyncClient:
         async def watch(response: httpx2.Response) -> None:
             if response.status_code in (401, 403):
                 self.failure = f"it answered HTTP {response.status_code}. Check `authType`"
-            response.stream = _Counted(response.stream, self)
+            response.stream = _SizeLimitedStream(response.stream, self)
 
-        # Without compression, the bytes that are counted are the bytes that are kept.
+        # Turn off compression, so that the size limit applies to the bytes that are kept.
         headers = {"Accept-Encoding": "identity", **auth_headers(self._skill)}
         hooks = {"response": [watch]}
         return httpx2.AsyncClient(headers=headers, timeout=None, event_hooks=hooks, trust_env=False)
@@ -164,14 +151,17 @@ class _Remote:
             yield streams
 
 
-class _Counted(httpx2.AsyncByteStream):
-    def __init__(self, stream: Any, link: _Remote) -> None:
+class _SizeLimitedStream(httpx2.AsyncByteStream):
+    def __init__(self, stream: Any, link: _RemoteServer) -> None:
         self._stream = stream
         self._link = link
 
     async def __aiter__(self) -> AsyncIterator[bytes]:
         async for chunk in self._stream:
-            self._link.count(chunk)
+            self._link.received += len(chunk)
+            if self._link.received > MAX_REPLY_BYTES:
+                self._link.failure = TOO_LARGE
+                raise httpx2.ReadError(TOO_LARGE)
             yield chunk
 
     async def aclose(self) -> None:

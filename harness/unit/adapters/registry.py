@@ -1,4 +1,4 @@
-"""Finds a skill's adapter. Each is imported on demand, since the MCP SDK takes a second."""
+"""The registry of adapters. Each is imported on demand, since the MCP SDK takes a second."""
 
 import importlib
 from collections.abc import Callable

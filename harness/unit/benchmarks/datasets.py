@@ -1,4 +1,4 @@
-"""Converts the user's own copy of GAIA or ToolBench. We may not pass either on."""
+"""Convert the user's own copy of GAIA or ToolBench. We may not redistribute either data set."""
 
 import importlib
 from collections.abc import Callable, Iterator
@@ -34,15 +34,17 @@ class _Query(Entry):
 
 def _gaia(path: Path, warnings: Diagnostics) -> _Tasks:
     for number, row in enumerate(_gaia_rows(path, warnings), 1):
-        asked = parse(_Question, row, Diagnostics().at(path, entry=f"row {number}"))
+        entry = parse(_Question, row, Diagnostics().at(path, entry=f"row {number}"))
         # The test split has a question mark for each answer.
-        if asked.level == 1 and asked.answer.strip() not in ("", "?"):
-            attached = {"file": str(path.absolute().parent / asked.file_name)}
+        if entry.level == 1 and entry.answer.strip() not in ("", "?"):
+            data = {"query": entry.question}
+            if entry.file_name:
+                data["file"] = str(path.absolute().parent / entry.file_name)
             yield {
-                "id": asked.task_id,
-                "inputData": {"query": asked.question} | (attached if asked.file_name else {}),
-                "expectedOutput": _scored_by("gaia", asked.answer),
-                "tags": ["with-file" if asked.file_name else "text-only"],
+                "id": entry.task_id,
+                "inputData": data,
+                "expectedOutput": _scored_by("gaia", entry.answer),
+                "tags": ["with-file" if entry.file_name else "text-only"],
             }
 
 
@@ -62,12 +64,12 @@ def _toolbench(path: Path, warnings: Diagnostics) -> _Tasks:
     rows = read_json(path, warnings)
     # The data set has a file of the same name that holds only ids.
     for number, row in enumerate(rows if isinstance(rows, list) else [], 1):
-        asked = parse(_Query, row, Diagnostics().at(path, entry=f"row {number}"))
-        if asked.relevant:
+        entry = parse(_Query, row, Diagnostics().at(path, entry=f"row {number}"))
+        if entry.relevant:
             yield {
-                "id": asked.query_id,
-                "inputData": {"query": asked.query, "apis": asked.api_list},
-                "expectedOutput": _scored_by("toolbench", [api for _, api in asked.relevant]),
+                "id": entry.query_id,
+                "inputData": {"query": entry.query, "apis": entry.api_list},
+                "expectedOutput": _scored_by("toolbench", [api for _, api in entry.relevant]),
             }
 
 
@@ -80,7 +82,7 @@ def _scored_by(scorer: str, value: Any) -> dict[str, Any]:
 class _Converter:
     files: tuple[str, ...]
     tasks: Callable[[Path, Diagnostics], _Tasks]
-    source: str
+    how_to_get: str
 
 
 CONVERTERS = {
@@ -107,6 +109,6 @@ def convert(name: str, folder: Path, warnings: Diagnostics) -> tuple[dict[str, A
             return {"id": name, "tasks": tasks}, path
     found = f"{paths[0]} has no task with an answer" if paths else f"{folder} has none"
     raise BenchError(
-        f"{name} needs your own copy of the data set, and {found}. {converter.source}. Put it in "
-        f"{folder}, which must then hold {converter.files[0]} at some depth."
+        f"{name} needs your own copy of the data set, and {found}. {converter.how_to_get}. Put it "
+        f"in {folder}, so that this folder or a subfolder contains {converter.files[0]}."
     )

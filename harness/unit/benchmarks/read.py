@@ -1,4 +1,4 @@
-"""Reads benchmarks and task lists, and refuses any task that could not be scored."""
+"""Read and validate benchmarks and task lists."""
 
 import os
 from pathlib import Path
@@ -40,7 +40,7 @@ class BenchmarkTask(CamelEntry):
     description: Text = ""
     input_data: Any = Field(default_factory=dict)
     inspect: Aspect | None = None
-    """Scores a checklist of the skill's files, and does not call it."""
+    """If set, the task scores a checklist of the skill's files and does not call the skill."""
     expected_output: Expected
     evaluator: Evaluator = Field(default_factory=Evaluator)
     timeout_ms: Milliseconds | None = None
@@ -59,9 +59,13 @@ class Benchmark(CamelEntry):
     metadata: dict[str, Any] = Field(default_factory=dict)
     tasks: list[BenchmarkTask] = Field(default_factory=list)
 
+    @property
+    def calls_skills(self) -> bool:
+        return not all(task.inspect for task in self.tasks)
+
 
 def load_benchmark(name: str, folder: Path, warnings: Diagnostics) -> tuple[Benchmark, Path]:
-    """By path or by id, with its file. An id is looked for in `folder`, then among our own."""
+    """Return a benchmark and its file, given a path or an id. `folder` overrides built-in ids."""
     ours = shipped("evals") / "benchmarks"
     places = [Path(name), Path(name, _FILE), folder / name / _FILE, folder / f"{name}.json"]
     for path in (*places, ours / f"{name}.json"):
@@ -84,8 +88,8 @@ def read_benchmark(path: Path, warnings: Diagnostics) -> Benchmark:
 
 def _validated(data: Any, path: Path, warnings: Diagnostics) -> Benchmark:
     if isinstance(data, dict):
-        usual = path.absolute().parent.name if path.name == _FILE else path.stem
-        data = data | {"id": data.get("id") or usual}
+        default_id = path.absolute().parent.name if path.name == _FILE else path.stem
+        data = data | {"id": data.get("id") or default_id}
     benchmark = parse(Benchmark, data, warnings.at(path))
     if not benchmark.tasks:
         raise BenchError(f"{path}: `tasks` is missing or empty, so nothing could fail. Add a task.")
@@ -95,13 +99,14 @@ def _validated(data: Any, path: Path, warnings: Diagnostics) -> Benchmark:
         if task.id in seen:
             raise BenchError(f"{path}: two tasks have the `id` {task.id!r}. Rename one.")
         seen.add(task.id)
-        # A custom scorer is handed all of `expectedOutput`, so any key there may be meant.
-        custom = task.expected_output.custom_scorer_path
-        for part in (task, task.evaluator, *([] if custom else [task.expected_output])):
+        parts: list[CamelEntry] = [task, task.evaluator]
+        # A custom scorer receives all of `expectedOutput`, so any key there may be intended.
+        if not task.expected_output.custom_scorer_path:
+            parts.append(task.expected_output)
+        for part in parts:
             for key in part.model_extra or {}:
                 unknown.setdefault(key, task.id)
-    for key, id_ in unknown.items():
-        warnings.at(path, entry=f"task {id_}").warn(
-            "unknown-key", f"unknown key {key!r} is ignored."
-        )
+    for key, task_id in unknown.items():
+        at_task = warnings.at(path, entry=f"task {task_id}")
+        at_task.warn("unknown-key", f"unknown key {key!r} is ignored.")
     return benchmark

@@ -1,1 +1,1 @@
-"""Code that runs in a skill's own Python, with the standard library alone."""
+"""Code that runs in a skill's own Python interpreter, and uses only the standard library."""

@@ -1,9 +1,9 @@
-"""Answers one JSON-RPC request with a Python object. Arguments: a kind, and `module:object`."""
+"""Answer one JSON-RPC request by calling a Python object. Usage: KIND module:object"""
 
 from __future__ import annotations
 
 import functools
-import importlib
+import importlib.util
 import inspect
 import json
 import os
@@ -25,12 +25,10 @@ def load(target: str) -> Any:
 
 
 def _from_file(name: str, path: str) -> Any:
-    from importlib import util
-
-    spec = util.spec_from_file_location(name, path)
+    spec = importlib.util.spec_from_file_location(name, path)
     assert spec
     assert spec.loader
-    module = util.module_from_spec(spec)
+    module = importlib.util.module_from_spec(spec)
     sys.modules.setdefault(name, module)
     spec.loader.exec_module(module)
     return module
@@ -42,7 +40,7 @@ def call(kind: str, loaded: Any, params: Any) -> Any:
         return loaded(*[params["output"], params["expected"], params["input"]][:wanted])
     if kind == "custom":
         return getattr(loaded, "invoke", loaded)(params)
-    # A LangChain tool that is a coroutine has no `invoke` that works, while all have `ainvoke`.
+    # Every LangChain tool has `ainvoke`, but `invoke` fails for one that is a coroutine.
     return (getattr(loaded, "ainvoke", None) or loaded.invoke)(params)
 
 
@@ -62,7 +60,7 @@ def answer(kind: str, target: str, params: Any) -> dict[str, Any]:
     return {"result": result.content, "usage": usage}
 
 
-def _plain(value: Any) -> Any:
+def _to_json(value: Any) -> Any:
     if hasattr(value, "model_dump"):
         return value.model_dump(mode="json")
     if hasattr(value, "__dataclass_fields__"):
@@ -75,7 +73,7 @@ def main() -> None:
     envelope = {"jsonrpc": "2.0", "id": 1}
     try:
         reply = answer(sys.argv[1], sys.argv[2], params)
-        line = json.dumps({**envelope, **reply}, default=_plain, allow_nan=False)
+        line = json.dumps({**envelope, **reply}, default=_to_json, allow_nan=False)
     except Exception as error:
         failure = {"code": -32000, "message": f"{type(error).__name__}: {error}"}
         line = json.dumps({**envelope, "error": failure})

@@ -1,4 +1,4 @@
-"""Child processes on the host. Each leads a process group, which dies with it."""
+"""Child processes on the host. Each has its own process group, which is killed when it exits."""
 
 import asyncio
 import contextlib
@@ -15,21 +15,21 @@ from harness.sandboxes.base import Output
 from harness.utils.threads import in_thread
 
 MAX_REPLY_BYTES = 16 * 2**20
-FLOODED = f"its output passed {MAX_REPLY_BYTES >> 20} MiB"
+TOO_LARGE = f"its output exceeded {MAX_REPLY_BYTES >> 20} MiB"
 _CHUNK = 2**16
 
 
 class SkillError(Exception):
-    """The call failed, and that counts against the skill."""
+    """A call to a skill failed, and the failure counts against the skill."""
 
 
-def flooded(output: Output) -> bool:
+def too_large(output: Output) -> bool:
     return output.overflowed or max(len(output.stdout), len(output.stderr)) > MAX_REPLY_BYTES
 
 
 def describe_exit(code: int, output: Output) -> str:
-    if flooded(output):
-        return FLOODED
+    if too_large(output):
+        return TOO_LARGE
     how = f"it exited with code {code}"
     if code < 0:
         how = f"it was killed by signal {-code} ({signal.strsignal(-code)})"
@@ -37,7 +37,7 @@ def describe_exit(code: int, output: Output) -> str:
 
 
 class Child:
-    """Reads the pipes itself: asyncio's processes count as running while a pipe is held open."""
+    """A child process. We avoid asyncio's, which counts as running while any pipe is open."""
 
     def __init__(self, process: subprocess.Popen[bytes], output: Output) -> None:
         assert process.stdin
@@ -55,7 +55,10 @@ class Child:
         for pipe in self._pipes:
             self._loop.add_reader(pipe, self._read, pipe)
         self.exited = asyncio.ensure_future(self._reap())
-        """Gives the exit code, once the group is dead and its output has been read."""
+        """Resolves to the exit code, after the group is killed and its output is read."""
+
+    def describe_exit(self) -> str:
+        return describe_exit(self.exited.result(), self.output)
 
     def send(self, data: bytes, *, last: bool = False) -> None:
         self._unsent += data
@@ -84,13 +87,13 @@ class Child:
             self._stdin.close()
 
     def _read(self, pipe: IO[bytes]) -> bool:
-        """Whether there may be more to read at once."""
+        """Read one chunk from a pipe. Return whether more may be available right now."""
         try:
             data = os.read(pipe.fileno(), _CHUNK)
         except BlockingIOError:
             return False
         self.output.add(data, error=self._pipes[pipe])
-        if flooded(self.output):
+        if too_large(self.output):
             self.kill()
         elif data:
             return True
@@ -117,7 +120,7 @@ async def started(
     env: Mapping[str, str] | None = None,
     on_line: Callable[[bytes], None] | None = None,
 ) -> AsyncIterator[Child]:
-    """`env` is added to our own environment. Leaving the context kills the group."""
+    """Start a command with `env` added to our environment, and kill its group on leaving."""
     try:
         process = subprocess.Popen(
             command,

@@ -1,4 +1,4 @@
-"""Where a skill's or a scorer's process runs: on the host, or in a sandbox."""
+"""Launchers run the process of a skill or a scorer, either on the host or in a sandbox."""
 
 import asyncio
 import contextlib
@@ -14,28 +14,33 @@ from typing import Protocol
 from harness.diagnostics import Diagnostic, Diagnostics
 from harness.sandboxes.base import DEFAULT_WORKDIR, Job, Output, Sandbox
 from harness.suites.skills.read import project_root, visible_files
-from harness.unit.processes.child import FLOODED, SkillError, describe_exit, flooded, started
+from harness.unit.processes.child import TOO_LARGE, SkillError, describe_exit, started, too_large
 
 _POLL_SEC = 0.05
 
 
 @dataclass(frozen=True)
-class Ended:
+class Finished:
+    """A process that has exited."""
+
     code: int
     output: Output
     seconds: float
 
     @property
     def failure(self) -> str | None:
-        return describe_exit(self.code, self.output) if self.code or flooded(self.output) else None
+        failed = self.code != 0 or too_large(self.output)
+        return describe_exit(self.code, self.output) if failed else None
 
 
 class Launcher(Protocol):
     def python(self, folder: Path) -> str:
-        """The interpreter for code in `folder`."""
+        """Return the Python interpreter to use for code in `folder`."""
 
-    async def run(self, command: Sequence[str], home: Path, stdin: bytes, seconds: float) -> Ended:
-        """Runs in the folder `home`, or beside that one file. Raises TimeoutError."""
+    async def run(
+        self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
+    ) -> Finished:
+        """Run a command in `home`, or beside it if it is a file. Raise TimeoutError if too slow."""
 
 
 class Host:
@@ -43,17 +48,19 @@ class Host:
         own = folder / ".venv" / "bin" / "python"
         return str(own) if own.exists() else sys.executable
 
-    async def run(self, command: Sequence[str], home: Path, stdin: bytes, seconds: float) -> Ended:
+    async def run(
+        self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
+    ) -> Finished:
         began = time.perf_counter()
         async with started(command, home if home.is_dir() else home.parent) as child:
             child.send(stdin, last=True)
             async with asyncio.timeout(seconds):
                 code = await asyncio.shield(child.exited)
-            return Ended(code, child.output, time.perf_counter() - began)
+            return Finished(code, child.output, time.perf_counter() - began)
 
 
 class Sandboxed:
-    """Each call gets a fresh copy of the folder, and no network or variable of the host's."""
+    """Runs each call in a fresh copy of the folder, without network or the host's variables."""
 
     def __init__(self, sandbox: Sandbox, warnings: Diagnostics) -> None:
         self._sandbox = sandbox
@@ -71,8 +78,10 @@ class Sandboxed:
             self._files[home] = {f"{DEFAULT_WORKDIR}/{name}": path for name, path in found.items()}
         return self._files[home]
 
-    async def run(self, command: Sequence[str], home: Path, stdin: bytes, seconds: float) -> Ended:
-        # Through a shell, a missing program is the skill's failure and not the sandbox's.
+    async def run(
+        self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
+    ) -> Finished:
+        # Use a shell, so that a missing program counts against the skill and not the sandbox.
         command = ["/bin/sh", "-c", 'exec "$@"', "sh", *command]
         job = Job(self._sandbox.verifier_image(), command, stdin=stdin, files=self.files(home))
         output = Output()
@@ -80,14 +89,15 @@ class Sandboxed:
             began, exited = time.perf_counter(), asyncio.ensure_future(process.wait())
             try:
                 async with asyncio.timeout(seconds):
-                    while not (await asyncio.wait([exited], timeout=_POLL_SEC))[0]:
-                        if flooded(output):
-                            raise SkillError(FLOODED)
+                    while not exited.done():
+                        if too_large(output):
+                            raise SkillError(TOO_LARGE)
+                        await asyncio.wait([exited], timeout=_POLL_SEC)
             finally:
                 exited.cancel()
             if limit := exited.result().limit:
                 raise SkillError(f"it reached the sandbox's {limit} limit")
-            return Ended(exited.result().code, output, time.perf_counter() - began)
+            return Finished(exited.result().code, output, time.perf_counter() - began)
 
 
 @contextlib.asynccontextmanager
@@ -103,7 +113,7 @@ async def open_launcher(
     sandbox = choose_sandbox(sandbox_name, needs, notes := list[str]())
     warnings.extend(Diagnostic("sandbox-choice", note) for note in notes)
     launcher = Sandboxed(sandbox, warnings)
-    # Sandboxes relay one port to the host. This one is ours, and accepts no connection.
+    # A sandbox relays one port to the host. Reserve one that accepts no connections.
     with socket.socket() as nowhere:
         nowhere.bind(("127.0.0.1", 0))
         try:

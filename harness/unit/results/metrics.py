@@ -1,19 +1,17 @@
-"""Turns task results into a skill's figures."""
+"""Compute a skill's metrics from its task results."""
 
+import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from statistics import fmean, pstdev
-from typing import TypeVar
 
 from harness.unit.benchmarks.read import Benchmark
 from harness.unit.results.model import Latency, Summary, TaskResult, TokenCost
 
-K = TypeVar("K", bound=Hashable)
-
 
 def percentile(values: Sequence[float], percent: int) -> float | None:
-    """By the nearest rank, in whole numbers so that no rounding moves it."""
-    return sorted(values)[-(-percent * len(values) // 100) - 1] if values else None
+    """Return a percentile by the nearest-rank method, or None if there are no values."""
+    return sorted(values)[math.ceil(percent * len(values) / 100) - 1] if values else None
 
 
 def latency(results: Sequence[TaskResult]) -> Latency:
@@ -26,10 +24,10 @@ def summarise(results: Sequence[TaskResult], benchmark: Benchmark, timeout_ms: i
     graded = _graded(results)
     if not graded:
         return Summary(ungraded=len(results))
-    completion = _completion(graded)
+    completion = fmean(result.status == "pass" for result in graded)
     errors = fmean(result.status in ("error", "timeout") for result in graded)
     slowness = min(1.0, (latency(results).p95_ms or 0) / (benchmark.max_latency_ms or timeout_ms))
-    per_run = [_completion(run) for run in _grouped(graded, lambda r: [r.run_id]).values()]
+    per_run = [fmean(passes) for passes in _passes_by((r.run_id, r) for r in graded).values()]
     return Summary(
         completion_rate=completion,
         partial_score=fmean(result.score or 0 for result in graded),
@@ -43,8 +41,8 @@ def summarise(results: Sequence[TaskResult], benchmark: Benchmark, timeout_ms: i
 
 def completion_by_tag(results: Sequence[TaskResult], benchmark: Benchmark) -> dict[str, float]:
     tags = {task.id: set(task.tags) for task in benchmark.tasks}
-    groups = _grouped(_graded(results), lambda result: tags[result.task_id])
-    return {tag: _completion(groups[tag]) for tag in sorted(groups)}
+    passes = _passes_by((tag, r) for r in _graded(results) for tag in tags[r.task_id])
+    return {tag: fmean(passes[tag]) for tag in sorted(passes)}
 
 
 def token_cost(results: Sequence[TaskResult]) -> TokenCost | None:
@@ -66,8 +64,7 @@ def token_cost(results: Sequence[TaskResult]) -> TokenCost | None:
 
 def _benchmark_score(graded: Sequence[TaskResult], benchmark: Benchmark) -> float | None:
     if benchmark.scoring_method == "pass_at_k":
-        tasks = _grouped(graded, lambda result: [result.task_id]).values()
-        return fmean(any(result.status == "pass" for result in runs) for runs in tasks)
+        return fmean(any(runs) for runs in _passes_by((r.task_id, r) for r in graded).values())
     weighted = benchmark.scoring_method == "weighted_mean"
     weight = {task.id: task.weight if weighted else 1 for task in benchmark.tasks}
     weights = [weight[result.task_id] for result in graded]
@@ -78,15 +75,9 @@ def _graded(results: Sequence[TaskResult]) -> list[TaskResult]:
     return [result for result in results if result.score is not None]
 
 
-def _completion(results: Sequence[TaskResult]) -> float:
-    return fmean(result.status == "pass" for result in results)
-
-
-def _grouped(
-    results: Sequence[TaskResult], keys: Callable[[TaskResult], Iterable[K]]
-) -> dict[K, list[TaskResult]]:
-    groups = defaultdict(list)
-    for result in results:
-        for key in keys(result):
-            groups[key].append(result)
-    return groups
+def _passes_by(keyed_results: Iterable[tuple[object, TaskResult]]) -> dict[str, list[bool]]:
+    """Group results by their keys, and keep only whether each one passed."""
+    passes = defaultdict(list)
+    for key, result in keyed_results:
+        passes[str(key)].append(result.status == "pass")
+    return passes

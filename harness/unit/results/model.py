@@ -1,4 +1,4 @@
-"""What an evaluation stores. `eval-result-*.json` is a list of SkillReport."""
+"""The stored results of a unit evaluation. `eval-result-*.json` is a list of SkillReport."""
 
 import contextlib
 import json
@@ -17,7 +17,7 @@ from harness.suites.parse.limits import MAX_VALUES
 from harness.suites.parse.load_file import read_json
 
 TaskStatus = Literal["pass", "fail", "error", "timeout"]
-_Moment = Annotated[
+_UtcTime = Annotated[
     datetime, AfterValidator(lambda at: at.astimezone(UTC) if at.tzinfo else at.replace(tzinfo=UTC))
 ]
 
@@ -38,13 +38,13 @@ class TaskResult(CamelEntry):
     run_id: int | str = 1
     status: TaskStatus
     score: Share | None = None
-    """None where the judge, the scorer or the sandbox failed. No metric counts such a task."""
+    """None if the judge, the scorer or the sandbox failed. Such a task counts as ungraded."""
     latency_ms: Number | None = None
     scorer_type: str | None = None
     output: Any = None
     error: str | None = None
     reason: str | None = None
-    """Why the score is what it is."""
+    """The scorer's explanation of the score."""
     attempts: int = 1
     tokens: ReportedTokens | None = None
 
@@ -56,7 +56,7 @@ class Summary(CamelEntry):
     consistency_score: Share | None = None
     composite_score: Share | None = None
     benchmark_score: Share | None = None
-    """By the benchmark's `scoringMethod`."""
+    """The tasks' scores, combined by the benchmark's `scoringMethod`."""
     ungraded: int = 0
 
 
@@ -70,11 +70,11 @@ class SkillReport(CamelEntry):
     skill_id: str
     skill_version: str
     benchmark_id: str
-    timestamp: _Moment
+    timestamp: _UtcTime
     scoring_method: str = "mean"
     judge: str | None = None
     scripted: bool = False
-    """The judge's replies came from a rule file."""
+    """Whether the judge's replies came from a rule file."""
     summary: Summary
     latency: Latency
     token_cost: TokenCost | None = None
@@ -95,7 +95,7 @@ Newest = dict[tuple[str, str], SkillReport]
 
 
 def read_results(path: Path, warnings: Diagnostics) -> Any:
-    """Our own reports may be larger than the files that people write are allowed to be."""
+    """Read a JSON report, without the size limit that applies to files that users write."""
     with contextlib.suppress(OSError, ValueError, RecursionError):
         if path.stat().st_size > MAX_VALUES:
             return json.loads(path.read_bytes())
@@ -105,7 +105,7 @@ def read_results(path: Path, warnings: Diagnostics) -> Any:
 def parse_reports(data: Any, path: Path) -> list[SkillReport]:
     entries = data if isinstance(data, list) else [data]
     if not entries:
-        raise BenchError(f"{path}: holds no report. Name a JSON file that `eval` wrote.")
+        raise BenchError(f"{path}: contains no report. Name a JSON file that `eval` wrote.")
     return [
         parse(SkillReport, e, Diagnostics().at(path, entry=f"report {n}"))
         for n, e in enumerate(entries, 1)
@@ -113,7 +113,7 @@ def parse_reports(data: Any, path: Path) -> list[SkillReport]:
 
 
 def newest(reports: Iterable[SkillReport]) -> Newest:
-    """By id and version. One that is incomplete, or never called the skill, is a last resort."""
+    """Pick the newest report per id and version. Prefer complete ones that called the skill."""
     ordered = sorted(
         reports, key=lambda r: (not r.summary.ungraded, r.latency.p95_ms is not None, r.timestamp)
     )

@@ -1,4 +1,4 @@
-"""Keeps each report's figures, for `find`, `select` and `history`."""
+"""The SQLite store of each report's metrics, which `find`, `select` and `history` read."""
 
 import contextlib
 import json
@@ -19,8 +19,8 @@ _REPORTS = Schema(
 
 
 def save(path: Path, reports: Sequence[SkillReport]) -> None:
-    """With no report, it only proves that the store can be written."""
-    # Left to `connect`, the folder would be marked as ours. It reports any failure.
+    """Add reports to the store. With an empty list, only check that the store can be written."""
+    # `connect` would mark a folder that it creates as our output. It still reports any failure.
     with contextlib.suppress(OSError):
         path.parent.mkdir(parents=True, exist_ok=True)
     with connect(path.parent, _REPORTS, path.name) as database:
@@ -32,7 +32,7 @@ def save(path: Path, reports: Sequence[SkillReport]) -> None:
 
 
 def read(path: Path, skill_id: str | None = None) -> list[SkillReport]:
-    """Oldest first."""
+    """Return the stored reports, oldest first."""
     if not path.exists():
         return []
     query = (

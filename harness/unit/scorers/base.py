@@ -1,7 +1,7 @@
-"""What scorers share. One is made for each task, which is when a bad task is refused."""
+"""Types and helpers for scorers. Each task's scorer is built early, to reject an invalid task."""
 
 import json
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -17,35 +17,33 @@ class Score:
     value: float
     reason: str
     passed: bool | None = None
-    """Where the scorer decides, and not the task's threshold."""
+    """If set, this verdict overrides the task's pass threshold."""
 
 
 @dataclass(frozen=True)
 class ScorerContext:
-    """What a scorer may use."""
-
     launcher: Launcher
-    ask_judge: Callable[[dict[str, Any]], Awaitable[str]]
+    ask_judge: Callable[[dict[str, Any]], Coroutine[Any, Any, str]] | None
 
 
 Scorer = Callable[[Any, ScorerContext], Awaitable[Score]]
-"""Raises Ungradable when the fault is not the skill's."""
+"""Scores a skill's output. Raises Ungradable for a failure that is not the skill's fault."""
 
 
-def needed(value: T | None, key: str) -> T:
+def required(value: T | None, key: str) -> T:
     if value is None or value in ([], {}):
         raise Ungradable(f"`expectedOutput.{key}` is missing or empty")
     return value
 
 
-def share(verdicts: Sequence[tuple[bool, str]]) -> Score:
+def mean_score(verdicts: Sequence[tuple[bool, str]]) -> Score:
     missed = [evidence for passed, evidence in verdicts if not passed]
     reason = " ".join(missed or [evidence for _, evidence in verdicts])
     return Score((len(verdicts) - len(missed)) / len(verdicts), reason)
 
 
 def unwrapped(output: Any) -> list[Any]:
-    """The output, and then what each `result`, `output` or `answer` in it wraps."""
+    """Return the output, followed by each value nested under `result`, `output` or `answer`."""
     if isinstance(output, dict):
         for key in _WRAPPERS:
             if output.get(key) is not None:
@@ -54,7 +52,7 @@ def unwrapped(output: Any) -> list[Any]:
 
 
 def as_text(value: Any) -> str:
-    """Text as it is, and the rest as JSON in one spelling: 5.0 is 5, and keys are sorted."""
+    """Return a string unchanged, and any other value as JSON with sorted keys and 5.0 as 5."""
     if isinstance(value, str):
         return value
     return json.dumps(_whole_numbers(value), ensure_ascii=False, sort_keys=True)

@@ -1,4 +1,4 @@
-"""Scores an output by the share of a rubric's items that the judge passes."""
+"""The `llm_judge` scorer. The score is the fraction of rubric items that the judge passes."""
 
 import asyncio
 import contextlib
@@ -11,7 +11,7 @@ from harness.errors import BenchError
 from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.evidence.collect import clip
 from harness.unit.benchmarks.read import BenchmarkTask
-from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, needed, share
+from harness.unit.scorers.base import Score, Scorer, ScorerContext, as_text, mean_score, required
 from harness.utils.threads import in_thread
 
 _MAX_CHARS = 60_000
@@ -23,8 +23,9 @@ def llm_judge(task: BenchmarkTask, folder: Path) -> Scorer:
 
     expected = task.expected_output
     reference = {} if expected.value is None else {"reference": as_text(expected.value)}
-    prompts = needed(expected.judge_prompt or [_AGREES] * bool(reference), "judgePrompt")
-    rubric = [item for prompt in prompts for item in _items(prompt)]
+    default = [_AGREES] if reference else None
+    prompts = required(expected.judge_prompt or default, "judgePrompt")
+    rubric = [item for prompt in prompts for item in _rubric_items(prompt)]
     asked = {"description": task.description, "input": clip(as_text(task.input_data), _MAX_CHARS)}
 
     async def score(output: Any, context: ScorerContext) -> Score:
@@ -32,26 +33,24 @@ def llm_judge(task: BenchmarkTask, folder: Path) -> Scorer:
         evidence = {"final_answer": clip(as_text(output), _MAX_CHARS)}
         document = {"task": asked, **reference, "evidence": evidence}
 
-        async def answer(request: dict[str, Any]) -> str:
-            return await context.ask_judge(request)
-
         def ask(request: dict[str, Any]) -> str:
-            return asyncio.run_coroutine_threadsafe(answer(request), loop).result()
+            assert context.ask_judge  # A plan that uses this scorer always has a judge.
+            return asyncio.run_coroutine_threadsafe(context.ask_judge(request), loop).result()
 
         votes = await in_thread(lambda: judge(document, rubric, ask), abandon=True)
-        return share([(vote.passed, vote.evidence) for vote in votes])
+        return mean_score([(vote.passed, vote.evidence) for vote in votes])
 
     return score
 
 
-def _items(prompt: str) -> list[str]:
-    """A list gives an item for each entry, under the words that lead up to it."""
+def _rubric_items(prompt: str) -> list[str]:
+    """Split a prompt's list into rubric items, each prefixed with the text before the list."""
     lead, *entries = re.split(r"(?m)^[ \t]*(?:[-*]|\d+[.)])[ \t]+", prompt)
     return [f"{lead.strip()} {entry.strip()}".strip() for entry in entries] or [prompt]
 
 
-class Judging:
-    """The judge of one evaluation. Making one finds its credential, and calls no model."""
+class Judge:
+    """The judge for one evaluation. Creating it finds its credential, but calls no model."""
 
     def __init__(self, name: str | None, temperature: float | None, env: Mapping[str, str]) -> None:
         from harness.gateway.metering.record import Record
@@ -60,9 +59,8 @@ class Judging:
         try:
             self.model = find_model(name or DEFAULT_JUDGE, env)
         except BenchError as error:
-            raise BenchError(
-                f"llm_judge needs a model. {error} The setting `llm.model` names another."
-            ) from error
+            advice = "To use another model, set `llm.model`."
+            raise BenchError(f"llm_judge needs a model. {error} {advice}") from error
         self.record = Record()
         self._options = {} if temperature is None else {"temperature": temperature}
 

@@ -1,4 +1,4 @@
-"""Picks and makes each task's scorer."""
+"""The registry of scorers, which chooses and builds the scorer for each task."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -25,14 +25,14 @@ def scorer_name(written: str, place: str) -> str:
     name = _ALIASES.get(written, written)
     if name not in SCORERS:
         raise BenchError(
-            f"{place} is {written!r}, which is no scorer.{suggest(written, [*SCORERS, *_ALIASES])} "
-            f"Choose from {', '.join(SCORERS)}."
+            f"{place} is {written!r}, which is not a scorer."
+            f"{suggest(written, [*SCORERS, *_ALIASES])} Choose from {', '.join(SCORERS)}."
         )
     return name
 
 
 def make_scorer(task: BenchmarkTask, default: str, source: Path) -> tuple[str, Scorer]:
-    """The task's evaluator decides, else the type of its expected output, else `default`."""
+    """Build the scorer named by `evaluator.type`, or else `expectedOutput.type`, or `default`."""
     place = f"{source}, task {task.id}"
     key = "evaluator" if task.evaluator.type else "expectedOutput"
     written = task.evaluator.type or task.expected_output.type or default

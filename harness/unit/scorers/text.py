@@ -7,14 +7,15 @@ from typing import Any
 from harness.grading.verifier.checks import match
 from harness.grading.verifier.checks.json_schema import check_schema
 from harness.grading.verifier.errors import Ungradable
+from harness.unit.adapters.base import json_children
 from harness.unit.benchmarks.read import BenchmarkTask
 from harness.unit.scorers.base import (
     Score,
     Scorer,
     ScorerContext,
     as_text,
-    needed,
-    share,
+    mean_score,
+    required,
     unwrapped,
 )
 from harness.utils.formatting import clip
@@ -36,39 +37,39 @@ def exact(task: BenchmarkTask, folder: Path) -> Scorer:
 
 
 def contains(task: BenchmarkTask, folder: Path) -> Scorer:
-    keywords = needed(task.expected_output.keywords or _listed_value(task), "keywords")
+    keywords = required(task.expected_output.keywords or _listed_value(task), "keywords")
     any_case = not task.evaluator.case_sensitive
 
     async def score(output: Any, context: ScorerContext) -> Score:
-        text = "\0".join(_readings(output))
-        return share([match.contains(text, word, ignore_case=any_case) for word in keywords])
+        text = "\0".join(_searchable_texts(output))
+        return mean_score([match.contains(text, word, ignore_case=any_case) for word in keywords])
 
     return score
 
 
 def regex(task: BenchmarkTask, folder: Path) -> Scorer:
-    patterns = needed(task.expected_output.patterns or _listed_value(task), "patterns")
+    patterns = required(task.expected_output.patterns or _listed_value(task), "patterns")
     flags = "" if task.evaluator.case_sensitive else "i"
     for pattern in patterns:
         match.compile_pattern(pattern, flags)
 
     async def score(output: Any, context: ScorerContext) -> Score:
-        # Only the answer is read, or `^\d+$` would be met by any id or count beside it.
+        # Match only the answer. Otherwise an id or a count beside it could satisfy `^\d+$`.
         text = as_text(unwrapped(output)[-1])
-        return share([match.regex(text, pattern, flags) for pattern in patterns])
+        return mean_score([match.regex(text, pattern, flags) for pattern in patterns])
 
     return score
 
 
 def json_schema(task: BenchmarkTask, folder: Path) -> Scorer:
-    schema = needed(task.expected_output.json_schema, "schema")
+    schema = required(task.expected_output.json_schema, "schema")
     check_schema(schema)
 
     async def score(output: Any, context: ScorerContext) -> Score:
         if isinstance(output, str) and schema.get("type") in ("object", "array"):
             with contextlib.suppress(ValueError):
                 output = match.json_in(output)
-        return share([match.json_schema(output, schema)])
+        return mean_score([match.json_schema(output, schema)])
 
     return score
 
@@ -79,13 +80,12 @@ def _listed_value(task: BenchmarkTask) -> list[str]:
     return [as_text(item) for item in values if item not in (None, "")]
 
 
-def _readings(output: Any) -> list[str]:
-    """The JSON, and each text in it without the escapes that would hide a quote or a line end."""
+def _searchable_texts(output: Any) -> list[str]:
+    """Return the output as JSON, and each string in it, since JSON escapes quotes and newlines."""
     texts, waiting = [as_text(output)], [output]
     while waiting:
         value = waiting.pop()
         if isinstance(value, str):
             texts.append(value)
-        elif isinstance(value, dict | list):
-            waiting += value.values() if isinstance(value, dict) else value
+        waiting += json_children(value)
     return texts

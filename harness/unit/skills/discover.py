@@ -1,4 +1,4 @@
-"""Finds skills of both kinds on disk."""
+"""Find callable skills and SKILL.md skills on disk."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from harness.diagnostics import Diagnostic, Diagnostics
+from harness.diagnostics import Diagnostic, Diagnostics, Place
 from harness.errors import BenchError
 from harness.suites.parse.load_file import read_json, read_text
 from harness.suites.skills.read import front_matter
@@ -15,13 +15,13 @@ from harness.unit.skills.manifest import MANIFEST, CallableSkill, from_data, rea
 from harness.utils.files import OUTPUT_MARKER
 
 AGENT = "agent"
-"""Stands where a callable skill has its adapter's type."""
+"""The adapter type that is shown for a SKILL.md skill."""
 _SKIPPED = {".git", "node_modules", "__pycache__"}
 
 
 @dataclass(frozen=True)
 class Listing:
-    """What `find` and `select` know of a skill of either kind."""
+    """A callable or SKILL.md skill, as `find` and `select` list it."""
 
     id: str
     name: str
@@ -53,17 +53,17 @@ class Listing:
 @dataclass
 class Discovery:
     skills: list[Listing] = field(default_factory=list)
-    problems: list[str] = field(default_factory=list)
+    problems: list[Diagnostic] = field(default_factory=list)
 
     def all_valid(self) -> list[Listing]:
         if self.problems:
-            raise BenchError("\n".join(self.problems))
+            raise BenchError("\n".join(map(str, self.problems)))
         return self.skills
 
 
 def discover(paths: Iterable[Path], warnings: Diagnostics) -> Discovery:
-    """A path is a skill's file, a folder to search, or a JSON list such as `find` prints."""
-    found: Discovery = Discovery()
+    """Find skills. Each path is a skill's file, a folder, or a JSON list such as `find` prints."""
+    found = Discovery()
     seen: set[Path] = set()
     for path in paths:
         if not path.exists():
@@ -74,20 +74,19 @@ def discover(paths: Iterable[Path], warnings: Diagnostics) -> Discovery:
                 try:
                     found.skills += _read(file, warnings)
                 except BenchError as error:
-                    found.problems.append(str(error))
+                    found.problems.append(Diagnostic.of(error))
     return found
 
 
 def callables(skills: list[Listing], place: str, warnings: Diagnostics) -> list[CallableSkill]:
     chosen: dict[tuple[str, str | None], CallableSkill] = {}
-    advice = [
-        f"{skill.path}: only an agent can use this. Test it with `bench skills eval "
-        f"{skill.path.parent}`."
-        for skill in skills
-        if not skill.path.with_name(MANIFEST).exists() and not skill.callable
-    ]
+    agent_only = []
     for skill in skills:
         if skill.callable is None:
+            if not skill.path.with_name(MANIFEST).exists():
+                command = f"bench skills eval {skill.path.parent}"
+                message = f"only an agent can use this. Test it with `{command}`."
+                agent_only.append(Diagnostic("not-callable", message, Place(str(skill.path))))
             continue
         if twin := chosen.get((skill.id, skill.version)):
             raise BenchError(
@@ -96,8 +95,9 @@ def callables(skills: list[Listing], place: str, warnings: Diagnostics) -> list[
             )
         chosen[skill.id, skill.version] = skill.callable
     if not chosen:
-        raise BenchError(" ".join([f"{place}: no {MANIFEST} was found.", *advice[:1]]))
-    warnings.extend(Diagnostic("not-callable", text) for text in advice)
+        hint = f" {agent_only[0]}" if agent_only else ""
+        raise BenchError(f"{place}: no {MANIFEST} was found.{hint}")
+    warnings.extend(agent_only)
     return list(chosen.values())
 
 
@@ -110,9 +110,11 @@ def _skill_files(folder: Path, visited: set[Path]) -> Iterator[Path]:
     except OSError as error:
         raise BenchError(f"{folder}: cannot be read: {error.strerror}.") from error
     own = [folder / name for name in names if name.lower() in (MANIFEST, "skill.md")]
-    yield from own
-    # What lies inside a skill is its own: fixtures, examples and dependencies.
-    for name in [] if own else names:
+    if own:
+        # Do not search inside a skill, where any other skill is a fixture, example or dependency.
+        yield from own
+        return
+    for name in names:
         inner = folder / name
         generated = (inner / mark for mark in (OUTPUT_MARKER, "pyvenv.cfg"))
         if name not in _SKIPPED and inner.is_dir() and not any(map(os.path.exists, generated)):
@@ -137,19 +139,17 @@ def _read(path: Path, warnings: Diagnostics) -> list[Listing]:
             continue
         target = path.parent / named
         for file in _skill_files(target, set()) if os.path.isdir(target) else [target]:
-            is_agents = file.suffix.lower() == ".md"
-            skills.append(
-                _agent_skill(file, warnings)
-                if is_agents
-                else _listing(read_callable(file, warnings))
-            )
+            if file.suffix.lower() == ".md":
+                skills.append(_agent_skill(file, warnings))
+            else:
+                skills.append(_listing(read_callable(file, warnings)))
     return skills
 
 
 def _listing(skill: CallableSkill) -> Listing:
-    said = skill.manifest
-    about = (said.name or said.id, said.version, said.description, said.tags)
-    return Listing(said.id, *about, said.adapter_type, skill.path, skill)
+    manifest = skill.manifest
+    about = (manifest.name or skill.id, manifest.version, manifest.description, manifest.tags)
+    return Listing(skill.id, *about, manifest.adapter_type, skill.path, skill)
 
 
 def _agent_skill(path: Path, warnings: Diagnostics) -> Listing:

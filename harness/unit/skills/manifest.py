@@ -1,4 +1,4 @@
-"""Reads `skill.json` and its adapter's settings."""
+"""Read a callable skill's `skill.json` and its adapter's settings."""
 
 import re
 import shlex
@@ -19,12 +19,12 @@ MANIFEST = "skill.json"
 ADAPTER_FILE = "adapter.config.json"
 ID = r"[a-z0-9_-]+"
 PORT = "{port}"
-"""In an HTTP skill's address, stands for the port of a server that we start."""
+"""A placeholder in an HTTP skill's URL for the port of the server that we start."""
 
 AdapterType = Literal["http", "subprocess", "mcp", "langchain", "custom"]
 
 
-def _form(pattern: str, wanted: str) -> AfterValidator:
+def _matching(pattern: str, wanted: str) -> AfterValidator:
     def check(value: str) -> str:
         if not re.fullmatch(pattern, value, re.ASCII):
             raise ValueError(f"must be {wanted}, not {value!r}")
@@ -33,29 +33,29 @@ def _form(pattern: str, wanted: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-_Word = Annotated[Text, _form(r"[^\0]*", "text without a NUL character")]
+_Argument = Annotated[Text, _matching(r"[^\0]*", "text without a NUL character")]
 
 
 class AdapterConfig(CamelEntry):
     type: str | None = None
     base_url: FilledText | None = None
     auth_type: Literal["bearer", "api-key", "none"] = "none"
-    auth_token_env_key: Annotated[str, _form(r"\w*", "the name of a variable")] = ""
-    api_key_header: Annotated[str, _form(r"[\w-]+", "the name of a header")] = "X-API-Key"
-    command: _Word = ""
-    args: list[_Word] = Field(default_factory=list)
+    auth_token_env_key: Annotated[str, _matching(r"\w*", "the name of a variable")] = ""
+    api_key_header: Annotated[str, _matching(r"[\w-]+", "the name of a header")] = "X-API-Key"
+    command: _Argument = ""
+    args: list[_Argument] = Field(default_factory=list)
 
 
 class SkillManifest(CamelEntry):
-    id: Annotated[Text, _form(ID, "lower-case letters, digits, _ and -")]
+    id: Annotated[Text, _matching(ID, "lower-case letters, digits, _ and -")]
     name: Text = ""
-    version: Annotated[Text, _form(r"\d+\.\d+\.\d+(-[\w.-]+)?(\+[\w.-]+)?", "X.Y.Z")]
+    version: Annotated[Text, _matching(r"\d+\.\d+\.\d+(-[\w.-]+)?(\+[\w.-]+)?", "X.Y.Z")]
     description: Text = ""
     tags: list[Text] = Field(default_factory=list)
     input_schema: dict[str, Any] | None = None
     output_schema: dict[str, Any] | None = None
     adapter_type: AdapterType
-    entrypoint: Annotated[_Word, _form(r"(?s).*\S.*", "an address or a command")]
+    entrypoint: Annotated[_Argument, _matching(r"(?s).*\S.*", "an address or a command")]
     adapter_config: AdapterConfig = Field(default_factory=AdapterConfig)
     metadata: dict[str, Any] = Field(default_factory=dict)
 
@@ -67,7 +67,7 @@ class CallableSkill:
     config: AdapterConfig
     url: str | None
     command: list[str]
-    """What to start, if anything. For a Python object, an interpreter other than the usual."""
+    """The command to start, if any. For a Python object, it overrides the interpreter."""
 
     @property
     def id(self) -> str:
@@ -93,7 +93,9 @@ def from_data(data: Any, path: Path, warnings: Diagnostics) -> CallableSkill:
         raise BenchError(f"{place}: `authTokenEnvKey` must name the variable that holds the token.")
 
     kind, entrypoint = manifest.adapter_type, manifest.entrypoint.strip()
-    chosen = _words(config.command, f"{place}: `command`") + config.args if config.command else []
+    chosen = []
+    if config.command:
+        chosen = _split_command(config.command, f"{place}: `command`") + config.args
     if kind in ("custom", "langchain"):
         if not re.fullmatch(r"[^:\s]+:[\w.]+", entrypoint):
             raise BenchError(f"{path}: `entrypoint` must be module:object, not {entrypoint!r}.")
@@ -102,11 +104,11 @@ def from_data(data: Any, path: Path, warnings: Diagnostics) -> CallableSkill:
         url = _address(entrypoint, config.base_url, path)
         if PORT in url and (kind == "mcp" or not chosen):
             raise BenchError(
-                f"{path}: `entrypoint` holds {PORT}, which needs the http adapter and a `command` "
-                f"in {ADAPTER_FILE} that starts the server."
+                f"{path}: `entrypoint` contains {PORT}, which needs the http adapter and a "
+                f"`command` in {ADAPTER_FILE} that starts the server."
             )
         return CallableSkill(path, manifest, config, url, chosen if PORT in url else [])
-    written = _words(entrypoint, f"{path}: `entrypoint`")
+    written = _split_command(entrypoint, f"{path}: `entrypoint`")
     if not chosen or chosen == written[:1]:
         chosen = written + config.args
     elif len(chosen) == len(written) == 1 and not config.args:
@@ -115,7 +117,7 @@ def from_data(data: Any, path: Path, warnings: Diagnostics) -> CallableSkill:
     return CallableSkill(path, manifest, config, None, chosen)
 
 
-def _words(command: str, place: str) -> list[str]:
+def _split_command(command: str, place: str) -> list[str]:
     try:
         return shlex.split(command)
     except ValueError as error:

@@ -1,4 +1,4 @@
-"""Checklists of a skill's own files, for the tasks that `inspect` it."""
+"""Checklists that assess a skill's own files, for tasks that set `inspect`."""
 
 import re
 import shutil
@@ -12,33 +12,32 @@ from harness.grading.verifier.errors import Ungradable
 from harness.unit.benchmarks.read import Aspect, read_benchmark
 from harness.unit.skills.manifest import CallableSkill
 
-# A check's name, whether it holds, and what to do if not. None quotes the skill, which could
-# otherwise write its own pass.
+# Each check is a name, whether it passed, and advice. Advice never quotes the skill, because the
+# skill could then put text in the checklist that scores as a pass.
 _Checks = Iterator[tuple[str, object, str]]
 _PLACEHOLDER = re.compile(r"\b(TODO|TBD|FIXME)\b|(?i:lorem ipsum|does something|your name)")
 _TYPING_KEYS = {"type", "enum", "const", "$ref", "anyOf", "oneOf", "allOf"}
 _MIN_DESCRIPTION = 30
 
 
-def inspect_skill(skill: CallableSkill, aspect: Aspect) -> str:
-    checks = _ASPECTS[aspect](skill)
-    return "\n".join(f"{name}: {'ok' if holds else advice}" for name, holds, advice in checks)
+def inspect_skill(skill: CallableSkill, aspect: Aspect) -> tuple[str, str]:
+    """Return the whole checklist with one check per line, and a summary of the failed checks."""
+    checks = list(_ASPECTS[aspect](skill))
+    lines = [f"{name}: {'ok' if passed else advice}" for name, passed, advice in checks]
+    failed = [f"{name}: {advice}" for name, passed, advice in checks if not passed]
+    return "\n".join(lines), "; ".join(failed)
 
 
-def unmet(checklist: str) -> str:
-    return "; ".join(line for line in checklist.split("\n") if not line.endswith(": ok"))
-
-
-def _is_written(value: Any) -> bool:
+def _is_filled_in(value: Any) -> bool:
     return bool(value and str(value).strip()) and not _PLACEHOLDER.search(str(value))
 
 
 def _metadata(skill: CallableSkill) -> _Checks:
     manifest = skill.manifest
-    yield "name", _is_written(manifest.name), "set `name`"
-    yield "tags", any(map(_is_written, manifest.tags)), "list some `tags`"
+    yield "name", _is_filled_in(manifest.name), "set `name`"
+    yield "tags", any(map(_is_filled_in, manifest.tags)), "list some `tags`"
     for key in ("author", "license"):
-        yield key, _is_written(manifest.metadata.get(key)), f"set `metadata.{key}`"
+        yield key, _is_filled_in(manifest.metadata.get(key)), f"set `metadata.{key}`"
 
 
 def _description(skill: CallableSkill) -> _Checks:
@@ -46,7 +45,7 @@ def _description(skill: CallableSkill) -> _Checks:
     own = set(re.findall(r"[^\W_]+", f"{skill.id} {skill.manifest.name}".casefold()))
     added = set(re.findall(r"[^\W_]+", text.casefold())) - own
     yield "length", _MIN_DESCRIPTION <= len(text) <= 1024, "write 30 to 1,024 characters"
-    yield "finished", _is_written(text), "replace the placeholder"
+    yield "finished", _is_filled_in(text), "replace the placeholder"
     yield "informative", sum(map(len, added)) >= 15, "say more than the name does"
 
 
@@ -85,17 +84,16 @@ def _entrypoint_exists(skill: CallableSkill) -> bool:
 
 
 def missing_program(skill: CallableSkill) -> str | None:
-    for program in skill.command[:1]:
-        if not shutil.which(skill.folder / program if "/" in program else program):
-            return program
-    return None
+    if not skill.command:
+        return None
+    program = skill.command[0]
+    return None if shutil.which(skill.folder / program if "/" in program else program) else program
 
 
 def _has_tests(skill: CallableSkill) -> bool:
+    paths = skill.folder.glob("tests/*.eval.json")
     try:
-        return bool(
-            [read_benchmark(path, Diagnostics()) for path in skill.folder.glob("tests/*.eval.json")]
-        )
+        return bool([read_benchmark(path, Diagnostics()) for path in paths])
     except BenchError:
         return False
 

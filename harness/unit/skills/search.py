@@ -1,4 +1,4 @@
-"""Filters and ranks skills for `find`."""
+"""Filter and rank skills for `find`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,7 +26,6 @@ class Hit:
 def search(
     skills: Sequence[Listing],
     reports: Newest,
-    *,
     query: str = "",
     tags: Sequence[str] = (),
     adapter: str | None = None,
@@ -44,12 +43,12 @@ def search(
 
 
 def _relevance(skill: Listing, query: str) -> float:
-    """Each word counts where it stands best: 3 in the name, 2 in a tag, 1 in the description."""
-    fields = (skill.description, " ".join(skill.tags), f"{skill.id} {skill.name}")
-    places = [(text.casefold(), weight) for weight, text in enumerate(fields, 1)]
+    """Score each query word by its best match: 3 in the name, 2 in a tag, 1 in the description."""
     words = query.casefold().split()
-    scores = [max((w for text, w in places if word in text), default=0) for word in words]
     if not words:
         return 1
+    fields = {3: f"{skill.id} {skill.name}", 2: " ".join(skill.tags), 1: skill.description}
+    places = [(text.casefold(), weight) for weight, text in fields.items()]
+    scores = [max((w for text, w in places if word in text), default=0) for word in words]
     # A skill with more of the words always comes before one with fewer.
     return sum(map(bool, scores)) + sum(scores) / (4 * len(words))

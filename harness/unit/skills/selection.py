@@ -1,6 +1,6 @@
-"""Chooses among skills by their results: filter, rank, and keep the best."""
+"""Select the best skills by filtering and ranking their results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -19,7 +19,7 @@ SortKey = Literal["compositeScore", "completionRate", "latency", "tokenCost", "l
 
 
 class Filters(CamelEntry):
-    # A misspelt filter would let through what it was meant to stop.
+    # Reject unknown keys, since a misspelt filter would let every skill through.
     model_config = ConfigDict(extra="forbid")
 
     min_completion_rate: Share | None = None
@@ -39,14 +39,23 @@ class Strategy(CamelEntry):
     top_k: Annotated[Whole, Field(ge=1)] | None = None
 
 
-def read_strategy(path: Path, warnings: Diagnostics) -> Strategy:
-    data = (read_json if path.suffix.lower() == ".json" else read_yaml)(path, warnings)
-    return parse(Strategy, data, warnings.at(path))
+def read_strategy(
+    path: Path | None, min_completion: float | None, top_k: int | None, warnings: Diagnostics
+) -> Strategy:
+    """Read a strategy file, if there is one, and override it with the flags that are given."""
+    strategy = Strategy()
+    if path:
+        read = read_json if path.suffix.lower() == ".json" else read_yaml
+        strategy = parse(Strategy, read(path, warnings), warnings.at(path))
+    strategy.top_k = top_k or strategy.top_k
+    if min_completion is not None:
+        strategy.filters.min_completion_rate = min_completion
+    return strategy
 
 
 @dataclass(frozen=True)
 class StoredLift:
-    """One agent's and model's outcome lift with a SKILL.md skill."""
+    """The outcome lift that a SKILL.md skill gave one agent and model."""
 
     skill: str
     agent: str
@@ -60,10 +69,10 @@ class StoredLift:
 class PastResults:
     reports: list[SkillReport] = field(default_factory=list)
     lifts: list[StoredLift] = field(default_factory=list)
-    """Oldest first."""
+    """The lifts are ordered from oldest to newest."""
 
 
-class _Named(Entry):
+class _SkillName(Entry):
     name: str
 
 
@@ -75,7 +84,7 @@ class _LiftRow(Entry):
 
 
 class _AgentRun(Entry):
-    skill: _Named
+    skill: _SkillName
     complete: bool
     scripted: bool = False
     baseline_skill: Any = None
@@ -83,7 +92,7 @@ class _AgentRun(Entry):
 
 
 def read_evidence(paths: Sequence[Path], warnings: Diagnostics) -> PastResults:
-    """Each file is from `eval`, or from `bench skills eval --json`."""
+    """Read results from JSON files that `eval` or `bench skills eval --json` wrote."""
     evidence = PastResults()
     for path in paths:
         data = read_results(path, warnings)
@@ -92,9 +101,8 @@ def read_evidence(paths: Sequence[Path], warnings: Diagnostics) -> PastResults:
             continue
         run = parse(_AgentRun, data, Diagnostics().at(path))
         if not run.complete or run.baseline_skill:
-            warnings.at(path).warn(
-                "no-lift", "left out: only a complete run against no skill gives a lift."
-            )
+            message = "left out: only a complete run against no skill gives a lift."
+            warnings.at(path).warn("no-lift", message)
             continue
         evidence.lifts += [
             StoredLift(
@@ -130,6 +138,20 @@ class Candidate:
     def lift(self) -> float | None:
         return sum(row.lift for row in self.lifts) / len(self.lifts) if self.lifts else None
 
+    def metric(self, name: str) -> float | None:
+        if name == "lift":
+            return self.lift
+        if not self.report:
+            return None
+        summary, cost = self.report.summary, self.report.token_cost
+        return {
+            "compositeScore": summary.composite_score,
+            "completionRate": summary.completion_rate,
+            "errorRate": summary.error_rate,
+            "latency": self.report.latency.p95_ms,
+            "tokenCost": cost.tokens_per_task if cost else None,
+        }[name]
+
     def document(self) -> dict[str, Any]:
         return {
             "rank": self.rank,
@@ -146,16 +168,7 @@ class Selection:
     chosen: list[Candidate]
     left_out: list[tuple[Listing, str]]
     measured: int
-    """How many of the skills have results."""
-
-
-_FIGURES: dict[str, Callable[[SkillReport], float | None]] = {
-    "compositeScore": lambda report: report.summary.composite_score,
-    "completionRate": lambda report: report.summary.completion_rate,
-    "errorRate": lambda report: report.summary.error_rate,
-    "latency": lambda report: report.latency.p95_ms,
-    "tokenCost": lambda report: report.token_cost.tokens_per_task if report.token_cost else None,
-}
+    """The number of skills that have results."""
 
 
 def select(
@@ -163,39 +176,34 @@ def select(
 ) -> Selection:
     reports = newest(evidence.reports)
     candidates = [Candidate(s, s.report_in(reports), _lifts(s, evidence.lifts)) for s in skills]
-    objections = [(candidate, _objection(candidate, strategy.filters)) for candidate in candidates]
-    kept = [candidate for candidate, objection in objections if not objection]
+    kept, left_out = [], []
+    for candidate in candidates:
+        if reason := _reason_to_exclude(candidate, strategy.filters):
+            left_out.append((candidate.skill, reason))
+        else:
+            kept.append(candidate)
     if len(benchmarks := {c.report.benchmark_id for c in kept if c.report}) > 1:
         warnings.warn(
             "not-comparable",
             f"The newest results are from different benchmarks ({', '.join(sorted(benchmarks))}), "
-            "so they do not compare. Name the reports of one with --reports.",
+            "so they cannot be compared. Use --reports to name the reports of one benchmark.",
         )
     if len({frozenset((row.agent, row.model) for row in c.lifts) for c in kept if c.lifts}) > 1:
-        warnings.warn(
-            "not-comparable",
-            "The lifts are from different agents or models, so they compare poorly.",
-        )
-    kept.sort(key=lambda candidate: _position(candidate, strategy))
+        message = "The lifts are from different agents or models, so they may not be comparable."
+        warnings.warn("not-comparable", message)
+    kept.sort(key=lambda candidate: _sort_key(candidate, strategy))
     chosen = [replace(c, rank=rank) for rank, c in enumerate(kept[: strategy.top_k], 1)]
-    left_out = [(candidate.skill, objection) for candidate, objection in objections if objection]
     return Selection(chosen, left_out, sum(bool(c.report or c.lifts) for c in candidates))
 
 
 def _lifts(skill: Listing, lifts: Sequence[StoredLift]) -> list[StoredLift]:
-    """The newest for each agent and model. Scripted runs count only where there is no other."""
+    """Return the newest lift per agent and model. Use scripted runs only if there are no others."""
     own = [row for row in lifts if row.skill == skill.id and not skill.callable]
     real = [row for row in own if not row.scripted]
     return list({(row.agent, row.model): row for row in real or own}.values())
 
 
-def _figure(candidate: Candidate, name: str) -> float | None:
-    if name == "lift":
-        return candidate.lift
-    return _FIGURES[name](candidate.report) if candidate.report else None
-
-
-def _objection(candidate: Candidate, filters: Filters) -> str | None:
+def _reason_to_exclude(candidate: Candidate, filters: Filters) -> str | None:
     skill = candidate.skill
     if filters.adapter_types and skill.adapter_type not in filters.adapter_types:
         return f"its adapter is {skill.adapter_type}"
@@ -205,25 +213,26 @@ def _objection(candidate: Candidate, filters: Filters) -> str | None:
         return f"version {skill.version} has no results" if skill.callable else "it has no lift"
     if candidate.report and (ungraded := candidate.report.summary.ungraded):
         return f"{ungraded} of its tasks were not graded"
-    for name, bound, sign in (
-        ("completionRate", filters.min_completion_rate, 1),
-        ("errorRate", filters.max_error_rate, -1),
-        ("latency", filters.max_latency_p95_ms, -1),
-        ("lift", filters.min_lift, 1),
+    for name, bound, failing_side in (
+        ("completionRate", filters.min_completion_rate, "under"),
+        ("errorRate", filters.max_error_rate, "over"),
+        ("latency", filters.max_latency_p95_ms, "over"),
+        ("lift", filters.min_lift, "under"),
     ):
         if bound is None:
             continue
-        if (value := _figure(candidate, name)) is None:
+        if (value := candidate.metric(name)) is None:
             return f"its {name} was not measured"
-        if sign * value < sign * bound:
-            return f"its {name} is {value:.4g}, {'under' if sign > 0 else 'over'} {bound:g}"
+        fails = value < bound if failing_side == "under" else value > bound
+        if fails:
+            return f"its {name} is {value:.4g}, {failing_side} {bound:g}"
     return None
 
 
-def _position(candidate: Candidate, strategy: Strategy) -> tuple[Any, ...]:
-    """A skill without the figure comes last. Among those, SKILL.md skills go by their lift."""
+def _sort_key(candidate: Candidate, strategy: Strategy) -> tuple[Any, ...]:
+    """Sort skills that lack the metric last. Break ties by composite score, then by lift."""
     key = strategy.sort_by or "compositeScore"
     order = strategy.order or ("asc" if key in ("latency", "tokenCost") else "desc")
-    value = _figure(candidate, key)
-    ties = (-(_figure(candidate, name) or 0) for name in ("compositeScore", "lift"))
+    value = candidate.metric(key)
+    ties = (-(candidate.metric(name) or 0) for name in ("compositeScore", "lift"))
     return value is None, (value or 0) * (1 if order == "asc" else -1), *ties, candidate.skill.id

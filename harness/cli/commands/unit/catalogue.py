@@ -8,14 +8,16 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli.commands.unit import options
-from harness.cli.commands.unit.options import Invocation, show_line, show_table, with_global_options
+from harness.cli.commands.unit.options import Invocation, show_line, with_global_options
 from harness.errors import BenchError
 
 if TYPE_CHECKING:
-    from harness.unit.skills.selection import Selection, Strategy
+    from harness.unit.skills.selection import Selection
 
 _ADAPTERS = ("http", "subprocess", "mcp", "langchain", "custom", "agent")
 _TEMPLATES = ("http_request", "python_script", "mcp_tool", "agent_skill")
+_ADAPTER_HELP = f"One of {', '.join(_ADAPTERS)}. agent means a SKILL.md skill."
+_TEMPLATE_HELP = f"One of {', '.join(_TEMPLATES)}."
 
 
 @with_global_options
@@ -27,14 +29,7 @@ def find(
         typer.Option("--tag", "-t", metavar="TAG...", help="Only skills with all of these."),
     ] = None,
     adapter: Annotated[
-        str | None,
-        typer.Option(
-            "--adapter",
-            "-a",
-            metavar="TYPE",
-            callback=options.one_of(*_ADAPTERS),
-            help=f"One of {', '.join(_ADAPTERS)}. agent means a SKILL.md skill.",
-        ),
+        str | None, options.choice_option("--adapter", "TYPE", _ADAPTERS, _ADAPTER_HELP, "-a")
     ] = None,
     min_completion: options.Minimum = None,
     skills_dir: options.SkillsDir = None,
@@ -48,25 +43,17 @@ def find(
     from harness.unit.skills.discover import discover
     from harness.unit.skills.search import search
 
-    settings = invocation.settings(skills_dir=skills_dir, store=store)
+    settings = invocation.settings()
     found = discover([Path(settings.skills_dir)], invocation.warnings)
     reports = newest(stored.read(Path(settings.store)))
     if min_completion is not None and not reports:
-        invocation.warnings.warn(
-            "no-results", f"{settings.store} holds no results yet. Run `eval` first."
-        )
-    hits = search(
-        found.skills,
-        reports,
-        query=query,
-        tags=tags or (),
-        adapter=adapter,
-        min_completion=min_completion,
-    )[:limit]
+        message = f"{settings.store} has no results yet. Run `eval` first."
+        invocation.warnings.warn("no-results", message)
+    hits = search(found.skills, reports, query, tags or (), adapter, min_completion)[:limit]
     if invocation.as_json:
         cli.print_json([hit.document() for hit in hits])
     elif hits:
-        show_table(tables.found(hits))
+        cli.show([tables.found(hits)])
     else:
         show_line(f"No skill in {settings.skills_dir} matches.")
     # One broken skill does not hide the others, but the command still fails.
@@ -78,15 +65,9 @@ def create(
     invocation: Invocation,
     name: Annotated[str, typer.Option("--name", metavar="NAME", help="The skill's name.")],
     template: Annotated[
-        str,
-        typer.Option(
-            "--from-template",
-            metavar="NAME",
-            callback=options.one_of(*_TEMPLATES),
-            help=f"One of {', '.join(_TEMPLATES)}.",
-        ),
+        str, options.choice_option("--from-template", "NAME", _TEMPLATES, _TEMPLATE_HELP)
     ] = "http_request",
-    output_dir: Annotated[
+    skills_dir: Annotated[
         Path | None, options.folder_option("--output-dir", "Where to make it. [./skills]")
     ] = None,
     description: Annotated[str | None, typer.Option(metavar="TEXT", help="What it does.")] = None,
@@ -94,8 +75,7 @@ def create(
     """Make a working skill, with a test, from a template."""
     from harness.unit.scaffold import STARTER, create_skill
 
-    parent = Path(invocation.settings(skills_dir=output_dir).skills_dir)
-    files = create_skill(name, template, parent, description)
+    files = create_skill(name, template, Path(invocation.settings().skills_dir), description)
     folder = files[0].parent
     if invocation.as_json:
         cli.print_json({"id": folder.name, "dir": str(folder), "files": list(map(str, files))})
@@ -103,7 +83,8 @@ def create(
     for path in files:
         show_line(f"Created {path}")
     words = ["unit", "eval", "--skills", str(folder), "--benchmark", str(folder / STARTER)]
-    words = ["skills", "eval", str(folder)] if template == "agent_skill" else words
+    if template == "agent_skill":
+        words = ["skills", "eval", str(folder)]
     show_line(f"Test it: bench {shlex.join(words)}")
 
 
@@ -133,8 +114,8 @@ def select(
     from harness.unit.skills import selection
     from harness.unit.skills.discover import discover
 
-    settings, warnings = invocation.settings(store=store), invocation.warnings
-    rules = read_strategy(invocation, strategy, min_completion, top_k)
+    settings, warnings = invocation.settings(), invocation.warnings
+    rules = selection.read_strategy(strategy, min_completion, top_k, warnings)
     skills = discover(sources, warnings).all_valid()
     if reports:
         evidence = selection.read_evidence(reports, warnings)
@@ -142,7 +123,7 @@ def select(
         jobs_dir = Path(settings.agent_evals.jobs_dir or "jobs")
         evidence = selection.stored_evidence(Path(settings.store), jobs_dir, warnings)
     picked = selection.select(skills, evidence, rules, warnings)
-    explain(picked)
+    say_left_out(picked)
     if not picked.measured:
         raise BenchError(
             f"No skill in {', '.join(map(str, sources))} has results to rank it by. Evaluate the "
@@ -155,24 +136,12 @@ def select(
     if invocation.as_json or not output:
         cli.print_json(document)
     elif document:
-        show_table(tables.ranking(picked.chosen))
+        cli.show([tables.ranking(picked.chosen)])
 
 
-def read_strategy(
-    invocation: Invocation, path: Path | None, min_completion: float | None, top_k: int | None
-) -> "Strategy":
-    from harness.unit.skills import selection
-
-    rules = selection.read_strategy(path, invocation.warnings) if path else selection.Strategy()
-    rules.top_k = top_k or rules.top_k
-    if min_completion is not None:
-        rules.filters.min_completion_rate = min_completion
-    return rules
-
-
-def explain(picked: "Selection") -> None:
-    for skill, objection in picked.left_out:
-        cli.say(f"Left out {skill.id}: {objection}.", "dim")
+def say_left_out(picked: "Selection") -> None:
+    for skill, reason in picked.left_out:
+        cli.say(f"Left out {skill.id}: {reason}.", "dim")
 
 
 @with_global_options
@@ -186,11 +155,11 @@ def history(
     from harness.unit.reports import tables
     from harness.unit.results import store as stored
 
-    path = Path(invocation.settings(store=store).store)
+    path = Path(invocation.settings().store)
     reports = stored.read(path, skill)[-limit:]
     if invocation.as_json:
         cli.print_json([report.document(tasks=False) for report in reports])
     elif reports:
-        show_table(tables.history(reports))
+        cli.show([tables.history(reports)])
     else:
-        show_line(f"{path} holds no results{f' of {skill}' if skill else ''}.")
+        show_line(f"{path} has no results{f' of {skill}' if skill else ''}.")

@@ -9,7 +9,7 @@ import typer
 
 from harness.cli import common as cli
 from harness.cli.commands.unit import catalogue, options
-from harness.cli.commands.unit.options import Invocation, show_line, show_table, with_global_options
+from harness.cli.commands.unit.options import Invocation, show_line, with_global_options
 from harness.errors import BenchError
 
 if TYPE_CHECKING:
@@ -19,6 +19,12 @@ if TYPE_CHECKING:
 
 _SHOWN_FAILURES = 5
 _DEFAULT_GATE = 0.7
+_FORMATS = ("json", "markdown", "html")
+_FORMAT_HELP = "Any of json, markdown and html. [json markdown]"
+_SANDBOXES = ("auto", "docker", "bubblewrap")
+_SANDBOX_HELP = (
+    "auto, docker or bubblewrap. Without it, skills run on this machine with your rights."
+)
 
 _Benchmark = Annotated[
     str | None,
@@ -26,32 +32,22 @@ _Benchmark = Annotated[
 ]
 _Tasks = Annotated[Path | None, options.file_option("--tasks", "Tasks, in place of a benchmark.")]
 _Concurrency = Annotated[
-    int | None,
-    typer.Option("--concurrency", min=1, max=256, metavar="N", help="Tasks at a time. [4]"),
+    int | None, options.count_option("--concurrency", "Tasks at a time. [4]", most=256)
 ]
 _Timeout = Annotated[
     int | None,
     typer.Option("--timeout", min=1, max=86_400_000, metavar="MS", help="For each task. [30000]"),
 ]
 _Retries = Annotated[
-    int | None,
-    typer.Option("--retries", min=0, max=100, metavar="N", help="After an error or timeout. [0]"),
+    int | None, options.count_option("--retries", "After an error or timeout. [0]", 0, 100)
 ]
-_Runs = Annotated[
-    int | None, typer.Option("--runs", min=1, max=1000, metavar="N", help="Runs per task. [1]")
-]
+_Runs = Annotated[int | None, options.count_option("--runs", "Runs per task. [1]", most=1000)]
 _Evaluator = Annotated[
     str | None,
     typer.Option("--evaluator", metavar="TYPE", help="For tasks that name no scorer. [exact]"),
 ]
 _Formats = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--format",
-        metavar="NAME...",
-        callback=options.one_of("json", "markdown", "html"),
-        help="Any of json, markdown and html. [json markdown]",
-    ),
+    list[str] | None, options.choice_option("--format", "NAME...", _FORMATS, _FORMAT_HELP)
 ]
 _OutputDir = Annotated[
     Path | None, options.folder_option("--output-dir", "For reports. [./reports]")
@@ -60,13 +56,7 @@ _BenchmarksDir = Annotated[
     Path | None, options.folder_option("--benchmarks-dir", "Benchmarks by id. [./benchmarks]")
 ]
 _Sandbox = Annotated[
-    str | None,
-    typer.Option(
-        "--sandbox",
-        metavar="[NAME]",
-        callback=options.one_of("auto", "docker", "bubblewrap"),
-        help="auto, docker or bubblewrap. Without it, skills run on this machine with your rights.",
-    ),
+    str | None, options.choice_option("--sandbox", "[NAME]", _SANDBOXES, _SANDBOX_HELP)
 ]
 
 
@@ -80,7 +70,7 @@ def evaluate_skills(
     benchmark: _Benchmark = None,
     tasks: _Tasks = None,
     concurrency: _Concurrency = None,
-    timeout: _Timeout = None,
+    timeout_ms: _Timeout = None,
     retries: _Retries = None,
     runs: _Runs = None,
     evaluator: _Evaluator = None,
@@ -101,31 +91,17 @@ def evaluate_skills(
     from harness.unit.plan import make_plan
     from harness.unit.skills.discover import callables, discover
 
-    settings = invocation.settings(
-        benchmark=benchmark,
-        concurrency=concurrency,
-        timeout_ms=timeout,
-        retries=retries,
-        runs=runs,
-        evaluator=evaluator,
-        formats=formats or None,
-        output_dir=output_dir,
-        benchmarks_dir=benchmarks_dir,
-        store=store,
-    )
-    warnings = invocation.warnings
-    chosen = callables(
-        discover(skills, warnings).all_valid(), ", ".join(map(str, skills)), warnings
-    )
-    plan = make_plan(chosen, settings, warnings, tasks=tasks, longest_ms=timeout, sandbox=sandbox)
+    settings, warnings = invocation.settings(), invocation.warnings
+    found = discover(skills, warnings).all_valid()
+    chosen = callables(found, ", ".join(map(str, skills)), warnings)
+    plan = make_plan(chosen, settings, warnings, tasks, timeout_ms, sandbox)
     if dry_run:
         _dry_run(invocation, plan)
         return
     reports = _execute(invocation, plan)
     if invocation.as_json:
         cli.print_json([report.document() for report in reports])
-    _write_reports(plan, reports)
-    _exit(reports, min_completion if exit_on_fail else 0)
+    _write_and_exit(plan, reports, threshold=min_completion if exit_on_fail else 0)
 
 
 @with_global_options
@@ -140,7 +116,7 @@ def run_pipeline(
     formats: _Formats = None,
     output_dir: _OutputDir = None,
     concurrency: _Concurrency = None,
-    timeout: _Timeout = None,
+    timeout_ms: _Timeout = None,
     runs: _Runs = None,
     store: options.Store = None,
     sandbox: _Sandbox = None,
@@ -152,37 +128,26 @@ def run_pipeline(
     from harness.unit.skills.discover import callables, discover
     from harness.unit.skills.search import search
 
-    settings = invocation.settings(
-        skills_dir=skills_dir,
-        benchmark=benchmark,
-        formats=formats or None,
-        output_dir=output_dir,
-        concurrency=concurrency,
-        timeout_ms=timeout,
-        runs=runs,
-        store=store,
-    )
-    warnings = invocation.warnings
-    rules = catalogue.read_strategy(invocation, strategy, min_completion, top_k)
+    settings, warnings = invocation.settings(), invocation.warnings
+    rules = selection.read_strategy(strategy, min_completion, top_k, warnings)
     known = discover([Path(settings.skills_dir)], warnings).all_valid()
     found = [hit.skill for hit in search(known, {}, query=query)]
     if known and not found:
         raise BenchError(f"{settings.skills_dir}: no skill matches {query!r}. `find` lists them.")
     chosen = callables(found, settings.skills_dir, warnings)
-    plan = make_plan(chosen, settings, warnings, longest_ms=timeout, sandbox=sandbox)
+    plan = make_plan(chosen, settings, warnings, longest_ms=timeout_ms, sandbox=sandbox)
     reports = _execute(invocation, plan)
     tested = [skill for skill in found if skill.callable]
     picked = selection.select(tested, selection.PastResults(reports), rules, warnings)
-    catalogue.explain(picked)
+    catalogue.say_left_out(picked)
     if invocation.as_json:
         selected = [candidate.document() for candidate in picked.chosen]
         cli.print_json({"reports": [report.document() for report in reports], "selected": selected})
     else:
         show_line(f"Selected {len(picked.chosen)} of {len(tested)}.", "bold")
         if picked.chosen:
-            show_table(tables.ranking(picked.chosen))
-    _write_reports(plan, reports, picked.chosen)
-    _exit(reports, 0)
+            cli.show([tables.ranking(picked.chosen)])
+    _write_and_exit(plan, reports, picked.chosen)
 
 
 def _dry_run(invocation: Invocation, plan: "UnitPlan") -> None:
@@ -219,7 +184,7 @@ def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
         reports = until_signalled(evaluate(plan, invocation.warnings, on_call))
     # Save before printing, since a reader such as `head` may end this program.
     store.save(Path(plan.settings.store), reports)
-    _show(reports, tables_too=not invocation.as_json)
+    _show(reports, as_json=invocation.as_json)
     return reports
 
 
@@ -245,14 +210,14 @@ def _progress(total: int, *, verbose: bool) -> Iterator[Callable[["TaskResult"],
         yield on_call
 
 
-def _show(reports: list["SkillReport"], *, tables_too: bool) -> None:
+def _show(reports: list["SkillReport"], *, as_json: bool) -> None:
     from harness.unit.reports import tables
     from harness.utils.formatting import clip
 
-    if tables_too:
-        show_table(tables.overview(reports))
+    if not as_json:
+        cli.show([tables.overview(reports)])
     for report in reports:
-        failed = {r.task_id: r for r in report.task_results if r.status != "pass" and tables_too}
+        failed = {r.task_id: r for r in report.task_results if r.status != "pass" and not as_json}
         for result in list(failed.values())[:_SHOWN_FAILURES]:
             why = clip(" ".join(tables.explanation(result).split()), 300)
             show_line(f"{report.skill_id} {result.task_id}: {result.status}: {why}")
@@ -262,17 +227,17 @@ def _show(reports: list["SkillReport"], *, tables_too: bool) -> None:
             cli.say(caution, "yellow")
 
 
-def _write_reports(
-    plan: "UnitPlan", reports: list["SkillReport"], chosen: "list[Candidate] | None" = None
+def _write_and_exit(
+    plan: "UnitPlan",
+    reports: list["SkillReport"],
+    chosen: "list[Candidate] | None" = None,
+    threshold: float = 0,
 ) -> None:
     from harness.unit.reports import render
 
     settings = plan.settings
     for path in render.write_reports(reports, settings.formats, Path(settings.output_dir), chosen):
         cli.say(f"Wrote {path}")
-
-
-def _exit(reports: list["SkillReport"], threshold: float) -> None:
     if any(report.summary.ungraded for report in reports):
         raise typer.Exit(cli.INCOMPLETE)
     rates = {report.label: report.summary.completion_rate or 0 for report in reports}

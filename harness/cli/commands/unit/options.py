@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -16,18 +16,19 @@ from harness.diagnostics import Diagnostics, as_text
 
 if TYPE_CHECKING:
     from harness.config import Config, Settings
-    from harness.reports.blocks import Style, Table
+    from harness.reports.blocks import Style
 
 _INVOCATION = "harness.invocation"
 
 
 @dataclass
 class Invocation:
-    """One command's global options, and the warnings that it has not printed yet."""
+    """One command's options, and the warnings that it has not printed yet."""
 
     config_path: Path | None = None
     as_json: bool = False
     verbose: bool = False
+    flags: dict[str, Any] = field(default_factory=dict)
     warnings: Diagnostics = field(default_factory=Diagnostics)
 
     def config(self) -> "Config":
@@ -35,19 +36,18 @@ class Invocation:
 
         return load_config(self.config_path, self.warnings)
 
-    def settings(self, **flags: Any) -> "Settings":
-        """Return the configured settings, overridden by each flag that the user gave."""
-        given = {k: str(v) if isinstance(v, Path) else v for k, v in flags.items() if v is not None}
-        return self.config().settings.model_copy(update=given)
+    def settings(self) -> "Settings":
+        """Return the configured settings. A parameter of the same name overrides a setting."""
+        settings = self.config().settings
+        for name, value in self.flags.items():
+            if name in type(settings).model_fields and value not in (None, []):
+                setattr(settings, name, str(value) if isinstance(value, Path) else value)
+        return settings
 
     def warn(self) -> None:
         for warning in as_text(self.warnings):
-            cli.say(f"Warning: {warning}", "yellow")
+            cli.warn(warning)
         self.warnings.clear()
-
-
-def show_table(table: "Table") -> None:
-    cli.show([table])
 
 
 def show_line(text: str, style: "Style" = "") -> None:
@@ -84,8 +84,9 @@ def with_global_options(command: Callable[..., None]) -> Callable[..., None]:
     def run(**values: Any) -> None:
         global_options(**{name: values[name] for name in shared})
         invocation = values["context"].meta[_INVOCATION]
+        invocation.flags = {part.name: values[part.name] for part in own}
         try:
-            command(invocation, **{part.name: values[part.name] for part in own})
+            command(invocation, **invocation.flags)
         finally:
             invocation.warn()
 
@@ -119,14 +120,14 @@ def _repeat_flags(words: list[str], flags: set[str]) -> Iterator[str]:
             yield "auto"
 
 
-def one_of(*choices: str) -> Callable[[Any], Any]:
+def choice_option(flag: str, metavar: str, choices: Sequence[str], about: str, *short: str) -> Any:
     def check(value: Any) -> Any:
         for word in value if isinstance(value, list) else [value]:
             if word not in (None, *choices):
                 raise typer.BadParameter(f"{word!r} is not one of {', '.join(choices)}.")
         return value
 
-    return check
+    return typer.Option(flag, *short, metavar=metavar, callback=check, help=about)
 
 
 def _check_rate(value: float | None) -> float | None:
@@ -137,6 +138,10 @@ def _check_rate(value: float | None) -> float | None:
 
 def rate_option(about: str) -> Any:
     return typer.Option("--min-completion", metavar="RATE", callback=_check_rate, help=about)
+
+
+def count_option(flag: str, about: str, least: int = 1, most: int | None = None) -> Any:
+    return typer.Option(flag, min=least, max=most, metavar="N", help=about)
 
 
 def file_option(flag: str, about: str) -> Any:
@@ -156,5 +161,5 @@ Store = Annotated[Path | None, file_option("--store", "Results over time. [./eva
 StrategyFile = Annotated[Path | None, file_option("--strategy", "Filters and order: YAML or JSON.")]
 Minimum = Annotated[float | None, rate_option("Leave out skills with a lower completion rate.")]
 TopK = Annotated[int | None, typer.Option("--top-k", min=1, metavar="K", help="Keep the best K.")]
-Limit = Annotated[int, typer.Option("--limit", min=1, metavar="N", help="Show at most N.")]
+Limit = Annotated[int, count_option("--limit", "Show at most N.")]
 Output = Annotated[Path | None, file_option("--output", "Write here, and not to standard output.")]

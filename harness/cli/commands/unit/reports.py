@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from harness.unit.results.model import SkillReport
 
 app = options.group("Convert and compare the reports that `eval` wrote.")
+_FORMAT_HELP = "markdown or html. [html for --output *.html, else markdown]"
 
 
 @app.command()
@@ -22,13 +23,7 @@ def convert(
     invocation: Invocation,
     source: Annotated[Path, options.file_option("--input", "A JSON report.")],
     kind: Annotated[
-        str | None,
-        typer.Option(
-            "--format",
-            metavar="NAME",
-            callback=options.one_of("markdown", "html"),
-            help="markdown or html. [html for --output *.html, else markdown]",
-        ),
+        str | None, options.choice_option("--format", "NAME", ("markdown", "html"), _FORMAT_HELP)
     ] = None,
     output: options.Output = None,
 ) -> None:
