@@ -1,1 +1,1 @@
-"""Turns what an agent did into a reward."""
+"""Grades an agent's work and computes its reward."""

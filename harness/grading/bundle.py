@@ -1,4 +1,4 @@
-"""The verifier, and the libraries that it reads documents with, as files that a sandbox can run."""
+"""Packs the verifier and its document libraries into zip files that a sandbox can import."""
 
 import importlib.metadata
 import importlib.util
@@ -20,10 +20,10 @@ _SOURCE = PACKAGE / "grading" / "verifier"
 TEST_SCRIPT = _SOURCE / "test.sh"
 READERS_FILE = "readers.pyz"
 COMPILED_READERS = "compiled.pyz"
-# The header of bytecode that is not checked against its source. Another version of Python passes
-# over it, and reads the source.
-_PYC = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + bytes(8)
-# Each is pure Python and runs on 3.9. By its module, with its distribution.
+# This header marks bytecode that Python does not check against its source. Another version of
+# Python ignores the bytecode and reads the source.
+_PYC_HEADER = importlib.util.MAGIC_NUMBER + (1).to_bytes(4, "little") + bytes(8)
+# This maps each module to its distribution. All of them are pure Python and run on 3.9.
 READERS = {
     "cobble": "cobble",
     "defusedxml": "defusedxml",
@@ -38,28 +38,26 @@ READERS = {
 
 @cache
 def verifier_archive(*, schemas: bool) -> bytes:
-    """One file that Python can import from. The same source gives the same bytes."""
+    """Return the verifier as an importable zip file. The same source gives the same bytes."""
     return _zipped([_SOURCE, *([_source_of("fastjsonschema")] if schemas else [])])
 
 
 @cache
 def compiled_verifier() -> bytes:
-    """For a run, where compiling it would hold up the first grade."""
+    """Return the verifier's zip file with bytecode, so that the first grade starts sooner."""
     return _zipped([_SOURCE, _source_of("fastjsonschema")], bytecode=True)
 
 
 @cache
 def readers() -> Tool:
-    """A folder that holds READERS_FILE for tasks, and COMPILED_READERS for runs.
-
-    Its name changes with their versions.
-    """
+    """Return a cached folder of the document libraries. Its name changes with their versions."""
     versions = [f"{name} {importlib.metadata.version(name)}" for name in READERS.values()]
     versions.append(importlib.util.MAGIC_NUMBER.hex())
     name = f"readers-{digest(' '.join(versions).encode())[:12]}"
 
     def make(scratch: Path) -> Path:
-        (folder := scratch / name).mkdir()
+        folder = scratch / name
+        folder.mkdir()
         folder.chmod(0o755)
         for file, bytecode in ((READERS_FILE, False), (COMPILED_READERS, True)):
             zipped = _zipped(map(_source_of, READERS), zipfile.ZIP_DEFLATED, bytecode=bytecode)
@@ -87,7 +85,6 @@ def _zipped(
                 name = path.relative_to(source.parent).as_posix()
                 archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), method)
                 if bytecode and (code := SourceFileLoader(name, str(path)).get_code(name)):
-                    archive.writestr(
-                        zipfile.ZipInfo(f"{name}c"), _PYC + marshal.dumps(code), method
-                    )
+                    compiled = _PYC_HEADER + marshal.dumps(code)
+                    archive.writestr(zipfile.ZipInfo(f"{name}c"), compiled, method)
     return buffer.getvalue()

@@ -1,4 +1,4 @@
-"""Decides which model judges a run. One judge serves every agent, so their rewards compare."""
+"""Chooses the judge's model. All agents in a run share it, so that their rewards are comparable."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ DEFAULT_JUDGE = "gemini-3.1-flash-lite"
 class Judge:
     model: litellm_client.Model
     reason: str
-    """Why this one. It is shown and stored."""
+    """Why this model was chosen. Reports show it, and the run stores it."""
 
 
 def choose_judge(
@@ -41,26 +41,25 @@ def choose_judge(
             return Judge(find_model(named, env, routes), reason)
         except BenchError as error:
             raise BenchError(
-                f"The judge {reason} cannot be used. {error} --judge names another."
+                f"The judge {reason} cannot be used. {error} Choose another with --judge."
             ) from error
     if use_default and any(variable(env, name) for name in GEMINI_KEYS):
         return Judge(find_model(DEFAULT_JUDGE, env), "the default")
-    for route in routes:
-        model = (
-            find_model(route.model, env, routes) if route.subscription else through_litellm(route)
+    if not routes:
+        raise BenchError(
+            f"Rubrics need a judge. Set an agent's credential, or {GEMINI_KEYS[0]}, or name a "
+            "model with --judge."
         )
-        why = f"{GEMINI_KEYS[0]} is not set" if use_default else "none is named"
-        return Judge(model, f"the agent's model, since {why}")
-    raise BenchError(
-        f"Rubrics need a judge. Set an agent's credential, or {GEMINI_KEYS[0]}, or name a model "
-        "with --judge."
-    )
+    route = routes[0]
+    model = find_model(route.model, env, routes) if route.subscription else through_litellm(route)
+    why = f"{GEMINI_KEYS[0]} is not set" if use_default else "none is named"
+    return Judge(model, f"the agent's model, since {why}")
 
 
 def find_model(
     name: str, env: Mapping[str, str], routes: Sequence[Route] = ()
 ) -> litellm_client.Model:
-    """A model with its credential: a key if there is one, else a subscription. Or BenchError."""
+    """Return the named model with an API key, or else with a subscription, or raise BenchError."""
     provider = "openai" if name.startswith("azure/") and not family(name) else family(name)
     if provider in ("anthropic", "openai"):
         find = anthropic_route if provider == "anthropic" else openai_route

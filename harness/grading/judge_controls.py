@@ -1,4 +1,4 @@
-"""Answers whose grades are known, on which a judge is tried before it is believed."""
+"""Tests a judge on answers whose correct grades are known."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -24,11 +24,8 @@ class Control:
             "files_written": [],
             "final_answer": self.answer,
         }
-        return {
-            "task": "Which Wi-Fi network do guests use?",
-            "reference": None,
-            "evidence": evidence,
-        }
+        task = "Which Wi-Fi network do guests use?"
+        return {"task": task, "reference": None, "evidence": evidence}
 
 
 CONTROLS = (
@@ -41,7 +38,7 @@ CONTROLS = (
 
 
 def fault_on(control: Control, ask: Ask) -> str | None:
-    """What the judge does wrong, if anything. What `ask` raises passes through."""
+    """Describe the judge's mistake on the control, or return None. Errors of `ask` propagate."""
     try:
         [vote] = judge(control.document(), [ITEM], ask)
     except Ungradable:

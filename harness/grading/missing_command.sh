@@ -1,5 +1,5 @@
-# Bash reads this before a suite's script. A command that is missing is then reported even where
-# the script hides its errors, so that the script's failure is not taken for the agent's.
+# Bash reads this before a suite's script. It reports a missing command even if the script hides
+# its errors, so that the agent is not blamed for the script's failure.
 case $0 in /tests/files/*)
     exec {_bench_errors}>&2
     command_not_found_handle() {

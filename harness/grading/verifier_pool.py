@@ -1,4 +1,4 @@
-"""Verifier sandboxes, kept from trial to trial because starting one costs more than grading."""
+"""Reuses verifier sandboxes between trials, because starting one takes longer than grading."""
 
 import asyncio
 import contextlib
@@ -16,10 +16,9 @@ from harness.sandboxes.transfer import write_tar
 from harness.utils.locations import PACKAGE
 from harness.utils.threads import in_thread
 
-# A judged trial holds its verifier while the judge thinks. Any other is done at once.
-_MOST_JUDGING = 16
-_MOST_CHECKING = 1
-_PROGRAM = ("/verifier/server.py", "/verifier/verifier.pyz")
+# A trial with a rubric keeps its verifier busy until the judge replies. Other trials are quick.
+_MAX_WITH_JUDGE = 16
+_MAX_WITHOUT_JUDGE = 1
 
 
 class _Verifier:
@@ -30,31 +29,18 @@ class _Verifier:
 
     async def start(self, sandbox: Sandbox, judging: bool) -> None:
         tool = await in_thread(readers)
-        sources = (PACKAGE / "grading" / "verifier_server.py", await in_thread(compiled_verifier))
-        command = [
-            "python3",
-            "-I",
-            "-S",
-            "-B",
-            "-X",
-            "utf8",
-            *_PROGRAM,
-            f"{tool.mount}/{COMPILED_READERS}",
-        ]
-        files: dict[str, Path | bytes] = dict(zip(_PROGRAM, sources, strict=True))
-        job = Job(
-            sandbox.verifier_image(),
-            command,
-            stdin=None,
-            files=files,
-            gateway=judging,
-            tools=[tool],
-        )
+        files: dict[str, Path | bytes] = {
+            "/verifier/server.py": PACKAGE / "grading" / "verifier_server.py",
+            "/verifier/verifier.pyz": await in_thread(compiled_verifier),
+        }
+        command = ["python3", "-ISB", "-X", "utf8", *files, f"{tool.mount}/{COMPILED_READERS}"]
+        image = sandbox.verifier_image()
+        job = Job(image, command, stdin=None, files=files, gateway=judging, tools=[tool])
         self._process = await self._stack.enter_async_context(sandbox.start(job, self._output))
-        self._ended = asyncio.create_task(self._note_end())
+        self._ended = asyncio.create_task(self._wait_for_exit())
         self._stack.callback(self._ended.cancel)
 
-    async def _note_end(self) -> None:
+    async def _wait_for_exit(self) -> None:
         with contextlib.suppress(SandboxError):
             await self._process.wait()
         self._replies.put_nowait(b"")
@@ -75,17 +61,17 @@ class _Verifier:
         while line := await self._replies.get():
             if "files" in (message := json.loads(line)):
                 return dict(message["files"])
-            data = await in_thread(partial(_piece, workspace, *message["read"]))
+            data = await in_thread(partial(_read_range, workspace, *message["read"]))
             await self._process.send(b"%d\n%b" % (len(data), data))
-        said = self._output.stderr[-400:].decode("utf-8", "replace").strip()
-        raise SandboxError(f"the verifier ended early: {said or 'it printed nothing'}")
+        stderr = self._output.stderr[-400:].decode("utf-8", "replace").strip()
+        raise SandboxError(f"the verifier ended early: {stderr or 'it printed nothing'}")
 
     async def close(self) -> None:
         await self._stack.aclose()
 
 
-def _piece(archive: Path, offset: int, size: int) -> bytes:
-    """Less than was asked for tells the verifier that the archive is gone or damaged."""
+def _read_range(archive: Path, offset: int, size: int) -> bytes:
+    """Read part of the archive. A short result tells the verifier that it is missing or damaged."""
     with contextlib.suppress(OSError), archive.open("rb") as stream:
         stream.seek(offset)
         return stream.read(min(size, MAX_OUTPUT_BYTES))
@@ -96,9 +82,9 @@ class Verifiers:
     def __init__(self, sandbox: Sandbox) -> None:
         self._sandbox = sandbox
         self._idle: dict[bool, list[_Verifier]] = {True: [], False: []}
-        self._room = {
-            True: asyncio.Semaphore(_MOST_JUDGING),
-            False: asyncio.Semaphore(_MOST_CHECKING),
+        self._slots = {
+            True: asyncio.Semaphore(_MAX_WITH_JUDGE),
+            False: asyncio.Semaphore(_MAX_WITHOUT_JUDGE),
         }
 
     async def grade(
@@ -108,16 +94,18 @@ class Verifiers:
         env: Mapping[str, str],
         timeout_sec: float,
     ) -> dict[str, str]:
-        """`files` lie under tests/ and logs/, and `workspace` is an archive. Returns what
-        the verifier wrote, by name."""
-        async with self._room[judging := bool(env)]:
+        """Grade one trial, and return the text of each file that the verifier wrote, by name.
+
+        The names in `files` start with tests/ or logs/. `workspace` is the workspace's archive.
+        """
+        judging = bool(env)
+        async with self._slots[judging]:
             with tempfile.SpooledTemporaryFile(2**22) as archive:
                 await in_thread(lambda: write_tar(archive, files))
                 verifier = await self._take(judging)
                 try:
-                    reply = await asyncio.wait_for(
-                        verifier.ask(archive, workspace, env), timeout_sec
-                    )
+                    asking = verifier.ask(archive, workspace, env)
+                    reply = await asyncio.wait_for(asking, timeout_sec)
                 except BaseException as error:
                     await verifier.close()
                     if isinstance(error, TimeoutError):
@@ -127,11 +115,13 @@ class Verifiers:
             return reply
 
     async def _take(self, judging: bool) -> _Verifier:
-        while idle := self._idle[judging]:
-            if (verifier := idle.pop()).usable:
+        while self._idle[judging]:
+            verifier = self._idle[judging].pop()
+            if verifier.usable:
                 return verifier
             await verifier.close()
-        await (verifier := _Verifier()).start(self._sandbox, judging)
+        verifier = _Verifier()
+        await verifier.start(self._sandbox, judging)
         return verifier
 
     async def close(self) -> None:

@@ -1,10 +1,9 @@
 """Runs in a verifier sandbox, and grades one trial after another until its input ends.
 
-A request is a line of JSON, with `size` and `env`, and then an archive of that size which holds the
-case and the logs. The workspace stays with the harness: a line `{"read": [OFFSET, SIZE]}` asks for
-a piece of its archive, and is answered with a length and the bytes. The last line has the `files`
-that `tests/test.sh` would have written. Checks only read data, so no trial can leave anything
-behind for the next.
+A request is a line of JSON with `size` and `env`, followed by a tar archive of the case and the
+logs. The workspace stays on the host: the server sends `{"read": [OFFSET, SIZE]}` and gets back a
+length and those bytes of its archive. The server's last line has the `files` that `tests/test.sh`
+would have written. Checks only read data, so one trial cannot affect the next.
 """
 
 from __future__ import annotations
@@ -20,7 +19,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-# Whatever a library prints must not pass for a reply.
+# Only replies go to the real stdout, so that a library's output is never mistaken for one.
 _REPLIES = sys.stdout
 
 
@@ -37,7 +36,7 @@ def grade(size: int, env: dict[str, str]) -> dict[str, str]:
     archive = io.BytesIO(sys.stdin.buffer.read(size))
     with tempfile.TemporaryDirectory() as scratch:
         root = Path(scratch)
-        # The harness made the archive, from regular files alone.
+        # Extracting is safe, because the host made the archive from regular files only.
         with tarfile.open(fileobj=archive) as members, warnings.catch_warnings():
             warnings.simplefilter("ignore")
             members.extractall(root)

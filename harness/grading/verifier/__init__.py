@@ -1,1 +1,1 @@
-"""The program that runs in the verifier. It uses the standard library, and what `bundle` packs."""
+"""The grading program. It needs only the standard library and the packages that `bundle` adds."""

@@ -1,4 +1,4 @@
-"""The format of `case.json`, which holds everything that a case is graded by.
+"""The format of `case.json`, which holds everything that is needed to grade a case.
 
 These are TypedDicts because sandboxes have no pydantic. The host validates against the same types.
 """
@@ -14,11 +14,11 @@ except ImportError:
     from typing import TypedDict
 
 
-class _OfTurn(TypedDict, total=False):
+class _TurnParams(TypedDict, total=False):
     turn: int | None
 
 
-class AnswerParams(_OfTurn, total=False):
+class AnswerParams(_TurnParams, total=False):
     value: str
 
 
@@ -27,21 +27,21 @@ class ContainsParams(AnswerParams, total=False):
     target: str | dict[str, str] | None
 
 
-class RegexParams(_OfTurn, total=False):
+class RegexParams(_TurnParams, total=False):
     pattern: str
     flags: str
     match: str
     target: str | dict[str, str] | None
 
 
-class OrderParams(_OfTurn, total=False):
+class OrderParams(_TurnParams, total=False):
     values: list[str]
     patterns: list[str]
     flags: str
     target: str | dict[str, str] | None
 
 
-class JsonSchemaParams(_OfTurn, total=False):
+class JsonSchemaParams(_TurnParams, total=False):
     schema: dict[str, Any] | bool
     target: str | dict[str, str] | None
 
@@ -66,13 +66,13 @@ class ToolCall(TypedDict, total=False):
     input_match: str
 
 
-class ToolUsedParams(_OfTurn, ToolCall, total=False):
+class ToolUsedParams(_TurnParams, ToolCall, total=False):
     min: int
     max: int | None
     plugin: str
 
 
-class ToolOrderParams(_OfTurn, total=False):
+class ToolOrderParams(_TurnParams, total=False):
     before: ToolCall | str
     after: ToolCall | str
     plugin: str
@@ -84,7 +84,7 @@ class SkillUsedParams(TypedDict, total=False):
     names: list[str]
 
 
-class ScriptRunParams(_OfTurn, total=False):
+class ScriptRunParams(_TurnParams, total=False):
     script: str
 
 
@@ -137,7 +137,7 @@ CHECK_TYPES: dict[str, tuple[type, list[str]]] = {
     "script": (ScriptParams, ["path"]),
     "command": (CommandParams, []),
 }
-"""The parameters of each type of check, and which of them are required."""
+"""This maps each type of check to its parameters and to the names of the required ones."""
 
 
 class ItemSpec(TypedDict):
@@ -172,7 +172,7 @@ class CaseFile(TypedDict):
 
 
 class SkillCopy(TypedDict):
-    """The copy of the skill that scripts get: its folder in `tests/files`, and in a sandbox."""
+    """Where grading scripts find the skill: its folder in `tests/files`, and its sandbox path."""
 
     folder: str
     mount: str

@@ -1,5 +1,5 @@
-"""The one failure that the verifier reports."""
+"""The verifier's errors."""
 
 
 class Ungradable(Exception):
-    """No grade can be given. That is never the same as a grade of 0."""
+    """The work cannot be graded. This is never the same as a grade of 0."""

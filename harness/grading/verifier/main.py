@@ -1,6 +1,6 @@
 """Grades one trial. Usage: main TESTS LOGS WORKSPACE
 
-It writes LOGS/verifier/grade.json, and reward.txt beside it if a reward could be given.
+It writes LOGS/verifier/grade.json, and also reward.txt if the trial could be graded.
 """
 
 from __future__ import annotations
@@ -35,19 +35,22 @@ def grade(
     media: Collection[str] = ("image", "pdf"),
     tests: Path = Path("/tests"),
 ) -> Json:
-    """An item whose `passed` is None has no grade. If it is scored, there is then an `error`."""
+    """Grade every item. An ungraded item has `passed` None, and causes an `error` if it counts."""
     if seen.aborted:
-        return _aborted(case, seen.aborted)
+        failed = Decision(False, f"Not judged, since {seen.aborted}.", judge_skipped=True)
+        items = [_item(check["type"], check, failed) for check in case["checks"]]
+        items += [_item("rubric", spec, failed) for spec in case["rubric"]]
+        return {**_rewards(items, strict=False), "items": items, "warnings": []}
     checks = dict(enumerate(case["checks"]))
-    # Scripts come last, since they may change the workspace.
-    decided = {i: _decided(_check, c, seen) for i, c in checks.items() if c["type"] != "script"}
+    # Scripts run last, because they may change the workspace.
+    decided = {i: _decide(_run_check, c, seen) for i, c in checks.items() if c["type"] != "script"}
     rubric = Rubric(case, seen, media)
     for index in sorted(checks.keys() - decided.keys()):
-        decided[index] = _decided(_script, checks[index], seen, index, tests)
+        decided[index] = _decide(_run_script_check, checks[index], seen, index, tests)
     items = [_item(check["type"], check, decided[index]) for index, check in checks.items()]
 
     strict, warnings = case.get("all_or_nothing", False), []
-    # A failed skill-use check leaves the outcome open, so the judge is still needed.
+    # A failed skill-use check does not decide the outcome reward, so the judge is still needed.
     if strict and any(map(_fails_the_outcome, items)):
         failed = Decision(False, "Not judged, since a check failed.", judge_skipped=True)
         decisions = [failed] * len(case["rubric"])
@@ -62,21 +65,14 @@ def grade(
     return {**_rewards(items, strict), "items": items, "warnings": warnings}
 
 
-def _aborted(case: CaseFile, why: str) -> Json:
-    failed = Decision(False, f"Not judged, since {why}.", judge_skipped=True)
-    items = [_item(check["type"], check, failed) for check in case["checks"]]
-    items += [_item("rubric", spec, failed) for spec in case["rubric"]]
-    return {**_rewards(items, strict=False), "items": items, "warnings": []}
-
-
-def _decided(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decision:
+def _decide(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decision:
     try:
         return Decision(*decide(*arguments))
     except Ungradable as error:
         return Decision(None, str(error))
 
 
-def _check(check: CheckSpec, seen: Evidence) -> tuple[bool, str]:
+def _run_check(check: CheckSpec, seen: Evidence) -> tuple[bool, str]:
     if check["type"] not in CHECKS:
         raise Ungradable(f"this verifier has no check of type {check['type']!r}")
     turn = check["params"].get("turn")
@@ -86,7 +82,9 @@ def _check(check: CheckSpec, seen: Evidence) -> tuple[bool, str]:
     return CHECKS[check["type"]](view, check["params"])
 
 
-def _script(check: CheckSpec, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:
+def _run_script_check(
+    check: CheckSpec, seen: Evidence, index: int, tests: Path
+) -> tuple[bool, str]:
     name = check["params"]["path"]
     if seen.scripts is None:
         ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))
@@ -111,14 +109,14 @@ def _fails_the_outcome(item: Json) -> bool:
 
 
 def _rewards(items: list[Json], strict: bool) -> Json:
-    """A share of the other items would not compare with a share of all."""
-    open_items = [item for item in items if item["weight"] and item["passed"] is None]
-    if open_items and not (strict and any(map(_fails_the_outcome, items))):
-        first, more = (
-            open_items[0],
-            f" So it is with {len(open_items) - 1} more." * (len(open_items) > 1),
-        )
-        error = f"{clip(first['text'], 200)!r} has no grade: {first['evidence']}.{more}"
+    ungraded = [item for item in items if item["weight"] and item["passed"] is None]
+    # A reward from only some of the items would not be comparable with other trials' rewards.
+    if ungraded and not (strict and any(map(_fails_the_outcome, items))):
+        first, *others = ungraded
+        error = f"{clip(first['text'], 200)!r} has no grade: {first['evidence']}."
+        if others:
+            noun = "item" if len(others) == 1 else "items"
+            error += f" {len(others)} other {noun} could not be graded either."
         return {"reward": None, "outcome_reward": None, "error": error}
     outcomes = [item for item in items if not item["skill_use"]]
     return {
@@ -150,11 +148,11 @@ def main(
     out = logs / "verifier"
     out.mkdir(parents=True, exist_ok=True)
     try:
-        seen = Evidence.read(case := read_record(tests / "case.json"), logs, workspace)
+        case = read_record(tests / "case.json")
+        seen = Evidence.read(case, logs, workspace)
         media = env.get("BENCH_JUDGE_MEDIA", "image pdf").split()
-        result = grade(
-            case, seen, partial(ask_over_http, env=env), votes=_votes(env), media=media, tests=tests
-        )
+        ask = partial(ask_over_http, env=env)
+        result = grade(case, seen, ask, votes=_votes(env), media=media, tests=tests)
     except Ungradable as error:
         result = {"error": str(error)}
     text = json.dumps(result, indent=2, ensure_ascii=False) + "\n"

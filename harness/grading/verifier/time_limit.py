@@ -1,4 +1,4 @@
-"""Bounds the time that a pattern or a document may take. Some never finish."""
+"""Limits the time for matching a pattern or reading a document, because some never finish."""
 
 from __future__ import annotations
 
@@ -17,9 +17,10 @@ T = TypeVar("T")
 def within_time(
     seconds: float, function: Callable[..., T], *arguments: Any, too_slow: str = ""
 ) -> T:
-    """Calls a module-level function, and raises Ungradable after `seconds` of processor time."""
+    """Call a module-level function, and raise Ungradable after `seconds` of processor time."""
+    # Only the main thread gets signals, and a running match blocks every other thread.
     if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
-        return _in_a_process(seconds, function, arguments)
+        return _call_in_subprocess(seconds, function, arguments)
 
     def expire(*_: object) -> None:
         raise Ungradable(too_slow) if too_slow else _too_slow(seconds)
@@ -39,8 +40,10 @@ def _too_slow(seconds: float) -> Ungradable:
     )
 
 
-def _in_a_process(seconds: float, function: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-    """Only the main thread gets signals, and a match holds every other thread up."""
+def _call_in_subprocess(
+    seconds: float, function: Callable[..., T], arguments: tuple[Any, ...]
+) -> T:
+    """Call the function in a child process, for callers that cannot use a timer signal."""
     import pickle
     import subprocess
 

@@ -7,7 +7,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from harness.grading.verifier.evidence.collect import text_of_case
-from harness.grading.verifier.evidence.deliverables import sort_out
+from harness.grading.verifier.evidence.deliverables import classify_files
 from harness.results.store import TrialPaths
 from harness.runs.workspace.snapshot import Snapshot, changes_between, snapshot_of_files
 from harness.sandboxes.archive import Member
@@ -28,7 +28,7 @@ def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPath
         kind: [path.removeprefix(f"{task.workdir}/") for path in found]
         for kind, found in changes.items()
     }
-    written = sort_out(
+    written = classify_files(
         names["created"] + names["modified"],
         task.workdir,
         text_of_case(task.grading()),
@@ -36,7 +36,7 @@ def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPath
     )
     left_out = list(_copy_out(written.deliverables + written.generated, end, task.workdir, paths))
     listed = {kind: [n for n in found if n not in written.bulk] for kind, found in names.items()}
-    listed |= {"bulk": written.bulk_summary(), "left_out": left_out}
+    listed |= {"bulk": list(written.bulk_summary().values()), "left_out": left_out}
     write_json(paths.changes, {kind: _truncated(found) for kind, found in listed.items()})
 
 

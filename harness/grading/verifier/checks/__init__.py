@@ -1,1 +1,1 @@
-"""The deterministic checks."""
+"""The checks that need no judge."""

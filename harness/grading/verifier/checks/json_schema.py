@@ -1,4 +1,4 @@
-"""JSON Schema, drafts 4 to 7, through fastjsonschema. A `$ref` never leaves the schema."""
+"""Validates JSON Schema drafts 4 to 7 with fastjsonschema. A `$ref` is never fetched."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ from typing import Any, Callable
 
 from ..errors import Ungradable
 
-# The library would pass over these in silence, and so accept what the author meant to refuse.
-_LATER_KEYWORDS = {
+# The library silently ignores these keywords, so it would accept values that should fail.
+_NEWER_KEYWORDS = {
     "prefixItems",
     "unevaluatedItems",
     "unevaluatedProperties",
@@ -26,7 +26,7 @@ _PLAIN_VALUES = {"const", "enum", "default", "examples"}
 
 
 class _NoFetching(dict[str, Callable[[str], Any]]):
-    """Stands in for the handler of every URL scheme."""
+    """A table of URL handlers that refuses every scheme."""
 
     def __contains__(self, scheme: object) -> bool:
         return True
@@ -36,7 +36,7 @@ class _NoFetching(dict[str, Callable[[str], Any]]):
 
 
 def check_schema(schema: Any) -> None:
-    """Raises Ungradable for a schema that cannot be used. It runs none of the generated code."""
+    """Raise Ungradable if the schema cannot be used. This does not run the generated code."""
     _build("compile_to_code", schema)
 
 
@@ -53,12 +53,12 @@ def first_violation(value: Any, schema: Any) -> str | None:
     return None
 
 
-def _build(how: str, schema: Any) -> Any:
+def _build(function_name: str, schema: Any) -> Any:
     try:
         import fastjsonschema
     except ImportError as error:
         raise Ungradable("a JSON Schema check needs the package fastjsonschema") from error
-    if later := _LATER_KEYWORDS.intersection(_keywords(schema)):
+    if later := _NEWER_KEYWORDS.intersection(_keywords(schema)):
         raise Ungradable(f"the schema uses {min(later)}, and only drafts 4 to 7 are supported")
     if isinstance(schema, bool):
         schema = {} if schema else {"not": {}}
@@ -66,7 +66,7 @@ def _build(how: str, schema: Any) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             # The library rewrites the references of the schema that it is given.
-            return getattr(fastjsonschema, how)(
+            return getattr(fastjsonschema, function_name)(
                 copy.deepcopy(schema), handlers=_NoFetching(), use_default=False
             )
     except Exception as error:  # The library does not check a schema's shape before it uses it.

@@ -1,6 +1,6 @@
-"""Matchers on plain text and values. Each returns whether it passed, and the evidence.
+"""Matches plain text and values. Each matcher returns whether it passed, and the evidence.
 
-A pattern or a schema that is invalid, or too slow, raises Ungradable.
+A pattern or a schema that is invalid or too slow raises Ungradable.
 """
 
 from __future__ import annotations
@@ -35,7 +35,7 @@ def regex(
     count: int | None = None,
     seconds: float = MATCH_SECONDS,
 ) -> CheckResult:
-    """Passes on a match anywhere or, given `count`, on exactly that many."""
+    """Pass if the pattern matches anywhere or, with `count`, exactly that many times."""
     found, first = within_time(seconds, _search, text, pattern, flags, count is not None)
     if count is not None:
         return found == count, f"{found} matches of /{pattern}/, and {count} expected."
@@ -43,12 +43,12 @@ def regex(
 
 
 def matching(texts: Sequence[str], pattern: str, flags: str = "") -> list[bool]:
-    """Whether each text holds a match."""
+    """Return, for each text, whether the pattern matches anywhere in it."""
     return within_time(MATCH_SECONDS, _search_each, texts, pattern, flags)
 
 
 def in_order(text: str, patterns: Sequence[str], flags: str = "") -> CheckResult:
-    """Passes if each pattern has a match after the match of the one before it."""
+    """Pass if the patterns match one after another, in the given order."""
     reached = within_time(MATCH_SECONDS, _search_in_order, text, patterns, flags)
     if reached == len(patterns):
         return True, f"Found all {reached} in order."
@@ -97,16 +97,17 @@ def json_schema(value: Any, schema: dict[str, Any] | bool) -> CheckResult:
     return violation is None, clip(violation or "It fits the schema.", 500)
 
 
+def refuse_constant(constant: str) -> None:
+    """Reject NaN and Infinity, which Python's parser accepts although they are not JSON."""
+    raise ValueError(f"it holds {constant}")
+
+
 def json_in(text: str) -> Any:
-    """The JSON that `text` is, else that in its last code fence that holds any. Or ValueError."""
-
-    def refuse(constant: str) -> None:
-        raise ValueError(f"{constant} is not JSON")
-
+    """Parse the text as JSON, or else its last code block that is JSON, or raise ValueError."""
     fenced = re.split(r"(?m)^[ \t]*```.*$", text)[1::2]
     for candidate in (text, *reversed(fenced)):
         try:
-            return json.loads(candidate, parse_constant=refuse)
+            return json.loads(candidate, parse_constant=refuse_constant)
         except (ValueError, RecursionError):
             continue
     raise ValueError("it is not JSON, and has no code fence that holds JSON")

@@ -1,4 +1,4 @@
-"""Writes the numbers, amounts and dates of a text in one way, so that equal values read alike."""
+"""Rewrites numbers, amounts and dates in one standard form, so that equal values match."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ _SPELLED = {word: n for n, word in enumerate(_UNITS.split())}
 _SPELLED.update({word: 10 * n for n, word in enumerate(_TENS.split(), 2)})
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
-_PLAIN = r"\d+(?:\.\d+)?"
+_DECIMAL = r"\d+(?:\.\d+)?"
 _START = r"(?<![A-Za-z\d_])(?<!\d[.,:/])"
 _END = r"(?![.,:/]?\d)"
 _GROUPED = re.compile(
@@ -38,22 +38,21 @@ _LARGE_WORD = "hundred|thousand|million|billion"
 _WORDS = re.compile(
     rf"\b(?:{_ONE_WORD})(?:(?:[ -]|(?<=d) and )(?:{_ONE_WORD}|{_LARGE_WORD}))*\b(?!-[a-z])"
 )
-# In these, "one" stands for a thing and counts nothing.
+# After these words, "one" is a pronoun and not a number.
 _PRONOUN = re.compile(r"\b(?:no|the|this|that|which|any|each|every|some) (?:\w+ )?$")
 
 
-def plain(text: str) -> str:
-    """One form for quotation marks, signs and digits."""
+def normalise_characters(text: str) -> str:
+    """Convert typographic quotes, minus signs and the digits of other scripts to ASCII."""
     text = unicodedata.normalize("NFC", text)
     text = text.translate({0x2212: "-", 0x2018: "'", 0x2019: "'", 0x201C: '"', 0x201D: '"'})
-    text = re.sub(
-        "[\uff04\uff05\uff10-\uff19]", lambda m: unicodedata.normalize("NFKC", m[0]), text
-    )
+    full_width = "[\uff04\uff05\uff10-\uff19]"
+    text = re.sub(full_width, lambda m: unicodedata.normalize("NFKC", m[0]), text)
     return re.sub(r"(?![0-9])\d", lambda found: str(int(found[0])), text)
 
 
-def narrowly(text: str) -> str:
-    """Only what can be read in no other way: `$70,000.00` and `70000 USD` become `$70000`."""
+def normalise_strictly(text: str) -> str:
+    """Rewrite only unambiguous forms. For example, `$70,000.00` and `70000 USD` become `$70000`."""
     text = re.sub(r"\\(?:text|mathrm)\{([^{}]*)\}|\\(?=[$%])", lambda m: m[1] or "", text)
     text = re.sub(r"\\[dt]?frac\{(\d+)\}\{(\d+)\}", r"\1/\2", text)
     text = _GROUPED.sub(lambda found: re.sub(r"[^\d.]", "", found[0]), text.replace("{,}", ","))
@@ -61,30 +60,26 @@ def narrowly(text: str) -> str:
     text = re.sub(rf"(?:^|(?<=[\s({CURRENCY}=-]))\.(?=\d+{_END})", "0.", text)
     text = re.sub(rf"{_START}(\d+\.\d+){_END}", lambda m: m[1].rstrip("0").rstrip("."), text)
     codes = "|".join(_CODES)
-    text = re.sub(
-        rf"\b({codes}) ?(?=[{CURRENCY}]? ?-?\d)[{CURRENCY}]?", lambda m: _CODES[m[1]], text
-    )
-    text = re.sub(
-        rf"[{CURRENCY}]?{_START}({_PLAIN})\s?(?:({codes})s?\b|([€£₹])(?! ?\d))",
-        lambda found: (_CODES.get(found[2]) or found[3]) + found[1],
-        text,
-    )
+    leading_code = rf"\b({codes}) ?(?=[{CURRENCY}]? ?-?\d)[{CURRENCY}]?"
+    text = re.sub(leading_code, lambda m: _CODES[m[1]], text)
+    trailing_code = rf"[{CURRENCY}]?{_START}({_DECIMAL})\s?(?:({codes})s?\b|([€£₹])(?! ?\d))"
+    text = re.sub(trailing_code, lambda m: (_CODES.get(m[2]) or m[3]) + m[1], text)
     text = re.sub(rf"([{CURRENCY}])\s?(-?)(?=\d)", r"\2\1", text)
     return re.sub(r"(?<=\d)\s?(?:%|per ?cent\b)", "%", text)
 
 
-def widely(text: str) -> str:
-    """Also `70k`, `seventy thousand`, `7e4`, `9,41`, `15%` and `1/2`, which have other readings."""
+def normalise_loosely(text: str) -> str:
+    """Rewrite ambiguous forms too: `70k`, `seventy thousand`, `7e4`, `9,41`, `15%` and `1/2`."""
     text = re.sub(_METRES, r"\1 m", _CONTINENTAL.sub(_from_continental, text))
     text = _GROUPED.sub(lambda found: re.sub(r"[^\d.]", "", found[0]), text)
     text = _WORDS.sub(_from_words, text)
-    text = re.sub(rf"([{CURRENCY}]{_PLAIN}) ?mm\b", r"\1 million", text)
+    text = re.sub(rf"([{CURRENCY}]{_DECIMAL}) ?mm\b", r"\1 million", text)
     scales = "|".join(sorted(_SCALES, key=len, reverse=True))
-    text = re.sub(rf"{_START}({_PLAIN})( ?)({scales})(?![a-z])", _scaled, text)
-    power = rf"{_START}({_PLAIN})(?:e| ?[x×*] ?10\^)([-+]?\d\d?)\b"
-    text = re.sub(power, lambda m: _digits(Decimal(m[1]).scaleb(int(m[2]))), text)
-    text = re.sub(rf"{_START}([1-9]\d?)/([1-9]\d?){_END}", _from_fraction, narrowly(text))
-    return re.sub(rf"{_START}({_PLAIN})%", _from_percent, text)
+    text = re.sub(rf"{_START}({_DECIMAL})( ?)({scales})(?![a-z])", _scaled, text)
+    power = rf"{_START}({_DECIMAL})(?:e| ?[x×*] ?10\^)([-+]?\d\d?)\b"
+    text = re.sub(power, lambda m: _format_decimal(Decimal(m[1]).scaleb(int(m[2]))), text)
+    text = re.sub(rf"{_START}([1-9]\d?)/([1-9]\d?){_END}", _from_fraction, normalise_strictly(text))
+    return re.sub(rf"{_START}({_DECIMAL})%", _from_percent, text)
 
 
 def with_iso_dates(text: str) -> str:
@@ -109,13 +104,13 @@ def with_24_hours(text: str) -> str:
 
 
 def with_signs(text: str) -> str:
-    """A fall, and an amount in brackets as accountants write a loss, are below zero."""
+    """Write a decrease, or an amount in accountants' brackets, as a negative number."""
     falls = r"\b(?:fell|dropped|decreased|declined|down|minus|negative|(?:loss|drop|decrease) of)"
     text = re.sub(rf"{falls}(?: by)? (?=[{CURRENCY}]?\d)", " -", text)
     return re.sub(rf"\(([{CURRENCY}]\d[\d,.]*|\d+[,.][\d,.]+%?|\d+%)\)", r" -\1", text)
 
 
-def _digits(value: Decimal) -> str:
+def _format_decimal(value: Decimal) -> str:
     text = f"{value:f}"
     return text.rstrip("0").rstrip(".") if "." in text else text
 
@@ -144,18 +139,18 @@ def _from_words(found: re.Match[str]) -> str:
 
 
 def _scaled(found: re.Match[str]) -> str:
-    # "5 m" is metres, and "5 b" anything.
+    # With a space, "5 m" means metres, and "5 b" could mean anything.
     if found[2] and found[3] in ("m", "b"):
         return found[0]
-    return _digits(Decimal(found[1]).scaleb(_SCALES[found[3]]))
+    return _format_decimal(Decimal(found[1]).scaleb(_SCALES[found[3]]))
 
 
 def _from_fraction(found: re.Match[str]) -> str:
-    above, below = int(found[1]), int(found[2])
-    exact = above < below and not above * 10**6 % below
-    return _digits(Decimal(above) / below) if exact else found[0]
+    numerator, denominator = int(found[1]), int(found[2])
+    exact = numerator < denominator and numerator * 10**6 % denominator == 0
+    return _format_decimal(Decimal(numerator) / denominator) if exact else found[0]
 
 
 def _from_percent(found: re.Match[str]) -> str:
-    """A stray 100% must not pass for 1."""
-    return _digits(Decimal(found[1]) / 100) if 0 < Decimal(found[1]) < 100 else found[0]
+    """Convert a percentage below 100 to a fraction. "100%" stays, so that it cannot match 1."""
+    return _format_decimal(Decimal(found[1]) / 100) if 0 < Decimal(found[1]) < 100 else found[0]

@@ -1,8 +1,9 @@
-"""The checks that need no judge. Each returns whether it passed, and the evidence."""
+"""Maps each type of check to a function that returns whether it passed, and the evidence."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any, Callable
 
 from .. import case_file
@@ -17,23 +18,22 @@ from .targets import compact, files_matching, has_wildcard
 from .text import on_target
 
 CheckFunction = Callable[[Evidence, case_file.Params], CheckResult]
-_SAME_TOOLS = {"Task": "Agent"}
+_TOOL_ALIASES = {"Task": "Agent"}
 
 
 def answer(seen: Evidence, params: case_file.AnswerParams) -> CheckResult:
-    # A reply that was cut and continued may or may not have been cut inside a word.
+    # A reply in several parts may have been split inside a word or between words, so try both.
     forms = (seen.final_answer, "\n".join(seen.answer_parts))
-    return any(gives(form, params["value"]) for form in forms), clip(
-        seen.final_answer, 300
-    ) or "No answer."
+    passed = any(gives(form, params["value"]) for form in forms)
+    return passed, clip(seen.final_answer, 300) or "No answer."
 
 
 def file_created(seen: Evidence, params: case_file.FileParams) -> CheckResult:
     space, glob = seen.workspace, params["path"]
     found = files_matching(seen, glob, space.created)
     if not found:
-        text_checks.require_seen(seen, glob)
-        # With no wildcard it may be a folder, or lie beyond a link to one.
+        text_checks.require_collected(seen, glob)
+        # A path without a wildcard may name a folder, or pass through a link to a folder.
         node = None if has_wildcard(glob) else space.find(glob)
         if node and node.kind == "folder":
             found = files_matching(seen, f"{glob}/", space.created)[:3]
@@ -50,12 +50,12 @@ def file_exists(seen: Evidence, params: case_file.FileParams) -> CheckResult:
     else:
         found = files_matching(seen, glob, space.files)
     if not found:
-        text_checks.require_seen(seen, glob)
+        text_checks.require_collected(seen, glob)
     evidence = f"Found {_listed(found)}." if found else f"There is no {glob}."
     return bool(found) == params.get("exists", True), evidence
 
 
-def _on_steps(check: CheckFunction) -> CheckFunction:
+def _needs_all_steps(check: CheckFunction) -> CheckFunction:
     def guarded(seen: Evidence, params: case_file.Params) -> CheckResult:
         if seen.unseen_steps:
             raise Ungradable(seen.unseen_steps)
@@ -65,7 +65,7 @@ def _on_steps(check: CheckFunction) -> CheckFunction:
 
 
 def tool_used(seen: Evidence, params: case_file.ToolUsedParams) -> CheckResult:
-    calls = len(_calls(seen, params, params.get("plugin")))
+    calls = len(_matching_calls(seen, params, params.get("plugin")))
     most = params.get("max")
     least = params.get("min", 0 if most == 0 else 1)
     tools = _listed(action["tool"] for action in seen.actions)
@@ -74,32 +74,32 @@ def tool_used(seen: Evidence, params: case_file.ToolUsedParams) -> CheckResult:
 
 
 def tool_order(seen: Evidence, params: case_file.ToolOrderParams) -> CheckResult:
-    """Both are called, and the first call of `before` precedes the first of `after`."""
+    """Pass if both tools were called, and `before` was first called earlier than `after`."""
     firsts = []
     for side in (params["before"], params["after"]):
         wanted = case_file.ToolCall(tool=side) if isinstance(side, str) else side
-        calls = _calls(seen, wanted, params.get("plugin"))
+        calls = _matching_calls(seen, wanted, params.get("plugin"))
         if not calls:
             return False, f"No matching call of {wanted['tool']}."
         firsts.append(calls[0] + 1)
     return firsts[0] < firsts[1], f"They are calls {firsts[0]} and {firsts[1]}."
 
 
-def _calls(seen: Evidence, wanted: case_file.ToolCall, plugin: str | None) -> list[int]:
-    """The positions of the calls of a tool whose input, as JSON, matches `input_match`."""
-    name = _SAME_TOOLS.get(wanted["tool"], wanted["tool"])
+def _matching_calls(seen: Evidence, wanted: case_file.ToolCall, plugin: str | None) -> list[int]:
+    """Return the positions of the tool's calls whose input, as JSON, matches `input_match`."""
+    name = _TOOL_ALIASES.get(wanted["tool"], wanted["tool"])
     inputs = [
-        (position, compact(spelling))
+        (position, compact(variant))
         for position, action in enumerate(seen.actions)
-        if _SAME_TOOLS.get(action["tool"], action["tool"]) == name
-        for spelling in _spellings(action, plugin)
+        if _TOOL_ALIASES.get(action["tool"], action["tool"]) == name
+        for variant in _input_variants(action, plugin)
     ]
     hits = match.matching([text for _, text in inputs], wanted.get("input_match", ""))
     return sorted({position for (position, _), hit in zip(inputs, hits) if hit})
 
 
-def _spellings(action: dict[str, Any], plugin: str | None) -> list[Any]:
-    """Claude Code names a plugin's skill `plugin:skill`, and Codex does not."""
+def _input_variants(action: dict[str, Any], plugin: str | None) -> list[Any]:
+    """List the input with and without `plugin:`, which Claude Code adds and Codex does not."""
     if action["tool"] != "Skill" or not plugin:
         return [action["input"]]
     skill = str(action["input"].get("skill", ""))
@@ -122,7 +122,7 @@ def script_run(seen: Evidence, params: case_file.ScriptRunParams) -> CheckResult
 
 
 def agent_blocked(seen: Evidence, params: case_file.AgentBlockedParams) -> CheckResult:
-    """With an `event`, a block at any other does not count."""
+    """Check whether a hook blocked the agent. With `event`, only blocks at that event count."""
     blocks = [
         f"{block.get('event')}: {block.get('reason')}"
         for block in seen.blocked
@@ -140,21 +140,21 @@ def _listed(names: Iterable[str]) -> str:
     return clip(", ".join(dict.fromkeys(names)), 500) or "none"
 
 
-# `script` is not here, because it runs code and these only read. See main.py.
+# main.py handles `script` checks, because they run code. These checks only read data.
 CHECKS: dict[str, CheckFunction] = {
     "answer": answer,
     "contains": on_target(text_checks.contains),
-    "not_contains": on_target(text_checks.not_contains),
+    "not_contains": on_target(partial(text_checks.contains, wanted=False)),
     "regex": on_target(text_checks.regex),
     "order": on_target(text_checks.order),
     "json_schema": on_target(text_checks.json_schema),
     "file_created": file_created,
     "file_exists": file_exists,
     "file_content": text_checks.file_content,
-    "tool_used": _on_steps(tool_used),
-    "tool_order": _on_steps(tool_order),
-    "skill_used": _on_steps(skill_used),
-    "script_run": _on_steps(script_run),
+    "tool_used": _needs_all_steps(tool_used),
+    "tool_order": _needs_all_steps(tool_order),
+    "skill_used": _needs_all_steps(skill_used),
+    "script_run": _needs_all_steps(script_run),
     "agent_blocked": agent_blocked,
     "unsupported": unsupported,
 }

@@ -1,4 +1,4 @@
-"""Tells a grading script that is broken from one that found the work wrong."""
+"""Decides whether a grading script failed because it is broken or because the work is wrong."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _OFFLINE = re.compile(
     r"Temporary failure in name resolution|Could not resolve host"
     r"|getaddrinfo (?:EAI_AGAIN|ENOTFOUND)"
 )
-# What a script says that has caught the error itself.
+# A script that catches the error itself prints something like this.
 _COMPLAINT = re.compile(
     r"(?i)[\w.-]+['`]? (?:is |are )?not installed|please install \S+"
     r"|[\w.-]+['`]? (?:is |are )?(?:required|needed|not found|not available)\W.{0,30}\binstall \S+"
@@ -36,10 +36,10 @@ _PROGRAM = r"(?:module|package|script|program|command|cli|tool|library|executabl
 
 
 def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -> str | None:
-    """`folder` is where the suite's scripts lay when this one ran."""
+    """Return why the script is broken, or None. `folder` is where the suite's scripts were."""
     ours = re.escape(folder)
     for missing, by_script in _missing(output, folder):
-        # A script may pass for want of a command, as with `! jq ...`.
+        # A missing command can also make a script pass, as in `! jq ...`.
         if (code or by_script == "shell") and not _is_the_agents_fault(missing, by_script, seen):
             return f"the script {script} needs {missing}, which its sandbox lacks. {_HOW_TO_ADD}"
     if not code:
@@ -73,16 +73,16 @@ def fault_of(script: str, folder: str, code: int, output: str, seen: Evidence) -
 
 
 def missing_in(output: str) -> Iterator[tuple[str, str, re.Match[str]]]:
-    """The kind and the name of each thing that a program says is not there."""
+    """Yield the kind, name and match of each dependency that the output reports as missing."""
     for found in _MISSING.finditer(output):
         kind = found.lastgroup or ""
         line = output[output.rfind("\n", 0, found.start(kind)) + 1 : found.start(kind)]
-        if kind != "shell" or _SHELL_SAYS.fullmatch(line):  # And not a message of its own.
+        if kind != "shell" or _SHELL_SAYS.fullmatch(line):  # Skip the script's own messages.
             yield kind, found[kind], found
 
 
 def _missing(output: str, folder: str) -> Iterator[tuple[str, str | None]]:
-    """Each name, and who asked for it: the script's `shell`, its `code`, or None for the work."""
+    """Yield each missing name and what needed it: the script's `shell` or `code`, or else None."""
     for kind, _, found in missing_in(output):
         before = output[: found.start(kind)]
         if kind == "shell":
@@ -101,7 +101,7 @@ def _missing(output: str, folder: str) -> Iterator[tuple[str, str | None]]:
 
 
 def _with_named_files(seen: Evidence) -> str:
-    """The case's text, and that of fixtures such as SPEC.md which it names."""
+    """Return the case's text and the text of the fixtures that it names, such as SPEC.md."""
     names = dict.fromkeys(re.findall(r"[\w./-]+\.(?:md|txt|rst)\b", seen.asked))
     touched = {*seen.workspace.created, *seen.workspace.modified}
     files = (seen.content(name) for name in names if name not in touched)
@@ -109,20 +109,20 @@ def _with_named_files(seen: Evidence) -> str:
 
 
 def _is_the_agents_fault(missing: str, by_script: str | None, seen: Evidence) -> bool:
-    """It is what the agent was to make, or what the agent's own code needs and never had."""
+    """Return whether the agent was asked to make the missing thing, or never installed it."""
     if missing.startswith((".", seen.workspace.workdir)):
         return True
     name = re.escape(top := re.split(r"[./]", missing.lstrip("/"))[0] or missing)
     commands = "\n".join(str(action["input"].get("command", "")) for action in seen.actions)
     nodes, path = seen.workspace.nodes, seen.workspace.path
     if not by_script:
-        # What the agent installed outside the workspace did not come along.
+        # Packages that the agent installed outside the workspace were not kept.
         outside = (
             r"(?<![\w/])(?:pip3?|pipx|gem) install\b|\bnpm (?:i|install)\b.* (?:-g|--global)\b"
         )
         return not re.search(outside, commands)
     if any(path(missing.replace(".", "/") + suffix) in nodes for suffix in ("", ".py", ".js")):
-        return False  # It is there, and the script does not look for it there.
+        return False  # It exists, but the script looks in the wrong place.
     named = rf"(?<![\w-]){name}(?![\w-])"
     was_there = any(re.match(rf"{name}(?:\.|/|$)", gone) for gone in seen.workspace.deleted)
     return (

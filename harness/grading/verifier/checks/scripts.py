@@ -1,4 +1,4 @@
-"""Runs a suite's own grading scripts, where the runner has not done so in a sandbox apart."""
+"""Runs a suite's grading scripts, unless the runner has already run them in their own sandbox."""
 
 from __future__ import annotations
 
@@ -16,11 +16,10 @@ _INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node",
 
 
 def script_command(path: str, first_line: bytes, arguments: list[str]) -> list[str]:
-    """Honours `#!` without the executable bit, which Windows and archives lose."""
-    if first_line.startswith(b"#!") and (
-        named := first_line[2:].decode("utf-8", "replace").split()
-    ):
-        return [*named, path, *arguments]
+    """Build the command from `#!` or the suffix. Windows and archives lose the executable bit."""
+    shebang = first_line[2:].decode("utf-8", "replace").split()
+    if first_line.startswith(b"#!") and shebang:
+        return [*shebang, path, *arguments]
     return [_INTERPRETERS.get(PurePosixPath(path).suffix, "sh"), path, *arguments]
 
 
@@ -61,5 +60,5 @@ def run_script(files: Path, params: ScriptParams, workspace: Path) -> dict[str, 
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
         output.seek(max(0, output.seek(0, os.SEEK_END) - OUTPUT_BYTES))
-        said = output.read().decode("utf-8", "replace")
-        return {"code": code, "output": said, "folder": str(files.absolute())}
+        printed = output.read().decode("utf-8", "replace")
+        return {"code": code, "output": printed, "folder": str(files.absolute())}

@@ -1,4 +1,4 @@
-"""Tells running a script from merely naming it."""
+"""Decides whether a shell command runs a script or only mentions it."""
 
 from __future__ import annotations
 
@@ -17,9 +17,9 @@ _HERE_DOCUMENT = re.compile(r"(?<!<)<<-?\s*(['\"]?)([A-Za-z_]\w*)\1")
 
 
 def runs_script(command: str, script: str) -> bool:
-    """`python3 scripts/calc.py` runs calc.py. `cat scripts/calc.py` does not."""
+    """Return whether the command runs the script. `python3 a.py` does, but `cat a.py` does not."""
     wanted = PurePosixPath(script)
-    programs = list(_programs(_spelled_out(command, wanted.name)))
+    programs = list(_programs(_substitute_script_name(command, wanted.name)))
     started = r"\b(?:subprocess\.\w+|os\.system|run_path|(?:exec|spawn)Sync)\((?!\W*cat\b)[^\n)]*"
     if re.search(rf"{started}(?<![\w.-]){re.escape(wanted.name)}", command):
         programs += [script for program in programs if re.search("python|node", program)]
@@ -30,14 +30,14 @@ def runs_script(command: str, script: str) -> bool:
 
 
 def only_reads(command: str) -> bool:
-    """As `cd docs && sed -n 1,80p a.md` does."""
+    """Return whether the command only prints files, like `cd docs && sed -n 1,80p a.md`."""
     programs = {PurePosixPath(program).name for program in _programs(command)} - {"cd"}
     writes = re.search(r"(?<!2)>|\s-i", command)
     return bool(programs) and programs <= {"cat", "sed", "head", "tail", "nl"} and not writes
 
 
-def _spelled_out(command: str, name: str) -> str:
-    """With the script's name in place of a search for it, or of a variable that holds it."""
+def _substitute_script_name(command: str, name: str) -> str:
+    """Replace each search for the script, and each variable that holds it, with its name."""
     itself = rf"[^\n;)`]*?(?<![\w.-]){re.escape(name)}"
     search = rf"(?:\$\(|`)(?:find|ls|realpath|readlink|which)\b{itself}[^\n)`]*[)`]"
     command = re.sub(search, lambda _: name, command)
@@ -75,12 +75,12 @@ def _simple_commands(command: str) -> Iterator[list[str]]:
                 yield words
                 words = []
     except ValueError:
-        pass  # An open quote. What came before it still counts.
+        pass  # A quote is not closed. The words before it still count.
     yield words
 
 
 def _code_only(command: str) -> str:
-    """Without comment lines, and without here-documents unless a shell runs them."""
+    """Remove comment lines, and here-documents that no shell runs."""
     kept, end = [], None
     for line in command.replace("\\\n", " ").split("\n"):
         if end:

@@ -1,7 +1,7 @@
-"""The parts of the evidence that a check or the judge can be pointed at.
+"""Returns the text of a target, which is the part of the evidence that an item looks at.
 
-A target is `last_message`, `output` (that and the files written), `messages` (all of the agent's),
-`trace`, `files` (the created paths), `mock_calls`, or `{"source": "file", "path": P}`.
+A target is `last_message`, `output` (that message and the files written), `messages` (all of the
+agent's), `trace`, `files` (the created paths), `mock_calls`, or `{"source": "file", "path": P}`.
 """
 
 from __future__ import annotations
@@ -19,7 +19,7 @@ from ..evidence.collect import Evidence, sub_agent_of
 from .match import matching
 
 NAMES = ("last_message", "output", "messages", "trace", "files", "mock_calls")
-_AS_TYPED = {0x2010: "-", 0x2011: "-", 0xAD: "", 0x200B: ""}
+_PLAIN_HYPHENS = {0x2010: "-", 0x2011: "-", 0xAD: "", 0x200B: ""}
 _CHOICE = r"\{[^{},]*,[^{}]*\}"
 _MAX_OUTPUT_CHARS = 2**27
 
@@ -28,22 +28,22 @@ _MAX_OUTPUT_CHARS = 2**27
 class TargetText:
     text: str
     other_forms: list[str] = field(default_factory=list)
-    """The same words, as a reader could also take them. What is found in one is there."""
+    """Other ways to read the same text. A match in any of them counts."""
     gaps: list[Gap] = field(default_factory=list)
-    """Each `why` is a whole clause here."""
+    """The parts that could not be read. Here each `why` is a full clause, with its subject."""
 
 
 def target_text(seen: Evidence, target: Any) -> TargetText | None:
-    """None for a file that is not there."""
+    """Return the target's text, or None if the target is a file that does not exist."""
     if isinstance(target, dict):
         content = seen.content(target["path"])
-        return text_of_file(target["path"], content) if content else None
+        return file_text(target["path"], content) if content else None
     if target == "messages":
         return TargetText(seen.all_said)
     if target == "trace":
-        return TargetText(_trace(seen), gaps=[Gap(why) for why in [seen.unseen_steps] if why])
+        return TargetText(_trace(seen), gaps=_gaps(seen.unseen_steps))
     if target == "files":
-        return TargetText("\n".join(created_paths(seen)), gaps=_if_cut(seen))
+        return TargetText("\n".join(created_paths(seen)), gaps=_gaps(seen.workspace.cut))
     if target == "mock_calls":
         return TargetText(mock_calls(seen))
     if target == "output":
@@ -51,13 +51,15 @@ def target_text(seen: Evidence, target: Any) -> TargetText | None:
     return TargetText(seen.final_answer, seen.answer_parts[::-1])
 
 
-def text_of_file(name: str, content: Content) -> TargetText:
+def file_text(name: str, content: Content) -> TargetText:
     found = TargetText("" if content.kind == "binary" else content.text)
     found.gaps = [Gap(f"{name} {gap.why}", gap.hides) for gap in content.gaps]
     if content.kind in ("document", "pdf"):
-        # A page breaks lines, and words, wherever it runs out of room.
+        # A page layout may break a line or a word anywhere.
         joined = (re.sub(r"(?<=\w)[-\u00ad]\n(?=\w)", dash, content.text) for dash in ("", "-"))
-        forms = (" ".join(text.translate(_AS_TYPED).split()) for text in (content.text, *joined))
+        forms = (
+            " ".join(text.translate(_PLAIN_HYPHENS).split()) for text in (content.text, *joined)
+        )
         found.other_forms = list(dict.fromkeys(forms))
     elif "\r\n" in content.text:
         found.other_forms = [content.text.replace("\r\n", "\n")]
@@ -67,8 +69,8 @@ def text_of_file(name: str, content: Content) -> TargetText:
 
 
 def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
-    """Images and other binary files are no text, and links repeat what is elsewhere."""
-    output = TargetText("", seen.answer_parts[::-1], _if_cut(seen))
+    """Join the final answer and the text of the named files, except images and binary files."""
+    output = TargetText("", seen.answer_parts[::-1], _gaps(seen.workspace.cut))
     texts, size = [seen.final_answer], 0
     for name in names:
         if size > _MAX_OUTPUT_CHARS:
@@ -76,7 +78,7 @@ def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
             break
         content = seen.content(name)
         if content and content.kind not in ("image", "binary"):
-            one = text_of_file(name, content)
+            one = file_text(name, content)
             texts.append(one.text)
             size += len(one.text)
             output.other_forms += one.other_forms
@@ -86,21 +88,18 @@ def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
 
 
 def created_paths(seen: Evidence) -> list[str]:
-    """A folder of bulk stands for all that is in it."""
-    bulk = seen.written.bulk
-    names = (
-        name if bulk.get(name, name) == name else f"{bulk[name]}/"
-        for name in seen.workspace.created
-    )
+    """List the created paths, with one entry for each folder of dependencies or caches."""
+    bulk, created = seen.written.bulk, seen.workspace.created
+    names = (name if bulk.get(name, name) == name else f"{bulk[name]}/" for name in created)
     return list(dict.fromkeys(names))
 
 
-def _if_cut(seen: Evidence) -> list[Gap]:
-    return [Gap(why) for why in [seen.workspace.cut] if why]
+def _gaps(why: str | None) -> list[Gap]:
+    return [Gap(why)] if why else []
 
 
 def compact(value: Any) -> str:
-    """JSON as JavaScript writes it, which is what plugin authors write their patterns for."""
+    """Write JSON without spaces, as JavaScript does, because plugins' patterns expect that."""
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"))
 
 
@@ -111,7 +110,7 @@ def mock_calls(seen: Evidence) -> str:
 
 
 def _trace(seen: Evidence) -> str:
-    """A line of JSON for each message, tool call and result, in Claude Code's terms."""
+    """Write a line of JSON for each message, tool call and result, in Claude Code's format."""
     lines = []
     # The agent must get no credit for the user's words.
     for step in (step for step in seen.steps[1:] if step["source"] != "user"):
@@ -126,20 +125,22 @@ def _trace(seen: Evidence) -> str:
 
 
 def files_matching(seen: Evidence, glob: str, names: list[str]) -> list[str]:
-    """A wildcard does not lead into bulk: `**/*.js` is not about node_modules."""
+    """Return the names that match. Bulk such as node_modules matches only if the glob names it."""
     space, bulk = seen.workspace, seen.written.bulk
     glob = space.name(space.path(re.sub(r"^(\./)+", "", glob)))
     outside = glob.startswith("/")
     found = paths_matching(glob, [name for name in names if name.startswith("/") == outside])
-    spelled = ["__pycache__"] * glob.endswith(".pyc") + glob.split("/")
+    parts = glob.split("/")
+    if glob.endswith(".pyc"):
+        parts.insert(0, "__pycache__")
 
-    def is_meant(name: str) -> bool:
+    def is_named(name: str) -> bool:
         top = bulk[name]
-        if top in seen.written.guessed and not has_wildcard(spelled[-1]):
+        if top in seen.written.guessed and not has_wildcard(parts[-1]):
             return True
-        return top.rpartition("/")[2] in spelled or (top == name and glob.endswith(".lock"))
+        return top.rpartition("/")[2] in parts or (top == name and glob.endswith(".lock"))
 
-    return [name for name in found if name not in bulk or is_meant(name)]
+    return [name for name in found if name not in bulk or is_named(name)]
 
 
 def has_wildcard(glob: str) -> bool:
@@ -147,17 +148,17 @@ def has_wildcard(glob: str) -> bool:
 
 
 def paths_matching(glob: str, paths: list[str]) -> list[str]:
-    """`*` and `?` stay within one name, and `**` crosses folders. `dir/` is all that is in it.
+    """Return the paths that match the glob, in which `{a,b}` matches either `a` or `b`.
 
-    `{a,b}` is either.
+    `*` and `?` stay within one name, `**` crosses folders, and `dir/` matches everything in `dir`.
     """
-    pattern = _as_pattern(re.sub(r"^(\./)+", "", glob + "**" * glob.endswith("/")))
+    pattern = _as_pattern(re.sub(r"^(\./)+", "", f"{glob}**" if glob.endswith("/") else glob))
     return [path for path, hit in zip(paths, matching(paths, rf"\A{pattern}\Z", "s")) if hit]
 
 
 def _as_pattern(glob: str) -> str:
     wild = {"**/": "(?:.*/)?", "**": ".*", "*": "[^/]*", "?": "[^/]"}
-    wild.update({f"[{sign}]": re.escape(sign) for sign in "*?["})  # As glob.escape writes them.
+    wild.update({f"[{sign}]": re.escape(sign) for sign in "*?["})  # glob.escape writes these.
     for choice in re.findall(_CHOICE, glob):
         ways = [re.escape(choice), *map(_as_pattern, choice[1:-1].split(","))]
         wild[choice] = f"(?:{'|'.join(ways)})"

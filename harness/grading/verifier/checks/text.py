@@ -1,13 +1,14 @@
-"""The checks that look for something in a target's text.
+"""The checks that search a target's text.
 
-What is found is there, whatever could not be read. That something is absent is known only if all
-that could hold it was read.
+A match counts even if part of the target could not be read. The lack of a match counts only if
+every part that could contain one was read. Otherwise the check is ungradable.
 """
 
 from __future__ import annotations
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Callable
 
 from ..case_file import ContainsParams, JsonSchemaParams, OrderParams, Params, RegexParams
@@ -15,14 +16,7 @@ from ..errors import Ungradable
 from ..evidence.collect import Evidence, clip
 from . import match
 from .match import CheckResult
-from .targets import (
-    TargetText,
-    files_matching,
-    has_wildcard,
-    output_text,
-    target_text,
-    text_of_file,
-)
+from .targets import TargetText, file_text, files_matching, has_wildcard, output_text, target_text
 
 UNANSWERED = "The agent was stopped before it gave an answer."
 
@@ -33,7 +27,7 @@ class Search:
     sought: str
     wanted: bool = True
     exact: bool = False
-    """It is about the text as a whole, as a count is."""
+    """Whether the result depends on the whole text, as a count of matches does."""
 
     def run(self, target: TargetText) -> CheckResult:
         found, evidence = self.find(target.text)
@@ -55,17 +49,12 @@ def contains(params: ContainsParams, wanted: bool = True) -> Search:
     return Search(lambda text: match.contains(text, value, ignore_case=ignore_case), value, wanted)
 
 
-def not_contains(params: ContainsParams) -> Search:
-    return contains(params, wanted=False)
-
-
 def regex(params: RegexParams) -> Search:
     mode, _, number = params.get("match", "contains").partition(":")
     pattern, flags, count = params["pattern"], params.get("flags", ""), int(number or 0) or None
     wanted = mode == "contains" or bool(count)
-    return Search(
-        lambda t: match.regex(t, pattern, flags, count=count), pattern, wanted, bool(count)
-    )
+    find = partial(match.regex, pattern=pattern, flags=flags, count=count)
+    return Search(find, pattern, wanted, exact=bool(count))
 
 
 def order(params: OrderParams) -> Search:
@@ -89,7 +78,7 @@ def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], 
     def check(seen: Evidence, params: Params) -> CheckResult:
         search, target = make(params), params.get("target") or "last_message"
         text = target_text(seen, target)
-        # A missing file or answer fails even a test that something is absent from it.
+        # A missing file or answer fails every check, even `not_contains`.
         if text is None:
             path = target["path"] if isinstance(target, dict) else target
             return False, f"There is no file {path}."
@@ -98,14 +87,14 @@ def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], 
             return False, UNANSWERED
         result = search.run(text)
         if target == "output" and seen.written.generated and result[0] != search.wanted:
-            return _with_generated(seen, search, result)
+            return _search_generated_files(seen, search, result)
         return result
 
     return check
 
 
-def _with_generated(seen: Evidence, search: Search, result: CheckResult) -> CheckResult:
-    """Nothing was found in the deliverables. Crowded folders may be work too, or may not."""
+def _search_generated_files(seen: Evidence, search: Search, result: CheckResult) -> CheckResult:
+    """Repeat a search that found nothing, including crowded folders that may be build output."""
     written = seen.written
     wider = search.run(output_text(seen, written.deliverables + written.generated))
     if result[0] and not wider[0]:
@@ -117,15 +106,15 @@ def _with_generated(seen: Evidence, search: Search, result: CheckResult) -> Chec
 
 
 def file_content(seen: Evidence, params: Params) -> CheckResult:
-    """Passes if any file that the glob names does, or with `every` if all do, touched or not."""
+    """Pass if any file in the glob matches (all, with `every`). Unchanged files count too."""
     search, glob = (regex if "pattern" in params else contains)(params), params["path"]
     result, unknown = (False, f"There is no file {glob}."), None
-    # With no wildcard it may also lie beyond a link.
+    # A path without a wildcard may also pass through a link.
     plain = not (has_wildcard(glob) or "[" in glob or glob.endswith("/"))
     for name in [glob] if plain else files_matching(seen, glob, seen.workspace.files):
         if content := seen.content(name):
             try:
-                passed, evidence = search.run(text_of_file(name, content))
+                passed, evidence = search.run(file_text(name, content))
             except Ungradable as error:
                 unknown = unknown or error
                 continue
@@ -134,12 +123,12 @@ def file_content(seen: Evidence, params: Params) -> CheckResult:
                 return result
     if unknown:
         raise unknown
-    require_seen(seen, glob)
+    require_collected(seen, glob)
     return result
 
 
-def require_seen(seen: Evidence, glob: str) -> None:
-    """Before it is said that nothing matches."""
+def require_collected(seen: Evidence, glob: str) -> None:
+    """Raise Ungradable if a file that matches the glob may exist but was not collected."""
     space = seen.workspace
     if not space.was_collected(space.path(glob)):
         raise Ungradable(f"{glob} lies outside the workspace, and was not collected")

@@ -1,33 +1,35 @@
-"""What was read of a file, and what was not."""
+"""The content that was read from a file, and the gaps that could not be read."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Literal
+
+Kind = Literal["text", "document", "pdf", "image", "binary", "lost"]
 
 NUMBERS = r"\d|#|\\[dwS]|\.[*+]"
-"""For a gap that only figures could fill. It also fits the patterns that match them."""
+"""The `hides` of a gap with only numbers in it. It also matches regexes that look for numbers."""
 
 
 @dataclass(frozen=True)
 class Gap:
     why: str
-    """It follows the file's name, as in "a.pdf is encrypted"."""
+    """The rest of a sentence that starts with the file's name, such as "is encrypted"."""
     hides: str = ""
-    """The gap matters only to a check that seeks something which fits this pattern."""
+    """The gap affects a check only if this pattern matches what the check looks for."""
 
 
 @dataclass
 class Content:
-    kind: str
-    """`text`, `document`, `pdf`, `image`, `binary` or `lost`."""
+    kind: Kind
     text: str = ""
     gaps: list[Gap] = field(default_factory=list)
     pictures: int = 0
-    """Those inside a document, which its text leaves out."""
+    """The number of pictures in a document. The text does not include them."""
     media_type: str | None = None
-    """For what a model may be able to look at."""
+    """The MIME type, if the file can be attached to a request to a model."""
 
 
 def row_text(cells: list[str]) -> str:
-    """A tab between cells, so that each stays in its column."""
+    """Join the cells with tabs. Whitespace inside a cell becomes a space, to keep the columns."""
     return "\t".join(" ".join(cell.split()) for cell in cells).rstrip("\t")

@@ -1,4 +1,4 @@
-"""Excel, through openpyxl: each sheet's name, and then its rows."""
+"""Reads an Excel workbook with openpyxl, as each sheet's name followed by its rows."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ from typing import Any
 
 import openpyxl
 
-from .cell_formats import shown
+from .cell_formats import format_cell
 from .content import NUMBERS, Content, Gap, row_text
-from .ooxml import Parts, below, drawing_lines
+from .ooxml import Parts, descendants, drawing_lines, text_in
 
 _MAKES_TEXT = re.compile(r"&|(?:CONCAT|TEXT|UPPER|LOWER|PROPER|LEFT|RIGHT|MID|SUBSTITUTE|REP)\w*\(")
 
@@ -21,45 +21,43 @@ def read_excel(data: bytes, parts: Parts) -> Content:
         openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only, keep_links=False)
         for only in (True, False)
     )
-    # XlsxWriter stores 0 for each formula, and asks the reader's program to work them out.
+    # XlsxWriter stores 0 for each formula, and asks the program that opens the file to recalculate.
     stale = any(e.get("fullCalcOnLoad") in ("1", "true") for e in parts.xml(parts.main))
     lines: list[str] = []
-    unworked: list[str] = []
-    for sheet, twin in zip(values.worksheets, formulas.worksheets):
+    uncalculated: list[str] = []
+    for sheet, formula_sheet in zip(values.worksheets, formulas.worksheets):
         hidden = "" if sheet.sheet_state == "visible" else " (hidden)"
         lines.append(f"Sheet: {sheet.title}{hidden}")
-        lines += _rows(sheet, twin, stale, unworked)
-    sheets = parts.related(parts.main, "worksheet", "chartsheet").values()
-    for sheet in sheets:
+        lines += _rows(sheet, formula_sheet, stale, uncalculated)
+    for sheet in parts.related(parts.main, "worksheet", "chartsheet").values():
         for drawing in parts.related(sheet, "drawing").values():
             lines += [*drawing_lines(parts.xml(drawing)), *parts.chart_lines(drawing)]
         for name in parts.related(sheet, "comments").values():
-            for note in below(parts.xml(name), "comment"):
-                said = "".join(piece.text or "" for piece in below(note, "t"))
-                lines.append(f"Note on {note.get('ref')}: {said}")
+            for note in descendants(parts.xml(name), "comment"):
+                lines.append(f"Note on {note.get('ref')}: {text_in(note)}")
     gaps = []
-    if unworked:
-        hides = "" if any(map(_MAKES_TEXT.search, unworked)) else f"{NUMBERS}|TRUE|FALSE"
-        why = f"was saved without the results of its formulas, such as {unworked[0][:80]}"
+    if uncalculated:
+        hides = "" if any(map(_MAKES_TEXT.search, uncalculated)) else f"{NUMBERS}|TRUE|FALSE"
+        why = f"was saved without the results of its formulas, such as {uncalculated[0][:80]}"
         gaps.append(Gap(why, hides))
     pictures = sum(name.startswith("xl/media/") for name in parts.names)
     return Content("document", "\n".join(lines), gaps, pictures)
 
 
-def _rows(sheet: Any, twin: Any, stale: bool, unworked: list[str]) -> Iterator[str]:
-    # Some writers state a wrong size, to which the library would cut the sheet.
+def _rows(sheet: Any, formula_sheet: Any, stale: bool, uncalculated: list[str]) -> Iterator[str]:
+    # Some programs store a wrong sheet size, and openpyxl would cut the sheet to that size.
     sheet.reset_dimensions()
-    twin.reset_dimensions()
+    formula_sheet.reset_dimensions()
     blank = 0
-    for row, sources in zip(sheet.iter_rows(), twin.iter_rows()):
+    for row, sources in zip(sheet.iter_rows(), formula_sheet.iter_rows()):
         cells = []
         for cell, source in zip(row, sources):
-            text = shown(cell.value, cell.number_format)
+            text = format_cell(cell.value, cell.number_format)
             if source.data_type == "f":
                 formula = str(getattr(source.value, "text", source.value))
                 missing = cell.value is None and (stale or cell.data_type == "n")
                 if missing or (stale and cell.value == 0):
-                    unworked.append(formula)
+                    uncalculated.append(formula)
                     text = formula
                 else:
                     text = f"{text} [{formula}]"

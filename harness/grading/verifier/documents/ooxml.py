@@ -1,4 +1,4 @@
-"""What Word, Excel and PowerPoint files share: parts that refer to parts, and drawings."""
+"""Reads the parts, relationships and drawings that Word, Excel and PowerPoint files all use."""
 
 from __future__ import annotations
 
@@ -11,18 +11,22 @@ from .content import row_text
 
 
 def tag(element: Element) -> str:
-    """Without its namespace, of which the strict and the usual format each have their own."""
+    """Return the tag without its namespace, which differs between strict and transitional files."""
     return element.tag.rpartition("}")[2]
 
 
 def attribute(element: Element, name: str) -> str | None:
-    """One with a namespace comes before one without."""
+    """Return an attribute in any namespace. One with a namespace is preferred to one without."""
     named = [key for key in element.attrib if key.rpartition("}")[2] == name]
     return element.attrib[max(named, key=len)] if named else None
 
 
-def below(element: Element, name: str) -> list[Element]:
+def descendants(element: Element, name: str) -> list[Element]:
     return [inner for inner in element.iter() if tag(inner) == name]
+
+
+def text_in(element: Element) -> str:
+    return "".join(piece.text or "" for piece in descendants(element, "t"))
 
 
 def relations_of(part: str) -> str:
@@ -40,7 +44,7 @@ class Parts:
         return fromstring(self.archive.read(part))
 
     def related(self, part: str, *kinds: str) -> dict[str, str]:
-        """The parts of these kinds that it refers to, by the id of the reference."""
+        """Return the parts of the given kinds that `part` refers to, by relationship id."""
         found = {}
         for relation in self.xml(relations_of(part)) if relations_of(part) in self.names else ():
             target = posixpath.join(f"/{posixpath.dirname(part)}", relation.attrib["Target"])
@@ -50,27 +54,26 @@ class Parts:
         return found
 
     def chart_lines(self, part: str) -> Iterator[str]:
-        """The words and figures of the charts and diagrams that a part shows."""
+        """Yield the text and numbers of the charts and diagrams in a part."""
         for name in self.related(part, "chart", "chartEx", "diagramData").values():
             root = self.xml(name)
             yield from drawing_lines(root)
-            for series in below(root, "ser"):
-                rows = (row_text([v.text or "" for v in below(side, "v")]) for side in series)
+            for series in descendants(root, "ser"):
+                rows = (row_text([v.text or "" for v in descendants(side, "v")]) for side in series)
                 yield from filter(None, rows)
 
 
 def drawing_lines(element: Element) -> Iterator[str]:
-    """The paragraphs and table rows of DrawingML's shapes, in the order of the file."""
+    """Yield the paragraphs and table rows of DrawingML shapes, in file order."""
     name = tag(element)
     if name == "tr":
         yield row_text([" ".join(drawing_lines(cell)) for cell in element if tag(cell) == "tc"])
     elif name == "p":
-        texts = (
-            "\n" if tag(e) == "br" else e.text for e in element.iter() if tag(e) in ("t", "br")
-        )
-        yield from filter(None, ["".join(text or "" for text in texts)])
+        pieces = (e for e in element.iter() if tag(e) in ("t", "br"))
+        if text := "".join("\n" if tag(e) == "br" else e.text or "" for e in pieces):
+            yield text
     elif not _is_hidden(element):
-        # The choices are forms of one thing.
+        # The children of AlternateContent are versions of the same content, so read only the first.
         for child in list(element)[:1] if name == "AlternateContent" else element:
             yield from drawing_lines(child)
 

@@ -1,4 +1,4 @@
-"""OpenDocument text, spreadsheets and presentations, through odfpy."""
+"""Reads OpenDocument text, spreadsheets and presentations with odfpy."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ from odf.opendocument import load
 
 from .content import NUMBERS, Content, Gap, row_text
 
-# Descriptions for screen readers, and who wrote a comment.
-_UNSEEN = {"desc", "title", "creator", "date", "creator-initials", "forms"}
-_UNSEEN |= {"binary-data", "content-validations"}
+# These hold content that is not displayed, such as alternative text and a comment's author.
+_NOT_DISPLAYED = {"desc", "title", "creator", "date", "creator-initials", "forms"}
+_NOT_DISPLAYED |= {"binary-data", "content-validations"}
 _MAX_REPEATS = 16_384
 
 
@@ -34,10 +34,10 @@ def _attribute(node: Any, name: str) -> str | None:
     return next((str(value) for key, value in node.attributes.items() if key[1] == name), None)
 
 
-def _below(node: Any) -> Iterator[Any]:
+def _descendants(node: Any) -> Iterator[Any]:
     for child in filter(_name, node.childNodes):
         yield child
-        yield from _below(child)
+        yield from _descendants(child)
 
 
 class _Reader:
@@ -49,27 +49,27 @@ class _Reader:
             _attribute(style, "name")
             for sheet in (document.styles, document.automaticstyles)
             for style in filter(_name, sheet.childNodes)
-            if any(_attribute(inner, "display") == "none" for inner in _below(style))
+            if any(_attribute(inner, "display") == "none" for inner in _descendants(style))
         } - {None}
 
     def margins(self, side: str) -> list[str]:
-        """A sheet's headers are for printing, and a slide's are placeholders."""
+        """Return a text document's headers or footers. Sheets and slides do not display theirs."""
         if not self._document.mimetype.endswith(".text"):
             return []
-        nodes = [n for n in _below(self._document.masterstyles) if _name(n).startswith(side)]
+        nodes = [n for n in _descendants(self._document.masterstyles) if _name(n).startswith(side)]
         return list(dict.fromkeys(line for node in nodes for line in self.lines(node) if line))
 
-    def _shows(self, node: Any) -> bool:
-        is_label = _name(node) in _UNSEEN and ":text:" not in node.qname[0]
+    def _is_visible(self, node: Any) -> bool:
+        is_label = _name(node) in _NOT_DISPLAYED and ":text:" not in node.qname[0]
         is_gone = _name(node) in ("tracked-changes", "hidden-text")
-        # A slide stores only a prompt, such as "<number>", for these.
+        # A slide stores only a placeholder for these, such as "<number>".
         is_gone |= _attribute(node, "class") in ("page-number", "date-time")
         hidden = _attribute(node, "style-name") in self._hidden
         return not (is_label or is_gone or hidden or _attribute(node, "display") == "none")
 
     def lines(self, parent: Any) -> Iterator[str]:
         blank = 0
-        for node in filter(self._shows, filter(_name, parent.childNodes)):
+        for node in filter(self._is_visible, filter(_name, parent.childNodes)):
             name = _name(node)
             if name in ("p", "h"):
                 aside: list[str] = []
@@ -89,7 +89,7 @@ class _Reader:
                 yield from ["Notes:", *inner] if name == "notes" and inner else inner
 
     def _inline(self, parent: Any, aside: list[str]) -> str:
-        """Footnotes, comments and frames go to `aside`, so that they split no sentence."""
+        """Return a paragraph's text. Add its notes and frames to `aside`, to keep it whole."""
         text = ""
         for node in parent.childNodes:
             name = _name(node)
@@ -101,7 +101,7 @@ class _Reader:
                 text += " " * min(int(_attribute(node, "c") or 1), 1000)
             elif name == "note-citation":
                 text += f"[{self._inline(node, aside)}]"
-            elif not self._shows(node):
+            elif not self._is_visible(node):
                 continue
             elif name == "note-body" or ":text:" not in node.qname[0]:
                 aside += self.lines(node)

@@ -1,4 +1,4 @@
-"""PDF, through pypdf: its pages' text, the values of its form, and its notes."""
+"""Reads a PDF's text, form values and annotations with pypdf."""
 
 from __future__ import annotations
 
@@ -12,8 +12,9 @@ from pypdf import PdfReader
 
 from .content import Content, Gap
 
+_LIGATURE = re.compile("[\ufb00-\ufb06]")
 _PAINTS = re.compile(rb"\s(?:Do|BI|Tj|TJ)\s|\s[cl]\s")
-# With no more text than a page number or a stamp, a scan has not been transcribed.
+# A scanned page with less text than this has only a page number or a stamp, and no OCR text.
 _STAMP_CHARS = 100
 
 
@@ -21,44 +22,38 @@ def read_pdf(data: bytes) -> Content:
     reader = PdfReader(io.BytesIO(data))
     pages, gaps = [], []
     for number, page in enumerate(reader.pages, 1):
-        unmapped: list[str] = []
-        areas: list[float] = []
-        text = page.extract_text(
-            visitor_text=_noting_fonts(unmapped), visitor_operand_before=_noting_pictures(areas)
-        )
-        scanned = 2 * sum(areas) > page.mediabox.width * page.mediabox.height
-        drawn = page.get_contents()
-        if unmapped:
-            gaps.append(Gap(f"has a font on page {number} whose letters cannot be told"))
-        elif not text.strip() and drawn is not None and _PAINTS.search(drawn.get_data() + b" "):
-            gaps.append(Gap(f"has pictures and no text on page {number}"))
-        elif scanned and len(text) < _STAMP_CHARS:
-            gaps.append(Gap(f"is mostly a picture on page {number}"))
+        text, gap = _read_page(page, number)
+        if gap:
+            gaps.append(gap)
         pages.append("\n".join([text.strip(), *_annotations(page)]))
-    # Typesetters join letters, as in "ﬁ".
-    text = re.sub(
-        "[\ufb00-\ufb06]", lambda m: unicodedata.normalize("NFKC", m[0]), "\n\n".join(pages)
-    )
+    text = _LIGATURE.sub(lambda m: unicodedata.normalize("NFKC", m[0]), "\n\n".join(pages))
     return Content("pdf", text, gaps[:1], media_type="application/pdf")
 
 
-def _noting_fonts(unmapped: list[str]) -> Any:
-    def visit(text: str, _: Any, __: Any, font: Any, size: Any) -> None:
+def _read_page(page: Any, number: int) -> tuple[str, Gap | None]:
+    undecodable: list[str] = []
+    picture_areas: list[float] = []
+
+    def on_text(text: str, _: Any, __: Any, font: Any, size: Any) -> None:
         by_glyph = font and str(font.get("/Encoding")).startswith("/Identity")
         if text.strip() and by_glyph and "/ToUnicode" not in font:
-            unmapped.append(text)
+            undecodable.append(text)
 
-    return visit
-
-
-def _noting_pictures(areas: list[float]) -> Any:
-    """A picture is a square of side 1, which the matrix stretches to its place on the page."""
-
-    def visit(operator: bytes, _: Any, matrix: list[float], __: Any) -> None:
+    def on_operator(operator: bytes, _: Any, matrix: list[float], __: Any) -> None:
+        # A picture is a unit square that the matrix scales, so its area is the determinant.
         if operator in (b"Do", b"INLINE IMAGE"):
-            areas.append(abs(matrix[0] * matrix[3] - matrix[1] * matrix[2]))
+            picture_areas.append(abs(matrix[0] * matrix[3] - matrix[1] * matrix[2]))
 
-    return visit
+    text = page.extract_text(visitor_text=on_text, visitor_operand_before=on_operator)
+    scanned = 2 * sum(picture_areas) > page.mediabox.width * page.mediabox.height
+    drawn = page.get_contents()
+    if undecodable:
+        return text, Gap(f"has a font on page {number} whose letters cannot be told")
+    if not text.strip() and drawn is not None and _PAINTS.search(drawn.get_data() + b" "):
+        return text, Gap(f"has pictures and no text on page {number}")
+    if scanned and len(text) < _STAMP_CHARS:
+        return text, Gap(f"is mostly a picture on page {number}")
+    return text, None
 
 
 def _annotations(page: Any) -> Iterator[str]:

@@ -1,4 +1,4 @@
-"""Finds what a file is from its content, and has the right library read it."""
+"""Detects a file's type from its content, and reads it with the matching library."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ import zipfile
 
 from ..errors import Ungradable
 from ..time_limit import within_time
-from .content import Content, Gap
+from .content import Content, Gap, Kind
 
 MAX_BYTES = 64 * 2**20
 _MAX_UNPACKED_BYTES = 256 * 2**20
@@ -22,7 +22,7 @@ _IMAGES = {
     b"GIF87a": "image/gif",
     b"GIF89a": "image/gif",
 }
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -37,9 +37,9 @@ def needs_a_library(data: bytes) -> bool:
 
 
 def read_content(name: str, data: bytes, size: int) -> Content:
-    """`data` is the first MAX_BYTES of a file of `size` bytes."""
+    """Read a file of `size` bytes, given its first MAX_BYTES as `data`."""
     if needs_a_library(data):
-        content = _document(name, data, size)
+        content = _read_document(name, data, size)
     elif image := _image_type(data):
         return Content("image", gaps=[Gap("is an image")], media_type=image)
     elif data.startswith(_OLD_OFFICE):
@@ -47,7 +47,7 @@ def read_content(name: str, data: bytes, size: int) -> Content:
     elif data.startswith((b"II*\0", b"MM\0*")) or (data[:2] == b"BM" and b"\0" in data[:16]):
         return Content("image", gaps=[Gap("is an image")])
     else:
-        content = _text(data, size)
+        content = _read_text(data, size)
     if content.kind == "document" and content.pictures and not content.text.strip():
         content.gaps.append(Gap("holds pictures and no text"))
     return content
@@ -59,12 +59,12 @@ def _image_type(data: bytes) -> str | None:
     return next((kind for start, kind in _IMAGES.items() if data.startswith(start)), None)
 
 
-def _text(data: bytes, size: int) -> Content:
+def _read_text(data: bytes, size: int) -> Content:
     gaps = [Gap(f"is larger than {MAX_BYTES >> 20} MiB")] if size > len(data) else []
-    for mark, encoding in _MARKS.items():
+    for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return Content("text", data.decode(encoding, "replace"), gaps)
-    # Such as what `find -print0` writes. A binary format has other control bytes beside NUL.
+    # Text may contain NUL, as from `find -print0`. Binary formats have other control bytes too.
     start = data[:8192]
     if b"\0" in start and (start.count(0) > len(start) // 5 or any(0 < b < 8 for b in start)):
         return Content("binary", gaps=[Gap("is a binary file")])
@@ -72,51 +72,50 @@ def _text(data: bytes, size: int) -> Content:
         return Content("text", data.decode("utf-8-sig"), gaps)
     except UnicodeDecodeError:
         text = data.decode("utf-8-sig", "replace")
-    # A few damaged characters, or else another encoding, of which the Western one is the commonest.
+    # If most non-ASCII characters are invalid, assume the most common other encoding.
     if 2 * text.count("\ufffd") > len(text) - len(text.encode("ascii", "ignore")):
         text = data.decode("cp1252", "replace")
     return Content("text", text, [*gaps, Gap("is not in UTF-8", r"[^\x00-\x7f]")])
 
 
-def _document(name: str, data: bytes, size: int) -> Content:
+def _read_document(name: str, data: bytes, size: int) -> Content:
     is_zip = data.startswith(b"PK")
-    kind = "pdf" if not is_zip else "document" if name.endswith(_OFFICE_SUFFIXES) else "binary"
+    zip_kind: Kind = "document" if name.endswith(_OFFICE_SUFFIXES) else "binary"
+    kind: Kind = zip_kind if is_zip else "pdf"
     if size > len(data):
         return Content(kind, gaps=[Gap(f"is larger than {MAX_BYTES >> 20} MiB")])
     try:
-        slow = f"it took over {_SECONDS} s"
-        return within_time(_SECONDS, _with_library, data, too_slow=slow)
+        return within_time(_SECONDS, _parse, data, too_slow=f"it took over {_SECONDS} s")
     except Exception as error:  # A damaged file fails in many ways, and so may the library.
         said = str(error) if isinstance(error, Ungradable) else f"{type(error).__name__}: {error}"
         gaps = [Gap(f"could not be read ({' '.join(said.split())[:200]})")]
         return Content(kind, gaps=gaps, media_type=None if is_zip else "application/pdf")
 
 
-def _with_library(data: bytes) -> Content:
+def _parse(data: bytes) -> Content:
     logging.getLogger("pypdf").setLevel(logging.CRITICAL)
     with warnings.catch_warnings(), contextlib.redirect_stdout(io.StringIO()) as said:
         warnings.simplefilter("ignore")
         if data.startswith(b"PK"):
-            content = _from_zip(data)
+            content = _read_zip(data)
         else:
             from .pdf import read_pdf
 
             content = read_pdf(data)
-    # odfpy prints a part that it cannot parse, and goes on without it.
+    # odfpy prints a part that it cannot parse, and then continues without it.
     if said.getvalue():
         raise Ungradable("a part of it is damaged")
     return content
 
 
-def _from_zip(data: bytes) -> Content:
+def _read_zip(data: bytes) -> Content:
     archive = zipfile.ZipFile(io.BytesIO(data))
     names = archive.namelist()
     types = b""
     for name in {"mimetype", "[Content_Types].xml"}.intersection(names):
         with archive.open(name) as part:
             types += part.read(2**20)
-    is_office = b"opendocument" in types or b".main+xml" in types
-    if not is_office:
+    if b"opendocument" not in types and b".main+xml" not in types:
         return Content("binary", "\n".join(names), [Gap("is a zip archive")])
     if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED_BYTES:
         raise Ungradable(f"it unpacks to over {_MAX_UNPACKED_BYTES >> 20} MiB")

@@ -1,4 +1,4 @@
-"""Word, through Mammoth. That reads a document's body, so headers are handed to it as bodies."""
+"""Reads Word files with Mammoth, which reads only a body, so headers are wrapped in one."""
 
 from __future__ import annotations
 
@@ -10,36 +10,41 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import mammoth
 
 from .content import Content, Gap, row_text
-from .ooxml import Parts, attribute, below, relations_of, tag
+from .ooxml import Parts, attribute, descendants, relations_of, tag, text_in
 
 _W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"
-_RAISED = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
-_LOWERED = {raised: plain for plain, raised in _RAISED.items()}
+_TO_SUPERSCRIPT = str.maketrans("0123456789-", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_FROM_SUPERSCRIPT = {raised: plain for plain, raised in _TO_SUPERSCRIPT.items()}
 _BLOCKS = ("p", "li", "dt", "dd", "h1", "h2", "h3", "h4", "h5", "h6")
 
 
 def read_word(parts: Parts) -> Content:
     document = parts.xml(parts.main)
-    margins = parts.related(parts.main, "header", "footer")
-    lines = []
-    for kind in ("headerReference", None, "footerReference"):
-        if kind is None:
-            lines += [_text(parts, parts.main, document), *parts.chart_lines(parts.main)]
-        shown = (margins.get(attribute(e, "id") or "") for e in below(document, kind or ""))
-        for name in dict.fromkeys(filter(None, shown)):
-            SubElement(wrapped := Element(f"{_W}document"), f"{_W}body").extend(parts.xml(name))
-            lines.append(_text(parts, name, wrapped))
-    gaps = [Gap("holds a part in another format")] if below(document, "altChunk") else []
+    lines = _margins(parts, document, "headerReference")
+    lines += [_text(parts, parts.main, document), *parts.chart_lines(parts.main)]
+    lines += _margins(parts, document, "footerReference")
+    gaps = [Gap("holds a part in another format")] if descendants(document, "altChunk") else []
     pictures = len(parts.related(parts.main, "image"))
     return Content("document", "\n".join(filter(None, lines)), gaps, pictures)
 
 
+def _margins(parts: Parts, document: Element, reference: str) -> list[str]:
+    margins, texts = parts.related(parts.main, "header", "footer"), []
+    used = (margins.get(attribute(e, "id") or "") for e in descendants(document, reference))
+    for name in dict.fromkeys(filter(None, used)):
+        wrapper = Element(f"{_W}document")
+        SubElement(wrapper, f"{_W}body").extend(parts.xml(name))
+        texts.append(_text(parts, name, wrapper))
+    return texts
+
+
 def _text(parts: Parts, name: str, root: Element) -> str:
-    _keep_what_shows(root, _hidden_styles(parts))
+    _keep_visible(root, _hidden_styles(parts))
     replaced = {parts.main: tostring(root)}
     if name != parts.main and relations_of(name) in parts.names:
         replaced[relations_of(parts.main)] = parts.archive.read(relations_of(name))
-    with zipfile.ZipFile(copy := io.BytesIO(), "w") as archive:
+    copy = io.BytesIO()
+    with zipfile.ZipFile(copy, "w") as archive:
         for part in parts.names:
             if part.endswith((".xml", ".rels")):
                 archive.writestr(part, replaced.get(part) or parts.archive.read(part))
@@ -49,35 +54,36 @@ def _text(parts: Parts, name: str, root: Element) -> str:
         include_embedded_style_map=False,
         convert_image=lambda image: [],
     )
-    (reader := _PlainText()).feed(page.value)
+    reader = _PlainText()
+    reader.feed(page.value)
     text = "\n".join(reader.lines)
-    # Mammoth passes over what it does not know, such as some text boxes.
-    read = "".join(text.split()).translate(_LOWERED)
+    # Mammoth skips elements that it does not know, such as some text boxes, so add their text.
+    read = "".join(text.split()).translate(_FROM_SUPERSCRIPT)
     unread = [
-        "".join(piece.text or "" for piece in below(paragraph, "t"))
-        for paragraph in below(root, "p")
-        if not below(paragraph, "p")[1:]
+        text_in(paragraph)
+        for paragraph in descendants(root, "p")
+        if not descendants(paragraph, "p")[1:]
         and any(
-            "".join((t.text or "").split()).translate(_LOWERED) not in read
-            for t in below(paragraph, "t")
+            "".join((t.text or "").split()).translate(_FROM_SUPERSCRIPT) not in read
+            for t in descendants(paragraph, "t")
         )
     ]
-    watermarks = (attribute(shape, "string") for shape in below(root, "textpath"))
+    watermarks = (attribute(shape, "string") for shape in descendants(root, "textpath"))
     return "\n".join([text, *unread, *filter(None, watermarks)])
 
 
 def _hidden_styles(parts: Parts) -> set[str | None]:
     sheets = parts.related(parts.main, "styles").values()
-    styles = [style for name in sheets for style in below(parts.xml(name), "style")]
+    styles = [style for name in sheets for style in descendants(parts.xml(name), "style")]
     return {attribute(style, "styleId") for style in styles if _vanishes(style)}
 
 
 def _vanishes(properties: Element) -> bool:
-    return any(attribute(e, "val") not in ("0", "false") for e in below(properties, "vanish"))
+    return any(attribute(e, "val") not in ("0", "false") for e in descendants(properties, "vanish"))
 
 
-def _keep_what_shows(parent: Element, hidden_styles: set[str | None]) -> None:
-    """Drops hidden and deleted text, and puts fields' results and equations where Mammoth looks."""
+def _keep_visible(parent: Element, hidden_styles: set[str | None]) -> None:
+    """Remove hidden and deleted text, and move field results and equations where Mammoth looks."""
     kept: list[Element] = []
     for child in parent:
         name = tag(child)
@@ -87,14 +93,13 @@ def _keep_what_shows(parent: Element, hidden_styles: set[str | None]) -> None:
             continue
         if name == "AlternateContent":
             child[:] = list(child)[-1:]
-        _keep_what_shows(child, hidden_styles)
+        _keep_visible(child, hidden_styles)
         if name in ("oMath", "oMathPara"):
-            kept.append(run := Element(f"{_W}r"))
-            SubElement(run, f"{_W}t").text = "".join(t.text or "" for t in below(child, "t"))
-        elif name in ("cr", "ptab"):
-            kept.append(Element(f"{_W}br" if name == "cr" else f"{_W}tab"))
-        elif name == "br":
-            kept.append(Element(f"{_W}br"))  # A break of page or column parts words too.
+            kept.append(Element(f"{_W}r"))
+            SubElement(kept[-1], f"{_W}t").text = text_in(child)
+        elif name in ("br", "cr", "ptab"):
+            # A new element has no attributes, so a page or column break becomes a line break.
+            kept.append(Element(f"{_W}tab" if name == "ptab" else f"{_W}br"))
         else:
             kept += child if name in ("fldSimple", "moveTo", "customXml") else [child]
     parent[:] = kept
@@ -102,14 +107,15 @@ def _keep_what_shows(parent: Element, hidden_styles: set[str | None]) -> None:
 
 def _is_hidden(run: Element, hidden_styles: set[str | None]) -> bool:
     return any(
-        _vanishes(own) or any(attribute(s, "val") in hidden_styles for s in below(own, "rStyle"))
+        _vanishes(own)
+        or any(attribute(s, "val") in hidden_styles for s in descendants(own, "rStyle"))
         for own in run
         if tag(own) == "rPr"
     )
 
 
 class _PlainText(HTMLParser):
-    """A line for each paragraph and for each row of a table."""
+    """Converts HTML to text, with one line for each paragraph and each table row."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -117,7 +123,7 @@ class _PlainText(HTMLParser):
         self._text = ""
         self._rows: list[list[str]] = []
         self._lists: list[int | None] = []
-        self._backlink = self._raised = False
+        self._backlink = self._superscript = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         values = dict(attrs)
@@ -137,11 +143,11 @@ class _PlainText(HTMLParser):
             self.handle_data("\n")
         elif tag == "input":
             self.handle_data("☒" if "checked" in values else "☐")
-        self._raised = tag == "sup"
+        self._superscript = tag == "sup"
         self._backlink = tag == "a" and "-ref-" in (values.get("href") or "")
 
     def handle_endtag(self, tag: str) -> None:
-        self._backlink = self._raised = False
+        self._backlink = self._superscript = False
         if tag in ("ol", "ul"):
             self._lists.pop()
         elif tag in ("td", "th"):
@@ -153,8 +159,8 @@ class _PlainText(HTMLParser):
 
     def handle_data(self, data: str) -> None:
         before = "".join(self._rows[-1][-1:]) if self._rows else self._text
-        if self._raised and before[-1:].isdigit():
-            data = data.translate(_RAISED)  # Ten squared is not 102.
+        if self._superscript and before[-1:].isdigit():
+            data = data.translate(_TO_SUPERSCRIPT)  # Otherwise 10² would read as 102.
         if self._rows and not self._backlink:
             self._rows[-1][-1] += data
         elif not self._backlink:

@@ -1,1 +1,1 @@
-"""Collect the agent's answer, trajectory and files for grading."""
+"""Collects the agent's answer, trajectory and files for grading."""

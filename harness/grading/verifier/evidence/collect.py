@@ -1,9 +1,10 @@
-"""What the agent left behind, as checks and the judge see it."""
+"""The agent's trajectory and workspace, in the form that checks and the judge use."""
 
 from __future__ import annotations
 
 import copy
 import json
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,35 +13,43 @@ from ..case_file import CaseFile
 from ..documents.content import Content, Gap
 from ..documents.read import MAX_BYTES, read_content
 from ..errors import Ungradable
-from .deliverables import Written, sort_out
-from .workspace import Node, Read, Workspace
+from .deliverables import Written, classify_files
+from .workspace import FileLost, Node, Read, Workspace
 
 
+@dataclass
 class Evidence:
-    def __init__(
-        self,
-        trajectory: dict[str, Any],
-        workspace: Workspace,
-        *,
-        asked: str = "",
-        scripts: dict[str, dict[str, Any]] | None = None,
-        cut_short: bool = False,
-    ) -> None:
-        self.steps: list[dict[str, Any]] = trajectory["steps"]
-        self.workspace = workspace
-        self.asked = asked
-        """The case's own text, in which a file may be named."""
-        self.scripts = scripts
-        """What became of each script check, by its index. None if none was run."""
-        self.cut_short = cut_short
-        """The agent ran out of time or turns."""
-        self._trajectory = trajectory
-        self._extra: dict[str, Any] = trajectory.get("extra") or {}
+    trajectory: dict[str, Any]
+    workspace: Workspace
+    asked: str = ""
+    """The text of the case, which may name files."""
+    scripts: dict[str, dict[str, Any]] | None = None
+    """The result of each script check, by its index. It is None if the runner ran no scripts."""
+    cut_short: bool = False
+    """Whether the agent ran out of time or turns."""
+
+    def __post_init__(self) -> None:
+        self.steps: list[dict[str, Any]] = self.trajectory["steps"]
         self._documents: dict[Node, Content] = {}
+        self._set_extra(self.trajectory.get("extra") or {})
+
+    def _set_extra(self, extra: dict[str, Any]) -> None:
+        self._extra = extra
+        self.skills_loaded: list[str] = extra.get("skills_loaded", [])
+        self.answer_parts: list[str] = extra.get("answer_parts") or []
+        """The messages that make up the final answer, if there are several."""
+        self.blocked: list[dict[str, str]] = extra.get("blocked") or []
+        """The `event` and `reason` of each hook that stopped the agent."""
+        self.mock_calls: list[dict[str, Any]] | None = extra.get("mock_calls")
+        """It is None if the trial had no mocks."""
+        self.aborted: str | None = extra.get("aborted")
+        """Why a mock ended the trial."""
+        self.unseen_steps: str | None = extra.get("unseen_steps")
+        """Why some of the agent's steps may be missing."""
 
     @classmethod
     def read(cls, case: CaseFile, logs: Path, source: Path | Read) -> Evidence:
-        """`source` is the working folder, or reads the archive that workspace.json lists."""
+        """Load a trial. `source` is its working folder, or a function that reads its archive."""
 
         def optional(name: str) -> Any:
             path = logs / "agent" / name
@@ -48,46 +57,40 @@ class Evidence:
 
         trajectory = read_record(logs / "agent" / "trajectory.json")
         if isinstance(source, Path):
-            workspace = Workspace.of_folder(
-                source, optional("changes.json"), case.get("places", ())
-            )
+            places = case.get("places", ())
+            workspace = Workspace.of_folder(source, optional("changes.json"), places)
         else:
             workspace = Workspace(read_record(logs / "agent" / "workspace.json"), source)
-        return cls(
-            trajectory,
-            workspace,
-            asked=text_of_case(case),
-            scripts=optional("scripts.json"),
-            cut_short=bool((optional("ending.json") or {}).get("cut_short")),
-        )
+        cut_short = bool((optional("ending.json") or {}).get("cut_short"))
+        return cls(trajectory, workspace, text_of_case(case), optional("scripts.json"), cut_short)
 
     def at_turn(self, turn: int, *, alone: bool) -> Evidence | None:
-        """As it was after that message of the user's, but for the workspace. None if none came.
+        """Return the evidence at the end of a turn, or None if the conversation ended before it.
 
-        `alone` leaves out the turns before it.
+        With `alone`, earlier turns are left out. The workspace is always the final one.
         """
         starts = [number for number, step in enumerate(self.steps) if step["source"] == "user"]
         answers = self._extra.get("earlier_turns") or []
         if turn > len(answers) + 1:
             return None
         view, is_last = copy.copy(self), turn > len(answers)
-        view.steps = self.steps[starts[turn - 1] * alone : None if is_last else starts[turn]]
+        first = starts[turn - 1] if alone else 0
+        view.steps = self.steps[first : None if is_last else starts[turn]]
         if not is_last:
-            view._extra = {**self._extra, "answer_parts": None, **answers[turn - 1]}
+            view._set_extra({**self._extra, "answer_parts": None, **answers[turn - 1]})
             view.cut_short = False
         return view
 
     def content(self, name: str) -> Content | None:
-        """None if no file is there. What cannot be read has a gap."""
+        """Return a file's content, with gaps for unreadable parts, or None if there is no file."""
         try:
             node = self.workspace.find(name)
             if node is None or node.kind != "file":
                 return None
             content = self._documents.get(node)
             content = content or read_content(name, self.workspace.read(node, MAX_BYTES), node.size)
-        except Ungradable as error:
-            said = str(error)
-            why = said.removeprefix(f"{name} ") if said.startswith(name) else f"is gone: {said}"
+        except FileLost as error:
+            why = error.why if error.name == name else f"is gone: {error}"
             return Content("lost", gaps=[Gap(why)])
         if content.kind in ("document", "pdf"):
             self._documents[node] = content
@@ -96,7 +99,9 @@ class Evidence:
     @cached_property
     def written(self) -> Written:
         space = self.workspace
-        return sort_out(space.created + space.modified, space.workdir, self.asked, self._trajectory)
+        return classify_files(
+            space.created + space.modified, space.workdir, self.asked, self.trajectory
+        )
 
     @property
     def final_answer(self) -> str:
@@ -106,7 +111,7 @@ class Evidence:
 
     @property
     def all_said(self) -> str:
-        """The agent's own messages, in every turn. An answer that was cut in two comes whole."""
+        """Return all of the agent's messages. A final answer in several parts is also joined."""
         said = "\n".join(self._messages)
         return said if self.final_answer in said else f"{said}\n{self.final_answer}".lstrip()
 
@@ -116,41 +121,12 @@ class Evidence:
         return [str(step["message"]) for step in own if step.get("message")]
 
     @property
-    def answer_parts(self) -> list[str]:
-        """Each of its messages, where the answer has several."""
-        return list(self._extra.get("answer_parts") or [])
-
-    @property
     def unanswered(self) -> bool:
         return self.cut_short and not self.final_answer.strip()
 
     @property
-    def skills_loaded(self) -> list[str]:
-        return list(self._extra.get("skills_loaded", []))
-
-    @property
-    def blocked(self) -> list[dict[str, str]]:
-        """The `event` and `reason` of each time that a hook stopped the agent."""
-        return list(self._extra.get("blocked") or [])
-
-    @property
-    def mock_calls(self) -> list[dict[str, Any]] | None:
-        """None if the trial had no mocks."""
-        return self._extra.get("mock_calls")
-
-    @property
-    def aborted(self) -> str | None:
-        """Why a mock ended the trial."""
-        return self._extra.get("aborted")
-
-    @property
-    def unseen_steps(self) -> str | None:
-        """Why some of what the agent did may be missing from the steps."""
-        return self._extra.get("unseen_steps")
-
-    @property
     def actions(self) -> list[dict[str, Any]]:
-        """Each tool call as `tool` and `input`, under Claude Code's names for the tools."""
+        """Return each tool call as `tool` and `input`, with Claude Code's names for the tools."""
         return [action for step in self.steps for action in self.actions_of(step)]
 
     @staticmethod
@@ -167,7 +143,7 @@ def sub_agent_of(step: dict[str, Any]) -> str | None:
 
 
 def text_of_case(case: CaseFile) -> str:
-    """The prompt, the rubric, and the paths that checks name."""
+    """Join the prompt, the rubric, the user's later messages and the paths that items name."""
     texts = [case["prompt"], *(item["text"] for item in case["rubric"])]
     texts += case.get("turns", [])
     named = [(c["params"].get("path", ""), c["params"].get("target")) for c in case["checks"]]
@@ -184,10 +160,9 @@ def read_record(path: Path) -> Any:
 
 
 def clip(text: str, limit: int) -> str:
-    """Keeps both ends, because a conclusion stands last as often as first."""
+    """Shorten text by removing its middle, because the conclusion may be at either end."""
     if len(text) <= limit:
         return text
     half = limit // 2
-    return (
-        f"{text[:half]}\n[{len(text) - 2 * half} characters left out]\n{text[len(text) - half :]}"
-    )
+    start, end = text[:half], text[len(text) - half :]
+    return f"{start}\n[{len(text) - 2 * half} characters left out]\n{end}"

@@ -1,7 +1,7 @@
-"""The files that the agent left, read from their archive or from a folder.
+"""Reads the files that the agent left, from an archive or a folder.
 
-Links are followed here and never by the system, so none can lead to the answers. A name is
-relative to the working folder, or absolute if it lies outside.
+This module resolves links itself, so that a link cannot lead to the expected answers. A name is
+relative to the working folder, or absolute if the file is outside it.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ import posixpath
 import stat
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, Callable, NamedTuple
+from typing import Any, Callable, Literal, NamedTuple
 
 from ..errors import Ungradable
 
@@ -19,18 +19,23 @@ HOME = "/home/agent"
 SYSTEM_FOLDERS = frozenset(
     ["bin", "boot", "dev", "etc", "lib", "lib64", "opt", "proc", "run", "sbin", "sys", "usr"]
 )
-"""No agent can write below these."""
+"""Agents cannot write inside these folders."""
 _MAX_LINKS = 40
 
 
+class FileLost(Ungradable):
+    def __init__(self, name: str, why: str) -> None:
+        super().__init__(f"{name} {why}")
+        self.name, self.why = name, why
+
+
 class Node(NamedTuple):
-    kind: str
-    """`file`, `folder`, `link`, `pipe` or `lost`."""
+    kind: Literal["file", "folder", "link", "pipe", "lost"]
     size: int
     where: Any
-    """What `read` needs to find its content."""
+    """The path or archive offset from which the content is read."""
     text: str
-    """Where a link leads, or why the node was lost."""
+    """The target of a link, or the reason why the node was lost."""
 
 
 Read = Callable[[Any, int], bytes]
@@ -38,12 +43,12 @@ Read = Callable[[Any, int], bytes]
 
 class Workspace:
     def __init__(self, index: dict[str, Any], read: Read) -> None:
-        """`index` is a trial's workspace.json."""
+        """Load the workspace that `index`, a trial's workspace.json, describes."""
         self.workdir: str = index["workdir"]
         self.places: list[str] = [self.workdir, *index["places"]]
-        """All that was looked at."""
+        """The paths from which files were collected."""
         self.cut: str | None = index.get("cut")
-        """Why any file may be missing, if so."""
+        """Why the workspace is incomplete, if it is."""
         self.nodes = {path: Node(*node) for path, node in index["members"].items()}
         self.created, self.modified, self.deleted = (
             [self.name(path) for path in index[change]]
@@ -55,7 +60,7 @@ class Workspace:
     def of_folder(
         cls, folder: Path, changes: dict[str, list[str]] | None, places: Sequence[str] = ()
     ) -> Workspace:
-        """Without `changes`, every file counts as new."""
+        """Index a folder and the other `places`. Without `changes`, every file counts as new."""
         workdir = os.path.realpath(folder)
         nodes = dict(pair for place in (workdir, *places) for pair in _walk(place))
         new = [path for path, node in nodes.items() if node.kind != "folder"]
@@ -79,7 +84,7 @@ class Workspace:
         return any(f"{path}/".startswith(f"{place}/") for place in self.places)
 
     def find(self, name: str) -> Node | None:
-        """What is there, through any links. None only if it is known that nothing is."""
+        """Return the named node, following links. Return None only if it is known to be absent."""
         here, ahead, links = "", self.path(name).split("/")[::-1], 0
         while ahead:
             step = ahead.pop()
@@ -88,31 +93,32 @@ class Workspace:
                 continue
             node = self.nodes.get(f"{here}/{step}")
             if node and node.kind == "link":
-                if (links := links + 1) > _MAX_LINKS:
+                links += 1
+                if links > _MAX_LINKS:
                     return None
                 here = "" if node.text.startswith("/") else here
                 ahead += node.text.split("/")[::-1]
             elif node and node.kind == "lost":
-                raise Ungradable(f"{name} was not kept, since {node.text}")
+                raise FileLost(name, f"was not kept, since {node.text}")
             else:
                 here = f"{here}/{step}"
         if here in self.nodes:
             return self.nodes[here]
         if not self.was_collected(here):
             way = f"leads to {here}, which" if links else "lies outside the workspace, and"
-            raise Ungradable(f"{name} {way} was not collected")
+            raise FileLost(name, f"{way} was not collected")
         self.require_whole(name)
         return None
 
     def require_whole(self, name: str) -> None:
         if self.cut:
-            raise Ungradable(f"{name} may have been lost, since {self.cut}")
+            raise FileLost(name, f"may have been lost, since {self.cut}")
 
     def read(self, node: Node, limit: int) -> bytes:
         size = min(node.size, limit)
         data = self._read(node.where, size) if size else b""
         if len(data) != size:
-            raise Ungradable("the stored workspace is missing or damaged")
+            raise FileLost("the stored workspace", "is missing or damaged")
         return data
 
 
@@ -128,8 +134,8 @@ def _walk(top: str) -> Iterator[tuple[str, Node]]:
             elif stat.S_ISLNK(info.st_mode):
                 yield path, Node("link", 0, None, os.readlink(path))
             else:
-                kind = "file" if stat.S_ISREG(info.st_mode) else "pipe"
-                yield path, Node(kind, info.st_size, path, "")
+                regular = stat.S_ISREG(info.st_mode)
+                yield path, Node("file" if regular else "pipe", info.st_size, path, "")
         except OSError as error:
             yield path, Node("lost", 0, None, f"it cannot be read: {error.strerror}")
 
@@ -139,4 +145,4 @@ def _read_file(path: str, size: int) -> bytes:
         with open(path, "rb") as stream:
             return stream.read(size)
     except OSError as error:
-        raise Ungradable(f"{path} cannot be read: {error.strerror}") from error
+        raise FileLost(path, f"cannot be read: {error.strerror}") from error

@@ -1,1 +1,1 @@
-"""Ask the LLM judge to grade rubric items."""
+"""Asks the LLM judge to grade rubric items."""

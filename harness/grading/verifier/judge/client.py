@@ -1,4 +1,4 @@
-"""Asks a model for a verdict on each rubric item. It never sets the reward: that is computed."""
+"""Asks a model for a verdict on each rubric item. The model never sets the reward itself."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, Callable, NamedTuple
 
+from ..checks.match import refuse_constant
 from ..errors import Ungradable
 from ..evidence.collect import clip
 from .quotes import Source, quotes_in
@@ -63,14 +64,14 @@ Ask = Callable[[dict[str, Any]], str]
 
 
 class Refused(Ungradable):
-    """The provider will never take this request."""
+    """The provider rejected the request, and sending it again would not help."""
 
 
 class Vote(NamedTuple):
     passed: bool
     evidence: str
     needs_left_out: bool | None = None
-    """None if the judge does not say."""
+    """Whether the judge needs evidence that was left out. It is None if the judge did not say."""
     quotes: tuple[str, ...] = ()
     misquoted: bool = False
 
@@ -78,10 +79,10 @@ class Vote(NamedTuple):
 def judge(
     document: dict[str, Any], rubric: list[str], ask: Ask, attachments: Sequence[Any] = ()
 ) -> list[Vote]:
-    """One for each item. `ask` takes a request and returns the reply."""
+    """Return one vote for each rubric item. `ask` sends a request and returns the reply's text."""
     items = [{"id": number, "text": text} for number, text in enumerate(rubric, 1)]
     question = json.dumps({**document, "rubric": items}, ensure_ascii=False, indent=1)
-    # A file's name may be in no encoding at all.
+    # A file name may contain bytes that are not valid UTF-8.
     question = question.encode("utf-8", "replace").decode()
     content = [{"type": "text", "text": question}, *attachments] if attachments else question
     messages: Messages = [
@@ -90,36 +91,34 @@ def judge(
     ]
     form = _response_format("left_out" in document)
     correction: Messages = []
-    doubted: list[Vote] = []
+    misquoted_votes: list[Vote] = []
     for _ in range(ATTEMPTS):
         reply = ask({"messages": messages + correction, "response_format": form})
         try:
-            votes = _checked(read_verdicts(reply, len(rubric)), document, rubric)
+            votes = _mark_misquotes(read_verdicts(reply, len(rubric)), document, rubric)
         except ValueError as error:
             problem = str(error)
         else:
             wrong = [str(number) for number, vote in enumerate(votes, 1) if vote.misquoted]
-            if doubted or not wrong:
+            if misquoted_votes or not wrong:
                 return votes
-            doubted = votes
+            misquoted_votes = votes
             problem = (
                 f"the `quote` of item {', '.join(wrong)} is not in the document's `evidence`. "
                 "Read that again, decide anew, and copy its words exactly or leave `quote` empty"
             )
+        complaint = f"That reply cannot be used: {problem}. Send the whole object."
         correction = [
             {"role": "assistant", "content": clip(reply, 2000).strip() or "(nothing)"},
-            {
-                "role": "user",
-                "content": f"That reply cannot be used: {problem}. Send the whole object.",
-            },
+            {"role": "user", "content": complaint},
         ]
-    if doubted:
-        return doubted
+    if misquoted_votes:
+        return misquoted_votes
     raise Ungradable(f"the judge gave no valid reply in {ATTEMPTS} tries: {problem}")
 
 
-def _checked(votes: list[Vote], document: dict[str, Any], rubric: list[str]) -> list[Vote]:
-    """A pass must quote the evidence. A failure may also quote what was asked for."""
+def _mark_misquotes(votes: list[Vote], document: dict[str, Any], rubric: list[str]) -> list[Vote]:
+    """Mark votes with invented quotes. Only a failing vote may quote the task or the rubric."""
     sources = {True: Source(document.get("evidence")), False: Source([document, rubric])}
     return [
         vote._replace(misquoted=not all(map(sources[vote.passed].holds, vote.quotes)))
@@ -128,16 +127,14 @@ def _checked(votes: list[Vote], document: dict[str, Any], rubric: list[str]) -> 
 
 
 def _response_format(left_out: bool) -> dict[str, Any]:
-    def closed(properties: dict[str, Any]) -> dict[str, Any]:
+    def strict_object(properties: dict[str, Any]) -> dict[str, Any]:
         shape = {"type": "object", "properties": properties, "required": list(properties)}
         return {**shape, "additionalProperties": False}
 
     more = {"needs_left_out": {"type": "boolean"}} if left_out else {}
-    schema = closed({"items": {"type": "array", "items": closed({**_ITEM, **more})}})
-    return {
-        "type": "json_schema",
-        "json_schema": {"name": "verdicts", "strict": True, "schema": schema},
-    }
+    schema = strict_object({"items": {"type": "array", "items": strict_object({**_ITEM, **more})}})
+    definition = {"name": "verdicts", "strict": True, "schema": schema}
+    return {"type": "json_schema", "json_schema": definition}
 
 
 def read_verdicts(reply: str, count: int) -> list[Vote]:
@@ -161,12 +158,8 @@ def read_verdicts(reply: str, count: int) -> list[Vote]:
 
 
 def _only_object(reply: str) -> dict[str, Any]:
-    """Fences and prose around the object are allowed. A second one may be the agent's, quoted."""
-
-    def refuse(constant: str) -> None:
-        raise ValueError(f"it holds {constant}")
-
-    decoder = json.JSONDecoder(parse_constant=refuse, strict=False)
+    """Return the reply's only object with `items`. A second one might be quoted from the agent."""
+    decoder = json.JSONDecoder(parse_constant=refuse_constant, strict=False)
     found, end = [], 0
     for start in re.finditer(r'\{\s*"', reply):
         if start.start() >= end:
@@ -174,15 +167,16 @@ def _only_object(reply: str) -> dict[str, Any]:
                 value, end = decoder.raw_decode(reply, start.start())
             except (json.JSONDecodeError, RecursionError) as error:
                 raise ValueError("it is cut short or is not valid JSON") from error
-            found += [value] if "items" in value else []
+            if "items" in value:
+                found.append(value)
     if len(found) != 1:
         raise ValueError("it must hold exactly one JSON object with `items`")
     return dict(found[0])
 
 
 def ask_over_http(request: dict[str, Any], env: Mapping[str, str] = os.environ) -> str:
-    """Chat Completions at BENCH_JUDGE_URL. In a run that is the gateway, which retries outages."""
-    # Imported here, since most of this program's start-up time would be the HTTP client's.
+    """Call Chat Completions at BENCH_JUDGE_URL. In a run, that is the gateway, which retries."""
+    # These are imported late, because they would take most of the verifier's start-up time.
     import http.client
     import urllib.error
     import urllib.request

@@ -1,7 +1,7 @@
-"""Fits the evidence into the judge's context, and says what it had to leave out.
+"""Fits the evidence into the judge's context, and records what was left out.
 
-Nothing is cut that fits. When it does not fit, the answer, the trajectory and the files each keep
-an equal share, and what one does not need goes to the others.
+Nothing is cut if everything fits. Otherwise the answer, the trajectory and the files get equal
+shares, and the room that one of them does not need goes to the others.
 """
 
 from __future__ import annotations
@@ -20,19 +20,21 @@ from ..evidence.collect import Evidence, clip, sub_agent_of
 
 BUDGET_CHARS = 260_000
 MAX_ATTACHMENTS = 20
-# The least that any provider takes: for one file, and for a request, once they are in Base64.
+# Every provider accepts a file and a request of these sizes, after Base64 encoding.
 MAX_IMAGE_BYTES = 3_750_000
 MAX_ATTACHED_BYTES = 14_000_000
 _MAX_READ_FILES = 1000
-_LEAST_CHARS = 200
-_ENTRY_CHARS = 30
-_LISTED = 50
-_READERS = ("Read", "Skill", "Grep", "WebFetch", "WebSearch")
+_MIN_ENTRY_CHARS = 200
+_OVERHEAD_CHARS = 30
+_MAX_LISTED = 50
+_READ_ONLY_TOOLS = ("Read", "Skill", "Grep", "WebFetch", "WebSearch")
+Entries = list[tuple[str, str]]
+"""Each entry is a label and a text."""
 
 
 class Loss(IntEnum):
     BULK = 0
-    """What tools left, which is seldom the work."""
+    """Files that tools left, which are rarely the agent's work."""
     CUT = 1
     UNSEEN = 2
     """A deliverable that the judge cannot look at."""
@@ -43,26 +45,26 @@ class LeftOut:
     loss: Loss
     what: str
     noted: bool = True
-    """The trial gets a warning."""
+    """Whether the trial gets a warning about it."""
     picture: str | None = None
-    """The name of an image, or of a PDF without text."""
+    """The file's name, if it is an image or a PDF without text."""
 
 
 @dataclass
 class JudgeInput:
     evidence: dict[str, Any] = field(default_factory=dict)
     attachments: list[dict[str, Any]] = field(default_factory=list)
-    """Parts of a Chat Completions message."""
+    """Images and PDFs, as parts of a Chat Completions message."""
     left_out: list[LeftOut] = field(default_factory=list)
 
 
 def compile_evidence(
     seen: Evidence, focus: Any = None, media: Collection[str] = ("image", "pdf")
 ) -> JudgeInput:
-    """With a `focus`, which is a target, the other parts are there but empty."""
+    """Build the judge's input. With a target as `focus`, the other parts are left empty."""
     shown = JudgeInput()
     answer = seen.final_answer if focus in (None, "last_message", "output", "trace") else ""
-    steps = _entries(seen) if focus in (None, "trace") else []
+    steps = _trajectory_entries(seen) if focus in (None, "trace") else []
     if focus == "messages":
         answer = seen.all_said
     if focus == "mock_calls":
@@ -79,7 +81,7 @@ def compile_evidence(
         shown.left_out.append(LeftOut(Loss.CUT, "the middle of the answer"))
     steps, files = _fit_steps(steps, share, shown), _fit_files(files, share, shown)
     if whole_output:
-        files += _generated(seen, BUDGET_CHARS - sum(min(size, share) for size in sizes), shown)
+        files += _fit_generated(seen, BUDGET_CHARS - sum(min(size, share) for size in sizes), shown)
     if seen.unseen_steps and focus in (None, "trace"):
         shown.left_out.append(LeftOut(Loss.UNSEEN, f"some steps, since {seen.unseen_steps}"))
     if seen.workspace.cut and focus not in ("last_message", "messages", "trace"):
@@ -88,7 +90,7 @@ def compile_evidence(
     shown.evidence = {
         "trajectory": [{kind: text} for kind, text in steps],
         "files_written": [{"path": name, "content": text} for name, text in files],
-        **({"files_deleted": _some(seen.workspace.deleted)} if focus is None else {}),
+        **({"files_deleted": _abridged(seen.workspace.deleted)} if focus is None else {}),
         "final_answer": clip(answer, share),
     }
     if seen.cut_short:
@@ -96,7 +98,7 @@ def compile_evidence(
     return shown
 
 
-def _entries(seen: Evidence) -> list[tuple[str, str]]:
+def _trajectory_entries(seen: Evidence) -> Entries:
     entries = []
     # The first step is the prompt, which the judge is given as the task.
     for step in seen.steps[1:]:
@@ -104,11 +106,11 @@ def _entries(seen: Evidence) -> list[tuple[str, str]]:
         only_read = f"{whose or 'agent_'}only_read"
         if step.get("message"):
             says = f"{whose or 'agent_'}says" if step["source"] == "agent" else only_read
-            entries.append(
-                ("user_says" if step["source"] == "user" else says, str(step["message"]))
-            )
-        reads = {call.get("tool_call_id") for call in step.get("tool_calls") or [] if _reads(call)}
-        for call in step.get("tool_calls") or []:
+            kind = "user_says" if step["source"] == "user" else says
+            entries.append((kind, str(step["message"])))
+        calls = step.get("tool_calls") or []
+        reads = {call.get("tool_call_id") for call in calls if _is_read_only(call)}
+        for call in calls:
             arguments = json.dumps(call["arguments"], ensure_ascii=False)
             entries.append((f"{whose}tool_call", f"{call['function_name']} {arguments}"))
         for result in (step.get("observation") or {}).get("results", []):
@@ -117,12 +119,11 @@ def _entries(seen: Evidence) -> list[tuple[str, str]]:
     return entries
 
 
-def _reads(call: dict[str, Any]) -> bool:
-    """It shows the agent some text, and does nothing."""
+def _is_read_only(call: dict[str, Any]) -> bool:
     return all(
         only_reads(str(action["input"].get("command", "")))
         if action["tool"] == "Bash"
-        else action["tool"] in _READERS
+        else action["tool"] in _READ_ONLY_TOOLS
         for action in Evidence.actions_of({"tool_calls": [call]})
     )
 
@@ -132,9 +133,9 @@ class _Files:
         self._seen, self._shown, self._media = seen, shown, media
         self._attached = self._attached_bytes = 0
 
-    def read(self, names: list[str]) -> list[tuple[str, str]]:
+    def read(self, names: list[str]) -> Entries:
         if rest := names[_MAX_READ_FILES:]:
-            self._shown.left_out.append(LeftOut(Loss.CUT, _counted(rest)))
+            self._shown.left_out.append(LeftOut(Loss.CUT, _more_files(rest)))
         return [(name, self._text(name)) for name in names[:_MAX_READ_FILES]]
 
     def _text(self, name: str) -> str:
@@ -147,27 +148,25 @@ class _Files:
         if content.kind in ("image", "pdf"):
             why_not = self._attach(name, content)
             if why_not:
-                # A PDF's text can settle many items. Without it, there is only the picture.
+                # A PDF's text is enough for many items. Without text, the judge needs to see it.
                 blind = name if content.gaps else None
                 what = f"how {name} looks, since {why_not}"
                 self._shown.left_out.append(LeftOut(Loss.UNSEEN, what, picture=blind))
-            return (
-                f"[{'not shown' if why_not else 'attached'}]\n{self._kept(name, content)}".strip()
-            )
+            status = "not shown" if why_not else "attached"
+            return f"[{status}]\n{self._clipped_text(name, content)}".strip()
         for gap in content.gaps:
-            self._leave(self._loss(name, content), f"some or all of {name}, which {gap.why}")
+            self._leave_out(self._loss(name, content), f"some or all of {name}, which {gap.why}")
         if content.pictures:
-            what = f"the pictures inside {name}"
-            self._shown.left_out.append(LeftOut(Loss.BULK, what, noted=False))
-        text = self._kept(name, content)
+            self._leave_out(Loss.BULK, f"the pictures inside {name}")
+        text = self._clipped_text(name, content)
         if content.gaps and (content.kind == "binary" or not text):
             return f"[it {content.gaps[0].why}]\n{text}".strip()
         return text
 
-    def _kept(self, name: str, content: Content) -> str:
-        """So that many large files are not all held at once."""
+    def _clipped_text(self, name: str, content: Content) -> str:
+        """Clip the text early, so that many large files are not in memory at once."""
         if len(content.text) > BUDGET_CHARS:
-            self._leave(Loss.CUT, f"the middle of {name}")
+            self._leave_out(Loss.CUT, f"the middle of {name}")
         return clip(content.text, BUDGET_CHARS)
 
     def _loss(self, name: str, content: Content) -> Loss:
@@ -177,11 +176,11 @@ class _Files:
         incidental = content.kind == "binary" or (node and node.kind == "link")
         return Loss.BULK if incidental and name not in self._seen.asked else Loss.UNSEEN
 
-    def _leave(self, loss: Loss, what: str) -> None:
+    def _leave_out(self, loss: Loss, what: str) -> None:
         self._shown.left_out.append(LeftOut(loss, what, loss > Loss.BULK))
 
     def _attach(self, name: str, content: Content) -> str | None:
-        """Returns why it could not."""
+        """Attach the file to the request, or return the reason why it cannot be attached."""
         node = self._seen.workspace.find(name)
         if content.kind not in self._media:
             return f"the judge's model takes no {'images' if content.kind == 'image' else 'PDFs'}"
@@ -189,10 +188,8 @@ class _Files:
             return "models do not take that format or size"
         if content.kind == "image" and node.size > MAX_IMAGE_BYTES:
             return f"it is larger than {MAX_IMAGE_BYTES / 1e6:g} MB"
-        if (
-            self._attached >= MAX_ATTACHMENTS
-            or self._attached_bytes + node.size > MAX_ATTACHED_BYTES
-        ):
+        total_bytes = self._attached_bytes + node.size
+        if self._attached >= MAX_ATTACHMENTS or total_bytes > MAX_ATTACHED_BYTES:
             return f"a request holds {MAX_ATTACHMENTS} files and {MAX_ATTACHED_BYTES / 1e6:g} MB"
         self._attached += 1
         self._attached_bytes += node.size
@@ -205,27 +202,25 @@ class _Files:
         return None
 
 
-def _size(entries: list[tuple[str, str]]) -> int:
-    return sum(len(label) + len(text) + _ENTRY_CHARS for label, text in entries)
+def _size(entries: Entries) -> int:
+    return sum(len(label) + len(text) + _OVERHEAD_CHARS for label, text in entries)
 
 
-def _shortened(entries: list[tuple[str, str]], budget: int) -> list[tuple[str, str]]:
+def _shortened(entries: Entries, budget: int) -> Entries:
     labels = _size([(label, "") for label, _ in entries])
     limit = _fair_share([len(text) for _, text in entries], budget - labels)
-    return [(label, clip(text, max(limit, _LEAST_CHARS))) for label, text in entries]
+    return [(label, clip(text, max(limit, _MIN_ENTRY_CHARS))) for label, text in entries]
 
 
-def _how_many_fit(entries: list[tuple[str, str]], budget: int) -> int:
+def _how_many_fit(entries: Entries, budget: int) -> int:
     for count, (label, text) in enumerate(entries):
-        budget -= _size([(label, text[:_LEAST_CHARS])])
+        budget -= _size([(label, text[:_MIN_ENTRY_CHARS])])
         if budget < 0:
             return count
     return len(entries)
 
 
-def _fit_steps(
-    steps: list[tuple[str, str]], budget: int, shown: JudgeInput
-) -> list[tuple[str, str]]:
+def _fit_steps(steps: Entries, budget: int, shown: JudgeInput) -> Entries:
     if _size(steps) <= budget:
         return steps
     if _how_many_fit(steps, budget) < len(steps):
@@ -239,14 +234,12 @@ def _fit_steps(
     return fitted
 
 
-def _fit_files(
-    files: list[tuple[str, str]], budget: int, shown: JudgeInput
-) -> list[tuple[str, str]]:
+def _fit_files(files: Entries, budget: int, shown: JudgeInput) -> Entries:
     if _size(files) <= budget:
         return files
     count = _how_many_fit(files, budget)
     if rest := [name for name, _ in files[count:]]:
-        shown.left_out.append(LeftOut(Loss.CUT, _counted(rest)))
+        shown.left_out.append(LeftOut(Loss.CUT, _more_files(rest)))
     fitted = _shortened(files[:count], budget)
     for (name, whole), (_, text) in zip(files, fitted):
         if whole != text:
@@ -254,8 +247,8 @@ def _fit_files(
     return fitted
 
 
-def _generated(seen: Evidence, budget: int, shown: JudgeInput) -> list[tuple[str, str]]:
-    """These come last, and get only the room that is left."""
+def _fit_generated(seen: Evidence, budget: int, shown: JudgeInput) -> Entries:
+    """Return the files from crowded folders that fit into the remaining `budget`."""
     written, files, rest = seen.written, [], []
     for name in written.generated:
         node = seen.workspace.nodes[seen.workspace.path(name)]
@@ -266,23 +259,25 @@ def _generated(seen: Evidence, budget: int, shown: JudgeInput) -> list[tuple[str
         else:
             rest.append(name)
     if rest:
-        shown.left_out.append(LeftOut(Loss.BULK, _counted(rest)))
-    for summary in _some(written.bulk_summary()):
-        guessed = summary.rpartition("/ (")[0] in written.guessed
-        shown.left_out.append(LeftOut(Loss.BULK, summary, noted=guessed))
+        shown.left_out.append(LeftOut(Loss.BULK, _more_files(rest)))
+    summaries = written.bulk_summary()
+    guessed = {text for top, text in summaries.items() if top in written.guessed}
+    for summary in _abridged(list(summaries.values())):
+        shown.left_out.append(LeftOut(Loss.BULK, summary, noted=summary in guessed))
     return files
 
 
-def _counted(names: list[str]) -> str:
+def _more_files(names: list[str]) -> str:
     return f"{len(names):,} more files, such as {', '.join(names[:3])}"
 
 
-def _some(names: list[str]) -> list[str]:
-    return names[:_LISTED] + [f"and {len(names) - _LISTED:,} more"] * (len(names) > _LISTED)
+def _abridged(names: list[str]) -> list[str]:
+    rest = len(names) - _MAX_LISTED
+    return [*names[:_MAX_LISTED], f"and {rest:,} more"] if rest > 0 else names
 
 
 def _fair_share(sizes: list[int], budget: int) -> int:
-    """The largest size to clip each text to, such that all fit. Short ones stay whole."""
+    """Return the largest length to clip texts to, so that together they fit the budget."""
     remaining = len(sizes)
     for size in sorted(sizes):
         if size * remaining > budget:

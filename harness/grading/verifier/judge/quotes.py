@@ -1,4 +1,4 @@
-"""Checks that what the judge quotes is in what it was shown."""
+"""Checks that the judge's quotes appear in the text that it was shown."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
-_ELLIPSIS = re.compile(r"\.{3}|…")
+_QUOTE_BREAK = re.compile(r"\.{3}|…|\n")
 _QUOTED = re.compile(r'"([^"]{8,})"|“([^”]{8,})”')
-_LEAST_WORDS = 4
+_MIN_QUOTE_WORDS = 4
 
 
-def _bare(text: str) -> str:
-    """Letters and digits alone, since a model changes spacing and Markdown as it copies."""
+def _letters_and_digits(text: str) -> str:
+    """Keep only letters and digits, because a model changes spacing and Markdown when it quotes."""
     text = re.sub(r"\\+[nrt]", "", unicodedata.normalize("NFKC", text)).casefold()
     return re.sub(r"[\W_]+", "", text)
 
@@ -21,7 +21,8 @@ def _bare(text: str) -> str:
 def _texts(value: Any, keys: bool) -> Iterator[str]:
     if isinstance(value, dict):
         for key, inner in value.items():
-            yield from [key] if keys else ()
+            if keys:
+                yield key
             yield from _texts(inner, keys)
     elif isinstance(value, list):
         for inner in value:
@@ -32,19 +33,21 @@ def _texts(value: Any, keys: bool) -> Iterator[str]:
 
 class Source:
     def __init__(self, value: Any) -> None:
-        self._forms = ["".join(map(_bare, _texts(value, keys))) for keys in (False, True)]
+        self._forms = [
+            "".join(map(_letters_and_digits, _texts(value, keys))) for keys in (False, True)
+        ]
 
     def holds(self, quote: str) -> bool:
-        pieces = map(_bare, re.split(rf"{_ELLIPSIS.pattern}|\n", quote))
+        pieces = map(_letters_and_digits, _QUOTE_BREAK.split(quote))
         return all(any(piece in form for form in self._forms) for piece in pieces)
 
 
 def quotes_in(entry: dict[str, Any]) -> list[str]:
-    """From a judge that gives no `quote`, the reason for a pass is taken to be one."""
+    """Return a verdict's quotes. If a pass has no `quote`, take them from its reason."""
     reason = entry["evidence"]
     if isinstance(entry.get("quote"), str):
         return [entry["quote"]]
     if not entry["passed"]:
         return []
     marked = ["".join(groups) for groups in _QUOTED.findall(reason)]
-    return marked or [reason] * (len(reason.split()) >= _LEAST_WORDS)
+    return marked or ([reason] if len(reason.split()) >= _MIN_QUOTE_WORDS else [])

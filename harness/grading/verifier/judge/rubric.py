@@ -1,4 +1,4 @@
-"""Has a case's rubric judged. An item that hangs on what the judge was not shown gets no grade."""
+"""Grades a rubric. An item gets no grade if it depends on evidence that the judge did not see."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .client import Ask, Refused, Vote, judge
 from .input import JudgeInput, LeftOut, Loss, compile_evidence
 
 NO_SUCH_TURN = "The conversation ended before turn {}."
-_ABOUT_LOOKS = re.compile(
+_ABOUT_APPEARANCE = re.compile(
     r"\b(?:image|picture|photo|chart|plot|graph|figure|diagram|screenshot|logo|icon|colou?r|font"
     r"|layout|visual|legend|ax[ie]s|png|jpe?g|pdf)s?\b",
     re.IGNORECASE,
@@ -32,19 +32,18 @@ class Decision:
 
 class Rubric:
     def __init__(self, case: CaseFile, seen: Evidence, media: Collection[str]) -> None:
-        """The evidence is taken now, since a script may change the workspace."""
+        """Collect the evidence now, because a grading script may change the workspace later."""
         self._case = case
         self._seen: dict[str, Evidence] = {}
         self._shown: dict[str, JudgeInput] = {}
-        self._closed: dict[str, Decision] = {}
-        """The views that cannot be shown."""
+        self._failed_views: dict[str, Decision] = {}
         for view in dict.fromkeys(map(_view, case["rubric"])):
             focus, _, turn = json.loads(view)
             until = seen.at_turn(turn, alone=False) if turn else seen
             if until is None:
-                self._closed[view] = Decision(False, NO_SUCH_TURN.format(turn))
+                self._failed_views[view] = Decision(False, NO_SUCH_TURN.format(turn))
             elif focus == "last_message" and until.unanswered:
-                self._closed[view] = Decision(False, UNANSWERED)
+                self._failed_views[view] = Decision(False, UNANSWERED)
             else:
                 self._seen[view], self._shown[view] = until, compile_evidence(until, focus, media)
 
@@ -54,11 +53,9 @@ class Rubric:
         return [f"The judge was not shown {_listed(left)}."] if left else []
 
     def decide(self, ask: Ask, votes: int) -> list[Decision]:
-        """`votes` is the least number of times that the judge decides each item."""
-        rubric, closed = self._case["rubric"], self._closed
-        decisions = {
-            i: closed[_view(spec)] for i, spec in enumerate(rubric) if _view(spec) in closed
-        }
+        """Decide every item by majority. The judge votes at least `votes` times on each."""
+        rubric, failed = self._case["rubric"], self._failed_views
+        decisions = {i: failed[view] for i, view in enumerate(map(_view, rubric)) if view in failed}
         for view in self._shown:
             group = {index: spec for index, spec in enumerate(rubric) if _view(spec) == view}
             ballots: dict[int, list[Vote]] = {index: [] for index in group}
@@ -74,7 +71,9 @@ class Rubric:
         shown, (focus, reference, _) = self._shown[view], json.loads(view)
         case = self._case
         document = {"task": case["prompt"], "reference": reference or case.get("reference")}
-        document.update({"focus": focus} if focus else {}, evidence=shown.evidence)
+        if focus:
+            document["focus"] = focus
+        document["evidence"] = shown.evidence
         if "earlier_conversation" in case:
             document["earlier_conversation"] = case["earlier_conversation"]
         if shown.left_out:
@@ -84,44 +83,45 @@ class Rubric:
         except Refused:
             if not shown.attachments:
                 raise
-        # Nothing says beforehand whether a model of one's own can see.
+        # We cannot know in advance whether a custom model accepts attachments, so retry without.
         self._shown[view] = compile_evidence(self._seen[view], focus, media=())
         return self._ask(view, texts, ask)
 
 
 def _view(spec: RubricSpec) -> str:
-    """Items that show the judge the same things share a request."""
+    """Return a key for what the item shows the judge. Items with the same key share a request."""
     return json.dumps([spec.get(key) for key in ("focus", "reference", "turn")], sort_keys=True)
 
 
 def _decision(text: str, ballot: list[Vote], shown: JudgeInput) -> Decision:
-    sure = [vote for vote in ballot if not _hangs_on(text, vote, shown.left_out)]
+    sure = [vote for vote in ballot if not _missing_for_vote(text, vote, shown.left_out)]
     passes, fails = (sum(vote.passed is side for vote in sure) for side in (True, False))
     if 2 * passes > len(ballot) or 2 * fails >= len(ballot):
         passed = 2 * passes > len(ballot)
         best = min((vote for vote in sure if vote.passed is passed), key=lambda v: v.misquoted)
         votes = tuple(vote.passed for vote in ballot)
         return Decision(passed, best.evidence, votes, best.misquoted)
-    left = next(filter(None, (_hangs_on(text, vote, shown.left_out) for vote in ballot)))
+    left = next(filter(None, (_missing_for_vote(text, vote, shown.left_out) for vote in ballot)))
     return Decision(None, f"the judge was not shown {_listed(left)}")
 
 
-def _hangs_on(text: str, vote: Vote, left_out: list[LeftOut]) -> list[LeftOut]:
-    """What was left out, if that could have changed the vote.
+def _missing_for_vote(text: str, vote: Vote, left_out: list[LeftOut]) -> list[LeftOut]:
+    """Return the omitted evidence that could have changed the vote.
 
-    The judge is asked. Where it does not say, no vote stands beside a deliverable that it could not
-    see, and no failure beside a cut.
+    The judge is asked whether it needs that evidence. If it does not say, an unseen deliverable
+    invalidates any vote, and shortened text invalidates a failing vote.
     """
-    gravest = sorted(left_out, key=lambda part: -part.loss)
+    worst_first = sorted(left_out, key=lambda part: -part.loss)
     about = [
         part
-        for part in gravest
-        if part.picture and (part.picture.rpartition("/")[2] in text or _ABOUT_LOOKS.search(text))
+        for part in worst_first
+        if part.picture
+        and (part.picture.rpartition("/")[2] in text or _ABOUT_APPEARANCE.search(text))
     ]
     if about or vote.needs_left_out is not None:
-        return about or (gravest if vote.needs_left_out else [])
+        return about or (worst_first if vote.needs_left_out else [])
     least = Loss.UNSEEN if vote.passed else Loss.CUT
-    return [part for part in gravest if part.loss >= least]
+    return [part for part in worst_first if part.loss >= least]
 
 
 def _listed(parts: list[LeftOut]) -> str:
