@@ -41,32 +41,31 @@ def compose(suite: Suite, base_image: str | None, diagnostics: Diagnostics) -> E
             raise BenchError(f"{own}: there is no FROM line. Add one that names the base image.")
         workdir = _workdir(steps)
         for source in _copied_sources(steps):
-            context |= _named_files(suite, source, own, diagnostics)
+            context |= _copied_files(suite, source, own, diagnostics)
     elif base_image:
-        base = f"FROM {_image_name(base_image)}\n"
+        base = _from_line(base_image)
     else:
         base = fragment("base/Dockerfile")
 
-    parts = [base, fragment("base/user.Dockerfile").replace("@WORKDIR@", workdir)]
-    dockerfile = "\n".join(part.rstrip() + "\n" for part in parts)
-    return Environment(dockerfile, context, workdir, bool(own))
+    user = fragment("base/user.Dockerfile").replace("@WORKDIR@", workdir)
+    return Environment(f"{base.rstrip()}\n\n{user.rstrip()}\n", context, workdir, bool(own))
 
 
 def verifier_dockerfile(base_image: str | None) -> str:
     text = fragment("verifier/Dockerfile")
-    return f"FROM {_image_name(base_image)}\n{text.partition(chr(10))[2]}" if base_image else text
+    return _from_line(base_image) + text.partition("\n")[2] if base_image else text
 
 
 def fragment(name: str) -> str:
     return (shipped("images") / name).read_text(encoding="utf-8")
 
 
-def _image_name(name: str) -> str:
+def _from_line(name: str) -> str:
     if not re.fullmatch(r"\w[\w./:@-]*", name):
         raise BenchError(
             f"{name!r} is not a valid image name. Check --base-image and BENCH_BASE_IMAGE."
         )
-    return name
+    return f"FROM {name}\n"
 
 
 def _instructions(dockerfile: str) -> Iterator[tuple[str, str]]:
@@ -100,27 +99,31 @@ def _copied_sources(steps: list[tuple[str, str]]) -> Iterator[str]:
         yield from (str(word) for word in words[:-1] if "://" not in str(word))
 
 
-def _named_files(suite: Suite, source: str, by: Path, diagnostics: Diagnostics) -> dict[str, Path]:
-    """Return the files that a COPY of `source` in Dockerfile `by` matches, except answer files."""
+def _copied_files(
+    suite: Suite, source: str, dockerfile: Path, diagnostics: Diagnostics
+) -> dict[str, Path]:
+    """Return the files that a COPY of `source` in the Dockerfile matches, except answer files."""
     pattern = posixpath.normpath(source.lstrip("/") or ".")
-    top = pattern.split("/")[0]
+    top, folder = pattern.split("/")[0], dockerfile.parent
     if top in (*RESERVED_FOLDERS, ".."):
         raise BenchError(
-            f"{by}: cannot copy {source!r}. The baseline has this image too, so it may only copy "
-            f"from {by.parent}, and not from a folder named {top}. The skill is added for you."
+            f"{dockerfile}: cannot copy {source!r}. The baseline has this image too, so it may "
+            f"only copy from {folder}, and not from a folder named {top}. "
+            "The skill is added for you."
         )
-    matches = [by.parent] if pattern == "." else sorted(by.parent.glob(pattern))
+    matches = [folder] if pattern == "." else sorted(folder.glob(pattern))
     if not matches:
-        raise BenchError(f"{by}: {source!r} is not in {by.parent}, which is the build context.")
-    project = suite.skill.project
+        raise BenchError(
+            f"{dockerfile}: {source!r} is not in {folder}, which is the build context."
+        )
     answers = {path.resolve() for path in suite.sources}
     found = {}
     for match in matches:
         for path in [path for _, path in files_under(match)] if match.is_dir() else [match]:
-            name = path.relative_to(by.parent).as_posix()
-            if (real := within_project(path, project)) in answers:
+            name = path.relative_to(folder).as_posix()
+            if (real := within_project(path, suite.skill.project)) in answers:
                 message = f"{name} holds the answers, so it is not copied."
-                diagnostics.at(by).warn("answers-not-copied", message)
+                diagnostics.at(dockerfile).warn("answers-not-copied", message)
             elif name != "Dockerfile" and name.split("/")[0] not in RESERVED_FOLDERS:
                 found[name] = real
     return found

@@ -64,7 +64,7 @@ def write_tasks(
     earlier = options.earlier.skill if options.earlier else None
     packages = dependencies_of(suite, earlier, shared.dockerfile, diagnostics)
     if folder.exists() and any(folder.iterdir()) and not (folder / OUTPUT_MARKER).exists():
-        raise BenchError(f"{folder}: holds files that were not generated. Choose another folder.")
+        raise BenchError(f"{folder}: it has files that were not generated. Choose another folder.")
     mark_as_output(folder)
     subjects = {"with-skill": Subject(suite.skill, suite.package), "baseline": options.earlier}
     written = []
@@ -77,30 +77,22 @@ def write_tasks(
         if case.stand_ins and options.standalone:
             warn("needs-skill-lift", "only skill-lift can run its conversation or mocks.")
         for arm in options.arms:
-            subject = subjects[arm]
-            written.append(target := folder / arm / case.id)
+            subject, target = subjects[arm], folder / arm / case.id
+            written.append(target)
             if target.exists():
                 shutil.rmtree(target)
-            skills = [*([subject.skill] if subject else []), *options.rivals]
-            config = _config(suite, case, subject, shared, options, places)
-            config.metadata.node, config.metadata.uv = packages.node, packages.uv
-            if skills:
-                config.environment.skills_dir = suite.skill_mount_dir
-            if subject:
-                config.metadata.node_modules = packages.node_modules.get(subject.skill.root, {})
-            top: Files = {
-                "instruction.md": _bytes(case.prompt),
-                "task.toml": _bytes(config.to_toml()),
-            }
+            skills = [subject.skill, *options.rivals] if subject else list(options.rivals)
+            environment = _environment_files(case, skills, suite.skill_mount_dir, shared, packages)
+            files = _under("environment", environment)
+            config = _config(suite, case, subject, shared, packages, options, places)
+            files["task.toml"] = _bytes(config.to_toml())
+            files["instruction.md"] = _bytes(case.prompt)
             if subject and subject.package:
-                top[layout.PARTS] = _bytes(subject.package.model_dump_json(indent=2))
-            if stand_ins := case.stand_ins:
-                top[layout.STAND_INS] = _bytes(json.dumps(stand_ins, indent=2, ensure_ascii=False))
-            place_all(top, target)
-            place_all(
-                _environment_files(case, skills, suite.skill_mount_dir, shared, packages),
-                target / "environment",
-            )
+                files[layout.PARTS] = _bytes(subject.package.model_dump_json(indent=2))
+            if case.stand_ins:
+                text = json.dumps(case.stand_ins, indent=2, ensure_ascii=False)
+                files[layout.STAND_INS] = _bytes(text)
+            place_all(files, target)
             write_tests(suite, case, target / "tests", options, shared.workdir, places)
     return written
 
@@ -146,9 +138,9 @@ def _environment_files(
         if skill.linked:
             files |= _under(layout.LINKED, skill.linked)
             lines.append(f"COPY --chown=1000:1000 {layout.LINKED}/ {project}/")
-        usual, home = f"{mount}/{skill.name}", f"{project}/{skill.place}"
+        link, moved = f"{mount}/{skill.name}", f"{project}/{skill.place}"
         move = 'mkdir -p "$2" && cp -a "$1/." "$2" && rm -r "$1" && ln -s "$2" "$1"'
-        lines.append(f"RUN {json.dumps(['sh', '-c', move, 'sh', usual, home])}")
+        lines.append(f"RUN {json.dumps(['sh', '-c', move, 'sh', link, moved])}")
     return files | {"Dockerfile": _bytes("\n".join(lines) + "\n")}
 
 
@@ -158,7 +150,7 @@ def write_tests(
     """Write a task's `tests/`. Both arms get the same files, so grading is blind to the arm."""
     baseline_has_no_skill = "baseline" in options.arms and not options.earlier
 
-    def spec(item: Check | RubricItem) -> Any:
+    def stored(item: Check | RubricItem) -> Any:
         unscored = item.with_only and baseline_has_no_skill
         return as_stored(replace(item, weight=0) if unscored else item)
 
@@ -167,8 +159,8 @@ def write_tests(
         "prompt": case.prompt,
         "reference": case.reference,
         "all_or_nothing": case.all_or_nothing,
-        "checks": [spec(check) for check in case.checks],
-        "rubric": [spec(item) for item in case.rubric],
+        "checks": [stored(check) for check in case.checks],
+        "rubric": [stored(item) for item in case.rubric],
     }
     if places:
         grading["places"] = places
@@ -219,6 +211,7 @@ def _config(
     case: Case,
     subject: Subject | None,
     shared: Environment,
+    packages: Dependencies,
     options: TaskOptions,
     places: list[str],
 ) -> TaskConfig:
@@ -229,11 +222,14 @@ def _config(
         writable_paths=suite.package.writable_paths if suite.package else None,
         places=places,
         agent=case.agent,
+        node=packages.node,
+        uv=packages.uv,
     )
     if subject:
         metadata.skill, metadata.skill_place = subject.skill.name, subject.skill.place
         metadata.skill_aliases = sorted(subject.skill.aliases)
         metadata.invoke = case.invokes
+        metadata.node_modules = packages.node_modules.get(subject.skill.root, {})
     plugin, place = {}, suite.skill.plugin_place
     if place and not (suite.package and suite.package.kind == "plugin"):
         plugin_root = f"{suite.skill_mount_dir}/{layout.PROJECT}/{place}"
@@ -243,16 +239,17 @@ def _config(
         artifacts=[shared.workdir, *places, "/logs/agent/trajectory.json"],
         metadata=metadata,
         agent=AgentTable(timeout_sec=options.timeout_sec or case.timeout_sec),
-        verifier=VerifierTable(timeout_sec=VERIFIER_TIMEOUT_SEC, env=_references(judge)),
+        verifier=VerifierTable(timeout_sec=VERIFIER_TIMEOUT_SEC, env=_variable_references(judge)),
         environment=EnvironmentTable(
             cpus=Limits.cpus,
             memory_mb=Limits.memory_mb,
             network_mode="public" if options.network else "no-network",
             workdir=shared.workdir,
-            env=plugin | case.env | _references(options.secrets),
+            env=plugin | case.env | _variable_references(options.secrets),
+            skills_dir=suite.skill_mount_dir if subject or options.rivals else None,
         ),
     )
 
 
-def _references(names: tuple[str, ...]) -> dict[str, str]:
+def _variable_references(names: tuple[str, ...]) -> dict[str, str]:
     return {name: f"${{{name}}}" for name in names}

@@ -15,7 +15,8 @@ _PATH = re.compile(rf"(?<![A-Za-z0-9_./:<>*~)\]}}\\-])({_START}|)(/[\w.@+%/-]*)(
 _QUOTED = re.compile(rf"""([`"'])({_START}|)(/[^\n`"'<{{*?\[$]*\w)\1""")
 # In a language without spaces, the sentence continues directly after a file's extension.
 _TRAILING_TEXT = re.compile(r"(?<=\.)([A-Za-z0-9]+)[^\x00-\x7f][^/]*$")
-_PROTECTED = ("/", "/home", "/tests", "/logs")
+_GRADING_FOLDERS = ("/tests", "/logs")
+_PROTECTED = ("/", "/home", *_GRADING_FOLDERS)
 
 
 def places_of(case: Case, workdir: str, skills_dir: str) -> list[str]:
@@ -26,7 +27,7 @@ def places_of(case: Case, workdir: str, skills_dir: str) -> list[str]:
         *(f'"{path}" {path}' for path in _graded_paths(case)),
     ]
     found = (_absolute(start, rest, workdir) for text in texts for start, rest in _paths_in(text))
-    excluded = (workdir, skills_dir, *_PROTECTED[2:])
+    excluded = (workdir, skills_dir, *_GRADING_FOLDERS)
     places = [
         place
         for place in dict.fromkeys(found)
@@ -67,9 +68,10 @@ def _paths_in(text: str) -> Iterator[tuple[str, str]]:
     yield from ((start, rest) for _, start, rest in _QUOTED.findall(text) if " " in rest)
     for start, rest, placeholder in _PATH.findall(text):
         # In a path with a placeholder, such as `/out/report-<date>.md`, only the folder is known.
-        rest = (
-            rest.rpartition("/")[0] if placeholder else _TRAILING_TEXT.sub(r"\1", rest.rstrip("."))
-        )
+        if placeholder:
+            rest = rest.rpartition("/")[0]
+        else:
+            rest = _TRAILING_TEXT.sub(r"\1", rest.rstrip("."))
         if start or rest.strip("/"):
             yield start, rest
 

@@ -28,6 +28,8 @@ from harness.tasks import layout
 from harness.tasks.config import TaskConfig
 from harness.utils.files import files_under, tree_digest
 
+_MANIFESTS = (".codex-plugin/plugin.json", ".claude-plugin/plugin.json")
+
 
 @dataclass(frozen=True)
 class Task:
@@ -62,6 +64,7 @@ class Task:
     needs_node: bool
     needs_uv: bool
     links: dict[str, str]
+    """The symbolic links to create in the sandbox, each with its target."""
     linked: list[str]
     """The files outside the skill that it links to, relative to the skill's folder."""
     invoke: str | None
@@ -99,7 +102,8 @@ class Task:
         """Return the folders that a sandbox must create for `skill_files`."""
         project = f"/{layout.PROJECT}"
         mounts = [name.partition(project)[0] for name in self.links.values() if project in name]
-        return [*mounts[:1], *filter(None, [self.root]), *self.skills.values()]
+        root = [self.root] if self.root else []
+        return [*mounts[:1], *root, *self.skills.values()]
 
     def workspace(self) -> dict[str, Path]:
         return {f"{self.workdir}/{name}": path for name, path in self.fixtures.items()}
@@ -110,13 +114,10 @@ class Task:
 
     def installed(self, skill: str) -> InstalledSkill:
         folder = PurePosixPath(self.skills[skill])
-        places = (
-            f"{up}/.{a}-plugin/plugin.json"
-            for up in (folder, *folder.parents)
-            for a in ("codex", "claude")
-        )
+        paths = (f"{parent}/{name}" for parent in (folder, *folder.parents) for name in _MANIFESTS)
+        manifest = next((self.skill_files[p] for p in paths if p in self.skill_files), None)
         plugin = None
-        if manifest := next(filter(None, map(self.skill_files.get, places)), None):
+        if manifest:
             with contextlib.suppress(BenchError):
                 plugin = mapping(read_json(manifest)).get("name")
         as_plugin = bool(self.package and self.package.kind == "plugin")
@@ -128,8 +129,8 @@ class Task:
         A skill with `paths` appears only after a matching file is used, and a skill that only the
         user can invoke may never appear.
         """
-        waiting = {name for name in self.skills if "paths" in self.front_matter(name)}
-        return {name for name in self.skills.keys() - waiting if not self.is_only_by_user(name)}
+        always = (name for name in self.skills if "paths" not in self.front_matter(name))
+        return {name for name in always if not self.is_only_by_user(name)}
 
     def is_only_by_user(self, skill: str) -> bool:
         for_codex = self.skill_files.get(f"{self.skills.get(skill)}/agents/openai.yaml")

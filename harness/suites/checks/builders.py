@@ -1,4 +1,4 @@
-"""What a reader gives, and the checks that it builds its cases from."""
+"""Builds checks in our own format, for the readers of other tools' formats."""
 
 import json
 import re
@@ -19,7 +19,7 @@ _TOOLS = {
     "glob": "Glob",
 }
 ANSWERS: Json = {"type": "regex", "pattern": r"\S", "text": "Gives an answer", "weight": 0}
-"""For "exits with 0". A crash is an error here, and scoring the rest would only dilute a lift."""
+"""Replaces "exits with 0". A crash is already an error, so a weight would only dilute the lift."""
 
 
 def says(value: Any, *, absent: bool = False, ignore_case: bool = False) -> Json:
@@ -35,7 +35,7 @@ def says_any(values: list[Any], *, absent: bool = False, ignore_case: bool = Fal
 
 def matches(pattern: Any, *, absent: bool = False, ignore_case: bool = False) -> Json:
     match = {"match": "not_contains"} if absent else {}
-    return {"type": "regex", "pattern": pattern, "flags": "i" * ignore_case} | match
+    return {"type": "regex", "pattern": pattern, "flags": "i" if ignore_case else ""} | match
 
 
 def exists(path: Any, *, absent: bool = False) -> Json:
@@ -58,7 +58,7 @@ def loads(skill: Any, *, absent: bool = False) -> Json:
 
 
 def tool_use(expected: Any, rejected: Any) -> Iterator[Json]:
-    """Shown, and not scored. Agents differ in their tools: Codex needs a shell to load a skill."""
+    """Yield unscored checks of tool calls. Agents differ: Codex needs a shell to load a skill."""
     for names, limit in ((expected, {}), (rejected, {"max": 0})):
         for name in listed(names):
             if tool := _TOOLS.get(str(name).lower()):
@@ -72,12 +72,12 @@ def cannot_run(check: Any) -> Json:
 
 
 def rest_of(data: Json, *known: str) -> Iterator[Json]:
-    """Every key beside the known ones is a check that we cannot run."""
+    """Return an unsupported check for each key that has a value and is not in `known`."""
     return (cannot_run({key: value}) for key, value in data.items() if key not in known and value)
 
 
 def sharing(checks: list[Json], weight: Any) -> list[Json]:
-    """One grader's checks share its weight."""
+    """Divide a grader's weight equally among those of its checks that are scored."""
     scored = [check for check in checks if check["type"] != "unsupported" and "weight" not in check]
     total = weight if isinstance(weight, int | float) else 1
     return [c | {"weight": total / len(scored)} if c in scored else c for c in checks]

@@ -1,4 +1,4 @@
-"""Turns an assertion, in any dialect's words, into checks or a rubric item."""
+"""Converts an assertion in any supported format into checks or a rubric item."""
 
 import contextlib
 import json
@@ -32,8 +32,8 @@ JUDGED_TYPES = (
     "qualitative",
     "model_graded",
 )
-# Each stands for one of our types, with these defaults. "Content" is also what went into files.
-_ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
+# Each alias is one of our types with defaults. "Content" includes what the agent wrote to files.
+_TYPE_ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
     "content_contains": ("contains", {"target": "output"}),
     "content_not_contains": ("not_contains", {"target": "output"}),
     "content_regex": ("regex", {"target": "output"}),
@@ -41,13 +41,13 @@ _ALIASES: dict[str, tuple[str, dict[str, Any]]] = {
     "icontains": ("contains", {"ignore_case": True}),
     "file_contains": ("file_content", {}),
 }
-_OTHER_NAMES = {
+_KEY_ALIASES = {
     **dict.fromkeys(("max_score", "points"), "weight"),
     **dict.fromkeys(("phrase", "substring", "needle"), "value"),
     "regex": "pattern",
     "file": "path",
 }
-_LABELS = {
+_IGNORED_KEYS = {
     "trap",
     "note",
     "notes",
@@ -64,14 +64,14 @@ _LABELS = {
 def read_assertion(
     raw: Any, skill: Skill, diagnostics: Diagnostics, *, strict: bool = False
 ) -> list[Check | RubricItem]:
-    """Unless `strict`, a check that cannot be carried out goes to the judge if it has prose."""
+    """Read one assertion. Unless `strict`, an invalid check that has text goes to the judge."""
     if isinstance(raw, list | bool) or raw is None:
         raise diagnostics.error("must be a sentence or an object.")
     data = with_plain_keys(raw if isinstance(raw, dict) else {"text": str(raw)}, diagnostics.place)
     sentences = (data.pop(key) for key in PROSE_KEYS if isinstance(data.get(key), str))
     prose = "\n".join(dict.fromkeys(filter(None, map(str.strip, sentences))))
-    data = {key: value for key, value in data.items() if key not in _LABELS}
-    for other, name in _OTHER_NAMES.items():
+    data = {key: value for key, value in data.items() if key not in _IGNORED_KEYS}
+    for other, name in _KEY_ALIASES.items():
         if other in data and name not in data:
             data[name] = data.pop(other)
     kind = plain_key(str(data.get("type", "")))
@@ -85,9 +85,9 @@ def read_assertion(
         return [unsupported(check)]
     if kind in ("content_contains", "content_not_contains", "ordered_content"):
         data = _with_usable_patterns(data, diagnostics)
-    if kind in SHAPES or kind in _ALIASES:
+    if kind in SHAPES or kind in _TYPE_ALIASES:
         try:
-            return [_check(d, prose, skill, diagnostics) for d in _in_our_terms(kind, data)]
+            return [_check(d, prose, skill, diagnostics) for d in _normalised(kind, data)]
         except InputError as error:
             # With a pattern or a value, the author meant an exact test and has made a mistake.
             if strict or not prose or any(key in data for key in (*OPERANDS, "schema")):
@@ -95,15 +95,15 @@ def read_assertion(
             diagnostics.extend(
                 [error.as_warning("invalid-check-judged", "The judge decides it from its text.")]
             )
-    elif kind not in JUDGED_TYPES or (not kind and data.keys() & OPERANDS[2:]):
+    elif kind not in JUDGED_TYPES or (not kind and ("pattern" in data or "patterns" in data)):
         unknown = f"unknown type {data['type']!r}" if kind else "no `type`"
         if strict and (slip := suggest(kind, SHAPES, SLIP)):
             raise diagnostics.error(f"{unknown}. The types are {', '.join(SHAPES)}.{slip}")
-        hint = suggest(kind, [*SHAPES, *_ALIASES])
+        hint = suggest(kind, [*SHAPES, *_TYPE_ALIASES])
         with contextlib.suppress(BenchError):
             if guess := guessed(kind, data, prose):
-                spelled = _in_our_terms(guess["type"], guess)
-                checks = [_check(one, prose, skill, diagnostics.muted()) for one in spelled]
+                entries = _normalised(guess["type"], guess)
+                checks = [_check(one, prose, skill, diagnostics.muted()) for one in entries]
                 diagnostics.warn(
                     "check-type-guessed", f"{unknown}, so it is run as a {checks[0].type!r} check."
                 )
@@ -142,7 +142,7 @@ def read_assertion(
 
 
 def read_phrase(raw: Any, kind: str, skill: Skill, diagnostics: Diagnostics) -> list[Check]:
-    """A member of `must_contain` or `must_not_contain`: text, or `{regex: ...}`, in any case."""
+    """Read a text or `{regex: ...}` in `must_contain` or `must_not_contain`, ignoring case."""
     data = dict(raw) if isinstance(raw, dict) else {"value": raw}
     if "regex" in data:
         data["pattern"] = data.pop("regex")
@@ -157,23 +157,23 @@ def read_phrase(raw: Any, kind: str, skill: Skill, diagnostics: Diagnostics) -> 
             'Write {"regex": "..."} for a pattern.',
         )
         data = {"pattern": f"{as_pattern(raw)}|{re.escape(raw)}"}
-    spelled = _in_our_terms(kind, {"ignore_case": True} | data)
-    return [_check(one, "", skill, diagnostics) for one in spelled]
+    entries = _normalised(kind, {"ignore_case": True} | data)
+    return [_check(one, "", skill, diagnostics) for one in entries]
 
 
 def unsupported(raw: Any) -> Check:
-    """Keeps an assertion that nothing can decide in sight, in every result."""
+    """Return an unscored check, so that results still show an assertion that cannot be run."""
     return Check("unsupported", {}, clip(json.dumps(raw, ensure_ascii=False), 300), weight=0)
 
 
 def _with_usable_patterns(data: dict[str, Any], diagnostics: Diagnostics) -> dict[str, Any]:
-    """The dialect does not say which text is a pattern, and authors mix them: `**Note**`."""
+    """Escape each invalid pattern, because authors also put plain text such as `**Note**` there."""
 
     def usable(pattern: Any) -> Any:
         try:
             return as_pattern(pattern) if isinstance(pattern, str) else pattern
         except ValueError as error:
-            diagnostics.warn("invalid-pattern", f"{error}. It is looked for as plain text.")
+            diagnostics.warn("invalid-pattern", f"{error}. It is matched as plain text.")
             return re.escape(pattern)
 
     given = {key: data[key] for key in ("pattern", "patterns") if key in data}
@@ -183,8 +183,8 @@ def _with_usable_patterns(data: dict[str, Any], diagnostics: Diagnostics) -> dic
     }
 
 
-def _in_our_terms(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    kind, defaults = _ALIASES.get(kind, (kind, {}))
+def _normalised(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    kind, defaults = _TYPE_ALIASES.get(kind, (kind, {}))
     if written.get("turn"):
         defaults = {key: value for key, value in defaults.items() if key != "target"}
     data = defaults | written | {"type": kind}
@@ -225,7 +225,7 @@ def _with_case_as_flag(data: dict[str, Any]) -> dict[str, Any]:
 def _check(data: dict[str, Any], prose: str, skill: Skill, diagnostics: Diagnostics) -> Check:
     kind = data["type"]
     if data.get("turn") is not None and "turn" not in SHAPES[kind].model_fields:
-        raise diagnostics.error(f"a check of type {kind} is made at the end, and takes no `turn`.")
+        raise diagnostics.error(f"a check of type {kind} runs after the last turn. Remove `turn`.")
     entry = parse(SHAPES[kind], data, diagnostics)
     params = entry.params()
     if kind == "skill_used":
@@ -244,4 +244,4 @@ def names_of(name: str, skill: Skill) -> list[str]:
 def describe(kind: str, params: Params) -> str:
     shown = {key: value for key, value in params.items() if key not in ("schema", "ignore_case")}
     facts = (f"{key} {json.dumps(value, ensure_ascii=False)}" for key, value in shown.items())
-    return re.sub(r": $", "", f"{kind.replace('_', ' ').capitalize()}: {', '.join(facts)}")[:300]
+    return f"{kind.replace('_', ' ').capitalize()}: {', '.join(facts)}".removesuffix(": ")[:300]

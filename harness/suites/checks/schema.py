@@ -1,4 +1,4 @@
-"""The checks as users write them. `verifier/checks/` carries them out."""
+"""The schema of checks as users write them. `verifier/checks/` runs them."""
 
 import json
 import re
@@ -11,7 +11,7 @@ from harness.grading.verifier.checks.json_schema import check_schema
 from harness.grading.verifier.checks.match import compile_pattern
 from harness.grading.verifier.checks.targets import NAMES
 from harness.grading.verifier.errors import Ungradable
-from harness.suites.model.paths import graded_path, workspace_path
+from harness.suites.model.paths import graded_path
 from harness.suites.parse.fields import Entry, FilledText, Flag, Several, Text, Weight
 from harness.suites.parse.js_regex import UnsupportedPattern, from_javascript
 
@@ -28,7 +28,7 @@ def _target(value: Any) -> Any:
 
 
 def as_pattern(value: str) -> str:
-    """Python's syntax, or else JavaScript's."""
+    """Return a pattern in Python's syntax. Translate it if it is valid only in JavaScript."""
     if len(value) > MAX_PATTERN_CHARS:
         raise ValueError(f"is longer than {MAX_PATTERN_CHARS:,} characters")
     try:
@@ -45,7 +45,7 @@ def as_pattern(value: str) -> str:
 
 def _flags(value: str) -> str:
     if not re.fullmatch(r"[gimsu]*", value):
-        raise ValueError("may hold only the letters i, m and s")
+        raise ValueError("may contain only the letters i, m and s")
     return re.sub("[gu]", "", value)
 
 
@@ -57,7 +57,7 @@ def _match(value: str) -> str:
 
 def _schema(value: Any) -> Any:
     if not isinstance(value, dict | bool):
-        raise ValueError("must be a JSON Schema, written in place")
+        raise ValueError("must be an inline JSON Schema")
     try:
         json.dumps(value, allow_nan=False)
         check_schema(value)
@@ -66,18 +66,17 @@ def _schema(value: Any) -> Any:
     return value
 
 
-WorkspacePath = Annotated[FilledText, AfterValidator(workspace_path)]
 GradedPath = Annotated[FilledText, AfterValidator(graded_path)]
 CheckTarget = Annotated[Any, AfterValidator(_target)]
-Wanted = Annotated[Text, Field(min_length=1)]
-Pattern = Annotated[Wanted, AfterValidator(as_pattern)]
+NonEmptyText = Annotated[Text, Field(min_length=1)]
+Pattern = Annotated[NonEmptyText, AfterValidator(as_pattern)]
 Flags = Annotated[str, AfterValidator(_flags)]
 Match = Annotated[str, AfterValidator(_match)]
 Count = Annotated[int, Field(ge=0)]
 
 
 class Scored(Entry):
-    """What every check and rubric item may have."""
+    """The fields that every check and rubric item may have."""
 
     type: Text = ""
     id: Any = None
@@ -91,57 +90,55 @@ class Scored(Entry):
         return cast(Params, self.model_dump(exclude=shared, exclude_unset=True, by_alias=True))
 
 
-class OfATurn(Scored):
-    """What can be about one turn of a conversation. The prompt is the first."""
+class PerTurn(Scored):
+    """A check or rubric item that can apply to one turn of a conversation. The prompt is turn 1."""
 
     turn: Annotated[int, Field(ge=1)] | None = None
 
     @model_validator(mode="after")
-    def _not_of_files(self) -> Self:
+    def _target_has_turns(self) -> Self:
         target = getattr(self, "target", None) or getattr(self, "focus", None)
         if self.turn and target not in (None, "last_message", "messages", "trace"):
-            raise ValueError(
-                "`turn` goes with `last_message`, `messages` or `trace`: all else has no turns"
-            )
+            raise ValueError("`turn` works only with `last_message`, `messages` or `trace`")
         return self
 
 
-class Judged(OfATurn):
+class Judged(PerTurn):
     votes: Annotated[int, Field(ge=1, le=MAX_VOTES)] = 1
     focus: CheckTarget = None
 
 
-class Answer(OfATurn):
+class Answer(PerTurn):
     value: FilledText
 
 
-class Contains(OfATurn):
-    value: Wanted
+class Contains(PerTurn):
+    value: NonEmptyText
     ignore_case: Flag = False
     target: CheckTarget = None
 
 
-class Regex(OfATurn):
+class Regex(PerTurn):
     pattern: Pattern
     flags: Flags = ""
     match: Match = "contains"
     target: CheckTarget = None
 
 
-class Order(OfATurn):
-    values: list[Wanted] = Field(default_factory=list)
+class Order(PerTurn):
+    values: list[NonEmptyText] = Field(default_factory=list)
     patterns: list[Pattern] = Field(default_factory=list)
     flags: Flags = ""
     target: CheckTarget = None
 
     @model_validator(mode="after")
-    def _one_list(self) -> Self:
+    def _has_values_or_patterns(self) -> Self:
         if bool(self.values) == bool(self.patterns):
             raise ValueError("needs either `values` or `patterns`")
         return self
 
 
-class JsonSchema(OfATurn):
+class JsonSchema(PerTurn):
     definition: Annotated[Any, AfterValidator(_schema)] = Field(alias="schema")
     target: CheckTarget = None
 
@@ -153,7 +150,7 @@ class FileCreated(Scored):
 
 class FileContent(Scored):
     path: GradedPath
-    value: Wanted = ""
+    value: NonEmptyText = ""
     ignore_case: Flag = False
     pattern: Pattern = ""
     flags: Flags = ""
@@ -161,15 +158,15 @@ class FileContent(Scored):
     every: Flag = False
 
     @model_validator(mode="after")
-    def _one_test(self) -> Self:
+    def _has_value_or_pattern(self) -> Self:
         if bool(self.value) == bool(self.pattern):
             raise ValueError("needs either `value` or `pattern`")
         if self.model_fields_set & ({"flags", "match"} if self.value else {"ignore_case"}):
-            raise ValueError("`ignore_case` goes with `value`; `flags` and `match` with `pattern`")
+            raise ValueError("`ignore_case` needs `value`, and `flags` and `match` need `pattern`")
         return self
 
 
-class ToolUsed(OfATurn):
+class ToolUsed(PerTurn):
     tool: FilledText
     input_match: Pattern = ""
     min: Count = 1
@@ -181,12 +178,12 @@ class _Call(Entry, extra="forbid"):
     input_match: Pattern = ""
 
 
-WantedCall = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
+ExpectedCall = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
 
 
-class ToolOrder(OfATurn):
-    before: WantedCall
-    after: WantedCall
+class ToolOrder(PerTurn):
+    before: ExpectedCall
+    after: ExpectedCall
 
 
 class SkillUsed(Scored):
@@ -194,7 +191,7 @@ class SkillUsed(Scored):
     expected: Flag = True
 
 
-class ScriptRun(OfATurn):
+class ScriptRun(PerTurn):
     script: FilledText
 
 
@@ -218,7 +215,7 @@ class Command(Scored):
     in_project: Flag = False
 
     @model_validator(mode="after")
-    def _one_program(self) -> Self:
+    def _has_one_program(self) -> Self:
         if [self.run, self.path, self.expression].count(None) != 2:
             raise ValueError("needs one of `run`, `path` and `expression`")
         if re.search(r"(?i)\.(?:ps1|bat|cmd)$", self.path or ""):

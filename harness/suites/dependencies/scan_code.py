@@ -1,4 +1,4 @@
-"""Reads which modules and programs a skill's scripts, and the commands in its SKILL.md, use."""
+"""Finds the modules and programs that a skill's scripts and its SKILL.md's commands use."""
 
 import ast
 import re
@@ -13,11 +13,11 @@ from harness.suites.dependencies.scan_shell import functions_in, programs_in
 from harness.suites.model.suite import Skill, Suite
 from harness.suites.parse.load_file import text_of
 
-NOT_THE_SKILLS = re.compile(
+_NEVER_RUN = re.compile(
     r"(?:^|/)(?:tests?|examples?|assets|templates?|fixtures?|references?|docs|node_modules|evals?[^/]*|\.[^/]+)/"
     r"|(?:^|/)(?:test_|conftest)|[._](?:test|spec|config)\.\w+$"
 )
-"""Code that the skill shows or ships, and does not run."""
+"""Matches the paths of tests, examples and other code that the skill ships but does not run."""
 _JAVASCRIPT = (".js", ".mjs", ".cjs", ".ts", ".mts")
 _INTERPRETERS = {".ps1": "pwsh", ".rb": "ruby", ".R": "Rscript", ".php": "php"}
 _IMPORT = re.compile(
@@ -40,7 +40,7 @@ class Need:
 
 
 def needs_of(suite: Suite) -> set[Need]:
-    """With what its cases' set-up and checks use."""
+    """Return what the skill, the setup commands and the checks use, except mocked commands."""
     found = needs_of_skill(suite.skill)
     for case in (case for case in suite.cases if not case.skip):
         found |= {Need("program", name) for line in case.commands for name in programs_in(line)}
@@ -49,9 +49,9 @@ def needs_of(suite: Suite) -> set[Need]:
 
 
 def mocked_in(suite: Suite) -> set[Need]:
-    """The commands that every case has a mock of."""
+    """Return the commands that every case mocks."""
     mocked = [set(case.mocks.commands) for case in suite.cases if not case.skip]
-    return {Need("program", name) for name in set.intersection(*mocked or [set()])}
+    return {Need("program", name) for name in set.intersection(*mocked)} if mocked else set()
 
 
 def needs_of_skill(skill: Skill) -> set[Need]:
@@ -60,8 +60,8 @@ def needs_of_skill(skill: Skill) -> set[Need]:
     for text in instructions_of(skill):
         for block in _SHELL_FENCE.findall(text):
             found |= {Need("program", program) for program in programs_in(block)}
-    scripts = {PurePosixPath(n) for n in skill.files if not NOT_THE_SKILLS.search(n)}
-    # Many skills have each script twice, for Windows and for the rest.
+    scripts = {PurePosixPath(n) for n in skill.files if not _NEVER_RUN.search(n)}
+    # Many skills ship each script twice, and the copy for Windows needs no interpreter here.
     stems = {path.stem.lower() for path in scripts if path.suffix in (".sh", ".py", *_JAVASCRIPT)}
     alone = (path.suffix for path in scripts if path.stem.lower() not in stems)
     found |= {Need("program", _INTERPRETERS[suffix]) for suffix in alone if suffix in _INTERPRETERS}
@@ -70,7 +70,7 @@ def needs_of_skill(skill: Skill) -> set[Need]:
 
 
 def instructions_of(skill: Skill) -> list[str]:
-    """A package has a SKILL.md for each of its skills."""
+    """Return the text of every SKILL.md. A package has one for each of its skills."""
     return [text_of(file) for name, file in skill.files.items() if f"/{name}".endswith("/SKILL.md")]
 
 
@@ -80,7 +80,7 @@ def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
     for name, text in scripts_in(files):
         suffix, first_line = PurePosixPath(name).suffix, text.partition("\n")[0]
         if suffix == ".py" or (not suffix and "python" in first_line):
-            found |= {n for n in _of_python(text) if n.kind == "program" or n.name not in local}
+            found |= {n for n in _python_needs(text) if n.kind == "program" or n.name not in local}
         elif suffix in _JAVASCRIPT or (not suffix and "node" in first_line):
             found.add(Need("program", "node"))
             found |= {Need("node", m) for m in _IMPORT.findall(text) if m not in _NODE_MODULES}
@@ -93,13 +93,13 @@ def needs_in(files: Mapping[str, Path | bytes]) -> set[Need]:
 def scripts_in(files: Mapping[str, Path | bytes]) -> Iterator[tuple[str, str]]:
     for name, source in files.items():
         suffix = PurePosixPath(name).suffix
-        if suffix in (".py", ".sh", ".bash", "", *_JAVASCRIPT) and not NOT_THE_SKILLS.search(name):
+        if suffix in (".py", ".sh", ".bash", "", *_JAVASCRIPT) and not _NEVER_RUN.search(name):
             text = text_of(source)
             if suffix or text.startswith("#!"):
                 yield name, text
 
 
-def _of_python(text: str) -> Iterator[Need]:
+def _python_needs(text: str) -> Iterator[Need]:
     try:
         with warnings.catch_warnings(action="ignore"):
             pending: list[ast.AST] = [ast.parse(text)]
@@ -118,13 +118,13 @@ def _of_python(text: str) -> Iterator[Need]:
                 args=[ast.List(elts=[ast.Constant(value=str(program)), *_]), *_],
             ) if re.fullmatch(r"[a-z][\w.+-]*", program):
                 yield Need("program", program)
-            case ast.Try(handlers=handlers) if _does_without(handlers):
+            case ast.Try(handlers=handlers) if _import_is_optional(handlers):
                 continue
         pending += ast.iter_child_nodes(node)
 
 
-def _does_without(handlers: list[ast.ExceptHandler]) -> bool:
-    """It goes on if an import fails, and does not just complain and end."""
+def _import_is_optional(handlers: list[ast.ExceptHandler]) -> bool:
+    """Return whether the handlers catch a failed import and let the script continue."""
     text = "\n".join(map(ast.unparse, handlers))
     catches = re.search(r"ImportError|ModuleNotFoundError", text)
     return bool(catches and not re.search(r"\braise\b|exit\(|install", text))

@@ -60,11 +60,11 @@ def test_what_only_looks_like_a_conversation_is_left_as_it_was(make_skill):
         ),
         (
             {"turns": ["b"], "checks": [{"type": "file_exists", "path": "x", "turn": 1}]},
-            "takes no `turn`",
+            "Remove `turn`",
         ),
         (
             {"checks": [{"type": "contains", "value": "x", "turn": 1, "target": "files"}]},
-            "has no turns",
+            "`turn` works only with",
         ),
         ({"mocks": {"gh": [{"arg": "pr", "stdout": "x"}]}}, "unknown key 'arg'"),
         ({"mocks": {"gh pr": [{"stdout": "x"}]}}, "under `args`"),
