@@ -1,7 +1,7 @@
-"""The product's settings: a flag, else the project's file, else the user's, else the default.
+"""Reads and writes settings. A flag overrides the project's file, which overrides the user's.
 
-A project's file may come from a stranger. So no setting opens the network, passes a secret or
-names an address for a key: those stay flags and environment variables.
+A project's file may be untrusted. For that reason no setting opens the network, passes a secret or
+names the address that a key is sent to. Only flags and environment variables do those things.
 """
 
 import io
@@ -15,7 +15,7 @@ from pydantic.alias_generators import to_camel
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
-from harness.suites.parse.fields import Entry, FilledText, Seconds, parse, suggest
+from harness.suites.parse.fields import Entry, FilledText, Seconds, parse, refuse_bool, suggest
 from harness.suites.parse.load_file import parse_yaml, read_text
 from harness.utils.files import write_atomically
 
@@ -23,26 +23,20 @@ PROJECT_FILE = "eval-skills.config.yaml"
 DEFAULT = "default"
 
 
-def _no_truth_value(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError("must be a number, not true or false")
-    return value
-
-
-def _listed(value: Any) -> Any:
+def _split_names(value: Any) -> Any:
     return value.replace(",", " ").split() if isinstance(value, str) else value
 
 
-def _path(value: str) -> str:
+def _expand_home(value: str) -> str:
     if "\0" in value:
-        raise ValueError("holds a NUL character")
+        raise ValueError("contains a NUL character")
     try:
         return str(Path(value).expanduser()) if value.startswith("~") else value
     except RuntimeError as error:
         raise ValueError(f"names an unknown home folder: {value!r}") from error
 
 
-def _slots(value: Any) -> int | str:
+def _concurrency(value: Any) -> int | str:
     if value == "auto":
         return "auto"
     if not str(value).isdecimal() or not 1 <= int(value) <= 256:
@@ -50,18 +44,18 @@ def _slots(value: Any) -> int | str:
     return int(value)
 
 
-Whole = Annotated[int, BeforeValidator(_no_truth_value)]
-Number = Annotated[float, BeforeValidator(_no_truth_value), Field(allow_inf_nan=False)]
+Whole = Annotated[int, BeforeValidator(refuse_bool)]
+Number = Annotated[float, BeforeValidator(refuse_bool), Field(allow_inf_nan=False)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Milliseconds = Annotated[Whole, Field(gt=0, le=86_400_000)]
-Names = Annotated[list[FilledText], BeforeValidator(_listed)]
-_Place = Annotated[FilledText, AfterValidator(_path)]
+Names = Annotated[list[FilledText], BeforeValidator(_split_names)]
+_PathText = Annotated[FilledText, AfterValidator(_expand_home)]
 _Runs = Annotated[Whole, Field(ge=1, le=1000)]
-_Formats = Annotated[list[Literal["json", "markdown", "html"]], BeforeValidator(_listed)]
+_Formats = Annotated[list[Literal["json", "markdown", "html"]], BeforeValidator(_split_names)]
 
 
 class CamelEntry(Entry):
-    """Files spell a key `timeoutMs`. `timeout_ms` is read too."""
+    """An entry whose keys are in camel case, such as `timeoutMs`. `timeout_ms` is accepted too."""
 
     model_config = ConfigDict(alias_generator=to_camel, populate_by_name=True, defer_build=True)
 
@@ -72,7 +66,7 @@ class Llm(CamelEntry):
 
 
 class AgentEvals(CamelEntry):
-    """Named as the parameters of `bench skills eval`, which keeps the defaults."""
+    """Settings for `bench skills eval`, named like its parameters. The command has the defaults."""
 
     agents: Names | None = None
     models: Names | None = None
@@ -80,9 +74,9 @@ class AgentEvals(CamelEntry):
     judge: FilledText | None = None
     sandbox: Literal["auto", "docker", "bubblewrap"] | None = None
     base_image: FilledText | None = None
-    timeout: Annotated[Seconds, BeforeValidator(_no_truth_value)] | None = None
-    concurrency: Annotated[int | str, BeforeValidator(_slots)] | None = None
-    jobs_dir: _Place | None = None
+    timeout: Seconds | None = None
+    concurrency: Annotated[int | str, BeforeValidator(_concurrency)] | None = None
+    jobs_dir: _PathText | None = None
 
 
 class Settings(CamelEntry):
@@ -90,13 +84,13 @@ class Settings(CamelEntry):
     timeout_ms: Milliseconds = 30_000
     retries: Annotated[Whole, Field(ge=0, le=100)] = 0
     runs: _Runs = 1
-    benchmark: _Place = "coding-easy"
+    benchmark: _PathText = "coding-easy"
     evaluator: FilledText = "exact"
     formats: Annotated[_Formats, Field(min_length=1)] = ["json", "markdown"]  # noqa: RUF012
-    output_dir: _Place = "./reports"
-    skills_dir: _Place = "./skills"
-    benchmarks_dir: _Place = "./benchmarks"
-    store: _Place = "./eval-skills.db"
+    output_dir: _PathText = "./reports"
+    skills_dir: _PathText = "./skills"
+    benchmarks_dir: _PathText = "./benchmarks"
+    store: _PathText = "./eval-skills.db"
     llm: Llm = Field(default_factory=Llm)
     agent_evals: AgentEvals = Field(default_factory=AgentEvals)
 
@@ -109,7 +103,7 @@ class Config:
 
     def get(self, key: str) -> Any:
         value: Any = self.settings.model_dump(by_alias=True)
-        for part in _spelled(key, sections=True):
+        for part in _key_parts(key, sections=True):
             value = value[part]
         return value
 
@@ -119,7 +113,7 @@ def user_file() -> Path:
 
 
 def load_config(config_path: Path | None, diagnostics: Diagnostics) -> Config:
-    """`config_path` takes the place of the project's file."""
+    """Merge the user's file with the project's file, or with `config_path` if that is given."""
     files = [path for path in (user_file(), Path(PROJECT_FILE)) if path.exists()]
     if config_path:
         files = [path for path in files if path == user_file()] + [config_path]
@@ -135,7 +129,7 @@ def load_config(config_path: Path | None, diagnostics: Diagnostics) -> Config:
 
 
 def agent_defaults(config_path: Path | None, diagnostics: Diagnostics) -> dict[str, Any]:
-    """What `agentEvals` sets, by the parameter names of `bench skills eval`."""
+    """Return the `agentEvals` settings, by the parameter names of `bench skills eval`."""
     config = load_config(config_path, diagnostics)
     values = config.settings.agent_evals.model_dump(exclude_none=True)
     if "jobs_dir" in values:
@@ -144,11 +138,11 @@ def agent_defaults(config_path: Path | None, diagnostics: Diagnostics) -> dict[s
 
 
 def set_value(key: str, text: str, path: Path) -> tuple[str, Any]:
-    """Stores one value, and keeps the file's other keys and comments. Returns both as stored."""
+    """Store one value, keeping other keys and comments. Return the key and value as stored."""
     from ruamel.yaml import YAML
     from ruamel.yaml.error import YAMLError
 
-    parts = _spelled(key, sections=False)
+    parts = _key_parts(key, sections=False)
     alone: dict[str, Any] = {}
     is_data = text.strip().startswith("[") or text.strip() == "null"
     _put(alone, parts, parse_yaml(text, Path(key)) if is_data else text)
@@ -165,10 +159,10 @@ def set_value(key: str, text: str, path: Path) -> tuple[str, Any]:
     try:
         document = yaml.load(before)
     except YAMLError as error:
-        _read(path, Diagnostics())
+        _read(path, Diagnostics())  # Our own parser's error has a line number, so try it first.
         raise InputError(path, f"not valid YAML: {' '.join(str(error).split())}") from error
     if document is None:
-        # Comments that have no key to cling to would be dropped.
+        # The YAML library drops the comments of a file that has no keys.
         document = {}
         written.writelines(f"{line}\n" for line in before.splitlines() if "#" in line)
     if not isinstance(document, dict):
@@ -207,7 +201,7 @@ def _keys() -> Iterator[str]:
     return (key for key, _ in _flat(Settings().model_dump(by_alias=True)))
 
 
-def _spelled(key: str, *, sections: bool) -> list[str]:
+def _key_parts(key: str, *, sections: bool) -> list[str]:
     parts = [to_camel(part) if "_" in part else part for part in key.split(".")]
     known = list(_keys())
     if ".".join(parts) in known + [k.partition(".")[0] for k in known if sections]:
@@ -224,7 +218,7 @@ def _flat(values: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
 
 
 def _put(values: dict[str, Any], parts: list[str], value: Any) -> None:
-    """Uses the spelling that is already there, so that no key comes to stand twice."""
+    """Set a nested value. An existing spelling of the key is reused, to avoid a duplicate."""
     key = next((k for k in values if "_" in str(k) and to_camel(k) == parts[0]), parts[0])
     if len(parts) == 1:
         values[key] = value

@@ -13,7 +13,7 @@ Severity = Literal["warning", "error"]
 
 @dataclass(frozen=True)
 class Place:
-    """Where a problem is. Any part may be unknown."""
+    """The location of a problem. Any part of it may be unknown."""
 
     file: str | None = None
     entry: str | None = None

@@ -1,1 +1,1 @@
-"""Skills and their suites, read from users' files."""
+"""Reads skills and their eval suites from the user's files."""

@@ -14,10 +14,8 @@ from harness.suites.formats.other_tools.registry import unread_tool_in
 from harness.suites.formats.other_tools.tessl import is_scenario
 from harness.suites.parse.load_file import read_text
 from harness.suites.parse.safe_walk import holds_output, listing, within_project
-from harness.suites.skills.read import SUITE_FOLDERS, is_skill
+from harness.suites.skills.read import SUITE_FOLDERS, is_package, is_skill
 
-PACKAGE_FILE = "package.agent.json"
-PLUGIN_FILE = ".claude-plugin/plugin.json"
 HOW_TO_DRAFT = "`bench skills init DIR` drafts a suite."
 _SEARCH_DEPTH = 12
 _SUITE_NAME = re.compile(r"eval|trigger|test.?cases|prompts|queries|scenarios", re.IGNORECASE)
@@ -41,13 +39,13 @@ _USUAL_FOLDERS = (
     "benchmarks",
     ".evals",
 )
-_ASKS = re.compile(r"""(?m)(?:["']|^[ -]*)(?:question|prompt|query|user_\w+)["']? ?:""")
+_PROMPT_KEY = re.compile(r"""(?m)(?:["']|^[ -]*)(?:question|prompt|query|user_\w+)["']? ?:""")
 _ANSWER_KEY = re.compile(
     r"\b(?:ground_truth|expect|assert|check(?:s|list)\b|must_|should_|stimuli|graders|judge\b)|criteria|rubric",
     re.IGNORECASE,
 )
 _TEST_NAME = re.compile(r"(?i)eval|bench|test|trigger|cases|scenario|promptfoo")
-_NOT_RUN = "it is a suite for {}, whose format is not supported."
+_UNSUPPORTED = "it is a suite for {}, whose format is not supported."
 
 
 class NoSuite(InputError):
@@ -62,33 +60,34 @@ class NoSuite(InputError):
 
 @dataclass
 class Found:
+    """The suites that a search found, and the files that it skipped."""
+
     documents: list[Document] = field(default_factory=list)
     case_folders: list[Path] = field(default_factory=list)
-    """Those of Claude Code plugin evals."""
-    others: dict[Path, Diagnostic] = field(default_factory=dict)
-    """Files that may be fixtures. If no case uses one, its message is shown."""
+    """The case folders of Claude Code plugin evals."""
+    skipped: dict[Path, Diagnostic] = field(default_factory=dict)
+    """Why each file was skipped. The reason is not shown if a case uses the file as a fixture."""
     quiet: set[Path] = field(default_factory=set)
-    """Those of `others` that are worth a word only if no suite is found."""
-    noticed: dict[Path, Diagnostics] = field(default_factory=dict)
-    """Warnings from reading each document."""
+    """The skipped files that are reported only if no suite is found."""
+    read_warnings: dict[Path, Diagnostics] = field(default_factory=dict)
     strict: bool = True
-    """The folder is known to be a suite's, so a file in it that cannot be read is an error."""
-    _unread: dict[str, Path] = field(default_factory=dict)
+    """Whether the folder is known to hold a suite, which makes an unreadable file an error."""
+    _first_unsupported: dict[str, Path] = field(default_factory=dict)
 
     @property
-    def loud(self) -> list[Diagnostic]:
-        return [message for path, message in self.others.items() if path not in self.quiet]
+    def skip_warnings(self) -> dict[Path, Diagnostic]:
+        return {path: reason for path, reason in self.skipped.items() if path not in self.quiet}
 
     def skip(self, path: Path, code: str, reason: str) -> None:
-        self.others[path] = Diagnostic(code, f"skipped, because {reason}", Place(str(path)))
+        self.skipped[path] = Diagnostic(code, f"skipped, because {reason}", Place(str(path)))
 
-    def name_unread(self, path: Path, tool: str) -> None:
-        first = self._unread.setdefault(tool, path)
+    def skip_unsupported(self, path: Path, tool: str) -> None:
+        first = self._first_unsupported.setdefault(tool, path)
         more = "" if first == path else " Other suites in that format were skipped too."
-        self.skip(first, "unsupported-format", _NOT_RUN.format(tool) + more)
+        self.skip(first, "unsupported-format", _UNSUPPORTED.format(tool) + more)
 
-    def leave_out_twins(self, documents: list[Document]) -> None:
-        """A project that moves between tools keeps its cases in both formats for a while."""
+    def drop_duplicates(self, documents: list[Document]) -> None:
+        """Keep one document where a project has the same cases in the formats of two tools."""
         for one, other in permutations(sorted(documents, key=lambda d: len(d.path.name)), 2):
             names = [{str(raw.data.get("name")) for raw in d.entries} for d in (one, other)]
             both = one in self.documents and other in self.documents
@@ -96,14 +95,10 @@ class Found:
                 self.documents.remove(other)
 
 
-def is_bundle(folder: Path) -> bool:
-    return (folder / PACKAGE_FILE).is_file() or (folder / PLUGIN_FILE).is_file()
-
-
 def owner_of(path: Path) -> Path | None:
-    """The skill, plugin or package that a file or folder lies in."""
+    """Return the skill, plugin or package that contains `path`, if there is one."""
     for folder in Path(os.path.abspath(path)).parents:
-        if os.access(folder, os.R_OK) and (is_skill(folder) or is_bundle(folder)):
+        if os.access(folder, os.R_OK) and (is_skill(folder) or is_package(folder)):
             return folder if path.is_absolute() else Path(os.path.relpath(folder))
         if (folder / ".git").exists():
             break
@@ -111,14 +106,14 @@ def owner_of(path: Path) -> Path | None:
 
 
 def search(folder: Path, project: Path, found: Found, depth: int = 0) -> None:
-    """Adds what `folder` holds. Below the top, where fixtures lie too, only answers count."""
+    """Add the suites in `folder` to `found`. In subfolders, a file needs answers to be a suite."""
     within_project(folder, project)
     if _is_case_folder(folder):
         found.case_folders.append(folder)
     elif is_scenario(folder):
-        _consider(folder / "criteria.json", project, found, top=True)
+        _add_file(folder / "criteria.json", project, found, top=True)
     elif tool := unread_tool_in(folder):
-        found.name_unread(folder, tool)
+        found.skip_unsupported(folder, tool)
     else:
         paths, known = listing(folder), len(found.documents)
         for path in paths:
@@ -127,10 +122,10 @@ def search(folder: Path, project: Path, found: Found, depth: int = 0) -> None:
                     path, "incomplete-case-folder", "its folder has no graders/ or case.yaml."
                 )
             elif _may_hold_cases(path):
-                _consider(path, project, found, top=depth == 0)
+                _add_file(path, project, found, top=depth == 0)
         # The folders beside another tool's suite hold its cases and fixtures.
         tools = [document for document in found.documents[known:] if document.tool]
-        found.leave_out_twins(tools)
+        found.drop_duplicates(tools)
         for path in filter(Path.is_dir, paths):
             before = len(found.documents)
             _search_below(path, project, found, depth)
@@ -143,21 +138,20 @@ def _search_below(path: Path, project: Path, found: Found, depth: int) -> None:
         if _is_case_folder(within_project(path, project)):
             found.case_folders.append(path)
     elif depth < _SEARCH_DEPTH and not holds_output(path):
-        if _is_case_folder(path) or is_scenario(path):
-            search(path, project, found, depth + 1)
-        elif _DATA_FOLDER.fullmatch(path.name) or is_skill(path):
-            found.case_folders += _graded_folders(path)
+        is_case = _is_case_folder(path) or is_scenario(path)
+        if not is_case and (_DATA_FOLDER.fullmatch(path.name) or is_skill(path)):
+            found.case_folders += _case_folders_in(path)
         else:
             search(path, project, found, depth + 1)
 
 
 def search_around(base: Path, project: Path) -> Found:
-    """Looks in `base` itself and in its usual folders, where much is no suite."""
+    """Search `base` and its usual test folders, where most files are not suites."""
     found = Found(strict=False)
     for path in listing(base):
         with contextlib.suppress(BenchError):
             if _may_hold_cases(path) and _SUITE_FILE.search(path.stem):
-                _consider(path, project, found, top=False)
+                _add_file(path, project, found, top=False)
             elif path.name.lower() in _USUAL_FOLDERS and path.is_dir() and not is_skill(path):
                 search(path, project, found, depth=0 if path.name in SUITE_FOLDERS else 1)
     with contextlib.suppress(BenchError):
@@ -167,13 +161,12 @@ def search_around(base: Path, project: Path) -> Found:
 
 
 def _may_hold_cases(path: Path) -> bool:
-    return path.suffix.lower() in SUFFIXES and not (
-        path.name.startswith((".", "~$")) or path.is_dir()
-    )
+    hidden = path.name.startswith((".", "~$"))
+    return path.suffix.lower() in SUFFIXES and not hidden and not path.is_dir()
 
 
-def _graded_folders(folder: Path) -> list[Path]:
-    """A group of plugin cases may have a name, such as `files`, that usually means fixtures."""
+def _case_folders_in(folder: Path) -> list[Path]:
+    """Return the plugin cases in a folder whose name, such as `files`, usually means fixtures."""
     if folder.name.lower() in ("results", "fixtures", "mocks", "node_modules") or is_skill(folder):
         return []
     return [path for path in listing(folder) if not path.is_symlink() and _is_case_folder(path)]
@@ -187,7 +180,7 @@ def _is_case_folder(folder: Path) -> bool:
     return prompt and (settings or (folder / "graders").is_dir())
 
 
-def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
+def _add_file(path: Path, project: Path, found: Found, *, top: bool) -> None:
     within_project(path, project)
     if _RESULT_NAME.search(path.stem):
         if found.strict:
@@ -195,30 +188,29 @@ def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
                 path, "results-file", "it looks like earlier results. To run it, use --evals."
             )
         return
-    suggestive = bool(_SUITE_NAME.search(path.stem))
-    if not (top or suggestive or _mentions_answers(path)):
+    suite_name = bool(_SUITE_NAME.search(path.stem))
+    if not (top or suite_name or _mentions_answers(path)):
         return
-    named = top and suggestive
-    noticed = Diagnostics()
+    named = top and suite_name
+    warnings = Diagnostics()
     try:
-        document = read_document(path, noticed)
+        document = read_document(path, warnings)
     except InputError as error:
-        meant = named or (top and _mentions_answers(path))
-        if meant and found.strict:
+        if found.strict and top and (suite_name or _mentions_answers(path)):
             raise
-        if top or (_mentions_answers(path) and (found.strict or suggestive)):
-            found.others[path] = error.as_warning("unreadable-file", "The file was skipped.")
+        if top or (_mentions_answers(path) and (found.strict or suite_name)):
+            found.skipped[path] = error.as_warning("unreadable-file", "The file was skipped.")
         return
     usual = top and path.stem.lower() in ("evals", "eval") and path.suffix.lower() == ".json"
     listed = usual and document.text.lstrip().startswith("[")
-    # Tests of ordinary code have inputs and expected outputs too.
-    asks = found.strict or top or suggestive or document.tool or _ASKS.search(document.text)
+    # Answers alone are not enough, because tests of ordinary code have expected outputs too.
+    asks = found.strict or top or suite_name or document.tool or _PROMPT_KEY.search(document.text)
     declared = top and document.declared and (usual or document.has_prompts or not document.entries)
     if document.tool and not document.declared:
-        found.name_unread(path, document.tool)
+        found.skip_unsupported(path, document.tool)
     elif declared or (named and document.has_prompts) or listed or (document.has_answers and asks):
         found.documents.append(document)
-        found.noticed[path] = noticed
+        found.read_warnings[path] = warnings
     elif top:
         found.skip(path, "not-a-suite", why_no_suite(document))
         if not (document.has_prompts or document.declared or named):
@@ -227,14 +219,14 @@ def _consider(path: Path, project: Path, found: Found, *, top: bool) -> None:
 
 def why_no_suite(document: Document) -> str:
     if document.tool and not document.declared:
-        return _NOT_RUN.format(document.tool)
+        return _UNSUPPORTED.format(document.tool)
     if document.has_prompts:
-        return "none of its prompts has anything to grade it by."
+        return "none of its prompts has a check or an expected answer."
     if document.path.suffix.lower() in (".csv", ".tsv"):
         return "it has no cases under a header with `prompt` or `query` and one more column."
     return (
-        "it holds no cases. They go in a list, alone or under `cases` or `evals`, and each needs "
-        "a `question`, `prompt` or `query`."
+        "it holds no cases. Put them in a list, at the top level or under `cases` or `evals`, and "
+        "give each a `question`, `prompt` or `query`."
     )
 
 
@@ -247,22 +239,23 @@ def _mentions_answers(path: Path) -> bool:
 
 
 def files_with_answers(folder: Path) -> list[Path]:
-    """Suite files that are not being run. Their answers are kept from the agent all the same."""
+    """Return the files that may be suites, so that their answers can be hidden from the agent."""
     candidates = [path for path in listing(folder) if path.suffix.lower() in SUFFIXES]
     return [path for path in candidates if _mentions_answers(path) and _may_be_a_suite(path)]
 
 
 def is_a_suite(path: Path) -> bool:
-    """Of a file or folder that an agent might get. Data that only resembles a suite is kept."""
+    """Return whether a file or folder is a suite, and not just data that resembles one."""
     if path.is_dir():
         return _is_case_folder(path) or is_scenario(path) or bool(unread_tool_in(path))
     near = (path.parent.name, path.stem)
     if path.suffix.lower() not in SUFFIXES or not any(map(_TEST_NAME.search, near)):
         return False
     with contextlib.suppress(BenchError):
-        document = read_document(path, Diagnostics()) if _mentions_answers(path) else None
-        asks = document and (_ASKS.search(document.text) or _SUITE_FILE.search(path.stem))
-        return bool(document and (document.tool or (document.has_answers and asks)))
+        if _mentions_answers(path):
+            document = read_document(path, Diagnostics())
+            asks = _PROMPT_KEY.search(document.text) or _SUITE_FILE.search(path.stem)
+            return bool(document.tool or (document.has_answers and asks))
     return False
 
 

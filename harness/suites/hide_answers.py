@@ -1,4 +1,4 @@
-"""Keeps the answers from both arms, and the skill from the baseline."""
+"""Hides the answers from every agent, and hides the skill's files from the baseline."""
 
 import os
 import re
@@ -27,26 +27,23 @@ _INPUT_NAME = re.compile(
 
 
 def withhold(suite: Suite, diagnostics: Diagnostics) -> Suite:
-    own = _own_files(suite.skill)
+    """Remove the answers from the skill and the fixtures, and the skill from the fixtures."""
+    own = _instruction_files(suite.skill)
     linked_to = set(suite.skill.linked.values())
-    # A grading script holds answers, unless it is a tool that the skill itself tells of.
+    # A grading script counts as an answer, unless the skill itself uses it as a tool.
     graders = {f for case in suite.cases for f in case.test_files.values() if isinstance(f, Path)}
     sources = tuple(dict.fromkeys((*suite.sources, *sorted(graders - own - linked_to))))
     answers = {Path(os.path.realpath(path)) for path in sources}
     files = {name: file for name, file in suite.skill.files.items() if file not in answers}
     installed = {file for file in files.values() if isinstance(file, Path)} | linked_to
     linked = {n: f for n, f in suite.skill.linked.items() if f not in answers}
-    cases = (_cleared(case, answers, own, installed, suite, diagnostics) for case in suite.cases)
-    return replace(
-        suite,
-        skill=replace(suite.skill, files=files, linked=linked),
-        cases=tuple(cases),
-        sources=sources,
-    )
+    skill, root = replace(suite.skill, files=files, linked=linked), suite.skill.root.resolve()
+    cases = (_without_leaks(c, answers, own, installed, root, diagnostics) for c in suite.cases)
+    return replace(suite, skill=skill, cases=tuple(cases), sources=sources)
 
 
 def without_suites(skill: Skill, diagnostics: Diagnostics) -> Skill:
-    """Less any other suite in it, and the rest of a folder that is there for one."""
+    """Return the skill without its eval suites and the folders that exist only to hold them."""
     root, found = skill.root.resolve(), set[str]()
     folders = {str(up) for name in skill.files for up in PurePosixPath(name).parents[:-1]}
     for name in (*folders, *skill.files):
@@ -61,55 +58,52 @@ def without_suites(skill: Skill, diagnostics: Diagnostics) -> Skill:
     if not found:
         return skill
     inside = tuple(f"{name}/" for name in found)
-    told = skill.files.get("SKILL.md", b"")
-    if named := [
-        name for name in sorted(found) if isinstance(told, bytes) and name.encode() in told
-    ]:
+    text = skill.files.get("SKILL.md", b"")
+    named = [name for name in sorted(found) if isinstance(text, bytes) and name.encode() in text]
+    if named:
         diagnostics.at(skill.root).warn(
             "suite-in-skill",
-            f"SKILL.md names {some(named, 3)}, but no agent gets that, because it holds a suite.",
+            f"SKILL.md names {some(named, 3)}, which holds a suite and is hidden from the agent.",
         )
     kept = {n: f for n, f in skill.files.items() if n not in found and not n.startswith(inside)}
     return replace(skill, files=kept)
 
 
 def hides_suites(known: Collection[Path] = ()) -> Callable[[Path], bool]:
-    """For what lies outside the skill, where any suite's folder may be named."""
+    """Return a function that tells whether a path outside the skill is, or may hold, a suite."""
     real = {Path(os.path.realpath(path)) for path in known}
     return cache(lambda p: p in real or bool(_SUITE_FOLDER.fullmatch(p.name)) or is_a_suite(p))
 
 
-def _own_files(skill: Skill) -> set[Path]:
-    """The installed files that teach. The rest, such as test data, just share the folder."""
+def _instruction_files(skill: Skill) -> set[Path]:
+    """Return the files that make up the skill, without test data that only shares its folder."""
     root = skill.root.resolve()
     main = {path.resolve() for path in root.iterdir() if path.name.lower() == "skill.md"}
     text = "\n".join(read_text(path) for path in main)
     own = set(main)
     for name, source in skill.files.items():
         path = PurePosixPath(name)
-        told_of = name in text or (path.suffix == ".md" and f"{path.parts[0]}/" in text)
-        teaches = told_of or (len(path.parts) > 1 and _SKILL_FOLDERS.fullmatch(path.parts[0]))
-        certain = path.name.lower() == "skill.md" or name.lower().startswith(
-            ("reference", "scripts/")
-        )
+        mentioned = name in text or (path.suffix == ".md" and f"{path.parts[0]}/" in text)
+        teaches = mentioned or (len(path.parts) > 1 and _SKILL_FOLDERS.fullmatch(path.parts[0]))
+        lower = name.lower()
+        certain = path.name.lower() == "skill.md" or lower.startswith(("reference", "scripts/"))
         if certain or (teaches and not _INPUT_NAME.search(name)):
             own.add(source if isinstance(source, Path) else root / name)
     return own
 
 
-def _cleared(
+def _without_leaks(
     case: Case,
     answers: set[Path],
     own: set[Path],
     installed: set[Path],
-    suite: Suite,
+    root: Path,
     diagnostics: Diagnostics,
 ) -> Case:
     real = {name: f.resolve() for name, f in case.fixtures.items() if isinstance(f, Path)}
     refuse_too_much(Place(case=case.id), len(real), sum(map(os.path.getsize, real.values())))
     secret = [name for name, path in real.items() if path in answers]
     taught = [name for name, path in real.items() if path in own and path not in answers]
-    root = suite.skill.root.resolve()
     shared = [
         name
         for name, path in real.items()

@@ -1,4 +1,4 @@
-"""Warns of cases whose rewards would say nothing true about the skill."""
+"""Warns about cases whose scores would not measure the skill."""
 
 import re
 import tempfile
@@ -16,8 +16,8 @@ from harness.grading.verifier.evidence.workspace import Workspace
 from harness.suites.model.suite import Case, Check, Skill, Suite
 from harness.utils.files import place_all
 
-# These run a stranger's code, or code made from their schema, which belongs in a sandbox.
-_NOT_ON_THE_HOST = ("script", "json_schema")
+# These checks run untrusted code, or code built from an untrusted schema, so they need a sandbox.
+_SANDBOX_ONLY = ("script", "json_schema")
 STARTS_WITH_COMMAND = "prompt-starts-with-command"
 ONLY_BY_USER = "user-only-skill"
 
@@ -59,12 +59,14 @@ def _lint_grading(case: Case, diagnostics: Diagnostics) -> None:
     truths = [check.params["value"] for check in case.checks if check.type == "answer"]
     for truth in filter(None, (*truths, case.reference)):
         # Matching by value is slow, and most references are whole paragraphs.
-        if truth in case.prompt if len(truth) > 100 else gives(case.prompt, truth):
+        long = len(truth) > 100
+        in_prompt = truth in case.prompt if long else gives(case.prompt, truth)
+        if in_prompt:
             diagnostics.warn(
                 "answer-in-prompt",
                 f"the answer {truth[:80]!r} is in the prompt, so repeating the prompt can pass.",
             )
-        elif len(truth) <= 100 and any(gives(turn, truth) for turn in case.conversation.turns):
+        elif not long and any(gives(turn, truth) for turn in case.conversation.turns):
             diagnostics.warn(
                 "answer-in-turns",
                 f"the answer {truth[:80]!r} is in `turns`, so repeating the user can pass.",
@@ -87,7 +89,8 @@ def _lint_prompt(case: Case, skill: Skill, diagnostics: Diagnostics) -> None:
         re.IGNORECASE,
     )
     paths = (n for n in skill.files if "/" in n and n in case.prompt and n not in case.fixtures)
-    if mention := named[0] if named else not case.skip and next(paths, None):
+    mention = named[0] if named else next(paths, None)
+    if mention and (named or not case.skip):
         diagnostics.warn(
             "prompt-names-skill",
             f"the prompt names {mention!r}, which the baseline does not have, so only an agent "
@@ -96,12 +99,13 @@ def _lint_prompt(case: Case, skill: Skill, diagnostics: Diagnostics) -> None:
 
 
 def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
+    """Warn if the checks pass for an empty answer, or for an answer that repeats the prompt."""
     checks = [item for item in case.scored if not item.skill_use]
-    tried = [c for c in checks if isinstance(c, Check) and c.type not in _NOT_ON_THE_HOST]
+    tried = [c for c in checks if isinstance(c, Check) and c.type not in _SANDBOX_ONLY]
     if not checks or tried != checks or case.setup_script or any("turn" in c.params for c in tried):
         return
-    read = {name: case.fixtures[name] for name in _read_by(tried, case)}
-    # A document is read only in a sandbox, and a place outside exists only there.
+    read = {name: case.fixtures[name] for name in _fixtures_read_by(tried, case)}
+    # Documents, and paths outside the workspace, can be read only in a sandbox.
     if not all(map(_is_text, read.values())) or any(path[:1] in "/~" for path in _paths(tried)):
         return
     with tempfile.TemporaryDirectory() as folder:
@@ -109,9 +113,8 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
         workspace = Workspace.of_folder(Path(folder), {})
 
         def passes(answer: str) -> bool:
-            seen = Evidence(
-                {"steps": [], "extra": {"final_answer": answer, "mock_calls": []}}, workspace
-            )
+            trajectory = {"steps": [], "extra": {"final_answer": answer, "mock_calls": []}}
+            seen = Evidence(trajectory, workspace)
             return all(CHECKS[c.type](seen, c.params)[0] for c in tried)
 
         if passes(""):
@@ -130,14 +133,14 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
 def _paths(checks: list[Check]) -> Iterator[str]:
     for check in checks:
         target = check.params.get("target")
-        yield from [target["path"]] if isinstance(target, dict) else ()
-        yield from [check.params["path"]] if "path" in check.params else ()
+        if isinstance(target, dict):
+            yield target["path"]
+        if "path" in check.params:
+            yield check.params["path"]
 
 
-def _read_by(checks: list[Check], case: Case) -> Iterator[str]:
-    for path in _paths(
-        [check for check in checks if check.type not in ("file_created", "file_exists")]
-    ):
+def _fixtures_read_by(checks: list[Check], case: Case) -> Iterator[str]:
+    for path in _paths([c for c in checks if c.type not in ("file_created", "file_exists")]):
         yield from [path] if path in case.fixtures else paths_matching(path, list(case.fixtures))
 
 

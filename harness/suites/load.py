@@ -8,16 +8,13 @@ from pathlib import Path
 from harness.diagnostics import Diagnostics, InputError, grouped
 from harness.suites.discovery import (
     HOW_TO_DRAFT,
-    PACKAGE_FILE,
-    PLUGIN_FILE,
     Found,
+    NoSuite,
     files_with_answers,
-    is_bundle,
     owner_of,
     search,
     why_no_suite,
 )
-from harness.suites.discovery import NoSuite as NoSuite
 from harness.suites.formats import claude_plugin
 from harness.suites.formats.detect import read_document
 from harness.suites.formats.evals_json.read import (
@@ -34,12 +31,16 @@ from harness.suites.model.suite import Case, Skill, Suite, Trigger
 from harness.suites.parse.limits import MAX_CASES
 from harness.suites.parse.load_file import read_json
 from harness.suites.parse.safe_walk import project_root, within_project
+from harness.suites.parse.values import mapping
 from harness.suites.project import Project
 from harness.suites.select_cases import refuse_duplicate_ids, select, with_unique_ids
 from harness.suites.skills.linked_files import with_links
 from harness.suites.skills.read import (
+    PACKAGE_FILE,
+    PLUGIN_FILE,
     SUITE_FOLDERS,
     find_skill_file,
+    is_package,
     is_skill,
     read_skill,
     suite_folders,
@@ -63,16 +64,17 @@ def load_suite(
     shared: bool = True,
     of_all: bool = False,
 ) -> Suite:
-    """`root` is a skill, plugin or package, or a suite in one. `cases` holds ids or globs.
+    """Load the suite of a skill, plugin or package. `root` may also be a suite inside one.
 
-    Without `shared`, only its own folder is searched. With `of_all`, `root` is a folder of skills,
-    and the suite is the one that they have together.
+    `cases` holds ids or globs. If `shared` is false, only `root` is searched, and not the rest of
+    the project. If `of_all` is true, `root` is a folder of skills and their joint suite is loaded.
     """
     with readable(root):
         of_all = of_all or (not evals and _is_collection(root))
-        root, evals = (root, evals) if of_all else _located(root, evals)
+        if not of_all:
+            root, evals = _locate(root, evals)
         project = project or Project(project_root(root))
-        if evals is None and (root / PACKAGE_FILE).is_file() and _has_package_cases(root):
+        if evals is None and _has_package_cases(root):
             from harness.suites.formats.agent_package import read_package_suite
 
             suite = read_package_suite(root)
@@ -81,16 +83,16 @@ def load_suite(
             suite = _read(root, project, project.suite_of_all(root), None)
         else:
             suite = _read(root, project, _find(root, evals, project, shared=shared), evals)
-        return _finished(suite, cases, tags)
+        return _select_and_lint(suite, cases, tags)
 
 
 def load_bare_suite(path: Path) -> Suite:
-    """A suite file that lies in no skill. It can be checked, but not run."""
+    """Load a suite file that is not inside a skill. Such a suite can be validated, but not run."""
     root, project = path.parent, Project(project_root(path.parent))
     skill = Skill(root, root.resolve().name, frozenset({"SKILL.md"}), "", {}, project.root)
     with readable(path):
         found = _find(root, path, project, shared=False)
-        return _finished(_read(root, project, found, path, skill), (), ())
+        return _select_and_lint(_read(root, project, found, path, skill), (), ())
 
 
 @contextmanager
@@ -107,39 +109,42 @@ def is_suite_of_owner(path: Path) -> bool:
 
 
 def _is_collection(root: Path) -> bool:
-    if not root.is_dir() or is_skill(root) or is_bundle(root) or not suite_folders(root):
+    if not root.is_dir() or is_skill(root) or is_package(root) or not suite_folders(root):
         return False
     project = Project(project_root(root))
     return bool(project.members(root.resolve()) and project.suite_of_all(root).documents)
 
 
-def _located(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
+def _locate(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
+    """Split the path that the user gave into the folder to test and the suite, if it names one."""
     if evals and not evals.exists():
-        raise InputError(evals, "no such file or folder. --evals names a suite.")
+        raise InputError(evals, "no such file or folder. Give --evals the path of a suite.")
     if root.is_file() and root.name.lower() in ("skill.md", PACKAGE_FILE):
         return root.parent, evals
-    if root.is_file() or (root.is_dir() and not is_bundle(root) and is_suite_of_owner(root)):
-        if not (owner := owner_of(root)):
-            raise InputError(root, "lies in no skill. Name the skill, and this with --evals.")
-        in_package = (owner / PACKAGE_FILE).is_file() and _has_package_cases(owner)
-        return owner, evals or (None if in_package else root)
-    if not is_bundle(root):
+    if root.is_file() or (root.is_dir() and not is_package(root) and is_suite_of_owner(root)):
+        owner = owner_of(root)
+        if not owner:
+            raise InputError(
+                root, "is not inside a skill. Name the skill, and pass this as --evals."
+            )
+        return owner, evals or (None if _has_package_cases(owner) else root)
+    if not is_package(root):
         find_skill_file(root)
     return root, evals
 
 
 def _has_package_cases(root: Path) -> bool:
-    """A package may bring a suite of another dialect instead."""
+    """Return whether `root` is a package that does not use another format for its suite."""
     evals = root / "evals"
-    return (
+    return (root / PACKAGE_FILE).is_file() and (
         (evals / "cases").is_dir() or (evals / "eval-config.json").is_file() or not evals.is_dir()
     )
 
 
 def _folders(root: Path) -> list[Path]:
+    """Return the suite folder that a plugin's manifest names, or else the usual suite folders."""
     manifest = read_json(root / PLUGIN_FILE) if (root / PLUGIN_FILE).is_file() else None
-    options = manifest.get("experimental") if isinstance(manifest, dict) else None
-    named = options.get("evals") if isinstance(options, dict) else None
+    named = mapping(mapping(manifest).get("experimental")).get("evals")
     if isinstance(named, str) and "\0" not in named and os.path.isdir(root / named):
         within_project(root / named, project_root(root))
         return [root / named]
@@ -151,9 +156,9 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
     if evals and evals.name in ("prompt.md", "case.yaml") and (evals.parent / "graders").is_dir():
         evals = evals.parent
     if evals and not evals.is_dir():
-        document = read_document(evals, found.noticed.setdefault(evals, Diagnostics()))
+        document = read_document(evals, found.read_warnings.setdefault(evals, Diagnostics()))
         if not document.entries:
-            raise InputError(evals, f"{why_no_suite(document)}")
+            raise InputError(evals, why_no_suite(document))
         found.documents.append(document)
         return found
     for folder in [evals] if evals else _folders(root):
@@ -164,15 +169,15 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
         elsewhere = project.suite_of(root) if is_skill(root) else project.suite_of_all(root)
         if elsewhere.documents:
             return elsewhere
-        found.others = found.others or elsewhere.others
+        found.skipped = found.skipped or elsewhere.skipped
     if found.documents:
         raise NoSuite(
             found.documents[0].path,
             "there are no cases. Add one with a `question`. "
             "`bench skills init DIR --add` drafts some.",
         )
-    if found.others:
-        first, *rest = found.others.values()
+    if found.skipped:
+        first, *rest = found.skipped.values()
         error = NoSuite(first.place, " ".join([first.message, *map(str, rest), HOW_TO_DRAFT]))
         error.reasons = (first, *rest)
         raise error
@@ -180,29 +185,32 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
         evals or root / "evals" / "evals.json",
         "not found. A skill needs a suite there, "
         'such as {"cases": [{"question": "...", "ground_truth": "..."}]}. '
-        f"{HOW_TO_DRAFT} --evals names one elsewhere.",
+        f"{HOW_TO_DRAFT} To use a suite in another place, pass --evals.",
     )
 
 
 def _read(
-    root: Path, project: Project, found: Found, evals: Path | None, stand_in: Skill | None = None
+    root: Path, project: Project, found: Found, evals: Path | None, dummy_skill: Skill | None = None
 ) -> Suite:
-    diagnostics = Diagnostics(d for doc in found.documents for d in found.noticed.get(doc.path, ()))
+    diagnostics = Diagnostics()
+    for document in found.documents:
+        diagnostics.extend(found.read_warnings.get(document.path, ()))
     _refuse_too_many(root, len(found.case_folders) + sum(len(d.entries) for d in found.documents))
     settings = [read_settings(document, diagnostics) for document in found.documents]
     sources = [path for document in found.documents for path in document.sources]
     folder = _folder_of(root, [*sources, *found.case_folders][0], evals)
-    near = [*_folders(root), *([evals if evals.is_dir() else evals.parent] if evals else [])]
-    unrun = [path for top in near for path in files_with_answers(top)] if evals else []
+    near, unrun = _folders(root), []
+    if evals:
+        near.append(folder)
+        unrun = [path for top in near for path in files_with_answers(top)]
     hidden = [*sources, *unrun, *found.case_folders, *_folders(root)]
-    # A folder that holds the skill, or one that was only a file's neighbour, is not all suite.
+    # Hide the suite's whole folder too, unless the skill is inside it.
     whole = [evals] if evals else [path.parent for path in sources]
     hidden += [path for path in whole if not root.resolve().is_relative_to(path.resolve())]
-    skill, package = (
-        (stand_in, None)
-        if stand_in
-        else _subject(root, project, found, settings, hidden, diagnostics)
-    )
+    if dummy_skill:
+        skill, package = dummy_skill, None
+    else:
+        skill, package = _read_subject(root, project, found, settings, hidden, diagnostics)
 
     entries: list[Numbered] = []
     for document, own in zip(found.documents, settings, strict=True):
@@ -215,19 +223,18 @@ def _read(
         case, answers = claude_plugin.read_case(one, top, skill, package, diagnostics)
         entries.append(Numbered(case, one, "the case", own_id=False))
         sources += answers
-    cases = with_unique_ids([e for e in entries if isinstance(e.item, Case)], diagnostics)
-    triggers = with_unique_ids([e for e in entries if isinstance(e.item, Trigger)], diagnostics)
-    used = {f for c in cases if isinstance(c, Case) for f in (c.fixtures | c.test_files).values()}
-    unused = (path for path in found.others if path.resolve() not in used)
-    diagnostics.extend(found.others[path] for path in unused if path not in found.quiet)
+    cases = with_unique_ids(entries, Case, diagnostics)
+    triggers = with_unique_ids(entries, Trigger, diagnostics)
+    used = {file for case in cases for file in (case.fixtures | case.test_files).values()}
+    diagnostics.extend(d for path, d in found.skip_warnings.items() if path.resolve() not in used)
     defaults = _shared_defaults(settings, diagnostics)
-    if not stand_in:
+    if not dummy_skill:
         skill = without_suites(skill, diagnostics)
         skill = with_links(skill, hides_suites([*hidden, *sources]), diagnostics)
     return Suite(
         skill=skill,
-        cases=tuple(case for case in cases if isinstance(case, Case)),
-        triggers=tuple(trigger for trigger in triggers if isinstance(trigger, Trigger)),
+        cases=cases,
+        triggers=triggers,
         sources=(*sources, *unrun),
         folder=folder,
         judge_model=defaults.judge_model,
@@ -238,7 +245,7 @@ def _read(
 
 
 def _folder_of(root: Path, source: Path, evals: Path | None) -> Path:
-    """A Dockerfile at the top of a project, or in its `tests/`, is not the suite's."""
+    """Return the folder for the suite's Dockerfile, which is not the project's root or `tests/`."""
     if evals:
         return evals if evals.is_dir() else evals.parent
     own = (folder for folder in _folders(root) if source.is_relative_to(folder))
@@ -247,7 +254,7 @@ def _folder_of(root: Path, source: Path, evals: Path | None) -> Path:
     return next(own, None) or next(above, root / SUITE_FOLDERS[0])
 
 
-def _subject(
+def _read_subject(
     root: Path,
     project: Project,
     found: Found,
@@ -255,13 +262,13 @@ def _subject(
     hidden: list[Path],
     diagnostics: Diagnostics,
 ) -> tuple[Skill, Package | None]:
-    """A lone skill often has a plugin's manifest too. The suite's kind says which is tested."""
-    if is_skill(root) and not (is_bundle(root) and found.case_folders):
+    """Read the skill, package or collection under test. If `root` is several, the suite decides."""
+    if is_skill(root) and not (is_package(root) and found.case_folders):
         name = next((own.skill_name for own in settings if own.skill_name), None)
         return read_skill(root, diagnostics, name=name, hidden=hidden, project=project.root), None
     from harness.suites.skills.package import read_collection, read_package
 
-    if is_bundle(root):
+    if is_package(root):
         skill, package = read_package(root, diagnostics, hidden, project.root)
         if package.skills or not any(document.tool for document in found.documents):
             return skill, package
@@ -283,10 +290,10 @@ def _shared_defaults(settings: list[SuiteHeader], diagnostics: Diagnostics) -> D
 
 def _refuse_too_many(root: Path, count: int) -> None:
     if count > MAX_CASES:
-        raise InputError(root, f"more than {MAX_CASES:,} cases. Split them, and use --evals.")
+        raise InputError(root, f"has over {MAX_CASES:,} cases. Split the suite, and use --evals.")
 
 
-def _finished(suite: Suite, cases: Sequence[str], tags: Sequence[str]) -> Suite:
+def _select_and_lint(suite: Suite, cases: Sequence[str], tags: Sequence[str]) -> Suite:
     _refuse_too_many(suite.skill.root, len(suite.cases) + len(suite.triggers))
     diagnostics = Diagnostics(suite.diagnostics)
     chosen = select(withhold(suite, diagnostics), cases, tags)

@@ -6,74 +6,81 @@ from pathlib import Path
 
 from harness.diagnostics import Diagnostic, Diagnostics, InputError
 from harness.errors import BenchError
-from harness.suites.discovery import HOW_TO_DRAFT, NoSuite, is_a_suite, is_bundle
+from harness.suites.discovery import HOW_TO_DRAFT, NoSuite, is_a_suite
 from harness.suites.load import is_suite_of_owner, load_suite, readable
 from harness.suites.model.suite import Suite
 from harness.suites.parse.load_file import EmptyFile
 from harness.suites.parse.safe_walk import CLUTTER, holds_output, project_root
 from harness.suites.project import Project, skills_under
-from harness.suites.skills.read import is_skill
+from harness.suites.skills.read import is_package, is_skill
 from harness.utils.formatting import count, some
 
 _USUAL_NAMES = ("evals.json", "eval.yaml")
-_PROPS = ("node_modules", "fixtures", "testdata", "templates", "assets")
+_DATA_FOLDERS = ("node_modules", "fixtures", "testdata", "templates", "assets")
 
 
 @dataclass
 class Survey:
+    """The suites in a folder, the skills that have none, and warnings about the whole folder."""
+
     suites: list[Suite] = field(default_factory=list)
     without: dict[Path, NoSuite] = field(default_factory=dict)
     errors: list[BenchError] = field(default_factory=list)
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
-    """About the folder as a whole."""
 
     def why_none(self, folder: Path) -> BenchError:
-        if len(self.without) == 1:
+        skills = len(self.without)
+        if skills == 1:
             return next(iter(self.without.values()))
-        return InputError(
-            folder, f"none of its {len(self.without)} skills has a suite. {HOW_TO_DRAFT}"
-        )
+        return InputError(folder, f"none of its {skills} skills has a suite. {HOW_TO_DRAFT}")
 
 
 def subjects_in(folder: Path) -> tuple[list[Path], Project | None]:
-    """What can be tested there. Just `folder` if it is a part of a skill."""
+    """Return the skills and packages in `folder` (or itself, if in a skill) and their project."""
     with readable(folder):
         if not folder.is_dir() or is_suite_of_owner(folder):
             return [folder], None
         found = {os.path.realpath(path): path for path in reversed(list(skills_under(folder)))}
         if not found:
-            raise InputError(
-                folder, "there is no SKILL.md here or below. Name a folder that holds one."
-            )
-        # A download has no .git, so the folder that the user names is the project at least.
+            raise InputError(folder, "there is no SKILL.md here or below. Name a skill's folder.")
+        # A download has no .git, so the project is at least the folder that the user named.
         top = project_root(folder)
         shared = top == Path.home().resolve() or top.name.startswith(".")
         return sorted(found.values()), None if shared and not is_skill(top) else Project(top)
 
 
 def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
-    """A broken suite stops none of the others."""
+    """Load the suite of each of `roots`. Errors are collected, so one does not stop the rest."""
     result = Survey()
-    whole = [
-        root for root in roots if project and is_bundle(root) and project.is_tested_whole(root)
-    ]
+
+    def add(root: Path, *, shared: bool = True, of_all: bool = False) -> None:
+        try:
+            own = project if project and root.resolve().is_relative_to(project.root) else None
+            result.suites.append(load_suite(root, project=own, shared=shared, of_all=of_all))
+        except NoSuite as error:
+            result.without[root] = error
+        except BenchError as error:
+            if isinstance(error, EmptyFile) and error.path.name in _USUAL_NAMES:
+                result.without[root] = NoSuite(error.place, f"{error.message} {HOW_TO_DRAFT}")
+            else:
+                result.errors.append(error)
+
+    whole = [r for r in roots if project and is_package(r) and project.is_tested_whole(r)]
     for root in roots:
-        within = not set(root.parents).isdisjoint(whole)
         empty = not any(root in other.parents for other in roots)
         if is_skill(root) or root in whole or empty or not project:
-            _add(root, project, result, shared=not within)
+            add(root, shared=set(root.parents).isdisjoint(whole))
     if project:
         top = folder.resolve()
         for base, found in list(project.searched.items()):
             claimed = is_skill(base) or any(base.is_relative_to(b.resolve()) for b in whole)
             if base.is_relative_to(top) and not claimed:
                 if project.suite_of_all(base).documents and project.members(base):
-                    _add(folder / base.relative_to(top), project, result, of_all=True)
-                result.diagnostics.extend(found.loud)
-    for suite in (suite for suite in result.suites if suite.package):
-        inside = [root for root in result.without if suite.skill.root in root.parents]
-        for root in inside:
-            del result.without[root]
+                    add(folder / base.relative_to(top), of_all=True)
+                result.diagnostics.extend(found.skip_warnings.values())
+    # A skill needs no suite of its own if its package has one.
+    packages = {suite.skill.root for suite in result.suites if suite.package}
+    result.without = {r: why for r, why in result.without.items() if packages.isdisjoint(r.parents)}
     result.diagnostics.extend(
         Diagnostic(e.code, e.message, e.place) for e in result.without.values() if e.reasons
     )
@@ -97,30 +104,9 @@ def _unused_suites(folder: Path, result: Survey) -> list[str]:
     known |= {Path(os.path.realpath(d.place.file)) for d in reported if d.place.file}
     found = []
     for parent, folders, names in os.walk(folder):
-        folders[:] = sorted(set(folders) - {*CLUTTER, *_PROPS})
+        folders[:] = sorted(set(folders) - {*CLUTTER, *_DATA_FOLDERS})
         folders[:] = [name for name in folders if not holds_output(Path(parent, name))]
         for path in (Path(parent, name) for name in _USUAL_NAMES if name in names):
             if path.resolve() not in known and is_a_suite(path):
                 found.append(str(path))
     return found
-
-
-def _add(
-    root: Path,
-    project: Project | None,
-    result: Survey,
-    *,
-    shared: bool = True,
-    of_all: bool = False,
-) -> None:
-    try:
-        inside = project and root.resolve().is_relative_to(project.root)
-        suite = load_suite(root, project=project if inside else None, shared=shared, of_all=of_all)
-        result.suites.append(suite)
-    except NoSuite as error:
-        result.without[root] = error
-    except BenchError as error:
-        if isinstance(error, EmptyFile) and error.path.name in _USUAL_NAMES:
-            result.without[root] = NoSuite(error.place, f"{error.message} {HOW_TO_DRAFT}")
-        else:
-            result.errors.append(error)

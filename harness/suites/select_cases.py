@@ -1,4 +1,4 @@
-"""Gives every case an id of its own, and picks cases by id and tag."""
+"""Gives every case a unique id, and selects cases by id and tag."""
 
 import unicodedata
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import TypeVar
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.errors import BenchError
@@ -13,6 +14,8 @@ from harness.suites.formats.evals_json.read import Numbered
 from harness.suites.model.suite import Case, Suite, Trigger
 from harness.suites.parse.fields import slug, suggest
 from harness.utils.formatting import some
+
+Item = TypeVar("Item", Case, Trigger)
 
 
 def _folded(case_id: str) -> str:
@@ -24,36 +27,41 @@ def _origin(entry: Numbered) -> tuple[Path, Path | None]:
     return entry.source, entry.listed_in
 
 
-def with_unique_ids(entries: Sequence[Numbered], diagnostics: Diagnostics) -> list[Case | Trigger]:
-    """An id may not stand twice in one file. Across files, the file's name tells them apart."""
-    kept: list[Numbered] = []
+def with_unique_ids(
+    entries: Sequence[Numbered], kind: type[Item], diagnostics: Diagnostics
+) -> tuple[Item, ...]:
+    """Return the entries of one kind. An id used in several files gets the file's name added."""
+    kept: list[tuple[Numbered, Item]] = []
     by_id: dict[str, list[Numbered]] = {}
     for entry in entries:
+        if not isinstance(entry.item, kind):
+            continue
         rivals = by_id.setdefault(_folded(entry.item.id), [])
         for rival in rivals:
             if _origin(rival) == _origin(entry) and rival.own_id and entry.own_id:
                 raise InputError(
                     entry.source,
                     f"duplicate id {entry.item.id!r} in {rival.label} and "
-                    f"{entry.label}. Give each its own.",
+                    f"{entry.label}. Give each a different id.",
                 )
-        if twin := next(
-            (r for r in rivals if r.item == entry.item and _origin(r) != _origin(entry)), None
-        ):
+        twins = [r for r in rivals if r.item == entry.item and _origin(r) != _origin(entry)]
+        if twins:
             diagnostics.at(entry.source, entry=entry.label).warn(
-                "duplicate-case", f"this is also in {twin.source}, so it runs once."
+                "duplicate-case", f"this is also in {twins[0].source}, so it runs once."
             )
         else:
             rivals.append(entry)
-            kept.append(entry)
+            kept.append((entry, entry.item))
     taken = {name for name, rivals in by_id.items() if len(rivals) == 1}
     numbers: Counter[str] = Counter()
     items = []
-    for entry in kept:
-        rivals, name = by_id[_folded(entry.item.id)], entry.item.id
+    for entry, item in kept:
+        rivals, name = by_id[_folded(item.id)], item.id
         if len(rivals) > 1:
             if rivals[0].source != rivals[-1].source:
-                name = slug(f"{_file_name(entry)} {name}")
+                # A plugin's case is a folder, so the folder above it tells it from the others.
+                prefix = entry.source.parent.name if entry.source.is_dir() else entry.source.stem
+                name = slug(f"{prefix} {name}")
             elif entry.listed_in and rivals[0].listed_in != rivals[-1].listed_in:
                 name = slug(f"{entry.listed_in.stem} {name}")
             stem = name
@@ -61,8 +69,8 @@ def with_unique_ids(entries: Sequence[Numbered], diagnostics: Diagnostics) -> li
                 numbers[stem] += 1
                 name = f"{stem}-{numbers[stem] + 1}"
             taken.add(_folded(name))
-        items.append(replace(entry.item, id=name))
-    return items
+        items.append(replace(item, id=name))
+    return tuple(items)
 
 
 def refuse_duplicate_ids(suite: Suite) -> None:
@@ -71,13 +79,8 @@ def refuse_duplicate_ids(suite: Suite) -> None:
         raise InputError(suite.folder, f"duplicate id {twice!r}. Give each case its own name.")
 
 
-def _file_name(entry: Numbered) -> str:
-    """A plugin's case is a folder, which its group tells from its namesakes."""
-    return entry.source.parent.name if entry.source.is_dir() else entry.source.stem
-
-
 def select(suite: Suite, patterns: Sequence[str], tags: Sequence[str]) -> Suite:
-    """Keeps what matches any pattern and has any tag."""
+    """Keep the cases and triggers that match one of `patterns` and have one of `tags`."""
     everything: list[Case | Trigger] = [*suite.cases, *suite.triggers]
     kept = everything
     if patterns:

@@ -1,4 +1,4 @@
-"""What `bench validate` finds. It needs no key, sandbox or network."""
+"""Runs the checks of `bench validate`, which need no key, sandbox or network."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -52,20 +52,22 @@ class Validation:
             for suite in self.suites
             for trigger in suite.triggers
         ]
-        findings = {
+        return {
+            "format": 1,
+            "cases": cases,
+            "triggers": triggers,
             "warnings": self.warnings,
             "errors": self.errors,
             "diagnostics": as_json(self.diagnostics),
         }
-        return {"format": 1, "cases": cases, "triggers": triggers, **findings}
 
 
 def validate(path: Path, evals: Path | None = None) -> Validation:
-    """A broken suite is an error in the result, so that the other skills are still checked."""
+    """Check every suite in `path`. A broken suite is reported in the result, and is not raised."""
     try:
         roots, project = subjects_in(path)
         if evals and path not in roots and len(roots) > 1:
-            raise InputError(path, f"holds {len(roots)} skills, and --evals serves one. Name it.")
+            raise InputError(path, f"holds {len(roots)} skills. Name one of them to use --evals.")
         if path.is_file() and not owner_of(path):
             found = Survey([load_bare_suite(path)])
             found.diagnostics.at(path).warn(
@@ -82,8 +84,9 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
     named = []
     for suite in found.suites:
         result.diagnostics += (d if alone else _in_skill(d, suite) for d in suite.diagnostics)
+        lacking = Diagnostics()
         try:
-            named.append((suite, check_dependencies(suite, lacking := Diagnostics())))
+            named.append((suite, check_dependencies(suite, lacking)))
         except (BenchError, OSError) as error:
             result.diagnostics.append(Diagnostic.of(error))
         else:
@@ -91,8 +94,10 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
     result.diagnostics += only_named(named)
     if not (found.suites or found.errors):
         result.diagnostics.append(Diagnostic.of(found.why_none(path)))
-        if alone and is_skill(root := next(iter(found.without))):
-            read_skill(root, of_skill := Diagnostics(), project=project.root if project else None)
+        root = next(iter(found.without)) if alone else None
+        if root and is_skill(root):
+            of_skill = Diagnostics()
+            read_skill(root, of_skill, project=project.root if project else None)
             result.diagnostics += of_skill
     if found.suites or not alone:
         result.diagnostics += found.diagnostics

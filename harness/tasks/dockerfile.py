@@ -14,7 +14,7 @@ from harness.sandboxes.base import DEFAULT_WORKDIR
 from harness.suites.dependencies.declared import own_dockerfile
 from harness.suites.model.suite import Suite
 from harness.suites.parse.load_file import read_text
-from harness.suites.skills.read import within_project
+from harness.suites.parse.safe_walk import within_project
 from harness.tasks.layout import RESERVED_FOLDERS
 from harness.utils.files import files_under
 from harness.utils.locations import shipped

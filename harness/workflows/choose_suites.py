@@ -6,13 +6,11 @@ from pathlib import Path
 
 from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
-from harness.suites.discovery import is_bundle
 from harness.suites.load import load_suite
 from harness.suites.load_all import subjects_in, survey
 from harness.suites.model.suite import Suite
 from harness.suites.select_cases import select
-from harness.suites.skills.package import PACKAGE_FILE, PLUGIN_FILE, is_package
-from harness.suites.skills.read import is_skill
+from harness.suites.skills.read import PACKAGE_FILE, PLUGIN_FILE, is_package, is_skill
 from harness.utils.formatting import some
 
 
@@ -35,7 +33,7 @@ def choose_suites(
         return [load_suite(roots[0], evals=evals, cases=cases, tags=tags, project=project)]
     found = survey(folder, roots, project)
     own = [suite for suite in found.suites if suite.skill.root == folder]
-    if own and (is_skill(folder) or is_bundle(folder)):
+    if own and (is_skill(folder) or is_package(folder)):
         if nested := [str(suite.skill.root) for suite in found.suites if suite not in own]:
             diagnostics.warn(
                 "nested-suite-not-run",

@@ -1,7 +1,8 @@
 import pytest
 
 from harness.errors import BenchError
-from harness.suites.load import NoSuite, load_suite
+from harness.suites.discovery import NoSuite
+from harness.suites.load import load_suite
 from harness.suites.load_all import subjects_in
 from harness.suites.parse.limits import MAX_CASES, MAX_ITEMS
 from tests.support.tools import write_files

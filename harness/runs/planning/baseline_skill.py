@@ -10,10 +10,11 @@ from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
 from harness.suites.hide_answers import hides_suites, without_suites
 from harness.suites.model.suite import Skill, Suite
+from harness.suites.parse.safe_walk import project_root
 from harness.suites.project import skills_under
 from harness.suites.skills.linked_files import with_links
 from harness.suites.skills.package import read_collection, read_package
-from harness.suites.skills.read import is_skill, project_root, read_skill
+from harness.suites.skills.read import is_skill, read_skill
 from harness.tasks.generate import Subject
 from harness.utils.files import digest
 from harness.utils.locations import cache_dir

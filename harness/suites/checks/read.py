@@ -14,7 +14,7 @@ from harness.suites.checks.foreign_types import OPERANDS, guessed, looks_like_a_
 from harness.suites.checks.schema import SHAPES, Judged, as_pattern
 from harness.suites.checks.skill_use import asks_for_skill_use, needs_the_skill
 from harness.suites.model.suite import Check, RubricItem, Skill
-from harness.suites.parse.fields import SLIP, parse, suggest
+from harness.suites.parse.fields import TYPO_SIMILARITY, parse, suggest
 from harness.suites.parse.values import plain_key, with_plain_keys
 
 PROSE_KEYS = (
@@ -97,7 +97,7 @@ def read_assertion(
             )
     elif kind not in JUDGED_TYPES or (not kind and ("pattern" in data or "patterns" in data)):
         unknown = f"unknown type {data['type']!r}" if kind else "no `type`"
-        if strict and (slip := suggest(kind, SHAPES, SLIP)):
+        if strict and (slip := suggest(kind, SHAPES, TYPO_SIMILARITY)):
             raise diagnostics.error(f"{unknown}. The types are {', '.join(SHAPES)}.{slip}")
         hint = suggest(kind, [*SHAPES, *_TYPE_ALIASES])
         with contextlib.suppress(BenchError):

@@ -16,8 +16,8 @@ from harness.suites.model.package import EVENTS, Package
 from harness.suites.model.suite import Case, Check, RubricItem, Skill, Suite
 from harness.suites.parse.fields import Entry, FilledText, Seconds, Text, Variables, parse, suggest
 from harness.suites.parse.load_file import read_json, read_yaml
+from harness.suites.parse.safe_walk import within_project
 from harness.suites.skills.package import read_package
-from harness.suites.skills.read import within_project
 from harness.utils.files import files_under
 
 DEFAULT_TIMEOUT_SEC = 120

@@ -1,1 +1,1 @@
-"""Read the mocked commands and MCP servers of a suite."""
+"""Reads the mocked commands and MCP servers of a suite."""

@@ -1,4 +1,4 @@
-"""Gives a case its conversation and its mocks, and holds its grading to them."""
+"""Adds the conversation and mocks to a case, and checks that its grading fits them."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -21,7 +21,7 @@ def own_mocks(
     folder: Path,
     diagnostics: Diagnostics,
 ) -> Mocks:
-    """`written` is a case's `mocks`: a further folder, or rules for commands. Raises Missing."""
+    """Add a case's `mocks`, a folder or command rules, to the shared ones. May raise `Missing`."""
     if isinstance(written, str) and (path := finder.find(written, diagnostics.place)).is_dir():
         mocks = reader.read([*shared, path])
         if mocks == reader.read(shared):
@@ -42,22 +42,20 @@ def own_mocks(
     return mocks
 
 
-def _target_of(item: Check | RubricItem) -> Any:
-    return item.params.get("target") if isinstance(item, Check) else item.focus
-
-
 def with_stand_ins(
     case: Case, conversation: Conversation, mocks: Mocks, place: Place | Path
 ) -> Case:
     items: list[Check | RubricItem] = [*case.checks, *case.rubric]
+    targets = []
     for item in items:
         turn = item.params.get("turn") if isinstance(item, Check) else item.turn
+        targets.append(item.params.get("target") if isinstance(item, Check) else item.focus)
         if turn and turn > conversation.most_turns and not case.skip:
             raise InputError(
                 place,
                 f"{item.text[:80]!r} is about turn {turn}, and the last is "
                 f"{conversation.most_turns}. The prompt is turn 1.",
             )
-    if not mocks and any(_target_of(item) == "mock_calls" for item in items):
+    if not mocks and "mock_calls" in targets:
         return replace(case, skip=case.skip or "it grades `mock_calls`, and has no mocks")
     return replace(case, conversation=conversation, mocks=mocks)

@@ -1,4 +1,4 @@
-"""Reads the mocks of commands: each program's name, and its rules."""
+"""Reads command mocks, which map a program's name to a list of rules."""
 
 import json
 import re
@@ -16,7 +16,7 @@ from harness.suites.parse.load_file import read_text
 from harness.suites.parse.safe_walk import project_root, within_project
 from harness.suites.parse.values import listed
 
-# The mock itself needs the first two, and the shell answers the others without looking for one.
+# The mock itself needs bash and env. The shell runs the others without searching the PATH.
 _UNMOCKABLE = ("bash", "env", "sh", "cd", "echo", "printf", "test", "pwd", "kill", "true", "false")
 
 
@@ -31,7 +31,7 @@ class _Rule(Entry):
 
 
 def are_commands(written: Any) -> bool:
-    """Other dialects have data of their own under `mocks`."""
+    """Return whether `mocks` holds command rules. Other formats keep unrelated data there."""
     rules = [r for v in written.values() for r in listed(v)] if isinstance(written, dict) else []
     return any(isinstance(rule, dict) and rule.keys() & _Rule.model_fields for rule in rules)
 
@@ -39,15 +39,13 @@ def are_commands(written: Any) -> bool:
 def read_commands(
     written: Any, folder: Path, sources: list[Path], diagnostics: Diagnostics
 ) -> dict[str, list[CommandRule]]:
-    """`stdout_file` is relative to `folder`, and is added to `sources`."""
+    """Read each command's rules. A `stdout_file` is found in `folder` and added to `sources`."""
     if not isinstance(written, dict):
-        raise diagnostics.error("must give each command's name, and under it a list of rules.")
+        raise diagnostics.error("must map each command's name to a list of rules.")
     commands = {}
     for name, rules in written.items():
         if not re.fullmatch(r"\w[\w.+-]{0,99}", str(name), re.ASCII):
-            raise diagnostics.error(
-                f"{name!r} is not a program's name. Put its arguments under `args`."
-            )
+            raise diagnostics.error(f"{name!r} is not a program's name. Put arguments in `args`.")
         if name in _UNMOCKABLE:
             raise diagnostics.error(f"{name} is part of the shell, and cannot be mocked.")
         commands[str(name)] = [
@@ -60,15 +58,15 @@ def read_commands(
 def _rule(written: Any, folder: Path, sources: list[Path], diagnostics: Diagnostics) -> CommandRule:
     rule, pattern = parse(_Rule, written, diagnostics.muted()), None
     for key in rule.model_extra or {}:
-        # Without its `args`, a rule would answer every call.
+        # Ignoring a misspelt `args` would make the rule answer every call.
         raise diagnostics.error(f"unknown key {key!r}.{suggest(key, _Rule.model_fields)}")
     try:
-        if isinstance(rule.args, str) and (found := re.fullmatch(r"(?s)/(.+)/", rule.args.strip())):
-            rule.args, pattern = [], as_pattern(found[1])
-        # What is copied from a web page may have no-break spaces.
-        args = (
-            shlex.split(rule.args.replace("\xa0", " ")) if isinstance(rule.args, str) else rule.args
-        )
+        args = rule.args
+        if isinstance(args, str) and (found := re.fullmatch(r"(?s)/(.+)/", args.strip())):
+            args, pattern = [], as_pattern(found[1])
+        elif isinstance(args, str):
+            # Text that is copied from a web page may have no-break spaces.
+            args = shlex.split(args.replace("\xa0", " "))
     except ValueError as error:
         raise diagnostics.error(f"`args` cannot be used: {error}.") from error
     stdout = rule.stdout
@@ -76,7 +74,7 @@ def _rule(written: Any, folder: Path, sources: list[Path], diagnostics: Diagnost
         stdout = json.dumps(stdout, ensure_ascii=False, default=str)
     if rule.stdout_file:
         if stdout or "\0" in rule.stdout_file or not (path := folder / rule.stdout_file).is_file():
-            why = "goes in the place of `stdout`" if stdout else f"is not a file in {folder}"
+            why = "cannot be used with `stdout`" if stdout else f"is not a file in {folder}"
             raise diagnostics.error(f"`stdout_file` {rule.stdout_file!r} {why}.")
         stdout = read_text(within_project(path, project_root(folder)), diagnostics)
         sources.append(path)

@@ -1,4 +1,4 @@
-"""Reads `mocks/`: Claude Code's folder for each MCP server, and our `commands.yaml`."""
+"""Reads `mocks/`, which has `commands.yaml` and, as in Claude Code, a folder per MCP server."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -37,13 +37,13 @@ class _Front(Entry):
 
 
 def folders_above(folder: Path, top: Path) -> list[Path]:
-    """The mocks of a case in `folder`, in a suite that starts at `top`. The nearest come last."""
+    """Return the `mocks/` folders from `top` down to `folder`, with the nearest last."""
     ups = (up for up in (folder, *folder.parents) if up.is_relative_to(top))
     return [up / FOLDER for up in ups if (up / FOLDER).is_dir()][::-1]
 
 
 def shared_folders(folder: Path, skill: Path, project: Path) -> list[Path]:
-    """The mocks of a suite file in `folder`. The skill's own serve a suite that lies elsewhere."""
+    """Return the skill's `mocks/` folders, followed by those above the suite's `folder`."""
     top = next((up for up in (folder, *folder.parents[:2]) if up.name in SUITE_FOLDERS), folder)
     own = [skill / name / FOLDER for name in SUITE_FOLDERS if skill.is_relative_to(project)]
     above = folders_above(folder, top) if top != skill else []
@@ -51,7 +51,7 @@ def shared_folders(folder: Path, skill: Path, project: Path) -> list[Path]:
 
 
 def plugin_prefix(package: Package | None) -> dict[str, str]:
-    """Claude Code's name for each server that a plugin declares, by its folder of mocks."""
+    """Map the mock folder of each of a plugin's servers to Claude Code's name for the server."""
     if not (package and package.kind == "plugin"):
         return {}
     plain = (re.sub(r"[^\w-]", "_", name, flags=re.ASCII) for name in package.mcp_servers)
@@ -64,13 +64,13 @@ class MockReader:
     project: Path
     package: Package | None
     sources: list[Path]
-    """Gets each file that is read, so that no agent is given it."""
+    """Every file that is read is added to this list, so that it is hidden from the agent."""
     diagnostics: Diagnostics
     fixtures: str = ""
-    """Text that may name something in `mocks/` as a case's input, which is then no mock."""
+    """The text that lists a case's inputs. An entry of `mocks/` that it names is not a mock."""
 
     def read(self, folders: Sequence[Path]) -> Mocks:
-        """A later folder wins, file by file. Its rules for a command come first."""
+        """Merge the folders. A later folder's files win, and its command rules are tried first."""
         mocks, layers, names = Mocks(), dict[str, dict[str, Path]](), plugin_prefix(self.package)
         for folder in folders:
             for entry in listing(within_project(folder, self.project)):
@@ -90,9 +90,8 @@ class MockReader:
         for name, files in layers.items():
             if tools := dict(self._tools(files)):
                 if not _NAME.fullmatch(name) or "__" in name:
-                    raise InputError(
-                        folders[-1] / name, "a name has letters, digits, - and single _."
-                    )
+                    message = "a server's name may have only letters, digits, - and single _."
+                    raise InputError(folders[-1] / name, message)
                 mocks.servers[name] = self._server(tools, files)
             elif name == "bin" and files:
                 self.diagnostics.at(next(iter(files.values())).parent).warn(
@@ -109,22 +108,20 @@ class MockReader:
         return path
 
     def _tools(self, files: dict[str, Path]) -> Iterator[tuple[str, ToolMock]]:
-        """A tool's own file comes after `_server.md`, and wins."""
+        """Yield each tool's mock. `_server.md` comes first, so a tool's own file overrides it."""
         for name in sorted(files, key=lambda name: (name != "_server.md", name)):
             stem, path = name[:-3], files[name]
-            if (
-                "/" in name
-                or not name.endswith(".md")
-                or name[0] == "."
-                or stem.lower() == "readme"
-            ):
+            is_markdown = "/" not in name and name.endswith(".md")
+            if not is_markdown or name.startswith(".") or stem.lower() == "readme":
                 continue
             front, mock = self._tool(self._used(path))
             if (stem == "_server") != bool(front.tools) or (front.tools and not mock.played):
-                raise InputError(path, "`_server.md`, and no other, has `type: agent` and `tools`.")
+                raise InputError(
+                    path, "only `_server.md` has `tools`, and it needs `type: agent` too."
+                )
             for tool in front.tools or [stem]:
                 if not _NAME.fullmatch(tool):
-                    raise InputError(path, "a tool's name has letters, digits, - and _ only.")
+                    raise InputError(path, "a tool's name may have only letters, digits, - and _.")
                 yield tool, mock
 
     def _tool(self, path: Path) -> tuple[_Front, ToolMock]:
@@ -132,14 +129,14 @@ class MockReader:
         written, body, line = split_front_matter(text)
         front = parse(_Front, parse_yaml(written, path, line) or {}, self.diagnostics.at(path))
         played, body = front.type == "agent", re.sub(r"\A(?:[ \t]*\n)+", "", body).rstrip()
-        for wrong, why in (
-            (front.abort_when and not played, "`abort_when` needs `type: agent`. Use `expect`"),
-            (front.error and played, "`error` is for `type: fixed`"),
-            (played and not body, "a mock of `type: agent` needs instructions as its body"),
-            (body.startswith(_STUB), "it still holds the placeholder. Write the tool's result"),
-        ):
-            if wrong:
-                raise InputError(path, f"{why}.")
+        if front.abort_when and not played:
+            raise InputError(path, "`abort_when` needs `type: agent`. Use `expect`.")
+        if front.error and played:
+            raise InputError(path, "`error` is for `type: fixed`.")
+        if played and not body:
+            raise InputError(path, "a mock of `type: agent` needs instructions as its body.")
+        if body.startswith(_STUB):
+            raise InputError(path, "it still holds the placeholder. Write the tool's result.")
         return front, ToolMock(
             body=body,
             played=played,

@@ -1,4 +1,4 @@
-"""What the user says after the prompt, and what was said before it."""
+"""The messages of a case that come after its prompt, and the history that comes before it."""
 
 import json
 from pathlib import Path
@@ -16,13 +16,13 @@ _SKILL_TEXT = "Base directory for this skill:"
 
 
 class Person(BaseModel):
-    """Whom a model plays."""
+    """A simulated user, played by a model."""
 
     model_config = ConfigDict(frozen=True)
 
     description: str
     max_turns: int = DEFAULT_MAX_TURNS
-    """How many messages they may send."""
+    """The most messages that the simulated user may send."""
 
 
 class Conversation(BaseModel):
@@ -30,9 +30,9 @@ class Conversation(BaseModel):
 
     turns: tuple[str, ...] = ()
     user: Person | None = None
-    """Takes over when `turns` are used up."""
+    """The simulated user, who takes over after the last of `turns`."""
     history: str | None = None
-    """A saved conversation of Claude Code's, in JSON Lines."""
+    """A saved Claude Code conversation, in JSON Lines."""
 
     @property
     def goes_on(self) -> bool:
@@ -40,11 +40,10 @@ class Conversation(BaseModel):
 
     @property
     def most_turns(self) -> int:
-        """The prompt is the first."""
-        return 1 + len(self.turns) + (self.user.max_turns if self.user else 0)
+        return 1 + len(self.turns) + (self.user.max_turns if self.user else 0)  # 1 is the prompt.
 
     def said_before(self) -> list[dict[str, str]]:
-        """The history's messages, without its tool calls."""
+        """Return the messages in the history, without its tool calls."""
         said = []
         for record in map(json.loads, (self.history or "").split("\n")[:-1]):
             if record.get("type") in ("user", "assistant") and not record.get("isMeta"):
@@ -62,7 +61,7 @@ class _Person(Entry):
 
 
 def read_user(written: Any, diagnostics: Diagnostics) -> Person | None:
-    """Other dialects have a name or an id under this key."""
+    """Read a case's `user`. A single word is ignored, because other formats put a name there."""
     if written is None:
         return None
     if isinstance(written, str) and (len(written.split()) > 1 or not written.isascii()):
@@ -75,12 +74,13 @@ def read_user(written: Any, diagnostics: Diagnostics) -> Person | None:
         )
         return None
     person = parse(_Person, written, diagnostics.within("user"))
-    knows = person.knows
-    facts = (
-        [f"{key}: {value}" for key, value in knows.items()] if isinstance(knows, dict) else knows
-    )
-    lines = [person.description, *["They know:"] * bool(facts), *(f"- {fact}" for fact in facts)]
-    return Person(description="\n".join(lines), max_turns=person.max_turns)
+    facts = person.knows
+    if isinstance(facts, dict):
+        facts = [f"{key}: {value}" for key, value in facts.items()]
+    description = person.description
+    if facts:
+        description += "\nThey know:" + "".join(f"\n- {fact}" for fact in facts)
+    return Person(description=description, max_turns=person.max_turns)
 
 
 def read_history(path: Path, diagnostics: Diagnostics) -> str:
@@ -93,13 +93,13 @@ def read_history(path: Path, diagnostics: Diagnostics) -> str:
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InputError(
                 Place(str(path), line=number),
-                "not a record of Claude Code's. Each line is one JSON "
+                "this is not a Claude Code record. Each line must be one JSON "
                 "object, and a message has `type`, `uuid`, `parentUuid` and `message`.",
             ) from error
         lines.append(f"{line.strip()}\n")
     history = "".join(lines)
     if not Conversation(history=history).said_before():
-        raise InputError(path, "holds no message of a user or an assistant.")
+        raise InputError(path, "has no user or assistant message. Use a saved conversation.")
     if _SKILL_TEXT in history:
         diagnostics.at(path).warn(
             "skill-in-history",

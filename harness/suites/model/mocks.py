@@ -1,4 +1,4 @@
-"""What stands in for the MCP servers and commands that a case calls."""
+"""The mocks that replace the MCP servers and commands that a case calls."""
 
 from typing import Any
 
@@ -7,38 +7,38 @@ from pydantic import BaseModel, Field
 
 class ToolMock(BaseModel):
     body: str
-    """The result, or with `played` the instructions of the model that gives it."""
+    """The tool's result. If `played` is true, the instructions for the model that makes it up."""
     played: bool = False
     error: bool = False
     expect: dict[str, Any] = Field(default_factory=dict)
-    """By dotted path into the input. A pattern is `{"regex": ..., "flags": ...}`."""
+    """Expected inputs, by dotted path. A pattern is `{"regex": ..., "flags": ...}`."""
     abort_when: str | None = None
 
 
 class ServerMock(BaseModel):
     tools: dict[str, ToolMock] = Field(default_factory=dict)
     listed: dict[str, dict[str, Any]] = Field(default_factory=dict)
-    """What the real server says of its tools."""
+    """The real server's description of each tool."""
     fixtures: dict[str, str] = Field(default_factory=dict)
-    """By path from the server's folder."""
+    """The text of each fixture, by its path in the server's folder."""
 
 
 class CommandRule(BaseModel):
     args: list[str] = Field(default_factory=list)
-    """Globs, which arguments must match in this order, with any others between."""
+    """Globs that the arguments must match in this order. Other arguments may come between."""
     pattern: str | None = None
-    """Is looked for in all the arguments, joined by spaces."""
+    """A regular expression to search for in all the arguments, joined by spaces."""
     stdout: str = ""
     stderr: str = ""
     exit_code: int = 0
     times: int | None = None
     real: bool = False
-    """The real program runs."""
+    """Whether to run the real program."""
 
 
 class Mocks(BaseModel):
     servers: dict[str, ServerMock] = Field(default_factory=dict)
-    """By the name that agents know each by."""
+    """The mocked servers, by the name that agents see."""
     commands: dict[str, list[CommandRule]] = Field(default_factory=dict)
 
     def __bool__(self) -> bool:

@@ -37,7 +37,7 @@ class Package(BaseModel):
     skills: dict[str, str] = Field(default_factory=dict)
     """Each skill's folder, by name."""
     hooks: dict[str, list[dict[str, Any]]] = Field(default_factory=dict)
-    """Groups of `matcher` and `hooks`, by the agents' name for the event."""
+    """Groups of `matcher` and `hooks`, by the name that agents use for the event."""
     agents: list[SubAgent] = Field(default_factory=list)
     commands: dict[str, str] = Field(default_factory=dict)
     """Each command's Markdown, by name."""
@@ -45,11 +45,11 @@ class Package(BaseModel):
     """Standing instructions, by name."""
     mcp_servers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     engine: str | None = None
-    """The agent that its cases ask for. This and the rest come from eval-config.json."""
+    """The agent that the cases ask for. This field and those below come from eval-config.json."""
     network: bool = False
     writable_paths: list[str] | None = None
 
     def rooted_at(self, root: str) -> "Package":
-        """With the variables that stand for its own folder filled in."""
+        """Return the package with `root` in place of the variables for its own folder."""
         text = _ROOT_VARIABLE.sub(lambda _: json.dumps(root)[1:-1], self.model_dump_json())
         return Package.model_validate_json(text)

@@ -16,10 +16,10 @@ def workspace_path(value: str) -> str:
 
 
 def graded_path(value: str) -> str:
-    """In the workspace, or a place outside it that the agent can write."""
-    start = re.match(r"~?/(?!/)|", value)
-    assert start
-    path = start[0] + workspace_path(value[start.end() :])
-    if start[0] == "/" and path.split("/")[1] in SYSTEM_FOLDERS:
-        raise ValueError(f"{value!r} lies in a system folder, where no agent can write")
+    """Validate a path that is in the workspace, or in another folder that the agent can write."""
+    start = re.match(r"~?/(?!/)", value)
+    prefix = start[0] if start else ""
+    path = prefix + workspace_path(value.removeprefix(prefix))
+    if prefix == "/" and path.split("/")[1] in SYSTEM_FOLDERS:
+        raise ValueError(f"{value!r} is in a system folder, where no agent can write")
     return path

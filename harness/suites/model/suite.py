@@ -1,4 +1,4 @@
-"""What every suite format is read into."""
+"""Skills, cases and suites, in the form that every suite format is read into."""
 
 import re
 from collections.abc import Iterable
@@ -20,28 +20,28 @@ DEFAULT_SKILL_MOUNT_DIR = "/skills"
 class Skill:
     root: Path
     name: str
-    """The name that it is installed under. Safe as one path segment."""
+    """The name that the skill is installed under. It is safe to use as a folder name."""
     aliases: frozenset[str]
-    """Every name that a suite or an agent may know it by, `name` included."""
+    """Every name that a suite or an agent may use for the skill, including `name`."""
     description: str
     files: dict[str, Path | bytes]
-    """What an agent gets, by relative path. The suite and earlier results are not here."""
+    """The files that an agent gets, by relative path, without the suite and earlier results."""
     project: Path = Path()
-    """No file from outside it is given to an agent."""
+    """The project's folder. An agent never gets a file from outside it."""
     linked: dict[str, Path] = field(default_factory=dict)
-    """What it links to outside its folder, by path in the project."""
+    """The files outside the skill's folder that it links to, by their path in the project."""
     place: str | None = None
-    """Its own path in the project, if it must be installed there for its links to work."""
+    """The skill's path in the project, if it must be installed there for its links to work."""
     plugin_place: str | None = None
-    """That of its plugin, if it uses `CLAUDE_PLUGIN_ROOT`."""
+    """The path of the skill's plugin in the project, if the skill uses `CLAUDE_PLUGIN_ROOT`."""
     only_by_user: bool = False
-    """An agent never loads it of its own accord."""
+    """Whether only a user can call the skill, so that an agent never loads it by itself."""
     mocked_servers: tuple[str, ...] = ()
-    """While a case is read: the MCP servers that its baseline has too."""
+    """The mocked MCP servers, which the baseline has too. It is set only while a case is read."""
 
     @property
     def name_pattern(self) -> str:
-        """Matches any of its aliases."""
+        """Return a regular expression that matches any of the aliases."""
         return f"(?:{'|'.join(map(re.escape, sorted(self.aliases)))})"
 
     @property
@@ -56,15 +56,15 @@ class RubricItem:
     text: str
     weight: float = 1.0
     skill_use: bool = False
-    """It asks whether the skill was used, so the baseline cannot pass it."""
+    """Whether the item asks if the skill was used, which the baseline cannot pass."""
     with_only: bool = False
-    """In a run that has a baseline, it is reported but not scored."""
+    """If true, the item is reported but not scored in a run that has a baseline."""
     votes: int = 1
     """How often the judge is asked. The majority decides, and a tie fails."""
     focus: str | dict[str, str] | None = None
     """The only evidence that the judge sees: a target from `verifier/checks/targets.py`."""
     reference: str | None = None
-    """Takes the place of the case's, for this item."""
+    """A reference answer that replaces the case's reference for this item."""
     turn: int | None = None
     """The judge sees the conversation only up to this turn's answer."""
 
@@ -83,13 +83,13 @@ class Check:
 
 
 def as_stored(item: Check | RubricItem) -> dict[str, Any]:
-    """With no `turn` unless it names one, since earlier runs know a case by its digest."""
+    """Return the item as a dict. An unset `turn` is left out, so that old digests still match."""
     return {key: value for key, value in asdict(item).items() if key != "turn" or value}
 
 
 @dataclass(frozen=True)
 class AgentSettings:
-    """How a case wants its agent started. An agent that cannot honour one skips the case."""
+    """The settings that a case needs. An agent that does not support one of them skips the case."""
 
     max_turns: int | None = None
     allowed_tools: tuple[str, ...] | None = None
@@ -110,38 +110,38 @@ class Case:
     timeout_sec: float = DEFAULT_TIMEOUT_SEC
     tags: tuple[str, ...] = ()
     target: str | None = None
-    """What a package's case is about: `skill:NAME`, `hook:EVENT` or `agent:NAME`."""
+    """The part of a package that the case tests: `skill:NAME`, `hook:EVENT` or `agent:NAME`."""
     skip: str | None = None
-    """Why it cannot be run. It is reported as skipped, and the others go on."""
+    """The reason why the case cannot run. It is reported as skipped, and the other cases run."""
     runs: int | None = None
     model: str | None = None
-    """Like `runs`, it gives way to the command line's."""
+    """The command line overrides both this and `runs`."""
     agent: AgentSettings = field(default_factory=AgentSettings)
     setup_script: bytes | None = None
-    """Bash, run in the workspace before the agent starts, in both arms."""
+    """A Bash script that runs in the workspace before the agent starts, in both arms."""
     test_files: dict[str, Path | bytes] = field(default_factory=dict)
-    """What checks need, such as a script, by path under the task's `tests/files/`."""
+    """Files that the checks need, such as scripts, by path under the task's `tests/files/`."""
     all_or_nothing: bool = False
     """The reward is 1 only if every scored item passes, and a failed check skips the judge."""
     name: str | None = None
-    """A title beside the id. `--case` takes either."""
+    """An optional title. `--case` accepts the title or the id."""
     commands: tuple[str, ...] = ()
-    """The lines of shell in its set-up and its checks."""
+    """The shell commands in the case's setup and checks."""
     skills: tuple[str, ...] = ()
-    """Those that it expects to be loaded."""
+    """The skills that the case expects the agent to load."""
     invokes: str | None = None
-    """The skill that `--invoke` calls for it."""
+    """The skill that `--invoke` calls for this case."""
     conversation: Conversation = field(default_factory=Conversation)
     mocks: Mocks = field(default_factory=Mocks)
 
     @property
     def said(self) -> str:
-        """All that its user is sure to say."""
+        """Return the prompt and the scripted turns as one text."""
         return "\n\n".join((self.prompt, *self.conversation.turns))
 
     @property
     def plays_parts(self) -> bool:
-        """The judge's model plays its user or one of its mocks."""
+        """Return whether the judge's model must play the user or a mock."""
         return bool(self.conversation.user) or self.mocks.needs_model
 
     @property
@@ -150,7 +150,7 @@ class Case:
 
     @property
     def stand_ins(self) -> dict[str, Any]:
-        """Its conversation and mocks as they are stored. Empty if it has neither."""
+        """Return the conversation and the mocks in their stored form, leaving out empty ones."""
         parts = {"conversation": self.conversation, "mocks": self.mocks}
         dumped = {n: p.model_dump(mode="json", exclude_defaults=True) for n, p in parts.items()}
         return {name: part for name, part in dumped.items() if part}
@@ -176,16 +176,16 @@ class Suite:
     skill: Skill
     cases: tuple[Case, ...]
     sources: tuple[Path, ...]
-    """The files that hold the cases, and so the answers."""
+    """The files that hold the cases, and therefore the answers."""
     folder: Path
-    """Where a Dockerfile and a requirements.txt are looked for."""
+    """The folder that is searched for a Dockerfile and a requirements.txt."""
     judge_model: str | None = None
     skill_mount_dir: str = DEFAULT_SKILL_MOUNT_DIR
     warnings: tuple[str, ...] = ()
     """`diagnostics` as text. Use `with_diagnostics` to change both."""
     triggers: tuple[Trigger, ...] = ()
     package: Package | None = None
-    """Set for a package or a plugin. `skill` then stands for the whole of it."""
+    """The package or plugin under test, if any. `skill` then represents the whole package."""
     diagnostics: tuple[Diagnostic, ...] = ()
 
     def __post_init__(self) -> None:

@@ -1,1 +1,1 @@
-"""Parse JSON, YAML and CSV files, with size limits and line numbers."""
+"""Parses JSON, YAML and CSV files, with size limits and line numbers."""

@@ -1,4 +1,4 @@
-"""Reads a table of prompts, as CSV or as a spreadsheet saves it."""
+"""Reads a table of prompts from a CSV file, including the variants that spreadsheets save."""
 
 import csv
 import io
@@ -21,18 +21,17 @@ _LIST_COLUMNS = re.compile(
 def read_rows(
     text: str, path: Path, is_prompt: Callable[[str], bool]
 ) -> list[tuple[int, dict[str, Any]]]:
-    """Each row's line and filled cells. The header is the first line with a prompt column."""
+    """Return the line number and non-empty cells of each row below the header with the prompt."""
     lines = text.split("\n")
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
         splits = {d: _header(line, d) for d in _DELIMITERS}
         delimiter = max(splits, key=lambda d: (any(map(is_prompt, splits[d])), len(splits[d])))
         header = splits[delimiter]
-        # A title such as "Prompt" is no header if a fuller one follows.
+        # A line with a single cell, such as "Prompt", is a title and not the header.
         if any(map(is_prompt, header)) and sum(map(bool, header)) > 1:
             if twice := next((name for name in header if name and header.count(name) > 1), None):
-                raise InputError(
-                    Place(str(path), line=number + 1), f"two columns are named {twice!r}."
-                )
+                place = Place(str(path), line=number + 1)
+                raise InputError(place, f"two columns are named {twice!r}. Rename one.")
             body = "\n".join(lines[number + 1 :])
             return list(_rows(body, header, delimiter, path, number + 2))
     return []
@@ -65,13 +64,12 @@ def _rows(
                 yield line, row
             line = first_line + reader.line_num
     except csv.Error as error:
-        raise InputError(
-            Place(str(path), line=line), f"not valid CSV: {error}. Check the quotes in this row."
-        ) from error
+        place = Place(str(path), line=line)
+        raise InputError(place, f"not valid CSV: {error}. Check the quotes in this row.") from error
 
 
 def _cell(column: str, cell: str) -> Any:
-    """A cell holds a list as a JSON array, or with one member on each line."""
+    """Parse a cell. In a list column, it holds a JSON array or one item on each line."""
     if not _LIST_COLUMNS.fullmatch(column):
         return cell
     try:

@@ -19,8 +19,7 @@ from harness.diagnostics import Diagnostics
 from harness.suites.parse.key_aliases import why_it_matters
 
 MAX_NAME_BYTES = 120
-SLIP = 0.85
-"""So alike, a word is most likely a typing error."""
+TYPO_SIMILARITY = 0.85
 _SYSTEM_FOLDERS = {"bin", "dev", "etc", "lib", "lib32", "lib64", "proc", "sbin", "sys"}
 # Spreadsheets write true and false in their user's language.
 _SPREADSHEET_FLAGS = {
@@ -31,20 +30,20 @@ T = TypeVar("T")
 
 
 def name_problem(name: str) -> str | None:
-    """Why `name` cannot name a folder on every system, if it cannot."""
+    """Return why `name` is not a valid folder name on every system, or None if it is valid."""
     if not name.strip():
         return "is empty"
     if re.search(r"[/\\]", name) or not name.strip(". "):
         return "looks like a path"
     if found := re.search(r'[\x00-\x1f\x7f<>:"|?*\ud800-\udfff]', name):
-        return f"holds {found.group()!r}, which a folder's name cannot"
+        return f"contains {found.group()!r}, which is not allowed in a folder name"
     if len(name.encode()) > MAX_NAME_BYTES:
         return f"is longer than {MAX_NAME_BYTES} bytes"
     return None
 
 
 def slug(title: str) -> str:
-    """A title as a name that is safe for a folder. It may be empty."""
+    """Turn a title into a safe folder name. The result may be empty."""
     words = "-".join(re.findall(r"\w+", title.lower()))
     return words.encode()[: MAX_NAME_BYTES - 20].decode(errors="ignore")
 
@@ -64,16 +63,14 @@ def _as_words(value: Any) -> Any:
 
 
 def _as_flag(value: Any) -> Any:
-    return (
-        _SPREADSHEET_FLAGS.get(value.strip().lower(), value.strip())
-        if isinstance(value, str)
-        else value
-    )
+    if not isinstance(value, str):
+        return value
+    return _SPREADSHEET_FLAGS.get(value.strip().lower(), value.strip())
 
 
-def _not_a_flag(value: Any) -> Any:
+def refuse_bool(value: Any) -> Any:
     if isinstance(value, bool):
-        raise ValueError("must be a number")
+        raise ValueError("must be a number, not true or false")
     return value
 
 
@@ -94,7 +91,7 @@ def _variables(values: dict[str, str]) -> dict[str, str]:
         if not re.fullmatch(r"[A-Za-z_][A-Za-z0-9_]*", name):
             raise ValueError(f"{name!r} is not a valid name for an environment variable")
         if "\0" in value:
-            raise ValueError(f"the value of {name} holds a NUL character")
+            raise ValueError(f"the value of {name} contains a NUL character")
     return values
 
 
@@ -112,13 +109,13 @@ FilledText = Annotated[Text, AfterValidator(_filled)]
 FolderName = Annotated[Text, AfterValidator(_folder_name)]
 Variables = Annotated[dict[str, Text], AfterValidator(_variables)]
 MountDir = Annotated[str, AfterValidator(_mount_dir)]
-Seconds = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0, le=86_400)]
-Weight = Annotated[float, BeforeValidator(_not_a_flag), Field(ge=0, le=1_000_000)]
+Seconds = Annotated[float, BeforeValidator(refuse_bool), Field(gt=0, le=86_400)]
+Weight = Annotated[float, BeforeValidator(refuse_bool), Field(ge=0, le=1_000_000)]
 Flag = Annotated[bool, BeforeValidator(_as_flag)]
 Several = Annotated[list[T], BeforeValidator(_as_list)]
-"""A list, or its one member alone."""
+"""A list. A single value is read as a list of one."""
 Words = Annotated[list[FilledText], BeforeValidator(_as_words)]
-"""A list, or one text with commas."""
+"""A list. A string is split at commas and semicolons."""
 
 
 class Entry(BaseModel):
@@ -140,16 +137,16 @@ E = TypeVar("E", bound=Entry)
 def parse(shape: type[E], data: Any, diagnostics: Diagnostics, *, open_ended: bool = False) -> E:
     """Validate `data` as a `shape`, and warn about unknown keys.
 
-    Where authors add keys of their own, `open_ended` keeps quiet about the harmless ones.
+    Set `open_ended` where authors add their own keys. Only keys that may matter are then reported.
     """
     try:
         entry = shape.model_validate(data)
     except ValidationError as error:
         raise diagnostics.error(f"{_describe(error, data)}.", "invalid-field") from error
     known = [field.alias or name for name, field in shape.model_fields.items()]
-    for key in entry.model_extra or {}:
-        hint = "" if key == "note" else suggest(key, known, SLIP if open_ended else 0.7)
-        why = why_it_matters(key) if open_ended and (entry.model_extra or {})[key] else None
+    for key, value in (entry.model_extra or {}).items():
+        hint = "" if key == "note" else suggest(key, known, TYPO_SIMILARITY if open_ended else 0.7)
+        why = why_it_matters(key) if open_ended and value else None
         if hint or why or not open_ended:
             reason = f" {why}" if why else ""
             diagnostics.warn("unknown-key", f"unknown key {key!r} is ignored.{reason}{hint}")

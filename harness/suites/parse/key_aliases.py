@@ -1,4 +1,4 @@
-"""The many names that public suites have for a prompt, its grading and its inputs."""
+"""The key names that public suites use for a prompt, its grading and its inputs."""
 
 import re
 from enum import Enum
@@ -9,7 +9,7 @@ PROMPT_KEYS = (
     *("user_request", "user_query", "user_input", "prompt_file", "request", "instruction"),
 )
 LAST_RESORTS = ("inputs", "messages", "turns", "message", "user", "utterance", "scenario")
-"""They hold the prompt where no other key does."""
+"""These keys hold the prompt only if a case has none of `PROMPT_KEYS`."""
 TURN_KEYS = (
     *("turns", "follow_ups", "followups", "follow_up", "follow_up_prompts", "followup_prompts"),
     *("follow_up_messages", "user_replies"),
@@ -50,19 +50,19 @@ OTHER_NAMES = {
 
 
 class Role(Enum):
-    """What each member of a key's value is."""
+    """The meaning of the values under a grading key."""
 
     TRUE = "a statement that must be true"
     FORBIDDEN = "something that must not be done"
     MENTIONED = "something that the result has, in any words"
-    UNMENTIONED = "something that it does not have"
-    PHRASE = "text that the answer holds"
-    NO_PHRASE = "text that it does not hold"
-    ANY_PHRASE = "text of which it holds one"
-    PATTERN = "a pattern that it matches"
-    NO_PATTERN = "a pattern that it does not match"
+    UNMENTIONED = "something that the result does not have"
+    PHRASE = "text that the answer contains"
+    NO_PHRASE = "text that the answer does not contain"
+    ANY_PHRASE = "texts of which the answer contains at least one"
+    PATTERN = "a pattern that the answer matches"
+    NO_PATTERN = "a pattern that the answer does not match"
     FILE = "a file that exists afterwards"
-    NO_FILE = "a file that does not"
+    NO_FILE = "a file that does not exist afterwards"
     DESCRIPTION = "a good answer, or a description of one"
 
 
@@ -108,31 +108,31 @@ _OWN_ROLES = {
     "ground_truth": Role.DESCRIPTION,
     "expected_output": Role.DESCRIPTION,
 }
-_GRADES = re.compile(
+_GRADING_KEY = re.compile(
     r"expect|assert|check|criteri|rubric|must|should|forbid|requir|verif|grad(?:e|ing)|scor(?:e|ing)"
     r"|judge|answer|golden|validat|(?:^|_)(?:pass|fail)(?:_|$)|weight|pitfall|mistake|flags?$"
 )
-_SUPPLIES = re.compile(
+_INPUT_KEY = re.compile(
     r"fixture|(?:^|_)(?:files?|inputs?|context|seed|repo|turns|tools|data)(?:_|$)|setup|attach"
     r"|history|conversation|repl(?:y|ies)|follow_?up|mock|prompt|precondition|messages|workspace"
     r"|^(?:before|given|init|documents?|images?|resources)$"
 )
-_ONLY_TELLS = re.compile(
+_METADATA_KEY = re.compile(
     r"^(?:_|num_|x_)|(?:notes?|comment|count|version|rate|reason|type|threshold)$"
 )
 
 
 @lru_cache(maxsize=1024)
 def role_of(key: str, *, ours_too: bool = False) -> Role | None:
-    """Our own keys have their own reader, unless they hold further keys or lie inside another."""
+    """Return the role of a grading key. Our own keys have one only if `ours_too` is set."""
     if key in OWN_GRADING_KEYS:
         return _OWN_ROLES.get(key, Role.TRUE) if ours_too else None
     return next((role for role, names in _ROLES.items() if re.fullmatch(names, key)), None)
 
 
 def grades(key: str) -> bool:
-    """Of a key that is not read: whether it looks like grading."""
-    return bool(_GRADES.search(key) and not _ONLY_TELLS.search(key))
+    """Return whether an unknown key looks as if it were meant for grading."""
+    return bool(_GRADING_KEY.search(key) and not _METADATA_KEY.search(key))
 
 
 def is_grading(key: str) -> bool:
@@ -140,11 +140,9 @@ def is_grading(key: str) -> bool:
 
 
 def why_it_matters(key: str) -> str | None:
-    """Of a key that is not read. Most are notes and labels, and need no word."""
-    if _ONLY_TELLS.search(key):
-        return None
+    """Return a warning for an unknown key, or None if the key is only a note or a label."""
     if grades(key):
         return "It looks like grading, but it does not count in the score."
-    return (
-        "It looks like an input, but the agent does not get it." if _SUPPLIES.search(key) else None
-    )
+    if _INPUT_KEY.search(key) and not _METADATA_KEY.search(key):
+        return "It looks like an input, but the agent does not get it."
+    return None

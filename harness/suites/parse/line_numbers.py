@@ -1,4 +1,4 @@
-"""Finds the line of a value in a file that has been parsed already. Only errors need it."""
+"""Finds the line of a value in a file that is already parsed, for use in error messages."""
 
 import json
 import re
@@ -38,7 +38,7 @@ def _line(text: str, offset: int) -> int:
 
 
 def _json_values(text: str) -> Iterator[tuple[Keys, int]]:
-    """Each value's keys and offset. Text that is not JSON ends the search."""
+    """Yield the key path and offset of each value, until the text stops being valid JSON."""
     keys: list[str | int] = []
     previous = ""
     try:

@@ -1,4 +1,4 @@
-"""The one place where users' files become text and data."""
+"""Reads the user's files as text, JSON or YAML."""
 
 import codecs
 import json
@@ -16,9 +16,9 @@ from harness.errors import BenchError
 from harness.suites.parse.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, MAX_YAML_BYTES
 from harness.suites.parse.line_numbers import repeated_key_line
 
-# UTF-32 comes first because its little-endian mark starts with UTF-16's.
 FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
-"""A block of code in Markdown."""
+"""A fenced code block in Markdown."""
+# UTF-32 comes first because its little-endian byte order mark starts with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,7 +43,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path, diagnostics: Diagnostics | None = None) -> str:
-    """The file's text with `\\n` line ends, whatever the locale and the editor."""
+    """Return the file's text with `\\n` line endings, whatever its encoding."""
     data = read_bytes(path)
     encoding = _marked_encoding(data)
     try:
@@ -71,9 +71,8 @@ def _from_code_page(data: bytes, diagnostics: Diagnostics) -> str:
         try:
             return data.decode(named)
         except (LookupError, ValueError) as error:
-            raise diagnostics.error(
-                f"not UTF-8, and BENCH_ENCODING does not fit: {error}."
-            ) from error
+            message = f"not UTF-8, and BENCH_ENCODING cannot decode it either: {error}."
+            raise diagnostics.error(message) from error
     advice = "Save it as UTF-8, or name its code page, as in BENCH_ENCODING=cp932."
     if not _looks_western(data):
         raise diagnostics.error(f"not valid UTF-8 text. {advice}")
@@ -92,8 +91,8 @@ def _marked_encoding(data: bytes) -> str | None:
 
 
 def _looks_western(data: bytes) -> bool:
-    """Western accents stand alone or in pairs. Other code pages spell whole words in high bytes."""
-    # UTF-8 with a stray byte would come out garbled.
+    """Guess whether text is Windows-1252, which rarely has several non-ASCII bytes in a row."""
+    # UTF-8 text with one stray byte would be garbled if it were read as Windows-1252.
     partly_utf8 = not data.decode("utf-8", "ignore").isascii()
     return not partly_utf8 and not re.search(rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", data)
 
@@ -103,7 +102,7 @@ def read_json(path: Path, diagnostics: Diagnostics | None = None) -> Any:
 
 
 def read_yaml(path: Path, diagnostics: Diagnostics | None = None) -> Any:
-    """Gives only what JSON can hold. `no`, `12:30`, `007` and dates stay as they were written."""
+    """Read YAML as JSON types only. `no`, `12:30`, `007` and dates stay strings."""
     return parse_yaml(_filled_text(path, diagnostics), path)
 
 
@@ -138,17 +137,18 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
         try:
             data = read(text, strict=False)
         except json.JSONDecodeError:
-            data = read(text := _without_extras(text), strict=False)
+            text = _without_extras(text)
+            data = read(text, strict=False)
     except json.JSONDecodeError as error:
         line = error.lineno + first_line - 1
         why = "a comment starts with //, not #" if text[error.pos :][:1] == "#" else error.msg
         place = Place(str(path), line=line, part=f"column {error.colno}")
         raise InputError(place, f"not valid JSON: {why}.", "invalid-json") from error
     except _RepeatedKey as error:
-        line = repeated_key_line(text, error.args[0]) + first_line - 1
+        key = error.args[0]
+        place = Place(str(path), line=repeated_key_line(text, key) + first_line - 1)
         raise InputError(
-            Place(str(path), line=line),
-            f"the key {error.args[0]!r} stands twice in one object. Keep one.",
+            place, f"the key {key!r} appears twice in one object. Keep one."
         ) from error
     except RecursionError as error:
         raise _too_deep(path) from error
@@ -158,7 +158,7 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
 
 
 def _without_extras(text: str) -> str:
-    """Blanks comments and trailing commas, so that all else keeps its line and column."""
+    """Replace comments and trailing commas with spaces, so that lines and columns do not move."""
 
     def blank(found: re.Match[str]) -> str:
         return found[0] if found[0][0] == '"' else re.sub(r".", " ", found[0])
@@ -169,7 +169,7 @@ def _without_extras(text: str) -> str:
 
 
 class NotYaml(InputError):
-    """The syntax is wrong, as opposed to a limit being passed."""
+    """A YAML syntax error. Exceeding a limit raises a plain `InputError` instead."""
 
 
 def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
@@ -191,11 +191,11 @@ def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
 
 
 def _too_deep(path: Path) -> BenchError:
-    return InputError(path, f"nested more than {MAX_DEPTH} deep. Flatten it.")
+    return InputError(path, f"nested more than {MAX_DEPTH} levels deep. Flatten it.")
 
 
 def _within_limits(data: Any, path: Path) -> Any:
-    """Walks the data as its readers will, so an alias counts each time that it is used."""
+    """Return the data, or raise if it is too large. A YAML alias counts each time it is used."""
     level, values, characters = [data], 0, 0
     for _ in range(MAX_DEPTH + 1):
         below: list[Any] = []
@@ -220,7 +220,7 @@ def _within_limits(data: Any, path: Path) -> Any:
 
 
 class WrittenFloat(float):
-    """Prints as it was written, so that an expected answer of 5.10 does not become 5.1."""
+    """A float that prints as it was written, so that an answer of 5.10 does not become 5.1."""
 
     def __init__(self, written: str) -> None:
         self._written = written
@@ -244,7 +244,7 @@ class _Loader(yaml.SafeLoader):
         return WrittenFloat(text) if re.fullmatch(r"-?\d*\.\d+([eE][-+]?\d+)?", text) else text
 
     def _mapping(self, node: yaml.Node) -> dict[str, Any]:
-        """Built in one step, so that an alias cannot hold itself and merges cannot multiply."""
+        """Build a mapping in one step, so that aliases cannot recurse or merges multiply."""
         if not isinstance(node, yaml.MappingNode):
             raise _refusal("expected a mapping", node)
         merged: dict[str, Any] = {}
@@ -259,12 +259,12 @@ class _Loader(yaml.SafeLoader):
                         raise _refusal("only a mapping can be merged", value_node)
                     merged = part | merged
             elif key.value in own:
-                raise _refusal(f"the key {key.value!r} stands twice in one mapping", key)
+                raise _refusal(f"the key {key.value!r} appears twice in one mapping", key)
             else:
                 own[key.value] = value
         return merged | own
 
-    def _other(self, node: yaml.Node) -> None:
+    def _unsupported(self, node: yaml.Node) -> None:
         raise _refusal(f"the tag {node.tag} is not supported", node)
 
 
@@ -276,7 +276,7 @@ for _tags, _build in (
     ("str timestamp value merge", _Loader._text),
     ("bool int float", _Loader._scalar),
     ("map", _Loader._mapping),
-    ("binary set omap pairs", _Loader._other),
+    ("binary set omap pairs", _Loader._unsupported),
 ):
     for _tag in _tags.split():
         _Loader.add_constructor(f"tag:yaml.org,2002:{_tag}", _build)

@@ -1,4 +1,4 @@
-"""Walks a stranger's folders, within limits and without leaving the project."""
+"""Walks untrusted folders, within size limits and without leaving the project."""
 
 import os
 import re
@@ -21,8 +21,7 @@ CLUTTER = {
 }
 MANIFESTS = (".claude-plugin", "package.agent.json", "tile.json", ".tessl-plugin")
 KEY_FILES = {".env", ".env.local"}
-# A folder that holds one of these is a virtual environment, or earlier results: ours or
-# skill-creator's.
+# These files mark our results, a virtual environment, and skill-creator's results.
 _HIDING_FILES = (OUTPUT_MARKER, "pyvenv.cfg", "eval_metadata.json")
 _REPORT_SUFFIXES = (".json", ".html", ".md", ".xml", ".csv", ".txt", ".log")
 _RUN_ID = re.compile(rb"\b20\d{6}-\d{6}-[0-9a-f]{6}\b")
@@ -30,7 +29,7 @@ _REPORT_WORDS = re.compile(rb'with-skill|Skill eval|outcome_lift|"scripted"|"eng
 
 
 def project_root(folder: Path) -> Path:
-    """The repository that holds `folder`, else its plugin, else itself. A home is no project."""
+    """Return the repository, or else plugin, around `folder`. The search stops below the home."""
     folder, home = folder.resolve(), Path.home().resolve()
     above = list(takewhile(lambda up: up != home, (folder, *folder.parents)))
     for marks in ((".git",), MANIFESTS):
@@ -41,7 +40,7 @@ def project_root(folder: Path) -> Path:
 
 
 def within_project(path: Path, project: Path) -> Path:
-    """Where `path` really is. A stranger's suite must not hand the host's files to an agent."""
+    """Resolve `path`, and raise if it leaves the project, so that agents get no host files."""
     real = Path(os.path.realpath(path))
     if not real.is_relative_to(project):
         raise InputError(path, f"leads outside the project ({project}). Copy the file into it.")
@@ -56,14 +55,14 @@ def listing(folder: Path) -> list[Path]:
 
 
 def holds_output(folder: Path) -> bool:
-    """Whether it holds earlier results or a virtual environment, and so nobody's own files."""
+    """Return whether the folder holds earlier results or a virtual environment."""
     if folder.name.endswith("-workspace") and any(folder.glob("iteration-*")):
         return True
     return any(os.path.exists(folder / name) for name in _HIDING_FILES)
 
 
 def _is_report(path: Path) -> bool:
-    """Each of our reports names its run near the top, wherever the user has saved it."""
+    """Return whether a file is one of our reports, which all have the run's id near the top."""
     if path.suffix not in _REPORT_SUFFIXES or path.name.lower() == "skill.md" or not path.is_file():
         return False
     with path.open("rb") as stream:
@@ -80,13 +79,14 @@ def walk(
     keys: bool = False,
     kept_links: Container[str] = (),
 ) -> dict[str, Path]:
-    """The real path of each file under `top`, by relative path. `keys` lets `.env` files in.
+    """Return the real path of each file under `top`, by relative path.
 
-    Links are followed, but for `kept_links`.
+    `.env` files and reports are left out unless `keys` is set. Links are followed, except for
+    those in `kept_links`, which are left out.
     """
     entries = size = 0
 
-    def unseen(path: Path, real: Path) -> bool:
+    def is_left_out(path: Path, real: Path) -> bool:
         # A link can lead into the middle of a hidden folder.
         above = [up for up in real.parents if project in up.parents] if real != path else []
         beside = [up for up in above if not top.is_relative_to(up)]
@@ -100,7 +100,7 @@ def walk(
             if prefix + path.name in kept_links:
                 continue
             real = Path(os.path.realpath(path)) if path.is_symlink() else path
-            if CLUTTER.intersection((path.name, real.name)) or unseen(path, real):
+            if CLUTTER.intersection((path.name, real.name)) or is_left_out(path, real):
                 continue
             if not keys and KEY_FILES.intersection((path.name, real.name)):
                 diagnostics.at(path).warn(
@@ -109,9 +109,8 @@ def walk(
                 continue
             if real != path:
                 within_project(path, project)
-            if real.name.startswith("history.sqlite") and any(
-                real.parent.glob(f"*/{OUTPUT_MARKER}")
-            ):
+            is_history = real.name.startswith("history.sqlite")
+            if is_history and any(real.parent.glob(f"*/{OUTPUT_MARKER}")):
                 continue
             if not keys and _is_report(real):
                 diagnostics.at(path).warn(

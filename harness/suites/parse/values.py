@@ -19,7 +19,7 @@ def mapping(value: Any) -> Json:
 
 @lru_cache(maxsize=1024)
 def plain_key(key: str) -> str:
-    """`shouldTrigger`, `should-trigger` and `Should trigger` are all `should_trigger`."""
+    """Turn `shouldTrigger`, `should-trigger` or `Should trigger` into `should_trigger`."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|[\s-]+", "_", key.strip()).lower()
 
 

@@ -1,1 +1,1 @@
-"""Read a skill or a package from disk."""
+"""Reads a skill or a package from disk."""

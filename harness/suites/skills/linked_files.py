@@ -3,7 +3,7 @@
 import os
 import posixpath
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -27,18 +27,20 @@ _CODE = re.compile(r"`(?!\.\w|(?:evals?|tests?)/(?![\w./-]+\.sh`))((?:[\w.-]+/)+
 
 
 def with_links(skill: Skill, is_hidden: Callable[[Path], bool], diagnostics: Diagnostics) -> Skill:
-    """`is_hidden` tells suites and their parts, which never come along."""
+    """Return the skill with the files that it links to, except those that `is_hidden` matches."""
     root, project, here = skill.root.resolve(), skill.project, diagnostics.at(skill.root)
-    plugin = next((up for up in (root, *root.parents) if _is_plugin(up, project)), None)
+    inside = (up for up in (root, *root.parents) if up.is_relative_to(project))
+    plugin = next((up for up in inside if (up / MANIFESTS[0]).is_dir()), None)
     linked: dict[Path, Path] = {}
     texts: Mapping[Path, Path | bytes] = {root / name: file for name, file in skill.files.items()}
     uses_plugin = False
     for _ in range(_HOPS):
         new: dict[Path, Path] = {}
-        for path, text in _texts(texts):
-            named = [
-                (path.parent, upward or bracketed) for upward, bracketed in _UPWARD.findall(text)
-            ]
+        for path, source in texts.items():
+            if path.suffix not in (".md", *_SCRIPTS) or "node_modules" in path.parts:
+                continue
+            text = _start_of(source)
+            named = [(path.parent, bare or bracketed) for bare, bracketed in _UPWARD.findall(text)]
             if not path.is_relative_to(root):
                 named += [(path.parent, name) for name in _MARKDOWN.findall(text)]
             if plugin and "CLAUDE_PLUGIN_ROOT" in text:
@@ -47,26 +49,25 @@ def with_links(skill: Skill, is_hidden: Callable[[Path], bool], diagnostics: Dia
             for folder, name in dict.fromkeys(named):
                 target = _target(folder, name)
                 if target and target not in linked and target not in new:
-                    new |= _brought(target, skill, is_hidden)
+                    new |= _files_for(target, skill, is_hidden)
         texts = new = {path: real for path, real in new.items() if path not in linked}
-        if (
-            len(linked | new) > _MAX_FILES
-            or sum(map(os.path.getsize, (linked | new).values())) > _MAX_BYTES
-        ):
+        total = linked | new
+        if len(total) > _MAX_FILES or sum(map(os.path.getsize, total.values())) > _MAX_BYTES:
             here.warn(
                 "too-many-linked-files",
                 f"the skill's links lead to over {_MAX_FILES:,} files or {_MAX_BYTES >> 20} MiB, "
                 f"so the agent gets only the nearest {len(linked)}.",
             )
             break
-        linked |= new
-    if lost := _dead_ends(skill, linked):
+        linked = total
+    main_text = _start_of(skill.files.get("SKILL.md", b""))
+    if lost := _dead_links(main_text, skill, linked):
         here.warn(
             "dead-link",
             f"SKILL.md names {some(lost, 3)}, which the agent will not find. A link must start "
             "from the skill's folder, stay in the project, and not lead into a suite.",
         )
-    if by_project := _named_from_the_project(skill):
+    if by_project := _paths_from_project_root(main_text, skill):
         here.warn(
             "path-from-project-root",
             f"SKILL.md names {some(by_project, 3)}, a path that exists only in the skill's own "
@@ -83,37 +84,33 @@ def with_links(skill: Skill, is_hidden: Callable[[Path], bool], diagnostics: Dia
     )
 
 
-def _is_plugin(folder: Path, project: Path) -> bool:
-    return folder.is_relative_to(project) and (folder / MANIFESTS[0]).is_dir()
-
-
-def _texts(files: Mapping[Path, Path | bytes]) -> Iterator[tuple[Path, str]]:
-    for path, source in files.items():
-        if path.suffix in (".md", *_SCRIPTS) and "node_modules" not in path.parts:
-            data = source if isinstance(source, bytes) else source.read_bytes()
-            yield path, data[: 2**20].decode("utf-8", "replace")
+def _start_of(source: Path | bytes) -> str:
+    data = source if isinstance(source, bytes) else source.read_bytes()
+    return data[: 2**20].decode("utf-8", "replace")
 
 
 def _target(folder: Path, written: str) -> Path | None:
-    """Links are not resolved, so that a file keeps the place by which it is named."""
+    """Return the path that a link names. Symlinks are not resolved, so the link keeps working."""
     path = os.path.normpath(folder / unquote(written).rstrip(".!?").replace("\0", ""))
-    return next(
-        (Path(path + end) for end in ("", ".js", ".ts") if os.path.exists(path + end)), None
-    )
+    candidates = (path, f"{path}.js", f"{path}.ts")
+    return next((Path(name) for name in candidates if os.path.exists(name)), None)
 
 
-def _brought(target: Path, skill: Skill, is_hidden: Callable[[Path], bool]) -> dict[Path, Path]:
-    """A script or a skill needs the rest of its folder."""
+def _files_for(target: Path, skill: Skill, is_hidden: Callable[[Path], bool]) -> dict[Path, Path]:
+    """Return the files to install for a link. A script or a skill brings its whole folder."""
     root, project, real = skill.root.resolve(), skill.project, Path(os.path.realpath(target))
     if not all(project in path.parents for path in (target, real)):
         return {}
     if target.is_relative_to(root) or root.is_relative_to(real):
         return {}
-    for step in (
-        p for path in {target, real} for p in (path, *path.parents) if project in p.parents
-    ):
-        private = step.name in (*CLUTTER, *KEY_FILES, "node_modules") or holds_output(step)
-        if not root.is_relative_to(step) and (private or is_hidden(step)):
+
+    def is_left_out(path: Path) -> bool:
+        return path.name == "node_modules" or is_hidden(path)
+
+    for step in {target, *target.parents, real, *real.parents}:
+        if project not in step.parents or root.is_relative_to(step):
+            continue
+        if step.name in (*CLUTTER, *KEY_FILES) or holds_output(step) or is_left_out(step):
             return {}
     whole = target.suffix in _SCRIPTS or target.name == "SKILL.md"
     if whole and not root.is_relative_to(real.parent) and target.name == real.name:
@@ -121,36 +118,26 @@ def _brought(target: Path, skill: Skill, is_hidden: Callable[[Path], bool]) -> d
     if not real.is_dir():
         return {target: real} if real.is_file() and not real.name.startswith(".") else {}
     try:
-        files = walk(
-            real, project, lambda p: p.name == "node_modules" or is_hidden(p), Diagnostics()
-        )
+        files = walk(real, project, is_left_out, Diagnostics())
     except BenchError:
         return {}
     return {target / name: file for name, file in files.items() if not file.is_relative_to(root)}
 
 
-def _named_from_the_project(skill: Skill) -> list[str]:
+def _paths_from_project_root(text: str, skill: Skill) -> list[str]:
     own = re.escape(skill.root.resolve().relative_to(skill.project).as_posix())
-    text = "".join(text for _, text in _texts({Path("SKILL.md"): skill.files.get("SKILL.md", b"")}))
     named = re.finditer(rf"(?<![\w/.~-])(?:\./)?{own}/([\w./-]*\w)", text) if own != r"\." else ()
     return list(dict.fromkeys(found[0] for found in named if found[1] in skill.files))
 
 
-def _dead_ends(skill: Skill, linked: Mapping[Path, Path]) -> list[str]:
-    if "SKILL.md" not in skill.files:
-        return []
-    root, (_, text) = (
-        skill.root.resolve(),
-        next(_texts({Path("SKILL.md"): skill.files["SKILL.md"]})),
-    )
+def _dead_links(text: str, skill: Skill, linked: Mapping[Path, Path]) -> list[str]:
+    root = skill.root.resolve()
     prose = FENCED.sub("", text)
     links = _MARKDOWN.findall(re.sub(r"`[^`\n]*`", "", prose))
-    # A path in backticks may be the user's. It is the author's if the project has it.
-    links += [
-        n
-        for n in _CODE.findall(prose)
-        if any(os.path.isfile(top / n) for top in (root, skill.project))
-    ]
+    # A path in backticks may mean a file of the user's, so it counts only if the project has it.
+    for name in _CODE.findall(prose):
+        if os.path.isfile(root / name) or os.path.isfile(skill.project / name):
+            links.append(name)
     own = f"{root.relative_to(skill.project).as_posix()}/"
 
     def is_there(name: str) -> bool:

@@ -1,4 +1,4 @@
-"""Reads what a package (`package.agent.json`) or a Claude Code plugin holds."""
+"""Reads the parts of a package (`package.agent.json`) or a Claude Code plugin."""
 
 import math
 import posixpath
@@ -24,10 +24,15 @@ from harness.suites.parse.fields import (
     suggest,
 )
 from harness.suites.parse.load_file import read_json, read_text, read_yaml
-from harness.suites.skills.read import front_matter, project_root, read_skill, visible_files
-
-PACKAGE_FILE = "package.agent.json"
-PLUGIN_FILE = ".claude-plugin/plugin.json"
+from harness.suites.parse.safe_walk import project_root
+from harness.suites.parse.values import listed
+from harness.suites.skills.read import (
+    PACKAGE_FILE,
+    PLUGIN_FILE,
+    front_matter,
+    read_skill,
+    visible_files,
+)
 
 
 class _Manifest(Entry):
@@ -68,14 +73,10 @@ class _AgentFile(Entry):
     version: Text | None = None
 
 
-def is_package(root: Path) -> bool:
-    return (root / PACKAGE_FILE).is_file() or (root / PLUGIN_FILE).is_file()
-
-
 def read_package(
     root: Path, diagnostics: Diagnostics, hidden: Collection[Path] = (), project: Path | None = None
 ) -> tuple[Skill, Package]:
-    """The package's parts, and the whole of it as one skill: the thing that a run installs."""
+    """Return the whole package as one installable skill, and a description of its parts."""
     plugin = not (root / PACKAGE_FILE).is_file()
     path = root / (PLUGIN_FILE if plugin else PACKAGE_FILE)
     raw = read_json(path, diagnostics)
@@ -117,7 +118,7 @@ def read_collection(
     hidden: Collection[Path],
     project: Path,
 ) -> tuple[Skill, Package]:
-    """Skills that share one suite and have no manifest that lists them. All are installed."""
+    """Read skills that share one suite but have no manifest, as a package of all of them."""
     top, files, folders = root.resolve(), dict[str, Path | bytes](), dict[str, str]()
     for path in sorted(skills, key=lambda path: ("/." in path.as_posix(), path)):
         skill = read_skill(path, diagnostics, hidden=hidden, project=project)
@@ -130,12 +131,17 @@ def read_collection(
 
 
 def _paths(value: Any) -> list[str]:
-    listed = value if isinstance(value, list) else [value]
-    return [posixpath.normpath(path) for path in listed if isinstance(path, str)]
+    return [posixpath.normpath(path) for path in listed(value) if isinstance(path, str)]
+
+
+def _valid_name(name: str, place: Path) -> str:
+    if problem := name_problem(name):
+        raise InputError(place, f"the name {name!r} {problem}.")
+    return name
 
 
 class _Parts:
-    """Reads only from the files that an agent may see, so no part can lead outside the package."""
+    """A reader for a package's parts. It reads only files that an agent is allowed to see."""
 
     def __init__(self, root: Path, files: dict[str, Path], diagnostics: Diagnostics) -> None:
         self.root, self.files, self.diagnostics = root, files, diagnostics
@@ -147,9 +153,8 @@ class _Parts:
         return read_text(self.files[name], self.diagnostics)
 
     def body(self, name: str) -> str:
-        return re.sub(
-            r"\A\s*---[ \t]*\n.*?\n---[ \t]*\n", "", self.text(name), flags=re.DOTALL
-        ).strip()
+        front = r"(?s)\A\s*---[ \t]*\n.*?\n---[ \t]*\n"
+        return re.sub(front, "", self.text(name)).strip()
 
     def skills(self, folders: list[str]) -> dict[str, str]:
         found = {}
@@ -161,7 +166,7 @@ class _Parts:
         return found
 
     def _documents(self, usual: list[str], declared: Any) -> Iterator[tuple[Path, dict[str, Any]]]:
-        """A part that stands in a usual file, in a file that the manifest names, or in it."""
+        """Yield a part from its usual files, from files the manifest names, and from inside it."""
         for name in dict.fromkeys([*usual, *_paths(declared)]):
             if name in self.files:
                 data = read_json(self.files[name], self.diagnostics)
@@ -169,12 +174,12 @@ class _Parts:
                     raise InputError(self.root / name, "must hold an object.")
                 yield self.root / name, data
             elif name not in usual:
-                raise InputError(self.root / PLUGIN_FILE, f"names {name}, which is not there.")
+                raise InputError(self.root / PLUGIN_FILE, f"names {name}, which does not exist.")
         if isinstance(declared, dict):
             yield self.root / PLUGIN_FILE, declared
 
     def hooks(self, declared: Any, *, strict: bool) -> dict[str, list[dict[str, Any]]]:
-        """Claude Code reads a plugin's hooks itself, and knows more kinds than a package has."""
+        """Read the hooks. Plugins are not `strict`, because Claude Code knows more kinds."""
         found: dict[str, list[dict[str, Any]]] = {}
         for place, data in self._documents(["hooks/hooks.json"], declared):
             events = data.get("hooks", data)
@@ -186,30 +191,25 @@ class _Parts:
                 if strict and event not in EVENTS and event not in EVENTS.values():
                     raise InputError(place, f"unknown event {event!r}.{suggest(event, EVENTS)}")
                 here = (self.diagnostics if strict else Diagnostics()).at(place, part=event)
-                read = [self._group(group, here, strict) for group in groups]
-                found.setdefault(EVENTS.get(event, str(event)), []).extend(read)
+                parsed = found.setdefault(EVENTS.get(event, str(event)), [])
+                for raw in groups:
+                    group = parse(_HookGroup, raw, here)
+                    hooks = [self._hook(hook, here, strict) for hook in group.hooks]
+                    parsed.append({"matcher": group.matcher, "hooks": hooks})
         return found
 
-    def _group(self, raw: Any, diagnostics: Diagnostics, strict: bool) -> dict[str, Any]:
-        group = parse(_HookGroup, raw, diagnostics)
-        return {
-            "matcher": group.matcher,
-            "hooks": [self._hook(h, diagnostics, strict) for h in group.hooks],
-        }
-
     def _hook(self, raw: Any, diagnostics: Diagnostics, strict: bool) -> dict[str, Any]:
-        if (
-            not strict
-            and isinstance(raw, dict)
-            and raw.get("type") not in (None, "command", "prompt")
-        ):
-            return raw | {"type": str(raw["type"])}
+        kind = raw.get("type") if isinstance(raw, dict) else None
+        if not strict and kind not in (None, "command", "prompt"):
+            return {**raw, "type": str(kind)}
         hook = parse(_Hook, raw, diagnostics)
         if not getattr(hook, hook.type):
             raise diagnostics.error(f"a hook of type {hook.type} needs `{hook.type}`.")
         fields = hook.model_dump(exclude_none=True, include=set(_Hook.model_fields))
-        # An agent that cannot read one value runs without the hook, and Codex wants a whole number.
-        return fields | ({"timeout": math.ceil(hook.timeout)} if hook.timeout else {})
+        if hook.timeout:
+            # Codex needs a whole number, and drops a hook that has a value it cannot read.
+            fields["timeout"] = math.ceil(hook.timeout)
+        return fields
 
     def agents(self) -> Iterator[SubAgent]:
         for name in self.named(r"agents/[^/]+/agent\.ya?ml"):
@@ -225,42 +225,32 @@ class _Parts:
                     "unsupported-setting", f"no agent has a setting for `{'` or `'.join(unused)}`."
                 )
             yield SubAgent(
-                name=self._safe(agent.name, place),
+                name=_valid_name(agent.name, place),
                 description=agent.description,
                 prompt=self.text(prompt),
                 tools=agent.tools,
                 skills=agent.skills,
             )
         for name in self.named(r"agents/[^/]+\.md"):
-            front = front_matter(self.text(name), self.root / name, self.diagnostics)
-            called = self._safe(
-                str(front.get("name") or PurePosixPath(name).stem), self.root / name
-            )
-            yield SubAgent(
-                name=called,
-                description=str(front.get("description") or called),
-                prompt=self.body(name),
-            )
-
-    def _safe(self, name: str, place: Path) -> str:
-        if problem := name_problem(name):
-            raise InputError(place, f"the name {name!r} {problem}.")
-        return name
+            place = self.root / name
+            front = front_matter(self.text(name), place, self.diagnostics)
+            called = _valid_name(str(front.get("name") or place.stem), place)
+            description = str(front.get("description") or called)
+            yield SubAgent(name=called, description=description, prompt=self.body(name))
 
     def servers(self, declared: Any) -> dict[str, dict[str, Any]]:
         found = {}
         for place, data in self._documents(["mcp/servers.json", ".mcp.json"], declared):
             servers = data.get("mcpServers", data.get("servers", data))
-            for name, server in (
-                servers.items() if isinstance(servers, dict) else [("servers", None)]
-            ):
+            if not isinstance(servers, dict):
+                raise InputError(place, "`servers` must map each server's name to an object.")
+            for name, raw in servers.items():
                 if name == "version":
                     continue
-                if not isinstance(server, dict) or not (server.get("command") or server.get("url")):
+                if not isinstance(raw, dict) or not (raw.get("command") or raw.get("url")):
                     raise InputError(
                         place, f"{name!r} must be an object with a `command` or a `url`."
                     )
-                found[name] = parse(_Server, server, Diagnostics().at(place, part=name)).model_dump(
-                    exclude_none=True
-                )
+                server = parse(_Server, raw, Diagnostics().at(place, part=name))
+                found[name] = server.model_dump(exclude_none=True)
         return found

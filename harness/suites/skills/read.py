@@ -8,12 +8,12 @@ from typing import Any
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.suites.model.suite import Skill
-from harness.suites.parse.fields import SLIP, name_problem, suggest
+from harness.suites.parse.fields import TYPO_SIMILARITY, name_problem, suggest
 from harness.suites.parse.load_file import NotYaml, parse_yaml, read_text
-from harness.suites.parse.safe_walk import listing, walk
-from harness.suites.parse.safe_walk import project_root as project_root
-from harness.suites.parse.safe_walk import within_project as within_project
+from harness.suites.parse.safe_walk import listing, project_root, walk, within_project
 
+PACKAGE_FILE = "package.agent.json"
+PLUGIN_FILE = ".claude-plugin/plugin.json"
 SUITE_FOLDERS = ("evals", "eval", "evaluations")
 _FRONT_KEYS = (
     "name",
@@ -58,7 +58,7 @@ def read_skill(
     hidden: Collection[Path] = (),
     project: Path | None = None,
 ) -> Skill:
-    """`name` overrides the front matter's. `hidden` names suite files outside the usual folders."""
+    """Read a skill. `name` overrides its name, and `hidden` lists more suite files to leave out."""
     path, project = find_skill_file(root), project or project_root(root)
     within_project(path, project)
     text = read_text(path, diagnostics)
@@ -88,7 +88,7 @@ def read_skill(
 
 
 def is_only_by_user(front: dict[str, Any], policy: Path | bytes | None) -> bool:
-    """Claude Code reads that from the front matter, and Codex from `agents/openai.yaml`."""
+    """Return whether the front matter or Codex's `agents/openai.yaml` forbids automatic use."""
     said = policy.read_bytes() if isinstance(policy, Path) else policy or b""
     by_codex = re.search(rb"allow_implicit_invocation: *false", said)
     return bool(by_codex) or str(front.get("disable-model-invocation")).lower() == "true"
@@ -118,13 +118,13 @@ def _check_front_matter(front: dict[str, Any], folder: str, diagnostics: Diagnos
             f"the description has {len(description):,} characters, over {MAX_DESCRIPTION:,}.",
         )
     for key in front:
-        # Authors add keys of their own, so only a slip is worth a word.
-        if key not in _FRONT_KEYS and (hint := suggest(key, _FRONT_KEYS, SLIP)):
+        # Authors add keys of their own, so only a likely typo gets a warning.
+        if key not in _FRONT_KEYS and (hint := suggest(key, _FRONT_KEYS, TYPO_SIMILARITY)):
             diagnostics.warn("unknown-key", f"unknown key {key!r} in the front matter.{hint}")
 
 
 def split_front_matter(text: str) -> tuple[str, str, int]:
-    """The front matter's text, the body, and the line on which the front matter starts."""
+    """Return the front matter's text, the body, and the line on which the front matter starts."""
     found = re.match(r"\s*---[ \t]*\n(.*?)^---[ \t]*$\n?", text, re.DOTALL | re.MULTILINE)
     if not found:
         return "", text, 1
@@ -137,9 +137,10 @@ def front_matter(text: str, path: Path, diagnostics: Diagnostics) -> dict[str, A
         front = parse_yaml(written, path, line)
     except NotYaml as error:
         # Agents accept front matter that YAML refuses, such as a colon in a bare description.
-        diagnostics.extend(
-            [error.as_warning("invalid-front-matter", "The front matter was read line by line.")]
+        warning = error.as_warning(
+            "invalid-front-matter", "The front matter was read line by line."
         )
+        diagnostics.extend([warning])
         pairs = re.findall(r"^([\w-]+):[ \t]*(.*)$", written, re.MULTILINE)
         return {key: value.strip(" '\"") for key, value in pairs}
     return front if isinstance(front, dict) else {}
@@ -148,14 +149,13 @@ def front_matter(text: str, path: Path, diagnostics: Diagnostics) -> dict[str, A
 def visible_files(
     root: Path, project: Path, hidden: Collection[Path], diagnostics: Diagnostics
 ) -> dict[str, Path]:
-    """The files under `root` that an agent may see, by relative path."""
-    top = root.resolve()
+    """Return the files under `root` that an agent may see, by relative path."""
     unseen = {Path(os.path.realpath(path)) for path in (*suite_folders(root), *hidden)}
 
     def is_hidden(real: Path) -> bool:
         return not unseen.isdisjoint((real, *real.parents)) or is_suite_folder(real)
 
-    return walk(top, project, is_hidden, diagnostics)
+    return walk(root.resolve(), project, is_hidden, diagnostics)
 
 
 def suite_folders(root: Path) -> list[Path]:
@@ -164,6 +164,11 @@ def suite_folders(root: Path) -> list[Path]:
 
 def is_suite_folder(folder: Path) -> bool:
     return folder.name.lower() in SUITE_FOLDERS and folder.is_dir() and is_skill(folder.parent)
+
+
+def is_package(folder: Path) -> bool:
+    """Return whether the folder is an agent package or a Claude Code plugin."""
+    return (folder / PACKAGE_FILE).is_file() or (folder / PLUGIN_FILE).is_file()
 
 
 def is_skill(folder: Path) -> bool:

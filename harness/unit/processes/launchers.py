@@ -13,7 +13,8 @@ from typing import Protocol
 
 from harness.diagnostics import Diagnostic, Diagnostics
 from harness.sandboxes.base import DEFAULT_WORKDIR, Job, Output, Sandbox
-from harness.suites.skills.read import project_root, visible_files
+from harness.suites.parse.safe_walk import project_root
+from harness.suites.skills.read import visible_files
 from harness.unit.processes.child import TOO_LARGE, SkillError, describe_exit, started, too_large
 
 _POLL_SEC = 0.05

@@ -67,7 +67,7 @@ def test_what_only_looks_like_a_conversation_is_left_as_it_was(make_skill):
             "`turn` works only with",
         ),
         ({"mocks": {"gh": [{"arg": "pr", "stdout": "x"}]}}, "unknown key 'arg'"),
-        ({"mocks": {"gh pr": [{"stdout": "x"}]}}, "under `args`"),
+        ({"mocks": {"gh pr": [{"stdout": "x"}]}}, "in `args`"),
         ({"mocks": {"bash": [{"stdout": "x"}]}}, "cannot be mocked"),
         ({"mocks": {"gh": [{"args": "/(/"}]}}, "`args` cannot be used"),
         ({"mocks": {"gh": [{"stdout_file": "gone.txt"}]}}, "is not a file"),
