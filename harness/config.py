@@ -114,9 +114,9 @@ def user_file() -> Path:
 
 def load_config(config_path: Path | None, diagnostics: Diagnostics) -> Config:
     """Merge the user's file with the project's file, or with `config_path` if that is given."""
-    files = [path for path in (user_file(), Path(PROJECT_FILE)) if path.exists()]
-    if config_path:
-        files = [path for path in files if path == user_file()] + [config_path]
+    files = [user_file()] if user_file().exists() else []
+    if config_path or Path(PROJECT_FILE).exists():
+        files.append(config_path or Path(PROJECT_FILE))
     sources = dict.fromkeys(_keys(), DEFAULT)
     merged: dict[str, Any] = {}
     for path in files:

@@ -9,7 +9,6 @@ from harness.errors import BenchError
 from harness.suites.discovery import HOW_TO_DRAFT, NoSuite, is_a_suite
 from harness.suites.load import is_suite_of_owner, load_suite, readable
 from harness.suites.model.suite import Suite
-from harness.suites.parse.load_file import EmptyFile
 from harness.suites.parse.safe_walk import CLUTTER, holds_output, project_root
 from harness.suites.project import Project, skills_under
 from harness.suites.skills.read import is_package, is_skill
@@ -35,7 +34,7 @@ class Survey:
         return InputError(folder, f"none of its {skills} skills has a suite. {HOW_TO_DRAFT}")
 
 
-def subjects_in(folder: Path) -> tuple[list[Path], Project | None]:
+def subjects_in(folder: Path, evals: Path | None = None) -> tuple[list[Path], Project | None]:
     """Return the skills and packages in `folder` (or itself, if in a skill) and their project."""
     with readable(folder):
         if not folder.is_dir() or is_suite_of_owner(folder):
@@ -43,6 +42,8 @@ def subjects_in(folder: Path) -> tuple[list[Path], Project | None]:
         found = {os.path.realpath(path): path for path in reversed(list(skills_under(folder)))}
         if not found:
             raise InputError(folder, "there is no SKILL.md here or below. Name a skill's folder.")
+        if evals and len(found) > 1 and folder not in found.values():
+            raise InputError(folder, f"holds {len(found)} skills. Name one of them to use --evals.")
         # A download has no .git, so the project is at least the folder that the user named.
         top = project_root(folder)
         shared = top == Path.home().resolve() or top.name.startswith(".")
@@ -60,8 +61,9 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
         except NoSuite as error:
             result.without[root] = error
         except BenchError as error:
-            if isinstance(error, EmptyFile) and error.path.name in _USUAL_NAMES:
-                result.without[root] = NoSuite(error.place, f"{error.message} {HOW_TO_DRAFT}")
+            why = Diagnostic.of(error)
+            if why.code == "empty-file" and Path(why.place.file or "").name in _USUAL_NAMES:
+                result.without[root] = NoSuite(why.place, f"{why.message} {HOW_TO_DRAFT}")
             else:
                 result.errors.append(error)
 

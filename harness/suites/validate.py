@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from harness.diagnostics import Diagnostic, Diagnostics, InputError, as_json
+from harness.diagnostics import Diagnostic, Diagnostics, as_json
 from harness.errors import BenchError
 from harness.suites.dependencies.missing import check_dependencies, only_named
 from harness.suites.discovery import owner_of
@@ -65,9 +65,7 @@ class Validation:
 def validate(path: Path, evals: Path | None = None) -> Validation:
     """Check every suite in `path`. A broken suite is reported in the result, and is not raised."""
     try:
-        roots, project = subjects_in(path)
-        if evals and path not in roots and len(roots) > 1:
-            raise InputError(path, f"holds {len(roots)} skills. Name one of them to use --evals.")
+        roots, project = subjects_in(path, evals)
         if path.is_file() and not owner_of(path):
             found = Survey([load_bare_suite(path)])
             found.diagnostics.at(path).warn(

@@ -26,10 +26,8 @@ def choose_suites(
 
     Skills that have nothing to run are skipped, with a warning.
     """
-    roots, project = subjects_in(folder)
+    roots, project = subjects_in(folder, evals)
     if evals:
-        if folder not in roots and len(roots) > 1:
-            raise BenchError(f"--evals names one suite, and {folder} holds {len(roots)} skills.")
         return [load_suite(roots[0], evals=evals, cases=cases, tags=tags, project=project)]
     found = survey(folder, roots, project)
     own = [suite for suite in found.suites if suite.skill.root == folder]
@@ -51,7 +49,11 @@ def choose_suites(
 
     chosen, skipped = [], []
     for suite in found.suites:
-        if matching := _with_matching_cases(suite, cases, tags):
+        try:
+            matching = select(suite, cases, tags)
+        except BenchError:
+            matching = None
+        if matching and matching.cases:
             chosen.append(matching)
         else:
             skipped.append(suite.skill.name)
@@ -62,14 +64,6 @@ def choose_suites(
             "no-matching-case", f"These skills have no matching case to run: {some(skipped, 3)}."
         )
     return chosen
-
-
-def _with_matching_cases(suite: Suite, cases: Sequence[str], tags: Sequence[str]) -> Suite | None:
-    try:
-        suite = select(suite, cases, tags)
-    except BenchError:
-        return None
-    return suite if suite.cases else None
 
 
 def choose_package_cases(folder: Path, cases: Sequence[str], target: str | None) -> Suite:

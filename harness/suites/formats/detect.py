@@ -15,7 +15,7 @@ from harness.suites.parse.key_aliases import (
     is_grading,
 )
 from harness.suites.parse.line_numbers import Keys, line_of
-from harness.suites.parse.load_file import EmptyFile, parse_json, parse_yaml, read_text
+from harness.suites.parse.load_file import parse_json, parse_yaml, read_nonempty_text
 from harness.suites.parse.values import listed, mapping, plain_key
 
 SUFFIXES = (".json", ".jsonc", ".jsonl", ".yaml", ".yml", ".csv", ".tsv")
@@ -94,9 +94,7 @@ def skills_named_by(raw: Raw) -> list[str]:
 
 
 def read_document(path: Path, diagnostics: Diagnostics) -> Document:
-    text = read_text(path, diagnostics)
-    if not text.strip():
-        raise EmptyFile(path)
+    text = read_nonempty_text(path, diagnostics)
     suffix, start = path.suffix.lower(), text.lstrip()[0]
     if suffix in (".csv", ".tsv") or (suffix not in SUFFIXES and start not in "{["):
         rows = read_rows(text, path, lambda column: plain_key(column) in PROMPT_KEYS)

@@ -9,7 +9,6 @@ from typing import Any, Literal
 from pydantic import Field
 
 from harness.diagnostics import Diagnostics, InputError
-from harness.errors import BenchError
 from harness.suites.mocks.commands import read_commands
 from harness.suites.model.mocks import Mocks, ServerMock, ToolMock
 from harness.suites.model.package import Package
@@ -76,14 +75,13 @@ class MockReader:
             for entry in listing(within_project(folder, self.project)):
                 if f"{FOLDER}/{entry.name}" in self.fixtures:
                     continue
+                here = self.diagnostics.at(entry)
                 if entry.name in _COMMANDS:
                     written = read_yaml(self._used(entry), self.diagnostics) or {}
-                    own = read_commands(written, folder, self.sources, self.diagnostics.at(entry))
+                    own = read_commands(written, folder, self.sources, here)
                     mocks.commands |= {n: r + mocks.commands.get(n, []) for n, r in own.items()}
                 elif entry.name == ".replay":
-                    self.diagnostics.at(entry).warn(
-                        "mock-recordings", "recordings are not used. A model answers each call."
-                    )
+                    here.warn("mock-recordings", "recordings are ignored. A model answers instead.")
                 elif entry.is_dir() and entry.name[0] != ".":
                     inside = files_under(within_project(entry, self.project))
                     layers.setdefault(names.get(entry.name, entry.name), {}).update(inside)
@@ -152,9 +150,8 @@ class MockReader:
             try:
                 server.listed = {str(t["name"]): t for t in saved.get("result", saved)["tools"]}
             except (LookupError, TypeError, AttributeError) as error:
-                raise BenchError(
-                    f'{path}: must be a saved tools/list reply: {{"tools": [{{"name": ...}}]}}.'
-                ) from error
+                message = 'must be a saved tools/list reply: {"tools": [{"name": ...}]}.'
+                raise InputError(path, message) from error
         named = {n for t in tools.values() for n in re.findall(r"\{\{\s*file:\s*([^{}]*)", t.body)}
         starts = tuple(name.strip().removeprefix("./") for name in named)
         used = {name: path for name, path in files.items() if name.startswith(starts)}

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, Field
 
 from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.parse.fields import Entry, FilledText, Several, parse
@@ -15,19 +15,15 @@ MAX_TURNS = 100
 _SKILL_TEXT = "Base directory for this skill:"
 
 
-class Person(BaseModel):
+class Person(BaseModel, frozen=True):
     """A simulated user, played by a model."""
-
-    model_config = ConfigDict(frozen=True)
 
     description: str
     max_turns: int = DEFAULT_MAX_TURNS
     """The most messages that the simulated user may send."""
 
 
-class Conversation(BaseModel):
-    model_config = ConfigDict(frozen=True)
-
+class Conversation(BaseModel, frozen=True):
     turns: tuple[str, ...] = ()
     user: Person | None = None
     """The simulated user, who takes over after the last of `turns`."""

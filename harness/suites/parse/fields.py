@@ -17,6 +17,7 @@ from pydantic import (
 
 from harness.diagnostics import Diagnostics
 from harness.suites.parse.key_aliases import why_it_matters
+from harness.suites.parse.values import listed
 
 MAX_NAME_BYTES = 120
 TYPO_SIMILARITY = 0.85
@@ -52,10 +53,6 @@ def _as_text(value: Any) -> Any:
     if isinstance(value, bool):
         return str(value).lower()
     return str(value) if isinstance(value, int | float) else value
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list) else [value]
 
 
 def _as_words(value: Any) -> Any:
@@ -112,7 +109,7 @@ MountDir = Annotated[str, AfterValidator(_mount_dir)]
 Seconds = Annotated[float, BeforeValidator(refuse_bool), Field(gt=0, le=86_400)]
 Weight = Annotated[float, BeforeValidator(refuse_bool), Field(ge=0, le=1_000_000)]
 Flag = Annotated[bool, BeforeValidator(_as_flag)]
-Several = Annotated[list[T], BeforeValidator(_as_list)]
+Several = Annotated[list[T], BeforeValidator(listed)]
 """A list. A single value is read as a list of one."""
 Words = Annotated[list[FilledText], BeforeValidator(_as_words)]
 """A list. A string is split at commas and semicolons."""

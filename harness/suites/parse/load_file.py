@@ -98,24 +98,18 @@ def _looks_western(data: bytes) -> bool:
 
 
 def read_json(path: Path, diagnostics: Diagnostics | None = None) -> Any:
-    return parse_json(_filled_text(path, diagnostics), path)
+    return parse_json(read_nonempty_text(path, diagnostics), path)
 
 
 def read_yaml(path: Path, diagnostics: Diagnostics | None = None) -> Any:
     """Read YAML as JSON types only. `no`, `12:30`, `007` and dates stay strings."""
-    return parse_yaml(_filled_text(path, diagnostics), path)
+    return parse_yaml(read_nonempty_text(path, diagnostics), path)
 
 
-class EmptyFile(InputError):
-    def __init__(self, path: Path) -> None:
-        super().__init__(path, "the file is empty.", "empty-file")
-        self.path = path
-
-
-def _filled_text(path: Path, diagnostics: Diagnostics | None = None) -> str:
+def read_nonempty_text(path: Path, diagnostics: Diagnostics | None = None) -> str:
     text = read_text(path, diagnostics)
     if not text.strip():
-        raise EmptyFile(path)
+        raise InputError(path, "the file is empty.", "empty-file")
     return text
 
 

@@ -102,10 +102,9 @@ def walk(
             real = Path(os.path.realpath(path)) if path.is_symlink() else path
             if CLUTTER.intersection((path.name, real.name)) or is_left_out(path, real):
                 continue
+            here = diagnostics.at(path)
             if not keys and KEY_FILES.intersection((path.name, real.name)):
-                diagnostics.at(path).warn(
-                    "secrets-file", "not given to the agent, because it may hold keys."
-                )
+                here.warn("secrets-file", "not given to the agent, because it may hold keys.")
                 continue
             if real != path:
                 within_project(path, project)
@@ -113,9 +112,7 @@ def walk(
             if is_history and any(real.parent.glob(f"*/{OUTPUT_MARKER}")):
                 continue
             if not keys and _is_report(real):
-                diagnostics.at(path).warn(
-                    "report-file", "not given to the agent, because it is a report of a run."
-                )
+                here.warn("report-file", "not given to the agent, because it is a report of a run.")
                 continue
             entries += 1
             size += real.stat().st_size if real.is_file() else 0
@@ -125,7 +122,7 @@ def walk(
             elif real.is_dir() and not any(up.is_relative_to(real) for up in above):
                 yield from files(real, f"{prefix}{path.name}/", (*above, real))
             else:
-                diagnostics.at(path).warn(
+                here.warn(
                     "broken-link",
                     "left out, because it is a broken or circular link, or a special file.",
                 )

@@ -83,9 +83,7 @@ def read_package(
     manifest = parse(_Manifest, raw, Diagnostics().at(path))
     if not plugin and not manifest.version:
         raise InputError(path, "`version` is required.")
-    name = manifest.name.lstrip("@").replace("/", "--")
-    if problem := name_problem(name):
-        raise InputError(path, f"the name {manifest.name!r} {problem}.")
+    name = _valid_name(manifest.name.lstrip("@").replace("/", "--"), path)
 
     project = project or project_root(root)
     parts = _Parts(root, visible_files(root, project, hidden, diagnostics), diagnostics)
@@ -183,9 +181,8 @@ class _Parts:
         found: dict[str, list[dict[str, Any]]] = {}
         for place, data in self._documents(["hooks/hooks.json"], declared):
             events = data.get("hooks", data)
-            if not isinstance(events, dict) or not all(
-                isinstance(v, list) for v in events.values()
-            ):
+            valid = isinstance(events, dict) and all(isinstance(v, list) for v in events.values())
+            if not valid:
                 raise InputError(place, "`hooks` must map each event to a list.")
             for event, groups in events.items():
                 if strict and event not in EVENTS and event not in EVENTS.values():
@@ -221,9 +218,8 @@ class _Parts:
             if prompt not in self.files:
                 raise InputError(place, "`system_prompt` names no file in the package.")
             if unused := [key for key in ("commands", "parameters") if getattr(agent, key)]:
-                here.warn(
-                    "unsupported-setting", f"no agent has a setting for `{'` or `'.join(unused)}`."
-                )
+                keys = "` or `".join(unused)
+                here.warn("unsupported-setting", f"no agent has a setting for `{keys}`.")
             yield SubAgent(
                 name=_valid_name(agent.name, place),
                 description=agent.description,

@@ -149,7 +149,6 @@ def front_matter(text: str, path: Path, diagnostics: Diagnostics) -> dict[str, A
 def visible_files(
     root: Path, project: Path, hidden: Collection[Path], diagnostics: Diagnostics
 ) -> dict[str, Path]:
-    """Return the files under `root` that an agent may see, by relative path."""
     unseen = {Path(os.path.realpath(path)) for path in (*suite_folders(root), *hidden)}
 
     def is_hidden(real: Path) -> bool:
