@@ -1,1 +1,1 @@
-"""Drafts a suite from a bare skill."""
+"""Draft a suite for a skill, for `bench skills init`."""

@@ -1,9 +1,9 @@
-"""Asks a model for cases and triggers, and asks again for those that had to be dropped."""
+"""Ask a model for cases and triggers, and ask again to replace those that were dropped."""
 
 from collections.abc import Callable, Mapping
 
 from harness.draft.parse_reply import entries_in
-from harness.draft.prompt import question
+from harness.draft.prompt import drafting_prompt
 from harness.draft.vet import Draft, Vetter
 from harness.errors import BenchError
 from harness.gateway.metering.record import ProviderFailure, Record
@@ -15,13 +15,13 @@ from harness.runs.options import Options
 from harness.runs.planning.targets import Targets
 from harness.suites.model.suite import Case
 
-MOST_CALLS = 3
+MAX_CALLS = 3
 
 
 def choose_model(
     name: str | None, options: Options, env: Mapping[str, str]
 ) -> litellm_client.Model | None:
-    """By default the agent's. None if that has no credential."""
+    """Return the named model, or else the agent's model. Return None if that has no credential."""
     targets = Targets(options.agents, options.models, env, lenient=True)
     targets.of(Case("any", ""))
     routes = [target.route for target in targets.ready.values()]
@@ -41,24 +41,24 @@ async def draft(
     options: Options,
     say: Callable[[str], None],
 ) -> Draft:
-    """`wanted` is the number of cases, and of triggers. It may get fewer."""
+    """Ask the model for the `wanted` numbers of cases and triggers. The draft may have fewer."""
     made, (cases, triggers) = vetter.draft, wanted
     async with open_asker(model, options.sandbox, options.base_image) as complete:
-        for call in range(MOST_CALLS):
+        for call in range(MAX_CALLS):
             left = cases - len(made.cases), max(0, triggers - len(made.triggers))
             if not any(left):
                 break
             if call:
                 say(f"Asking for {left[0]} more cases and {left[1]} more triggers")
-            text = question(vetter.skill, *left, [*vetter.prompts, *vetter.queries], made.dropped)
+            known = [*vetter.prompts, *vetter.queries]
+            text = drafting_prompt(vetter.skill, *left, known, made.dropped)
+            request = {"messages": [{"role": "user", "content": text}]}
             try:
-                reply = await complete(
-                    model, {"messages": [{"role": "user", "content": text}]}, record
-                )
+                reply = await complete(model, request, record)
             except ProviderFailure as failure:
                 if not made.cases:
-                    raise BenchError(f"{model.name} drafted nothing: {failure}") from None
-                made.dropped.append(f"The rest, since the model stopped answering: {failure}")
+                    raise BenchError(f"{model.name} drafted no cases: {failure}") from None
+                made.dropped.append(f"The remaining cases, because the model failed: {failure}")
                 break
             choice = (reply.get("choices") or [{}])[0]
             entries = entries_in((choice.get("message") or {}).get("content") or "")

@@ -15,17 +15,18 @@ from harness.utils import formatting
 
 _MAX_ITEMS = 60
 _MEANINGS = {
-    "nothing": "Score the same either way, and so show nothing. Make them harder, or drop them",
-    "never": "Fail either way. Check that they can be passed",
-    "not-loaded": "The skill was not loaded. Check that it says when to use it",
-    "worse": "Score lower with the skill. Read the trials",
-    "no-score": "Have no score",
-    "lift": "Score higher with the skill",
+    "nothing": "These cases score the same with and without the skill. Make them harder, or drop "
+    "them",
+    "never": "These cases fail with and without the skill. Check that they can be passed",
+    "not-loaded": "The skill was not loaded in these cases. Check that it says when to use it",
+    "worse": "These cases score lower with the skill. Read their trials",
+    "no-score": "These cases have no score",
+    "lift": "These cases score higher with the skill",
 }
 
 
 def pilot_options(options: Options) -> Options:
-    """Store the trials apart. They are used to choose cases, so no later run may reuse them."""
+    """Store the trials separately. They are used to choose cases, so no run may reuse them."""
     changes = {"runs": 1, "fresh": True, "jobs_dir": options.jobs_dir / "pilot"}
     return options.model_copy(update=changes)
 

@@ -1,4 +1,4 @@
-"""What the drafting model is asked."""
+"""Build the prompt for the model that drafts a suite."""
 
 import json
 from collections.abc import Sequence
@@ -50,20 +50,20 @@ leave out the keys that a case does not need:
 {example}"""
 
 
-def question(
+def drafting_prompt(
     skill: Skill, cases: int, triggers: int, known: Sequence[str], problems: Sequence[str]
 ) -> str:
-    """`known` holds the prompts that there are, and `problems` why others were dropped."""
+    """Ask for entries that differ from the `known` prompts and avoid the earlier `problems`."""
     parts = [
         _TASK.format(cases=cases, triggers=triggers, example=json.dumps(_EXAMPLE)),
-        _quoted("SKILL.md", clip(text_of(skill.files["SKILL.md"]), _SKILL_CHARACTERS)),
+        _file_block("SKILL.md", clip(text_of(skill.files["SKILL.md"]), _SKILL_CHARACTERS)),
         f"The skill's files: {clip(some(sorted(skill.files), 100), 4000)}",
     ]
     room = _REFERENCE_CHARACTERS
     for name, text in references(skill).items():
         if len(text) <= room:
             room -= len(text)
-            parts.append(_quoted(name, text))
+            parts.append(_file_block(name, text))
     if known:
         lines = "\n".join(f"- {one_line(prompt, 200)}" for prompt in known[-60:])
         parts.append(f"The suite has these already. Write others:\n{lines}")
@@ -78,5 +78,5 @@ def references(skill: Skill) -> dict[str, str]:
     return {name: text_of(skill.files[name]) for name in names if name != "SKILL.md"}
 
 
-def _quoted(name: str, text: str) -> str:
+def _file_block(name: str, text: str) -> str:
     return f"<file name={json.dumps(name)}>\n{text.replace('</file', '< /file')}\n</file>"

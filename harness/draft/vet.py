@@ -1,4 +1,4 @@
-"""Keeps the drafts that could give a true lift, and that `bench validate` has nothing to say of."""
+"""Drop drafted entries that could give a false lift or that `bench validate` would warn about."""
 
 import json
 import re
@@ -8,9 +8,8 @@ from itertools import count
 from pathlib import Path
 
 from harness.diagnostics import Diagnostic
-from harness.draft.parse_reply import Json
 from harness.draft.prompt import references
-from harness.draft.schema import DraftCase, Unfit, as_case, as_trigger, is_trigger, prompt_of
+from harness.draft.schema import DraftCase, Rejected, as_case, as_trigger, is_trigger, prompt_of
 from harness.errors import BenchError
 from harness.grading.verifier.checks.ground_truth import gives
 from harness.grading.verifier.checks.match import regex
@@ -19,15 +18,16 @@ from harness.suites.checks.skill_use import asks_for_skill_use
 from harness.suites.load import load_suite
 from harness.suites.model.suite import Skill, Suite
 from harness.suites.parse.load_file import text_of
+from harness.suites.parse.values import Json
 from harness.utils.files import place_all
 from harness.utils.formatting import one_line
 
 _COPIED_WORDS = 15
-_TOLD = re.compile(
+_STATED_ANSWER = re.compile(
     r"(?i)\b(?:(?:answer|solution|result)(?: is|:)|(?:it|that|answer|result) (?:should|must) be)"
     r"\W{1,4}(\w[\w./-]*\w)"
 )
-_PLAIN = DraftCase("plain", "What is six times seven?", "42")
+_FAULTLESS_CASE = DraftCase("plain", "What is six times seven?", "42")
 
 
 @dataclass
@@ -46,10 +46,10 @@ class Vetter:
         texts = [text_of(skill.files["SKILL.md"]), *references(skill).values()]
         self._passages = {passage for text in texts for passage in _passages(text)}
         self._references = " ".join(texts[1:])
-        self._usual = set(self._problems(_PLAIN))
+        self._skill_problems = set(self._problems(_FAULTLESS_CASE))
 
     def take(self, entry: Json, cases: int, triggers: int) -> None:
-        """Adds it to the draft, unless that has so many of its kind."""
+        """Add an entry to the draft, unless it has that many `cases` or `triggers` already."""
         draft, name = self.draft, "An entry"
         try:
             name = f'"{one_line(prompt_of(entry), 60)}"'
@@ -59,44 +59,48 @@ class Vetter:
                 parts: list[str] = []
                 self._take_case(as_case(entry, parts), parts)
                 draft.dropped += (f"From {name}: {part}." for part in parts)
-        except Unfit as why:
+        except Rejected as why:
             draft.dropped.append(f"{name}: {str(why).rstrip('.')}.")
 
-    def _take_trigger(self, trigger: Json, most: int) -> None:
-        alike = sum(t["should_trigger"] is trigger["should_trigger"] for t in self.draft.triggers)
-        if alike < most / 2:
-            self._require_fair(trigger["query"], self.queries)
+    def _take_trigger(self, trigger: Json, limit: int) -> None:
+        same_label = sum(
+            t["should_trigger"] is trigger["should_trigger"] for t in self.draft.triggers
+        )
+        if same_label < limit / 2:
+            self._check_prompt(trigger["query"], self.queries)
             self.draft.triggers.append(trigger)
             self.queries.append(trigger["query"])
 
     def _take_case(self, case: DraftCase, dropped: list[str]) -> None:
-        self._require_fair(case.question, self.prompts)
+        self._check_prompt(case.question, self.prompts)
         if any(self._passages & _passages(text) for text in (case.question, *case.files.values())):
-            raise Unfit("it copies a passage of the skill, which the baseline would then have")
+            raise Rejected("it copies a passage of the skill, which the baseline would then have")
         if any(self._names_the_skill(text) for text in case.files.values()):
-            raise Unfit("one of its files names the skill")
-        if " or " in case.question and _holds_its_truth(case):
-            # One of several choices. Repeating them all would pass a check, but not the judge.
+            raise Rejected("one of its files names the skill")
+        if " or " in case.question and _question_has_answer(case):
+            # This is multiple choice. Repeating every choice would pass a check, but not the judge.
             case.rubric, case.ground_truth = [f"Chooses {case.ground_truth}", *case.rubric], ""
-        if _holds_its_truth(case) or _tells_the_answer(case):
-            raise Unfit("the question or a file holds the answer")
-        told = " ".join([case.question, *case.files, text_of(self.skill.files["SKILL.md"])])
+        if _question_has_answer(case) or _states_the_answer(case):
+            raise Rejected("the question or a file holds the answer")
+        known_text = " ".join([case.question, *case.files, text_of(self.skill.files["SKILL.md"])])
         for path in (str(check["path"]) for check in case.checks if "path" in check):
-            if "*" not in path and path.rpartition("/")[2] not in told + self._references:
-                raise Unfit(f"a check needs {path}, which neither it nor the skill names")
+            if "*" not in path and path.rpartition("/")[2] not in known_text + self._references:
+                raise Rejected(f"a check needs {path}, which neither it nor the skill names")
         for text in [text for text in case.rubric if asks_for_skill_use(text, self.skill)]:
             case.rubric.remove(text)
             dropped.append(f"{one_line(text, 80)!r}, which asks whether the skill was used")
-        if any(_is_given_away(check, case.question) for check in case.checks):
-            raise Unfit("the question holds what a check looks for")
+        if any(_question_passes(check, case.question) for check in case.checks):
+            raise Rejected("the question holds what a check looks for")
         if not (case.rubric or case.checks or case.ground_truth):
-            raise Unfit("it has no item about the result")
+            raise Rejected("it has no item about the result")
         names = (f"{case.id}-{number}" if number > 1 else case.id for number in count(1))
         case.id = next(name for name in names if self._is_free(name))
-        if problems := [found for found in self._problems(case) if found not in self._usual]:
+        if problems := [
+            found for found in self._problems(case) if found not in self._skill_problems
+        ]:
             place = problems[0].place
             about_case = place.case or Path(place.file or "").name == "evals.json"
-            raise Unfit(problems[0].message if about_case else str(problems[0]))
+            raise Rejected(problems[0].message if about_case else str(problems[0]))
         self._ids.add(case.id.casefold())
         self.draft.cases.append(case)
         self.prompts.append(case.question)
@@ -104,49 +108,53 @@ class Vetter:
     def _is_free(self, name: str) -> bool:
         return name.casefold() not in self._ids and not (self._folder / "files" / name).exists()
 
-    def _require_fair(self, prompt: str, known: list[str]) -> None:
+    def _check_prompt(self, prompt: str, known: list[str]) -> None:
         if self._names_the_skill(prompt):
-            raise Unfit("it names the skill, which a user would not")
+            raise Rejected("it names the skill, which a user would not")
         if any(_words(prompt) == _words(other) for other in known):
-            raise Unfit("the suite has it already")
+            raise Rejected("the suite has it already")
 
     def _names_the_skill(self, text: str) -> bool:
-        """A name such as `pdf` is also a word, and then counts only as a skill's name."""
-        ways = [r"SKILL\.md", r"\b(?:use|using|load|with) (?:the|this|your) skill\b"]
+        """Look for the skill's name. A plain word such as `pdf` counts only if used as a name."""
+        patterns = [r"SKILL\.md", r"\b(?:use|using|load|with) (?:the|this|your) skill\b"]
         for alias in self.skill.aliases:
             name, spaced = re.escape(alias), "[- ]".join(map(re.escape, alias.split("-")))
-            ways += [rf"(?<![\w/.-])[/$]{name}(?![\w/.-])", rf"\b{spaced}\W* skill\b"]
-            ways += [rf"(?<![\w-]){name}(?![\w-])"] * bool(re.search("[-_]", alias))
-            ways += [rf"\b(?:use|using|load) (?:the )?{spaced}\b"] * ("-" in alias)
-        return bool(re.search("|".join(ways), text, re.IGNORECASE))
+            patterns += [rf"(?<![\w/.-])[/$]{name}(?![\w/.-])", rf"\b{spaced}\W* skill\b"]
+            if "-" in alias or "_" in alias:
+                patterns.append(rf"(?<![\w-]){name}(?![\w-])")
+            if "-" in alias:
+                patterns.append(rf"\b(?:use|using|load) (?:the )?{spaced}\b")
+        return bool(re.search("|".join(patterns), text, re.IGNORECASE))
 
     def _problems(self, case: DraftCase) -> list[Diagnostic]:
         """Load the case as a suite of its own, and return the loader's warnings or error."""
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                text = json.dumps({"cases": [case.written("evals/")]}, allow_nan=False).encode()
-                place_all({"evals.json": text}, folder := Path(scratch))
-                place_all(case.stored_files, folder / "evals")
-                suite = load_suite(self.skill.root, evals=folder / "evals.json")
+                text = json.dumps({"cases": [case.to_json("evals/")]}, allow_nan=False).encode()
+                place_all({"evals.json": text}, Path(scratch))
+                place_all(case.stored_files, Path(scratch, "evals"))
+                suite = load_suite(self.skill.root, evals=Path(scratch, "evals.json"))
             except (BenchError, OSError, ValueError) as error:
                 return [Diagnostic.of(error)]
             return list(suite.diagnostics)
 
 
-def _holds_its_truth(case: DraftCase) -> bool:
+def _question_has_answer(case: DraftCase) -> bool:
     return bool(case.ground_truth) and gives(case.question, case.ground_truth[:200])
 
 
-def _tells_the_answer(case: DraftCase) -> bool:
-    """In so many words. A value that merely stands in a file may be what the task is to find."""
+def _states_the_answer(case: DraftCase) -> bool:
+    """Look for "the answer is X". A bare X in a file is fine, as the task may be to find it."""
     operands = (str(check.get(key, "")) for check in case.checks for key in ("value", "pattern"))
     graded = " ".join([case.ground_truth, *case.rubric, *operands]).casefold()
-    said = (v for text in (case.question, *case.files.values()) for v in _TOLD.findall(text))
+    said = (
+        v for text in (case.question, *case.files.values()) for v in _STATED_ANSWER.findall(text)
+    )
     return any(re.search(r"[\d/_-]", value) and value.casefold() in graded for value in said)
 
 
-def _is_given_away(check: Json, question: str) -> bool:
-    """A check of the answer that the question would pass."""
+def _question_passes(check: Json, question: str) -> bool:
+    """Return whether an agent could pass a check by repeating the question."""
     value, pattern = check.get("value"), check.get("pattern")
     if "target" in check or check.get("match", "contains") != "contains":
         return False
@@ -156,7 +164,7 @@ def _is_given_away(check: Json, question: str) -> bool:
         flags = str(check.get("flags", ""))
         return check["type"] == "regex" and regex(question, str(pattern), flags, count=None)[0]
     except (Ungradable, ValueError, KeyError):
-        return False  # The reader says what is wrong with it.
+        return False  # The suite loader reports the invalid pattern later.
 
 
 def _words(text: str) -> list[str]:

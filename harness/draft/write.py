@@ -1,4 +1,4 @@
-"""Puts a draft beside the skill. No file is replaced, and no existing case is changed."""
+"""Write a draft next to the skill, without replacing a file or changing an existing case."""
 
 import contextlib
 import json
@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from harness.diagnostics import Diagnostics
-from harness.draft.parse_reply import Json
 from harness.draft.vet import Draft
 from harness.errors import BenchError
 from harness.suites.discovery import NoSuite
 from harness.suites.load import load_suite, readable
 from harness.suites.model.suite import Skill, Suite
+from harness.suites.parse.values import Json
 from harness.suites.skills.read import SUITE_FOLDERS, read_skill, suite_folders
 from harness.utils.files import write_atomically
 
@@ -42,18 +42,13 @@ class Destination:
         return self.main.is_file() and self.main.read_bytes() == _TEMPLATE.read_bytes()
 
     @property
-    def is_of_suites(self) -> bool:
+    def is_suite_folder(self) -> bool:
         return self.folder.name.lower() in SUITE_FOLDERS
 
     @property
     def inputs(self) -> Path:
-        """Holds `files/`. Fixtures must lie where they are not installed with the skill."""
-        return self.folder if self.is_of_suites else self.skill.root / SUITE_FOLDERS[0]
-
-    @property
-    def way(self) -> str:
-        """From the skill to that folder, as a suite names its files."""
-        return Path(os.path.relpath(self.inputs, self.skill.root)).as_posix() + "/"
+        """Return the folder for `files/`, which must not be installed with the skill."""
+        return self.folder if self.is_suite_folder else self.skill.root / SUITE_FOLDERS[0]
 
 
 def find_destination(root: Path) -> Destination:
@@ -64,66 +59,61 @@ def find_destination(root: Path) -> Destination:
         existing = load_suite(root)
     except NoSuite:
         return Destination(skill, None, own[0] if own else root / "evals")
-    # A suite in the skill's own folder would hide the one that it has elsewhere.
-    inside = (
-        f for f in own if any(s.resolve().is_relative_to(f.resolve()) for s in existing.sources)
-    )
+    # Write next to the existing suite, because a new one inside the skill would hide it.
+    for folder in own:
+        if any(source.resolve().is_relative_to(folder.resolve()) for source in existing.sources):
+            return Destination(skill, existing, folder)
     first = existing.sources[0]
     is_a_case = first.is_dir() or first.name in ("criteria.json", "prompt.md", "case.yaml")
-    return Destination(
-        skill, existing, next(inside, existing.folder if is_a_case else first.parent)
-    )
+    return Destination(skill, existing, existing.folder if is_a_case else first.parent)
 
 
 def write_template(where: Destination) -> list[Path]:
-    return _write(where, {_free(where.folder, "evals"): _TEMPLATE.read_bytes()}, None)
+    return _write(where, {_unused_path(where.folder, "evals"): _TEMPLATE.read_bytes()}, None)
 
 
 def write_draft(where: Destination, draft: Draft, model: str) -> list[Path]:
     head = {"skill_name": where.skill.name, "drafted_by": model}
-    cases = [case.written(where.way) for case in draft.cases]
+    inputs = Path(os.path.relpath(where.inputs, where.skill.root)).as_posix()
+    cases = [case.to_json(f"{inputs}/") for case in draft.cases]
     files = {where.inputs / n: data for c in draft.cases for n, data in c.stored_files.items()}
-    extended = _extended(where, cases)
+    extended = _with_cases_appended(where, cases)
     if not extended:
-        files[_free(where.folder, "evals")] = _json(head | {"cases": cases})
+        files[_unused_path(where.folder, "evals")] = _json_bytes(head | {"cases": cases})
     if draft.triggers:
-        name = "triggers" if where.is_of_suites else "trigger-evals"
-        path = _free(where.folder, name)
+        name = "triggers" if where.is_suite_folder else "trigger-evals"
+        path = _unused_path(where.folder, name)
         named = [{"id": f"{path.stem}-{n}"} | one for n, one in enumerate(draft.triggers, 1)]
-        files[path] = _json(head | {"triggers": named})
+        files[path] = _json_bytes(head | {"triggers": named})
     return _write(where, files, extended)
 
 
-def _json(value: Any) -> bytes:
+def _json_bytes(value: Any) -> bytes:
     return (json.dumps(value, indent=2, ensure_ascii=False) + "\n").encode("utf-8", "replace")
 
 
-def _free(folder: Path, stem: str) -> Path:
-    paths = (folder / f"{stem}{f'-{number}' * (number > 1)}.json" for number in count(1))
+def _unused_path(folder: Path, stem: str) -> Path:
+    paths = (folder / (f"{stem}-{n}.json" if n > 1 else f"{stem}.json") for n in count(1))
     return next(path for path in paths if not os.path.lexists(path))
 
 
-def _extended(where: Destination, cases: list[Json]) -> bytes | None:
-    """The skill's own evals.json with the cases at the end of its list, and every byte it had."""
-    if where.main.is_symlink() or not where.main.resolve().is_relative_to(
-        where.skill.root.resolve()
-    ):
+def _with_cases_appended(where: Destination, cases: list[Json]) -> bytes | None:
+    """Append cases to the text of the skill's own evals.json, or return None if that is unsafe."""
+    path = where.main
+    if path.is_symlink() or not path.resolve().is_relative_to(where.skill.root.resolve()):
         return None
     with contextlib.suppress(OSError, ValueError, RecursionError):
-        text = where.main.read_bytes().decode()
-        whole = json.loads(text)
-        lists = (
-            [whole.get(key) for key in ("cases", "evals")] if isinstance(whole, dict) else [whole]
-        )
+        text = path.read_bytes().decode()
+        data = json.loads(text)
+        lists = [data.get("cases"), data.get("evals")] if isinstance(data, dict) else [data]
+        # The cases are inserted as text, so that every existing byte stays as it is.
         for found in re.finditer(r'(?:\A|"(?:cases|evals)"\s*:)\s*(?=\[)', text):
             value, end = json.JSONDecoder().raw_decode(text, found.end())
             if value in lists:
-                added = ",\n".join(
-                    textwrap.indent(_json(c).decode().rstrip(), "    ") for c in cases
-                )
-                before = text[: end - 1].rstrip()
-                added = f"{',' * bool(value)}\n{added}"
+                entries = ",\n".join(_json_bytes(case).decode().rstrip() for case in cases)
+                added = (",\n" if value else "\n") + textwrap.indent(entries, "    ")
                 added = added.replace("\n", "\r\n") if "\r\n" in text else added
+                before = text[: end - 1].rstrip()
                 return (before + added + text[len(before) :]).encode()
     return None
 
@@ -142,4 +132,4 @@ def _write(where: Destination, files: dict[Path, bytes], extended: bytes | None)
         for path in made:
             path.unlink(missing_ok=True)
         raise BenchError(f"{error.filename}: cannot be written: {error.strerror}.") from error
-    return [*[where.main] * bool(extended), *made]
+    return [where.main, *made] if extended else made

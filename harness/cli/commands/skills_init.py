@@ -118,7 +118,7 @@ def _draft(
     from harness.suites.validate import validate
     from harness.utils import formatting
 
-    cli.say(f"Drafting with {model.name}, in at most {generate.MOST_CALLS} calls")
+    cli.say(f"Drafting with {model.name}, in at most {generate.MAX_CALLS} calls")
     vetter, record = Vetter(where.skill, where.existing, where.inputs), Record(budget=budget)
     wanted = count, 0 if where.existing and where.existing.triggers else _TRIGGERS
     made = until_signalled(generate.draft(vetter, wanted, model, record, options, cli.say))

@@ -1,52 +1,48 @@
-"""Says what a skill would miss in a sandbox, before any trial."""
+"""Warn about the dependencies that a skill would not find in its sandbox."""
 
 from collections import Counter
 
 from harness.diagnostics import Diagnostic, Diagnostics, Place
-from harness.suites.dependencies.declared import (
-    own_dockerfile,
-    steps_of_skill,
-    steps_of_suite,
-    undeclared,
-)
+from harness.suites.dependencies import declared
 from harness.suites.dependencies.scan_code import Need, needs_of
 from harness.suites.dependencies.scan_prose import named_by
 from harness.suites.model.suite import Suite
 from harness.utils.formatting import count, some
 
 _NOUNS = {"python": "Python module", "node": "Node module", "program": "program"}
-_MOST = 30
+_MAX_NAMES = 30
 
 
 def check_dependencies(suite: Suite, diagnostics: Diagnostics) -> list[Need]:
-    """Warn about what the skill's code uses and nothing installs. Return what SKILL.md only names.
+    """Warn about undeclared dependencies of the code, and return those that only SKILL.md names.
 
     This compares names, because `validate` and a dry run have no sandbox to look in.
     """
-    if not suite.cases or own_dockerfile(suite):
+    if not suite.cases or declared.own_dockerfile(suite):
         return []
-    steps = steps_of_skill(suite.skill, diagnostics) + steps_of_suite(suite, diagnostics)
+    steps = declared.steps_of_skill(suite.skill, diagnostics)
+    steps += declared.steps_of_suite(suite, diagnostics)
     used = needs_of(suite)
-    if lacking := undeclared(used, steps):
-        diagnostics.at(suite.skill.root).warn(
-            "undeclared-dependency", f"the skill uses what nothing installs. {_in_words(lacking)}"
-        )
-    return undeclared(named_by(suite) - used, steps)
+    if missing := declared.undeclared(used, steps):
+        message = f"the skill uses dependencies that nothing installs. {_advice(missing)}"
+        diagnostics.at(suite.skill.root).warn("undeclared-dependency", message)
+    return declared.undeclared(named_by(suite) - used, steps)
 
 
 def likely_missing(suite: Suite) -> list[Diagnostic]:
-    named = check_dependencies(suite, diagnostics := Diagnostics())
+    diagnostics = Diagnostics()
+    named = check_dependencies(suite, diagnostics)
     return [*diagnostics, *only_named([(suite, named)])]
 
 
 def only_named(named: list[tuple[Suite, list[Need]]]) -> list[Diagnostic]:
-    """Return at most one warning for all skills, because most cases will not need these."""
+    """Warn once, for all skills, about what only SKILL.md names. Most cases will not need it."""
     named = [(suite, needs) for suite, needs in named if needs]
     if not named:
         return []
     if len(named) == 1:
         [(suite, needs)] = named
-        message = f"SKILL.md names what nothing installs, which a case may need. {_in_words(needs)}"
+        message = f"SKILL.md names undeclared dependencies that a case may need. {_advice(needs)}"
         return [Diagnostic("named-dependency", message, Place(str(suite.skill.root)))]
     commonest = Counter(need.name for _, needs in named for need in needs).most_common()
     message = (
@@ -57,12 +53,11 @@ def only_named(named: list[tuple[Suite, list[Need]]]) -> list[Diagnostic]:
 
 
 def lacked_by_sandbox(used: list[Need], named: list[Need]) -> list[Diagnostic]:
-    starts = ("the skill or its suite uses.", "SKILL.md names, which a case may need.")
-    return [
-        Diagnostic("missing-dependency", f"The sandbox lacks what {start} {_in_words(needs)}")
-        for start, needs in zip(starts, (used, named), strict=True)
-        if needs
-    ]
+    used_text = "The sandbox lacks dependencies that the skill or its suite uses."
+    named_text = "The sandbox lacks dependencies that SKILL.md mentions. A case may need them."
+    groups = ((used_text, used), (named_text, named))
+    messages = (f"{text} {_advice(needs)}" for text, needs in groups if needs)
+    return [Diagnostic("missing-dependency", message) for message in messages]
 
 
 def how_to_supply(kind: str) -> str:
@@ -76,10 +71,10 @@ def how_to_supply(kind: str) -> str:
     }[kind]
 
 
-def _in_words(needs: list[Need]) -> str:
-    groups = {kind: [need.name for need in needs if need.kind == kind] for kind in _NOUNS}
-    return " ".join(
-        f"The {_NOUNS[kind]}{'s' * (len(names) > 1)} {some(names, _MOST)}: {how_to_supply(kind)}"
-        for kind, names in groups.items()
-        if names
-    )
+def _advice(needs: list[Need]) -> str:
+    sentences = []
+    for kind, noun in _NOUNS.items():
+        if names := [need.name for need in needs if need.kind == kind]:
+            label = noun if len(names) == 1 else f"{noun}s"
+            sentences.append(f"The {label} {some(names, _MAX_NAMES)}: {how_to_supply(kind)}")
+    return " ".join(sentences)

@@ -78,7 +78,7 @@ def test_node_is_supplied_for_a_command_in_prose(make_skill):
 def test_validate_names_them_for_one_skill_and_sums_up_many(make_skill, tmp_path):
     one = make_skill(files={"SKILL.md": text("Use `adb logcat` or `git log -1`.")})
     [warning] = validate(one).warnings
-    assert "which a case may need. The program adb: Name its Debian package" in warning
+    assert "a case may need. The program adb: Name its Debian package" in warning
     make_skill(name="two", files={"SKILL.md": text("Use gh or adb.", name="two")})
     [warning] = validate(tmp_path).warnings
     assert "2 skills names programs or modules that nothing installs: adb, gh." in warning
