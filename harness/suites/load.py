@@ -18,12 +18,12 @@ from harness.suites.discovery import (
 from harness.suites.formats import claude_plugin
 from harness.suites.formats.detect import read_document
 from harness.suites.formats.evals_json.read import (
-    Defaults,
     Numbered,
     SuiteHeader,
     read_entries,
     read_settings,
 )
+from harness.suites.formats.evals_json.schema import Defaults
 from harness.suites.hide_answers import hides_suites, withhold, without_suites
 from harness.suites.lint import STARTS_WITH_COMMAND, lint
 from harness.suites.model.package import Package

@@ -162,7 +162,7 @@ def test_what_is_missing_is_said_first_and_is_the_first_finding_everywhere(
     )
     done = evaluate(make_skill(files=files), server, "--agent", agent, "--no-baseline")
     first = " ".join(done.err.partition("[1/1]")[0].split())
-    assert "lacks what the skill or its suite uses. The Python module absent_module" in first
+    assert "that the skill or its suite uses. The Python module absent_module" in first
     assert "A case may need them. The program absent-tool: " in first
     assert "The sandbox cannot reach absent.invalid" in first
     assert [(one["kind"], one["names"]) for one in done.json["missing"]] == [

@@ -7,8 +7,7 @@ import pytest
 from harness.grading.verifier.checks.targets import NAMES
 from harness.suites.checks.schema import SHAPES, Judged, Scored
 from harness.suites.fixtures.find import File
-from harness.suites.formats.evals_json.read import Defaults, Header
-from harness.suites.formats.evals_json.schema import Written
+from harness.suites.formats.evals_json.schema import CaseEntry, Defaults, Header
 
 ROOT = Path(__file__).parents[2]
 SCHEMA = json.loads((ROOT / "schemas/evals.schema.json").read_bytes())
@@ -22,7 +21,7 @@ def keys(shape):
 def test_the_schema_has_the_keys_that_the_reader_has():
     assert set(PARTS["suite"]["properties"]) == keys(Header) | {"cases", "evals", "test_cases"}
     assert set(PARTS["suite"]["properties"]["defaults"]["properties"]) == keys(Defaults)
-    assert set(PARTS["case"]["properties"]) == keys(Written) | {"question", "query"}
+    assert set(PARTS["case"]["properties"]) == keys(CaseEntry) | {"question", "query"}
     assert set(PARTS["assertion"]["anyOf"][1]["properties"]) == keys(Judged) | {"text"}
     assert set(PARTS["file"]["anyOf"][1]["properties"]) == keys(File)
     assert PARTS["target"]["anyOf"][0]["enum"] == list(NAMES)

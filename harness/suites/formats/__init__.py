@@ -1,1 +1,1 @@
-"""Readers of other tools' suites. Each rewrites its cases in the words of `evals.json`."""
+"""Read each supported suite format into cases and triggers."""

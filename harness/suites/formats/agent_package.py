@@ -1,15 +1,15 @@
-"""Reads a package's own cases: `evals/eval-config.json` and `evals/cases/*.yaml`."""
+"""Read an agent package's suite: `evals/eval-config.json` and `evals/cases/*.yaml`."""
 
 import glob
 import posixpath
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import Field
 
 from harness.diagnostics import Diagnostics, InputError
-from harness.grading.verifier.case_file import Params
 from harness.suites.checks.skill_use import asks_for_skill_use
 from harness.suites.fixtures.metadata import Layout
 from harness.suites.model.package import EVENTS, Package
@@ -71,23 +71,19 @@ def read_package_suite(root: Path) -> Suite:
     skill, package = read_package(root, diagnostics)
     folder = root / "evals"
     path = folder / "eval-config.json"
-    config = parse(
-        _Config, read_json(path, diagnostics) if path.is_file() else {}, diagnostics.at(path)
-    )
-    sandbox = parse(_Sandbox, _underscored(config.sandbox), diagnostics.at(path, part="sandbox"))
+    here = diagnostics.at(path)
+    config = parse(_Config, read_json(path, diagnostics) if path.is_file() else {}, here)
+    sandbox = parse(_Sandbox, _underscored(config.sandbox), here.within("sandbox"))
     package.engine, package.network = config.engine, sandbox.network
     if sandbox.writable_paths is not None:
-        package.writable_paths = [_writable(entry, path) for entry in sandbox.writable_paths]
+        package.writable_paths = [_writable_path(entry, path) for entry in sandbox.writable_paths]
 
     sources = sorted(p for p in folder.glob("cases/*") if p.suffix.lower() in (".yaml", ".yml"))
     if not sources:
-        raise InputError(
-            folder / "cases", "there is no .yaml case here. docs/packages.md has an example."
-        )
-    reader = _Reader(
-        folder, skill, package, config, {source.resolve() for source in sources}, diagnostics
-    )
-    cases = tuple(reader.case(source) for source in sources)
+        message = "there is no .yaml case here. docs/packages.md has an example."
+        raise InputError(folder / "cases", message)
+    answers = {source.resolve() for source in sources}
+    cases = tuple(_read_case(p, skill, package, config, answers, diagnostics) for p in sources)
     return Suite(
         skill=skill,
         cases=cases,
@@ -103,11 +99,10 @@ def _underscored(section: dict[str, Any]) -> dict[str, Any]:
     return {str(key).replace("-", "_"): value for key, value in section.items()}
 
 
-def _writable(entry: str, place: Path) -> str:
+def _writable_path(entry: str, place: Path) -> str:
     path = posixpath.normpath(re.sub("^/+", "/", entry))
-    if path.split("/")[0] == ".." or (
-        path.startswith("/") and path.split("/")[1] in _SYSTEM_FOLDERS
-    ):
+    parts = path.split("/")
+    if parts[0] == ".." or (path.startswith("/") and parts[1] in _SYSTEM_FOLDERS):
         raise InputError(
             place,
             f"{entry!r} cannot be made writable. Name a folder in the workspace, or a new "
@@ -116,109 +111,83 @@ def _writable(entry: str, place: Path) -> str:
     return path
 
 
-class _Reader:
-    def __init__(
-        self,
-        folder: Path,
-        skill: Skill,
-        package: Package,
-        config: _Config,
-        answers: set[Path],
-        diagnostics: Diagnostics,
-    ) -> None:
-        self._folder, self._skill, self._package = folder, skill, package
-        self._config, self._answers, self._diagnostics = config, answers, diagnostics
-        self._project = skill.project
+def _read_case(
+    path: Path,
+    skill: Skill,
+    package: Package,
+    config: _Config,
+    answers: set[Path],
+    diagnostics: Diagnostics,
+) -> Case:
+    folder, here = path.parent.parent, diagnostics.at(path)
+    entry = parse(_Case, read_yaml(within_project(path, skill.project), diagnostics), here)
+    given = parse(_Input, _underscored(entry.input), here.within("input"))
+    expected = parse(_Expected, _underscored(entry.expected), here.within("expected"))
+    criteria = parse(_Judge, entry.judge, here.within("judge")).criteria.strip()
 
-    def case(self, path: Path) -> Case:
-        diagnostics = self._diagnostics
-        raw = read_yaml(within_project(path, self._project), diagnostics)
-        entry = parse(_Case, raw, diagnostics.at(path))
-        given = parse(_Input, _underscored(entry.input), diagnostics.at(path, part="input"))
-        expected = parse(
-            _Expected, _underscored(entry.expected), diagnostics.at(path, part="expected")
-        )
-        criteria = parse(_Judge, entry.judge, diagnostics.at(path, part="judge")).criteria.strip()
-
-        fixtures: dict[str, Path | bytes] = {
-            _inside(name, path): b"" for name in given.workspace_files
-        }
-        missing, layout = [], Layout()
-        for name in given.files:
-            found = self._fixture(inside := _inside(name, path), path)
-            layout.add(Layout.of(within_project(self._folder / inside, self._project)), inside)
-            fixtures |= {inner: real for inner, real in found.items() if inner not in layout.links}
-            missing += [] if found else [name]
-        skip = f"the fixture {missing[0]} is not in {self._folder}" if missing else None
-        event = self._check_target(entry.target, path)
-        return Case(
-            id=entry.name,
-            prompt=given.prompt,
-            checks=tuple(_checks(expected, event)),
-            rubric=(RubricItem(criteria, skill_use=asks_for_skill_use(criteria, self._skill)),),
-            fixtures=fixtures,
-            setup_script=layout.script(fixtures, self._skill.root),
-            env=self._config.env,
-            timeout_sec=self._config.timeout,
-            target=entry.target,
-            skip=skip,
-            all_or_nothing=True,
-        )
-
-    def _fixture(self, name: str, place: Path) -> dict[str, Path]:
-        source = self._folder / name
-        listed = [(f"{name}/{inner}", path) for inner, path in files_under(source)]
-        found = {}
-        for inner, path in [(name, source)] if source.is_file() else listed:
-            if (real := within_project(path, self._project)) in self._answers:
-                raise InputError(place, f"the fixture {inner} is a case, and holds its answers.")
-            found[inner] = real
-        return found
-
-    def _check_target(self, target: str | None, place: Path) -> str | None:
-        """Returns the hook's event, if it is a hook. A part that is absent is only a warning."""
-        if target is None:
-            return None
-        kind, _, name = target.partition(":")
-        package = self._package
-        known = {
-            "skill": list(package.skills),
-            "hook": [event for event in EVENTS if EVENTS[event] in package.hooks]
-            + list(package.hooks),
-            "agent": [agent.name for agent in package.agents],
-        }
-        if kind not in known or not name:
-            raise InputError(place, "`target` must be skill:NAME, hook:EVENT or agent:NAME.")
-        if name not in known[kind]:
-            self._diagnostics.at(place).warn(
-                "unknown-target", f"the package has no {kind} {name!r}.{suggest(name, known[kind])}"
-            )
-        return EVENTS.get(name, name) if kind == "hook" else None
+    fixtures: dict[str, Path | bytes] = {
+        _workspace_path(name, path): b"" for name in given.workspace_files
+    }
+    skip, layout = None, Layout()
+    for written in given.files:
+        name = _workspace_path(written, path)
+        source = folder / name
+        files = [(f"{name}/{inner}", file) for inner, file in files_under(source)]
+        files = [(name, source)] if source.is_file() else files
+        if not files:
+            skip = skip or f"the fixture {written} is not in {folder}"
+        found = {inner: within_project(file, skill.project) for inner, file in files}
+        if leaked := [inner for inner, real in found.items() if real in answers]:
+            raise here.error(f"the fixture {leaked[0]} is a case, and holds its answers.")
+        layout.add(Layout.of(within_project(source, skill.project)), name)
+        fixtures |= {inner: real for inner, real in found.items() if inner not in layout.links}
+    event = None if entry.target is None else _check_target(entry.target, package, here)
+    return Case(
+        id=entry.name,
+        prompt=given.prompt,
+        checks=tuple(_checks(expected, event)),
+        rubric=(RubricItem(criteria, skill_use=asks_for_skill_use(criteria, skill)),),
+        fixtures=fixtures,
+        setup_script=layout.script(fixtures, skill.root),
+        env=config.env,
+        timeout_sec=config.timeout,
+        target=entry.target,
+        skip=skip,
+        all_or_nothing=True,
+    )
 
 
-def _inside(name: str, place: Path) -> str:
+def _check_target(target: str, package: Package, diagnostics: Diagnostics) -> str | None:
+    """Warn if the package does not have the target. Return the event if the target is a hook."""
+    kind, _, name = target.partition(":")
+    known = {
+        "skill": list(package.skills),
+        "hook": [*(event for event in EVENTS if EVENTS[event] in package.hooks), *package.hooks],
+        "agent": [agent.name for agent in package.agents],
+    }
+    if kind not in known or not name:
+        raise diagnostics.error("`target` must be skill:NAME, hook:EVENT or agent:NAME.")
+    if name not in known[kind]:
+        hint = suggest(name, known[kind])
+        diagnostics.warn("unknown-target", f"the package has no {kind} {name!r}.{hint}")
+    return EVENTS.get(name, name) if kind == "hook" else None
+
+
+def _workspace_path(name: str, place: Path) -> str:
     path = posixpath.normpath(name.replace("\\", "/"))
     if path.startswith("/") or path.split("/")[0] in ("..", "."):
         raise InputError(place, f"{name!r} must be a path inside the workspace.")
     return path
 
 
-def _checks(expected: _Expected, event: str | None) -> list[Check]:
-    checks = [
-        Check("contains", {"value": text}, f"The answer holds {text!r}")
-        for text in expected.contains
-    ]
-    checks += [
-        Check("not_contains", {"value": t}, f"The answer lacks {t!r}")
-        for t in expected.not_contains
-    ]
-    checks += [
-        Check("file_created", {"path": glob.escape(p) if "*" not in p else p}, f"Creates {p}")
-        for p in expected.files_created
-    ]
-    if (blocked := expected.agent_blocked) is not None:
-        params: Params = {"expected": blocked, "event": event}
-        checks.append(
-            Check("agent_blocked", params, f"{'A' if blocked else 'No'} hook blocks the agent")
-        )
-    return checks
+def _checks(expected: _Expected, event: str | None) -> Iterator[Check]:
+    for text in expected.contains:
+        yield Check("contains", {"value": text}, f"The answer holds {text!r}")
+    for text in expected.not_contains:
+        yield Check("not_contains", {"value": text}, f"The answer lacks {text!r}")
+    for path in expected.files_created:
+        pattern = path if "*" in path else glob.escape(path)
+        yield Check("file_created", {"path": pattern}, f"Creates {path}")
+    if expected.agent_blocked is not None:
+        text = "A hook blocks the agent" if expected.agent_blocked else "No hook blocks the agent"
+        yield Check("agent_blocked", {"expected": expected.agent_blocked, "event": event}, text)

@@ -1,4 +1,4 @@
-"""Tells by its content whether a file is a suite, and splits it into settings and entries."""
+"""Decide from a file's content whether it is a suite, and split it into settings and entries."""
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -6,23 +6,17 @@ from typing import Any
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.suites.formats.other_tools.registry import translate, unread_tool
+from harness.suites.parse import key_aliases
 from harness.suites.parse.csv_table import read_rows
-from harness.suites.parse.key_aliases import (
-    LAST_RESORTS,
-    OWN_GRADING_KEYS,
-    PROMPT_KEYS,
-    TRIGGER_KEYS,
-    is_grading,
-)
+from harness.suites.parse.key_aliases import PROMPT_KEYS
 from harness.suites.parse.line_numbers import Keys, line_of
 from harness.suites.parse.load_file import parse_json, parse_yaml, read_nonempty_text
 from harness.suites.parse.values import listed, mapping, plain_key
 
 SUFFIXES = (".json", ".jsonc", ".jsonl", ".yaml", ".yml", ".csv", ".tsv")
 LIST_KEYS = ("cases", "evals", "test_cases")
-_TRIGGER_LISTS = {
-    f"should_{word}trigger{end}": not word for word in ("", "not_") for end in ("", "_prompts")
-}
+_TRIGGER_LISTS = dict.fromkeys(("should_trigger", "should_trigger_prompts"), True)
+_TRIGGER_LISTS |= dict.fromkeys(("should_not_trigger", "should_not_trigger_prompts"), False)
 _RESULT_LISTS = ("results", "runs", "history", "iterations")
 
 
@@ -33,21 +27,23 @@ class Raw:
     data: Any
     label: str
     keys: Keys | None = None
-    """Where it is in the file, if `label` does not give the line."""
+    """The keys that lead to the entry in the file. None if `label` gives the line already."""
     source: Path | None = None
-    """Its own file or folder, if the suite's file only names it."""
+    """The entry's own file or folder, if the suite file only refers to it."""
 
 
 @dataclass(frozen=True)
 class Document:
+    """A parsed file that may be a suite."""
+
     path: Path
     text: str
     entries: list[Raw]
     settings: dict[str, Any] = field(default_factory=dict)
     declared: bool = False
-    """It has a list under one of the usual keys, so it means to be a suite."""
+    """True if the file has a list under a usual key such as `cases`, so it is meant as a suite."""
     tool: str | None = None
-    """The other tool whose format it has. With no entries, that format is not read."""
+    """The other tool whose format the file has. If that is unsupported, `entries` is empty."""
 
     @property
     def skill_name(self) -> str | None:
@@ -56,13 +52,13 @@ class Document:
 
     @property
     def sources(self) -> list[Path]:
-        """The files that hold its answers."""
+        """Return the files that contain the suite's answers."""
         own = (raw.source for raw in self.entries if raw.source and raw.source.is_file())
         return list(dict.fromkeys([self.path, *own]))
 
     @property
     def has_prompts(self) -> bool:
-        return any(_has(raw.data, PROMPT_KEYS) for raw in self.entries)
+        return any(_has_key(raw.data, PROMPT_KEYS) for raw in self.entries)
 
     @property
     def has_answers(self) -> bool:
@@ -70,8 +66,7 @@ class Document:
 
     @property
     def lists_triggers(self) -> bool:
-        graded = any(_has_grading(raw.data) for raw in self.entries)
-        return self.has_answers and not graded
+        return self.has_answers and not any(_has_grading(raw.data) for raw in self.entries)
 
     def at(self, raw: Raw, diagnostics: Diagnostics) -> Diagnostics:
         """Return a view of `diagnostics` at the place of an entry."""
@@ -112,23 +107,22 @@ def read_document(path: Path, diagnostics: Diagnostics) -> Document:
         return Document(path, text, entries, {"skill": found.skill_name}, True, found.tool)
     if tool := unread_tool(path, data):
         return Document(path, text, [], tool=tool)
-    return _split(data, path, text)
+    return _split_entries(data, path, text)
 
 
-def _split(data: Any, path: Path, text: str) -> Document:
+def _split_entries(data: Any, path: Path, text: str) -> Document:
     if isinstance(data, list):
         return Document(path, text, [Raw(d, f"case {i + 1}", (i,)) for i, d in enumerate(data)])
     if not isinstance(data, dict):
         return Document(path, text, [])
-    lists = {key: value for key, value in data.items() if _lists_entries(key, value)}
-    if not lists and _has(data, PROMPT_KEYS):
+    lists = {key: value for key, value in data.items() if _is_entry_list(key, value)}
+    if not lists and _has_key(data, PROMPT_KEYS):
         return Document(path, text, [Raw(data, "case 1", ())])
     entries = []
     for key, value in lists.items():
         expected = _TRIGGER_LISTS.get(plain_key(key))
-        for index, (name, entry) in enumerate(
-            value.items() if isinstance(value, dict) else enumerate(value)
-        ):
+        members = value.items() if isinstance(value, dict) else enumerate(value)
+        for index, (name, entry) in enumerate(members):
             if isinstance(name, str) and isinstance(entry, dict):
                 entry = {"id": name} | entry
             if expected is not None:
@@ -140,28 +134,27 @@ def _split(data: Any, path: Path, text: str) -> Document:
     return Document(path, text, entries, settings, any(plain_key(k) in LIST_KEYS for k in lists))
 
 
-def _lists_entries(key: str, value: Any) -> bool:
+def _is_entry_list(key: str, value: Any) -> bool:
     key = plain_key(key)
     if isinstance(value, dict):
-        return key in LIST_KEYS and any(_has(entry, PROMPT_KEYS) for entry in value.values())
-    if not isinstance(value, list) or key in (*_RESULT_LISTS, *OWN_GRADING_KEYS):
+        return key in LIST_KEYS and any(_has_key(entry, PROMPT_KEYS) for entry in value.values())
+    if not isinstance(value, list) or key in (*_RESULT_LISTS, *key_aliases.OWN_GRADING_KEYS):
         return False
     return key in (*LIST_KEYS, *_TRIGGER_LISTS) or any(
-        _has(entry, PROMPT_KEYS) or _is_graded(entry) for entry in value
+        _has_key(entry, PROMPT_KEYS) or _is_graded(entry) for entry in value
     )
 
 
-def _has(data: Any, keys: tuple[str, ...]) -> bool:
+def _has_key(data: Any, keys: tuple[str, ...]) -> bool:
     return isinstance(data, dict) and any(plain_key(key) in keys for key in data)
 
 
 def _is_graded(data: Any) -> bool:
-    asks = _has(data, (*PROMPT_KEYS, *LAST_RESORTS))
-    return asks and (_has_grading(data) or _has(data, TRIGGER_KEYS))
+    has_prompt = _has_key(data, (*PROMPT_KEYS, *key_aliases.LAST_RESORTS))
+    return has_prompt and (_has_grading(data) or _has_key(data, key_aliases.TRIGGER_KEYS))
 
 
 def _has_grading(data: Any) -> bool:
-    """In a list of triggers, `expected` is true or false."""
-    return any(
-        is_grading(plain_key(k)) and not isinstance(v, bool) for k, v in mapping(data).items()
-    ) or isinstance(mapping(data).get("judge"), list)
+    # A boolean is not grading: lists of triggers use `expected: true` for `should_trigger`.
+    keys = (plain_key(key) for key, value in mapping(data).items() if not isinstance(value, bool))
+    return any(map(key_aliases.is_grading, keys)) or isinstance(mapping(data).get("judge"), list)

@@ -1,4 +1,4 @@
-"""Decides what a case of `evals.json` is graded by."""
+"""Build the checks and rubric items of a case in `evals.json`."""
 
 import json
 import re
@@ -19,28 +19,32 @@ from harness.suites.checks.read import (
     unsupported,
 )
 from harness.suites.checks.skill_use import asks_for_skill_use
-from harness.suites.formats.evals_json.schema import Written
+from harness.suites.formats.evals_json.schema import CaseEntry
 from harness.suites.model.suite import Case, Check, RubricItem, Skill
 from harness.suites.parse.key_aliases import Role, grades, role_of
 from harness.suites.parse.limits import MAX_ITEMS
 from harness.suites.parse.values import listed, plain_key
 
-_FRAMES = {
+_TEMPLATES = {
     Role.TRUE: "{}",
     Role.FORBIDDEN: "The agent avoids this: {}",
     Role.MENTIONED: "The result includes this: {}",
     Role.UNMENTIONED: "The result does not include this: {}",
 }
-# As in `must_not: ["Does not invent a flag"]`, which says it twice.
-_SAYS_NO = re.compile(r"(?i)(?:(?:the )?\w+ )?(?:(?:do|does|did|must|should)(?: not|n't)|never) ")
+# `must_not: ["Does not invent a flag"]` is negative already, so it must not be negated again.
+_ALREADY_NEGATIVE = re.compile(
+    r"(?i)(?:(?:the )?\w+ )?(?:(?:do|does|did|must|should)(?: not|n't)|never) "
+)
 
 
 @dataclass(frozen=True)
 class Assertion:
+    """An assertion that was written under another format's key, or nested in an object."""
+
     key: str
     role: Role
     raw: Any
-    """As `read_assertion` takes it. For a description, its text."""
+    """The input for `read_assertion`, or the text if the role is DESCRIPTION."""
 
 
 def is_one_assertion(value: dict[str, Any]) -> bool:
@@ -52,22 +56,22 @@ def is_one_assertion(value: dict[str, Any]) -> bool:
 
 def assertions_under(key: str, role: Role, value: Any) -> Iterator[Assertion]:
     if isinstance(value, dict) and (role is Role.DESCRIPTION or not is_one_assertion(value)):
-        yield from _nested(key, role, value)
+        yield from _nested_assertions(key, role, value)
     elif role is Role.ANY_PHRASE and value:
         yield Assertion(key, role, builders.says_any(listed(value), ignore_case=True))
     elif role is Role.DESCRIPTION and not isinstance(value, list):
         yield Assertion(key, role, str(value))
     else:
-        # A list of what is expected is a list of things that the result has.
+        # A list under a key such as `expected` names the things that the result must include.
         role = Role.MENTIONED if role is Role.DESCRIPTION else role
         members = (member for member in listed(value) if member not in ("", None))
-        yield from (Assertion(key, role, _member(role, member)) for member in members)
+        yield from (Assertion(key, role, _as_assertion(role, member)) for member in members)
 
 
-def _nested(key: str, role: Role, parts: dict[str, Any]) -> Iterator[Assertion]:
+def _nested_assertions(key: str, role: Role, parts: dict[str, Any]) -> Iterator[Assertion]:
     if parts and all(name.isdecimal() and len(name) < 9 for name in parts):
-        best = max(parts, key=int)  # A scale, of which the top is what passes.
-        parts = {"Top mark": parts[best]}
+        # Numbers as keys are a scoring scale, and only its highest level passes.
+        parts = {"Top mark": parts[max(parts, key=int)]}
     facts = {}
     for name, value in parts.items():
         if inner := role_of(plain_key(name), ours_too=True):
@@ -77,24 +81,23 @@ def _nested(key: str, role: Role, parts: dict[str, Any]) -> Iterator[Assertion]:
         elif isinstance(value, dict | list):
             yield from assertions_under(f"{key}.{name}", role, value)
         elif isinstance(value, str) and " " in value:
-            yield Assertion(key, role, _member(role, value))
+            yield Assertion(key, role, _as_assertion(role, value))
         else:
             yield Assertion(key, role, builders.cannot_run({name: value}))
     if facts:
         yield Assertion(key, role, json.dumps(facts, ensure_ascii=False))
 
 
-def _member(role: Role, member: Any) -> Any:
+def _as_assertion(role: Role, member: Any) -> Any:
     absent = role in (Role.UNMENTIONED, Role.NO_PHRASE, Role.NO_PATTERN, Role.NO_FILE)
     if isinstance(member, dict):
-        prose = next(
-            (member[k] for k in (*PROSE_KEYS, "name") if isinstance(member.get(k), str)), ""
-        )
+        texts = (member.get(key) for key in (*PROSE_KEYS, "name"))
+        prose = next((text for text in texts if isinstance(text, str)), "")
         pattern = member.get("regex") or member.get("pattern")
         if role is Role.TRUE or (role is Role.MENTIONED and "type" in member):
             return member
-        if role in _FRAMES and prose:
-            return {"text": _member(role, prose), "weight": member.get("weight")}
+        if role in _TEMPLATES and prose:
+            return {"text": _as_assertion(role, prose), "weight": member.get("weight")}
         if pattern and role not in (Role.FORBIDDEN, Role.FILE, Role.NO_FILE):
             return builders.matches(pattern, absent=absent, ignore_case=True)
         return builders.cannot_run(member)
@@ -108,13 +111,17 @@ def _member(role: Role, member: Any) -> Any:
         return builders.matches(text, absent=absent) | {"target": "output"}
     if role in (Role.PHRASE, Role.NO_PHRASE):
         return builders.says(text, absent=absent, ignore_case=True)
-    return text if role is Role.FORBIDDEN and _SAYS_NO.match(text) else _FRAMES[role].format(text)
+    return (
+        text
+        if role is Role.FORBIDDEN and _ALREADY_NEGATIVE.match(text)
+        else _TEMPLATES[role].format(text)
+    )
 
 
 _RUBRIC_KEYS = ("expected_behavior", "success_criteria", "expectations", "assertions", "checks")
 _PHRASE_KEYS = {"must_contain": "contains", "must_not_contain": "not_contains"}
 _AGREES = "The result agrees with the reference."
-_VALUE_WORDS = 12
+_MAX_VALUE_WORDS = 12
 _DESCRIBES = re.compile(
     r"\A(?:(?:The|An?) (?:\w+ ){0,2}(?:agent|answer|response|reply|output|assistant|model) "
     r"(?!is\b|was\b)|Should |Must )"
@@ -123,15 +130,15 @@ _DESCRIBES = re.compile(
 
 def with_grading(
     case: Case,
-    entry: Written,
+    entry: CaseEntry,
     others: list[Assertion],
     skill: Skill,
     diagnostics: Diagnostics,
     lenient: bool,
 ) -> Case:
-    """With `lenient`, a check that is wrong in our terms may be right in its own tool's."""
+    """Add checks and a rubric to a case. With `lenient`, an invalid check is only a warning."""
     if script := entry.expected_script.strip():
-        # The case says that this is one of the skill's, wherever the skill gets it from.
+        # Treat the script as part of the skill, even if it is not in the skill's folder.
         skill = replace(skill, files={script: b""} | skill.files)
 
     def read(raw: Any, key: str, number: int, lenient: bool = True) -> list[Check | RubricItem]:
@@ -146,21 +153,18 @@ def with_grading(
             diagnostics.extend([error.as_warning("invalid-check", "The check is not scored.")])
             return [unsupported(raw)]
 
-    own = [
-        (k, n, r)
-        for k in (*_RUBRIC_KEYS, *_PHRASE_KEYS)
-        for n, r in enumerate(getattr(entry, k), 1)
-    ]
+    keys = (*_RUBRIC_KEYS, *_PHRASE_KEYS)
+    own = [(key, n, raw) for key in keys for n, raw in enumerate(getattr(entry, key), 1)]
     _refuse_too_many(len(own) + len(others), diagnostics.place)
     items = [item for key, number, raw in own for item in read(raw, key, number, lenient)]
-    # What must not happen is no substitute for a description of what must.
-    beside: list[Check | RubricItem] = []
+    # Items such as `must_not` are added last, so that they do not stop a description being scored.
+    extra: list[Check | RubricItem] = []
     numbers = Counter[str]()
     for other in (other for other in others if other.role is not Role.DESCRIPTION):
         numbers[other.key] += 1
-        group = items if other.role is Role.TRUE else beside
+        group = items if other.role is Role.TRUE else extra
         group += read(other.raw, other.key, numbers[other.key])
-    _refuse_too_many(len(items) + len(beside), diagnostics.place)
+    _refuse_too_many(len(items) + len(extra), diagnostics.place)
     rubric = [item for item in items if isinstance(item, RubricItem)]
     checks = [item for item in items if isinstance(item, Check)]
     truth, outline = entry.ground_truth.strip(), "\n".join(entry.expected_output).strip()
@@ -179,17 +183,17 @@ def with_grading(
         else:
             text = f"The result fits this description: {outline}"
             rubric.append(RubricItem(text, skill_use=asks_for_skill_use(outline, skill)))
-    rubric += [item for item in beside if isinstance(item, RubricItem)]
-    checks += [item for item in beside if isinstance(item, Check)]
+    rubric += [item for item in extra if isinstance(item, RubricItem)]
+    checks += [item for item in extra if isinstance(item, Check)]
     unread = [key for key, value in (entry.model_extra or {}).items() if value and grades(key)]
-    unrun = unread or any(check.type == "unsupported" for check in checks)
-    if unrun and not (any(i.weight for i in rubric) or any(c.weight for c in checks)):
+    has_unsupported = unread or any(check.type == "unsupported" for check in checks)
+    if has_unsupported and not (any(i.weight for i in rubric) or any(c.weight for c in checks)):
         case = replace(case, skip=case.skip or "none of its grading can be run")
     return replace(
         case,
         name=entry.name.strip() or None,
         rubric=tuple(rubric),
-        checks=(*checks, *_reported(entry, skill)),
+        checks=(*checks, *_skill_use_checks(entry, skill)),
         reference=reference or None,
         env=entry.environment,
         skills=tuple(entry.expected_skill),
@@ -197,16 +201,15 @@ def with_grading(
 
 
 def _is_description(truth: str) -> bool:
-    """No answer would hold it word for word. Code, JSON and lists of values are no prose."""
+    """Return whether a ground truth is prose, and not a value such as code, JSON or a list."""
     words = truth.split()
-    plain = [
-        word for word in words if re.fullmatch(r"[(\"'`]*[^\W\d_][\w'’-]*[)\"'`.,;:!?]*", word)
-    ]
+    plain = [w for w in words if re.fullmatch(r"[(\"'`]*[^\W\d_][\w'’-]*[)\"'`.,;:!?]*", w)]
     if _DESCRIBES.search(truth):
         return len(words) > 4
-    if len(re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]", truth)) > 2 * _VALUE_WORDS:
+    if len(re.findall(r"[\u3040-\u30ff\u4e00-\u9fff]", truth)) > 2 * _MAX_VALUE_WORDS:
         return True
-    return len(plain) > max(_VALUE_WORDS, 0.6 * len(words)) and truth.count(",") < len(words) / 3
+    many_words = len(plain) > max(_MAX_VALUE_WORDS, 0.6 * len(words))
+    return many_words and truth.count(",") < len(words) / 3
 
 
 def _refuse_too_many(count: int, place: Place) -> None:
@@ -214,8 +217,8 @@ def _refuse_too_many(count: int, place: Place) -> None:
         raise InputError(place, f"more than {MAX_ITEMS} assertions. Split the case.")
 
 
-def _reported(entry: Written, skill: Skill) -> Iterator[Check]:
-    """What a case expects of the skill's use is shown, but not scored."""
+def _skill_use_checks(entry: CaseEntry, skill: Skill) -> Iterator[Check]:
+    """Yield the checks on how the skill was used. They are shown, but not scored."""
     names = [name.strip() for name in entry.expected_skill if name.strip()]
     if entry.should_trigger is False:
         params: Params = {"names": sorted(skill.aliases), "expected": False}

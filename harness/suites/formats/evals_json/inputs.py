@@ -1,11 +1,12 @@
-"""Gathers the files of a case of `evals.json`: its fixtures, its set-up and its scripts."""
+"""Collect the files that a case in `evals.json` needs: fixtures, setup and check scripts."""
 
+import contextlib
 import json
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from harness.diagnostics import Diagnostics
+from harness.diagnostics import Diagnostic, Diagnostics, Place
 from harness.errors import BenchError
 from harness.grading.verifier.checks.scripts import script_command
 from harness.suites.fixtures.find import Finder, Missing, Tree, read_fixtures
@@ -26,7 +27,7 @@ class Inputs:
     skill: Skill
     finder: Finder
     folder: Path
-    """The suite file's."""
+    """The folder that contains the suite file."""
     answers: list[Path]
     diagnostics: Diagnostics
 
@@ -38,7 +39,10 @@ class Inputs:
             fixtures, layout = read_fixtures(files, case.said, finder, diagnostics)
             placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
             if more := unlisted_files(case.said, placed, finder, self.folder):
-                fixtures, layout = self._with_unlisted(case, files, more) or (fixtures, layout)
+                # These files are only our guess, so a problem with them is not the suite's error.
+                with contextlib.suppress(Missing, BenchError):
+                    muted = diagnostics.muted()
+                    fixtures, layout = read_fixtures([*files, *more], case.said, finder, muted)
                 placed = [*fixtures, *layout.outside.values(), *layout.links, *layout.folders]
             checks = tuple(self._with_script(check, test_files) for check in case.checks)
             steps = [read_set_up(one, finder, self.answers, diagnostics) for one in setups]
@@ -46,13 +50,11 @@ class Inputs:
             return replace(case, skip=str(error))
         absent = [] if any(steps) else absent_files(case.prompt, placed, finder, self.skill.files)
         if absent:
-            about_case = Diagnostics().at(case=case.id)
-            about_case.warn(
-                "unlisted-input",
+            message = (
                 f"the agent will not find {some(absent, 3)!r}, which the prompt names. If it is "
-                "an input, list it under `files`.",
+                "an input, list it under `files`."
             )
-            diagnostics.extend(about_case)
+            diagnostics.extend([Diagnostic("unlisted-input", message, Place(case=case.id))])
         setup = b"".join([layout.script(fixtures, finder.bases[0]) or b"", *steps]) or None
         lines = [check.params["run"] for check in case.checks if "run" in check.params]
         lines += [str(line) for one in setups for line in listed(mapping(one).get("commands"))]
@@ -65,21 +67,17 @@ class Inputs:
             commands=tuple(lines),
         )
 
-    def _with_unlisted(self, case: Case, files: list[Any], more: list[Any]) -> Any:
-        """A guess of ours is never the suite's error."""
-        try:
-            return read_fixtures([*files, *more], case.said, self.finder, self.diagnostics.muted())
-        except (Missing, BenchError):
-            return None
-
     def _with_script(self, check: Check, test_files: Tree) -> Check:
+        """Add the files of a script or command check to `test_files`, and point it at them."""
         if check.type not in ("script", "command"):
             return check
         params, path = check.params.copy(), ""
         for written in params.pop("files", ()):
-            self._bring(written, test_files)
-        if "path" in params and (path := self._bring(params["path"], test_files)) not in test_files:
-            raise self.diagnostics.error(f"the script {params['path']!r} is a folder.")
+            self._add_file(written, test_files)
+        if "path" in params:
+            path = self._add_file(params["path"], test_files)
+            if path not in test_files:
+                raise self.diagnostics.error(f"the script {params['path']!r} is a folder.")
         if check.type == "script":
             return replace(check, params={"path": path, "args": params.get("args", [])})
         text = params.pop("run", "").encode()
@@ -94,30 +92,30 @@ class Inputs:
         if b"EVAL_TRANSCRIPT_PATH" in text:
             raise Missing("its script reads a transcript in skill-up's form")
         if in_project:
-            runner["folder"] = self._bring_named(runner["command"], text, source, test_files)
+            runner["folder"] = self._add_named_files(runner["command"], text, source, test_files)
         runner["reads_variables"] = b"EVAL_" in text
         test_files[_RUNNER.name] = _RUNNER.read_bytes()
         return replace(
             check, type="script", params={"path": _RUNNER.name, "args": [json.dumps(runner)]}
         )
 
-    def _bring_named(
+    def _add_named_files(
         self, command: list[str], text: bytes, script: Path | bytes | None, test_files: Tree
     ) -> str:
-        """Gives the folder in which the command starts."""
+        """Add the files that a command or its script names, and return its working directory."""
         finder, line = self.finder, " ".join(command)
         found = named_files(line, self.folder, finder)
         if isinstance(script, Path):
             found |= named_files(text.decode("utf-8", "replace"), script.parent, finder)
         for path, runs in found.items():
             name = path.relative_to(finder.project_of(path) or path.parent).as_posix()
-            # What is given by its path is withheld from the agent, and data may be a fixture too.
+            # A file added by path is hidden from the agent. Data may be a fixture, so it is copied.
             test_files.setdefault(name, path if runs else path.read_bytes())
         start = start_folder(line, finder, self.folder)
         return f"{_IN_SANDBOX}/{start.relative_to(finder.project_of(start) or start).as_posix()}"
 
-    def _bring(self, written: str, test_files: Tree) -> str:
-        """Keeps its position in the project, so that a script finds its data as it does there."""
+    def _add_file(self, written: str, test_files: Tree) -> str:
+        """Add a file or folder under its path in the project, so that relative paths still work."""
         real = self.finder.find(written, self.diagnostics.place)
         name = real.relative_to(self.finder.project_of(real) or real.parent)
         tree = self.finder.tree(written, self.diagnostics)

@@ -1,4 +1,4 @@
-"""Finds a case's prompt, wherever it is written, and fills it in."""
+"""Find a case's prompt under any of its keys, and fill in its variables."""
 
 import os
 import re
@@ -13,9 +13,9 @@ from harness.suites.parse.key_aliases import LAST_RESORTS, PROMPT_KEYS, TURN_KEY
 from harness.suites.parse.load_file import FENCED, read_text
 from harness.suites.parse.values import listed
 
-# The keys of a turn's grading, and what a member that is only text is.
-_GRADING = dict.fromkeys(("expected_behavior", "expectations", "assertions", "checks"), "text")
-_GRADING |= dict.fromkeys(("must_contain", "must_not_contain"), "value")
+# A turn may have these grading keys. Each maps to the field that a plain string in it stands for.
+_TURN_GRADING = dict.fromkeys(("expected_behavior", "expectations", "assertions", "checks"), "text")
+_TURN_GRADING |= dict.fromkeys(("must_contain", "must_not_contain"), "value")
 _TEXT_FILE = re.compile(r"[\w./\\-]{1,250}\.(?:md|txt|prompt)")
 _VARIABLE = re.compile(
     r"(?<![$\{])\{\{ *\.?(?:Vars\.)?([A-Za-z_]\w*(?:[.-]\w+)*|[A-Z_]+(?: [A-Z_]+)+) *\}\}(?!\})"
@@ -27,15 +27,13 @@ _ABOUT_TEMPLATES = re.compile(
 
 
 def take_prompt(data: dict[str, Any], place: Place) -> tuple[str, str | None]:
-    """Removes it from `data`. Returns it, and why the case cannot be run, if so."""
+    """Remove the prompt from `data`. Return it, and a reason to skip the case if there is one."""
     keys = [key for key in PROMPT_KEYS if key in data] or [k for k in LAST_RESORTS if k in data]
     if not keys:
         close = next(filter(None, (suggest(name, PROMPT_KEYS[:3]) for name in data)), "")
-        raise InputError(
-            place,
-            f"`question`, `prompt` or `query` is required "
-            f"(found: {', '.join(data)[:300] or 'nothing'}).{close}",
-        )
+        found = ", ".join(data)[:300] or "nothing"
+        message = f"`question`, `prompt` or `query` is required (found: {found}).{close}"
+        raise InputError(place, message)
     key, *others = keys
     prompt, skip = data.pop(key), None
     inner = [name for name in PROMPT_KEYS if name in prompt] if isinstance(prompt, dict) else []
@@ -47,12 +45,12 @@ def take_prompt(data: dict[str, Any], place: Place) -> tuple[str, str | None]:
         prompt, data["turns"] = messages[0], messages[1:]
     elif further := next((k for k in TURN_KEYS if isinstance(data.get(k), list | str)), None):
         written = listed(data.pop(further))
-        # Some list the whole conversation beside its first message.
-        again = _messages(written[:1], 1, {})[0] == [prompt]
-        messages, skip = _messages(written, 2 - again, data)
-        data["turns"] = messages[again:]
+        # Some suites repeat the prompt as the first turn.
+        repeats_prompt = _messages(written[:1], 1, {})[0] == [prompt]
+        messages, skip = _messages(written, 1 if repeats_prompt else 2, data)
+        data["turns"] = messages[1:] if repeats_prompt else messages
     elif not isinstance(data.get("turns"), dict):
-        data.pop("turns", None)  # A count.
+        data.pop("turns", None)  # Here it is only the number of turns.
     if isinstance(prompt, dict | list) or not str(prompt).strip():
         raise InputError(place, f"`{key}` must be text, and not empty.")
     for other in others:
@@ -62,7 +60,7 @@ def take_prompt(data: dict[str, Any], place: Place) -> tuple[str, str | None]:
 
 
 def _messages(turns: list[Any], first: int, case: dict[str, Any]) -> tuple[list[Any], str | None]:
-    """Also gives why they cannot be sent, if so. A turn's own grading moves to the case."""
+    """Return the turns' messages and any reason to skip. Move each turn's grading to `case`."""
     messages, skip = [], None
     for number, turn in enumerate(turns, first):
         if not isinstance(turn, dict):
@@ -71,26 +69,26 @@ def _messages(turns: list[Any], first: int, case: dict[str, Any]) -> tuple[list[
         turn = dict(turn)
         if turn.pop("role", "user") not in ("user", "human") or "assistant" in turn:
             skip = "it has messages that are not the user's, which an agent cannot be given"
-        key = next(
-            (key for key in ("content", "user", "message", "text", *PROMPT_KEYS) if turn.get(key)),
-            "",
-        )
+        text_keys = ("content", "user", "message", "text", *PROMPT_KEYS)
+        key = next((key for key in text_keys if turn.get(key)), "")
         messages.append(turn.pop(key, "(none)" if skip else ""))
         for key, value in turn.items():
-            if key in _GRADING:
-                items = (i if isinstance(i, dict) else {_GRADING[key]: i} for i in listed(value))
+            if key in _TURN_GRADING:
+                items = (
+                    i if isinstance(i, dict) else {_TURN_GRADING[key]: i} for i in listed(value)
+                )
                 case[key] = [*listed(case.get(key)), *({**item, "turn": number} for item in items)]
             else:
-                case[f"{key}_of_turn_{number}"] = value  # To be warned of, if it matters.
+                case[f"{key}_of_turn_{number}"] = value  # The parser warns about unknown keys.
     return messages, skip
 
 
 def text_or_file(text: str, finder: Finder, place: Place, sources: list[Path]) -> str:
-    """Text that is only the path of a text file stands for that file. Raises Missing."""
+    """Return `text`, or the file's content if `text` is a path. Raise Missing if it is absent."""
     name = text.strip().removeprefix("file://")
-    # With a space in it, it is more likely a request, unless there is such a file.
     if not _TEXT_FILE.fullmatch(name.replace(" ", "")):
         return text
+    # Text with a space is more likely a request than a path, unless the file exists.
     if " " in name and not any(os.path.isfile(base / name) for base in finder.bases):
         return text
     path = finder.find(name, place)
@@ -99,16 +97,18 @@ def text_or_file(text: str, finder: Finder, place: Place, sources: list[Path]) -
 
 
 def filled_in(prompt: str, values: dict[str, Any], declared: Collection[str]) -> str:
-    """`declared` holds names that the suite gives values in a way of its own. Raises Missing."""
+    """Replace each `{{name}}` with its value, and raise Missing if a variable has none.
+
+    A name in `declared` is defined elsewhere in the suite, so it is a variable even in quotes.
+    """
     prompt = _VARIABLE.sub(lambda found: str(values.get(found[1], found[0])), prompt)
-    # Braces are also what many tasks are about.
+    # Braces in code, in quotes or in a task about templates are meant literally.
     prose = "" if _ABOUT_TEMPLATES.search(prompt) else FENCED.sub("", prompt)
-    open_names = _VARIABLE.findall(
-        re.sub(r"""`[^`\n]*\s[^`\n]*`|"[^"\n]*"|'[^'\n]*\}\}[^'\n]*'""", "", prose)
-    )
-    open_names += [n for n in _VARIABLE.findall(prompt) if n in declared or f"{n}s" in declared]
-    if open_names:
-        name = open_names[0]
+    prose = re.sub(r"""`[^`\n]*\s[^`\n]*`|"[^"\n]*"|'[^'\n]*\}\}[^'\n]*'""", "", prose)
+    unfilled = _VARIABLE.findall(prose)
+    unfilled += [n for n in _VARIABLE.findall(prompt) if n in declared or f"{n}s" in declared]
+    if unfilled:
+        name = unfilled[0]
         raise Missing(
             f"the prompt has an unfilled {{{{{name}}}}}. Give it a value under `vars`, or put it "
             "in a code block if it is meant as it stands"

@@ -1,4 +1,4 @@
-"""Reads the cases and triggers of `evals.json`, and of the dialects that resemble it."""
+"""Read the cases and triggers of `evals.json` and of similar formats."""
 
 import contextlib
 import json
@@ -7,8 +7,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-from pydantic import Field
 
 from harness.diagnostics import Diagnostics, InputError, Place
 from harness.suites.fixtures.find import Finder, Missing
@@ -22,30 +20,14 @@ from harness.suites.formats.evals_json.grading import (
 )
 from harness.suites.formats.evals_json.inputs import Inputs
 from harness.suites.formats.evals_json.prompt import filled_in, take_prompt, text_or_file
-from harness.suites.formats.evals_json.schema import Written
+from harness.suites.formats.evals_json.schema import CaseEntry, Defaults, Header
 from harness.suites.mocks.attach import own_mocks, with_stand_ins
 from harness.suites.mocks.folders import MockReader, shared_folders
 from harness.suites.model.conversation import Conversation, read_user
 from harness.suites.model.mocks import Mocks
 from harness.suites.model.package import Package
-from harness.suites.model.suite import (
-    DEFAULT_SKILL_MOUNT_DIR,
-    DEFAULT_TIMEOUT_SEC,
-    AgentSettings,
-    Case,
-    Skill,
-    Trigger,
-)
-from harness.suites.parse.fields import (
-    Entry,
-    FilledText,
-    FolderName,
-    MountDir,
-    Seconds,
-    Text,
-    parse,
-    slug,
-)
+from harness.suites.model.suite import AgentSettings, Case, Skill, Trigger
+from harness.suites.parse.fields import parse, slug
 from harness.suites.parse.key_aliases import (
     FILE_KEYS,
     OTHER_NAMES,
@@ -60,21 +42,6 @@ from harness.suites.parse.values import mapping, with_plain_keys
 _INPUT_KEYS = ("files", *FILE_KEYS, *SETUP_KEYS, *PROMPT_KEYS)
 
 
-class Defaults(Entry):
-    timeout_sec: Seconds = DEFAULT_TIMEOUT_SEC
-    judge_model: FilledText | None = None
-    skill_mount_dir: MountDir = DEFAULT_SKILL_MOUNT_DIR
-
-
-class Header(Entry):
-    schema_url: Any = Field(None, alias="$schema")
-    version: Text = "1"
-    skill_name: FolderName | None = None
-    description: Any = None
-    notes: Any = None
-    defaults: dict[str, Any] = Field(default_factory=dict)
-
-
 @dataclass(frozen=True)
 class SuiteHeader:
     skill_name: str | None
@@ -83,22 +50,21 @@ class SuiteHeader:
 
 @dataclass(frozen=True)
 class Numbered:
-    """A case or a trigger, with what is needed to tell two of one id apart."""
+    """A case or trigger and where it came from, which tells two with the same id apart."""
 
     item: Case | Trigger
     source: Path
     label: str
     own_id: bool
     listed_in: Path | None = None
-    """The suite's file. Two of them may list one case's file."""
+    """The suite file that lists the entry. Two suite files may list the same case file."""
 
 
 def read_settings(document: Document, diagnostics: Diagnostics) -> SuiteHeader:
     diagnostics = diagnostics.at(document.path)
-    header = parse(
-        Header, with_plain_keys(document.settings, diagnostics.place), diagnostics, open_ended=True
-    )
-    # In other dialects, `version` is the skill's own.
+    settings = with_plain_keys(document.settings, diagnostics.place)
+    header = parse(Header, settings, diagnostics, open_ended=True)
+    # Other formats use `version` for the skill's version, and have no `defaults`.
     if header.version.split(".")[0] != "1" and header.defaults:
         diagnostics.warn(
             "unknown-version", f"version {header.version!r} is unknown, and is read as version 1."
@@ -115,37 +81,33 @@ def read_entries(
     sources: list[Path],
     package: Package | None = None,
 ) -> Iterator[Numbered]:
-    """Adds to `sources` the further files that hold prompts and answers."""
+    """Yield the cases and triggers. Add each file that holds a prompt or answer to `sources`."""
     single = document.entries[0].keys == ()
     triggers_only = document.lists_triggers
-    around = Finder.around(skill, folder := document.path.parent.resolve())
+    folder = document.path.parent.resolve()
+    finder = Finder.around(skill, folder)
     if document.tool:
-        around = replace(around, bases=(folder, *around.bases, folder.parent))
+        finder = replace(finder, bases=(folder, *finder.bases, folder.parent))
     declared = set(re.findall(r"\w+", json.dumps(document.settings.get("resources"))))
-    project = around.project_of(folder) or folder
+    project = finder.project_of(folder) or folder
     shared = shared_folders(folder, skill.root.resolve(), project)
-    inputs = (
-        json.dumps(
-            [mapping(raw.data).get(k) for raw in document.entries for k in _INPUT_KEYS], default=str
-        )
-        if shared
-        else ""
-    )
-    mocks = MockReader(project, package, sources, diagnostics, inputs)
+    inputs = [mapping(raw.data).get(key) for raw in document.entries for key in _INPUT_KEYS]
+    inputs_text = json.dumps(inputs, default=str) if shared else ""
+    mocks = MockReader(project, package, sources, diagnostics, inputs_text)
     for index, raw in enumerate(document.entries):
         here = document.at(raw, diagnostics)
         try:
-            entry, others = _parse(raw.data, here)
+            entry, others = _parse_entry(raw.data, here)
             graded = bool(others) or any(getattr(entry, key) for key in OWN_GRADING_KEYS)
             if triggers_only and not graded and entry.should_trigger is None:
                 raise here.error("`should_trigger` is missing. Write true or false.")
             is_case = graded or entry.should_trigger is None
             numbered = f"{'case' if is_case else 'trigger'}-{index:03d}"
-            made_up = slug(entry.name) or (single and slug(document.path.stem)) or numbered
-            entry.id, own_id = entry.id or made_up, bool(entry.id)
+            default_id = slug(entry.name) or (single and slug(document.path.stem)) or numbered
+            entry.id, own_id = entry.id or default_id, bool(entry.id)
             tags = tuple(dict.fromkeys(filter(None, (*entry.tags, entry.category.strip()))))
             try:
-                prompt = text_or_file(entry.prompt, around, here.place, sources)
+                prompt = text_or_file(entry.prompt, finder, here.place, sources)
                 entry.prompt, *entry.turns = (
                     filled_in(text, entry.vars, declared | document.settings.keys())
                     for text in (prompt, *entry.turns)
@@ -155,9 +117,9 @@ def read_entries(
             source = raw.source or document.path
             if is_case:
                 case = Case(entry.id, entry.prompt, tags=tags, skip=entry.skip or None)
-                _read_references(entry, others, around, here.place, sources)
+                _read_references(entry, others, finder, here.place, sources)
                 try:
-                    own = own_mocks(mocks, shared, entry.mocks, around, folder, here)
+                    own = own_mocks(mocks, shared, entry.mocks, finder, folder, here)
                 except Missing as error:
                     own, case = Mocks(), replace(case, skip=case.skip or str(error))
                 subject = replace(skill, mocked_servers=tuple(own.servers))
@@ -168,10 +130,9 @@ def read_entries(
                     agent=AgentSettings(append_system_prompt=entry.append_system_prompt or None),
                 )
                 user = read_user(entry.user, here)
-                case = with_stand_ins(
-                    case, Conversation(turns=tuple(entry.turns), user=user), own, here.place
-                )
-                reader = Inputs(skill, around, folder, sources, here)
+                conversation = Conversation(turns=tuple(entry.turns), user=user)
+                case = with_stand_ins(case, conversation, own, here.place)
+                reader = Inputs(skill, finder, folder, sources, here)
                 case = reader.added_to(case, entry.files, entry.setup)
                 yield Numbered(case, source, raw.label, own_id, document.path)
             if entry.should_trigger is not None and (is_case or not entry.skip):
@@ -186,26 +147,26 @@ def read_entries(
 
 
 def _read_references(
-    entry: Written, others: list[Assertion], finder: Finder, place: Place, sources: list[Path]
+    entry: CaseEntry, others: list[Assertion], finder: Finder, place: Place, sources: list[Path]
 ) -> None:
-    """What is expected may be described in a file."""
+    """Gather the descriptions of the expected output, and replace a path by its file's text."""
     entry.expected_output += [other.raw for other in others if other.role is Role.DESCRIPTION]
     for number, text in enumerate(entry.expected_output):
-        # A bare name is more likely that of a file to make.
+        # A name without a folder is more likely a file that the agent should create.
         with contextlib.suppress(Missing):
             if "/" in text:
                 entry.expected_output[number] = text_or_file(text, finder, place, sources)
 
 
-def _parse(written: Any, diagnostics: Diagnostics) -> tuple[Written, list[Assertion]]:
+def _parse_entry(written: Any, diagnostics: Diagnostics) -> tuple[CaseEntry, list[Assertion]]:
     data = with_plain_keys(written, diagnostics.place)
     if not isinstance(data, dict):
-        return parse(Written, data, diagnostics), []
+        return parse(CaseEntry, data, diagnostics), []
     prompt, skip = take_prompt(data, diagnostics.place)
     if isinstance(data.get("expected"), bool) and "should_trigger" not in data:
         data["should_trigger"] = data.pop("expected")
     for other, name in OTHER_NAMES.items():
-        if other in data and name not in data and _fits(name, data[other]):
+        if other in data and name not in data and _is_alias_value(name, data[other]):
             data[name] = data.pop(other)
     data.pop("for_skills", None)
     if seconds := _seconds(data.pop("timeout", None)):
@@ -214,22 +175,21 @@ def _parse(written: Any, diagnostics: Diagnostics) -> tuple[Written, list[Assert
         data["skip"] = "the suite switches it off"
     data["skip"] = data.get("skip") or skip
     setups = [data.pop(key) for key in SETUP_KEYS if data.get(key)]
-    lists = [data.pop(key) for key in ("files", *FILE_KEYS) if _are_files(key, data.get(key))]
+    lists = [data.pop(key) for key in ("files", *FILE_KEYS) if _names_files(key, data.get(key))]
     lists += [files for setup in setups for files in files_in(setup)]
     data["files"] = [file for files in lists for file in _as_files(files)]
     data["setup"] = setups
     others: list[Assertion] = []
     for key, value in list(data.items()):
-        nested = isinstance(value, dict) and (
-            key == "expected_output" or not is_one_assertion(value)
-        )
+        is_object = isinstance(value, dict)
+        nested = is_object and (key == "expected_output" or not is_one_assertion(value))
         if (role := role_of(key, ours_too=nested)) and not isinstance(value, bool):
             others += assertions_under(key, role, data.pop(key))
-    return parse(Written, data | {"prompt": prompt}, diagnostics, open_ended=True), others
+    return parse(CaseEntry, data | {"prompt": prompt}, diagnostics, open_ended=True), others
 
 
-def _fits(name: str, value: Any) -> bool:
-    """Other dialects use these words for other things too."""
+def _is_alias_value(name: str, value: Any) -> bool:
+    """Check that a value has the type of our field `name`. Other formats reuse its aliases."""
     if name in ("vars", "environment"):
         return isinstance(value, dict)
     if name == "rubric":
@@ -238,17 +198,17 @@ def _fits(name: str, value: Any) -> bool:
 
 
 def _seconds(timeout: Any) -> float | None:
-    """Of `90`, `5m` or `60000`, which no author means as seconds."""
+    """Convert `90`, `5m` or `60000` to seconds. A bare number from 10,000 up is milliseconds."""
     if not (found := re.fullmatch(r"(\d{1,9}(?:\.\d+)?) ?(ms|s|m|h|)", str(timeout))):
         return None
     unit = found[2] or ("ms" if float(found[1]) >= 10_000 else "s")
     return float(found[1]) * {"ms": 0.001, "s": 1, "m": 60, "h": 3600}[unit]
 
 
-def _are_files(key: str, value: Any) -> bool:
-    """Under another key than ours, a sentence describes files and names none."""
-    told = isinstance(value, str) and (len(value.split()) > 3 or not value.strip())
-    return value is not None and (key == "files" or not (told or isinstance(value, bool)))
+def _names_files(key: str, value: Any) -> bool:
+    """Return whether a value lists files. Except under `files`, a sentence only describes them."""
+    is_prose = isinstance(value, str) and (len(value.split()) > 3 or not value.strip())
+    return value is not None and (key == "files" or not (is_prose or isinstance(value, bool)))
 
 
 def _as_files(files: Any) -> list[Any]:

@@ -1,15 +1,17 @@
-"""A case of `evals.json`, once its keys have our names."""
+"""The fields of `evals.json`, after other spellings of its keys have been replaced by ours."""
 
 from typing import Any
 
 from pydantic import Field
 
 from harness.suites.model.conversation import MAX_TURNS
+from harness.suites.model.suite import DEFAULT_SKILL_MOUNT_DIR, DEFAULT_TIMEOUT_SEC
 from harness.suites.parse.fields import (
     Entry,
     FilledText,
     Flag,
     FolderName,
+    MountDir,
     Seconds,
     Several,
     Text,
@@ -18,7 +20,22 @@ from harness.suites.parse.fields import (
 )
 
 
-class Written(Entry):
+class Defaults(Entry):
+    timeout_sec: Seconds = DEFAULT_TIMEOUT_SEC
+    judge_model: FilledText | None = None
+    skill_mount_dir: MountDir = DEFAULT_SKILL_MOUNT_DIR
+
+
+class Header(Entry):
+    schema_url: Any = Field(None, alias="$schema")
+    version: Text = "1"
+    skill_name: FolderName | None = None
+    description: Any = None
+    notes: Any = None
+    defaults: dict[str, Any] = Field(default_factory=dict)
+
+
+class CaseEntry(Entry):
     id: FolderName | None = None
     name: Text = ""
     prompt: FilledText

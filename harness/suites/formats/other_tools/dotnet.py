@@ -1,4 +1,4 @@
-"""dotnet's skill validator: `eval.yaml`, whose cases are `scenarios`."""
+"""Read the suites of dotnet's skill validator: an `eval.yaml` whose cases are `scenarios`."""
 
 import re
 from pathlib import Path
@@ -6,22 +6,29 @@ from typing import Any
 
 from harness.diagnostics import Diagnostics
 from harness.suites.checks import builders
-from harness.suites.formats.other_tools.translation import Translation
+from harness.suites.formats.other_tools.translation import Translation, command_check
 from harness.suites.parse.safe_walk import listing
 from harness.suites.parse.values import Json, listed, mapping
 
-_MARKS = {"rubric", "assertions", "setup", "expect_tools", "expect_activation"}
-_FILES = ("files", "copy_test_files")
-_READ = {"name", "prompt", "timeout", "reject_tools", "max_turns", "max_tokens", *_MARKS}
+_TYPICAL_KEYS = {"rubric", "assertions", "setup", "expect_tools", "expect_activation"}
+_FILE_KEYS = ("files", "copy_test_files")
+_KNOWN_KEYS = {
+    "name",
+    "prompt",
+    "timeout",
+    "reject_tools",
+    "max_turns",
+    "max_tokens",
+} | _TYPICAL_KEYS
 
 
 def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     scenarios = listed(mapping(data).get("scenarios"))
-    fits = ("prompt" in mapping(one) and _MARKS & one.keys() for one in scenarios)
+    fits = ("prompt" in mapping(one) and _TYPICAL_KEYS & one.keys() for one in scenarios)
     if path.name not in ("eval.yaml", "eval.yml") or not any(fits):
         return None
     setups = (mapping(mapping(one).get("setup")) for one in scenarios)
-    if others := sorted({k for setup in setups for k in setup} - {"commands", *_FILES}):
+    if others := sorted({k for setup in setups for k in setup} - {"commands", *_FILE_KEYS}):
         diagnostics.warn("unsupported-setting", f"`setup.{others[0]}` is not supported.")
     return Translation("dotnet's validator", [(path, _case(mapping(s), path)) for s in scenarios])
 
@@ -32,14 +39,13 @@ def _case(scenario: Json, path: Path) -> Json:
         names = [p.name for p in listing(path.parent) if not re.fullmatch(r"eval\..*ya?ml", p.name)]
         files += [{"path": name, "dest": name} for name in names]
     for file in map(mapping, listed(setup.get("files"))):
-        files.append(
-            {"path": file["source"], "dest": file.get("path")} if "source" in file else file
-        )
+        is_copy = "source" in file
+        files.append({"path": file["source"], "dest": file.get("path")} if is_copy else file)
     checks = list(map(_assertion, listed(scenario.get("assertions"))))
     checks += builders.tool_use(scenario.get("expect_tools"), scenario.get("reject_tools"))
     checks += builders.rest_of({key: scenario.get(key) for key in ("max_turns", "max_tokens")})
     return {
-        **{key: value for key, value in scenario.items() if key not in _READ},
+        **{key: value for key, value in scenario.items() if key not in _KNOWN_KEYS},
         "name": scenario.get("name"),
         "prompt": scenario.get("prompt"),
         "files": files,
@@ -66,10 +72,7 @@ def _assertion(written: Any) -> Any:
             return builders.ANSWERS
         case "run_command_and_assert" if not any("std_error" in key for key in one):
             run = f"{one.get('command_to_run')} {one.get('command_arguments', '')}"
-            prints = [
-                re.escape(str(text)) for text in listed(one.get("expected_std_output_contains"))
-            ]
-            prints += listed(one.get("expected_std_output_matches"))
-            code = one.get("expected_exit_code")
-            return {"type": "command", "run": run.strip(), "exit_code": code, "prints": prints}
+            phrases = one.get("expected_std_output_contains")
+            patterns = one.get("expected_std_output_matches")
+            return command_check(run.strip(), one.get("expected_exit_code"), phrases, patterns)
     return written

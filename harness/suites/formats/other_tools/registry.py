@@ -1,6 +1,5 @@
-"""Tells other tools' suites apart: those that we read, and those that we only name."""
+"""Recognise other tools' suites. Translate the supported formats, and name the others."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,14 +8,8 @@ from harness.suites.formats.other_tools import dotnet, skill_up, tessl, vally, w
 from harness.suites.formats.other_tools.translation import Translation
 from harness.suites.parse.values import listed, mapping
 
-READERS: tuple[Callable[[Path, Any, Diagnostics], Translation | None], ...] = (
-    tessl.read,
-    skill_up.read,
-    vally.read,
-    waza.read,
-    dotnet.read,
-)
-_FOLDERS = {
+READERS = (tessl.read, skill_up.read, vally.read, waza.read, dotnet.read)
+_UNSUPPORTED_FOLDERS = {
     "Harbor": ("task.toml", "instruction.md"),
     "Vercel's agent-eval": ("PROMPT.md", "EVAL.ts"),
 }
@@ -27,15 +20,11 @@ def translate(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | 
 
 
 def unread_tool(path: Path, data: Any) -> str | None:
+    """Return the name of the tool whose unsupported format a file has, if there is one."""
     top = mapping(data)
-    tests = data if isinstance(data, list) else listed(top.get("tests"))
-    if (
-        path.name.startswith("promptfoo")
-        or {"providers", "prompts"} <= top.keys()
-        or any(
-            {"vars", "assert"} <= mapping(test).keys() and "prompt" not in test for test in tests
-        )
-    ):
+    tests = map(mapping, data if isinstance(data, list) else listed(top.get("tests")))
+    has_tests = any({"vars", "assert"} <= test.keys() and "prompt" not in test for test in tests)
+    if path.name.startswith("promptfoo") or {"providers", "prompts"} <= top.keys() or has_tests:
         return "promptfoo"
     if any({"instruction", "graders"} <= mapping(task).keys() for task in listed(top.get("tasks"))):
         return "skillgrade"
@@ -43,7 +32,7 @@ def unread_tool(path: Path, data: Any) -> str | None:
 
 
 def unread_tool_in(folder: Path) -> str | None:
-    for tool, names in _FOLDERS.items():
+    for tool, names in _UNSUPPORTED_FOLDERS.items():
         if all(any(folder.glob(f"{name}*")) for name in names):
             return tool
     return None

@@ -1,4 +1,4 @@
-"""skill-up: `eval.yaml`, whose `cases.files` name files with one case each."""
+"""Read skill-up's suites: an `eval.yaml` whose `cases.files` lists one file for each case."""
 
 import shlex
 from collections.abc import Iterator
@@ -8,11 +8,11 @@ from typing import Any
 from harness.diagnostics import Diagnostics, InputError
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
-from harness.suites.formats.other_tools.translation import Translation, beside, lacking
+from harness.suites.formats.other_tools.translation import Translation, checked_path, skip_reason
 from harness.suites.parse.load_file import read_yaml
 from harness.suites.parse.values import Json, listed, mapping
 
-_OF_A_TURN = ("turn_response_contains", "turn_response_not_contains")
+_TURN_RULES = ("turn_response_contains", "turn_response_not_contains")
 _PATCH = ".case.patch"
 
 
@@ -26,7 +26,7 @@ def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
         choices = [top / name for top in (path.parent.resolve().parent, path.parent)]
         if not (file := next(filter(Path.is_file, choices), None)):
             raise InputError(path, f"the case {name!r} is missing.")
-        written = mapping(read_yaml(beside(path, file), diagnostics))
+        written = mapping(read_yaml(checked_path(path, file), diagnostics))
         cases.append((file, _case({"id": file.stem} | written, data)))
     if image := mapping(data.get("environment")).get("image"):
         diagnostics.warn(
@@ -41,14 +41,21 @@ def _case(case: Json, suite: Json) -> Json:
     git, turns = mapping(context.get("git")), listed(given.get("turns"))
     files = [{"path": context["repo_fixture"], "dest": "."}] if "repo_fixture" in context else []
     files += [{"path": n, "content": text} for n, text in mapping(context.get("files")).items()]
-    files += [{"path": git["apply_diff"], "dest": _PATCH}] if "apply_diff" in git else []
+    if "apply_diff" in git:
+        files.append({"path": git["apply_diff"], "dest": _PATCH})
     steps = [mapping(step).get("run", step) for step in listed(machine.get("setup_steps"))]
     expect = mapping(defaults.get("expect")) | mapping(case.get("expect"))
-    judges = listed(
-        case.get("judges") or case.get("judge") or suite.get("judges") or suite.get("judge")
-    )
-    captures = [turn for turn in turns if mapping(turn).get("capture")]
-    needs = {"MCP servers": mapping(case.get("mcp") or suite.get("mcp")).get("servers")}
+    judges = case.get("judges") or case.get("judge") or suite.get("judges") or suite.get("judge")
+    checks: list[Any] = list(_expect_checks(expect))
+    for judge in listed(judges):
+        checks += _judge_checks(mapping(judge))
+    # A failed `post_condition` counts as a failed check, and does not end the conversation.
+    for number, turn in enumerate(turns, 1):
+        checks += _turn_checks(mapping(mapping(turn).get("post_condition")), number)
+    needs = {
+        "MCP servers": mapping(case.get("mcp") or suite.get("mcp")).get("servers"),
+        "values captured between turns": any(mapping(turn).get("capture") for turn in turns),
+    }
     return {
         "id": case["id"],
         "name": case.get("title"),
@@ -56,23 +63,20 @@ def _case(case: Json, suite: Json) -> Json:
         "prompt": given.get("prompt") or mapping(next(iter(turns), None)).get("content"),
         "turns": [mapping(turn).get("content") for turn in turns[1:]],
         "files": files,
-        "setup": {"commands": [*_git(git), *steps]},
+        "setup": {"commands": [*_git_commands(git), *steps]},
         "environment": machine.get("env"),
         "timeout_sec": (defaults | mapping(case.get("constraints"))).get("timeout_seconds"),
-        "assertions": [
-            *_expect(expect),
-            *(c for judge in judges for c in _judge(mapping(judge))),
-            *_conditions(turns),
-        ],
-        "skip": lacking(needs | {"values captured between turns": captures}),
+        "assertions": checks,
+        "skip": skip_reason(needs),
     }
 
 
-def _git(git: Json) -> Iterator[str]:
+def _git_commands(git: Json) -> Iterator[str]:
     if git.get("init"):
         yield f"git init -q && git add -A && git rm -q --cached --ignore-unmatch {_PATCH}"
         yield "git commit -q --allow-empty -m 'Initial commit'"
-    if branch := shlex.quote(str(git["checkout"])) if git.get("checkout") else None:
+    if git.get("checkout"):
+        branch = shlex.quote(str(git["checkout"]))
         yield f"git checkout -q {branch} 2>/dev/null || git checkout -q -b {branch}"
     for remote in map(mapping, listed(git.get("remotes"))):
         yield shlex.join(["git", "remote", "add", str(remote.get("name")), str(remote.get("url"))])
@@ -80,7 +84,7 @@ def _git(git: Json) -> Iterator[str]:
         yield f"git apply {_PATCH} && rm {_PATCH}"
 
 
-def _expect(expect: Json) -> Iterator[Json]:
+def _expect_checks(expect: Json) -> Iterator[Json]:
     for key, value in expect.items():
         if key in ("must_contain", "must_not_contain"):
             yield from (builders.says(phrase, absent="not" in key) for phrase in listed(value))
@@ -93,7 +97,7 @@ def _expect(expect: Json) -> Iterator[Json]:
             yield builders.ANSWERS if (key, value) == ("exit_code", 0) else cannot_run({key: value})
 
 
-def _judge(judge: Json) -> Iterator[Any]:
+def _judge_checks(judge: Json) -> Iterator[Any]:
     kind = judge.get("type", "rule_based")
     if kind == "agent_judge":
         yield from listed(judge.get("criteria"))
@@ -104,48 +108,40 @@ def _judge(judge: Json) -> Iterator[Any]:
     for rule in map(mapping, listed(judge.get("success"))):
         if found := mapping(rule.get("output_contains")):
             yield from map(builders.says, listed(found.get("all")))
-            yield from [builders.says_any(listed(found["any"]))] if found.get("any") else ()
+            if found.get("any"):
+                yield builders.says_any(listed(found["any"]))
             yield from (builders.says(phrase, absent=True) for phrase in listed(found.get("not")))
         if patterns := mapping(rule.get("output_matches")):
             yield from map(builders.matches, listed(patterns.get("all")))
             if choices := listed(patterns.get("any")):
                 yield builders.matches("|".join(map(_as_group, map(str, choices))))
             yield from (builders.matches(p, absent=True) for p in listed(patterns.get("not")))
-        for key in rule.keys() & _OF_A_TURN:
-            yield from _of_turn(found := mapping(rule[key]), found.get("turn"))
-        rest = (key for key in rule if not key.startswith("output_") and key not in _OF_A_TURN)
-        yield from _expect({key: rule[key] for key in rest})
+        for key in rule.keys() & _TURN_RULES:
+            yield from _turn_checks(mapping(rule[key]), mapping(rule[key]).get("turn"))
+        rest = (key for key in rule if not key.startswith("output_") and key not in _TURN_RULES)
+        yield from _expect_checks({key: rule[key] for key in rest})
     for rule in map(mapping, listed(judge.get("failure"))):
         found = mapping(rule.get("output_contains"))
-        simple = list(found) == ["any"] or (
-            list(found) == ["all"] and len(listed(found["all"])) == 1
-        )
-        if simple and len(rule) == 1:
+        one_phrase = list(found) == ["all"] and len(listed(found["all"])) == 1
+        if len(rule) == 1 and (list(found) == ["any"] or one_phrase):
             yield builders.says_any(listed(*found.values()), absent=True)
         else:
             yield cannot_run({"failure": rule})
 
 
-def _conditions(turns: list[Any]) -> Iterator[Json]:
-    """A turn that breaks its condition is scored so, and the conversation goes on."""
-    for number, turn in enumerate(turns, 1):
-        yield from _of_turn(mapping(mapping(turn).get("post_condition")), number)
-
-
-def _of_turn(rule: Json, turn: Any) -> Iterator[Json]:
+def _turn_checks(rule: Json, turn: Any) -> Iterator[Json]:
     for key, value in rule.items():
         if key in ("contains_any", "must_contain_any"):
             yield builders.says_any(listed(value)) | {"turn": turn}
         elif key in ("contains_all", "must_contain_all", "not_contains", "must_not_contain"):
-            yield from (
-                builders.says(v, absent="not" in key) | {"turn": turn} for v in listed(value)
-            )
+            for phrase in listed(value):
+                yield builders.says(phrase, absent="not" in key) | {"turn": turn}
         elif key not in ("turn", "on_fail"):
             yield cannot_run({key: value, "turn": turn})
 
 
 def _as_group(pattern: str) -> str:
-    """Flags that stand first hold for this choice alone."""
+    """Wrap a pattern in a group, so that leading flags such as `(?i)` apply only to it."""
     flags, closed, rest = pattern.partition(")")
     if flags.startswith("(?") and flags[2:].isalpha():
         return f"{flags}:{rest}{closed}"

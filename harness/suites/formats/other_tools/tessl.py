@@ -1,15 +1,17 @@
-"""Tessl: a folder for each scenario, with `task.md` and `criteria.json`."""
+"""Read Tessl's suites, in which each scenario is a folder with `task.md` and `criteria.json`."""
 
 import re
 from pathlib import Path
 from typing import Any
 
 from harness.diagnostics import Diagnostics
-from harness.suites.formats.other_tools.translation import Translation, beside, lacking
+from harness.suites.formats.other_tools.translation import Translation, checked_path, skip_reason
 from harness.suites.parse.load_file import read_json, read_text
 from harness.suites.parse.values import Json, listed, mapping
 
-_MARK = re.compile(r"(?m)^={5,} *(?:FILE: *(.+?)|END(?: OF)?(?: FILE)?\b.*?) *={5,}[ \t]*$\n?")
+_FILE_MARKER = re.compile(
+    r"(?m)^={5,} *(?:FILE: *(.+?)|END(?: OF)?(?: FILE)?\b.*?) *={5,}[ \t]*$\n?"
+)
 _FENCED = re.compile(r"\s*(`{3,})[\w+-]*\n(.*\n)\1\s*", re.DOTALL)
 
 
@@ -20,14 +22,15 @@ def is_scenario(folder: Path) -> bool:
 def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     if path.name != "criteria.json" or not is_scenario(folder := path.parent):
         return None
-    prompt, files = _split(read_text(beside(path, folder / "task.md"), diagnostics))
-    has_settings = (settings_file := folder / "scenario.json").is_file()
-    settings = mapping(read_json(beside(path, settings_file), diagnostics)) if has_settings else {}
+    prompt, files = _extract_files(read_text(checked_path(path, folder / "task.md"), diagnostics))
+    settings: Json = {}
+    if (settings_file := folder / "scenario.json").is_file():
+        settings = mapping(read_json(checked_path(path, settings_file), diagnostics))
 
-    def given(key: str, usual: str) -> list[Any]:
+    def setting(key: str, usual: str) -> list[Any]:
         return listed(settings.get(key, usual if (folder / usual).exists() else None))
 
-    files += given("include", "resources")
+    files += setting("include", "resources")
     named = settings.get("fixtures") or settings.get("fixture")
     by_name = isinstance(named, dict) and not named.keys() & {"type", "path"}
     fixtures = list(mapping(named).values()) if by_name else listed(named)
@@ -42,23 +45,23 @@ def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
         "id": folder.resolve().name,
         "prompt": prompt,
         "files": files,
-        "setup": {"commands": given("setup", "setup.sh")},
-        "assertions": list(map(_item, checklist)),
-        "skip": lacking({"a commit of another repository": remote}),
+        "setup": {"commands": setting("setup", "setup.sh")},
+        "assertions": list(map(_rubric_item, checklist)),
+        "skip": skip_reason({"a commit of another repository": remote}),
     }
     return Translation("Tessl", [(folder, case)])
 
 
-def _item(criterion: Any) -> Any:
+def _rubric_item(criterion: Any) -> Any:
     if not isinstance(criterion, dict):
         return criterion
     text = criterion.get("description") or criterion.get("name")
     return {"text": text, "weight": criterion.get("max_score")}
 
 
-def _split(task: str) -> tuple[str, list[Any]]:
-    """The files go into the workspace, and the prompt says so where they stood."""
-    prompt, *pieces = _MARK.split(task)
+def _extract_files(task: str) -> tuple[str, list[Any]]:
+    """Split a task into its prompt and its inline files. The prompt lists each file by name."""
+    prompt, *pieces = _FILE_MARKER.split(task)
     files: list[Json] = []
     for name, text in zip(pieces[::2], pieces[1::2], strict=True):
         if name is None:

@@ -1,4 +1,4 @@
-"""waza: `eval.yaml`, whose `tasks` are globs of files with one case each."""
+"""Read waza's suites: an `eval.yaml` whose `tasks` are globs that match one file for each case."""
 
 import ast
 import builtins
@@ -11,21 +11,14 @@ from typing import Any
 from harness.diagnostics import Diagnostics
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
-from harness.suites.formats.other_tools.translation import Translation, beside, lacking
+from harness.suites.formats.other_tools.translation import Translation, checked_path, skip_reason
 from harness.suites.parse.load_file import read_yaml
 from harness.suites.parse.values import Json, listed, mapping
 
-# The `text` grader's lists, and their names in earlier versions.
-_PHRASES = {
-    "contains": (False, True),
-    "must_contain": (False, True),
-    "not_contains": (True, True),
-    "must_not_contain": (True, True),
-    "contains_cs": (False, False),
-    "not_contains_cs": (True, False),
-}
-_PATTERNS = {"regex_match": False, "must_match": False, "regex_not_match": True}
-_PATTERNS["must_not_match"] = True
+# These are the `text` grader's keys. Earlier versions of waza used those that start with "must".
+_EXACT_PHRASES = ("contains_cs", "not_contains_cs")
+_PHRASES = ("contains", "must_contain", "not_contains", "must_not_contain", *_EXACT_PHRASES)
+_PATTERNS = ("regex_match", "must_match", "regex_not_match", "must_not_match")
 
 
 def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
@@ -38,13 +31,13 @@ def read(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | None:
     for pattern in globs:
         if not (names := sorted(glob(pattern.replace("\0", ""), root_dir=path.parent))):
             diagnostics.warn("no-task-file", f"no task file matches {pattern!r}.")
-        files = [beside(path, path.parent / name) for name in names]
+        files = [checked_path(path, path.parent / name) for name in names]
         found += [(file, mapping(read_yaml(file, diagnostics))) for file in files]
     if data.get("hooks") or data.get("tasks_from"):
         diagnostics.warn("unsupported-setting", "`hooks` and `tasks_from` are not supported.")
-    noticed = diagnostics.muted()
-    cases = [(file, _case(task, data, path.parent, noticed)) for file, task in found]
-    diagnostics.extend(list(noticed)[:1])
+    case_warnings = diagnostics.muted()
+    cases = [(file, _case(task, data, path.parent, case_warnings)) for file, task in found]
+    diagnostics.extend(list(case_warnings)[:1])
     return Translation("waza", cases, data.get("skill"))
 
 
@@ -52,17 +45,15 @@ def _case(task: Json, suite: Json, folder: Path, diagnostics: Diagnostics) -> Js
     inputs, config = mapping(task.get("inputs")), mapping(suite.get("config"))
     expected = mapping(task.get("expected"))
     graders = [*listed(suite.get("graders")), *listed(task.get("graders", task.get("validators")))]
-    checks = list(_expected(expected, diagnostics))
+    checks = list(_expected_checks(expected, diagnostics))
     for grader in map(mapping, graders):
-        checks += builders.sharing(list(_grader(grader, folder)), grader.get("weight"))
+        checks += builders.sharing(list(_grader_checks(grader, folder)), grader.get("weight"))
     fixtures = task.get("context_dir") or "fixtures"
-    files = [
-        file if "content" in file else {"path": f"{fixtures}/{name}", "dest": name}
-        for file in map(mapping, listed(inputs.get("files")))
-        for name in [file.get("path")]
-    ]
+    files = []
+    for file in map(mapping, listed(inputs.get("files"))):
+        name = file.get("path")
+        files.append(file if "content" in file else {"path": f"{fixtures}/{name}", "dest": name})
     checks += map(cannot_run, listed(task.get("checkpoints")))
-    needs = {"MCP servers": config.get("mcp_servers")}
     responder = mapping(inputs.get("responder"))
     user = {
         "description": responder.get("instructions"),
@@ -80,23 +71,25 @@ def _case(task: Json, suite: Json, folder: Path, diagnostics: Diagnostics) -> Js
         "should_trigger": expected.get("should_trigger"),
         "expected_output": None if expected else task.get("expected") or None,
         "assertions": checks,
-        "skip": lacking(needs),
+        "skip": skip_reason({"MCP servers": config.get("mcp_servers")}),
     }
 
 
-def _expected(expected: Json, diagnostics: Diagnostics) -> Iterator[Json]:
+def _expected_checks(expected: Json, diagnostics: Diagnostics) -> Iterator[Json]:
     for key, absent in (("output_contains", False), ("output_not_contains", True)):
-        yield from (_phrase(value, absent, diagnostics) for value in listed(expected.get(key)))
+        yield from (
+            _phrase_check(value, absent, diagnostics) for value in listed(expected.get(key))
+        )
     if choices := listed(expected.get("output_contains_any")):
         yield builders.says_any(choices, ignore_case=True)
     for outcome in listed(expected.get("outcomes")):
         yield builders.ANSWERS if outcome == {"type": "task_completed"} else cannot_run(outcome)
-    yield from _behavior(mapping(expected.get("behavior")))
+    yield from _behavior_checks(mapping(expected.get("behavior")))
     known = ("output_contains", "output_not_contains", "output_contains_any", "outcomes")
     yield from builders.rest_of(expected, *known, "behavior", "should_trigger")
 
 
-def _phrase(value: Any, absent: bool, diagnostics: Diagnostics) -> Json:
+def _phrase_check(value: Any, absent: bool, diagnostics: Diagnostics) -> Json:
     if not str(value).startswith("(?i)"):
         return builders.says(value, absent=absent, ignore_case=True)
     diagnostics.warn(
@@ -106,31 +99,30 @@ def _phrase(value: Any, absent: bool, diagnostics: Diagnostics) -> Json:
     return builders.matches(value, absent=absent)
 
 
-def _behavior(rules: Json) -> Iterator[Json]:
+def _behavior_checks(rules: Json) -> Iterator[Json]:
     yield from builders.tool_use(rules.get("required_tools"), rules.get("forbidden_tools"))
     yield from builders.rest_of(rules, "required_tools", "forbidden_tools")
 
 
-def _grader(grader: Json, folder: Path) -> Iterator[Json]:
+def _grader_checks(grader: Json, folder: Path) -> Iterator[Json]:
     kind, config = grader.get("type"), grader | mapping(grader.get("config"))
     if kind in ("text", "keyword", "regex"):
-        for key, (absent, any_case) in _PHRASES.items():
-            values = listed(config.get(key))
-            yield from (builders.says(v, absent=absent, ignore_case=any_case) for v in values)
-        for key, absent in _PATTERNS.items():
-            yield from (builders.matches(p, absent=absent) for p in listed(config.get(key)))
+        for key in _PHRASES:
+            for phrase in listed(config.get(key)):
+                any_case = key not in _EXACT_PHRASES
+                yield builders.says(phrase, absent="not_" in key, ignore_case=any_case)
+        for key in _PATTERNS:
+            yield from (builders.matches(p, absent="not_" in key) for p in listed(config.get(key)))
         yield from builders.rest_of(mapping(grader.get("config")), *_PHRASES, *_PATTERNS)
     elif kind == "file":
         yield from map(builders.exists, listed(config.get("must_exist")))
         yield from (builders.exists(p, absent=True) for p in listed(config.get("must_not_exist")))
         for rule in map(mapping, listed(config.get("content_patterns"))):
-            for key, absent in _PATTERNS.items():
-                patterns = listed(rule.get(key))
-                yield from (
-                    builders.file_matches(rule.get("path"), p, absent=absent) for p in patterns
-                )
+            for key in _PATTERNS:
+                for pattern in listed(rule.get(key)):
+                    yield builders.file_matches(rule.get("path"), pattern, absent="not_" in key)
     elif kind == "code" and config.get("language", "python") == "python":
-        yield from map(_expression, listed(config.get("assertions")))
+        yield from map(_expression_check, listed(config.get("assertions")))
     elif kind in ("prompt", "llm") and (text := config.get("prompt") or config.get("rubric")):
         yield {"type": "rubric", "text": text}
     elif kind == "json_schema" and "schema" in config:
@@ -139,17 +131,16 @@ def _grader(grader: Json, folder: Path) -> Iterator[Json]:
         yield from map(builders.loads, listed(config.get("required_skills")))
         yield from (builders.loads(s, absent=True) for s in listed(config.get("forbidden_skills")))
     elif kind == "behavior":
-        yield from _behavior(mapping(grader.get("config")))
+        yield from _behavior_checks(mapping(grader.get("config")))
     elif kind == "program" and config.get("command"):
-        yield _program(
-            [str(word) for word in (config["command"], *listed(config.get("args")))], folder
-        )
+        words = [config["command"], *listed(config.get("args"))]
+        yield _program_check(list(map(str, words)), folder)
     else:
         yield cannot_run(grader)
 
 
-def _expression(written: Any) -> Json:
-    """Of waza's variables, only `output` means the same for every agent."""
+def _expression_check(written: Any) -> Json:
+    """Translate a Python assertion. Only `output` is supported: other variables vary by agent."""
     try:
         names = [n for n in ast.walk(ast.parse(str(written).strip())) if isinstance(n, ast.Name)]
     except (SyntaxError, ValueError, RecursionError):
@@ -160,7 +151,7 @@ def _expression(written: Any) -> Json:
     return {"type": "command", "expression": str(written).strip()}
 
 
-def _program(words: list[str], folder: Path) -> Json:
+def _program_check(words: list[str], folder: Path) -> Json:
     check = {"type": "command", "in_project": True}
     for place, word in enumerate(words[:2]):
         if len(word) < 200 and "\0" not in word and (folder / word).is_file():
