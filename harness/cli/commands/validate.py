@@ -25,7 +25,7 @@ def validate(
     ] = None,
     as_json: cli.AsJson = False,
 ) -> None:
-    """Check a suite for errors and misleading cases, and list its cases. No API key is needed."""
+    """Check a suite, and list its cases. This warns about misleading cases, and needs no key."""
     from harness.suites import validate as validation
 
     found = validation.validate(path, evals)

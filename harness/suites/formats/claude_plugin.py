@@ -1,4 +1,4 @@
-"""Reads a case of Claude Code plugin evals: a folder with `prompt.md`, `case.yaml` or both."""
+"""Read a Claude Code plugin eval case: a folder with `prompt.md`, `case.yaml` or both."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -51,16 +51,15 @@ class _Grader(Entry):
     arm: Literal["with-only", "both"] | None = None
 
 
-def read_grader(
+def _read_grader(
     raw: Any,
     body: str,
     skill: Skill,
     finder: Finder,
     diagnostics: Diagnostics,
-    *,
-    plugins_mocks: bool = False,
+    mocks_plugin: bool,
 ) -> tuple[list[Check | RubricItem], Path | None]:
-    """Its items, and the file that it reads. Raises Missing if it cannot be carried out."""
+    """Return a grader's items and the file that it reads. Raise Missing if it cannot be run."""
     grader = parse(_Grader, raw, diagnostics.muted())
     data = {key: value for key, value in raw.items() if key != "arm" and value is not None}
     source = reference = None
@@ -70,7 +69,7 @@ def read_grader(
         data.setdefault("criteria", body)
     if grader.type in ("llm", "baseline"):
         if not str(data.get("criteria", "")).strip():
-            raise diagnostics.error("`criteria` is required, there or as the file's body.")
+            raise diagnostics.error("`criteria` is required, as a key or as the file's body.")
         data = {"votes": _VOTES, "focus": "last_message"} | data
     if grader.type == "baseline":
         if not isinstance(data.get("baseline_file"), str):
@@ -85,24 +84,20 @@ def read_grader(
             '`max: 0` is read as "never called". Add `min: 0`, or `claude plugin eval` will '
             "always fail this grader.",
         )
-    if grader.type in ("regex", "tool_used", "tool_order", "file_exists"):
+    strict = grader.type in ("regex", "tool_used", "tool_order", "file_exists")
+    if strict:
         data = _in_python(data, grader.name) | {"text": grader.name}
         data.pop("criteria", None)
-        if grader.type == "file_exists":
-            data["type"] = "file_created"  # `claude plugin eval` looks among new files alone.
-        strict = True
-    else:
-        strict = False
-    loads = grader.type == "tool_used" and data.get("tool") == "Skill"
-    loads |= plugins_mocks and "mock_calls" in (data.get("target"), data.get("focus"))
-    with_only = grader.arm == "with-only" or (loads and grader.arm is None)
-    items = [
-        replace(item, with_only=with_only, skill_use=item.skill_use or with_only)
-        for item in read_assertion(data, skill, diagnostics, strict=strict)
-    ]
-    return [
-        replace(i, reference=reference) if isinstance(i, RubricItem) else i for i in items
-    ], source
+    if grader.type == "file_exists":
+        data["type"] = "file_created"  # `claude plugin eval` looks only at new files.
+    loads_skill = grader.type == "tool_used" and data.get("tool") == "Skill"
+    calls_plugin = mocks_plugin and "mock_calls" in (data.get("target"), data.get("focus"))
+    with_only = grader.arm == "with-only" or (grader.arm is None and (loads_skill or calls_plugin))
+    items: list[Check | RubricItem] = []
+    for item in read_assertion(data, skill, diagnostics, strict=strict):
+        item = replace(item, with_only=with_only, skill_use=item.skill_use or with_only)
+        items.append(replace(item, reference=reference) if isinstance(item, RubricItem) else item)
+    return items, source
 
 
 def _in_python(data: dict[str, Any], name: str) -> dict[str, Any]:
@@ -119,8 +114,8 @@ def _in_python(data: dict[str, Any], name: str) -> dict[str, Any]:
     return data | {side: _in_python(data[side], name) for side in sides}
 
 
-class _Run(Entry):
-    """The fields of prompt.md. In case.yaml, some of them lie under `execution`."""
+class _Settings(Entry):
+    """The front matter of prompt.md. In case.yaml, some of these keys are under `execution`."""
 
     schema_version: Any = None
     name: Text = ""
@@ -140,7 +135,7 @@ class _Run(Entry):
     user: Any = None
 
 
-class _File(_Run):
+class _CaseFile(_Settings):
     execution: dict[str, Any] = Field(default_factory=dict)
     context: dict[str, Any] = Field(default_factory=dict)
     graders: list[Any] = Field(default_factory=list)
@@ -160,20 +155,17 @@ def answer_files(folder: Path) -> list[Path]:
 def read_case(
     folder: Path, top: Path, skill: Skill, package: Package | None, diagnostics: Diagnostics
 ) -> tuple[Case, list[Path]]:
-    """The case, and the files that hold its answers. `top` is the suite's folder."""
-    around = Finder.around(skill, top)
-    finder = replace(around, bases=(folder.resolve(),))
+    """Return the case and the files that contain its answers. `top` is the suite's folder."""
+    finder = replace(Finder.around(skill, top), bases=(folder.resolve(),))
+    project = finder.project_of(folder.resolve()) or finder.projects[0]
     sources = answer_files(folder)
     for path in sources:
-        within_project(path, around.project_of(folder.resolve()) or around.projects[0])
+        within_project(path, project)
     settings = folder / "case.yaml"
-    file = parse(
-        _File,
-        read_yaml(settings, diagnostics) if settings in sources else {},
-        diagnostics.at(settings),
-    )
-    context = parse(_Context, file.context, diagnostics.at(settings, part="context"))
-    run = _merged(folder, file, diagnostics)
+    here = diagnostics.at(settings)
+    file = parse(_CaseFile, read_yaml(settings, diagnostics) if settings in sources else {}, here)
+    context = parse(_Context, file.context, here.within("context"))
+    run = _merged_settings(folder, file, diagnostics)
     name = run.name.strip() or folder.resolve().name
     case = Case(
         id=(slug(name) or "case") if name_problem(name) else name,
@@ -191,65 +183,63 @@ def read_case(
         ),
     )
     try:
-        project = around.project_of(folder.resolve()) or around.projects[0]
         mocks = MockReader(project, package, sources, diagnostics).read(folders_above(folder, top))
-        # `claude plugin eval` gives a plugin's own servers to one arm, and so scores no call.
-        theirs = bool(mocks.servers)
-        theirs &= mocks.servers.keys() <= set(plugin_prefix(package).values())
+        # `claude plugin eval` gives a plugin's own servers to only one arm, so it scores no calls.
+        plugin_servers = set(plugin_prefix(package).values())
+        mocks_plugin = bool(mocks.servers) and mocks.servers.keys() <= plugin_servers
         skill = replace(skill, mocked_servers=tuple(mocks.servers))
         items: list[Check | RubricItem] = []
-        for raw, body, here in _graders(folder, file, diagnostics):
-            more, source = read_grader(raw, body, skill, finder, here, plugins_mocks=theirs)
+        for raw, body, at_grader in _find_graders(folder, file, diagnostics):
+            more, source = _read_grader(raw, body, skill, finder, at_grader, mocks_plugin)
             items += more
-            sources += [source] if source else []
+            if source:
+                sources.append(source)
         case = _with_items(case, items, package.name if package else None, folder)
         saved = finder.find(context.history_file, settings) if context.history_file else None
-        talk = Conversation(
+        conversation = Conversation(
             turns=tuple(run.turns),
             user=read_user(run.user, diagnostics.at(folder)),
             history=read_history(saved, diagnostics) if saved else None,
         )
-        case = with_stand_ins(case, talk, mocks, folder)
-        fixtures, layout = read_fixtures(
-            context.add_dirs, run.prompt, finder, diagnostics.at(settings)
-        )
-        script = context.scaffold_script and finder.find(context.scaffold_script, settings)
-        setup = (
-            script_with_its_files(script, top.resolve(), sources, diagnostics) if script else None
-        )
+        case = with_stand_ins(case, conversation, mocks, folder)
+        fixtures, layout = read_fixtures(context.add_dirs, run.prompt, finder, here)
+        scaffold = b""
+        if context.scaffold_script:
+            script = finder.find(context.scaffold_script, settings)
+            scaffold = script_with_its_files(script, top.resolve(), sources, diagnostics)
     except Missing as error:
         return replace(case, skip=str(error)), sources
-    setup = b"".join(filter(None, [layout.script(fixtures, skill.root), setup])) or None
-    return replace(case, fixtures=fixtures, setup_script=setup), sources
+    setup = (layout.script(fixtures, skill.root) or b"") + scaffold
+    return replace(case, fixtures=fixtures, setup_script=setup or None), sources
 
 
-def _merged(folder: Path, file: _File, diagnostics: Diagnostics) -> _Run:
-    layers = [
-        file,
-        parse(_Run, file.execution, diagnostics.at(folder / "case.yaml", part="execution")),
-    ]
+def _merged_settings(folder: Path, file: _CaseFile, diagnostics: Diagnostics) -> _Settings:
+    """Merge case.yaml, its `execution` section and prompt.md. Each overrides the one before."""
+    at_execution = diagnostics.at(folder / "case.yaml", part="execution")
+    layers = [file, parse(_Settings, file.execution, at_execution)]
     if (path := folder / "prompt.md").is_file():
-        front, body = _markdown(path, diagnostics)
-        layers.append(parse(_Run, {} if front is None else front, diagnostics.at(path)))
-        layers += [_Run(prompt=body)] if body else []
+        front, body = _read_markdown(path, diagnostics)
+        layers.append(parse(_Settings, {} if front is None else front, diagnostics.at(path)))
+        if body:
+            layers.append(_Settings(prompt=body))
     given = {
         key: getattr(layer, key)
         for layer in layers
-        for key in layer.model_fields_set.intersection(_Run.model_fields)
+        for key in layer.model_fields_set.intersection(_Settings.model_fields)
     }
-    run = _Run.model_validate(given)
+    run = _Settings.model_validate(given)
     if not run.prompt.strip():
-        raise InputError(folder, "no prompt. Write it in prompt.md, or as `execution.prompt`.")
+        raise InputError(folder, "there is no prompt. Write it in prompt.md or `execution.prompt`.")
     return run
 
 
-def _markdown(path: Path, diagnostics: Diagnostics) -> tuple[Any, str]:
+def _read_markdown(path: Path, diagnostics: Diagnostics) -> tuple[Any, str]:
     written, body, line = split_front_matter(read_text(path, diagnostics))
     return parse_yaml(written, path, line), body.strip()
 
 
-def _graders(
-    folder: Path, file: _File, diagnostics: Diagnostics
+def _find_graders(
+    folder: Path, file: _CaseFile, diagnostics: Diagnostics
 ) -> list[tuple[Any, str, Diagnostics]]:
     found = [
         (raw, "", diagnostics.at(folder / "case.yaml", part=f"grader {number}"))
@@ -257,16 +247,13 @@ def _graders(
     ]
     for path in answer_files(folder):
         if path.parent.name == "graders" and path.parent != folder and path.name[0] != ".":
-            front, body = (
-                _markdown(path, diagnostics) if path.suffix.lower() == ".md" else (None, "")
-            )
+            is_markdown = path.suffix.lower() == ".md"
+            front, body = _read_markdown(path, diagnostics) if is_markdown else (None, "")
             if isinstance(front, dict):
                 found.append(({"name": path.stem} | front, body, diagnostics.at(path)))
             else:
-                diagnostics.at(path).warn(
-                    "not-a-grader",
-                    "skipped, because a grader must be a .md file with front matter.",
-                )
+                message = "skipped, because a grader must be a .md file with front matter."
+                diagnostics.at(path).warn("not-a-grader", message)
     return found
 
 
