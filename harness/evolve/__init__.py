@@ -1,1 +1,1 @@
-"""Improves a skill with GEPA, and tests the result on cases that the search never saw."""
+"""Improve a skill with GEPA, and test the result on cases that the search never saw."""

@@ -13,7 +13,8 @@ from harness.evolve.config import make_config, usable
 from harness.evolve.examples import Example
 from harness.evolve.journal import Journal, State, new_folder
 from harness.evolve.search import Search
-from harness.evolve.trials import SearchObserver, Stop, Trials
+from harness.evolve.trials import Stop, Trials
+from harness.runs.evaluate import Observer
 from harness.runs.options import Options
 from harness.suites.model.suite import Case, Suite
 
@@ -21,9 +22,11 @@ __all__ = ["SkillAdapter"]
 
 
 class SearchAdapter:
-    """GEPA cannot be stopped in the middle of a round without losing its result, and it swallows
-    what a proposer raises. So a round that cannot be finished ends in scores of 0, which win
-    nothing, and `should_stop` then ends the search or raises the error."""
+    """Connects a `Search` to GEPA.
+
+    GEPA loses its result if a round is interrupted, and it swallows a proposer's errors. So a round
+    that cannot finish gets scores of 0, and `should_stop` then ends the search or raises the error.
+    """
 
     def __init__(self, search: Search) -> None:
         self._search, self._target = search, search.config.target
@@ -38,7 +41,7 @@ class SearchAdapter:
         return list(self._search.cases)
 
     def skill_md(self, candidate: Mapping[str, str]) -> str:
-        """The whole SKILL.md that a candidate stands for."""
+        """Return the complete SKILL.md for a candidate."""
         try:
             return self._search.text(candidate[self._target])
         except Rejected as why:
@@ -63,14 +66,15 @@ class SearchAdapter:
                 "stop_callbacks=adapter.should_stop."
             )
         search, ids = self._search, [case.id for case in batch]
-        nothing = EvaluationBatch[Example | None, str](ids, [0.0] * len(batch))
-        if (proposal := search.screen(candidate[self._target])).rejected:
-            return nothing
+        all_zero = EvaluationBatch[Example | None, str](ids, [0.0] * len(batch))
+        proposal = search.screen(candidate[self._target])
+        if proposal.rejected:
+            return all_zero
         try:
             scores = search.scores(proposal.part, batch)
         except Stop as stop:
             self.ending = stop
-            return nothing
+            return all_zero
         text = search.text(proposal.part)
         traces = [search.trials.example(text, case) for case in batch] if capture_traces else None
         return EvaluationBatch(ids, scores, traces)
@@ -98,7 +102,7 @@ class SearchAdapter:
 
 
 class SkillAdapter(SearchAdapter):
-    """Lets `gepa.optimize` rewrite a skill's body or description, scored by real trials."""
+    """An adapter that lets `gepa.optimize` rewrite a skill's body or description, using trials."""
 
     def __init__(
         self,
@@ -120,9 +124,9 @@ class SkillAdapter(SearchAdapter):
             max_tokens=options.max_tokens,
         )
         journal = Journal(new_folder(options.jobs_dir, suite.skill.name), state)
-        super().__init__(Search(Trials(config, journal, 0, SearchObserver(), asyncio.run)))
+        super().__init__(Search(Trials(config, journal, 0, Observer(), asyncio.run)))
 
     @property
     def stopped(self) -> str | None:
-        """Why the search ended, once it has."""
+        """Return the reason why the search ended, or None if it has not ended."""
         return str(self.ending) if self.ending else None

@@ -1,4 +1,4 @@
-"""A candidate is a SKILL.md with one part rewritten. The rest stays as it was written."""
+"""Build candidates. A candidate is a SKILL.md with only its body or description rewritten."""
 
 import json
 import re
@@ -11,13 +11,13 @@ from harness.suites.model.suite import Suite
 from harness.suites.skills.read import MAX_DESCRIPTION, front_matter, split_front_matter
 
 SkillPart = Literal["body", "description"]
-# The key, and the indented lines that continue its value.
+# This matches the key, and any indented lines that continue its value.
 _DESCRIPTION = re.compile(r"""^["']?description["']?[ \t]*:.*\n(?:\s*[ \t]\S.*\n)*""", re.MULTILINE)
-_STRAY_FRONT = re.compile(r"(name|description)[ \t]*:.*\n(.+\n)*?---")
+_STRAY_FRONT_MATTER = re.compile(r"(name|description)[ \t]*:.*\n(.+\n)*?---")
 
 
 class Rejected(Exception):
-    """The message completes "The candidate was rejected, because ..."."""
+    """A candidate is invalid. The message completes "The candidate was rejected, because ..."."""
 
 
 def skill_text(suite: Suite) -> str:
@@ -34,11 +34,11 @@ def with_text(suite: Suite, text: str) -> Suite:
 def part_of(text: str, target: SkillPart) -> str:
     if target == "body":
         return split_front_matter(text)[1].strip()
-    return str(_front(text).get("description") or "").strip()
+    return str(_parse_front(text).get("description") or "").strip()
 
 
 def with_part(text: str, target: SkillPart, part: str) -> str:
-    """Raises Rejected unless every other part of the file still reads as it did."""
+    """Replace the body or description of a SKILL.md. Raise Rejected if anything else changes."""
     if part == part_of(text, target):
         return text
     if not part.strip():
@@ -53,11 +53,12 @@ def _with_body(text: str, body: str) -> str:
     # Models often send the whole file back, which is harmless if its front matter is the same.
     if body.startswith("---"):
         written, rest, _ = split_front_matter(f"{body}\n")
-        if not written or _front(f"{body}\n") != _front(text):
+        if not written or _parse_front(f"{body}\n") != _parse_front(text):
             raise Rejected("it breaks or changes the front matter")
-        if not (body := rest.strip()):
+        body = rest.strip()
+        if not body:
             raise Rejected("the body is empty")
-    if _STRAY_FRONT.match(body):
+    if _STRAY_FRONT_MATTER.match(body):
         raise Rejected("it breaks or changes the front matter")
     head = text[: len(text) - len(split_front_matter(text)[1].lstrip())]
     return f"{head}{body}\n" if head.endswith("\n") or not head else f"{head}\n{body}\n"
@@ -74,20 +75,20 @@ def _with_description(text: str, description: str) -> str:
         )
     written = split_front_matter(text)[0]
     bare = re.match(r"[^\W\d]", description) and not re.search(r":( |$)| #", description)
-    # One word could be read as true, false or null. A JSON string is also a YAML string.
+    # YAML could read one unquoted word as true, false or null. A JSON string is valid YAML.
     quoted = json.dumps(description, ensure_ascii=False)
     line = f"description: {description if bare and ' ' in description else quoted}\n"
     edited, found = _DESCRIPTION.subn(lambda _: line, written, count=1)
     new = text.replace(written, edited if found else written + line, 1) if written else text
 
     faults_before, faults = Diagnostics(), Diagnostics()
-    before, after = _front(text, faults_before), _front(new, faults)
-    # Front matter that is no YAML was read line by line, so its values cannot be compared.
+    before, after = _parse_front(text, faults_before), _parse_front(new, faults)
+    # Front matter that is not valid YAML was read line by line, so its values cannot be compared.
     same = faults_before or (not faults and before | {"description": description} == after)
     if not same or after.get("description") != description:
         raise Rejected("it breaks the front matter")
     return new
 
 
-def _front(text: str, faults: Diagnostics | None = None) -> dict[str, Any]:
+def _parse_front(text: str, faults: Diagnostics | None = None) -> dict[str, Any]:
     return front_matter(text, Path("SKILL.md"), Diagnostics() if faults is None else faults)

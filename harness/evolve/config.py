@@ -1,4 +1,4 @@
-"""What a search works on. Whatever would stop it is found here, before any model is called."""
+"""The configuration of a search, which is validated before any model is called."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -20,11 +20,11 @@ from harness.workflows.plan_run import plan_run
 @dataclass(frozen=True)
 class SearchConfig:
     plan: Plan
-    """The skill as it is, on every case that the search may see, in one arm."""
+    """A plan that runs the original skill on every search case, without a baseline."""
     held_out: tuple[Case, ...]
     target: SkillPart
     model: litellm_client.Model
-    """The one that reflects."""
+    """The reflection model, which proposes candidates."""
     env: Mapping[str, str]
 
     @property
@@ -50,7 +50,7 @@ def kind_of(target: SkillPart) -> Kind:
 
 
 def usable(suite: Suite, target: SkillPart, options: Options, env: Mapping[str, str]) -> Suite:
-    """The suite with only the cases that can say whether a candidate is better."""
+    """Return the suite with only the cases that can show whether a candidate is better."""
     if target not in ("body", "description"):
         raise BenchError(f"--target: must be body or description, not {target!r}.")
     root = suite.skill.root
@@ -68,23 +68,23 @@ def usable(suite: Suite, target: SkillPart, options: Options, env: Mapping[str, 
     elif not suite.cases:
         raise BenchError(f"{root}: has trigger queries and no case. Use --target description.")
 
-    plan = plan_run(suite, _one_arm(options), env, dry=True, kind=kind_of(target))
+    plan = plan_run(suite, _search_options(options), env, dry=True, kind=kind_of(target))
     runnable = {slot.task_name for slot in plan.pending}
     cases = [c for c in suite.cases if c.id in runnable and any(not i.skill_use for i in c.scored)]
     why = "skipped, or grades only whether the skill was used"
     if not cases:
         raise BenchError(f"{root}: every case is {why}. Add a case that grades an outcome.")
     kept = {case.id for case in cases}
-    left = [case.id for case in suite.cases if case.id not in kept]
-    notes = [f"Left out, since each is {why}: {some(left, 5)}."] if left else []
-    if target == "description" and any(
-        t.agent.partition("@")[0] == "codex" for t in plan.manifest.targets
-    ):
-        notes.append(
+    warnings = list(suite.warnings)
+    if left_out := [case.id for case in suite.cases if case.id not in kept]:
+        warnings.append(f"Left out, since each is {why}: {some(left_out, 5)}.")
+    agents = {t.agent.partition("@")[0] for t in plan.manifest.targets}
+    if target == "description" and "codex" in agents:
+        warnings.append(
             "By default Codex shows its model no descriptions, so a new one cannot change what it "
             "loads. Use --agent claude-code."
         )
-    return replace(suite, cases=tuple(cases), warnings=(*suite.warnings, *notes))
+    return replace(suite, cases=tuple(cases), warnings=tuple(warnings))
 
 
 def make_config(
@@ -95,20 +95,19 @@ def make_config(
     reflection_model: str | None,
     env: Mapping[str, str],
 ) -> SearchConfig:
-    """`suite` comes from `usable`."""
+    """Plan a search on the cases that are not held out. `suite` must come from `usable`."""
     seen = replace(suite, cases=tuple(case for case in suite.cases if case.id not in held_out))
-    plan = plan_run(seen, _one_arm(options), env, kind=kind_of(target))
+    plan = plan_run(seen, _search_options(options), env, kind=kind_of(target))
     model = reflection.choose_model(reflection_model, plan, env)
     if options.max_cost and price(model.name, Tokens()) is None:
         raise BenchError(
-            f"--max-cost cannot hold the reflection model {model.name}, whose price is unknown. "
+            f"--max-cost cannot limit the reflection model {model.name}, whose price is unknown. "
             "Use --max-tokens."
         )
     return SearchConfig(plan, tuple(c for c in suite.cases if c.id in held_out), target, model, env)
 
 
-def _one_arm(options: Options) -> Options:
-    one = {"baseline": False, "baseline_skill": None, "resume": False, "fresh": True}
-    return options.model_copy(
-        update=one | {"runs": options.runs if isinstance(options.runs, int) else 1}
-    )
+def _search_options(options: Options) -> Options:
+    runs = options.runs if isinstance(options.runs, int) else 1
+    no_baseline = {"baseline": False, "baseline_skill": None}
+    return options.model_copy(update={**no_baseline, "runs": runs, "resume": False, "fresh": True})

@@ -1,7 +1,8 @@
-"""What the reflection model is shown of a trial, be it a new one or an exported one."""
+"""Turn trials, exported traces and review notes into examples for the reflection model."""
 
 import json
 from collections.abc import Sequence
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -17,13 +18,13 @@ from harness.suites.parse.load_file import read_json
 from harness.utils.formatting import clip
 
 Example = dict[str, Any]
-_MOST_SEEDS = 6
-_MOST_NOTES = 40
-_MOST_STEPS = 30
+_MAX_SEEDS = 6
+_MAX_NOTES = 40
+_MAX_STEPS = 30
 
 
 class _Trace(BaseModel):
-    """The part of an exported trace that is read."""
+    """The fields of an exported trace that examples use."""
 
     case_id: str | int
     prompt: str
@@ -42,13 +43,12 @@ def example_of(trace: dict[str, Any]) -> Example:
 
 
 def _example(trace: _Trace) -> Example:
-    told = trace.trajectory or []
-    # The prompt is the task. What the user says after the agent has spoken is part of the story.
-    start = next((n for n, step in enumerate(told) if step.get("source") != "user"), len(told))
-    steps = [_step(step) for step in told[start:]]
-    if len(steps) > _MOST_STEPS:
-        half = _MOST_STEPS // 2
-        steps[half:-half] = [{"left_out": f"{len(steps) - _MOST_STEPS} steps"}]
+    # Skip the prompt, which is shown as the task, but keep the user's later messages.
+    after_prompt = dropwhile(lambda step: step.get("source") == "user", trace.trajectory or [])
+    steps = [_step(step) for step in after_prompt]
+    if len(steps) > _MAX_STEPS:
+        half = _MAX_STEPS // 2
+        steps[half:-half] = [{"left_out": f"{len(steps) - _MAX_STEPS} steps"}]
     return {
         "task": clip(trace.prompt, 4000),
         "agent": trace.agent,
@@ -68,12 +68,12 @@ def _example(trace: _Trace) -> Example:
 def _step(step: dict[str, Any]) -> dict[str, str]:
     if step.get("source") == "user":
         return {"user": clip(str(step.get("message", "")), 2000)}
-    shown = {
-        name: value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
-        for name in ("message", "tool_calls", "observation")
-        if (value := _without_ids(step.get(name)))
-    }
-    return {name: clip(text, 2000) for name, text in shown.items()}
+    shown = {}
+    for name in ("message", "tool_calls", "observation"):
+        if value := _without_ids(step.get(name)):
+            text = value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+            shown[name] = clip(text, 2000)
+    return shown
 
 
 def _without_ids(value: Any) -> Any:
@@ -89,7 +89,7 @@ def _without_ids(value: Any) -> Any:
 
 
 def read_seeds(reference: str, jobs_dir: Path, cases: Sequence[Case]) -> list[Example]:
-    """The worst trials of `cases` in an export or a run. Those of any other case are dropped."""
+    """Return the worst trials of `cases` in an export or a run. Ignore trials of other cases."""
     wanted = {(case.id, case.prompt) for case in cases}
     examples = [
         _example(trace)
@@ -101,39 +101,38 @@ def read_seeds(reference: str, jobs_dir: Path, cases: Sequence[Case]) -> list[Ex
             f"--from {reference}: it has no graded trial of a case that the search uses. Name a "
             "run or an export of this suite, or leave --from out."
         )
-    # Failures with the skill say most about it, and one of each task says more than six of one.
+    # Failures with the skill are the most useful, and different tasks teach more than repeats.
     examples.sort(key=lambda example: (not example["had_the_skill"], example["score"]))
-    first = {(example["task"], example["had_the_skill"]): None for example in examples}
-    return [
-        next(e for e in examples if (e["task"], e["had_the_skill"]) == key)
-        for key in list(first)[:_MOST_SEEDS]
-    ]
+    worst: dict[tuple[str, bool], Example] = {}
+    for example in examples:
+        worst.setdefault((example["task"], example["had_the_skill"]), example)
+    return list(worst.values())[:_MAX_SEEDS]
 
 
 def read_notes(path: Path, jobs_dir: Path, cases: Sequence[Case]) -> list[Example]:
-    """What a reader said of trials of `cases`. A held-out case's notes would give it away."""
+    """Return a review's notes on trials of `cases`. Notes on held-out cases would leak them."""
     review = read_review(path)
     run = find_run(review.run, jobs_dir)
     prompts = {case.id: case.prompt for case in run.manifest.cases}
     wanted = {(case.id, case.prompt) for case in cases}
     notes = [
         {
-            "task": clip(prompts[one.trial.task_name], 2000),
-            "had_the_skill": one.trial.arm == "with-skill",
-            "item": one.item and one.item.text,
-            "passed_in_the_authors_view": one.passed,
-            "note_from_the_skills_author": clip(one.label.note, 2000),
+            "task": clip(prompts[entry.trial.task_name], 2000),
+            "had_the_skill": entry.trial.arm == "with-skill",
+            "item": entry.item and entry.item.text,
+            "passed_in_the_authors_view": entry.passed,
+            "note_from_the_skills_author": clip(entry.label.note, 2000),
         }
-        for one in match_labels(review, run, path)
-        if one.label.note.strip() or one.label.agree is False
-        if (one.trial.task_name, prompts[one.trial.task_name]) in wanted
+        for entry in match_labels(review, run, path)
+        if entry.label.note.strip() or entry.label.agree is False
+        if (entry.trial.task_name, prompts[entry.trial.task_name]) in wanted
     ]
     if not notes:
         raise BenchError(
-            f"--notes {path}: it has no note on a case that the search uses. Those of held-out "
-            "cases are not shown. Add notes in `bench view`, or leave --notes out."
+            f"--notes {path}: it has no note on a case that the search uses. Notes on held-out "
+            "cases are not used. Add notes in `bench view`, or leave --notes out."
         )
-    return notes[:_MOST_NOTES]
+    return notes[:_MAX_NOTES]
 
 
 def _traces(reference: str, jobs_dir: Path) -> list[_Trace]:

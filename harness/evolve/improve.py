@@ -1,4 +1,4 @@
-"""A whole improvement: search with GEPA, write the winner, and compare it with the original."""
+"""Run an improvement: search with GEPA, write the winner, and compare it with the original."""
 
 import shutil
 from dataclasses import dataclass, replace
@@ -14,7 +14,7 @@ from harness.evolve.candidate import with_text
 from harness.evolve.config import kind_of
 from harness.evolve.plan import Improvement
 from harness.evolve.search import Search
-from harness.evolve.trials import LimitReached, RunCoroutine, SearchObserver, Stop, Trials
+from harness.evolve.trials import LimitReached, RunCoroutine, Stop, Trials
 from harness.reports.analysis.summary import ROUNDING, summarise
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
@@ -32,9 +32,9 @@ class Result:
     improvement: Improvement
     search: Search
     ended: str
-    """Why the search did."""
+    """The reason why the search ended."""
     stopped: str | None
-    """Why the whole is unfinished, if it is."""
+    """The reason why the improvement is incomplete, or None if it is complete."""
     text: str | None = None
     """The new SKILL.md, if a better one was found."""
     folder: Path | None = None
@@ -43,7 +43,7 @@ class Result:
 
     @property
     def verdict(self) -> str:
-        """With several agents, `helps` means that it helps one and hurts none."""
+        """Return the verdict. With several agents, `helps` means it helps one and hurts none."""
         if self.stopped:
             return "incomplete"
         if not self.comparison:
@@ -53,7 +53,7 @@ class Result:
 
     @property
     def unfit(self) -> str | None:
-        """Why the new version should not replace the old."""
+        """Return the reason not to apply the new version, or None if it can be applied."""
         if self.stopped:
             return "the improvement is incomplete"
         if not self.comparison:
@@ -65,36 +65,44 @@ class Result:
 
 
 class _Log:
-    """GEPA would print."""
+    """Sends GEPA's messages to our log. Its default logger would print them."""
 
     def log(self, message: str) -> None:
         log.debug("gepa", said=message.partition("\n")[0][:200])
 
 
-def improve(improvement: Improvement, observer: SearchObserver, runner: RunCoroutine) -> Result:
-    """Raises BenchError, and keeps nothing, if no trial can start."""
+def improve(improvement: Improvement, observer: runs.Observer, runner: RunCoroutine) -> Result:
+    """Run a planned improvement. If no trial can start, raise BenchError and keep no files."""
     folder = improvement.journal.folder
     try:
         with RunPaths(folder).claimed():
             improvement.journal.save()
             return _improve(improvement, observer, runner)
     except OSError as error:
-        raise BenchError(
-            f"{error.filename or folder}: {error.strerror}. --jobs-dir moves the results."
-        ) from error
+        advice = "Use --jobs-dir to store the results elsewhere."
+        raise BenchError(f"{error.filename or folder}: {error.strerror}. {advice}") from error
     finally:
         if not improvement.journal.state.trials and not improvement.resumed:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _improve(improvement: Improvement, observer: SearchObserver, runner: RunCoroutine) -> Result:
+def _improve(improvement: Improvement, observer: runs.Observer, runner: RunCoroutine) -> Result:
     config, journal = improvement.config, improvement.journal
     search = Search(Trials(config, journal, improvement.reserved, observer, runner))
-    ending = _search(search)
-    ended = journal.state.concluded or str(ending)
-    # A limit that leaves no room for one proposal has not let the search begin.
+    adapter = SearchAdapter(search)
+    # We stop GEPA ourselves, because it checks its own limit only between rounds and overshoots.
+    optimize(
+        seed_candidate=adapter.seed,
+        trainset=adapter.cases,
+        adapter=cast(Any, adapter),  # GEPA's protocol declares `propose_new_texts` as a variable.
+        reflection_minibatch_size=min(_MINIBATCH, len(adapter.cases)),
+        stop_callbacks=adapter.should_stop,
+        logger=_Log(),
+    )
+    ended = journal.state.concluded or str(adapter.ending)
+    # A search that reached a limit before its first proposal is incomplete.
     begun = journal.state.proposals or search.mean(search.seed) == 1
-    if not (isinstance(ending, LimitReached) and begun):
+    if not (isinstance(adapter.ending, LimitReached) and begun):
         return Result(improvement, search, ended, stopped=ended)
     if search.best == search.seed:
         return Result(improvement, search, ended, stopped=None)
@@ -104,7 +112,8 @@ def _improve(improvement: Improvement, observer: SearchObserver, runner: RunCoro
     old, text = config.suite.skill, search.text(search.best)
     original = output.write_version(old, journal.folder / "original")
     folder = output.write_version(with_text(config.suite, text).skill, journal.folder / "improved")
-    write_atomically(diff := journal.folder / "skill.diff", output.diff(old, config.original, text))
+    diff = journal.folder / "skill.diff"
+    write_atomically(diff, output.diff(old, config.original, text))
     found = Result(improvement, search, ended, None, text, folder, diff)
     if not config.held_out:
         return found
@@ -116,23 +125,8 @@ def _improve(improvement: Improvement, observer: SearchObserver, runner: RunCoro
     return replace(found, comparison=run, stopped=run.manifest.stopped or lost)
 
 
-def _search(search: Search) -> Exception | None:
-    """Returns what ended it."""
-    adapter = SearchAdapter(search)
-    # GEPA's own limit is checked only between rounds, and overshoots.
-    optimize(
-        seed_candidate=adapter.seed,
-        trainset=adapter.cases,
-        adapter=cast(Any, adapter),  # The protocol wants `propose_new_texts` as a variable.
-        reflection_minibatch_size=min(_MINIBATCH, len(adapter.cases)),
-        stop_callbacks=adapter.should_stop,
-        logger=_Log(),
-    )
-    return adapter.ending
-
-
 def _compare(improvement: Improvement, trials: Trials, text: str, original: Path) -> Run:
-    """An ordinary run, in which both versions run afresh."""
+    """Run both versions on the held-out cases, as an ordinary run that reuses no baseline."""
     config, journal = improvement.config, improvement.journal
     suite = replace(with_text(config.suite, text), cases=config.held_out)
     options = improvement.options.model_copy(update={"baseline_skill": str(original)})

@@ -1,5 +1,7 @@
-"""What an improvement has paid for so far. GEPA is deterministic, so to resume is to run it again
-from the start, with these scores and proposals in place of trials and model calls."""
+"""The journal stores the scores and proposals that an improvement has already paid for.
+
+GEPA is deterministic, so resuming replays it from the start with these stored values.
+"""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,17 +24,17 @@ class Sample(BaseModel):
     """One trial of one candidate."""
 
     score: float | None
-    """None if it cannot be graded, for another reason than an outage."""
+    """None if the trial cannot be graded. A trial that an outage ended is not stored."""
     dir: str
-    """Relative to the improvement's folder."""
+    """The trial's folder, relative to the improvement's folder."""
 
 
 class Proposal(BaseModel):
     part: str = ""
     rejected: str | None = None
-    """Why it was never run."""
+    """The reason why the proposal was not run."""
     lesson: str | None = None
-    """The same, in words that tell the reflection model nothing of a held-out case."""
+    """The same reason for the reflection model, without any detail of a held-out case."""
 
 
 class State(BaseModel):
@@ -41,24 +43,23 @@ class State(BaseModel):
     options: dict[str, Any] = Field(default_factory=dict)
     reflection_model: str | None = None
     facts: dict[str, str] = Field(default_factory=dict)
-    """What may not change before it is resumed."""
+    """The inputs that must be unchanged for the improvement to be resumed."""
     max_trials: int
     max_cost: float | None = None
     max_tokens: int | None = None
     seeds: list[Example] = Field(default_factory=list)
     notes: list[Example] = Field(default_factory=list)
     trials: int = 0
-    """Those that the search began, whatever became of them."""
+    """The number of search trials that started, whether or not they finished."""
     spent: Spend = Spend()
     scripted: bool = False
     warnings: list[str] = Field(default_factory=list)
-    """About the search's trials and its judge."""
     samples: dict[str, Sample] = Field(default_factory=dict)
     proposals: list[Proposal] = Field(default_factory=list)
     concluded: str | None = None
-    """Why the search ended, once it has a winner. It is then never reopened."""
+    """The reason why the search ended with a winner. Once this is set, it never continues."""
     comparison: str | None = None
-    """The id of the run that compares old and new."""
+    """The id of the run that compares the old and new versions."""
 
 
 def improvements(jobs_dir: Path, skill: str) -> Path:
@@ -88,7 +89,7 @@ class Journal:
         return cls(folder, state)
 
     def save(self) -> None:
-        # It may lie inside the skill, and it quotes answers.
+        # The folder may be inside the skill and it quotes answers, so hide it from agents.
         if not (self.folder.parent.parent / OUTPUT_MARKER).exists():
             make_jobs_dir(self.folder.parents[2])
             mark_as_output(self.folder.parent.parent)
@@ -96,7 +97,7 @@ class Journal:
 
 
 class SearchBudget(Budget):
-    """One budget for all of an improvement's runs and reflections, which outlives the process."""
+    """One budget for all of an improvement's runs and reflections. The journal stores its use."""
 
     def __init__(self, journal: Journal) -> None:
         super().__init__(journal.state.max_cost, journal.state.max_tokens)
@@ -104,7 +105,7 @@ class SearchBudget(Budget):
         self._journal = journal
 
     def hold_back(self, share: float) -> None:
-        """Lowers the limits by `share` of what has been spent so far. 0 restores them."""
+        """Lower the limits by `share` times the amount spent so far. A share of 0 restores them."""
         state = self._journal.state
         if state.max_cost is not None:
             self.max_cost = state.max_cost - share * self.spent.usd

@@ -1,4 +1,4 @@
-"""Decides what an improvement will do: a new one, or the rest of the skill's latest."""
+"""Plan a new improvement, or the rest of the skill's latest one."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,13 +16,13 @@ from harness.runs.planning.plan import describe_cases, suite_digest
 from harness.suites.model.suite import Suite
 from harness.workflows.plan_run import plan_run
 
-# Without --max-trials, the search can try so many candidates on every case.
+# The default --max-trials lets the search run this many candidates on every case.
 DEFAULT_CANDIDATES = 5
 
 
 @dataclass(frozen=True)
 class Request:
-    """Each field is the flag of the same name, and None if it was left out."""
+    """The flags that only `bench skills improve` has. A field is None if its flag was not given."""
 
     target: SkillPart | None = None
     max_trials: int | None = None
@@ -35,22 +35,22 @@ class Request:
 class Improvement:
     config: SearchConfig
     options: Options
-    """For the comparison."""
+    """The options for the final comparison."""
     journal: Journal
     reserved: int
-    """The comparison's trials."""
+    """The number of trials that are reserved for the final comparison."""
     resumed: bool
 
 
 def plan_improvement(
     suite: Suite, options: Options, request: Request, env: Mapping[str, str]
 ) -> Improvement:
-    """Raises BenchError for whatever would stop it. Nothing is written."""
+    """Plan an improvement without writing any file. Raise BenchError if it could not run."""
     earlier = None
     if options.resume:
         folder = improvements(options.jobs_dir, suite.skill.name)
         earlier = Journal.read(resume.latest(folder, "state.json", "improvement"))
-        options, request = _as_before(earlier, options, request)
+        options, request = _resumed_flags(earlier, options, request)
     options = options.model_copy(update={"resume": False, "fresh": True})
     target = request.target or "body"
     suite = usable(suite, target, options, env)
@@ -69,8 +69,8 @@ def plan_improvement(
         limit = reserved + each * (1 + DEFAULT_CANDIDATES)
     if limit < reserved + 2 * each:
         raise BenchError(
-            f"--max-trials {limit} is too few. The original takes {each}, one candidate {each} and "
-            f"the comparison {reserved}. Allow {reserved + 2 * each}, or use --runs or --case."
+            f"--max-trials {limit} is too few. The original and one candidate take {each} each, "
+            f"and the comparison {reserved}. Allow {reserved + 2 * each}, or use --runs or --case."
         )
 
     facts = _facts(config, suite)
@@ -106,8 +106,8 @@ def _facts(config: SearchConfig, suite: Suite) -> dict[str, str]:
     }
 
 
-def _as_before(journal: Journal, options: Options, request: Request) -> tuple[Options, Request]:
-    """Flags that are left out are as they were. The limits and the reflection model may change."""
+def _resumed_flags(journal: Journal, options: Options, request: Request) -> tuple[Options, Request]:
+    """Fill in omitted flags from the journal. Only limits and the reflection model may change."""
     state, name = journal.state, journal.folder.name
     if request.target not in (None, state.target):
         raise BenchError(f"{name} was made with another `target`. {resume.START_AGAIN}")
@@ -116,9 +116,7 @@ def _as_before(journal: Journal, options: Options, request: Request) -> tuple[Op
         "max_cost": options.max_cost or state.max_cost,
         "max_tokens": options.max_tokens or state.max_tokens,
     }
-    state.reflection_model = request.reflection_model or state.reflection_model
+    model = state.reflection_model = request.reflection_model or state.reflection_model
     trials = state.max_trials if request.max_trials is None else request.max_trials
-    return (
-        options.model_copy(update=limits),
-        Request(state.target, trials, state.reflection_model, request.seed_from, request.notes),
-    )
+    resumed = Request(state.target, trials, model, request.seed_from, request.notes)
+    return options.model_copy(update=limits), resumed

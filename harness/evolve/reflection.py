@@ -1,5 +1,7 @@
-"""Asks a model for a better text. GEPA's own prompt is not used, since its reader of replies
-keeps only what lies between code fences, and a SKILL.md has fences of its own."""
+"""Ask the reflection model for a better body or description.
+
+GEPA's own prompt expects the reply in a code fence, which fails for a SKILL.md that has fences.
+"""
 
 import json
 import re
@@ -56,8 +58,8 @@ def prompt(
     examples: Sequence[Mapping[str, Any]],
     lessons: Sequence[str],
 ) -> str:
-    """`lessons` say why the latest proposals failed."""
-    # With `<` escaped, nothing that an agent printed can close the element.
+    """Build the reflection prompt. `lessons` are the reasons why recent proposals were rejected."""
+    # Escape `<`, so that an agent's output cannot close the <trials> element.
     trials = json.dumps(examples, indent=1, ensure_ascii=False).replace("<", "\\u003c")
     parts = [
         _GOALS[target],
@@ -71,7 +73,7 @@ def prompt(
 
 
 async def ask(model: litellm_client.Model, question: str, record: Record, options: Options) -> str:
-    """Raises ProviderFailure, or Rejected for a reply that holds no whole text."""
+    """Return the model's new text. Raise ProviderFailure, or Rejected for an incomplete reply."""
     async with open_asker(model, options.sandbox, options.base_image) as complete:
         reply = await complete(model, {"messages": [{"role": "user", "content": question}]}, record)
     choice = (reply.get("choices") or [{}])[0]
@@ -81,7 +83,7 @@ async def ask(model: litellm_client.Model, question: str, record: Record, option
 
 
 def new_text(reply: str) -> str:
-    # A tag that starts a line comes first, since a preamble may speak of the tags.
+    # Prefer a tag at the start of a line, since an introduction may mention the tags.
     for opening in (r"^[ \t]*<new_text>", "<new_text>"):
         if found := re.search(rf"{opening}(.*)</new_text>", reply, re.DOTALL | re.MULTILINE):
             text = found[1].strip()

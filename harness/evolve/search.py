@@ -1,4 +1,4 @@
-"""The two things that GEPA asks for, a candidate's scores and a new candidate, and when to stop."""
+"""Score candidates, propose new ones, and decide when the search stops."""
 
 from collections.abc import Mapping, Sequence
 from statistics import fmean
@@ -15,12 +15,12 @@ from harness.suites.model.suite import Case
 from harness.utils import formatting
 
 PATIENCE = 5
-"""So many proposals in a row without a better score end the search."""
+"""The search ends after this many proposals in a row fail to improve the score."""
 _LESSONS = 3
 
 
 class Search:
-    """A candidate is known by its `part`: the body or the description."""
+    """The state of a search. It identifies a candidate by its `part`: the body or description."""
 
     def __init__(self, trials: Trials) -> None:
         self.trials, self.config, self._state = trials, trials.config, trials.journal.state
@@ -29,82 +29,87 @@ class Search:
         self.proposed = 0
         self._best_at = 0
         self._parents: dict[str, str] = {}
-        known = "\n".join([self.config.original, *self.config.suite.skill.files])
-        self._copies = CopyDetector([*self.cases, *self.config.held_out], known)
+        original = "\n".join([self.config.original, *self.config.suite.skill.files])
+        self._copies = CopyDetector([*self.cases, *self.config.held_out], original)
 
     def text(self, part: str) -> str:
-        """The whole SKILL.md. Raises Rejected."""
+        """Return the complete SKILL.md for a candidate. Raise Rejected if it is invalid."""
         return with_part(self.config.original, self.config.target, part)
 
     def screen(self, part: str) -> Proposal:
         try:
             text = self.text(part)
         except Rejected as why:
-            return Proposal(part=_storable(part), rejected=str(why), lesson=str(why))
+            # A lone surrogate could not be stored in the journal.
+            return _rejected(why, part.encode("utf-8", "replace").decode())
         part = part_of(text, self.config.target)
-        if part == self.seed or not (copy := self._copies.find(part)):
+        copy = None if part == self.seed else self._copies.find(part)
+        if not copy:
             return Proposal(part=part)
-        said = f"it pastes in {copy.what} of case {copy.case}"
-        seen = any(case.id == copy.case for case in self.cases)
-        lesson = said if seen else "it pastes in a task's answer or wording"
-        return Proposal(part=part, rejected=said, lesson=lesson)
+        proposal = _rejected(f"it pastes in {copy.what} of case {copy.case}", part)
+        if all(case.id != copy.case for case in self.cases):
+            proposal.lesson = "it pastes in a task's answer or wording"
+        return proposal
 
     def scores(self, part: str, cases: Sequence[Case]) -> list[float]:
-        """Runs what is missing. Raises Stop."""
+        """Return a candidate's score on each case, running any missing trials. May raise Stop."""
         text = self.text(part)
         self._parents.setdefault(part, self.seed)
-        # An ungraded trial takes its score from the original's, so those come first.
+        # Run the original first, because an ungraded trial falls back on its scores.
         self.trials.measure(self.config.original, cases)
         self.trials.measure(text, cases)
         mean = self.mean(part)
         if mean is not None and mean > (self.mean(self.best) or 0) + ROUNDING:
             self.best, self._best_at = part, self.proposed
-            self.trials.observer.noted(
-                f"Best so far: {formatting.number(mean)} on the search's cases."
-            )
-        return [fmean(1 if s is None else s for s in self._filled(part, case)) for case in cases]
+            best = formatting.number(mean)
+            self.trials.observer.noted(f"Best so far: {best} on the search's cases.")
+        return [
+            fmean(1 if s is None else s for s in self._trial_scores(part, case)) for case in cases
+        ]
 
-    def _filled(self, part: str, case: Case) -> list[float | None]:
-        """A trial without a grade counts neither for nor against: it scores as the parent's did.
-        Where the original has none, no candidate has one, so that all are compared alike."""
+    def _trial_scores(self, part: str, case: Case) -> list[float | None]:
+        """Return a candidate's trial scores, with its parent's score for any ungraded trial.
+
+        A trial that the original has no grade for is None for every candidate, to keep them equal.
+        """
         own = self.trials.scores(self.text(part), case)
         if part == self.seed:
             return own
-        before = self._filled(self._parents.get(part, self.seed), case)
+        before = self._trial_scores(self._parents.get(part, self.seed), case)
         return [
             old if new is None or old is None else new for new, old in zip(own, before, strict=True)
         ]
 
     def mean(self, part: str) -> float | None:
-        """Over all the search's cases. None until it has run on them all."""
+        """Return a candidate's mean over all search cases, or None until it has run on them all."""
         if not self.trials.measured(self.text(part), self.cases):
             return None
-        graded = ([s for s in self._filled(part, case) if s is not None] for case in self.cases)
+        graded = (
+            [s for s in self._trial_scores(part, case) if s is not None] for case in self.cases
+        )
         means = [fmean(scores) for scores in graded if scores]
         return fmean(means) if means else None
 
     def check(self) -> None:
-        """Raises Stop if another round is pointless."""
+        """Raise Stop if another round cannot help."""
         best = self.mean(self.best)
         if best is None and self.trials.measured(self.config.original, self.cases):
-            self._forget_ungraded()
+            # Forget these trials, so that resuming runs them again after the cause is fixed.
+            self._state.samples.clear()
+            self.trials.journal.save()
             raise Stop(f"no trial could be graded. They are in {self.trials.journal.folder}")
         if best is not None and best >= 1 - ROUNDING:
             raise LimitReached("every one of the search's cases passes")
         if self.proposed - self._best_at >= PATIENCE:
             raise LimitReached(f"{PATIENCE} proposals in a row were no better")
 
-    def _forget_ungraded(self) -> None:
-        """Once the cause is fixed, resuming must try them again."""
-        self._state.samples.clear()
-        self.trials.journal.save()
-
     def propose(self, parent: str, examples: Sequence[Mapping[str, Any]]) -> str | None:
-        """None if the proposal was rejected. Raises Stop."""
+        """Return a new candidate based on `parent`, or None if it was rejected. May raise Stop."""
         if self.proposed == len(self._state.proposals):
             # A candidate that cannot be run on every case cannot win.
             self.trials.afford(self.config.trials_per_candidate)
-            self._state.proposals.append(proposal := self._reflect(parent, examples))
+            proposal = self._reflect(parent, examples)
+            self._state.proposals.append(proposal)
             self.trials.journal.save()
             outcome = f"rejected, because {proposal.rejected}" if proposal.rejected else "trying it"
             self.trials.observer.noted(f"Proposal {self.proposed + 1}: {outcome}.")
@@ -119,7 +124,7 @@ class Search:
         config, earlier = self.config, self._state.proposals
         lessons = [p.lesson for p in earlier if p.lesson]
         recent = list(dict.fromkeys(reversed(lessons)))[:_LESSONS]
-        # The seeds are trials of the original, and serve until a proposal has got to run.
+        # The seeds are trials of the original, so show them only until a proposal has run.
         seeds = self._state.seeds if all(proposal.rejected for proposal in earlier) else []
         shown = [*examples, *({"from_an_earlier_run": True} | seed for seed in seeds)]
         shown += self._state.notes
@@ -128,24 +133,20 @@ class Search:
         )
         record = Record(budget=self.trials.budget)
         try:
-            proposal = self.screen(
-                self.trials.wait_for(
-                    reflection.ask(config.model, question, record, config.plan.options)
-                )
-            )
+            asking = reflection.ask(config.model, question, record, config.plan.options)
+            proposal = self.screen(self.trials.wait_for(asking))
         except Rejected as why:
-            return Proposal(rejected=str(why), lesson=str(why))
+            return _rejected(why)
         except ProviderFailure as failure:
             if failure.fault is Fault.BUDGET:
                 raise self.trials.out_of_money() from failure
             raise Stop(f"the reflection model: {failure}") from failure
         finally:
             self._state.scripted |= record.scripted
-        if proposal.part == parent or proposal.part == self.seed:
-            why_not = "it changes nothing"
-            return Proposal(part=proposal.part, rejected=why_not, lesson=why_not)
+        if proposal.part in (parent, self.seed):
+            return _rejected("it changes nothing", proposal.part)
         return proposal
 
 
-def _storable(text: str) -> str:
-    return text.encode("utf-8", "replace").decode()
+def _rejected(reason: Rejected | str, part: str = "") -> Proposal:
+    return Proposal(part=part, rejected=str(reason), lesson=str(reason))

@@ -1,4 +1,4 @@
-"""Scores candidates with real trials, within the limits. No trial is paid for twice."""
+"""Score candidates with real trials, within the limits and without repeating a trial."""
 
 import asyncio
 from collections.abc import Callable, Coroutine, Sequence
@@ -24,10 +24,10 @@ from harness.workflows.plan_run import plan_run
 
 T = TypeVar("T")
 RunCoroutine = Callable[[Coroutine[Any, Any, Any]], Any]
-"""Runs a coroutine to its end, as `asyncio.run` does."""
+"""Runs a coroutine until it finishes, as `asyncio.run` does."""
 
 _OUTAGES = (Ending.PROVIDER_OUTAGE, Ending.SANDBOX_FAILED)
-# The comparison's trials may cost more than the search's have, such as with a longer skill.
+# The comparison's trials may cost more than the search's, for example if the skill got longer.
 _MARGIN = 1.25
 
 
@@ -36,23 +36,20 @@ class Stop(Exception):
 
 
 class LimitReached(Stop):
-    """A limit ended it, so the best candidate so far is its result."""
-
-
-class SearchObserver(runs.Observer):
-    """Told of a search's progress, and of each of its trials."""
+    """The search reached a limit, so its result is the best candidate so far."""
 
 
 class Trials:
+    """Runs a search's trials, and leaves `reserved` trials and their cost for the comparison."""
+
     def __init__(
         self,
         config: SearchConfig,
         journal: Journal,
         reserved: int,
-        observer: SearchObserver,
+        observer: runs.Observer,
         runner: RunCoroutine,
     ) -> None:
-        """`reserved` trials, and their likely cost, are left for the comparison."""
         self.config, self.journal, self.observer = config, journal, observer
         self.budget = SearchBudget(journal)
         self._reserved, self._runner = reserved, runner
@@ -61,14 +58,14 @@ class Trials:
             self._slots.setdefault(slot.task_name, []).append(slot)
 
     def scores(self, text: str, case: Case) -> list[float | None]:
-        """One for each agent, model and run. None where there is no grade."""
+        """Return a case's score for each agent, model and run, with None for an ungraded trial."""
         return [sample.score if sample else None for sample in self._samples(text, case)]
 
     def measured(self, text: str, cases: Sequence[Case]) -> bool:
         return all(all(self._samples(text, case)) for case in cases)
 
     def example(self, text: str, case: Case) -> Example | None:
-        """Of the case's worst trial."""
+        """Return the case's worst graded trial as an example for the reflection model."""
         graded = [s for s in self._samples(text, case) if s and s.score is not None]
         if not graded:
             return None
@@ -81,7 +78,7 @@ class Trials:
         return [self.journal.state.samples.get(_key(text, slot)) for slot in self._slots[case.id]]
 
     def afford(self, trials: int) -> None:
-        """Raises LimitReached unless so many more trials may begin."""
+        """Raise LimitReached unless the limits allow this many more trials."""
         state = self.journal.state
         if state.concluded:
             raise LimitReached(state.concluded)
@@ -98,13 +95,14 @@ class Trials:
     def out_of_money(self) -> LimitReached:
         budget = self.budget
         tokens = budget.max_tokens is not None and budget.spent.tokens >= budget.max_tokens
-        rest = ", but for what is kept for the comparison" if self._reserved else ""
+        rest = ", except for what is kept for the comparison" if self._reserved else ""
         return LimitReached(f"{'--max-tokens' if tokens else '--max-cost'} is used up{rest}")
 
     def measure(self, text: str, cases: Sequence[Case]) -> None:
-        """Runs the trials that are missing. One without a grade gets a second go. Raises Stop."""
+        """Run a candidate's missing trials, and retry ungraded ones once. May raise Stop."""
         for last in (False, True):
-            if not (missing := {c.id: c for c in cases if not self.measured(text, [c])}):
+            missing = {case.id: case for case in cases if not self.measured(text, [case])}
+            if not missing:
                 return
             plan = self._plan(text, tuple(missing.values()))
             self.afford(len(plan.pending))
@@ -120,10 +118,9 @@ class Trials:
     def _plan(self, text: str, cases: tuple[Case, ...]) -> Plan:
         config, known = self.config, self.journal.state.samples
         suite = replace(with_text(config.suite, text), cases=cases)
-        # In a folder of their own, these runs stay out of the user's history.
-        options = config.plan.options.model_copy(
-            update={"jobs_dir": self.journal.folder / "search"}
-        )
+        # A separate folder keeps these runs out of the user's history.
+        jobs_dir = self.journal.folder / "search"
+        options = config.plan.options.model_copy(update={"jobs_dir": jobs_dir})
         plan = plan_run(suite, options, config.env, kind=kind_of(config.target))
         done = frozenset(slot.dir for slot in plan.pending if _key(text, slot) in known)
         return replace(plan, budget=self.budget, done=done)
@@ -140,7 +137,7 @@ class Trials:
 
 
 class _Recorder(runs.Observer):
-    """Writes each trial into the journal as it begins and ends, so that a kill loses little."""
+    """Saves the journal as each trial starts and ends, so little is lost if the process dies."""
 
     def __init__(self, trials: Trials, plan: Plan, text: str, last: bool) -> None:
         self._journal, self._observer = trials.journal, trials.observer

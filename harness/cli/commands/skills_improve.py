@@ -14,7 +14,6 @@ from harness.errors import BenchError, missing_extra
 if TYPE_CHECKING:
     from harness.evolve.candidate import SkillPart
     from harness.evolve.improve import Result
-    from harness.evolve.trials import SearchObserver
     from harness.runs.evaluate import Observer
 
 _OPTION_FLAGS = ("agents", "models", "invoke", "judge", "judge_votes", "timeout", "concurrency")
@@ -125,14 +124,14 @@ def _apply(result: "Result") -> bool:
     return True
 
 
-def _observer(live: "Observer") -> "SearchObserver":
+def _observer(live: "Observer") -> "Observer":
     """Return an observer that prints a line for each search trial, then the final run's bar."""
-    from harness.evolve.trials import SearchObserver
     from harness.gateway.metering.spending import Spent
     from harness.results.model import Manifest, Slot, TrialResult
+    from harness.runs.evaluate import Observer
     from harness.utils import formatting
 
-    class Lines(SearchObserver):
+    class Lines(Observer):
         def __init__(self) -> None:
             self._steps: set[str] = set()
             self._comparing = False

@@ -9,7 +9,6 @@ import time
 from collections.abc import AsyncIterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Protocol
 
 from harness.diagnostics import Diagnostic, Diagnostics
 from harness.sandboxes.base import DEFAULT_WORKDIR, Job, Output, Sandbox
@@ -34,16 +33,6 @@ class Finished:
         return describe_exit(self.code, self.output) if failed else None
 
 
-class Launcher(Protocol):
-    def python(self, folder: Path) -> str:
-        """Return the Python interpreter to use for code in `folder`."""
-
-    async def run(
-        self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
-    ) -> Finished:
-        """Run a command in `home`, or beside it if it is a file. Raise TimeoutError if too slow."""
-
-
 class Host:
     def python(self, folder: Path) -> str:
         own = folder / ".venv" / "bin" / "python"
@@ -52,6 +41,7 @@ class Host:
     async def run(
         self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
     ) -> Finished:
+        """Run a command in `home`, or beside it if it is a file. Raise TimeoutError if too slow."""
         began = time.perf_counter()
         async with started(command, home if home.is_dir() else home.parent) as child:
             child.send(stdin, last=True)
@@ -101,6 +91,9 @@ class Sandboxed:
             return Finished(exited.result().code, output, time.perf_counter() - began)
 
 
+Launcher = Host | Sandboxed
+
+
 @contextlib.asynccontextmanager
 async def open_launcher(
     sandbox_name: str | None, folders: Sequence[Path], warnings: Diagnostics
@@ -111,7 +104,8 @@ async def open_launcher(
     from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 
     needs = SandboxRequest(f"unit-{secrets.token_hex(6)}", hidden=[Path.cwd(), *folders])
-    sandbox = choose_sandbox(sandbox_name, needs, notes := list[str]())
+    notes: list[str] = []
+    sandbox = choose_sandbox(sandbox_name, needs, notes)
     warnings.extend(Diagnostic("sandbox-choice", note) for note in notes)
     launcher = Sandboxed(sandbox, warnings)
     # A sandbox relays one port to the host. Reserve one that accepts no connections.

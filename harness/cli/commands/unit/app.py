@@ -1,17 +1,16 @@
 """The command tree of `bench unit` and `eval-skills`."""
 
 from harness.cli.commands import config
-from harness.cli.commands.unit import catalogue, reports
-from harness.cli.commands.unit import evaluate as evaluating
+from harness.cli.commands.unit import catalogue, evaluate, reports
 from harness.cli.commands.unit.options import SeveralValues, group
 
 app = group("Unit-test callable skills, with no agent.")
 for name, command in {
     "find": catalogue.find,
     "create": catalogue.create,
-    "eval": evaluating.evaluate_skills,
+    "eval": evaluate.evaluate_skills,
     "select": catalogue.select,
-    "run": evaluating.run_pipeline,
+    "run": evaluate.run_pipeline,
     "history": catalogue.history,
     "init": config.init,
 }.items():
