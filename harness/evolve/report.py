@@ -45,7 +45,9 @@ def describe_plan(improvement: Improvement) -> Iterator[Block]:
         f"Trials: at most {state.max_trials}{reserved}",
     ]
     if improvement.resumed:
-        lines.append(f"Resuming {improvement.journal.folder.name}: {state.trials} trials are used.")
+        lines.append(
+            f"Resuming {improvement.journal.folder.name}: {state.trials} trials were used."
+        )
     yield Bullets(lines)
     yield from run_terminal.describe_setup(config.plan.manifest)
 
@@ -116,8 +118,9 @@ def render(result: Result) -> Iterator[Block]:
     rejected = sum(bool(proposal.rejected) for proposal in proposals)
     before, after = (formatting.number(search.mean(part)) for part in (search.seed, search.best))
     yield Paragraph(
-        f"Search: {formatting.count(len(proposals), 'proposal')}, {rejected} rejected unrun. "
-        f"Its own cases went from {before} to {after}. It ended: {result.ended.rstrip('.')}."
+        f"Search: {formatting.count(len(proposals), 'proposal')}, {rejected} rejected without a "
+        f"run. The score on the search's cases went from {before} to {after}. "
+        f"Reason for stopping: {result.ended.rstrip('.')}."
     )
     cost = "" if spent["cost_usd"] is None else f", {formatting.dollars(spent['cost_usd'])}"
     trials = formatting.count(spent["trials"], "trial")
@@ -128,13 +131,14 @@ def render(result: Result) -> Iterator[Block]:
         yield from show(result.comparison)
     yield from (Paragraph(f"Warning: {warning}", "yellow") for warning in journal.state.warnings)
     if result.stopped:
-        yield Paragraph(f"Incomplete: {result.stopped.rstrip('.')}. --resume goes on.", "bold red")
+        cause = result.stopped.rstrip(".")
+        yield Paragraph(f"Incomplete: {cause}. Use --resume to continue.", "bold red")
     elif result.verdict == "unchanged":
         yield Line("Unchanged: no candidate did better than the original.", "bold")
     elif result.verdict == "unconfirmed":
         yield Paragraph(
-            f"Unconfirmed. {_TOO_FEW}. The new version was chosen on the very cases that it "
-            "scores well on, so it may do no better on others.",
+            f"Unconfirmed. {_TOO_FEW}. The new version was chosen and scored on the same "
+            "cases, so it may do no better on others.",
             "bold yellow",
         )
     if result.folder:

@@ -10,7 +10,7 @@ from harness.results.model import Run
 from harness.results.store import RunPaths, load_run, oldest_first
 from harness.utils import formatting
 
-_FORMS = "Name a run's id, its folder, its run.json, or a report written by --format json."
+_HINT = "Give a run's id, its folder, its run.json, or a report written by --format json."
 
 
 def stored_runs(jobs_dir: Path, *, triggers_too: bool = False) -> list[Path]:
@@ -27,23 +27,23 @@ def find_run(reference: str | None, jobs_dir: Path, *, triggers_too: bool = Fals
     if reference is None:
         if not folders:
             raise BenchError(
-                f"{jobs_dir}: holds no run. Make one with `bench skills eval` or `bench demo`, "
-                "or name another folder with --jobs-dir."
+                f"{jobs_dir}: contains no run. Make one with `bench skills eval` or `bench demo`, "
+                "or choose another folder with --jobs-dir."
             )
         return load_run(folders[-1])
     matches = [f for f in folders if f.name.startswith(reference) or f.name.endswith(reference)]
     if not reference or not matches:
-        raise BenchError(f"'{reference}' is neither a path nor a run in {jobs_dir}. {_FORMS}")
+        raise BenchError(f"'{reference}' is neither a path nor a run in {jobs_dir}. {_HINT}")
     if len(matches) > 1:
         names = formatting.some([folder.name for folder in reversed(matches)], 5)
-        raise BenchError(f"'{reference}' fits several runs: {names}. Give more of the id.")
+        raise BenchError(f"'{reference}' matches several runs: {names}. Give more of the id.")
     return load_run(matches[0])
 
 
 def _load_path(path: Path) -> Run:
     if path.is_dir():
         if not RunPaths(path).manifest.exists():
-            raise BenchError(f"{path}: holds no run.json. {_FORMS}")
+            raise BenchError(f"{path}: contains no run.json. {_HINT}")
         return load_run(path)
     try:
         # Given bytes, `json` detects the encoding, such as the UTF-16 of PowerShell's `>`.
@@ -51,13 +51,11 @@ def _load_path(path: Path) -> Run:
     except OSError as error:
         raise BenchError(f"{path}: cannot be read: {error.strerror}.") from error
     except (ValueError, RecursionError) as error:
-        raise BenchError(f"{path}: is not JSON: {error}. {_FORMS}") from error
+        raise BenchError(f"{path}: is not JSON: {error}. {_HINT}") from error
     if isinstance(document, dict) and "manifest" in document:
         return from_document(document, path)
     if path == RunPaths(path.parent).manifest:
         return load_run(path.parent)
     if isinstance(document, dict) and isinstance(document.get("runs"), list):
-        raise BenchError(
-            f"{path}: reports on several skills. --format json writes one report for each."
-        )
-    raise BenchError(f"{path}: is not the report of a run. {_FORMS}")
+        raise BenchError(f"{path}: covers several skills. Use --format json for a report on each.")
+    raise BenchError(f"{path}: is not the report of a run. {_HINT}")

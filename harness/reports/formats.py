@@ -44,7 +44,7 @@ def choose_formats(names: Iterable[str]) -> list[Format]:
     """Look up formats by name. Call this before a run, so that a wrong name costs nothing."""
     wanted = list(dict.fromkeys(names))
     if unknown := [name for name in wanted if name not in FORMATS]:
-        raise BenchError(f"--format: there is no '{unknown[0]}'. Choose from {', '.join(FORMATS)}.")
+        raise BenchError(f"--format: '{unknown[0]}' is unknown. Choose from {', '.join(FORMATS)}.")
     return [FORMATS[name] for name in wanted]
 
 
@@ -68,7 +68,7 @@ def _write(path: Path, text: str) -> Path:
         write_atomically(path, text)
     except OSError as error:
         raise BenchError(
-            f"{path}: cannot be written: {error.strerror}. The run is unharmed: "
-            "`bench report convert --output-dir DIR` writes its reports elsewhere."
+            f"{path}: cannot be written: {error.strerror}. The run is still stored. "
+            "Use `bench report convert --output-dir DIR` to write its reports elsewhere."
         ) from error
     return path

@@ -44,11 +44,11 @@ def connect(jobs_dir: Path, schema: Schema, file: str = FILE) -> Iterator[sqlite
     except (OSError, sqlite3.OperationalError) as error:
         raise BenchError(
             f"{path}: cannot be used: {error}. Check that its folder can be written, "
-            "and that no other program holds the file."
+            "and that no other program has locked the file."
         ) from error
     except sqlite3.DatabaseError as error:
         again = ", and `bench history` will index the stored runs again" if file == FILE else ""
-        raise BenchError(f"{path}: is damaged: {error}. Move it aside{again}.") from error
+        raise BenchError(f"{path}: is damaged: {error}. Rename it{again}.") from error
 
 
 def _migrate(database: sqlite3.Connection, schema: Schema, path: Path) -> None:

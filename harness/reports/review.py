@@ -65,7 +65,7 @@ def read_review(path: Path) -> ReviewFile:
 def match_labels(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
     """Find the trial and item of each label. Raise BenchError if a label does not fit the run."""
     if review.run != run.manifest.id:
-        raise BenchError(f"{path}: reviews run {review.run}, and not {run.manifest.id}.")
+        raise BenchError(f"{path}: is a review of run {review.run}, not of {run.manifest.id}.")
     trials = {trial.dir: trial for trial in run.trials}
     found: dict[tuple[str, int | None], Reviewed] = {}
     for number, label in enumerate(review.labels, 1):
@@ -74,9 +74,9 @@ def match_labels(review: ReviewFile, run: Run, path: Path) -> list[Reviewed]:
             raise BenchError(f"{place}: run {review.run} has no such trial or item.")
         item = None if label.item is None else trial.items[label.item]
         if label.agree is not None and not (item and item.is_judged):
-            raise BenchError(f"{place}: the judge gave no verdict there to agree with.")
+            raise BenchError(f"{place}: the judge gave no verdict on this item. Remove the label.")
         if item and label.judge not in (None, item.passed):
-            raise BenchError(f"{place}: the judge's verdict has changed since. Label it again.")
+            raise BenchError(f"{place}: the judge's verdict has changed. Label the item again.")
         first = found.setdefault((label.trial, label.item), Reviewed(trial, item, label))
         if first.label != label:
             raise BenchError(f"{place}: an earlier label is about the same item. Keep one.")
@@ -153,16 +153,15 @@ def to_document(run: Run, labels: list[Reviewed]) -> dict[str, Any]:
 def render(run: Run, labels: list[Reviewed]) -> Iterator[Block]:
     found = to_document(run, labels)
     yield scripted_alert(run.scripted)
-    yield Paragraph(
-        f"You labelled {found['labelled']} of the judge's {found['verdicts']} verdicts."
-    )
-    if found["labelled"]:
+    labelled, total = found["labelled"], found["verdicts"]
+    yield Paragraph(f"You labelled {labelled} of the judge's {total} verdicts.")
+    if labelled:
         sides = [
             f"{own['agreed']} of {own['labelled']} {verdicts.arm_name(run, arm)}"
             for arm, own in found["arms"].items()
         ]
         yield Paragraph(
-            f"It agrees with you on {formatting.percent(found['agreement'])} "
+            f"The judge agrees with you on {formatting.percent(found['agreement'])} "
             f"({', '.join(sides)}). It passed {found['wrongly_passed']} that you fail, and failed "
             f"{found['wrongly_failed']} that you pass.",
             "bold",
@@ -170,10 +169,10 @@ def render(run: Run, labels: list[Reviewed]) -> Iterator[Block]:
     for judged, reviewed in zip(summarise(run), summarise(relabelled(run, labels)), strict=True):
         rows = [["The judge", *verdict_cells(judged)], ["Your labels", *verdict_cells(reviewed)]]
         yield Table(["Graded by", "Verdict", "Score", "Lift", "95% interval"], rows, 2, judged.name)
-    if found["labelled"] < found["verdicts"]:
+    if labelled < total:
         yield Paragraph(
-            "The other verdicts stand as the judge gave them. Label both sides alike, or the lift "
-            "will lean to the one that you read less strictly."
+            "The other verdicts are still the judge's. Label both arms equally strictly, or the "
+            "lift will favour the arm that you checked less strictly."
         )
     for note in found["notes"][:_MAX_LISTED]:
         where = f"{note['case']}, {verdicts.arm_name(run, note['arm'])}, run {note['run']}"

@@ -29,7 +29,7 @@ CASE = {"question": "Code?", "ground_truth": "7421"}
         ),
         ({}, ["--runs", "0"], {}, "--runs: must be greater than or equal to 1"),
         ({}, ["--concurrency", "many"], {}, "a number or auto"),
-        ({}, ["--format", "pdf"], {}, "there is no 'pdf'"),
+        ({}, ["--format", "pdf"], {}, "'pdf' is unknown"),
         (
             {"docs/a.md": ""},
             ["--format", "html", "--output-dir", "launch/docs"],
@@ -80,5 +80,5 @@ def test_every_command_looks_in_the_configured_jobs_folder(bench, tmp_path):
         tmp_path, {"eval-skills.config.yaml": "agentEvals: {jobsDir: elsewhere}\nagentEval: {}"}
     )
     said = bench("view").err
-    assert ("elsewhere: holds no run" in said, "unknown key 'agentEval'" in said) == (True, True)
-    assert "mine: holds no run" in bench("view", "--jobs-dir", "mine").err
+    assert ("elsewhere: contains no run" in said, "unknown key 'agentEval'" in said) == (True, True)
+    assert "mine: contains no run" in bench("view", "--jobs-dir", "mine").err

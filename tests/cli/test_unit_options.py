@@ -287,7 +287,7 @@ def test_diff_pairs_skills_and_marks_directions(cli, tmp_path):
         assert part in text
     delta = cli("report diff old.json new.json --json").json["skills"][0]["delta"]
     assert delta == {"completionRate": 0, "errorRate": -0.25, "p95Ms": 150, "compositeScore": 0}
-    assert "would be lost" in cli("report diff old.json new.json --output old.json", 2).err
+    assert "would be overwritten" in cli("report diff old.json new.json --output old.json", 2).err
 
 
 def test_a_skills_words_stay_text_in_every_report(cli, tmp_path):

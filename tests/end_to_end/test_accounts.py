@@ -308,7 +308,7 @@ def test_the_total_has_a_retried_attempt_and_the_judge(evaluate, make_skill, acc
         pytest.approx(2),
     )
     assert spent["judge"] > 5 * trial["judge_usage"]["cost_usd"] > 0
-    assert f"Spent in all: ${spent['agents'] + spent['judge']:.3f}" in done.err
+    assert f"Total: ${spent['agents'] + spent['judge']:.3f}" in done.err
 
 
 def test_claude_code_sends_another_server_the_same_prefix_each_time(evaluate, make_skill, model):

@@ -46,10 +46,10 @@ def test_a_report_cannot_point_its_trials_at_other_folders(tmp_path):
         (lambda d: d.update(format=2), "has format 2. Upgrade"),
         (lambda d: d.pop("manifest"), "is not the report of a run"),
         (lambda d: d.update(manifest=3), "damaged at manifest"),
-        (lambda d: d["manifest"].update(arms=["baseline"]), "arms lacks with-skill"),
+        (lambda d: d["manifest"].update(arms=["baseline"]), "does not include with-skill"),
         (lambda d: d.update(trials=None), "damaged at trials"),
         (lambda d: d["trials"][1].pop("case"), r"trials\[1\]: 'case' is missing"),
-        (lambda d: d["trials"][1].update(case="other"), r"trials\[1\]: its case"),
+        (lambda d: d["trials"][1].update(case="other"), r"trials\[1\]: the run has no"),
         (lambda d: d["trials"][2].update(reward=7), r"trials\[2\]: rewards.reward"),
         (lambda d: d["trials"][2].update(reward=float("nan")), r"trials\[2\]: rewards.reward"),
         (lambda d: (d.clear(), d.update(runs=[])), "several skills"),
@@ -64,16 +64,16 @@ def test_a_damaged_report_is_named_with_the_place(tmp_path, damage, expected):
 
 
 def test_a_name_that_finds_no_single_run_says_what_to_do(tmp_path):
-    with pytest.raises(BenchError, match=r"holds no run\. Make one"):
+    with pytest.raises(BenchError, match=r"contains no run\. Make one"):
         find_run(None, tmp_path)
     for number in (1, 2):
         store(make_run(alike([1]), number=number), tmp_path)
     (tmp_path / "r.html").write_bytes(b"<html>")
     wrong = {
-        "2026": "fits several runs",
+        "2026": "matches several runs",
         "": "neither a path nor a run",
         "x" * 5000: "neither a path nor a run",
-        str(tmp_path): "holds no run.json",
+        str(tmp_path): "contains no run.json",
         str(tmp_path / "r.html"): "is not JSON",
     }
     for name, expected in wrong.items():

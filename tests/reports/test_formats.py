@@ -78,7 +78,11 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
     [
         (alike([1] * 3, [0] * 3), {}, "On these 5 cases the agent does better with the skill"),
         (alike([0] * 3, [1] * 3), {}, "the agent does worse with the skill"),
-        (alike([1, 1, 0], [1, 0, 0]), {}, "If it is real, about 5 more runs a case should show it"),
+        (
+            alike([1, 1, 0], [1, 0, 0]),
+            {},
+            "If it is real, about 5 more runs per case should show it",
+        ),
         (alike([1, 0], [1, 0]), {}, "More runs would narrow the interval"),
         (
             alike([1] * 3, [0] * 3),
@@ -93,19 +97,19 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
         (
             {"a": ([1], [0]), "b": ([SKIPPED], [SKIPPED])},
             {},
-            "Skipped, and not counted: 1 case. b: needs Docker",
+            "The run skipped 1 case, which no score includes. b: needs Docker",
         ),
         ({"a": ([SKIPPED], [SKIPPED])}, {}, "Incomplete: no trial was graded"),
         (
             {"a": ([1], [LOST])},
             {},
-            "Graded only with the skill or only without, and so not counted: a (codex)",
+            "These cases are not counted, because only one arm was graded: a (codex)",
         ),
         ({"a": ([scored(0, status="timeout")], [0])}, {}, "1 trial timed out"),
         (
             {"a": ([1, 1], [scored(0, cached=True), 0])},
             {},
-            "Reused from earlier runs: 1 of 2 baseline",
+            "1 of 2 baseline trials came from earlier runs",
         ),
         ({"a": ([scored(1, refused_hosts=["a.test"])], [0])}, {}, "--allow-host a.test"),
         (
@@ -120,7 +124,7 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
                 )
             },
             {},
-            "votes split on 1 of 2 graded items. Word these more exactly: 1 x a: Gives the code",
+            "votes split on 1 of 2 graded items. Make these items more precise: 1 x a: Gives the code",
         ),
         (
             {"a": ([graded(item(True), item(True, "Reads it", skill_use=True))], [0])},
@@ -137,7 +141,7 @@ def test_every_format_says_whether_the_model_was_scripted(scripted):
             {},
             "so choose one that says what it is for",
         ),
-        ({"a": ([1], [0])}, {"regraded_from": "first"}, "A regrade of run first"),
+        ({"a": ([1], [0])}, {"regraded_from": "first"}, "This is a regrade of run first"),
     ],
 )
 def test_each_report_for_people_tells_what_they_must_know(name, cases, more, expected):
@@ -152,7 +156,7 @@ def test_comparing_agents_admits_to_several_comparisons(name):
     }
     text = read(name, make_run(targets=targets))
     assert "codex is behind claude-code: -1.00" in text
-    assert "3 comparisons are made" in text
+    assert "Each of these 3 comparisons" in text
 
 
 def test_a_skipped_case_does_not_make_the_report_say_incomplete():
@@ -243,7 +247,7 @@ def test_reports_of_two_runs_lie_side_by_side_in_a_folder_that_no_agent_gets(tmp
 
 
 def test_a_wrong_format_writes_nothing(tmp_path):
-    with pytest.raises(BenchError, match=r"there is no 'pdf'\. Choose from html, markdown"):
+    with pytest.raises(BenchError, match=r"'pdf' is unknown\. Choose from html, markdown"):
         write_reports(make_run(alike([1])), ["html", "pdf"], tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
@@ -271,7 +275,7 @@ def test_a_damaged_trajectory_costs_only_its_own_part_of_the_page(tmp_path):
     run = store(make_run({"a": ([1], [0])}), tmp_path, "The code is 7421")
     RunPaths(run.folder).trial(run.trials[0]).trajectory.write_bytes(b"{")
     text = read("html", run)
-    assert "damaged or unreadable" in text
+    assert "files cannot be read" in text
     assert "The code is 7421 (baseline)" in text
 
 

@@ -97,6 +97,6 @@ def test_a_migration_that_fails_changes_nothing(tmp_path):
 
 def test_a_damaged_index_is_named_and_left_alone(tmp_path):
     (tmp_path / history.FILE).write_bytes(b"not a database" * 99)
-    with pytest.raises(BenchError, match=r"history\.sqlite: is damaged.*Move it aside"):
+    with pytest.raises(BenchError, match=r"history\.sqlite: is damaged.*Rename it"):
         history.read(tmp_path)
     assert (tmp_path / history.FILE).read_bytes() == b"not a database" * 99

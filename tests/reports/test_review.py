@@ -47,8 +47,8 @@ def test_a_case_that_fails_whole_does_so_under_labels_too(bench, tmp_path):
     [
         ({"trial": "gone"}, {}, "no such trial"),
         ({"item": 2}, {}, "no such trial or item"),
-        ({"item": 1}, {}, "no verdict there"),
-        ({"judge": False}, {}, "has changed since"),
+        ({"item": 1}, {}, "no verdict on this item"),
+        ({"judge": False}, {}, "has changed."),
         ({"agree": "no"}, {}, "labels.0.agree"),
         ({}, {"kind": "report"}, "is not a review"),
         ({}, {"run": "19990101"}, "--jobs-dir"),

@@ -32,13 +32,6 @@ class Finding:
     items: list[str]
     """One sentence for each item that is evidence for the finding."""
 
-    def case_names(self, targets: int) -> list[str]:
-        """Return the case ids, each with its agents if fewer than all `targets` are affected."""
-        return [
-            case if len(names) == targets else f"{case} ({', '.join(names)})"
-            for case, names in self.cases.items()
-        ]
-
 
 def _was_not_loaded(case: CaseSummary) -> bool:
     trials = case.graded("with-skill")
@@ -89,14 +82,14 @@ def _baseline_passes(case: CaseSummary) -> bool:
     return lift is not None and lift <= ROUNDING and all(map(passes, case.outcomes("baseline")))
 
 
-_TRY_INVOKE = "--invoke shows whether it helps once it is loaded."
-_HOW_TO_ANSWER = "`turns` gives a case the user's replies, and `user` has a model play them."
+_TRY_INVOKE = "Use --invoke to see whether the skill helps once it is loaded."
+_HOW_TO_ANSWER = "Add the user's replies with `turns`, or let a model play the user with `user`."
 # A case gets the first kind that fits, so the most useful kinds come first.
 KINDS = (
     FindingKind(
         "mock-aborted",
         "Stopped by a mock",
-        "A call broke the mock's `expect` or `abort_when`, which scores 0. The trial says which.",
+        "A call broke the mock's `expect` or `abort_when`, which scores 0. The trial has details.",
         _aborted,
     ),
     FindingKind(
@@ -120,7 +113,7 @@ KINDS = (
     FindingKind(
         "unanswered",
         "Ended on a question",
-        f"The agent asked, and nobody answered. {_HOW_TO_ANSWER}",
+        f"The agent asked a question, and nobody answered. {_HOW_TO_ANSWER}",
         partial(_left_asking, "with-skill"),
     ),
     FindingKind(
@@ -134,68 +127,68 @@ KINDS = (
     FindingKind(
         "item-broken",
         "The skill breaks an item",
-        "It passes less often with this skill. Look for what in the skill works against it.",
+        "The item passes less often with this skill. Look for an instruction that conflicts.",
         standings=("broken",),
         needs_an_item=True,
     ),
     FindingKind(
         "never-passes",
         "Never passes",
-        "Read the evidence: the skill lacks something, or a check is wrong.",
+        "Read the evidence. Either the skill is missing something, or a check is wrong.",
         _never_passes,
         ("never",),
     ),
     FindingKind(
         "item-fails",
         "An item always fails",
-        "Make the skill say how to meet it, or correct the item if it asks for the wrong thing.",
+        "Make the skill say how to pass the item, or correct the item if it is wrong.",
         standings=("never",),
         needs_an_item=True,
     ),
     FindingKind(
         "worse",
         "A little worse with this skill",
-        "It may be noise. Read the trials side by side.",
+        "The difference may be noise. Read the trials side by side.",
         _worse,
         ("varies",),
     ),
     FindingKind(
         "flaky",
         "Flaky",
-        "Repeated runs disagree. Tighten the prompt, the checks or the skill.",
+        "Some runs pass and others fail. Make the prompt, the checks or the skill more specific.",
         _flaky,
         ("varies",),
     ),
     FindingKind(
         "unanswered",
         "Without the skill, ended on a question",
-        f"Some of the lift may come from nobody answering. {_HOW_TO_ANSWER}",
+        f"The lift may be too high, because nobody answered the agent. {_HOW_TO_ANSWER}",
         partial(_left_asking, "baseline"),
     ),
     FindingKind(
         "no-outcome",
         "No outcome to count",
-        "Every item asks whether the skill was used. Add one about the result.",
+        "Every item asks whether the skill was used. Add an item that checks the result.",
         lambda case: case.paired and not case.counts,
     ),
     FindingKind(
         "not-needed",
         "Better, though the skill was never loaded",
-        "The text of SKILL.md did not do that. Its description, a hook or chance did.",
+        "The gain came from the description, a hook or chance, not from the body of SKILL.md.",
         lambda case: _not_needed(case) and (case.outcome_lift or 0) > ROUNDING,
         needs_a_fix=False,
     ),
     FindingKind(
         "not-needed",
-        "Done right without loading the skill",
-        "The agent had no need of it. Write a case that only the skill's knowledge can pass.",
+        "Passes without loading the skill",
+        "The agent did not need the skill. Write a case that cannot be passed without it.",
         _not_needed,
         needs_a_fix=False,
     ),
     FindingKind(
         "baseline-passes",
         "Passes either way",
-        "These show no gain. Keep them as guards, and add harder cases.",
+        "These cases show no gain. Keep them to catch regressions, and add harder cases.",
         _baseline_passes,
         needs_a_fix=False,
     ),

@@ -64,7 +64,7 @@ class TriggerGates(_Gates):
                 ("--max-false-loads", self.max_false_loads, "false loads", row.false_rate, False),
             ):
                 if limit is not None and value is None:
-                    found.append(f"{row.name}: {flag} has no such query to check.")
+                    found.append(f"{row.name}: {flag} has no graded query to check.")
                 elif limit is not None and value is not None:
                     shortfall = limit - value if is_minimum else value - limit
                     if shortfall > ROUNDING:
@@ -80,7 +80,7 @@ def _check_range(flag: str, value: float | None, least: int = 0) -> None:
 def _incomplete(run: Run) -> list[str]:
     lost = len(lost_trials(run))
     why = f"{lost} of {len(run.trials)} trials have no score" if lost else "nothing was graded"
-    return [] if run.complete else [f"The run is incomplete ({why}), so it passes no gate."]
+    return [] if run.complete else [f"The run is incomplete ({why}), so every gate fails."]
 
 
 def _regressions(reference: Run, run: Run) -> Iterator[str]:
@@ -88,11 +88,11 @@ def _regressions(reference: Run, run: Run) -> Iterator[str]:
     targets = diff(reference, run).targets
     if not any(target.outcome for target in targets):
         yield (
-            f"--fail-on-regression has nothing to compare: {name} shares no agent with an "
-            "unchanged, graded case. Make a new reference report."
+            f"--fail-on-regression has nothing to compare: no case is unchanged and graded for the "
+            f"same agent in {name} and this run. Make a new reference report."
         )
     elif reference.scripted != run.scripted:
-        yield f"--fail-on-regression cannot compare with {name}: one of the two was scripted."
+        yield f"--fail-on-regression cannot compare with {name}: only one run was scripted."
     for target in targets:
         if target.outcome and target.standing == "regression":
             yield (

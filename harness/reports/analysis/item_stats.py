@@ -11,14 +11,14 @@ from harness.utils import formatting
 Standing = Literal["broken", "never", "varies", "earned", "always", "not-counted"]
 _Runs = dict[Arm, list[Item | None]]
 LABELS: dict[Standing, tuple[str, formatting.Tone]] = {
-    "broken": ("broken", "bad"),
-    "never": ("never achieved", "bad"),
-    "varies": ("varies", "warn"),
-    "earned": ("earned", "good"),
-    "always": ("tells nothing", "plain"),
+    "broken": ("got worse", "bad"),
+    "never": ("always failed", "bad"),
+    "varies": ("varied", "warn"),
+    "earned": ("improved", "good"),
+    "always": ("passed either way", "plain"),
     "not-counted": ("not counted", "plain"),
 }
-# A difference in pass rates up to this size is more likely to be chance.
+# A difference in pass rates up to this size is treated as chance.
 _NOISE = 0.5
 
 
@@ -56,9 +56,9 @@ class ItemSummary:
     @property
     def label(self) -> str:
         if self.standing == "always" and "baseline" not in self.runs:
-            return "passes"
+            return "always passed"
         if self.standing == "never" and self.rate("baseline"):
-            return "never with it"
+            return "failed with the skill"
         return LABELS[self.standing][0]
 
     @property
@@ -98,10 +98,9 @@ def counted_items(cases: list[CaseSummary]) -> list[tuple[str, ItemSummary]]:
 
 def item_counts(cases: list[CaseSummary]) -> str:
     """Say how many items have each result. Return "" if no item affects the outcome."""
-    plural = {"tells nothing": "tell nothing", "varies": "vary", "passes": "pass"}
-    counts = Counter(item.label for _, item in counted_items(cases)).items()
-    parts = [f"{n} {plural.get(label, label) if n > 1 else label}" for label, n in counts]
-    return f"Items: {', '.join(parts)}." if parts else ""
+    counts = Counter(item.label for _, item in counted_items(cases))
+    parts = ", ".join(f"{number} {label}" for label, number in counts.items())
+    return f"Of {formatting.count(counts.total(), 'item')}, {parts}." if counts else ""
 
 
 def failures(trial: TrialResult) -> list[str]:

@@ -33,7 +33,7 @@ class Missing:
         if self.kind != "host":
             return how_to_supply(self.kind)
         flags = (f"--allow-host {shlex.quote(host)}" for host in self.names[:_MAX_NAMED])
-        return f"The sandbox's network is closed. To permit that, add {' '.join(flags)}"
+        return f"The sandbox's network is closed. To allow access, add {' '.join(flags)}"
 
     def __str__(self) -> str:
         return f"{self.title}. {self.advice}"

@@ -13,7 +13,7 @@ from harness.utils import formatting
 
 def notices(run: Run) -> list[Notice]:
     """Return the run's notices, most serious first. They do not include its warnings."""
-    return [*_lost_results(run), *_grading(run), *_unscored(run), *_left_out(run), *_origin(run)]
+    return [*_lost_results(run), *_grading(run), *_unscored(run), *_left_out(run), *_sources(run)]
 
 
 def diagnostics(run: Run) -> list[Diagnostic]:
@@ -64,7 +64,7 @@ def _lost_results(run: Run) -> Iterator[Notice]:
     if skipped := [trial for trial in run.trials if trial.skipped_case]:
         cases = formatting.count(len({trial.task_name for trial in skipped}), "case")
         reasons = dict.fromkeys(f"{trial.task_name}: {trial.error}" for trial in skipped)
-        yield Notice("warn", f"Skipped, and not counted: {cases}.", list(reasons))
+        yield Notice("warn", f"The run skipped {cases}, which no score includes.", list(reasons))
     unpaired = [
         f"{case.id} ({lift.label})"
         for lift in summarise(run)
@@ -72,21 +72,21 @@ def _lost_results(run: Run) -> Iterator[Notice]:
         if not case.paired and any(map(case.graded, case.trials))
     ]
     if unpaired:
-        text = "Graded only with the skill or only without, and so not counted:"
+        text = "These cases are not counted, because only one arm was graded:"
         yield Notice("warn", text, unpaired)
     if timeouts := sum(trial.status == "timeout" for trial in run.trials):
         trials = formatting.count(timeouts, "trial")
-        yield Notice("warn", f"{trials} timed out, and got the score earned by then.")
+        yield Notice("warn", f"{trials} timed out. The work done until then was graded.")
 
 
 def _grading(run: Run) -> Iterator[Notice]:
     items = (item for trial in run.trials for item in trial.items)
     if texts := list(dict.fromkeys(item.text for item in items if item.type == "unsupported")):
-        yield Notice("warn", "These checks cannot be run, and are in no score:", texts)
+        yield Notice("warn", "These checks cannot be run, so no score includes them:", texts)
     voted, split = judge_votes(run)
     if split:
         text = f"The judge's votes split on {split.total()} of {voted} graded items."
-        yield Notice("warn", f"{text} Word these more exactly:", tally(split))
+        yield Notice("warn", f"{text} Make these items more precise:", tally(split))
     elif voted:
         yield Notice("plain", f"The judge's votes agreed on all {voted} graded items.")
 
@@ -105,11 +105,9 @@ def _unscored(run: Run) -> Iterator[Notice]:
         if not all(met)
     ]
     if unmet:
-        yield Notice("warn", "Expected but not always seen, which does not lower the score:", unmet)
+        yield Notice("warn", "These expectations were not always met. They are not scored:", unmet)
     elif seen:
-        yield Notice(
-            "plain", "Every trial with the skill met the expectations that are not scored."
-        )
+        yield Notice("plain", "Every trial with the skill met the unscored expectations.")
 
 
 def _left_out(run: Run) -> Iterator[Notice]:
@@ -122,28 +120,28 @@ def _left_out(run: Run) -> Iterator[Notice]:
     if passed and not run.manifest.baseline_skill:
         yield Notice(
             "warn",
-            "Taken for skill use and left out of the outcome lift, yet passed without the skill. "
-            'If one is about the result, give it `"skill_use": false`:',
+            "The outcome lift leaves out these items as checks of skill use, but they passed "
+            'without the skill. If an item checks the result, give it `"skill_use": false`:',
             [line(text, items.pop(text)) for text in list(items) if text in passed],
         )
     if items:
         yield Notice(
             "plain",
-            "Left out of the outcome lift, since they only ask whether the skill was used:",
+            "The outcome lift leaves out these items, which only ask whether the skill was used:",
             [line(text, cases) for text, cases in items.items()],
         )
 
 
-def _origin(run: Run) -> Iterator[Notice]:
+def _sources(run: Run) -> Iterator[Notice]:
     if drafted := sum(DRAFTED_TAG in case.tags for case in run.manifest.cases):
         cases = formatting.count(len(run.manifest.cases), "case")
         text = f"A model drafted {drafted} of the {cases}. {formatting.DRAFTS_FAVOUR}"
         yield Notice("plain", text)
     if cached := sum(trial.cached for trial in run.trials):
         baseline = sum(trial.arm == "baseline" for trial in run.trials)
-        yield Notice("plain", f"Reused from earlier runs: {cached} of {baseline} baseline trials.")
+        yield Notice("plain", f"{cached} of {baseline} baseline trials came from earlier runs.")
     if original := run.manifest.regraded_from:
-        yield Notice("plain", f"A regrade of run {original}: no agent ran again.")
+        yield Notice("plain", f"This is a regrade of run {original}. No agent ran again.")
 
 
 def tally(counts: Counter[str]) -> list[str]:

@@ -11,8 +11,8 @@ RATE_NAMES = {
     "accuracy": "Accuracy",
 }
 _CODEX_NOTE = (
-    "By default Codex shows its model the names of skills without their descriptions, so the "
-    "skill's name is what decides there."
+    "By default Codex shows its model the names of skills without their descriptions, so only the "
+    "name decides whether Codex loads the skill."
 )
 
 

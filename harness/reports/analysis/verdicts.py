@@ -7,8 +7,8 @@ from harness.results.statistics.interim import stated_level
 from harness.results.statistics.lift import LEVEL
 from harness.utils import formatting
 
-INVOKED = "With --invoke the prompt called the skill, so this says nothing of its triggering."
-SCOPE = "A verdict is about this suite's cases, and says nothing of others."
+INVOKED = "With --invoke the prompt called the skill, so this run does not test its triggering."
+SCOPE = "A verdict applies only to the cases in this suite."
 
 
 def arm_name(run: Run, arm: Arm) -> str:
@@ -37,9 +37,9 @@ def judge_warnings(run: Run) -> list[str]:
         return [
             f"Do not trust the judge's grades: {judge.model} got {len(check.failed)} of "
             f"{check.controls} known answers wrong. It {', and '.join(check.failed)}. "
-            "`bench regrade` tries it again, and --judge names another."
+            "Run `bench regrade` to test it again, or choose another model with --judge."
         ]
-    return [f"The judge could not be tried on known answers: {check.error}"] if check.error else []
+    return [f"The judge could not be tested on known answers: {check.error}"] if check.error else []
 
 
 def explanation(run: Run, lift: TargetSummary) -> str:
@@ -51,9 +51,9 @@ def _meaning(run: Run, lift: TargetSummary) -> str:
     counted = sum(case.counts for case in lift.cases)
     cases = "this case" if counted == 1 else f"these {counted} cases"
     if lift.verdict == "no-baseline":
-        return "Without a baseline, nothing shows whether the skill helps."
+        return "Without a baseline, this run cannot show whether the skill helps."
     if not lift.outcome:
-        return "No case has an outcome graded both with the skill and without."
+        return "No case has an outcome score both with and without the skill."
     if lift.unfinished:
         return f"The run ended early, with results for {formatting.count(counted, 'case')}."
     if lift.negligible:
@@ -63,7 +63,7 @@ def _meaning(run: Run, lift: TargetSummary) -> str:
         advice = "More runs would narrow the interval."
         if lift.outcome.more_runs is not None:
             more = formatting.count(lift.outcome.more_runs, "more run")
-            advice = f"If it is real, about {more} a case should show it."
+            advice = f"If it is real, about {more} per case should show it."
         return f"On {cases} the difference may be noise. {advice}"
     better = "better" if lift.verdict == "helps" else "worse"
     if run.manifest.baseline_skill:
@@ -75,11 +75,11 @@ def method(run: Run) -> str:
     manifest = run.manifest
     rounds = ", ".join(str(one.runs) for one in manifest.rounds)
     text = "Method: a permutation test within cases"
-    text += f", in rounds that end at {rounds} runs." if rounds else "."
+    text += f", repeated after {rounds} runs." if rounds else "."
     if manifest.earlier_level:
-        text += " Runs were added after a look at the result."
+        text += " Runs were added after an earlier result was seen."
     level = formatting.percent(stated_level(manifest))
-    return f"{text} A skill that changes nothing gets a verdict at most {level} of the time."
+    return f"{text} A skill that changes nothing gets a false verdict at most {level} of the time."
 
 
 def runs_to_try(run: Run) -> int | None:
@@ -98,16 +98,13 @@ def runs_to_try(run: Run) -> int | None:
 
 def risk_of_resuming(run: Run) -> str:
     now = stated_level(run.manifest)
-    return (
-        f"A {'further' if run.manifest.earlier_level else 'second'} look raises the chance of a "
-        f"false verdict from {formatting.percent(now)} to at most "
-        f"{formatting.percent(min(1, now + LEVEL))}."
-    )
+    risks = f"{formatting.percent(now)} to at most {formatting.percent(min(1, now + LEVEL))}"
+    return f"Adding runs now raises the chance of a false verdict from {risks}."
 
 
 def resume_advice(run: Run) -> str:
     runs = runs_to_try(run)
-    how = f"The same command with --resume --runs {runs} adds runs, and pays for those alone."
+    how = f"To add runs, repeat the command with --resume --runs {runs}. You pay only for new runs."
     return f"{how} {risk_of_resuming(run)}" if runs else ""
 
 
@@ -130,4 +127,4 @@ def matchup_sentence(matchup: Matchup) -> str:
 
 def multiple_tests_note(lifts: list[TargetSummary], pairs: list[Matchup]) -> str:
     made = len(pairs) + sum(lift.outcome is not None for lift in lifts)
-    return f"{made} comparisons are made, and each has its own risk of error." if made > 1 else ""
+    return f"Each of these {made} comparisons has its own risk of error." if made > 1 else ""

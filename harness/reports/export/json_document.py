@@ -164,13 +164,13 @@ def from_document(document: dict[str, Any], source: Path) -> Run:
 def _check_trials_belong(run: Run, source: Path) -> None:
     manifest = run.manifest
     if "with-skill" not in manifest.arms:
-        raise _damaged(source, "manifest", "arms lacks with-skill")
+        raise _damaged(source, "manifest", "`arms` does not include with-skill")
     cases = {case.id for case in manifest.cases}
     targets = {(target.agent, target.model) for target in manifest.targets}
     for number, trial in enumerate(run.trials):
         known = trial.task_name in cases and (trial.agent, trial.model) in targets
         if not known or trial.arm not in manifest.arms:
-            raise _damaged(source, f"trials[{number}]", "its case, agent or arm is not the run's")
+            raise _damaged(source, f"trials[{number}]", "the run has no such case, agent or arm")
 
 
 def first_problem(error: ValidationError) -> str:

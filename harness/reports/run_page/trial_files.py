@@ -37,11 +37,8 @@ class TrialFiles:
     answer: str = ""
     events: list[Part] = field(default_factory=list)
     files: list[Part] = field(default_factory=list)
+    answer_preview: Preview | None = None
     problem: str | None = None
-
-    @property
-    def answer_preview(self) -> Preview | None:
-        return preview_of_answer(self.answer)
 
 
 class MediaBudget:
@@ -66,11 +63,12 @@ def read_trial_files(paths: TrialPaths, budget: int, media: MediaBudget) -> Tria
         trajectory = load_trajectory(paths)
         files = _files(paths, budget // 4, media) if paths.changes.exists() else []
     except (BenchError, OSError, ValueError):
-        return TrialFiles(problem="Its stored trajectory or files are damaged or unreadable.")
+        return TrialFiles(problem="The trial's stored trajectory or files cannot be read.")
     if not trajectory:
         return TrialFiles(files=files)
     answer = formatting.clip(trajectory.extra.final_answer, budget // 4)
-    return TrialFiles(answer, _shorten(list(_events(trajectory)), budget // 2), files)
+    events = _shorten(list(_events(trajectory)), budget // 2)
+    return TrialFiles(answer, events, files, preview_of_answer(answer))
 
 
 def _events(trajectory: Trajectory) -> Iterator[Part]:

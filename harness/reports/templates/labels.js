@@ -1,7 +1,7 @@
 // Lets the reader label the judge's verdicts, and save the labels for `bench review`.
 const bar = document.getElementById("review");
 const labels = new Map();
-const placeOf = (label) => JSON.stringify([label.trial, label.item]);
+const keyOf = (label) => JSON.stringify([label.trial, label.item]);
 
 function make(tag, properties) {
   return Object.assign(document.createElement(tag), properties);
@@ -13,12 +13,12 @@ function showCount() {
     `${labels.size} label${labels.size === 1 ? "" : "s"}`;
 }
 
-function keepLabels() {
+function storeLabels() {
   showCount();
   try {
     localStorage.setItem(`skill-lift ${bar.dataset.run}`, JSON.stringify([...labels.values()]));
   } catch {
-    // They last until the page is closed.
+    // Storage is unavailable, so the labels last only until the page is closed.
   }
 }
 
@@ -31,7 +31,7 @@ function addControls(holder) {
     agree: null,
     note: "",
   };
-  const kept = labels.get(placeOf(blank));
+  const kept = labels.get(keyOf(blank));
   const label = kept?.judge === blank.judge ? kept : blank;
   const name = judged ? "Note" : "Note on this trial";
   const note = make("input", { type: "text", value: label.note, placeholder: name, ariaLabel: name });
@@ -44,17 +44,17 @@ function addControls(holder) {
     buttons.forEach((button, place) => (button.ariaPressed = String(label.agree === !place)));
   function change(fields) {
     Object.assign(label, fields);
-    if (label.agree === null && !label.note.trim()) labels.delete(placeOf(label));
-    else labels.set(placeOf(label), label);
+    if (label.agree === null && !label.note.trim()) labels.delete(keyOf(label));
+    else labels.set(keyOf(label), label);
     show();
-    keepLabels();
+    storeLabels();
   }
   note.addEventListener("input", () => change({ note: note.value }));
   show();
   holder.append(...buttons, note);
 }
 
-// A frame is filled only when it is opened. Its copy of the PDF has no script or link.
+// A PDF is loaded only when its section is opened. This copy has no scripts or links.
 function showPdf(holder) {
   const bytes = Uint8Array.from(atob(holder.dataset.pdf), (letter) => letter.charCodeAt(0));
   const src = URL.createObjectURL(new Blob([bytes], { type: "application/pdf" }));
@@ -73,9 +73,9 @@ function prepare(part) {
 if (bar) {
   try {
     const stored = JSON.parse(localStorage.getItem(`skill-lift ${bar.dataset.run}`)) ?? [];
-    for (const label of stored) labels.set(placeOf(label), label);
+    for (const label of stored) labels.set(keyOf(label), label);
   } catch {
-    // There are none to restore.
+    // Storage is unavailable or damaged, so there are no labels to restore.
   }
   showCount();
   addEventListener("toggle", (event) => prepare(event.target), true);

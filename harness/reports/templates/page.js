@@ -1,4 +1,4 @@
-// Conveniences only: the page can be read without them.
+// Adds filtering and navigation. The page is still readable without this script.
 "use strict";
 
 const filter = document.getElementById("filter");
@@ -33,12 +33,12 @@ if (filter) {
   filter.closest(".filter").hidden = false;
   filter.addEventListener("input", applyFilter);
 }
-// A second click on a link changes no address, so `hashchange` alone would miss it.
+// A second click on a link does not change the URL, so `hashchange` alone would miss it.
 addEventListener("click", (event) => {
   const link = event.target.closest("a[href^='#']");
   if (link && link.hash === location.hash) setTimeout(reveal, 0, link.hash);
 });
-// The two sides of a run open and close together, and so stay in line.
+// Open and close both arms of a run together, so that they stay aligned.
 addEventListener("click", (event) => {
   const trial = event.target.closest(".trial > summary")?.parentElement;
   for (const other of trial?.closest(".arms").querySelectorAll(".trial") ?? []) {

@@ -10,7 +10,7 @@ from harness.utils.formatting import count, growth, interval, number, signed, to
 
 _MAX_CASES = 20
 # A run may have used only some of the suite's cases.
-_EXCLUSIONS = {"added": "added, or not run then", "removed": "removed, or not run now"}
+_EXCLUSIONS = {"added": "not in the old run", "removed": "not in the new run"}
 
 
 def render_diff(changes: Diff) -> Iterator[Block]:
@@ -28,7 +28,7 @@ def render_diff(changes: Diff) -> Iterator[Block]:
         rows = [[name, old or "-", new or "-"] for name, (old, new) in changes.provenance.items()]
         yield Table(["Provenance", "Old", "New"], rows, labels=3)
     else:
-        yield Line("The provenance of the two runs is the same.")
+        yield Line("The two runs have the same inputs.")
 
 
 def render_edit(changes: Diff) -> Iterator[Block]:
@@ -61,7 +61,7 @@ def _target(target: TargetChange) -> Iterator[Block]:
             after, before = (getattr(lift.arms["with-skill"], field) for lift in (new, old))
             known = after is not None and before
             costs.append(f"{name} {growth(after, before) if known else 'unknown'}")
-        yield Bullets([Paragraph(f"For a trial with the skill: {', '.join(costs)}.", "dim")])
+        yield Bullets([Paragraph(f"Change per trial with the skill: {', '.join(costs)}.", "dim")])
     changed = [case for case in target.cases if case.moved or case.excluded]
     changed.sort(key=lambda case: difference(case.new, case.old) or 0)
     rows = []

@@ -22,7 +22,7 @@ def render_history(entries: Sequence[HistoryRow]) -> Iterator[Block]:
         yield Table(header, rows[-_MAX_RUNS:], labels=2, title=f"{skill}: {agent}, {model}")
         if earlier := len(rows[:-_MAX_RUNS]):
             yield Bullets([f"and {formatting.count(earlier, 'earlier run')}, which --json lists"])
-    yield Line("`bench report diff OLD NEW` tells a change from noise.", "dim")
+    yield Line("Use `bench report diff OLD NEW` to see whether a change is more than noise.", "dim")
 
 
 def _row(entry: HistoryRow, before: HistoryRow) -> list[str | Line]:

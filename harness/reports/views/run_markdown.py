@@ -51,5 +51,5 @@ def _cases(run: Run, lift: TargetSummary, limit: int) -> list[Block]:
     if len(lift.cases) <= limit:
         return [run_parts.cases_table(run, lift)]
     worst = sorted(lift.cases, key=lambda c: (c.outcome_lift or 0, c.outcome("with-skill") or 0))
-    note = Paragraph(f"The {limit} lowest of {len(worst)}. The other formats have them all.")
+    note = Paragraph(f"These are the {limit} lowest of {len(worst)} cases. Other formats list all.")
     return [note, run_parts.cases_table(run, replace(lift, cases=worst[:limit]))]

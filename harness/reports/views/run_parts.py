@@ -55,7 +55,11 @@ def method(run: Run, lifts: list[TargetSummary]) -> Iterator[Block]:
 def what_to_fix(lifts: list[TargetSummary], max_cases: int, max_items: int) -> list[Block]:
     entries: list[Paragraph | Bullets] = []
     for finding in findings(lifts):
-        cases = formatting.some(finding.case_names(len(lifts)), max_cases)
+        names = [
+            case if len(agents) == len(lifts) else f"{case} ({', '.join(agents)})"
+            for case, agents in finding.cases.items()
+        ]
+        cases = formatting.some(names, max_cases)
         items, advice = finding.items[:max_items], Paragraph(finding.kind.advice, "dim")
         details = [*map(Paragraph, items), advice]
         entries += [Paragraph(f"{finding.kind.title}: {cases}", "yellow"), Bullets(details)]
@@ -80,15 +84,15 @@ def measures_table(run: Run, lift: TargetSummary) -> Table:
         row("Pass rate", "pass_rate", percent, _points),
     ]
     if lift.k and lift.k > 1:
-        rows.append(row(f"Passes once in {lift.k} runs", "pass_at_k", percent, _points))
+        rows.append(row(f"Passes at least 1 of {lift.k} runs", "pass_at_k", percent, _points))
         rows.append(row(f"Passes all {lift.k} runs", "pass_all_k", percent, _points))
     if old:
         rows.append(["Normalised gain", "", "", percent(lift.normalised_gain)])
     rows += [
         ["Skill loaded", loaded(new), loaded(old) if old and old.skill_used else "", ""],
-        row("Mean tokens a trial", "tokens", lambda tokens: number(tokens, ",.0f"), growth),
-        row("Mean cost a trial", "cost_usd", dollars, growth),
-        row("Mean time a trial", "seconds", formatting.seconds, growth),
+        row("Mean tokens per trial", "tokens", lambda tokens: number(tokens, ",.0f"), growth),
+        row("Mean cost per trial", "cost_usd", dollars, growth),
+        row("Mean time per trial", "seconds", formatting.seconds, growth),
     ]
     header = ["Measure", *_arm_names(run), "Change"]
     width = 4 if old else 2
@@ -132,7 +136,7 @@ def items_table(run: Run, lift: TargetSummary, limit: int, title: str = "") -> t
         [case, formatting.one_line(one.item.text, 120), one.label, *map(one.fraction, lift.arms)]
         for case, one in found[:limit]
     ]
-    header = ["Case", "Item", "Shows", *_arm_names(run)]
+    header = ["Case", "Item", "Result", *_arm_names(run)]
     return Table(header, rows, labels=3, title=title), len(found) - len(rows)
 
 
@@ -141,9 +145,9 @@ def spending(run: Run) -> str:
     tokens = f"{spent.tokens:,} tokens"
     if spent.usd is None:
         why = "scripted replies have no price" if run.scripted else "a model's price is unknown"
-        return f"Used in all: {tokens}, judge and retries included. No cost is given, since {why}."
+        return f"Total: {tokens}, including the judge and retries. No cost is shown, since {why}."
     agents, judge, total = map(dollars, (spent.agents, spent.judge, spent.usd))
     return (
-        f"Spent in all: {total} at list prices, on {tokens}: {agents} for agents and {judge} for "
-        "the judge, retries included."
+        f"Total: {total} at list prices for {tokens}, including retries. Agents cost {agents}, "
+        f"and the judge cost {judge}."
     )

@@ -1,7 +1,7 @@
 """The plan, the report and the next step that the terminal shows for a run."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from harness.gateway.metering.spending import Spent
 from harness.reports import blocks
@@ -23,7 +23,7 @@ _MAX_ITEMS = 10
 def describe_plan(manifest: Manifest) -> Iterator[Block]:
     cases, trials = count(len(manifest.cases), "case"), count(len(manifest.trials), "trial")
     if manifest.rounds:
-        trials += " to begin with"
+        trials += " in the first round"
     yield Heading(f"Skill eval: {manifest.skill.name} ({cases}, {trials})")
     yield from describe_setup(manifest)
 
@@ -61,7 +61,8 @@ def render(run: Run) -> Iterator[Block]:
         yield Paragraph(verdicts.comparison(run))
     for lift in lifts:
         yield VerdictLine(lift.name, lift.headline, lift.tone, verdicts.explanation(run, lift))
-        yield Bullets([Paragraph(verdicts.lift_sentence(lift)), Paragraph(_rates(lift), "dim")])
+        rates = Paragraph(_rates(run, lift), "dim")
+        yield Bullets([Paragraph(verdicts.lift_sentence(lift)), rates])
     if any(lift.outcome for lift in lifts):
         yield Paragraph(verdicts.method(run), "dim")
     yield from _matchups(lifts)
@@ -83,15 +84,15 @@ def next_step(run: Run) -> str:
     if any(trial.needs_invoke and not trial.skill_used for trial in run.trials):
         return "Next: run it with --invoke, since only a user may call this skill."
     if first := next((finding for finding in findings(lifts) if finding.kind.needs_a_fix), None):
-        case = next(iter(first.cases))
-        return f'Next: read case {case} in `bench view`, fix "{first.kind.title}", and run again.'
+        case, title = next(iter(first.cases)), first.kind.title
+        return f'Next: case {case} is marked "{title}". Read its trials in `bench view`.'
     if all(lift.verdict == "no-baseline" for lift in lifts):
-        return "Next: run it without --no-baseline, to see whether the skill is what helps."
+        return "Next: run it without --no-baseline, to see whether the skill helps."
     if any(lift.verdict != "helps" or lift.negligible for lift in lifts):
         return "Next: add cases that an agent cannot pass without the skill, and run again."
     return (
         "Next: read a few trials in `bench view`, check that the skill loads when it should with "
-        "`bench skills triggers`, and keep it so in CI with --min-lift."
+        "`bench skills triggers`, and catch regressions in CI with --min-lift."
     )
 
 
@@ -147,21 +148,21 @@ def _rows(run: Run, lift: TargetSummary) -> Iterator[Sequence[str | Line]]:
     yield []
 
 
-def _rates(lift: TargetSummary) -> str:
-    def rate(name: str) -> str:
-        return " vs ".join(formatting.percent(getattr(arm, name)) for arm in lift.arms.values())
+def _rates(run: Run, lift: TargetSummary) -> str:
+    def both(field: str, show: Callable[[float | None], str] = formatting.percent) -> str:
+        return " vs ".join(show(getattr(arm, field)) for arm in lift.arms.values())
 
     if not lift.k:
         return ""
-    text = f"Pass rate {rate('pass_rate')}"
+    outcomes_only = any(arm.reward != arm.outcome_reward for arm in lift.arms.values())
+    title = "Outcome pass rate" if outcomes_only else "Pass rate"
+    arms = " vs ".join(verdicts.arm_name(run, arm) for arm in lift.arms)
+    text = both("pass_rate")
     if lift.k > 1:
-        text = f"Passes once in {lift.k} runs {rate('pass_at_k')}, every time {rate('pass_all_k')}"
-    if any(arm.reward != arm.outcome_reward for arm in lift.arms.values()):
-        text += " (on outcomes alone)"
-    times = [arm.seconds for arm in lift.arms.values()]
-    if None not in times:
-        text += f", mean time {' vs '.join(map(formatting.seconds, times))}"
-    return f"{text}."
+        text = f"{both('pass_at_k')} in at least 1 of {lift.k} runs, {both('pass_all_k')} in all"
+    if all(arm.seconds is not None for arm in lift.arms.values()):
+        text += f". Mean time: {both('seconds', formatting.seconds)}"
+    return f"{title} ({arms}): {text}."
 
 
 def _matchups(lifts: list[TargetSummary]) -> Iterator[Block]:

@@ -66,13 +66,13 @@ def to_html(run: Run) -> str:
 def next_step(run: Run) -> str:
     wrong = [(row, query) for row in rates(run) for query in row.misfiring]
     if not wrong:
-        return "Next: add harder near misses, and keep it so in CI with --min-recall."
+        return "Next: add harder near misses, and catch regressions in CI with --min-recall."
     part = "name" if all(row.agent.startswith("codex") for row, _ in wrong) else "description"
     labels, goals = {query.should_trigger for _, query in wrong}, []
     if True in labels:
-        goals.append("fits the queries that it missed")
+        goals.append("matches the queries that it missed")
     if False in labels:
-        goals.append("rules out those that it should leave alone")
+        goals.append("excludes the queries that should not load it")
     return f"Next: reword the skill's {part} so that it {' and '.join(goals)}, and run again."
 
 
@@ -92,5 +92,5 @@ def _misfire_count(row: TriggerRates) -> Line:
 
 def _lost_trials(run: Run) -> Iterator[Notice]:
     if lost := Counter(str(trial.problem) for trial in run.trials if not trial.counts):
-        text = f"{lost.total()} of {len(run.trials)} trials decided nothing, and are left out:"
+        text = f"{lost.total()} of {len(run.trials)} trials have no result and are left out:"
         yield Notice("bad", text, notices.tally(lost))

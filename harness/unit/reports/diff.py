@@ -39,7 +39,7 @@ class Pair:
         notes = [note for report in (self.a, self.b) if report for note in tables.cautions(report)]
         if self.a and self.b and self.a.benchmark_id != self.b.benchmark_id:
             names = f"{self.a.benchmark_id} and {self.b.benchmark_id}"
-            notes.append(f"The benchmarks differ ({names}), so these figures do not compare.")
+            notes.append(f"The benchmarks differ ({names}), so the results are not comparable.")
         return list(dict.fromkeys(notes))
 
     def document(self) -> dict[str, Any]:

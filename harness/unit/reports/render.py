@@ -86,14 +86,13 @@ def prepare_folder(folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise BenchError(
-            f"{folder}: reports cannot be written there: {error.strerror}. Give --output-dir."
-        ) from error
+        cause = f"reports cannot be written there: {error.strerror}"
+        raise BenchError(f"{folder}: {cause}. Choose another --output-dir.") from error
 
 
 def write(path: Path, text: str, inputs: Sequence[Path] = ()) -> None:
     if path.exists() and any(map(path.samefile, inputs)):
-        raise BenchError(f"{path}: is an input, and would be lost. Give another --output.")
+        raise BenchError(f"{path}: is an input, and would be overwritten. Choose another --output.")
     try:
         if path.is_char_device() or path.is_fifo():
             # An atomic write would replace a device such as /dev/null with a file.

@@ -70,9 +70,8 @@ def cautions(report: SkillReport) -> list[str]:
     notes = [SCRIPTED_JUDGE] if report.scripted else []
     if report.summary.ungraded:
         ungraded = formatting.count(report.summary.ungraded, "task")
-        notes.append(
-            f"INCOMPLETE: {ungraded} of {report.label} could not be graded. No rate counts them."
-        )
+        cause = f"{ungraded} of {report.label} could not be graded"
+        notes.append(f"INCOMPLETE: {cause}. No rate includes them.")
     return notes
 
 

@@ -30,8 +30,9 @@ def test_each_item_has_its_pass_rates_and_standing():
     items = to_document(run)["lifts"][0]["cases"][0]["items"]
     assert [i["standing"] for i in items] == ["earned", "broken", "never", "always", "varies"]
     assert items[4]["pass_rates"] == {"with-skill": 1, "baseline": 2 / 3}
-    assert "Items: 1 broken, 1 never achieved, 1 varies, 1 earned, 1 tells" in said(
-        run_terminal.render(run)
+    assert (
+        "Of 5 items, 1 got worse, 1 always failed, 1 varied, 1 improved, 1 passed either"
+        in said(run_terminal.render(run))
     )
 
 

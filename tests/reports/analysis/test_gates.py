@@ -35,7 +35,7 @@ def test_a_run_that_meets_its_gates_passes(cases, gates):
         (alike([graded(item(True, skill_use=True))]), Gates(min_score=0), "no case has an outcome"),
         (alike([0] * 3, [0] * 3), Gates(regression_from=REFERENCE), "regression from run"),
         ({"new": ([1], [0])}, Gates(regression_from=REFERENCE), "nothing to compare"),
-        (GOOD, Gates(regression_from=make_run(GOOD, scripted=True)), "one of the two was scripted"),
+        (GOOD, Gates(regression_from=make_run(GOOD, scripted=True)), "only one run was scripted"),
     ],
 )
 def test_a_failure_names_its_gate_and_cause(cases, gates, expected):
