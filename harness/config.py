@@ -183,7 +183,6 @@ def _read(path: Path, diagnostics: Diagnostics) -> Any:
 
 def _validated(data: Any, diagnostics: Diagnostics) -> Settings:
     settings = parse(Settings, data, diagnostics.muted())
-    known = list(_keys())
     for key in settings.agent_evals.model_extra or {}:
         # A run that costs money must not start on a setting that was silently dropped.
         allowed = [to_camel(name) for name in AgentEvals.model_fields]
@@ -193,17 +192,17 @@ def _validated(data: Any, diagnostics: Diagnostics) -> Settings:
         )
     unknown = [*(settings.model_extra or {}), *(f"llm.{k}" for k in settings.llm.model_extra or {})]
     for key in unknown:
-        diagnostics.warn("unknown-key", f"unknown key {key!r} is ignored.{suggest(key, known)}")
+        diagnostics.warn("unknown-key", f"unknown key {key!r} is ignored.{suggest(key, _keys())}")
     return settings
 
 
-def _keys() -> Iterator[str]:
-    return (key for key, _ in _flat(Settings().model_dump(by_alias=True)))
+def _keys() -> list[str]:
+    return [key for key, _ in _flat(Settings().model_dump(by_alias=True))]
 
 
 def _key_parts(key: str, *, sections: bool) -> list[str]:
     parts = [to_camel(part) if "_" in part else part for part in key.split(".")]
-    known = list(_keys())
+    known = _keys()
     if ".".join(parts) in known + [k.partition(".")[0] for k in known if sections]:
         return parts
     raise BenchError(f"{key!r} is not a setting.{suggest(key, known)} `config list` shows them.")

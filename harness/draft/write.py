@@ -14,8 +14,9 @@ from harness.diagnostics import Diagnostics
 from harness.draft.vet import Draft
 from harness.errors import BenchError
 from harness.suites.discovery import NoSuite
-from harness.suites.load import load_suite, readable
+from harness.suites.load import load_suite
 from harness.suites.model.suite import Skill, Suite
+from harness.suites.parse.load_file import readable
 from harness.suites.parse.values import Json
 from harness.suites.skills.read import SUITE_FOLDERS, read_skill, suite_folders
 from harness.utils.files import write_atomically

@@ -55,8 +55,6 @@ def without_suites(skill: Skill, diagnostics: Diagnostics) -> Skill:
             else:
                 found.add(str(folder) if _SUITE_FOLDER.fullmatch(folder.name) else name)
     found |= {name for name in skill.files if _COPY_OF_A_SUITE.search(name)}
-    if not found:
-        return skill
     inside = tuple(f"{name}/" for name in found)
     text = skill.files.get("SKILL.md", b"")
     named = [name for name in sorted(found) if isinstance(text, bytes) and name.encode() in text]

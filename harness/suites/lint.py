@@ -104,7 +104,10 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
     tried = [c for c in checks if isinstance(c, Check) and c.type not in _SANDBOX_ONLY]
     if not checks or tried != checks or case.setup_script or any("turn" in c.params for c in tried):
         return
-    read = {name: case.fixtures[name] for name in _fixtures_read_by(tried, case)}
+    read: dict[str, Path | bytes] = {}
+    for path in _paths([c for c in tried if c.type not in ("file_created", "file_exists")]):
+        names = [path] if path in case.fixtures else paths_matching(path, list(case.fixtures))
+        read |= {name: case.fixtures[name] for name in names}
     # Documents, and paths outside the workspace, can be read only in a sandbox.
     if not all(map(_is_text, read.values())) or any(path[:1] in "/~" for path in _paths(tried)):
         return
@@ -137,11 +140,6 @@ def _paths(checks: list[Check]) -> Iterator[str]:
             yield target["path"]
         if "path" in check.params:
             yield check.params["path"]
-
-
-def _fixtures_read_by(checks: list[Check], case: Case) -> Iterator[str]:
-    for path in _paths([c for c in checks if c.type not in ("file_created", "file_exists")]):
-        yield from [path] if path in case.fixtures else paths_matching(path, list(case.fixtures))
 
 
 def _is_text(source: Path | bytes) -> bool:

@@ -1,8 +1,7 @@
 """Finds a skill's suite, reads it, and selects cases."""
 
 import os
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 
 from harness.diagnostics import Diagnostics, InputError, grouped
@@ -29,7 +28,7 @@ from harness.suites.lint import STARTS_WITH_COMMAND, lint
 from harness.suites.model.package import Package
 from harness.suites.model.suite import Case, Skill, Suite, Trigger
 from harness.suites.parse.limits import MAX_CASES
-from harness.suites.parse.load_file import read_json
+from harness.suites.parse.load_file import read_json, readable
 from harness.suites.parse.safe_walk import project_root, within_project
 from harness.suites.parse.values import mapping
 from harness.suites.project import Project
@@ -93,14 +92,6 @@ def load_bare_suite(path: Path) -> Suite:
     with readable(path):
         found = _find(root, path, project, shared=False)
         return _select_and_lint(_read(root, project, found, path, skill), (), ())
-
-
-@contextmanager
-def readable(root: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(error.filename or root, f"cannot be read: {error.strerror}.") from error
 
 
 def is_suite_of_owner(path: Path) -> bool:

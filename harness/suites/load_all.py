@@ -7,8 +7,9 @@ from pathlib import Path
 from harness.diagnostics import Diagnostic, Diagnostics, InputError
 from harness.errors import BenchError
 from harness.suites.discovery import HOW_TO_DRAFT, NoSuite, is_a_suite
-from harness.suites.load import is_suite_of_owner, load_suite, readable
+from harness.suites.load import is_suite_of_owner, load_suite
 from harness.suites.model.suite import Suite
+from harness.suites.parse.load_file import readable
 from harness.suites.parse.safe_walk import CLUTTER, holds_output, project_root
 from harness.suites.project import Project, skills_under
 from harness.suites.skills.read import is_package, is_skill

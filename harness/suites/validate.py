@@ -85,10 +85,9 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
         lacking = Diagnostics()
         try:
             named.append((suite, check_dependencies(suite, lacking)))
+            result.diagnostics += lacking
         except (BenchError, OSError) as error:
             result.diagnostics.append(Diagnostic.of(error))
-        else:
-            result.diagnostics += lacking
     result.diagnostics += only_named(named)
     if not (found.suites or found.errors):
         result.diagnostics.append(Diagnostic.of(found.why_none(path)))

@@ -41,7 +41,6 @@ class Skill:
 
     @property
     def name_pattern(self) -> str:
-        """Return a regular expression that matches any of the aliases."""
         return f"(?:{'|'.join(map(re.escape, sorted(self.aliases)))})"
 
     @property

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import Annotated, Any, TypeVar
 
 from pydantic import (
@@ -15,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from harness.diagnostics import Diagnostics
+from harness.diagnostics import Diagnostics, InputError
 from harness.suites.parse.key_aliases import why_it_matters
 from harness.suites.parse.values import listed
 
@@ -41,6 +41,12 @@ def name_problem(name: str) -> str | None:
     if len(name.encode()) > MAX_NAME_BYTES:
         return f"is longer than {MAX_NAME_BYTES} bytes"
     return None
+
+
+def valid_name(name: str, path: Path) -> str:
+    if problem := name_problem(name):
+        raise InputError(path, f"the name {name!r} {problem}. Set another `name` in this file.")
+    return name
 
 
 def slug(title: str) -> str:

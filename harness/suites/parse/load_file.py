@@ -5,6 +5,8 @@ import json
 import os
 import re
 import stat
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,6 @@ from typing import Any
 import yaml
 
 from harness.diagnostics import Diagnostics, InputError, Place
-from harness.errors import BenchError
 from harness.suites.parse.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, MAX_YAML_BYTES
 from harness.suites.parse.line_numbers import repeated_key_line
 
@@ -30,16 +31,23 @@ _MAX_SCANNED_BYTES = 2**19
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def read_bytes(path: Path) -> bytes:
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into an `InputError` that names the file."""
     try:
+        yield
+    except OSError as error:
+        raise InputError(error.filename or path, f"cannot be read: {error.strerror}.") from error
+
+
+def read_bytes(path: Path) -> bytes:
+    with readable(path):
         facts = path.stat()
         if not stat.S_ISREG(facts.st_mode):
             raise InputError(path, "not a regular file.")
         if facts.st_size > MAX_FILE_BYTES:
             raise InputError(path, f"larger than {MAX_FILE_BYTES >> 20} MiB. Split it.")
         return path.read_bytes()
-    except OSError as error:
-        raise InputError(path, f"cannot be read: {error.strerror}.") from error
 
 
 def read_text(path: Path, diagnostics: Diagnostics | None = None) -> str:
@@ -113,16 +121,13 @@ def read_nonempty_text(path: Path, diagnostics: Diagnostics | None = None) -> st
     return text
 
 
-class _RepeatedKey(Exception):
-    pass
-
-
 def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
             if key in found and found[key] != value:
-                raise _RepeatedKey(key)
+                place = Place(str(path), line=repeated_key_line(text, key) + first_line - 1)
+                raise InputError(place, f"the key {key!r} appears twice in one object. Keep one.")
             found[key] = value
         return found
 
@@ -138,12 +143,6 @@ def parse_json(text: str, path: Path, first_line: int = 1) -> Any:
         why = "a comment starts with //, not #" if text[error.pos :][:1] == "#" else error.msg
         place = Place(str(path), line=line, part=f"column {error.colno}")
         raise InputError(place, f"not valid JSON: {why}.", "invalid-json") from error
-    except _RepeatedKey as error:
-        key = error.args[0]
-        place = Place(str(path), line=repeated_key_line(text, key) + first_line - 1)
-        raise InputError(
-            place, f"the key {key!r} appears twice in one object. Keep one."
-        ) from error
     except RecursionError as error:
         raise _too_deep(path) from error
     except ValueError as error:
@@ -184,7 +183,7 @@ def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
     return _within_limits(documents if len(documents) > 1 else next(iter(documents), None), path)
 
 
-def _too_deep(path: Path) -> BenchError:
+def _too_deep(path: Path) -> InputError:
     return InputError(path, f"nested more than {MAX_DEPTH} levels deep. Flatten it.")
 
 

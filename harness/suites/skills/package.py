@@ -18,10 +18,10 @@ from harness.suites.parse.fields import (
     Seconds,
     Text,
     Variables,
-    name_problem,
     parse,
     slug,
     suggest,
+    valid_name,
 )
 from harness.suites.parse.load_file import read_json, read_text, read_yaml
 from harness.suites.parse.safe_walk import project_root
@@ -83,7 +83,7 @@ def read_package(
     manifest = parse(_Manifest, raw, Diagnostics().at(path))
     if not plugin and not manifest.version:
         raise InputError(path, "`version` is required.")
-    name = _valid_name(manifest.name.lstrip("@").replace("/", "--"), path)
+    name = valid_name(manifest.name.lstrip("@").replace("/", "--"), path)
 
     project = project or project_root(root)
     parts = _Parts(root, visible_files(root, project, hidden, diagnostics), diagnostics)
@@ -130,12 +130,6 @@ def read_collection(
 
 def _paths(value: Any) -> list[str]:
     return [posixpath.normpath(path) for path in listed(value) if isinstance(path, str)]
-
-
-def _valid_name(name: str, place: Path) -> str:
-    if problem := name_problem(name):
-        raise InputError(place, f"the name {name!r} {problem}.")
-    return name
 
 
 class _Parts:
@@ -221,7 +215,7 @@ class _Parts:
                 keys = "` or `".join(unused)
                 here.warn("unsupported-setting", f"no agent has a setting for `{keys}`.")
             yield SubAgent(
-                name=_valid_name(agent.name, place),
+                name=valid_name(agent.name, place),
                 description=agent.description,
                 prompt=self.text(prompt),
                 tools=agent.tools,
@@ -230,7 +224,7 @@ class _Parts:
         for name in self.named(r"agents/[^/]+\.md"):
             place = self.root / name
             front = front_matter(self.text(name), place, self.diagnostics)
-            called = _valid_name(str(front.get("name") or place.stem), place)
+            called = valid_name(str(front.get("name") or place.stem), place)
             description = str(front.get("description") or called)
             yield SubAgent(name=called, description=description, prompt=self.body(name))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from harness.diagnostics import Diagnostics, InputError
 from harness.suites.model.suite import Skill
-from harness.suites.parse.fields import TYPO_SIMILARITY, name_problem, suggest
+from harness.suites.parse.fields import TYPO_SIMILARITY, name_problem, suggest, valid_name
 from harness.suites.parse.load_file import NotYaml, parse_yaml, read_text
 from harness.suites.parse.safe_walk import listing, project_root, walk, within_project
 
@@ -69,9 +69,7 @@ def read_skill(
     _check_front_matter(front, folder, diagnostics.at(path))
     chosen = name or (declared if not name_problem(declared) else folder)
     # Claude Code does not see a skill whose folder has a space in its name.
-    chosen = "-".join(chosen.split()) or chosen
-    if problem := name_problem(chosen):
-        raise InputError(path, f"the name {chosen!r} {problem}. Set `name` in the front matter.")
+    chosen = valid_name("-".join(chosen.split()) or chosen, path)
 
     files: dict[str, Path | bytes] = dict(visible_files(root, project, hidden, diagnostics))
     files.pop(path.name, None)
@@ -166,7 +164,6 @@ def is_suite_folder(folder: Path) -> bool:
 
 
 def is_package(folder: Path) -> bool:
-    """Return whether the folder is an agent package or a Claude Code plugin."""
     return (folder / PACKAGE_FILE).is_file() or (folder / PLUGIN_FILE).is_file()
 
 
