@@ -28,10 +28,9 @@ class Dependencies:
     @property
     def dockerfile(self) -> str:
         """Return the install lines for `docker build`. A run installs the same in its sandbox."""
-        parts = ["node"] if self.node else []
-        if self.files:
-            parts.append("dependencies")
-        return "".join(fragment(f"base/{part}.Dockerfile") for part in parts)
+        node = fragment("base/node.Dockerfile") if self.node else ""
+        packages = fragment("base/dependencies.Dockerfile") if self.files else ""
+        return node + packages
 
 
 def dependencies_of(

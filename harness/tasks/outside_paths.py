@@ -77,7 +77,9 @@ def _paths_in(text: str) -> Iterator[tuple[str, str]]:
 
 
 def _absolute(start: str, rest: str, workdir: str) -> str:
-    base = f"{workdir}/{start}" if start.startswith("..") else HOME if start else ""
+    base = HOME if start else ""
+    if start.startswith(".."):
+        base = f"{workdir}/{start}"
     return "/" + posixpath.normpath(f"{base}/{rest}").lstrip("/")
 
 

@@ -170,17 +170,15 @@ def _with_usable_patterns(data: dict[str, Any], diagnostics: Diagnostics) -> dic
     """Escape each invalid pattern, because authors also put plain text such as `**Note**` there."""
 
     def usable(pattern: Any) -> Any:
+        if isinstance(pattern, list):
+            return [usable(member) for member in pattern]
         try:
             return as_pattern(pattern) if isinstance(pattern, str) else pattern
         except ValueError as error:
             diagnostics.warn("invalid-pattern", f"{error}. It is matched as plain text.")
             return re.escape(pattern)
 
-    given = {key: data[key] for key in ("pattern", "patterns") if key in data}
-    return data | {
-        key: list(map(usable, value)) if isinstance(value, list) else usable(value)
-        for key, value in given.items()
-    }
+    return data | {key: usable(data[key]) for key in ("pattern", "patterns") if key in data}
 
 
 def _normalised(kind: str, written: dict[str, Any]) -> Iterator[dict[str, Any]]:

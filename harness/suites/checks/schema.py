@@ -4,9 +4,9 @@ import json
 import re
 from typing import Annotated, Any, Self, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
-from harness.grading.verifier.case_file import Params
+from harness.grading.verifier.case_file import CHECK_TYPES, Params
 from harness.grading.verifier.checks.json_schema import check_schema
 from harness.grading.verifier.checks.match import compile_pattern
 from harness.grading.verifier.checks.targets import NAMES
@@ -66,13 +66,9 @@ def _schema(value: Any) -> Any:
     return value
 
 
-GradedPath = Annotated[FilledText, AfterValidator(graded_path)]
 CheckTarget = Annotated[Any, AfterValidator(_target)]
 NonEmptyText = Annotated[Text, Field(min_length=1)]
 Pattern = Annotated[NonEmptyText, AfterValidator(as_pattern)]
-Flags = Annotated[str, AfterValidator(_flags)]
-Match = Annotated[str, AfterValidator(_match)]
-Count = Annotated[int, Field(ge=0)]
 
 
 class Scored(Entry):
@@ -108,136 +104,83 @@ class Judged(PerTurn):
     focus: CheckTarget = None
 
 
-class Answer(PerTurn):
-    value: FilledText
-
-
-class Contains(PerTurn):
-    value: NonEmptyText
-    ignore_case: Flag = False
-    target: CheckTarget = None
-
-
-class Regex(PerTurn):
-    pattern: Pattern
-    flags: Flags = ""
-    match: Match = "contains"
-    target: CheckTarget = None
-
-
-class Order(PerTurn):
-    values: list[NonEmptyText] = Field(default_factory=list)
-    patterns: list[Pattern] = Field(default_factory=list)
-    flags: Flags = ""
-    target: CheckTarget = None
-
-    @model_validator(mode="after")
-    def _has_values_or_patterns(self) -> Self:
-        if bool(self.values) == bool(self.patterns):
-            raise ValueError("needs either `values` or `patterns`")
-        return self
-
-
-class JsonSchema(PerTurn):
-    definition: Annotated[Any, AfterValidator(_schema)] = Field(alias="schema")
-    target: CheckTarget = None
-
-
-class FileCreated(Scored):
-    path: GradedPath
-    exists: Flag = True
-
-
-class FileContent(Scored):
-    path: GradedPath
-    value: NonEmptyText = ""
-    ignore_case: Flag = False
-    pattern: Pattern = ""
-    flags: Flags = ""
-    match: Match = "contains"
-    every: Flag = False
-
-    @model_validator(mode="after")
-    def _has_value_or_pattern(self) -> Self:
-        if bool(self.value) == bool(self.pattern):
-            raise ValueError("needs either `value` or `pattern`")
-        if self.model_fields_set & ({"flags", "match"} if self.value else {"ignore_case"}):
-            raise ValueError("`ignore_case` needs `value`, and `flags` and `match` need `pattern`")
-        return self
-
-
-class ToolUsed(PerTurn):
-    tool: FilledText
-    input_match: Pattern = ""
-    min: Count = 1
-    max: Count | None = None
-
-
-class _Call(Entry, extra="forbid"):
+class _ToolCall(Entry, extra="forbid"):
     tool: FilledText
     input_match: Pattern = ""
 
 
-ExpectedCall = Annotated[_Call, BeforeValidator(lambda v: {"tool": v} if isinstance(v, str) else v)]
+def _tool_call(value: Any) -> Any:
+    return {"tool": value} if isinstance(value, str) else value
 
 
-class ToolOrder(PerTurn):
-    before: ExpectedCall
-    after: ExpectedCall
-
-
-class SkillUsed(Scored):
-    skill: FilledText | None = None
-    expected: Flag = True
-
-
-class ScriptRun(PerTurn):
-    script: FilledText
-
-
-class AgentBlocked(Scored):
-    expected: Flag = True
-
-
-class ScriptCheck(Scored):
-    path: FilledText
-    args: list[Text] = Field(default_factory=list)
-    files: Several[FilledText] = Field(default_factory=list)
-
-
-class Command(Scored):
-    run: FilledText | None = None
-    path: FilledText | None = None
-    args: list[Text] = Field(default_factory=list)
-    expression: FilledText | None = None
-    exit_code: int = 0
-    prints: Several[Pattern] = Field(default_factory=list)
-    in_project: Flag = False
-
-    @model_validator(mode="after")
-    def _has_one_program(self) -> Self:
-        if [self.run, self.path, self.expression].count(None) != 2:
-            raise ValueError("needs one of `run`, `path` and `expression`")
-        if re.search(r"(?i)\.(?:ps1|bat|cmd)$", self.path or ""):
-            raise ValueError(f"{self.path} is a script for Windows, and sandboxes run Linux")
-        return self
-
-
-SHAPES: dict[str, type[Scored]] = {
-    "answer": Answer,
-    "contains": Contains,
-    "not_contains": Contains,
-    "regex": Regex,
-    "order": Order,
-    "json_schema": JsonSchema,
-    "file_created": FileCreated,
-    "file_exists": FileCreated,
-    "file_content": FileContent,
-    "tool_used": ToolUsed,
-    "tool_order": ToolOrder,
-    "skill_used": SkillUsed,
-    "script_run": ScriptRun,
-    "agent_blocked": AgentBlocked,
-    "script": ScriptCheck,
-    "command": Command,
+# How the value of each parameter is validated and converted. `CHECK_TYPES` says which parameters
+# each type of check has.
+_PARAMETER_TYPES: dict[str, Any] = {
+    "target": CheckTarget,
+    "value": NonEmptyText,
+    "values": list[NonEmptyText],
+    "ignore_case": Flag,
+    "pattern": Pattern,
+    "patterns": list[Pattern],
+    "flags": Annotated[str, AfterValidator(_flags)],
+    "match": Annotated[str, AfterValidator(_match)],
+    "schema": Annotated[Any, AfterValidator(_schema)],
+    "path": FilledText,
+    "exists": Flag,
+    "every": Flag,
+    "tool": FilledText,
+    "input_match": Pattern,
+    "min": Annotated[int, Field(ge=0)],
+    "max": Annotated[int, Field(ge=0)],
+    "before": Annotated[_ToolCall, BeforeValidator(_tool_call)],
+    "after": Annotated[_ToolCall, BeforeValidator(_tool_call)],
+    "skill": FilledText,
+    "expected": Flag,
+    "script": FilledText,
+    "args": list[Text],
+    "files": Several[FilledText],
+    "run": FilledText,
+    "expression": FilledText,
+    "exit_code": int,
+    "prints": Several[Pattern],
+    "in_project": Flag,
 }
+
+
+def _check_combination(check: Scored) -> Scored:
+    """Raise ValueError if parameters that are valid alone cannot be used together."""
+    params = check.params()
+    if check.type == "order" and bool(params.get("values")) == bool(params.get("patterns")):
+        raise ValueError("needs either `values` or `patterns`")
+    if check.type == "file_content":
+        if ("value" in params) == ("pattern" in params):
+            raise ValueError("needs either `value` or `pattern`")
+        if params.keys() & ({"flags", "match"} if "value" in params else {"ignore_case"}):
+            raise ValueError("`ignore_case` needs `value`, and `flags` and `match` need `pattern`")
+    if check.type == "command":
+        if len(params.keys() & {"run", "path", "expression"}) != 1:
+            raise ValueError("needs one of `run`, `path` and `expression`")
+        if re.search(r"(?i)\.(?:ps1|bat|cmd)$", params.get("path", "")):
+            raise ValueError(f"{params['path']} is a script for Windows, and sandboxes run Linux")
+    return check
+
+
+def _model(kind: str) -> type[Scored]:
+    """Build the model of a type of check from the parameters that the verifier declares for it."""
+    params, required = CHECK_TYPES[kind]
+    types = dict(_PARAMETER_TYPES)
+    if kind == "answer":
+        types["value"] = FilledText
+    if kind.startswith("file_"):
+        types["path"] = Annotated[FilledText, AfterValidator(graded_path)]
+    fields: dict[str, Any] = {}
+    for key in params.__annotations__:
+        if key in types:  # `turn` is in the base class, and loading adds the others.
+            name = "definition" if key == "schema" else key  # BaseModel has a method `schema`.
+            fields[name] = (types[key], Field(... if key in required else None, alias=key))
+    base = PerTurn if "turn" in params.__annotations__ else Scored
+    validators: Any = {"combination": model_validator(mode="after")(_check_combination)}
+    return create_model(kind, __base__=base, __validators__=validators, **fields)
+
+
+SHAPES = {kind: _model(kind) for kind in CHECK_TYPES}

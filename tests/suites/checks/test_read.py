@@ -13,7 +13,7 @@ def test_users_can_write_every_check_that_the_verifier_has():
 
 
 @pytest.mark.parametrize("kind", SHAPES)
-def test_the_keys_that_users_write_are_the_parameters_that_the_verifier_reads(kind):
+def test_users_can_write_every_parameter_that_loading_does_not_add(kind):
     fields = SHAPES[kind].model_fields
     written = {fields[name].alias or name for name in fields.keys() - Scored.model_fields.keys()}
     added_by_loading = {"names", "plugin", "event"}
@@ -110,7 +110,7 @@ def test_without_prose_it_stays_in_sight_and_never_passes(suite_of, written):
         ({"type": "file_created", "path": "../x"}, "stays in the workspace"),
         (
             {"type": "file_content", "path": "x", "value": "y", "match": "not_contains"},
-            "with `pattern`",
+            "need `pattern`",
         ),
         ({"type": "tool_used", "tool": "Bash", "min": 2, "max": 1}, "never pass"),
     ],
