@@ -39,7 +39,8 @@ class ItemSummary:
         return passed / decided if decided else None
 
     def fraction(self, arm: Arm) -> str:
-        return "{}/{}".format(*self.tally(arm))
+        passed, decided = self.tally(arm)
+        return f"{passed}/{decided}"
 
     @property
     def standing(self) -> Standing:

@@ -94,8 +94,8 @@ def _grading(run: Run) -> Iterator[Notice]:
 def _unscored(run: Run) -> Iterator[Notice]:
     """Report on the checks that have no weight, such as `expected_script`."""
     seen: dict[str, list[bool]] = {}
-    for trial in run.trials:
-        for item in trial.items if trial.arm == "with-skill" else []:
+    for trial in (trial for trial in run.trials if trial.arm == "with-skill"):
+        for item in trial.items:
             if not item.weight and item.passed is not None and item.type != "unsupported":
                 name = f"{trial.agent}, {trial.model}: {item.text}"
                 seen.setdefault(name, []).append(item.passed)

@@ -20,12 +20,12 @@ def provenance(run: Run) -> dict[str, str]:
         SKILL: f"{manifest.skill.name} {manifest.skill.digest[:12]}",
         "Baseline": f"{old.name} {old.digest[:12]}" if old else baseline,
         SUITE: f"{formatting.count(len(manifest.cases), 'case')}, {manifest.suite_digest[:12]}",
-        RUNS_PER_CASE: _span(runs.values()),
+        RUNS_PER_CASE: _range(runs.values()),
         "Agents": _listed(f"{t.agent} {t.agent_version}" for t in manifest.targets),
         "Models": _listed(f"{t.model} ({t.provider})" for t in manifest.targets),
         "Model's replies": "scripted" if run.scripted else "from the provider",
         "Judge": manifest.judge.model if manifest.judge else "none",
-        "Judge's votes": _span(len(i.votes) for t in run.trials for i in t.items if i.votes),
+        "Judge's votes": _range(len(i.votes) for t in run.trials for i in t.items if i.votes),
         "Sandbox": f"{sandbox.name} {sandbox.version}" if sandbox else "",
         "Network": ("open" if sandbox.network else "closed") if sandbox else "",
         "Image": _listed(image.removeprefix("sha256:")[:12] for image in sorted(images)),
@@ -35,9 +35,9 @@ def provenance(run: Run) -> dict[str, str]:
     return {name: value for name, value in facts.items() if value}
 
 
-def _span(counts: Iterable[int]) -> str:
-    ordered = sorted(set(counts))
-    return " to ".join(map(str, dict.fromkeys(ordered[:1] + ordered[-1:])))
+def _range(counts: Iterable[int]) -> str:
+    ordered = [str(count) for count in sorted(set(counts))]
+    return f"{ordered[0]} to {ordered[-1]}" if len(ordered) > 1 else "".join(ordered)
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -7,7 +7,7 @@ from harness.results.statistics.interim import stated_level
 from harness.results.statistics.lift import LEVEL
 from harness.utils import formatting
 
-INVOKED = "With --invoke the prompt called the skill, so this run does not test its triggering."
+_INVOKED = "With --invoke the prompt called the skill, so this run does not test its triggering."
 SCOPE = "A verdict applies only to the cases in this suite."
 
 
@@ -25,7 +25,7 @@ def comparison(run: Run) -> str:
         text += "Lifts are new minus old."
     elif "baseline" in run.manifest.arms:
         text = "Lifts are the score with the skill minus the score without it."
-    return f"{text} {INVOKED}" if run.manifest.invoked else text
+    return f"{text} {_INVOKED}" if run.manifest.invoked else text
 
 
 def judge_warnings(run: Run) -> list[str]:

@@ -94,9 +94,7 @@ def trace_of(trial: TrialResult, paths: TrialPaths, prompt: str) -> dict[str, An
 
 def _lift(lift: TargetSummary) -> dict[str, Any]:
     with_skill, baseline = lift.arms["with-skill"], lift.arms.get("baseline")
-    return {
-        "agent": lift.agent,
-        "model": lift.model,
+    return lift.pick("agent", "model") | {
         "with_skill_score": lift.with_skill,
         "baseline_score": lift.baseline,
         "lift": lift.lift,

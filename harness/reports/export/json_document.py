@@ -47,8 +47,8 @@ def to_document(run: Run) -> dict[str, Any]:
         "lifts": [_lift(lift) for lift in lifts],
         "matchups": [
             {
-                "first": {"agent": pair.first.agent, "model": pair.first.model},
-                "second": {"agent": pair.second.agent, "model": pair.second.model},
+                "first": pair.first.pick("agent", "model"),
+                "second": pair.second.pick("agent", "model"),
                 "cases": pair.cases,
                 "difference": pair.comparison.lift,
                 "interval": list(pair.comparison.interval),

@@ -32,7 +32,7 @@ def to_report(run: Run, suite: Suite) -> Json:
     provider, _, judge = manifest.judge.model.partition("/") if manifest.judge else (None, "", None)
     began = datetime.fromisoformat(manifest.started)
     ended = datetime.fromisoformat(manifest.finished or manifest.started)
-    report = {
+    report: Json = {
         "version": 1,
         "id": manifest.id,
         "timestamp": manifest.started,
@@ -75,7 +75,9 @@ def to_report(run: Run, suite: Suite) -> Json:
         },
         "cases": cases,
     }
-    return report | ({"lift": vars(lifts(run)[0])} if "baseline" in manifest.arms else {})
+    if "baseline" in manifest.arms:
+        report["lift"] = vars(lifts(run)[0])
+    return report
 
 
 def _case(run: Run, name: str, target: str | None) -> Json:
@@ -103,7 +105,9 @@ def _case(run: Run, name: str, target: str | None) -> Json:
 
 def _result(items: Iterable[Item]) -> str:
     passed = {item.passed for item in items}
-    return "FAIL" if False in passed else "SKIP" if None in passed else "PASS"
+    if False in passed:
+        return "FAIL"
+    return "SKIP" if None in passed else "PASS"
 
 
 def _checks(items: list[Item]) -> dict[str, str]:

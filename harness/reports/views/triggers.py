@@ -68,10 +68,10 @@ def next_step(run: Run) -> str:
     if not wrong:
         return "Next: add harder near misses, and catch regressions in CI with --min-recall."
     part = "name" if all(row.agent.startswith("codex") for row, _ in wrong) else "description"
-    labels, goals = {query.should_trigger for _, query in wrong}, []
-    if True in labels:
+    goals = []
+    if any(query.should_trigger for _, query in wrong):
         goals.append("matches the queries that it missed")
-    if False in labels:
+    if not all(query.should_trigger for _, query in wrong):
         goals.append("excludes the queries that should not load it")
     return f"Next: reword the skill's {part} so that it {' and '.join(goals)}, and run again."
 

@@ -17,7 +17,7 @@ from harness.unit.skills.selection import Candidate
 from harness.utils.files import write_atomically
 
 _Chosen = Sequence[Candidate] | None
-TITLE = "Skill evaluation"
+_TITLE = "Skill evaluation"
 
 
 def json_text(document: Any) -> str:
@@ -29,7 +29,7 @@ def to_json(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
 
 
 def _introduction(reports: Sequence[SkillReport], chosen: _Chosen) -> Iterator[Block]:
-    yield Heading(TITLE, 1)
+    yield Heading(_TITLE, 1)
     yield tables.overview(reports)
     if chosen is not None:
         yield Heading("Selected", 2)
@@ -53,7 +53,7 @@ def to_markdown(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
 def to_html(reports: Sequence[SkillReport], chosen: _Chosen = None) -> str:
     from harness.reports.render.html import render_page
 
-    values = {"reports": reports, "introduction": _introduction(reports, chosen), "title": TITLE}
+    values = {"reports": reports, "introduction": _introduction(reports, chosen), "title": _TITLE}
     helpers = {"section": _section, "tables": tables, "as_text": as_text}
     return render_page("unit.html", "harness.unit", **values, **helpers)
 
