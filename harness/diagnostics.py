@@ -1,6 +1,6 @@
 """Warnings and errors as typed values, so that no code has to parse a message."""
 
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -117,11 +117,12 @@ class Diagnostics:
         self._found.clear()
 
 
-def grouped(diagnostics: Iterable[Diagnostic], by_code: Container[str] = ()) -> list[Diagnostic]:
-    """Merge diagnostics that have the same code and message into the first one's `repeats`.
+def grouped(
+    diagnostics: Iterable[Diagnostic], key: Callable[[Diagnostic], str]
+) -> list[Diagnostic]:
+    """Merge diagnostics with the same code and `key` into the first one's `repeats`.
 
-    Cases are merged across the suite, and entries within their file. For the codes in `by_code`,
-    the messages may differ.
+    Cases are merged across the suite, and entries within their file.
     """
     groups: dict[tuple[object, ...], list[Diagnostic]] = {}
     for found in dict.fromkeys(diagnostics):
@@ -131,8 +132,7 @@ def grouped(diagnostics: Iterable[Diagnostic], by_code: Container[str] = ()) -> 
             scope = place.file
         elif place.file and place.part:
             scope = Path(place.file).parent  # Some tools keep each case in a file of its own.
-        message = None if found.code in by_code else found.message
-        groups.setdefault((scope, found.code, message), []).append(found)
+        groups.setdefault((scope, found.code, key(found)), []).append(found)
     return [replace(first, repeats=tuple(rest)) for first, *rest in groups.values()]
 
 

@@ -28,6 +28,7 @@ _DATA_FOLDER = re.compile(
     r"|iteration-.*|(.*-)?workspaces?|node_modules|\..*",
     re.IGNORECASE,
 )
+_NEVER_CASES = ("results", "fixtures", "mocks", "node_modules")
 _SUITE_FILE = re.compile(r"(?i)(?:^|[\W_])evals?(?:$|[\W_])|test.?(?:cases|prompts)|^promptfoo")
 _USUAL_FOLDERS = (
     *SUITE_FOLDERS,
@@ -139,10 +140,12 @@ def _search_below(path: Path, project: Path, found: Found, depth: int) -> None:
             found.case_folders.append(path)
     elif depth < _SEARCH_DEPTH and not holds_output(path):
         is_case = _is_case_folder(path) or is_scenario(path)
-        if not is_case and (_DATA_FOLDER.fullmatch(path.name) or is_skill(path)):
-            found.case_folders += _case_folders_in(path)
-        else:
+        if is_case or not (_DATA_FOLDER.fullmatch(path.name) or is_skill(path)):
             search(path, project, found, depth + 1)
+        elif path.name.lower() not in _NEVER_CASES and not is_skill(path):
+            # A group of plugin cases may have a name, such as `files`, that usually means fixtures.
+            inside = (one for one in listing(path) if not one.is_symlink())
+            found.case_folders += filter(_is_case_folder, inside)
 
 
 def search_around(base: Path, project: Path) -> Found:
@@ -163,13 +166,6 @@ def search_around(base: Path, project: Path) -> Found:
 def _may_hold_cases(path: Path) -> bool:
     hidden = path.name.startswith((".", "~$"))
     return path.suffix.lower() in SUFFIXES and not hidden and not path.is_dir()
-
-
-def _case_folders_in(folder: Path) -> list[Path]:
-    """Return the plugin cases in a folder whose name, such as `files`, usually means fixtures."""
-    if folder.name.lower() in ("results", "fixtures", "mocks", "node_modules") or is_skill(folder):
-        return []
-    return [path for path in listing(folder) if not path.is_symlink() and _is_case_folder(path)]
 
 
 def _is_case_folder(folder: Path) -> bool:

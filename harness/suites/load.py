@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from harness.diagnostics import Diagnostics, InputError, grouped
+from harness.diagnostics import Diagnostic, Diagnostics, InputError, grouped
 from harness.suites.discovery import (
     HOW_TO_DRAFT,
     Found,
@@ -79,7 +79,7 @@ def load_suite(
             suite = read_package_suite(root)
             refuse_duplicate_ids(suite)
         elif of_all:
-            suite = _read(root, project, project.suite_of_all(root), None)
+            suite = _read(root, project, project.suite_in(root), None)
         else:
             suite = _read(root, project, _find(root, evals, project, shared=shared), evals)
         return _select_and_lint(suite, cases, tags)
@@ -103,7 +103,7 @@ def _is_collection(root: Path) -> bool:
     if not root.is_dir() or is_skill(root) or is_package(root) or not suite_folders(root):
         return False
     project = Project(project_root(root))
-    return bool(project.members(root.resolve()) and project.suite_of_all(root).documents)
+    return bool(project.members(root.resolve()) and project.suite_in(root).documents)
 
 
 def _locate(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
@@ -157,7 +157,7 @@ def _find(root: Path, evals: Path | None, project: Project, *, shared: bool) -> 
     if found.case_folders or any(document.entries for document in found.documents):
         return found
     if shared and not evals:
-        elsewhere = project.suite_of(root) if is_skill(root) else project.suite_of_all(root)
+        elsewhere = project.suite_of(root) if is_skill(root) else project.suite_in(root)
         if elsewhere.documents:
             return elsewhere
         found.skipped = found.skipped or elsewhere.skipped
@@ -189,11 +189,13 @@ def _read(
     _refuse_too_many(root, len(found.case_folders) + sum(len(d.entries) for d in found.documents))
     settings = [read_settings(document, diagnostics) for document in found.documents]
     sources = [path for document in found.documents for path in document.sources]
-    folder = _folder_of(root, [*sources, *found.case_folders][0], evals)
     near, unrun = _folders(root), []
     if evals:
+        folder = evals if evals.is_dir() else evals.parent
         near.append(folder)
         unrun = [path for top in near for path in files_with_answers(top)]
+    else:
+        folder = _folder_of(root, [*sources, *found.case_folders][0])
     hidden = [*sources, *unrun, *found.case_folders, *_folders(root)]
     # Hide the suite's whole folder too, unless the skill is inside it.
     whole = [evals] if evals else [path.parent for path in sources]
@@ -235,10 +237,8 @@ def _read(
     )
 
 
-def _folder_of(root: Path, source: Path, evals: Path | None) -> Path:
+def _folder_of(root: Path, source: Path) -> Path:
     """Return the folder for the suite's Dockerfile, which is not the project's root or `tests/`."""
-    if evals:
-        return evals if evals.is_dir() else evals.parent
     own = (folder for folder in _folders(root) if source.is_relative_to(folder))
     shared = (folder for folder in source.parents[:4] if folder.name in SUITE_FOLDERS)
     above = (folder for folder in shared if not root.resolve().is_relative_to(folder))
@@ -291,4 +291,10 @@ def _select_and_lint(suite: Suite, cases: Sequence[str], tags: Sequence[str]) ->
     lint(chosen, diagnostics)
     unselected = {case.id for case in suite.cases} - {case.id for case in chosen.cases}
     relevant = (found for found in diagnostics if found.place.case not in unselected)
-    return chosen.with_diagnostics(grouped(relevant, _GROUPED_BY_CODE))
+    causes = {case.id: case.skip_cause for case in chosen.cases}
+
+    def key(found: Diagnostic) -> str:
+        cause = causes.get(found.place.case or "") if found.code == "case-skipped" else None
+        return "" if found.code in _GROUPED_BY_CODE else cause or found.message
+
+    return chosen.with_diagnostics(grouped(relevant, key))

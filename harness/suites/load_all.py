@@ -78,7 +78,7 @@ def survey(folder: Path, roots: list[Path], project: Project | None) -> Survey:
         for base, found in list(project.searched.items()):
             claimed = is_skill(base) or any(base.is_relative_to(b.resolve()) for b in whole)
             if base.is_relative_to(top) and not claimed:
-                if project.suite_of_all(base).documents and project.members(base):
+                if project.suite_in(base).documents and project.members(base):
                     add(folder / base.relative_to(top), of_all=True)
                 result.diagnostics.extend(found.skip_warnings.values())
     # A skill needs no suite of its own if its package has one.

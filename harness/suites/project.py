@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -54,7 +55,7 @@ class Project:
         """Return the nearest suite for this skill, from its own folder or a folder above."""
         real, nothing = skill.resolve(), Found()
         for base in (up for up in (real, *real.parents) if up.is_relative_to(self.root)):
-            found = self._suite_in(base, real)
+            found = self.suite_in(base, real)
             if found.documents:
                 return found
             around = self._search(base)
@@ -63,11 +64,9 @@ class Project:
                 nothing.quiet |= around.quiet
         return nothing
 
-    def suite_of_all(self, base: Path) -> Found:
-        """Return the cases in `base` that do not belong to one particular skill."""
-        return self._suite_in(base.resolve(), None)
-
-    def _suite_in(self, base: Path, skill: Path | None) -> Found:
+    def suite_in(self, base: Path, skill: Path | None = None) -> Found:
+        """Return the cases in `base` for `skill`, or else those that all its skills share."""
+        base = base.resolve()
         around = self._search(base)
         parts = [self._part_for(document, base, skill) for document in around.documents]
         documents = [part for part in parts if part.entries]
@@ -98,11 +97,10 @@ class Project:
         """Map the folder of each skill to the names that a suite may use for it."""
         names = {}
         for folder in filter(is_skill, skills_under(self.root)):
-            try:
+            declared = None
+            with suppress(BenchError):
                 path = find_skill_file(folder)
                 declared = front_matter(read_text(path), path, Diagnostics()).get("name")
-            except BenchError:
-                declared = None
             real = folder.resolve()
             names[real] = {real.name.lower(), str(declared or real.name).lower()}
         return names
@@ -112,9 +110,8 @@ class Project:
         if base not in self._members:
             members = self._members[base] = {}
             for path, names in self._skills.items():
-                if path.is_relative_to(base) and not _TEST_FOLDERS & set(
-                    path.relative_to(base).parts
-                ):
+                inside = path.is_relative_to(base)
+                if inside and _TEST_FOLDERS.isdisjoint(path.relative_to(base).parts):
                     for name in names:
                         members.setdefault(name, []).append(path)
         return self._members[base]

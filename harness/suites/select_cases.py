@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
-from pathlib import Path
 from typing import TypeVar
 
 from harness.diagnostics import Diagnostics, InputError
@@ -23,10 +22,6 @@ def _folded(case_id: str) -> str:
     return unicodedata.normalize("NFC", case_id).casefold().rstrip(".")
 
 
-def _origin(entry: Numbered) -> tuple[Path, Path | None]:
-    return entry.source, entry.listed_in
-
-
 def with_unique_ids(
     entries: Sequence[Numbered], kind: type[Item], diagnostics: Diagnostics
 ) -> tuple[Item, ...]:
@@ -37,14 +32,17 @@ def with_unique_ids(
         if not isinstance(entry.item, kind):
             continue
         rivals = by_id.setdefault(_folded(entry.item.id), [])
+        twins = []
         for rival in rivals:
-            if _origin(rival) == _origin(entry) and rival.own_id and entry.own_id:
+            same_file = (rival.source, rival.listed_in) == (entry.source, entry.listed_in)
+            if same_file and rival.own_id and entry.own_id:
                 raise InputError(
                     entry.source,
                     f"duplicate id {entry.item.id!r} in {rival.label} and "
                     f"{entry.label}. Give each a different id.",
                 )
-        twins = [r for r in rivals if r.item == entry.item and _origin(r) != _origin(entry)]
+            if not same_file and rival.item == entry.item:
+                twins.append(rival)
         if twins:
             diagnostics.at(entry.source, entry=entry.label).warn(
                 "duplicate-case", f"this is also in {twins[0].source}, so it runs once."

@@ -26,6 +26,15 @@ def test_cases_skipped_for_different_reasons_are_not_merged(make_skill):
     )
 
 
+def test_cases_that_lack_different_files_share_one_warning(make_skill):
+    files = {"a": "one.csv", "b": "two.csv", "c": "<yours.csv>"}
+    root = make_skill([{"id": n, "prompt": "Do it.", "files": [f]} for n, f in files.items()])
+    assert load_suite(root).warnings == (
+        "case a: skipped: 'one.csv' is missing. Other cases with this problem: b.",
+        "case c: skipped: '<yours.csv>' is a placeholder, not a file.",
+    )
+
+
 def test_invoke_removes_the_warning_that_recommends_it(suite_of):
     suite = suite_of(prompt="/launch Do it.", ground_truth="42")
     assert [found.code for found in suite.diagnostics] == ["prompt-starts-with-command"]

@@ -208,7 +208,7 @@ def read_case(
             script = finder.find(context.scaffold_script, settings)
             scaffold = script_with_its_files(script, top.resolve(), sources, diagnostics)
     except Missing as error:
-        return replace(case, skip=str(error)), sources
+        return replace(case, skip=str(error), skip_cause=error.cause), sources
     setup = (layout.script(fixtures, skill.root) or b"") + scaffold
     return replace(case, fixtures=fixtures, setup_script=setup or None), sources
 

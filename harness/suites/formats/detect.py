@@ -157,4 +157,5 @@ def _is_graded(data: Any) -> bool:
 def _has_grading(data: Any) -> bool:
     # A boolean is not grading: lists of triggers use `expected: true` for `should_trigger`.
     keys = (plain_key(key) for key, value in mapping(data).items() if not isinstance(value, bool))
-    return any(map(key_aliases.is_grading, keys)) or isinstance(mapping(data).get("judge"), list)
+    has_role = any(key_aliases.role_of(key, ours_too=True) for key in keys)
+    return has_role or isinstance(mapping(data).get("judge"), list)

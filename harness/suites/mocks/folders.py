@@ -70,7 +70,8 @@ class MockReader:
 
     def read(self, folders: Sequence[Path]) -> Mocks:
         """Merge the folders. A later folder's files win, and its command rules are tried first."""
-        mocks, layers, names = Mocks(), dict[str, dict[str, Path]](), plugin_prefix(self.package)
+        mocks, names = Mocks(), plugin_prefix(self.package)
+        layers: dict[str, dict[str, Path]] = {}
         for folder in folders:
             for entry in listing(within_project(folder, self.project)):
                 if f"{FOLDER}/{entry.name}" in self.fixtures:

@@ -20,7 +20,6 @@ class Person(BaseModel, frozen=True):
 
     description: str
     max_turns: int = DEFAULT_MAX_TURNS
-    """The most messages that the simulated user may send."""
 
 
 class Conversation(BaseModel, frozen=True):

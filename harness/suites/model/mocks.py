@@ -33,7 +33,6 @@ class CommandRule(BaseModel):
     exit_code: int = 0
     times: int | None = None
     real: bool = False
-    """Whether to run the real program."""
 
 
 class Mocks(BaseModel):

@@ -132,6 +132,8 @@ class Case:
     """The skill that `--invoke` calls for this case."""
     conversation: Conversation = field(default_factory=Conversation)
     mocks: Mocks = field(default_factory=Mocks)
+    skip_cause: str | None = None
+    """`skip` without its file names. Cases with the same cause share one warning."""
 
     @property
     def said(self) -> str:

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -72,9 +73,7 @@ def _cell(column: str, cell: str) -> Any:
     """Parse a cell. In a list column, it holds a JSON array or one item on each line."""
     if not _LIST_COLUMNS.fullmatch(column):
         return cell
-    try:
+    with suppress(ValueError, RecursionError):
         if isinstance(members := json.loads(cell), list):
             return members
-    except (ValueError, RecursionError):
-        pass
     return [line.strip() for line in cell.split("\n") if line.strip()]

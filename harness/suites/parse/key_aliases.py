@@ -135,10 +135,6 @@ def grades(key: str) -> bool:
     return bool(_GRADING_KEY.search(key) and not _METADATA_KEY.search(key))
 
 
-def is_grading(key: str) -> bool:
-    return key in OWN_GRADING_KEYS or role_of(key) is not None
-
-
 def why_it_matters(key: str) -> str | None:
     """Return a warning for an unknown key, or None if the key is only a note or a label."""
     if grades(key):

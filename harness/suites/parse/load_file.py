@@ -20,13 +20,11 @@ from harness.suites.parse.line_numbers import repeated_key_line
 FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
 """A fenced code block in Markdown."""
 # UTF-32 comes first because its little-endian byte order mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+_MARKS = {
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+    "utf-8-sig": (codecs.BOM_UTF8,),
+}
 _MAX_SCANNED_BYTES = 2**19
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -70,7 +68,7 @@ def text_of(source: Path | bytes) -> str:
     if isinstance(source, Path):
         with source.open("rb") as stream:
             source = stream.read(_MAX_SCANNED_BYTES)
-    wide = source.startswith((b"\xff\xfe", b"\xfe\xff"))
+    wide = source.startswith(_MARKS["utf-16"])
     return re.sub(r"\r\n?", "\n", source.decode("utf-16" if wide else "utf-8-sig", "replace"))
 
 
@@ -89,8 +87,8 @@ def _from_code_page(data: bytes, diagnostics: Diagnostics) -> str:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
+    for encoding, marks in _MARKS.items():
+        if data.startswith(marks):
             return encoding
     # These formats all start with an ASCII character, so a zero byte there means UTF-16.
     if b"\0" in data[:2]:
@@ -161,10 +159,6 @@ def _without_extras(text: str) -> str:
     return text
 
 
-class NotYaml(InputError):
-    """A YAML syntax error. Exceeding a limit raises a plain `InputError` instead."""
-
-
 def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
     if len(text) > MAX_YAML_BYTES:
         raise InputError(path, f"over {MAX_YAML_BYTES >> 20} MiB of YAML. Split it, or use JSON.")
@@ -179,7 +173,7 @@ def parse_yaml(text: str, path: Path, first_line: int = 1) -> Any:
         mark = getattr(error, "problem_mark", None)
         place = Place(str(path), line=mark.line + first_line if mark else None)
         cause = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        raise NotYaml(place, f"not valid YAML: {cause}.", "invalid-yaml") from error
+        raise InputError(place, f"not valid YAML: {cause}.", "invalid-yaml") from error
     return _within_limits(documents if len(documents) > 1 else next(iter(documents), None), path)
 
 

@@ -117,7 +117,9 @@ def read_collection(
     project: Path,
 ) -> tuple[Skill, Package]:
     """Read skills that share one suite but have no manifest, as a package of all of them."""
-    top, files, folders = root.resolve(), dict[str, Path | bytes](), dict[str, str]()
+    top = root.resolve()
+    files: dict[str, Path | bytes] = {}
+    folders: dict[str, str] = {}
     for path in sorted(skills, key=lambda path: ("/." in path.as_posix(), path)):
         skill = read_skill(path, diagnostics, hidden=hidden, project=project)
         if skill.name not in folders:

@@ -9,7 +9,7 @@ from typing import Any
 from harness.diagnostics import Diagnostics, InputError
 from harness.suites.model.suite import Skill
 from harness.suites.parse.fields import TYPO_SIMILARITY, name_problem, suggest, valid_name
-from harness.suites.parse.load_file import NotYaml, parse_yaml, read_text
+from harness.suites.parse.load_file import parse_yaml, read_text
 from harness.suites.parse.safe_walk import listing, project_root, walk, within_project
 
 PACKAGE_FILE = "package.agent.json"
@@ -133,7 +133,9 @@ def front_matter(text: str, path: Path, diagnostics: Diagnostics) -> dict[str, A
     written, _, line = split_front_matter(text)
     try:
         front = parse_yaml(written, path, line)
-    except NotYaml as error:
+    except InputError as error:
+        if error.code != "invalid-yaml":
+            raise
         # Agents accept front matter that YAML refuses, such as a colon in a bare description.
         warning = error.as_warning(
             "invalid-front-matter", "The front matter was read line by line."

@@ -47,7 +47,7 @@ class Inputs:
             checks = tuple(self._with_script(check, test_files) for check in case.checks)
             steps = [read_set_up(one, finder, self.answers, diagnostics) for one in setups]
         except Missing as error:
-            return replace(case, skip=str(error))
+            return replace(case, skip=str(error), skip_cause=error.cause)
         absent = [] if any(steps) else absent_files(case.prompt, placed, finder, self.skill.files)
         if absent:
             message = (
