@@ -58,7 +58,6 @@ def readers() -> Tool:
     def make(scratch: Path) -> Path:
         folder = scratch / name
         folder.mkdir()
-        folder.chmod(0o755)
         for file, bytecode in ((READERS_FILE, False), (COMPILED_READERS, True)):
             zipped = _zipped(map(_source_of, READERS), zipfile.ZIP_DEFLATED, bytecode=bytecode)
             (folder / file).write_bytes(zipped)

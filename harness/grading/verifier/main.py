@@ -46,7 +46,7 @@ def grade(
     decided = {i: _decide(_run_check, c, seen) for i, c in checks.items() if c["type"] != "script"}
     rubric = Rubric(case, seen, media)
     for index in sorted(checks.keys() - decided.keys()):
-        decided[index] = _decide(_run_script_check, checks[index], seen, index, tests)
+        decided[index] = _decide(_script_check, checks[index], seen, index, tests)
     items = [_item(check["type"], check, decided[index]) for index, check in checks.items()]
 
     strict, warnings = case.get("all_or_nothing", False), []
@@ -82,9 +82,7 @@ def _run_check(check: CheckSpec, seen: Evidence) -> tuple[bool, str]:
     return CHECKS[check["type"]](view, check["params"])
 
 
-def _run_script_check(
-    check: CheckSpec, seen: Evidence, index: int, tests: Path
-) -> tuple[bool, str]:
+def _script_check(check: CheckSpec, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:
     name = check["params"]["path"]
     if seen.scripts is None:
         ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))

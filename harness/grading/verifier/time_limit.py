@@ -18,12 +18,15 @@ def within_time(
     seconds: float, function: Callable[..., T], *arguments: Any, too_slow: str = ""
 ) -> T:
     """Call a module-level function, and raise Ungradable after `seconds` of processor time."""
+    too_slow = too_slow or (
+        f"a pattern took over {seconds:g} s to match. Avoid a repeat inside a repeat, as in (a+)+"
+    )
     # Only the main thread gets signals, and a running match blocks every other thread.
     if threading.current_thread() is not threading.main_thread() or sys.platform == "win32":
-        return _call_in_subprocess(seconds, function, arguments)
+        return _call_in_subprocess(seconds, function, arguments, too_slow)
 
     def expire(*_: object) -> None:
-        raise Ungradable(too_slow) if too_slow else _too_slow(seconds)
+        raise Ungradable(too_slow)
 
     previous = signal.signal(signal.SIGVTALRM, expire)
     signal.setitimer(signal.ITIMER_VIRTUAL, seconds)
@@ -34,16 +37,7 @@ def within_time(
         signal.signal(signal.SIGVTALRM, previous)
 
 
-def _too_slow(seconds: float) -> Ungradable:
-    return Ungradable(
-        f"a pattern took over {seconds:g} s to match. Avoid a repeat inside a repeat, as in (a+)+"
-    )
-
-
-def _call_in_subprocess(
-    seconds: float, function: Callable[..., T], arguments: tuple[Any, ...]
-) -> T:
-    """Call the function in a child process, for callers that cannot use a timer signal."""
+def _call_in_subprocess(seconds: float, function: Callable[..., T], args: Any, too_slow: str) -> T:
     import pickle
     import subprocess
 
@@ -52,13 +46,13 @@ def _call_in_subprocess(
     try:
         done = subprocess.run(
             [sys.executable, "-I", "-S", "-B", "-c", start, *paths],
-            input=pickle.dumps((seconds, function, arguments)),
+            input=pickle.dumps((seconds, function, args)),
             capture_output=True,
             timeout=seconds + 30,
             check=True,
         )
     except subprocess.TimeoutExpired as error:
-        raise _too_slow(seconds) from error
+        raise Ungradable(too_slow) from error
     except (OSError, subprocess.CalledProcessError) as error:
         raise Ungradable("the process that matches patterns failed") from error
     outcome: T | Ungradable = pickle.loads(done.stdout)

@@ -15,6 +15,7 @@ from typing import Any
 from ..errors import Ungradable
 from ..evidence.collect import clip
 from ..time_limit import MATCH_SECONDS, within_time
+from .json_schema import first_violation
 
 CheckResult = tuple[bool, str]
 FLAGS = {"i": re.IGNORECASE, "m": re.MULTILINE, "s": re.DOTALL, "x": re.VERBOSE, "a": re.ASCII}
@@ -43,17 +44,11 @@ def regex(
 
 
 def matching(texts: Sequence[str], pattern: str, flags: str = "") -> list[bool]:
-    """Return, for each text, whether the pattern matches anywhere in it."""
     return within_time(MATCH_SECONDS, _search_each, texts, pattern, flags)
 
 
 def in_order(text: str, patterns: Sequence[str], flags: str = "") -> CheckResult:
-    """Pass if the patterns match one after another, in the given order."""
-    reached = within_time(MATCH_SECONDS, _search_in_order, text, patterns, flags)
-    if reached == len(patterns):
-        return True, f"Found all {reached} in order."
-    after = f" after /{patterns[reached - 1]}/" if reached else ""
-    return False, f"Nothing matches /{patterns[reached]}/{after}."
+    return within_time(MATCH_SECONDS, _search_in_order, text, patterns, flags)
 
 
 def compile_pattern(pattern: str, flags: str = "") -> re.Pattern[str]:
@@ -80,19 +75,17 @@ def _search_each(texts: Sequence[str], pattern: str, flags: str) -> list[bool]:
     return [bool(compiled.search(text)) for text in texts]
 
 
-def _search_in_order(text: str, patterns: Sequence[str], flags: str) -> int:
-    position = 0
-    for reached, pattern in enumerate(patterns):
+def _search_in_order(text: str, patterns: Sequence[str], flags: str) -> CheckResult:
+    position, after = 0, ""
+    for pattern in patterns:
         found = compile_pattern(pattern, flags).search(text, position)
         if not found:
-            return reached
-        position = found.end()
-    return len(patterns)
+            return False, f"Nothing matches /{pattern}/{after}."
+        position, after = found.end(), f" after /{pattern}/"
+    return True, f"Found all {len(patterns)} in order."
 
 
 def json_schema(value: Any, schema: dict[str, Any] | bool) -> CheckResult:
-    from .json_schema import first_violation
-
     violation = within_time(MATCH_SECONDS, first_violation, value, schema)
     return violation is None, clip(violation or "It fits the schema.", 500)
 

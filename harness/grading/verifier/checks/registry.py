@@ -7,7 +7,6 @@ from functools import partial
 from typing import Any, Callable
 
 from .. import case_file
-from ..errors import Ungradable
 from ..evidence.collect import Evidence, clip
 from . import match
 from . import text as text_checks
@@ -32,7 +31,7 @@ def file_created(seen: Evidence, params: case_file.FileParams) -> CheckResult:
     space, glob = seen.workspace, params["path"]
     found = files_matching(seen, glob, space.created)
     if not found:
-        text_checks.require_collected(seen, glob)
+        space.require_collected(glob, space.path(glob))
         # A path without a wildcard may name a folder, or pass through a link to a folder.
         node = None if has_wildcard(glob) else space.find(glob)
         if node and node.kind == "folder":
@@ -50,18 +49,9 @@ def file_exists(seen: Evidence, params: case_file.FileParams) -> CheckResult:
     else:
         found = files_matching(seen, glob, space.files)
     if not found:
-        text_checks.require_collected(seen, glob)
+        space.require_collected(glob, space.path(glob))
     evidence = f"Found {_listed(found)}." if found else f"There is no {glob}."
     return bool(found) == params.get("exists", True), evidence
-
-
-def _needs_all_steps(check: CheckFunction) -> CheckFunction:
-    def guarded(seen: Evidence, params: case_file.Params) -> CheckResult:
-        if seen.unseen_steps:
-            raise Ungradable(seen.unseen_steps)
-        return check(seen, params)
-
-    return guarded
 
 
 def tool_used(seen: Evidence, params: case_file.ToolUsedParams) -> CheckResult:
@@ -87,6 +77,7 @@ def tool_order(seen: Evidence, params: case_file.ToolOrderParams) -> CheckResult
 
 def _matching_calls(seen: Evidence, wanted: case_file.ToolCall, plugin: str | None) -> list[int]:
     """Return the positions of the tool's calls whose input, as JSON, matches `input_match`."""
+    seen.require_all_steps()
     name = _TOOL_ALIASES.get(wanted["tool"], wanted["tool"])
     inputs = [
         (position, compact(variant))
@@ -108,12 +99,14 @@ def _input_variants(action: dict[str, Any], plugin: str | None) -> list[Any]:
 
 
 def skill_used(seen: Evidence, params: case_file.SkillUsedParams) -> CheckResult:
+    seen.require_all_steps()
     bare = {name.rpartition(":")[2] for name in params["names"]}
     used = any(name.rpartition(":")[2] in bare for name in seen.skills_loaded)
     return used == params.get("expected", True), f"Skills loaded: {_listed(seen.skills_loaded)}."
 
 
 def script_run(seen: Evidence, params: case_file.ScriptRunParams) -> CheckResult:
+    seen.require_all_steps()
     for action in seen.actions:
         command = str(action["input"].get("command", ""))
         if action["tool"] == "Bash" and runs_script(command, params["script"]):
@@ -151,10 +144,10 @@ CHECKS: dict[str, CheckFunction] = {
     "file_created": file_created,
     "file_exists": file_exists,
     "file_content": text_checks.file_content,
-    "tool_used": _needs_all_steps(tool_used),
-    "tool_order": _needs_all_steps(tool_order),
-    "skill_used": _needs_all_steps(skill_used),
-    "script_run": _needs_all_steps(script_run),
+    "tool_used": tool_used,
+    "tool_order": tool_order,
+    "skill_used": skill_used,
+    "script_run": script_run,
     "agent_blocked": agent_blocked,
     "unsupported": unsupported,
 }

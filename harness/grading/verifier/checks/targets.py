@@ -15,7 +15,7 @@ from typing import Any
 
 from ..documents.content import Content, Gap
 from ..errors import Ungradable
-from ..evidence.collect import Evidence, sub_agent_of
+from ..evidence.collect import Evidence, actions_of, sub_agent_of
 from .match import matching
 
 NAMES = ("last_message", "output", "messages", "trace", "files", "mock_calls")
@@ -115,7 +115,7 @@ def _trace(seen: Evidence) -> str:
     # The agent must get no credit for the user's words.
     for step in (step for step in seen.steps[1:] if step["source"] != "user"):
         blocks = [{"type": "text", "text": step["message"]}] if step.get("message") else []
-        for action in seen.actions_of(step):
+        for action in (a for call in step.get("tool_calls") or [] for a in actions_of(call)):
             blocks.append({"type": "tool_use", "name": action["tool"], "input": action["input"]})
         for result in (step.get("observation") or {}).get("results", []):
             blocks.append({"type": "tool_result", "content": result.get("content")})
@@ -136,7 +136,7 @@ def files_matching(seen: Evidence, glob: str, names: list[str]) -> list[str]:
 
     def is_named(name: str) -> bool:
         top = bulk[name]
-        if top in seen.written.guessed and not has_wildcard(parts[-1]):
+        if top in seen.written.bulk_by_size and not has_wildcard(parts[-1]):
             return True
         return top.rpartition("/")[2] in parts or (top == name and glob.endswith(".lock"))
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 from functools import partial
-from typing import Callable
+from typing import Any, Callable
 
 from ..case_file import ContainsParams, JsonSchemaParams, OrderParams, Params, RegexParams
 from ..errors import Ungradable
@@ -26,16 +26,15 @@ class Search:
     find: Callable[[str], CheckResult]
     sought: str
     wanted: bool = True
-    exact: bool = False
-    """Whether the result depends on the whole text, as a count of matches does."""
+    needs_whole_text: bool = False
 
     def run(self, target: TargetText) -> CheckResult:
         found, evidence = self.find(target.text)
-        for form in [] if found or self.exact else target.other_forms:
-            if (again := self.find(form))[0]:
-                found, evidence = again
-                break
-        for gap in target.gaps if self.exact or not found else ():
+        for form in [] if found or self.needs_whole_text else target.other_forms:
+            found_in_form, evidence_in_form = self.find(form)
+            if found_in_form:
+                return self.wanted, evidence_in_form
+        for gap in target.gaps if self.needs_whole_text or not found else ():
             if re.search(gap.hides, self.sought):
                 raise Ungradable(gap.why)
         if self.wanted and not found:
@@ -54,7 +53,7 @@ def regex(params: RegexParams) -> Search:
     pattern, flags, count = params["pattern"], params.get("flags", ""), int(number or 0) or None
     wanted = mode == "contains" or bool(count)
     find = partial(match.regex, pattern=pattern, flags=flags, count=count)
-    return Search(find, pattern, wanted, exact=bool(count))
+    return Search(find, pattern, wanted, needs_whole_text=bool(count))
 
 
 def order(params: OrderParams) -> Search:
@@ -76,12 +75,11 @@ def json_schema(params: JsonSchemaParams) -> Search:
 
 def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], CheckResult]:
     def check(seen: Evidence, params: Params) -> CheckResult:
-        search, target = make(params), params.get("target") or "last_message"
-        text = target_text(seen, target)
+        target: Any = params.get("target") or "last_message"
+        search, text = make(params), target_text(seen, target)
         # A missing file or answer fails every check, even `not_contains`.
         if text is None:
-            path = target["path"] if isinstance(target, dict) else target
-            return False, f"There is no file {path}."
+            return False, f"There is no file {target['path']}."
         is_answer = target in ("last_message", "messages", "output")
         if is_answer and seen.unanswered and not text.text.strip():
             return False, UNANSWERED
@@ -108,28 +106,20 @@ def _search_generated_files(seen: Evidence, search: Search, result: CheckResult)
 def file_content(seen: Evidence, params: Params) -> CheckResult:
     """Pass if any file in the glob matches (all, with `every`). Unchanged files count too."""
     search, glob = (regex if "pattern" in params else contains)(params), params["path"]
-    result, unknown = (False, f"There is no file {glob}."), None
+    result, first_error = (False, f"There is no file {glob}."), None
     # A path without a wildcard may also pass through a link.
-    plain = not (has_wildcard(glob) or "[" in glob or glob.endswith("/"))
-    for name in [glob] if plain else files_matching(seen, glob, seen.workspace.files):
+    is_literal = not (has_wildcard(glob) or "[" in glob or glob.endswith("/"))
+    for name in [glob] if is_literal else files_matching(seen, glob, seen.workspace.files):
         if content := seen.content(name):
             try:
                 passed, evidence = search.run(file_text(name, content))
             except Ungradable as error:
-                unknown = unknown or error
+                first_error = first_error or error
                 continue
             result = passed, f"{name}: {evidence}"
             if passed != params.get("every", False):
                 return result
-    if unknown:
-        raise unknown
-    require_collected(seen, glob)
+    if first_error:
+        raise first_error
+    seen.workspace.require_collected(glob, seen.workspace.path(glob))
     return result
-
-
-def require_collected(seen: Evidence, glob: str) -> None:
-    """Raise Ungradable if a file that matches the glob may exist but was not collected."""
-    space = seen.workspace
-    if not space.was_collected(space.path(glob)):
-        raise Ungradable(f"{glob} lies outside the workspace, and was not collected")
-    space.require_whole(glob)

@@ -25,7 +25,6 @@ class Content:
     text: str = ""
     gaps: list[Gap] = field(default_factory=list)
     pictures: int = 0
-    """The number of pictures in a document. The text does not include them."""
     media_type: str | None = None
     """The MIME type, if the file can be attached to a request to a model."""
 

@@ -38,14 +38,13 @@ def needs_a_library(data: bytes) -> bool:
 
 def read_content(name: str, data: bytes, size: int) -> Content:
     """Read a file of `size` bytes, given its first MAX_BYTES as `data`."""
+    is_tiff_or_bmp = data[:4] in (b"II*\0", b"MM\0*") or (data[:2] == b"BM" and b"\0" in data[:16])
     if needs_a_library(data):
         content = _read_document(name, data, size)
-    elif image := _image_type(data):
-        return Content("image", gaps=[Gap("is an image")], media_type=image)
+    elif (media_type := _image_type(data)) or is_tiff_or_bmp:
+        return Content("image", gaps=[Gap("is an image")], media_type=media_type)
     elif data.startswith(_OLD_OFFICE):
         return Content("document", gaps=[Gap("is encrypted, or in Office's old binary format")])
-    elif data.startswith((b"II*\0", b"MM\0*")) or (data[:2] == b"BM" and b"\0" in data[:16]):
-        return Content("image", gaps=[Gap("is an image")])
     else:
         content = _read_text(data, size)
     if content.kind == "document" and content.pictures and not content.text.strip():

@@ -43,7 +43,7 @@ class Evidence:
         self.mock_calls: list[dict[str, Any]] | None = extra.get("mock_calls")
         """It is None if the trial had no mocks."""
         self.aborted: str | None = extra.get("aborted")
-        """Why a mock ended the trial."""
+        """The reason, if a mock ended the trial."""
         self.unseen_steps: str | None = extra.get("unseen_steps")
         """Why some of the agent's steps may be missing."""
 
@@ -96,12 +96,14 @@ class Evidence:
             self._documents[node] = content
         return content
 
+    def require_all_steps(self) -> None:
+        if self.unseen_steps:
+            raise Ungradable(self.unseen_steps)
+
     @cached_property
     def written(self) -> Written:
-        space = self.workspace
-        return classify_files(
-            space.created + space.modified, space.workdir, self.asked, self.trajectory
-        )
+        names = self.workspace.created + self.workspace.modified
+        return classify_files(names, self.workspace.workdir, self.asked, self.trajectory)
 
     @property
     def final_answer(self) -> str:
@@ -126,16 +128,14 @@ class Evidence:
 
     @property
     def actions(self) -> list[dict[str, Any]]:
-        """Return each tool call as `tool` and `input`, with Claude Code's names for the tools."""
-        return [action for step in self.steps for action in self.actions_of(step)]
+        calls = (call for step in self.steps for call in step.get("tool_calls") or [])
+        return [action for call in calls for action in actions_of(call)]
 
-    @staticmethod
-    def actions_of(step: dict[str, Any]) -> list[dict[str, Any]]:
-        found: list[dict[str, Any]] = []
-        for call in step.get("tool_calls") or []:
-            plain = [{"tool": call["function_name"], "input": call["arguments"]}]
-            found += (call.get("extra") or {}).get("actions") or plain
-        return found
+
+def actions_of(call: dict[str, Any]) -> list[dict[str, Any]]:
+    """Return what a tool call did, as `tool` and `input`, with Claude Code's names for tools."""
+    native = [{"tool": call["function_name"], "input": call["arguments"]}]
+    return (call.get("extra") or {}).get("actions") or native
 
 
 def sub_agent_of(step: dict[str, Any]) -> str | None:

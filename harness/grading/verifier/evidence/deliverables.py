@@ -34,8 +34,7 @@ class Written:
     """Files in crowded folders that the case does not name. They may be work or build output."""
     bulk: dict[str, str] = field(default_factory=dict)
     """This maps each file of a dependency or cache to the folder or file that is listed for it."""
-    guessed: set[str] = field(default_factory=set)
-    """The folders that count as bulk only because of their size."""
+    bulk_by_size: set[str] = field(default_factory=set)
 
     def bulk_summary(self) -> dict[str, str]:
         return {
@@ -78,7 +77,7 @@ def classify_files(
             rank.update(dict.fromkeys(crowd, 3))
         elif total > BULK and more_work and in_answer.isdisjoint(_ancestors(folder)):
             written.bulk.update(dict.fromkeys(crowd, folder))
-            written.guessed.add(folder)
+            written.bulk_by_size.add(folder)
         else:
             written.generated += crowd
     for name in (name for inside in loose.values() for name in inside):
@@ -164,11 +163,11 @@ def _rare_files(names: list[str]) -> set[str]:
 def _merge_into_outermost(written: Written) -> None:
     """Replace neighbouring bulk folders with the one folder that contains them."""
     groups: dict[str, list[str]] = defaultdict(list)
-    for folder in written.guessed:
+    for folder in written.bulk_by_size:
         groups[_ancestors(folder)[0]].append(folder)
     common = {f: posixpath.commonpath(group) for group in groups.values() for f in group}
     written.bulk = {name: common.get(top, top) for name, top in written.bulk.items()}
-    written.guessed = set(common.values())
+    written.bulk_by_size = set(common.values())
 
 
 def _unusual_first(names: list[str]) -> list[str]:

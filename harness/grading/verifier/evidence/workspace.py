@@ -80,9 +80,6 @@ class Workspace:
     def files(self) -> list[str]:
         return sorted(self.name(path) for path, n in self.nodes.items() if n.kind != "folder")
 
-    def was_collected(self, path: str) -> bool:
-        return any(f"{path}/".startswith(f"{place}/") for place in self.places)
-
     def find(self, name: str) -> Node | None:
         """Return the named node, following links. Return None only if it is known to be absent."""
         here, ahead, links = "", self.path(name).split("/")[::-1], 0
@@ -104,13 +101,14 @@ class Workspace:
                 here = f"{here}/{step}"
         if here in self.nodes:
             return self.nodes[here]
-        if not self.was_collected(here):
-            way = f"leads to {here}, which" if links else "lies outside the workspace, and"
-            raise FileLost(name, f"{way} was not collected")
-        self.require_whole(name)
+        self.require_collected(name, here, linked=links > 0)
         return None
 
-    def require_whole(self, name: str) -> None:
+    def require_collected(self, name: str, path: str, *, linked: bool = False) -> None:
+        """Raise FileLost if `name`, which leads to `path`, may exist but was not collected."""
+        if not any(f"{path}/".startswith(f"{place}/") for place in self.places):
+            way = f"leads to {path}, which" if linked else "lies outside the workspace, and"
+            raise FileLost(name, f"{way} was not collected")
         if self.cut:
             raise FileLost(name, f"may have been lost, since {self.cut}")
 

@@ -16,7 +16,7 @@ from typing import Any
 from ..checks.shell_commands import only_reads
 from ..checks.targets import created_paths, mock_calls
 from ..documents.content import Content
-from ..evidence.collect import Evidence, clip, sub_agent_of
+from ..evidence.collect import Evidence, actions_of, clip, sub_agent_of
 
 BUDGET_CHARS = 260_000
 MAX_ATTACHMENTS = 20
@@ -29,7 +29,7 @@ _OVERHEAD_CHARS = 30
 _MAX_LISTED = 50
 _READ_ONLY_TOOLS = ("Read", "Skill", "Grep", "WebFetch", "WebSearch")
 Entries = list[tuple[str, str]]
-"""Each entry is a label and a text."""
+"""Each entry is a pair of a label and a text."""
 
 
 class Loss(IntEnum):
@@ -44,8 +44,7 @@ class Loss(IntEnum):
 class LeftOut:
     loss: Loss
     what: str
-    noted: bool = True
-    """Whether the trial gets a warning about it."""
+    needs_warning: bool = True
     picture: str | None = None
     """The file's name, if it is an image or a PDF without text."""
 
@@ -71,7 +70,9 @@ def compile_evidence(
         steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
     whole_output = focus in (None, "output")
     names = seen.written.deliverables if whole_output else []
-    files = _Files(seen, shown, media).read([focus["path"]] if isinstance(focus, dict) else names)
+    files = _FileReader(seen, shown, media).read(
+        [focus["path"]] if isinstance(focus, dict) else names
+    )
     if focus == "files":
         files = [("the new paths", "\n".join(created_paths(seen)))]
 
@@ -124,11 +125,11 @@ def _is_read_only(call: dict[str, Any]) -> bool:
         only_reads(str(action["input"].get("command", "")))
         if action["tool"] == "Bash"
         else action["tool"] in _READ_ONLY_TOOLS
-        for action in Evidence.actions_of({"tool_calls": [call]})
+        for action in actions_of(call)
     )
 
 
-class _Files:
+class _FileReader:
     def __init__(self, seen: Evidence, shown: JudgeInput, media: Collection[str]) -> None:
         self._seen, self._shown, self._media = seen, shown, media
         self._attached = self._attached_bytes = 0
@@ -149,9 +150,9 @@ class _Files:
             why_not = self._attach(name, content)
             if why_not:
                 # A PDF's text is enough for many items. Without text, the judge needs to see it.
-                blind = name if content.gaps else None
+                picture = name if content.gaps else None
                 what = f"how {name} looks, since {why_not}"
-                self._shown.left_out.append(LeftOut(Loss.UNSEEN, what, picture=blind))
+                self._shown.left_out.append(LeftOut(Loss.UNSEEN, what, picture=picture))
             status = "not shown" if why_not else "attached"
             return f"[{status}]\n{self._clipped_text(name, content)}".strip()
         for gap in content.gaps:
@@ -221,8 +222,6 @@ def _how_many_fit(entries: Entries, budget: int) -> int:
 
 
 def _fit_steps(steps: Entries, budget: int, shown: JudgeInput) -> Entries:
-    if _size(steps) <= budget:
-        return steps
     if _how_many_fit(steps, budget) < len(steps):
         first, last = (_how_many_fit(side, budget // 2) for side in (steps, steps[::-1]))
         what = f"{len(steps) - first - last} entries in the middle of the trajectory"
@@ -235,8 +234,6 @@ def _fit_steps(steps: Entries, budget: int, shown: JudgeInput) -> Entries:
 
 
 def _fit_files(files: Entries, budget: int, shown: JudgeInput) -> Entries:
-    if _size(files) <= budget:
-        return files
     count = _how_many_fit(files, budget)
     if rest := [name for name, _ in files[count:]]:
         shown.left_out.append(LeftOut(Loss.CUT, _more_files(rest)))
@@ -261,9 +258,9 @@ def _fit_generated(seen: Evidence, budget: int, shown: JudgeInput) -> Entries:
     if rest:
         shown.left_out.append(LeftOut(Loss.BULK, _more_files(rest)))
     summaries = written.bulk_summary()
-    guessed = {text for top, text in summaries.items() if top in written.guessed}
+    uncertain = {text for top, text in summaries.items() if top in written.bulk_by_size}
     for summary in _abridged(list(summaries.values())):
-        shown.left_out.append(LeftOut(Loss.BULK, summary, noted=summary in guessed))
+        shown.left_out.append(LeftOut(Loss.BULK, summary, needs_warning=summary in uncertain))
     return files
 
 

@@ -49,7 +49,8 @@ class Rubric:
 
     @property
     def warnings(self) -> list[str]:
-        left = [part for shown in self._shown.values() for part in shown.left_out if part.noted]
+        left_out = (part for shown in self._shown.values() for part in shown.left_out)
+        left = [part for part in left_out if part.needs_warning]
         return [f"The judge was not shown {_listed(left)}."] if left else []
 
     def decide(self, ask: Ask, votes: int) -> list[Decision]:
@@ -112,14 +113,12 @@ def _missing_for_vote(text: str, vote: Vote, left_out: list[LeftOut]) -> list[Le
     invalidates any vote, and shortened text invalidates a failing vote.
     """
     worst_first = sorted(left_out, key=lambda part: -part.loss)
-    about = [
-        part
-        for part in worst_first
-        if part.picture
-        and (part.picture.rpartition("/")[2] in text or _ABOUT_APPEARANCE.search(text))
+    is_visual = _ABOUT_APPEARANCE.search(text)
+    pictures = [
+        p for p in worst_first if p.picture and (is_visual or p.picture.rpartition("/")[2] in text)
     ]
-    if about or vote.needs_left_out is not None:
-        return about or (worst_first if vote.needs_left_out else [])
+    if pictures or vote.needs_left_out is not None:
+        return pictures or (worst_first if vote.needs_left_out else [])
     least = Loss.UNSEEN if vote.passed else Loss.CUT
     return [part for part in worst_first if part.loss >= least]
 
