@@ -18,7 +18,7 @@ from harness.evolve.trials import LimitReached, RunCoroutine, Stop, Trials
 from harness.reports.analysis.summary import ROUNDING, summarise
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
-from harness.runs import evaluate as runs
+from harness.runs import evaluate
 from harness.runs.planning.resume import continuing
 from harness.utils.files import write_atomically
 from harness.utils.log import log
@@ -71,7 +71,7 @@ class _Log:
         log.debug("gepa", said=message.partition("\n")[0][:200])
 
 
-def improve(improvement: Improvement, observer: runs.Observer, runner: RunCoroutine) -> Result:
+def improve(improvement: Improvement, observer: evaluate.Observer, runner: RunCoroutine) -> Result:
     """Run a planned improvement. If no trial can start, raise BenchError and keep no files."""
     folder = improvement.journal.folder
     try:
@@ -86,7 +86,7 @@ def improve(improvement: Improvement, observer: runs.Observer, runner: RunCorout
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _improve(improvement: Improvement, observer: runs.Observer, runner: RunCoroutine) -> Result:
+def _improve(improvement: Improvement, observer: evaluate.Observer, runner: RunCoroutine) -> Result:
     config, journal = improvement.config, improvement.journal
     search = Search(Trials(config, journal, improvement.reserved, observer, runner))
     adapter = SearchAdapter(search)
@@ -144,4 +144,4 @@ def _compare(improvement: Improvement, trials: Trials, text: str, original: Path
     journal.state.comparison = plan.manifest.id
     journal.save()
     trials.budget.hold_back(0)
-    return trials.wait_for(runs.evaluate(replace(plan, budget=trials.budget), trials.observer))
+    return trials.wait_for(evaluate.evaluate(replace(plan, budget=trials.budget), trials.observer))

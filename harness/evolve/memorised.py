@@ -58,7 +58,7 @@ class CopyDetector:
         common = {v for v in answers if v.isalpha() and v.isascii() and self._answer_counts[v] > 1}
         common |= {v for v in own - answers if re.fullmatch(r"[a-z]+|\d{1,3}", v)}
         common |= {v for v in answers | own if _EVERYDAY.fullmatch(v)}
-        # A ground truth of two digits is rare enough in prose.
+        # Two-digit numbers are rare in prose, so such a ground truth counts anywhere.
         common -= {v for v in answers if re.fullmatch(r"\d\d", v)}
         cues = {
             word

@@ -16,7 +16,7 @@ from harness.reports.export.gepa_export import trace_of
 from harness.results.endings import Ending
 from harness.results.model import Manifest, Run, Slot, TrialResult
 from harness.results.store import TrialPaths, load_trial
-from harness.runs import evaluate as runs
+from harness.runs import evaluate
 from harness.runs.planning.plan import Plan
 from harness.suites.model.suite import Case
 from harness.utils.files import digest
@@ -47,7 +47,7 @@ class Trials:
         config: SearchConfig,
         journal: Journal,
         reserved: int,
-        observer: runs.Observer,
+        observer: evaluate.Observer,
         runner: RunCoroutine,
     ) -> None:
         self.config, self.journal, self.observer = config, journal, observer
@@ -106,7 +106,7 @@ class Trials:
                 return
             plan = self._plan(text, tuple(missing.values()))
             self.afford(len(plan.pending))
-            run = self.wait_for(runs.evaluate(plan, _Recorder(self, plan, text, last)))
+            run = self.wait_for(evaluate.evaluate(plan, _Recorder(self, plan, text, last)))
             if self.measured(text, cases) and not run.manifest.stopped:
                 return
             if any(trial.ending == Ending.OVER_BUDGET for trial in run.trials):
@@ -130,13 +130,13 @@ class Trials:
             try:
                 return await work
             except asyncio.CancelledError:
-                raise Stop(runs.INTERRUPTED) from None
+                raise Stop(evaluate.INTERRUPTED) from None
 
         result: T = self._runner(until_cancelled())
         return result
 
 
-class _Recorder(runs.Observer):
+class _Recorder(evaluate.Observer):
     """Saves the journal as each trial starts and ends, so little is lost if the process dies."""
 
     def __init__(self, trials: Trials, plan: Plan, text: str, last: bool) -> None:

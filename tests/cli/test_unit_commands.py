@@ -247,5 +247,5 @@ def test_help_imports_nothing_heavy():
 def test_the_template_runs_on_any_benchmark_and_a_closed_pipe_loses_nothing(shell):
     shell("eval-skills init && eval-skills create --name mine --from-template python_script")
     shell("eval-skills eval --skills skills --benchmark coding-easy | true")
-    [report] = store.read(Path(shell("pwd").out.strip()) / "eval-skills.db")
+    [report] = store.load(Path(shell("pwd").out.strip()) / "eval-skills.db")
     assert report.summary.error_rate == 0

@@ -42,7 +42,8 @@ def token_of(skill: CallableSkill) -> str | None:
     from harness.gateway.providers.credentials import variable
 
     name = skill.config.auth_token_env_key
-    if not (token := variable(os.environ, name)):
+    token = variable(os.environ, name)
+    if not token:
         raise BenchError(f"{skill.path}: `authTokenEnvKey` names {name}, which is not set. Set it.")
     return token
 

@@ -38,9 +38,7 @@ class Host:
         own = folder / ".venv" / "bin" / "python"
         return str(own) if own.exists() else sys.executable
 
-    async def run(
-        self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
-    ) -> Finished:
+    async def run(self, command: list[str], home: Path, stdin: bytes, seconds: float) -> Finished:
         """Run a command in `home`, or beside it if it is a file. Raise TimeoutError if too slow."""
         began = time.perf_counter()
         async with started(command, home if home.is_dir() else home.parent) as child:
@@ -69,9 +67,7 @@ class Sandboxed:
             self._files[home] = {f"{DEFAULT_WORKDIR}/{name}": path for name, path in found.items()}
         return self._files[home]
 
-    async def run(
-        self, command: Sequence[str], home: Path, stdin: bytes, seconds: float
-    ) -> Finished:
+    async def run(self, command: list[str], home: Path, stdin: bytes, seconds: float) -> Finished:
         # Use a shell, so that a missing program counts against the skill and not the sandbox.
         command = ["/bin/sh", "-c", 'exec "$@"', "sh", *command]
         job = Job(self._sandbox.verifier_image(), command, stdin=stdin, files=self.files(home))

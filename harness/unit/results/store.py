@@ -31,7 +31,7 @@ def save(path: Path, reports: Sequence[SkillReport]) -> None:
             database.execute("INSERT INTO unit_reports VALUES (?, ?, ?, ?, ?, ?)", row)
 
 
-def read(path: Path, skill_id: str | None = None) -> list[SkillReport]:
+def load(path: Path, skill_id: str | None = None) -> list[SkillReport]:
     """Return the stored reports, oldest first."""
     if not path.exists():
         return []

@@ -88,9 +88,9 @@ def callables(skills: list[Listing], place: str, warnings: Diagnostics) -> list[
                 message = f"only an agent can use this. Test it with `{command}`."
                 agent_only.append(Diagnostic("not-callable", message, Place(str(skill.path))))
             continue
-        if twin := chosen.get((skill.id, skill.version)):
+        if other := chosen.get((skill.id, skill.version)):
             raise BenchError(
-                f"{skill.path}: {twin.path} has the same `id` and `version`, so reports could not "
+                f"{skill.path}: {other.path} has the same `id` and `version`, so reports could not "
                 "tell them apart. Change one."
             )
         chosen[skill.id, skill.version] = skill.callable

@@ -9,9 +9,11 @@ from pydantic import ConfigDict, Field
 
 from harness.config import CamelEntry, Names, Number, Share, Whole
 from harness.diagnostics import Diagnostic, Diagnostics
+from harness.reports import history
 from harness.suites.parse.fields import Entry, parse
 from harness.suites.parse.load_file import read_json, read_yaml
 from harness.unit.results.model import SkillReport, newest, parse_reports, read_results
+from harness.unit.results.store import load
 from harness.unit.skills.discover import Listing
 from harness.unit.skills.manifest import AdapterType
 
@@ -101,7 +103,7 @@ def read_evidence(paths: Sequence[Path], warnings: Diagnostics) -> PastResults:
             continue
         run = parse(_AgentRun, data, Diagnostics().at(path))
         if not run.complete or run.baseline_skill:
-            message = "left out: only a complete run against no skill gives a lift."
+            message = "ignored, because a lift needs a complete run with a no-skill baseline."
             warnings.at(path).warn("no-lift", message)
             continue
         evidence.lifts += [
@@ -115,16 +117,13 @@ def read_evidence(paths: Sequence[Path], warnings: Diagnostics) -> PastResults:
 
 
 def stored_evidence(store: Path, jobs_dir: Path, warnings: Diagnostics) -> PastResults:
-    from harness.reports import history
-    from harness.unit.results.store import read
-
     warnings.extend(Diagnostic("unreadable-run", text) for text in history.refresh(jobs_dir))
     lifts = [
         StoredLift(row.skill, row.agent, row.model, row.outcome_lift, row.verdict, row.scripted)
         for row in history.read(jobs_dir)
         if row.complete and row.outcome_lift is not None and not row.baseline_digest
     ]
-    return PastResults(read(store), lifts)
+    return PastResults(load(store), lifts)
 
 
 @dataclass(frozen=True)
@@ -182,7 +181,8 @@ def select(
             left_out.append((candidate.skill, reason))
         else:
             kept.append(candidate)
-    if len(benchmarks := {c.report.benchmark_id for c in kept if c.report}) > 1:
+    benchmarks = {c.report.benchmark_id for c in kept if c.report}
+    if len(benchmarks) > 1:
         warnings.warn(
             "not-comparable",
             f"The newest results are from different benchmarks ({', '.join(sorted(benchmarks))}), "
@@ -211,8 +211,8 @@ def _reason_to_exclude(candidate: Candidate, filters: Filters) -> str | None:
         return f"it lacks one of the tags {', '.join(filters.required_tags)}"
     if not candidate.report and not candidate.lifts:
         return f"version {skill.version} has no results" if skill.callable else "it has no lift"
-    if candidate.report and (ungraded := candidate.report.summary.ungraded):
-        return f"{ungraded} of its tasks were not graded"
+    if candidate.report and candidate.report.summary.ungraded:
+        return f"{candidate.report.summary.ungraded} of its tasks were not graded"
     for name, bound, failing_side in (
         ("completionRate", filters.min_completion_rate, "under"),
         ("errorRate", filters.max_error_rate, "over"),
@@ -221,7 +221,8 @@ def _reason_to_exclude(candidate: Candidate, filters: Filters) -> str | None:
     ):
         if bound is None:
             continue
-        if (value := candidate.metric(name)) is None:
+        value = candidate.metric(name)
+        if value is None:
             return f"its {name} was not measured"
         fails = value < bound if failing_side == "under" else value > bound
         if fails:

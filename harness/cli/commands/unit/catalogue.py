@@ -38,14 +38,14 @@ def find(
 ) -> None:
     """Search for skills by word, tag, adapter or past results."""
     from harness.unit.reports import tables
-    from harness.unit.results import store as stored
     from harness.unit.results.model import newest
+    from harness.unit.results.store import load
     from harness.unit.skills.discover import discover
     from harness.unit.skills.search import search
 
     settings = invocation.settings()
     found = discover([Path(settings.skills_dir)], invocation.warnings)
-    reports = newest(stored.read(Path(settings.store)))
+    reports = newest(load(Path(settings.store)))
     if min_completion is not None and not reports:
         message = f"{settings.store} has no results yet. Run `eval` first."
         invocation.warnings.warn("no-results", message)
@@ -153,10 +153,10 @@ def history(
 ) -> None:
     """Show stored results over time, the newest last."""
     from harness.unit.reports import tables
-    from harness.unit.results import store as stored
+    from harness.unit.results.store import load
 
     path = Path(invocation.settings().store)
-    reports = stored.read(path, skill)[-limit:]
+    reports = load(path, skill)[-limit:]
     if invocation.as_json:
         cli.print_json([report.document(tasks=False) for report in reports])
     elif reports:

@@ -11,6 +11,7 @@ from harness.cli import common as cli
 from harness.cli.commands.unit import catalogue, options
 from harness.cli.commands.unit.options import Invocation, show_line, with_global_options
 from harness.errors import BenchError
+from harness.utils.formatting import clip
 
 if TYPE_CHECKING:
     from harness.unit.plan import UnitPlan
@@ -171,7 +172,7 @@ def _dry_run(invocation: Invocation, plan: "UnitPlan") -> None:
 def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
     from harness.cli.signals import until_signalled
     from harness.unit.evaluate import evaluate
-    from harness.unit.reports import render
+    from harness.unit.reports import render, tables
     from harness.unit.results import store
 
     # Check now that the results can be written, and not only after all the work.
@@ -184,7 +185,13 @@ def _execute(invocation: Invocation, plan: "UnitPlan") -> list["SkillReport"]:
         reports = until_signalled(evaluate(plan, invocation.warnings, on_call))
     # Save before printing, since a reader such as `head` may end this program.
     store.save(Path(plan.settings.store), reports)
-    _show(reports, as_json=invocation.as_json)
+    if not invocation.as_json:
+        cli.show([tables.overview(reports)])
+    for report in reports:
+        if not invocation.as_json:
+            _show_failures(report)
+        for caution in tables.cautions(report):
+            cli.say(caution, "yellow")
     return reports
 
 
@@ -210,21 +217,15 @@ def _progress(total: int, *, verbose: bool) -> Iterator[Callable[["TaskResult"],
         yield on_call
 
 
-def _show(reports: list["SkillReport"], *, as_json: bool) -> None:
-    from harness.unit.reports import tables
-    from harness.utils.formatting import clip
+def _show_failures(report: "SkillReport") -> None:
+    from harness.unit.reports.tables import explanation
 
-    if not as_json:
-        cli.show([tables.overview(reports)])
-    for report in reports:
-        failed = {r.task_id: r for r in report.task_results if r.status != "pass" and not as_json}
-        for result in list(failed.values())[:_SHOWN_FAILURES]:
-            why = clip(" ".join(tables.explanation(result).split()), 300)
-            show_line(f"{report.skill_id} {result.task_id}: {result.status}: {why}")
-        if len(failed) > _SHOWN_FAILURES:
-            show_line(f"{report.skill_id}: the report has {len(failed) - _SHOWN_FAILURES} more.")
-        for caution in tables.cautions(report):
-            cli.say(caution, "yellow")
+    failed = {r.task_id: r for r in report.task_results if r.status != "pass"}
+    for result in list(failed.values())[:_SHOWN_FAILURES]:
+        why = clip(" ".join(explanation(result).split()), 300)
+        show_line(f"{report.skill_id} {result.task_id}: {result.status}: {why}")
+    if len(failed) > _SHOWN_FAILURES:
+        show_line(f"{report.skill_id}: the report has {len(failed) - _SHOWN_FAILURES} more.")
 
 
 def _write_and_exit(
