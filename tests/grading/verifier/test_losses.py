@@ -94,6 +94,8 @@ def test_the_other_items_keep_their_grades_and_only_a_scored_one_costs_the_rewar
 
     assert run(1) == (None, [True, None], "'Reads x' has no grade: a.png is an image.")
     assert run(0) == (1, [True, None], None)
+    also_unread = Check("file_content", {"path": "a.png", "value": "y"}, "Reads y")
+    assert run(1, also_unread)[2].endswith(" 1 other item could not be graded either.")
     assert run(1, Check("contains", {"value": "z"}, "z"), all_or_nothing=True)[0] == 0
 
 
