@@ -21,8 +21,6 @@ _POLL_SEC = 0.05
 
 @dataclass(frozen=True)
 class Finished:
-    """A process that has exited."""
-
     code: int
     output: Output
     seconds: float
