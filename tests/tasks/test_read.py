@@ -94,7 +94,9 @@ def test_a_case_is_read_back_from_its_task_in_both_arms(case):
         folders = write_tasks(
             Suite(skill, (case,), (), root), root / "tasks", TaskOptions(), Diagnostics()
         )
-        assert [case_in(read_task(folder)) for folder in folders] == [case, case]
+        tasks = [read_task(folder) for folder in folders]
+        assert [case_in(task) for task in tasks] == [case, case]
+        assert [list(task.skill_files) for task in tasks] == [["/skills/launch/SKILL.md"], []]
 
 
 def test_every_task_that_a_release_stored_is_read():
