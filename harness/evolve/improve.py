@@ -14,7 +14,7 @@ from harness.evolve.candidate import with_text
 from harness.evolve.config import kind_of
 from harness.evolve.plan import Improvement
 from harness.evolve.search import Search
-from harness.evolve.trials import LimitReached, RunCoroutine, Stop, Trials
+from harness.evolve.trials import LimitReached, RunCoroutine, Stop, Trials, stop_of
 from harness.reports.analysis.summary import ROUNDING, summarise
 from harness.results.model import Run
 from harness.results.store import RunPaths, load_run
@@ -33,7 +33,7 @@ class Result:
     search: Search
     ended: str
     """The reason why the search ended."""
-    stopped: str | None
+    stopped: Exception | None
     """The reason why the improvement is incomplete, or None if it is complete."""
     text: str | None = None
     """The new SKILL.md, if a better one was found."""
@@ -103,7 +103,8 @@ def _improve(improvement: Improvement, observer: evaluate.Observer, runner: RunC
     # A search that reached a limit before its first proposal is incomplete.
     begun = journal.state.proposals or search.mean(search.seed) == 1
     if not (isinstance(adapter.ending, LimitReached) and begun):
-        return Result(improvement, search, ended, stopped=ended)
+        stopped = adapter.ending or Stop(ended)
+        return Result(improvement, search, ended, stopped=stopped)
     if search.best == search.seed:
         return Result(improvement, search, ended, stopped=None)
 
@@ -120,9 +121,9 @@ def _improve(improvement: Improvement, observer: evaluate.Observer, runner: RunC
     try:
         run = _compare(improvement, search.trials, text, original)
     except Stop as stop:
-        return replace(found, stopped=str(stop))
-    lost = None if run.complete else "some of the comparison's trials have no grade"
-    return replace(found, comparison=run, stopped=run.manifest.stopped or lost)
+        return replace(found, stopped=stop)
+    lost = None if run.complete else Stop("some of the comparison's trials have no grade")
+    return replace(found, comparison=run, stopped=stop_of(run) or lost)
 
 
 def _compare(improvement: Improvement, trials: Trials, text: str, original: Path) -> Run:

@@ -73,7 +73,7 @@ def to_document(result: Result, *, applied: bool) -> dict[str, Any]:
     return plan_document(result.improvement) | {
         "dir": str(journal.folder) if journal.folder.exists() else None,
         "complete": not result.stopped,
-        "stopped": result.stopped,
+        "stopped": str(result.stopped) if result.stopped else None,
         "scripted": _scripted(result),
         "verdict": result.verdict,
         "search": {
@@ -131,7 +131,7 @@ def render(result: Result) -> Iterator[Block]:
         yield from show(result.comparison)
     yield from (Paragraph(f"Warning: {warning}", "yellow") for warning in journal.state.warnings)
     if result.stopped:
-        cause = result.stopped.rstrip(".")
+        cause = str(result.stopped).rstrip(".")
         yield Paragraph(f"Incomplete: {cause}. Use --resume to continue.", "bold red")
     elif result.verdict == "unchanged":
         yield Line("Unchanged: no candidate did better than the original.", "bold")

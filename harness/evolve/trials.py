@@ -14,7 +14,7 @@ from harness.gateway.metering.spending import Spent
 from harness.reports.analysis.verdicts import judge_warnings
 from harness.reports.export.gepa_export import trace_of
 from harness.results.endings import Ending
-from harness.results.model import Manifest, Run, Slot, TrialResult
+from harness.results.model import Manifest, Run, Slot, StopReason, TrialResult
 from harness.results.store import TrialPaths, load_trial
 from harness.runs import evaluate
 from harness.runs.planning.plan import Plan
@@ -35,8 +35,18 @@ class Stop(Exception):
     """The search cannot go on."""
 
 
+class Interrupted(Stop):
+    """The user interrupted the search."""
+
+
 class LimitReached(Stop):
     """The search reached a limit, so its result is the best candidate so far."""
+
+
+def stop_of(run: Run) -> Stop | None:
+    """Return the reason why the run ended early, or None if it did not."""
+    kind = Interrupted if run.manifest.stop_reason == StopReason.INTERRUPTED else Stop
+    return kind(run.manifest.stopped) if run.manifest.stopped else None
 
 
 class Trials:
@@ -111,8 +121,8 @@ class Trials:
                 return
             if any(trial.ending == Ending.OVER_BUDGET for trial in run.trials):
                 raise self.out_of_money()
-            if run.manifest.stopped:
-                raise Stop(run.manifest.stopped)
+            if stop := stop_of(run):
+                raise stop
         raise Stop(next((t.problem for t in run.trials if t.ending in _OUTAGES), "an outage"))
 
     def _plan(self, text: str, cases: tuple[Case, ...]) -> Plan:
@@ -130,7 +140,7 @@ class Trials:
             try:
                 return await work
             except asyncio.CancelledError:
-                raise Stop(evaluate.INTERRUPTED) from None
+                raise Interrupted(StopReason.INTERRUPTED.value) from None
 
         result: T = self._runner(until_cancelled())
         return result

@@ -28,9 +28,8 @@ from harness.tasks.read import read_task
 from harness.utils.files import make_jobs_dir, mark_as_output
 from harness.utils.log import log, logging_to_file
 
-__all__ = ["INTERRUPTED", "Observer", "dry_run", "evaluate"]
+__all__ = ["Observer", "dry_run", "evaluate"]
 
-INTERRUPTED = "interrupted"
 # This many trials may wait for a grade while other agents run.
 _GRADING_BACKLOG = 32
 # This many broken sandboxes or outages in a row mean that the engine or the provider is down.
@@ -182,7 +181,7 @@ async def _run_trials(state: RunState, runner: TrialRunner, observer: Observer) 
         cause = _unwritable(error) if plan.store.cannot_be_written(error) else describe_error(error)
         state.stop(StopReason.FAILED, cause)
     except asyncio.CancelledError:
-        state.stop(StopReason.INTERRUPTED, INTERRUPTED)
+        state.stop(StopReason.INTERRUPTED, "interrupted")
 
 
 def _unwritable(error: OSError) -> str:

@@ -17,7 +17,7 @@ from harness.evolve.candidate import skill_text
 from harness.gateway.metering.record import ProviderFailure, Record, record_call
 from harness.gateway.metering.tokens import Tokens
 from harness.gateway.providers import litellm_client
-from harness.results.model import TrialResult
+from harness.results.model import StopReason, TrialResult
 from harness.results.store import load_run
 from harness.runs import evaluate as runs
 from tests.reports.made_up import graded, item
@@ -56,7 +56,7 @@ class World:
             try:
                 fields = await self._trial(plan, slot)
             except asyncio.CancelledError:
-                manifest.stopped = runs.INTERRUPTED
+                manifest.stop_reason, manifest.stopped = StopReason.INTERRUPTED, "interrupted"
                 break
             usual = {"status": "graded", "ending": "finished", "agent_ending": "finished"}
             result = TrialResult(**slot.model_dump(), **usual | fields)

@@ -71,7 +71,7 @@ def improve(
     from harness.evolve import improve as evolve
     from harness.evolve import report
     from harness.evolve.plan import Request, plan_improvement
-    from harness.runs.evaluate import INTERRUPTED
+    from harness.evolve.trials import Interrupted
     from harness.suites.load import load_suite
 
     options = flags.options_from(context)
@@ -105,7 +105,8 @@ def improve(
         cli.say("Your skill is untouched. Add --resume --apply to this command to replace it.")
     if result.stopped:
         running.say_how_to_resume("To continue from where it stopped, run:")
-        raise typer.Exit(cli.INTERRUPTED if result.stopped == INTERRUPTED else cli.INCOMPLETE)
+        interrupted = isinstance(result.stopped, Interrupted)
+        raise typer.Exit(cli.INTERRUPTED if interrupted else cli.INCOMPLETE)
     raise typer.Exit(cli.FAILED if apply and result.text and not applied else 0)
 
 

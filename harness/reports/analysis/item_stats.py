@@ -79,8 +79,10 @@ def items_of(case: CaseSummary) -> list[ItemSummary]:
     old = any(t.provenance and t.provenance.skill_digest for t in case.graded("baseline"))
     for arm, trials in case.trials.items():
         for place, trial in enumerate(trials):
+            if not trial.counts:
+                continue
             seen = Counter[tuple[str, str]]()
-            for item in trial.items if trial.counts else ():
+            for item in trial.items:
                 # Two items of a case may have the same text.
                 seen[item.type, item.text] += 1
                 key = item.type, item.text, seen[item.type, item.text]

@@ -20,7 +20,8 @@ def to_html(run: Run) -> str:
     budget = min(_TRIAL_BUDGET, _PAGE_BUDGET // max(1, len(run.trials)))
     # The first run of every case gets its images before any second run does.
     media, files = MediaBudget(), dict[str, TrialFiles]()
-    for trial in sorted(run.trials, key=lambda trial: trial.run) if run.folder else ():
+    stored = run.trials if run.folder else []
+    for trial in sorted(stored, key=lambda trial: trial.run):
         files[trial.dir] = read_trial_files(TrialPaths(trial_folder(run, trial)), budget, media)
     lifts = summary.summarise(run)
     return render_page(

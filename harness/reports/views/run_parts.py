@@ -125,7 +125,7 @@ def cases_table(run: Run, lift: TargetSummary) -> Table:
         title = finding.title if finding else ""
         outcomes = [number(case.outcome(arm)) for arm in lift.arms]
         row = [case.id, title if case.paired else "Not counted", *outcomes]
-        rows.append([*row, signed(case.outcome_lift)][: len(header)])
+        rows.append([*row, signed(case.outcome_lift)] if "baseline" in lift.arms else row)
     return Table(header, rows, labels=2)
 
 

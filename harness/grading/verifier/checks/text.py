@@ -30,12 +30,12 @@ class Search:
 
     def run(self, target: TargetText) -> CheckResult:
         found, evidence = self.find(target.text)
-        for form in [] if found or self.needs_whole_text else target.other_forms:
-            found_in_form, evidence_in_form = self.find(form)
-            if found_in_form:
-                return self.wanted, evidence_in_form
-        for gap in target.gaps if self.needs_whole_text or not found else ():
-            if re.search(gap.hides, self.sought):
+        if not found and not self.needs_whole_text:
+            for found_in_form, evidence_in_form in map(self.find, target.other_forms):
+                if found_in_form:
+                    return self.wanted, evidence_in_form
+        for gap in target.gaps:
+            if (self.needs_whole_text or not found) and re.search(gap.hides, self.sought):
                 raise Ungradable(gap.why)
         if self.wanted and not found:
             read = clip(" ".join(target.text[:100_000].split()), 300)
