@@ -12,9 +12,9 @@ from harness.suites.parse.values import Json, listed, mapping
 
 # None of these checks runs code or asks whether the skill was used.
 _ALLOWED_CHECKS = (
-    *("answer", "contains", "not_contains", "regex", "order"),
-    *("file_created", "file_exists", "file_content"),
-)
+    "answer", "contains", "not_contains", "regex", "order",
+    "file_created", "file_exists", "file_content",
+)  # fmt: skip
 _ITEM_KEYS = ("expected_behavior", "expectations", "assertions", "rubric", "criteria", "checks")
 _PATH_PART = r"\.?[\w\[(@+$](?:[\w.\[\]()@+$ -]{0,80}[\w\])])?"
 _FILE_NAME = re.compile(rf"(?:{_PATH_PART}/){{0,8}}{_PATH_PART}")

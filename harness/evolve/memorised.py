@@ -108,7 +108,7 @@ def _answers(case: Case) -> set[str]:
 
 
 def _expected(case: Case) -> set[str]:
-    """Return the literal values that a trial must produce, and the numbers that the judge sees."""
+    """Return the literal values and numbers that would give away a case's answer."""
     values = {value for check in case.checks if not check.skill_use for value in _literals(check)}
     prose = [case.reference, *(t for item in case.rubric for t in (item.text, item.reference))]
     figures = {figure for text in prose for figure in _NUMBER.findall(text or "")}

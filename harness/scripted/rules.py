@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from harness.errors import BenchError
 from harness.grading import judge_controls
-from harness.grading.verifier.judge.client import INSTRUCTIONS
+from harness.grading.verifier.judge.prompt import INSTRUCTIONS
 from harness.scripted.conversation import Conversation
 from harness.stand_ins import user
 from harness.suites.parse.load_file import read_text

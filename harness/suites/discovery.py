@@ -10,7 +10,7 @@ from pathlib import Path
 from harness.diagnostics import Diagnostic, Diagnostics, InputError, Place
 from harness.errors import BenchError
 from harness.suites.formats.detect import SUFFIXES, Document, read_document
-from harness.suites.formats.other_tools.registry import unread_tool_in
+from harness.suites.formats.other_tools.registry import unsupported_format_in
 from harness.suites.formats.other_tools.tessl import is_scenario
 from harness.suites.parse.load_file import read_text
 from harness.suites.parse.safe_walk import holds_output, listing, within_project
@@ -113,7 +113,7 @@ def search(folder: Path, project: Path, found: Found, depth: int = 0) -> None:
         found.case_folders.append(folder)
     elif is_scenario(folder):
         _add_file(folder / "criteria.json", project, found, top=True)
-    elif tool := unread_tool_in(folder):
+    elif tool := unsupported_format_in(folder):
         found.skip_unsupported(folder, tool)
     else:
         paths, known = listing(folder), len(found.documents)
@@ -243,7 +243,7 @@ def files_with_answers(folder: Path) -> list[Path]:
 def is_a_suite(path: Path) -> bool:
     """Return whether a file or folder is a suite, and not just data that resembles one."""
     if path.is_dir():
-        return _is_case_folder(path) or is_scenario(path) or bool(unread_tool_in(path))
+        return _is_case_folder(path) or is_scenario(path) or bool(unsupported_format_in(path))
     near = (path.parent.name, path.stem)
     if path.suffix.lower() not in SUFFIXES or not any(map(_TEST_NAME.search, near)):
         return False

@@ -47,10 +47,10 @@ from harness.suites.skills.read import (
 
 # The messages of each of these codes differ only in the name or value that they quote.
 _GROUPED_BY_CODE = (
-    *("answer-in-prompt", "answer-in-turns", "prompt-names-skill", "unlisted-input"),
-    *("fixture-holds-answers", "fixture-is-skill-file", "fixture-also-in-skill"),
+    "answer-in-prompt", "answer-in-turns", "prompt-names-skill", "unlisted-input",
+    "fixture-holds-answers", "fixture-is-skill-file", "fixture-also-in-skill",
     STARTS_WITH_COMMAND,
-)
+)  # fmt: skip
 
 
 def load_suite(

@@ -1,4 +1,4 @@
-"""Enforce --max-cost and --max-tokens on every model call."""
+"""Enforce --max-cost and --max-tokens on every model call. `runs.evaluate` then stops the run."""
 
 from dataclasses import dataclass
 from typing import Protocol

@@ -35,7 +35,7 @@ def grade(
     media: Collection[str] = ("image", "pdf"),
     tests: Path = Path("/tests"),
 ) -> Json:
-    """Grade every item. An ungraded item has `passed` None, and causes an `error` if it counts."""
+    """Grade every check and rubric item. If a scored item has no grade, there is no reward."""
     if seen.aborted:
         failed = Decision(False, f"Not judged, since {seen.aborted}.", judge_skipped=True)
         items = [_item(check["type"], check, failed) for check in case["checks"]]

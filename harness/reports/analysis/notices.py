@@ -12,7 +12,7 @@ from harness.utils import formatting
 
 
 def notices(run: Run) -> list[Notice]:
-    """Return the run's notices, most serious first. They do not include its warnings."""
+    """Return the caveats about a run's scores, such as lost trials or split judge votes."""
     return [*_lost_results(run), *_grading(run), *_unscored(run), *_left_out(run), *_sources(run)]
 
 

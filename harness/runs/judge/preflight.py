@@ -14,7 +14,7 @@ from harness.gateway.providers import litellm_client
 from harness.gateway.serve.server import Complete
 from harness.grading.choose_judge import Judge
 from harness.grading.judge_controls import CONTROLS, ITEM, Control, fault_on
-from harness.grading.verifier.judge.client import INSTRUCTIONS
+from harness.grading.verifier.judge.prompt import INSTRUCTIONS
 from harness.results.model import JudgeCheck
 from harness.results.store import now
 from harness.utils.disk_cache import recall, remember

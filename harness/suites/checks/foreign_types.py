@@ -40,7 +40,7 @@ def guessed(kind: str, data: dict[str, Any], prose: str) -> dict[str, Any] | Non
     if "any" in kind or absent:
         patterns = ["|".join(patterns)]
     any_case = data.get("ignore_case", not data.get("case_sensitive", is_pattern))
-    flags = {"flags": f"{data.get('flags', '')}{'i' * (any_case is True)}"}
+    flags = {"flags": str(data.get("flags", "")) + ("i" if any_case is True else "")}
     if "path" in data or _OF_COMMANDS.search(kind):
         if patterns[1:]:
             return None

@@ -18,9 +18,9 @@ from harness.suites.parse.fields import TYPO_SIMILARITY, parse, suggest
 from harness.suites.parse.values import plain_key, with_plain_keys
 
 PROSE_KEYS = (
-    *("text", "description", "check", "criteria", "criterion", "assertion", "expectation"),
-    *("statement", "requirement", "rubric", "behavior"),
-)
+    "text", "description", "check", "criteria", "criterion", "assertion", "expectation",
+    "statement", "requirement", "rubric", "behavior",
+)  # fmt: skip
 JUDGED_TYPES = (
     "",
     "rubric",

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.diagnostics import Diagnostics, InputError
-from harness.suites.formats.other_tools.registry import translate, unread_tool
+from harness.suites.formats.other_tools.registry import translate, unsupported_format
 from harness.suites.parse import key_aliases
 from harness.suites.parse.csv_table import read_rows
 from harness.suites.parse.key_aliases import PROMPT_KEYS
@@ -105,7 +105,7 @@ def read_document(path: Path, diagnostics: Diagnostics) -> Document:
     if found := translate(path, data, diagnostics):
         entries = [Raw(case, f"case {n}", None, at) for n, (at, case) in enumerate(found.cases, 1)]
         return Document(path, text, entries, {"skill": found.skill_name}, True, found.tool)
-    if tool := unread_tool(path, data):
+    if tool := unsupported_format(path, data):
         return Document(path, text, [], tool=tool)
     return _split_entries(data, path, text)
 

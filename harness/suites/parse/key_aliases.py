@@ -5,19 +5,19 @@ from enum import Enum
 from functools import lru_cache
 
 PROMPT_KEYS = (
-    *("question", "prompt", "query", "user_prompt", "user_message", "input", "task"),
-    *("user_request", "user_query", "user_input", "prompt_file", "request", "instruction"),
-)
+    "question", "prompt", "query", "user_prompt", "user_message", "input", "task",
+    "user_request", "user_query", "user_input", "prompt_file", "request", "instruction",
+)  # fmt: skip
 LAST_RESORTS = ("inputs", "messages", "turns", "message", "user", "utterance", "scenario")
 """These keys hold the prompt only if a case has none of `PROMPT_KEYS`."""
 TURN_KEYS = (
-    *("turns", "follow_ups", "followups", "follow_up", "follow_up_prompts", "followup_prompts"),
-    *("follow_up_messages", "user_replies"),
-)
+    "turns", "follow_ups", "followups", "follow_up", "follow_up_prompts", "followup_prompts",
+    "follow_up_messages", "user_replies",
+)  # fmt: skip
 OWN_GRADING_KEYS = (
-    *("ground_truth", "expected_output", "expected_behavior", "success_criteria", "expectations"),
-    *("assertions", "checks", "must_contain", "must_not_contain"),
-)
+    "ground_truth", "expected_output", "expected_behavior", "success_criteria", "expectations",
+    "assertions", "checks", "must_contain", "must_not_contain",
+)  # fmt: skip
 FILE_KEYS = (
     *(
         "fixture",
@@ -28,14 +28,14 @@ FILE_KEYS = (
         "repo_fixture",
         "file",
     ),
-    *("input_file", "input_files", "context_files", "setup_files", "attachments", "workspace"),
-    *("workspace_files", "seed_files"),
-)
+    "input_file", "input_files", "context_files", "setup_files", "attachments", "workspace",
+    "workspace_files", "seed_files",
+)  # fmt: skip
 SETUP_KEYS = ("setup", "setup_script", "setup_commands", "scaffold_script", "pre_commands")
 TRIGGER_KEYS = (
-    *("should_trigger", "should_activate", "should_invoke", "expect_trigger", "expected_trigger"),
+    "should_trigger", "should_activate", "should_invoke", "expect_trigger", "expected_trigger",
     "expect_activation",
-)
+)  # fmt: skip
 OTHER_NAMES = {
     **dict.fromkeys(("eval_id", "case_id", "test_id"), "id"),
     **dict.fromkeys(("eval_name", "title"), "name"),

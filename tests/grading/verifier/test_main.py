@@ -9,7 +9,7 @@ import pytest
 from harness.grading import verifier
 from harness.grading.bundle import READERS
 from harness.grading.verifier.checks import scripts
-from harness.grading.verifier.judge.client import INSTRUCTIONS
+from harness.grading.verifier.judge.prompt import INSTRUCTIONS
 from harness.grading.verifier.main import grade, main
 from harness.suites.model.suite import Check, RubricItem
 from tests.support.tools import write_files

@@ -19,8 +19,8 @@ def translate(path: Path, data: Any, diagnostics: Diagnostics) -> Translation | 
     return next(filter(None, (read(path, data, diagnostics.at(path)) for read in READERS)), None)
 
 
-def unread_tool(path: Path, data: Any) -> str | None:
-    """Return the name of the tool whose unsupported format a file has, if there is one."""
+def unsupported_format(path: Path, data: Any) -> str | None:
+    """Return the name of the eval format of a file, if it is one that we cannot read."""
     top = mapping(data)
     tests = map(mapping, data if isinstance(data, list) else listed(top.get("tests")))
     has_tests = any({"vars", "assert"} <= test.keys() and "prompt" not in test for test in tests)
@@ -31,7 +31,7 @@ def unread_tool(path: Path, data: Any) -> str | None:
     return None
 
 
-def unread_tool_in(folder: Path) -> str | None:
+def unsupported_format_in(folder: Path) -> str | None:
     for tool, names in _UNSUPPORTED_FOLDERS.items():
         if all(any(folder.glob(f"{name}*")) for name in names):
             return tool
