@@ -54,7 +54,7 @@ class Question:
 
 
 def launch_question(session: Session, question: Question) -> tuple[Launch, bytes]:
-    """Return the launch that asks the question, and the bytes for its standard input."""
+    """Return the command that asks the agent the question, and the bytes for its standard input."""
     launch = AGENT_OF[session.route.provider].launch(session)
     launch.files[_INSTRUCTIONS] = question.instructions.encode()
     ask = _ask_claude_code if session.route.provider == "anthropic" else _ask_codex

@@ -41,15 +41,13 @@ class Session:
 
     @property
     def instructions(self) -> str:
-        """Join the package's rules and the case's system prompt, for agents with one such file."""
+        """Return the package's rules and the case's extra system prompt as one text."""
         rules = self.package.rules.values() if self.package else ()
         return "\n\n".join(filter(None, [*rules, self.settings.append_system_prompt]))
 
 
 @dataclass(frozen=True)
 class Launch:
-    """The command that starts an agent, with the environment, files and symlinks it needs."""
-
     command: list[str]
     env: dict[str, str]
     files: dict[str, bytes] = field(default_factory=dict)
@@ -97,7 +95,7 @@ class Agent(ABC):
         return node_runtime.LAUNCHER
 
     def complete(self, folder: Path, platform: Platform) -> None:  # noqa: B027
-        """Add files to the agent's cached folder once, so that no trial has to fetch them."""
+        """Add any extra files that the agent needs to `folder`. This runs once, at installation."""
 
     def route(self, model: str | None, env: Mapping[str, str]) -> Route:
         """Return the provider and credential for a model. Raise BenchError if there is none."""
@@ -118,7 +116,7 @@ class Agent(ABC):
         """Return how to start the agent for a session. The prompt is sent on standard input."""
 
     def resume(self, command: list[str], session_id: str) -> list[str] | None:
-        """Turn the first command into one for a follow-up message. Return None if unsupported."""
+        """Change the agent's launch command to continue the session. Return None if it cannot."""
         return None
 
     @abstractmethod

@@ -10,11 +10,11 @@ from harness.suites.model.package import Package
 from harness.suites.model.suite import Case
 
 MOCK_WAIT_SEC = 3600
-"""The agent's timeout for a mocked tool call. It is long because a slow model may play the mock."""
+"""The agent's timeout for a mocked tool call. It is long because a slow model may answer it."""
 
 
 class BuiltInAgent(Agent):
-    """An agent that declares its features. Skipped cases and warnings follow from them."""
+    """An agent that declares its features. A case that needs a missing feature is skipped."""
 
     title: str
     """The agent's name in messages."""

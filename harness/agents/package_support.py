@@ -41,7 +41,6 @@ def hook_event(case: Case) -> str | None:
 
 
 def why_not_headless(case: Case) -> str | None:
-    """Return the reason why a case needs an interactive session, or None if it does not."""
     if hook_event(case) in ("PermissionRequest", "Notification"):
         return "a headless agent never asks for permission or sends notifications"
     return None

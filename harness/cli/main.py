@@ -59,7 +59,7 @@ def _options(version: Version = False) -> None:
 
 
 def _only_named_command(tree: typer.Typer, words: list[str]) -> typer.Typer:
-    """Return the tree with only the command that `words` name. Building all takes Typer 0.1 s."""
+    """Drop all commands except the one that the arguments name. This saves 0.1 s at startup."""
     groups = [group for group in tree.registered_groups if [group.name] == words[:1]]
     commands = [
         command

@@ -164,7 +164,7 @@ def parse_concurrency(concurrency: str | int) -> int | None:
 
 
 def options_from(context: typer.Context, **fixed: Any) -> "Options":
-    """Build `Options` from `fixed`, else from the command's flags, else from the configuration."""
+    """Build `Options`. `fixed` overrides the command's flags, which override the configuration."""
     from harness.runs.options import Options
 
     flags = context.params

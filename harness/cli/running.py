@@ -127,7 +127,7 @@ def live_progress(*, verbose: bool) -> Iterator[runs.Observer]:
 
 
 def publish_or_warn(run: Run) -> None:
-    """Write the run's page and history. The results are already stored, so a failure only warns."""
+    """Write the run's HTML report and history. Only warn on failure, as the results are saved."""
     from harness.workflows.publish import publish
 
     try:
@@ -168,7 +168,7 @@ def say_how_to_resume(lead: str) -> None:
 
 
 def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
-    """Suggest what to do next. `named` is the folder in the command, which may hold many skills."""
+    """Suggest what to do next. `named` is the folder that the user typed: `skill` or a parent."""
     runs = runs_to_try(run)
     if not runs:
         if run.complete:
@@ -185,7 +185,6 @@ def say_next_step(run: Run, named: Path, skill: Path, *, as_json: bool) -> None:
 
 
 def say_cost_and_status(run: Run, *, resumable: bool = True) -> None:
-    """Print what the run cost, why it stopped early if it did, and how to resume it."""
     say(run_parts.spending(run))
     stopped, reason = run.manifest.stopped, run.manifest.stop_reason
     if stopped and reason != StopReason.INTERRUPTED:

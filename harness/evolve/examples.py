@@ -24,8 +24,6 @@ _MAX_STEPS = 30
 
 
 class _Trace(BaseModel):
-    """The fields of an exported trace that examples use."""
-
     case_id: str | int
     prompt: str
     agent: str = ""
@@ -89,7 +87,7 @@ def _without_ids(value: Any) -> Any:
 
 
 def read_seeds(reference: str, jobs_dir: Path, cases: Sequence[Case]) -> list[Example]:
-    """Return the worst trials of `cases` in an export or a run. Ignore trials of other cases."""
+    """Return the worst trials of `cases` in the run or export that `--from` names."""
     wanted = {(case.id, case.prompt) for case in cases}
     examples = [
         _example(trace)

@@ -32,7 +32,6 @@ class Result:
     improvement: Improvement
     search: Search
     ended: str
-    """The reason why the search ended."""
     stopped: Exception | None
     """The reason why the improvement is incomplete, or None if it is complete."""
     text: str | None = None

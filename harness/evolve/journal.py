@@ -34,7 +34,7 @@ class Proposal(BaseModel):
     rejected: str | None = None
     """The reason why the proposal was not run."""
     lesson: str | None = None
-    """The same reason for the reflection model, without any detail of a held-out case."""
+    """The reason for rejection that the reflection model sees. It reveals no held-out case."""
 
 
 class State(BaseModel):
@@ -57,7 +57,7 @@ class State(BaseModel):
     samples: dict[str, Sample] = Field(default_factory=dict)
     proposals: list[Proposal] = Field(default_factory=list)
     concluded: str | None = None
-    """The reason why the search ended with a winner. Once this is set, it never continues."""
+    """Why the search ended, if it found a better skill. Resuming then skips the search."""
     comparison: str | None = None
     """The id of the run that compares the old and new versions."""
 

@@ -29,12 +29,10 @@ class Copy:
 
 @dataclass(frozen=True)
 class _Clues:
-    """The values and phrases that show that a candidate copied one case."""
-
     answers: set[str]
-    """These values count as a copy anywhere in the text."""
+    """Expected values that count as copied wherever they appear in a candidate."""
     common: set[str]
-    """These values, such as `3` or `yes`, count only on a line that has one of the `cues`."""
+    """Everyday values, such as `3` or `yes`. They count only beside a word unique to the case."""
     cues: set[str]
     phrases: set[str]
 
@@ -75,7 +73,7 @@ class CopyDetector:
         return _Clues((answers | own) - common, common, cues, phrases)
 
     def find(self, text: str) -> Copy | None:
-        """Return the first copy in `text`, in the order of the cases, or None if it has none."""
+        """Return the first answer or phrase that `text` copies from a case, or None."""
         text = _LIST_NUMBER.sub("", text)
         old = set(self._original.splitlines())
         lines = [(line, set(_words(line))) for line in text.splitlines() if line not in old]
@@ -101,7 +99,7 @@ def _words(text: str) -> list[str]:
 
 
 def _answers(case: Case) -> set[str]:
-    """Return a case's ground truths, including a short first paragraph of the judge's reference."""
+    """Return a case's expected answers. The judge's reference adds its first paragraph if short."""
     values = {str(check.params["value"]) for check in case.checks if check.type == "answer"}
     first = (case.reference or "").partition("\n\n")[0].strip()
     return values | ({first} if 0 < len(_words(first)) < _COPIED_WORDS else set())

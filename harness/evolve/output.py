@@ -46,5 +46,4 @@ def apply(skill: Skill, old: str, new: str) -> Path:
 
 
 def _match_newlines(text: str, path: Path) -> str:
-    """Convert `text` to the line endings that the file at `path` uses."""
     return text.replace("\n", "\r\n") if b"\r\n" in read_bytes(path) else text

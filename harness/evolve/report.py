@@ -94,7 +94,10 @@ def to_document(result: Result, *, applied: bool) -> dict[str, Any]:
 
 
 def _accuracies(run: Run) -> Iterator[Block]:
-    """Show trigger accuracy. The usual report would flag queries that should not load a skill."""
+    """Report how the new description changed trigger accuracy.
+
+    The usual report would list the queries that should not load the skill as problems.
+    """
     yield run_parts.scripted_alert(run.scripted)
     for lift in summarise(run):
         new, old = formatting.percent(lift.with_skill), formatting.percent(lift.baseline)

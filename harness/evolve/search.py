@@ -68,9 +68,10 @@ class Search:
         ]
 
     def _trial_scores(self, part: str, case: Case) -> list[float | None]:
-        """Return a candidate's trial scores, with its parent's score for any ungraded trial.
+        """Return a candidate's trial scores. An ungraded trial takes the parent candidate's score.
 
-        A trial that the original has no grade for is None for every candidate, to keep them equal.
+        If a trial is ungraded for the original skill, it is None for every candidate, so that all
+        candidates are compared on the same trials.
         """
         own = self.trials.scores(self.text(part), case)
         if part == self.seed:
@@ -91,7 +92,7 @@ class Search:
         return fmean(means) if means else None
 
     def check(self) -> None:
-        """Raise Stop if another round cannot help."""
+        """Raise Stop if nothing could be graded, every case passes, or the score has stalled."""
         best = self.mean(self.best)
         if best is None and self.trials.measured(self.config.original, self.cases):
             # Forget these trials, so that resuming runs them again after the cause is fixed.

@@ -44,13 +44,12 @@ class LimitReached(Stop):
 
 
 def stop_of(run: Run) -> Stop | None:
-    """Return the reason why the run ended early, or None if it did not."""
     kind = Interrupted if run.manifest.stop_reason == StopReason.INTERRUPTED else Stop
     return kind(run.manifest.stopped) if run.manifest.stopped else None
 
 
 class Trials:
-    """Runs a search's trials, and leaves `reserved` trials and their cost for the comparison."""
+    """Runs a search's trials, and saves budget for the final comparison's `reserved` trials."""
 
     def __init__(
         self,

@@ -16,7 +16,7 @@ from harness.redaction import Redactor
 
 MAX_FILE_BYTES = 2**30
 MAX_BYTES = 4 * 2**30
-"""Past this total, only small files are kept. Past twice this total, reading stops."""
+"""The archive size above which large files are skipped. Reading stops at twice this size."""
 MAX_ENTRIES = 500_000
 _SMALL_BYTES = 2**20
 _BLOCK = tarfile.BLOCKSIZE
@@ -107,7 +107,7 @@ class ArchiveWriter:
             pass
 
     def _accepts(self, path: str, roots: Collection[str]) -> bool:
-        """Accept only new paths with no link above them, so that unpacking cannot escape."""
+        """Return whether to archive a path. A duplicate or a path under a symlink is unsafe."""
         if self._redact(path) in self.members:
             return False
         if path in roots:
@@ -169,7 +169,7 @@ def _header(info: tarfile.TarInfo) -> bytes:
 
 
 class _Source:
-    """A file object over chunks, for `tarfile`. `header_bytes` collects what `read` returned."""
+    """A byte stream as a file for `tarfile`. It keeps the raw tar headers in `header_bytes`."""
 
     def __init__(self, chunks: Iterable[bytes]) -> None:
         self._stream = io.BufferedReader(_Chunks(iter(chunks)), _CHUNK)

@@ -46,8 +46,6 @@ class Platform:
 
 @dataclass(frozen=True)
 class Recipe:
-    """The inputs for building an image."""
-
     context: Mapping[str, Path | bytes]
     """The files of the build context, including the Dockerfile."""
     custom: bool = False
@@ -70,7 +68,7 @@ class Image:
 
 @dataclass(frozen=True)
 class Tool:
-    """A cached folder that sandboxes mount read-only. A name always has the same content."""
+    """A cached folder that sandboxes mount read-only. If its content changes, its name must too."""
 
     name: str
     folder: Path
@@ -105,7 +103,6 @@ class Job:
     limits: Limits = field(default_factory=Limits)
 
     def with_image_defaults(self) -> "Job":
-        """Return a copy of the job that includes its image's variables, files and tools."""
         env, files = {**self.image.env, **self.env}, {**self.image.files, **self.files}
         return replace(self, env=env, files=files, tools=[*self.image.tools, *self.tools])
 
@@ -160,7 +157,7 @@ Gate = Callable[[], Awaitable[None]]
 
 
 async def open_gate() -> None:
-    """Return immediately. This is the default gate, for a job that need not wait to start."""
+    """Let a job start at once. This is the default `gate` of `Sandbox.start`."""
 
 
 class Sandbox(Protocol):
@@ -193,18 +190,18 @@ class Sandbox(Protocol):
     async def install(
         self, job: Job, stdin: bytes, name: str, key: str, output: Output
     ) -> Image | None:
-        """Run an installer in `PACKAGES/name`. Return the new image, or None if it fails."""
+        """Install packages in `PACKAGES/name`. Return the resulting image, or None on failure."""
 
     async def installed(self, image: Image, name: str, key: str) -> Image | None:
         """Return the image that `install` cached under `key` in any run, or None."""
 
     def verifier_image(self) -> Image:
-        """Return an image that has Python and contains nothing from the suite."""
+        """Return the image for grading, which has Python and contains nothing from the suite."""
 
     def start(
         self, job: Job, output: Output, gate: Gate = open_gate
     ) -> AbstractAsyncContextManager[Process]:
-        """Prepare the job, wait for `gate`, and then run the job's command.
+        """Prepare the job, wait until `gate()` returns, and then run the job's command.
 
         Leaving the context kills the process and removes everything that it created.
         """

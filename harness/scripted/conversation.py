@@ -24,11 +24,10 @@ class Conversation:
     model: str
     prompt: str = ""
     latest: str = ""
-    """The last user message. Agents also write these, for example to compact or to continue."""
+    """The last message with the user role. The agent itself may have written it."""
     context: str = ""
     """All text sent to the model except tool output: instructions, skill lists and the prompt."""
     outputs: list[str] = field(default_factory=list)
-    """The output of each tool call so far."""
     tools: set[str] = field(default_factory=set)
 
     def add_text(self, role: str, text: str) -> None:

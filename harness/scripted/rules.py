@@ -231,7 +231,6 @@ def _mcp(name: str, talk: Conversation, rule: Rule) -> Reply:
 
 
 def _shell(command: str, talk: Conversation, rule: Rule) -> Reply:
-    """Run a command with whichever shell tool the agent offers."""
     for tool in ("Bash", "run_shell_command"):
         if tool in talk.tools:
             return Reply(tool=tool, input={"command": command}, rule=rule)

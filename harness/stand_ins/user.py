@@ -27,7 +27,7 @@ _ATTEMPTS = 3
 
 
 class User:
-    """The user in a conversation. It sees only the messages, never the rubric or the arm."""
+    """The simulated user. It sees neither the rubric nor whether the skill is installed."""
 
     def __init__(self, conversation: Conversation, prompt: str, actor: Actor) -> None:
         self._conversation, self._actor = conversation, actor

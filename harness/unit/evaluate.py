@@ -33,8 +33,6 @@ _KEPT_MESSAGE_CHARS = 2_000
 
 @dataclass
 class _Job:
-    """One run of one task by one skill."""
-
     pool: Pool
     task: BenchmarkTask
     result: TaskResult

@@ -17,7 +17,6 @@ def _path(key: str) -> Path:
 
 
 def recall(key: str) -> Any:
-    """Return the value cached under `key`, or None if there is no readable entry."""
     try:
         return json.loads(_path(key).read_bytes())
     except (OSError, ValueError):

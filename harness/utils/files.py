@@ -20,7 +20,7 @@ def mark_as_output(folder: Path) -> None:
 
 
 def make_jobs_dir(folder: Path) -> None:
-    """Create a git-ignored output folder. Skip an existing folder, which may have other uses."""
+    """Create an output folder that git ignores. If the folder exists, leave it unchanged."""
     if not folder.exists():
         mark_as_output(folder)
         (folder / ".gitignore").write_bytes(b"*\n")
@@ -58,7 +58,7 @@ def is_executable(path: Path) -> bool:
 
 
 def place(source: Path | bytes, target: Path) -> None:
-    """Write a file's content or raw bytes to `target`. Only the executable bit is preserved."""
+    """Write bytes or copy a file to `target`. Of the permissions, keep only the executable bit."""
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_bytes(source if isinstance(source, bytes) else source.read_bytes())
     target.chmod(0o755 if isinstance(source, Path) and is_executable(source) else 0o644)

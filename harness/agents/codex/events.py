@@ -80,7 +80,7 @@ class CodexEvents(Transcript):
             self.sub_agent_logs = self.own_logs
 
     def read_own_log(self, log: bytes) -> None:
-        """Add what the events omit: refused commands, viewed images, patches and partial output."""
+        """Add refused commands, viewed images, patches and partial output from Codex's log."""
         if not (rollout := Rollout(log)).is_main:
             return
         unmatched = [step for step in self.steps if step.tool_calls]

@@ -23,7 +23,6 @@ class PiEvents(Transcript):
     def __init__(self, prompt: str) -> None:
         super().__init__(prompt)
         self._last: dict[str, Any] = {}
-        """The model's latest reply."""
 
     def read_first_request(self, text: str) -> None:
         # A prompt such as `/skill:name` loads the skill with no tool call.

@@ -6,7 +6,7 @@ from pydantic import BaseModel, Field
 
 
 class Action(BaseModel):
-    """A tool call under Claude Code's names, so that a check means the same for every agent."""
+    """A tool call, translated to Claude Code's tool and argument names for checks to match."""
 
     tool: str
     input: dict[str, Any]
@@ -35,7 +35,6 @@ class Observation(BaseModel):
 
 class StepExtra(BaseModel):
     sub_agent: str
-    """The name of the sub-agent that took this step."""
 
 
 class Step(BaseModel):

@@ -53,9 +53,10 @@ def patch_actions(patch: str) -> list[Action]:
 
 
 def mcp_name(name: str, servers: Mapping[str, Collection[str]]) -> str | None:
-    """Normalise an agent's name for an MCP tool to `mcp__SERVER__TOOL`, or return None.
+    """Convert an agent's name for an MCP tool to `mcp__SERVER__TOOL`.
 
-    Agents join the two names and replace punctuation differently. `servers` maps servers to tools.
+    Each agent joins the server's and the tool's name in its own way. `servers` maps each server to
+    its tools. Return None if the name belongs to none of these servers.
     """
     for server in sorted(servers, key=len, reverse=True):
         start = r"[\W_]+".join(_words(server))

@@ -59,7 +59,6 @@ class Transcript(ABC):
         """The sandbox folder with logs that add detail to the main agent's tool calls, if any."""
         self.unseen_steps: str | None = None
         self.error: str | None = None
-        """The error that the agent reported, if it failed."""
         self.skills_listed: set[str] | None = None
         self.skills_loaded: list[str] = []
         self.blocked: list[Block] = []
@@ -71,17 +70,16 @@ class Transcript(ABC):
     def read_event(self, event: dict[str, Any]) -> None: ...
 
     def next_turn(self, message: str) -> None:
-        """Start a new turn, because the user has sent a follow-up message."""
         self.earlier_turns.append(Turn(final_answer=self.final_answer, answer_parts=self._parts))
         self.final_answer, self.answer_parts = "", []
         self.finished = self.replied = False
         self.add_step("user", message)
 
     def add_to_answer(self, pieces: list[str]) -> None:
-        """Append a turn's closing reply, given as the pieces that the output limit split it into.
+        """Append a reply to the final answer, and remove progress updates from earlier replies.
 
-        Background work can cause several such replies. Progress updates are then removed from the
-        earlier ones.
+        An agent can reply several times in one turn if it works in the background. `pieces` has
+        several items if the output token limit split the reply.
         """
         if pieces := list(filter(None, pieces)):
             self.answer_parts = [*filter(None, map(_without_updates, self.answer_parts)), *pieces]
@@ -119,7 +117,7 @@ class Transcript(ABC):
         """Add detail to the steps from one file in `own_logs`, if it is the main agent's log."""
 
     def read_sub_agent_log(self, log: bytes) -> None:  # noqa: B027
-        """Add the steps from one file in `sub_agent_logs`, each with `extra` and a timestamp."""
+        """Add the steps from one sub-agent's log. Set `extra` and `timestamp` on each step."""
 
     def add_logs(self, logs: list[bytes]) -> None:
         _read_each(logs, self.read_own_log)

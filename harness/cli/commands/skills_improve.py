@@ -126,7 +126,7 @@ def _apply(result: "Result") -> bool:
 
 
 def _observer(live: "Observer") -> "Observer":
-    """Return an observer that prints a line for each search trial, then the final run's bar."""
+    """Return an observer that prints each search trial, then shows the comparison with `live`."""
     from harness.gateway.metering.spending import Spent
     from harness.results.model import Manifest, Slot, TrialResult
     from harness.runs.evaluate import Observer

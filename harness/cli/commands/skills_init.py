@@ -25,8 +25,6 @@ _MAX_LISTED = 8
 
 @dataclass
 class _Report:
-    """The command's JSON document."""
-
     format: int = 1
     drafted_by: str | None = None
     scripted: bool = False
@@ -165,7 +163,7 @@ def _pilot(
     yes: bool,
     as_json: bool,
 ) -> tuple[dict[str, Any], int]:
-    """Run `cases` (or all cases) once, and return the pilot's JSON report and the exit code."""
+    """Try `cases` (or all cases) in one run. Return its JSON report and the exit code."""
     from harness import api
     from harness.cli import confirm_cost, running
     from harness.draft import pilot

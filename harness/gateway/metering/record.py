@@ -100,7 +100,6 @@ class Record:
     on_fault: Callable[[float], None] | None = None
     """Called after a transient failure, with the number of seconds until the retry."""
     on_call: Callable[[Call], None] | None = None
-    """Called with each model call after the call has ended."""
     failing_since: float | None = None
     not_before: float = 0.0
     """The earliest time for the next call. We enforce Retry-After, as the agent may not see it."""
@@ -112,7 +111,7 @@ class Record:
     failure: ProviderFailure | None = None
     """The first failure that made further model calls pointless, if any."""
     waiting: Stopwatch = field(default_factory=Stopwatch)
-    """Time spent waiting for retries, the budget or the prompt cache. The agent is not charged."""
+    """Time spent waiting for retries, the budget or the prompt cache. It extends the timeout."""
     _pause: asyncio.TimerHandle | None = None
 
     def give_up(self, failure: ProviderFailure) -> None:
@@ -198,7 +197,7 @@ _POLL_SEC = 0.05
 
 @contextlib.asynccontextmanager
 async def record_call(record: Record, model: str, request_bytes: int) -> AsyncIterator[Call]:
-    """Record and budget the model call in the block. Record and re-raise any ProviderFailure."""
+    """Record one model call and charge it to the budget. Make the call inside the `with` block."""
     if record.failure and record.failure.fault in (Fault.FATAL, Fault.REFUSED):
         raise record.failure
     if record.max_calls and len(record.answered) >= record.max_calls:

@@ -53,7 +53,6 @@ def read_usage(usage: dict[str, Any], wire: str) -> Tokens:
 
 
 def unpriced(model: str) -> str:
-    """Return the error message for using --max-cost with a model whose price is unknown."""
     return (
         f"--max-cost cannot hold {model}, whose price is unknown. Use --max-tokens, or set "
         f"BENCH_PRICES={model}=INPUT/OUTPUT/CACHED, in dollars for a million tokens."

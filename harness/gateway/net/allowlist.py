@@ -26,7 +26,7 @@ class _Rule:
 
 class AllowedHosts:
     def __init__(self, names: Iterable[str] = (), *, registries: list[str] | None = None) -> None:
-        """Allow `names`. Installers pass `registries`, which allows those and all public hosts."""
+        """Allow the hosts in `names`. Passing `registries` allows those and all public hosts."""
         self._registries = [_parse_rule(name) for name in registries or ()]
         self._rules = [*map(_parse_rule, names), *self._registries]
         self.installs = registries is not None
@@ -78,7 +78,6 @@ def _normalize(host: str) -> str:
 
 
 def _unwrap_ipv4(address: Address) -> Address:
-    """Return the IPv4 address embedded in an IPv6 address, or else the address unchanged."""
     if isinstance(address, ipaddress.IPv4Address):
         return address
     if address in _NAT64:

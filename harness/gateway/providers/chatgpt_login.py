@@ -140,7 +140,7 @@ class _PersonalToken:
 
 
 class _AgentIdentity:
-    """An access token with a private key, used to register a task and then sign each request."""
+    """A Codex access token that contains a private key, with which each request is signed."""
 
     def __init__(self, secret: str, claims: dict[str, Any], accounts_url: str) -> None:
         from nacl.signing import SigningKey

@@ -58,8 +58,11 @@ def failure_of(
     essential: bool = True,
     summary: str = "",
 ) -> ProviderFailure:
-    """Classify an error reply, and add advice to `cause`. `source` names the credential. Being
-    denied a model is fatal only if the model is `essential`, which an agent's side model is not."""
+    """Classify a provider's error reply. The failure's message is `cause`, followed by advice.
+
+    `source` says where the credential came from. `essential` is False for a model other than the
+    agent's main one, so that being denied access to it does not stop the run.
+    """
     cause, headers = without_passwords(cause), headers or {}
     if _UNTRUSTED.search(body):
         advice = "If its certificate is your company's, set SSL_CERT_FILE to a file with that CA."

@@ -236,7 +236,7 @@ def _json(value: Any) -> bytes:
 
 
 def _note_origin(reply: Any, call: Call, depth: int = 5) -> None:
-    """Search LiteLLM's nested wrappers for the answering model and the scripted model's header."""
+    """Store in `call` which model sent a LiteLLM reply, and whether it was the scripted model."""
     if not depth:
         return
     inside = reply if isinstance(reply, dict) else getattr(reply, "__dict__", {})

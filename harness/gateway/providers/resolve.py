@@ -77,7 +77,7 @@ def is_own_server(model: str) -> bool:
 
 
 def translated_route(model: str, env: Mapping[str, str]) -> Route:
-    """Return a route that goes through LiteLLM. The caller must set the route's `wire`."""
+    """Return a route through LiteLLM. The caller must set its `wire` to the agent's protocol."""
     provider = provider_of(model) or prefix(model)
     if provider in _NATIVE_ROUTES:
         route = _NATIVE_ROUTES[provider](model, env, api_only=True)

@@ -52,7 +52,7 @@ class Route:
     wire: Wire
     """The protocol that the agent speaks."""
     model: str
-    """The provider's name for the model. It keeps LiteLLM's prefix if no agent is native there."""
+    """The model's name. It keeps its `provider/` prefix if only LiteLLM supports the provider."""
     base_url: str
     """The URL that replaces `/v1` in paths, or the root for Gemini. Empty for LiteLLM's default."""
     credential: Credential

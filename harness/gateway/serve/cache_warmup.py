@@ -79,7 +79,7 @@ class CacheWarmup:
 
 
 async def _wait(prefix: _Prefix, record: Record) -> bool:
-    """Try to take the prefix's lock. The wait is excluded from the agent's time and timeout."""
+    """Wait for earlier calls with the same prompt prefix. Return whether the lock was acquired."""
     record.waiting.start(time.monotonic())
     try:
         async with asyncio.timeout(LONGEST_WAIT_SEC):

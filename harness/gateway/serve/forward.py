@@ -1,4 +1,4 @@
-"""Forward an agent's request with the real credential, either unchanged or through the bridge."""
+"""Forward an agent's request with the real credential, directly or translated by LiteLLM."""
 
 import json
 import re
@@ -31,7 +31,10 @@ _PATHS = {
 
 
 def endpoint(route: Route, path: str) -> dict[str, str | None] | None:
-    """Parse an allowed path into its `model` and `counts` parts. Return None for any other path."""
+    """Parse a request's URL path, or return None if agents may not call that path.
+
+    The result has `model` if the path names one, and `counts` if the request only counts tokens.
+    """
     if route.bridge and path.endswith("/compact"):
         return None
     found = re.fullmatch(_PATHS[route.wire], path, re.ASCII)

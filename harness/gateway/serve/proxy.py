@@ -108,7 +108,7 @@ class Proxy:
 
 
 def _request_head(line: str, headers: list[str], *extra: str) -> bytes:
-    """Build a request that closes its connection, since a second might be for another host."""
+    """Build HTTP headers with `Connection: close`, so that no other host's request can follow."""
     kept = [h for h in headers if not h.lower().startswith(("proxy-", "connection:"))]
     return "\r\n".join([line, *kept, *extra, "Connection: close", "", ""]).encode("latin-1")
 

@@ -125,7 +125,7 @@ async def _judge(
     complete: Callable[[dict[str, Any], Record], Awaitable[dict[str, Any]]],
     record: Record,
 ) -> web.Response:
-    """Relay a verifier's messages to the judge. The verifier cannot set the model, URL or key."""
+    """Forward a grading request to the judge. The request cannot choose the model, URL or key."""
     try:
         body = await request.json()
         allowed = {"messages": body["messages"], "response_format": body.get("response_format")}

@@ -111,7 +111,6 @@ def system_mounts(python: Python, hidden: Iterable[Path]) -> Iterator[str]:
 
 
 def startup_advice(failure: str) -> str:
-    """Return advice for the user, given the error with which bubblewrap failed to start."""
     with contextlib.suppress(OSError):
         if _APPARMOR.read_bytes().strip() == b"1":
             return _APPARMOR_ADVICE

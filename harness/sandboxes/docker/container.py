@@ -36,7 +36,7 @@ class Container:
         self._streamed: tuple[str, Splitter] | None = None
 
     def listen(self, output: Output, workdir: str, mark: bytes | None) -> None:
-        """Start reading output. If `mark` is given, an archive of `workdir` follows the mark."""
+        """Start reading output. Any stdout after the separator `mark` is a tar of `workdir`."""
         if mark:
             self._streamed = workdir, Splitter(mark, output)
             self._ended = self._attachment.listen(self._streamed[1].add)

@@ -58,7 +58,7 @@ class ImageStore:
             return self._id_of(f"skill-lift:{key}")
 
     def _tag(self, context: Mapping[str, Path | bytes]) -> str:
-        """Return a tag that hashes the context and base image ids, so a new base is rebuilt."""
+        """Return an image tag that changes whenever the build context or a base image changes."""
         source = context["Dockerfile"]
         text = (source if isinstance(source, bytes) else source.read_bytes()).decode()
         parents = re.findall(r"(?im)^\s*FROM\s+(?:--\S+\s+)*(\S+)", text)

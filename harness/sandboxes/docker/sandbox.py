@@ -50,7 +50,7 @@ class DockerSandbox:
     shares_system = False
 
     def __init__(self, run_id: str, verifier_recipes: Sequence[Recipe]) -> None:
-        """Connect to Docker. The verifier and relays will use the first recipe that builds."""
+        """Connect to Docker. Grading and relay containers use the first recipe that builds."""
         self._api = connect()
         with failures_as("describe the engine"):
             self._info = self._api.info()
@@ -232,7 +232,6 @@ class DockerSandbox:
     def _create(
         self, name: str, job: Job, user: int, host: Mapping[str, Any], **settings: Any
     ) -> None:
-        """Create a container with the job's image, command and limits, without starting it."""
         limits = job.limits
         cpus = min(limits.cpus, self._info["NCPU"]) if self._info.get("CpuCfsQuota") else 0
         host_config = self._api.create_host_config(
@@ -271,7 +270,7 @@ class DockerSandbox:
 
     @contextlib.asynccontextmanager
     async def _relay(self, network: bool) -> AsyncIterator[Relay]:
-        """Lend a relay to one job at a time, so that two jobs never share a network."""
+        """Yield a container that connects one job to the gateway. No two jobs use it at once."""
         idle = self._idle[network]
         while idle and not idle[-1].alive:
             await self._discard(idle.pop())

@@ -62,7 +62,7 @@ def _script() -> str:
 
 
 class Splitter:
-    """Splits a container's stdout into the command's output and the archive after the mark."""
+    """Splits a container's stdout at `mark` into the command's output and a tar of its files."""
 
     def __init__(self, mark: bytes, output: Output) -> None:
         self._mark, self._output = mark, output

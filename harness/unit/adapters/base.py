@@ -77,7 +77,6 @@ def decode(data: bytes | str) -> Any:
 
 
 def json_children(value: Any) -> list[Any]:
-    """Return the items of a JSON array or the values of an object. Other values have none."""
     if isinstance(value, dict):
         return list(value.values())
     return value if isinstance(value, list) else []

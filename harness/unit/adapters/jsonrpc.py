@@ -28,7 +28,10 @@ async def connect(skill: CallableSkill, launcher: Launcher) -> AsyncIterator[Ski
 
 @cache
 def loader(kind: str, target: str) -> tuple[str, ...]:
-    """Return Python arguments that serve `module:object`. The script is inline, for sandboxes."""
+    """Return the `python` arguments that call `target` (`module:object`) for a JSON-RPC request.
+
+    They contain the script's source, because a sandbox does not have the script's file.
+    """
     source = (PACKAGE / "unit" / "inside" / "call_object.py").read_text(encoding="utf-8")
     return "-c", source, kind, target
 

@@ -75,7 +75,7 @@ def _output(result: mcp_types.CallToolResult) -> Any:
 
 
 class _LocalServer:
-    """A server that we start. The SDK's launcher has no output limit and leaves grandchildren."""
+    """A local MCP server. The SDK's launcher would not limit its output or kill its children."""
 
     def __init__(self, skill: CallableSkill) -> None:
         self._skill = skill

@@ -37,7 +37,7 @@ def describe_exit(code: int, output: Output) -> str:
 
 
 class Child:
-    """A child process. We avoid asyncio's, which counts as running while any pipe is open."""
+    """A child process. Unlike asyncio's, it can finish while its own children hold a pipe open."""
 
     def __init__(self, process: subprocess.Popen[bytes], output: Output) -> None:
         assert process.stdin

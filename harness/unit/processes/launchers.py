@@ -37,7 +37,10 @@ class Host:
         return str(own) if own.exists() else sys.executable
 
     async def run(self, command: list[str], home: Path, stdin: bytes, seconds: float) -> Finished:
-        """Run a command in `home`, or beside it if it is a file. Raise TimeoutError if too slow."""
+        """Run a command in the folder `home`, or in its parent if `home` is a file.
+
+        Raise TimeoutError after `seconds`.
+        """
         began = time.perf_counter()
         async with started(command, home if home.is_dir() else home.parent) as child:
             child.send(stdin, last=True)

@@ -55,7 +55,7 @@ class Pair:
 
 
 def pair_up(first: Sequence[SkillReport], second: Sequence[SkillReport]) -> list[Pair]:
-    """Pair skills by id, preferring the same version. Two single skills are always paired."""
+    """Pair skills by id, preferring the same version. If each list has one skill, pair those."""
     if len(first) == len(second) == 1:
         return [Pair(first[0], second[0])]
     rest = list(second)

@@ -76,7 +76,6 @@ def _graded(results: Sequence[TaskResult]) -> list[TaskResult]:
 
 
 def _passes_by(keyed_results: Iterable[tuple[object, TaskResult]]) -> dict[str, list[bool]]:
-    """Group results by their keys, and keep only whether each one passed."""
     passes = defaultdict(list)
     for key, result in keyed_results:
         passes[str(key)].append(result.status == "pass")

@@ -44,7 +44,6 @@ class TaskResult(CamelEntry):
     output: Any = None
     error: str | None = None
     reason: str | None = None
-    """The scorer's explanation of the score."""
     attempts: int = 1
     tokens: ReportedTokens | None = None
 
@@ -113,7 +112,10 @@ def parse_reports(data: Any, path: Path) -> list[SkillReport]:
 
 
 def newest(reports: Iterable[SkillReport]) -> Newest:
-    """Pick the newest report per id and version. Prefer complete ones that called the skill."""
+    """Pick the newest report for each skill id and version.
+
+    A fully graded report is preferred to a newer one, and so is a report that called the skill.
+    """
     ordered = sorted(
         reports, key=lambda r: (not r.summary.ungraded, r.latency.p95_ms is not None, r.timestamp)
     )

@@ -1,4 +1,4 @@
-"""Types and helpers for scorers. Each task's scorer is built early, to reject an invalid task."""
+"""Types and helpers for scorers."""
 
 import json
 from collections.abc import Awaitable, Callable, Coroutine, Sequence

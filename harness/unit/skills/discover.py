@@ -21,8 +21,6 @@ _SKIPPED = {".git", "node_modules", "__pycache__"}
 
 @dataclass(frozen=True)
 class Listing:
-    """A callable or SKILL.md skill, as `find` and `select` list it."""
-
     id: str
     name: str
     version: str | None

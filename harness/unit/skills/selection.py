@@ -44,7 +44,6 @@ class Strategy(CamelEntry):
 def read_strategy(
     path: Path | None, min_completion: float | None, top_k: int | None, warnings: Diagnostics
 ) -> Strategy:
-    """Read a strategy file, if there is one, and override it with the flags that are given."""
     strategy = Strategy()
     if path:
         read = read_json if path.suffix.lower() == ".json" else read_yaml
@@ -57,7 +56,7 @@ def read_strategy(
 
 @dataclass(frozen=True)
 class StoredLift:
-    """The outcome lift that a SKILL.md skill gave one agent and model."""
+    """The lift that `bench skills eval` measured for one skill, agent and model."""
 
     skill: str
     agent: str
@@ -71,7 +70,7 @@ class StoredLift:
 class PastResults:
     reports: list[SkillReport] = field(default_factory=list)
     lifts: list[StoredLift] = field(default_factory=list)
-    """The lifts are ordered from oldest to newest."""
+    """Ordered from oldest to newest."""
 
 
 class _SkillName(Entry):

@@ -23,8 +23,6 @@ _INVOCATION = "harness.invocation"
 
 @dataclass
 class Invocation:
-    """One command's options, and the warnings that it has not printed yet."""
-
     config_path: Path | None = None
     as_json: bool = False
     verbose: bool = False
@@ -37,7 +35,7 @@ class Invocation:
         return load_config(self.config_path, self.warnings)
 
     def settings(self) -> "Settings":
-        """Return the configured settings. A parameter of the same name overrides a setting."""
+        """Return the settings from the configuration file, overridden by the command's flags."""
         settings = self.config().settings
         for name, value in self.flags.items():
             if name in type(settings).model_fields and value not in (None, []):
@@ -101,7 +99,10 @@ def group(about: str) -> typer.Typer:
 
 
 class SeveralValues(TyperCommand):
-    """A command that reads `--format a b` as two flags, and a bare `--sandbox` as `auto`."""
+    """A command that accepts `--format a b` for `--format a --format b`.
+
+    It also reads `--sandbox` without a value as `--sandbox auto`.
+    """
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         flags = {flag for option in self.params if option.multiple for flag in option.opts}
