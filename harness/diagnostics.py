@@ -19,7 +19,6 @@ class Place:
     entry: str | None = None
     """The position in the file, such as "case 3"."""
     case: str | None = None
-    """The id of the case."""
     part: str | None = None
     """The part of the entry or case, such as "assertion 2"."""
     line: int | None = None
@@ -71,7 +70,6 @@ class InputError(BenchError):
         return str(Diagnostic.of(self))
 
     def as_warning(self, code: str, consequence: str) -> Diagnostic:
-        """Return the warning for an error that the caller has worked around."""
         return Diagnostic(code, f"{self.message} {consequence}", self.place)
 
 
@@ -89,7 +87,7 @@ class Diagnostics:
         return len(self._found)
 
     def at(self, file: Path | str | None = None, **parts: Any) -> "Diagnostics":
-        """Return a view that adds to this collection, at a new file or deeper in this one."""
+        """Return a view that adds to this collection, with the `file` and `parts` as its place."""
         view = Diagnostics()
         view._found = self._found
         view.place = replace(self.place if file is None else Place(str(file)), **parts)
@@ -104,7 +102,6 @@ class Diagnostics:
         return Diagnostics().at(**asdict(self.place))
 
     def error(self, message: str, code: str = "invalid-input") -> InputError:
-        """Return an error at the current place, for the caller to raise."""
         return InputError(self.place, message, code)
 
     def warn(self, code: str, message: str) -> None:
@@ -120,10 +117,7 @@ class Diagnostics:
 def grouped(
     diagnostics: Iterable[Diagnostic], key: Callable[[Diagnostic], str]
 ) -> list[Diagnostic]:
-    """Merge diagnostics with the same code and `key` into the first one's `repeats`.
-
-    Cases are merged across the suite, and entries within their file.
-    """
+    """Merge diagnostics with the same code, `key` and suite file into the first one's `repeats`."""
     groups: dict[tuple[object, ...], list[Diagnostic]] = {}
     for found in dict.fromkeys(diagnostics):
         place = found.place

@@ -24,7 +24,7 @@ from harness.utils.locations import cache_dir
 class Diagnosis:
     subject: str
     kind: str
-    """The category of the check. A run needs one ready finding of every kind except `judge`."""
+    """What was checked. A run needs one ready finding of each kind, except the kind `judge`."""
     ready: bool
     detail: str
 

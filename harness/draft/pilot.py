@@ -26,7 +26,7 @@ _MEANINGS = {
 
 
 def pilot_options(options: Options) -> Options:
-    """Store the trials separately. They are used to choose cases, so no run may reuse them."""
+    """Return options for one new run, stored apart so that it cannot bias a later run by reuse."""
     changes = {"runs": 1, "fresh": True, "jobs_dir": options.jobs_dir / "pilot"}
     return options.model_copy(update=changes)
 

@@ -1,5 +1,3 @@
-"""Build the prompt for the model that drafts a suite."""
-
 import json
 from collections.abc import Sequence
 

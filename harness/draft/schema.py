@@ -45,7 +45,7 @@ class DraftCase:
         return {f"files/{self.id}/{name}": text.encode() for name, text in self.files.items()}
 
     def to_json(self, folder: str) -> Json:
-        """Return the suite's entry. `folder` leads from the skill to the parent of `files/`."""
+        """Return the case as an entry of evals.json, with `folder` before each fixture's path."""
         files = [{"path": f"{folder}files/{self.id}/{name}", "dest": name} for name in self.files]
         parts = {
             "id": self.id,

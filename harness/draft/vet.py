@@ -49,7 +49,7 @@ class Vetter:
         self._skill_problems = set(self._problems(_FAULTLESS_CASE))
 
     def take(self, entry: Json, cases: int, triggers: int) -> None:
-        """Add an entry to the draft, unless it has that many `cases` or `triggers` already."""
+        """Add an entry to the draft or record why not. `cases` and `triggers` are the limits."""
         draft, name = self.draft, "An entry"
         try:
             name = f'"{one_line(prompt_of(entry), 60)}"'
@@ -115,7 +115,7 @@ class Vetter:
             raise Rejected("the suite has it already")
 
     def _names_the_skill(self, text: str) -> bool:
-        """Look for the skill's name. A plain word such as `pdf` counts only if used as a name."""
+        """Return whether the text refers to the skill. A plain word like `pdf` is not enough."""
         patterns = [r"SKILL\.md", r"\b(?:use|using|load|with) (?:the|this|your) skill\b"]
         for alias in self.skill.aliases:
             name, spaced = re.escape(alias), "[- ]".join(map(re.escape, alias.split("-")))

@@ -48,7 +48,7 @@ class Destination:
 
     @property
     def inputs(self) -> Path:
-        """Return the folder for `files/`, which must not be installed with the skill."""
+        """Return the folder for drafted fixtures. It is not installed with the skill."""
         return self.folder if self.is_suite_folder else self.skill.root / SUITE_FOLDERS[0]
 
 

@@ -88,7 +88,7 @@ class Found:
         self.skip(first, "unsupported-format", _UNSUPPORTED.format(tool) + more)
 
     def drop_duplicates(self, documents: list[Document]) -> None:
-        """Keep one document where a project has the same cases in the formats of two tools."""
+        """Drop a suite file if a file in another tool's format has a case with the same name."""
         for one, other in permutations(sorted(documents, key=lambda d: len(d.path.name)), 2):
             names = [{str(raw.data.get("name")) for raw in d.entries} for d in (one, other)]
             both = one in self.documents and other in self.documents
@@ -149,7 +149,7 @@ def _search_below(path: Path, project: Path, found: Found, depth: int) -> None:
 
 
 def search_around(base: Path, project: Path) -> Found:
-    """Search `base` and its usual test folders, where most files are not suites."""
+    """Return the suites in `base` and its usual test folders. Unreadable files are not errors."""
     found = Found(strict=False)
     for path in listing(base):
         with contextlib.suppress(BenchError):

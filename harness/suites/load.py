@@ -125,7 +125,7 @@ def _locate(root: Path, evals: Path | None) -> tuple[Path, Path | None]:
 
 
 def _has_package_cases(root: Path) -> bool:
-    """Return whether `root` is a package that does not use another format for its suite."""
+    """Return whether `root` is an agent package with its cases, if any, in `evals/cases/`."""
     evals = root / "evals"
     return (root / PACKAGE_FILE).is_file() and (
         (evals / "cases").is_dir() or (evals / "eval-config.json").is_file() or not evals.is_dir()
@@ -238,7 +238,7 @@ def _read(
 
 
 def _folder_of(root: Path, source: Path) -> Path:
-    """Return the folder for the suite's Dockerfile, which is not the project's root or `tests/`."""
+    """Return the evals folder of the suite file `source`, where its Dockerfile is looked for."""
     own = (folder for folder in _folders(root) if source.is_relative_to(folder))
     shared = (folder for folder in source.parents[:4] if folder.name in SUITE_FOLDERS)
     above = (folder for folder in shared if not root.resolve().is_relative_to(folder))
@@ -253,7 +253,7 @@ def _read_subject(
     hidden: list[Path],
     diagnostics: Diagnostics,
 ) -> tuple[Skill, Package | None]:
-    """Read the skill, package or collection under test. If `root` is several, the suite decides."""
+    """Read what the suite tests: one skill, a package or plugin, or a folder of skills."""
     if is_skill(root) and not (is_package(root) and found.case_folders):
         name = next((own.skill_name for own in settings if own.skill_name), None)
         return read_skill(root, diagnostics, name=name, hidden=hidden, project=project.root), None

@@ -36,7 +36,7 @@ class Survey:
 
 
 def subjects_in(folder: Path, evals: Path | None = None) -> tuple[list[Path], Project | None]:
-    """Return the skills and packages in `folder` (or itself, if in a skill) and their project."""
+    """Return the skills and packages in `folder` and their project, or a suite's path alone."""
     with readable(folder):
         if not folder.is_dir() or is_suite_of_owner(folder):
             return [folder], None

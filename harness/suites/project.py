@@ -65,7 +65,7 @@ class Project:
         return nothing
 
     def suite_in(self, base: Path, skill: Path | None = None) -> Found:
-        """Return the cases in `base` for `skill`, or else those that all its skills share."""
+        """Return the cases in `base` that test `skill`, or the shared cases if it is None."""
         base = base.resolve()
         around = self._search(base)
         parts = [self._part_for(document, base, skill) for document in around.documents]
@@ -106,7 +106,7 @@ class Project:
         return names
 
     def members(self, base: Path) -> dict[str, list[Path]]:
-        """Return the skills in `base` by name. A project may keep a copy for each agent."""
+        """Map each skill name in `base` to its folders. Each agent may have its own copy."""
         if base not in self._members:
             members = self._members[base] = {}
             for path, names in self._skills.items():
@@ -117,7 +117,7 @@ class Project:
         return self._members[base]
 
     def _part_for(self, document: Document, base: Path, skill: Path | None) -> Document:
-        """Return the document with only the entries for `skill`, or for no skill if it is None."""
+        """Return the document with only the entries for `skill`, or the shared ones if None."""
         named = self._named_owner(document, base)
         default = named or (base if is_skill(base) else self._only_member(base))
 
@@ -142,7 +142,7 @@ class Project:
         return self._closest(names, base, document)
 
     def _closest(self, names: list[str], base: Path, document: Document) -> Path | None:
-        """Find the first name that is a skill, and return its copy nearest to the document."""
+        """Return the folder of the first skill in `names`, preferring a copy near `document`."""
 
         def distance(skill: Path) -> tuple[int, int, int]:
             parts = skill.relative_to(self.root).parts
@@ -153,7 +153,7 @@ class Project:
         return min(next(filter(None, copies), []), key=distance, default=None)
 
     def _only_member(self, base: Path) -> Path | None:
-        """Return the only skill in `base`. Visible skills win over tools in hidden folders."""
+        """Return the skill in `base` if there is only one. Hidden folders are only a fallback."""
         every = sorted({path for paths in self.members(base).values() for path in paths})
         shown = [p for p in every if not any(n.startswith(".") for n in p.relative_to(base).parts)]
         skills = shown or every

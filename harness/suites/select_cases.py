@@ -25,7 +25,7 @@ def _folded(case_id: str) -> str:
 def with_unique_ids(
     entries: Sequence[Numbered], kind: type[Item], diagnostics: Diagnostics
 ) -> tuple[Item, ...]:
-    """Return the entries of one kind. An id used in several files gets the file's name added."""
+    """Return the cases or the triggers, as `kind` says, without copies and with unique ids."""
     kept: list[tuple[Numbered, Item]] = []
     by_id: dict[str, list[Numbered]] = {}
     for entry in entries:

@@ -102,7 +102,7 @@ def validate(path: Path, evals: Path | None = None) -> Validation:
 
 
 def _in_skill(found: Diagnostic, suite: Suite) -> Diagnostic:
-    """Add the skill's folder to a place that is only a case id, which several skills may share."""
+    """Add the skill's folder to a diagnostic that names only a case, as skills may share ids."""
     if found.place.file or found.place.case is None:
         return found
     place = replace(found.place, file=str(suite.skill.root))

@@ -19,7 +19,6 @@ class Metadata(_Table):
     skill_aliases: list[str] = []
     skill_place: str | None = None
     invoke: str | None = None
-    """The skill that the prompt invokes."""
     stop_on_skill: bool = False
     writable_paths: list[str] | None = None
     places: list[str] = []

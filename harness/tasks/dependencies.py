@@ -23,7 +23,7 @@ class Dependencies:
     node: bool = False
     uv: bool = False
     node_modules: dict[Path, dict[str, str]] = field(default_factory=dict)
-    """For each skill's root, the install step that provides each of its `node_modules` folders."""
+    """Maps each skill's folder to its `node_modules` paths, and each path to its install step."""
 
     @property
     def dockerfile(self) -> str:

@@ -47,7 +47,7 @@ class TaskOptions:
     """A timeout that overrides the timeout of every case."""
     arms: tuple[Arm, ...] = ARMS
     earlier: Subject | None = None
-    """The earlier version that the baseline runs with, if any."""
+    """The earlier version of the skill that the baseline runs with (`--baseline-skill`), if any."""
     rivals: tuple[Skill, ...] = ()
     """Other skills, which are installed in every arm."""
     secrets: tuple[str, ...] = ()
@@ -194,7 +194,7 @@ def write_tests(
 
 
 def _place_among_scripts(skill: Skill, case: Case) -> PurePosixPath:
-    """Return the skill's folder in `tests/files`. It mirrors the project, for relative paths."""
+    """Return the skill's path under `tests/files`, where check scripts expect to find it."""
     root = skill.root.resolve()
     if skill.place:
         return PurePosixPath(skill.place)

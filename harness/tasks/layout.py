@@ -1,5 +1,3 @@
-"""The names of the files and folders inside a task directory."""
-
 # At the top of the task.
 PARTS = "package-parts.json"
 STAND_INS = "stand-ins.json"

@@ -68,7 +68,6 @@ class Task:
     linked: list[str]
     """The files outside the skill that it links to, relative to the skill's folder."""
     invoke: str | None
-    """The skill that the prompt invokes."""
     conversation: Conversation
     mocks: Mocks
 
@@ -78,7 +77,6 @@ class Task:
 
     @cached_property
     def fixtures(self) -> dict[str, Path]:
-        """Return the fixture files by their path in the workspace."""
         return dict(files_under(self.folder / "environment" / layout.FIXTURES))
 
     @property
@@ -86,7 +84,6 @@ class Task:
         return self.folder / "tests"
 
     def grading(self) -> CaseFile:
-        """Read and validate `case.json`."""
         with _reading(self.tests / "case.json") as text:
             case: CaseFile = json.loads(text)
             # Strict, because the verifier reads the file as it is and converts nothing.
@@ -99,7 +96,6 @@ class Task:
 
     @property
     def skill_folders(self) -> list[str]:
-        """Return the folders that a sandbox must create for `skill_files`."""
         project = f"/{layout.PROJECT}"
         mounts = [name.partition(project)[0] for name in self.links.values() if project in name]
         root = [self.root] if self.root else []

@@ -1,1 +1,1 @@
-"""What a command does around the engine: choose suites, plan their runs, and publish results."""
+"""The steps that commands share: choosing suites, planning runs and publishing results."""

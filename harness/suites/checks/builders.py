@@ -19,7 +19,7 @@ _TOOLS = {
     "glob": "Glob",
 }
 ANSWERS: Json = {"type": "regex", "pattern": r"\S", "text": "Gives an answer", "weight": 0}
-"""Replaces "exits with 0". A crash is already an error, so a weight would only dilute the lift."""
+"""The check used for other tools' "exits with 0". It is unscored, as a crash is an error anyway."""
 
 
 def says(value: Any, *, absent: bool = False, ignore_case: bool = False) -> Json:
@@ -58,7 +58,7 @@ def loads(skill: Any, *, absent: bool = False) -> Json:
 
 
 def tool_use(expected: Any, rejected: Any) -> Iterator[Json]:
-    """Yield unscored checks of tool calls. Agents differ: Codex needs a shell to load a skill."""
+    """Yield checks that tools are, or are not, called. They are unscored, because agents differ."""
     for names, limit in ((expected, {}), (rejected, {"max": 0})):
         for name in listed(names):
             if tool := _TOOLS.get(str(name).lower()):
@@ -77,7 +77,7 @@ def rest_of(data: Json, *known: str) -> Iterator[Json]:
 
 
 def sharing(checks: list[Json], weight: Any) -> list[Json]:
-    """Divide a grader's weight equally among those of its checks that are scored."""
+    """Return the checks, with `weight` split equally among the supported ones that have none."""
     scored = [check for check in checks if check["type"] != "unsupported" and "weight" not in check]
     total = weight if isinstance(weight, int | float) else 1
     return [c | {"weight": total / len(scored)} if c in scored else c for c in checks]

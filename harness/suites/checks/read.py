@@ -64,7 +64,10 @@ _IGNORED_KEYS = {
 def read_assertion(
     raw: Any, skill: Skill, diagnostics: Diagnostics, *, strict: bool = False
 ) -> list[Check | RubricItem]:
-    """Read one assertion. Unless `strict`, an invalid check that has text goes to the judge."""
+    """Convert an assertion to checks or a rubric item.
+
+    An invalid check that is only described in words goes to the judge, unless `strict` is set.
+    """
     if isinstance(raw, list | bool) or raw is None:
         raise diagnostics.error("must be a sentence or an object.")
     data = with_plain_keys(raw if isinstance(raw, dict) else {"text": str(raw)}, diagnostics.place)
@@ -142,7 +145,7 @@ def read_assertion(
 
 
 def read_phrase(raw: Any, kind: str, skill: Skill, diagnostics: Diagnostics) -> list[Check]:
-    """Read a text or `{regex: ...}` in `must_contain` or `must_not_contain`, ignoring case."""
+    """Convert one item of `must_contain` or `must_not_contain` to checks that ignore case."""
     data = dict(raw) if isinstance(raw, dict) else {"value": raw}
     if "regex" in data:
         data["pattern"] = data.pop("regex")

@@ -148,7 +148,6 @@ _PARAMETER_TYPES: dict[str, Any] = {
 
 
 def _check_combination(check: Scored) -> Scored:
-    """Raise ValueError if parameters that are valid alone cannot be used together."""
     params = check.params()
     if check.type == "order" and bool(params.get("values")) == bool(params.get("patterns")):
         raise ValueError("needs either `values` or `patterns`")

@@ -51,9 +51,9 @@ _IN_ANY_SANDBOX = {
 class Step:
     kind: Literal["debian", "python", "npm"]
     files: Files
-    """The package list, under its name in `LISTS`, and the local packages that it refers to."""
+    """The package list, such as requirements.txt, and the local packages that it refers to."""
     folder: str | None = None
-    """For npm, this is the folder of the skill that gets the `node_modules`."""
+    """For npm, the subfolder of the skill in which `node_modules` must appear."""
     of_suite: bool = False
 
 
@@ -183,7 +183,7 @@ def _npm_steps(files: Mapping[str, Path | bytes], folder: str, skill: Skill) -> 
 
 
 def _steps_from_skill_md(skill: Skill, steps: list[Step]) -> Iterator[Step]:
-    """Install the packages that SKILL.md says to install and a script imports. Guess no names."""
+    """Yield steps for undeclared packages that a script imports and SKILL.md says to install."""
     missing = undeclared(needs_in({**skill.linked, **skill.files}), steps)
     requested: dict[str, list[str]] = {"python": [], "node": []}
     for tool, words in _INSTALL_COMMAND.findall(text_of(skill.files.get("SKILL.md", b""))):
@@ -211,7 +211,7 @@ def _provides(package: str, need: Need, *, exactly: bool = False) -> bool:
 
 
 def undeclared(needs: set[Need], steps: list[Step]) -> list[Need]:
-    """Return the needs that no step installs, going by names. A real run checks its sandbox."""
+    """Return the programs and modules whose names match no package that the steps install."""
     packages: dict[str, list[str]] = {"debian": [], "python": [], "npm": []}
     for step in steps:
         if step.kind == "npm":

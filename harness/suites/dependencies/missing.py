@@ -36,7 +36,7 @@ def likely_missing(suite: Suite) -> list[Diagnostic]:
 
 
 def only_named(named: list[tuple[Suite, list[Need]]]) -> list[Diagnostic]:
-    """Warn once, for all skills, about what only SKILL.md names. Most cases will not need it."""
+    """Return one warning for all undeclared dependencies that SKILL.md names but no code uses."""
     named = [(suite, needs) for suite, needs in named if needs]
     if not named:
         return []

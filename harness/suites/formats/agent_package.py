@@ -158,7 +158,7 @@ def _read_case(
 
 
 def _check_target(target: str, package: Package, diagnostics: Diagnostics) -> str | None:
-    """Warn if the package does not have the target. Return the event if the target is a hook."""
+    """Validate a case's `target`, such as `hook:EVENT`. For a hook, return the event's name."""
     kind, _, name = target.partition(":")
     known = {
         "skill": list(package.skills),

@@ -27,7 +27,7 @@ class Raw:
     data: Any
     label: str
     keys: Keys | None = None
-    """The keys that lead to the entry in the file. None if `label` gives the line already."""
+    """The JSON or YAML keys that lead to the entry. They are used to find its line number."""
     source: Path | None = None
     """The entry's own file or folder, if the suite file only refers to it."""
 
@@ -52,7 +52,6 @@ class Document:
 
     @property
     def sources(self) -> list[Path]:
-        """Return the files that contain the suite's answers."""
         own = (raw.source for raw in self.entries if raw.source and raw.source.is_file())
         return list(dict.fromkeys([self.path, *own]))
 
@@ -69,7 +68,6 @@ class Document:
         return self.has_answers and not any(_has_grading(raw.data) for raw in self.entries)
 
     def at(self, raw: Raw, diagnostics: Diagnostics) -> Diagnostics:
-        """Return a view of `diagnostics` at the place of an entry."""
         if raw.source not in (None, self.path):
             return diagnostics.at(raw.source)
         return diagnostics.at(self.path, entry=raw.label)

@@ -21,7 +21,7 @@ def own_mocks(
     folder: Path,
     diagnostics: Diagnostics,
 ) -> Mocks:
-    """Add a case's `mocks`, a folder or command rules, to the shared ones. May raise `Missing`."""
+    """Return the `shared` mocks plus the case's own. Raise `Missing` if a named file is absent."""
     if isinstance(written, str) and (path := finder.find(written, diagnostics.place)).is_dir():
         mocks = reader.read([*shared, path])
         if mocks == reader.read(shared):

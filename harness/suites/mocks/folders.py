@@ -50,7 +50,7 @@ def shared_folders(folder: Path, skill: Path, project: Path) -> list[Path]:
 
 
 def plugin_prefix(package: Package | None) -> dict[str, str]:
-    """Map the mock folder of each of a plugin's servers to Claude Code's name for the server."""
+    """Map each MCP server of a plugin to its name in Claude Code, `plugin_PLUGIN_SERVER`."""
     if not (package and package.kind == "plugin"):
         return {}
     plain = (re.sub(r"[^\w-]", "_", name, flags=re.ASCII) for name in package.mcp_servers)
@@ -66,7 +66,7 @@ class MockReader:
     """Every file that is read is added to this list, so that it is hidden from the agent."""
     diagnostics: Diagnostics
     fixtures: str = ""
-    """The text that lists a case's inputs. An entry of `mocks/` that it names is not a mock."""
+    """The case's input paths as one text. A path in `mocks/` that appears here is not a mock."""
 
     def read(self, folders: Sequence[Path]) -> Mocks:
         """Merge the folders. A later folder's files win, and its command rules are tried first."""

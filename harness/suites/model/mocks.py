@@ -11,7 +11,7 @@ class ToolMock(BaseModel):
     played: bool = False
     error: bool = False
     expect: dict[str, Any] = Field(default_factory=dict)
-    """Expected inputs, by dotted path. A pattern is `{"regex": ..., "flags": ...}`."""
+    """The arguments that a call must have, by dotted path. Each may be `{"regex", "flags"}`."""
     abort_when: str | None = None
 
 

@@ -42,7 +42,7 @@ class Package(BaseModel):
     commands: dict[str, str] = Field(default_factory=dict)
     """Each command's Markdown, by name."""
     rules: dict[str, str] = Field(default_factory=dict)
-    """Standing instructions, by name."""
+    """The text of each rule, by name. A rule is an instruction that the agent is always given."""
     mcp_servers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     engine: str | None = None
     """The agent that the cases ask for. This field and those below come from eval-config.json."""
@@ -50,6 +50,6 @@ class Package(BaseModel):
     writable_paths: list[str] | None = None
 
     def rooted_at(self, root: str) -> "Package":
-        """Return the package with `root` in place of the variables for its own folder."""
+        """Return the package with variables such as `${CLAUDE_PLUGIN_ROOT}` replaced by `root`."""
         text = _ROOT_VARIABLE.sub(lambda _: json.dumps(root)[1:-1], self.model_dump_json())
         return Package.model_validate_json(text)

@@ -1,5 +1,3 @@
-"""Validation of the paths that a suite may name inside the sandbox."""
-
 import re
 from pathlib import PurePosixPath
 

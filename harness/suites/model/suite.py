@@ -37,7 +37,7 @@ class Skill:
     only_by_user: bool = False
     """Whether only a user can call the skill, so that an agent never loads it by itself."""
     mocked_servers: tuple[str, ...] = ()
-    """The mocked MCP servers, which the baseline has too. It is set only while a case is read."""
+    """The MCP servers that the case being read mocks. A call to one is not a use of the skill."""
 
     @property
     def name_pattern(self) -> str:
@@ -114,7 +114,7 @@ class Case:
     """The reason why the case cannot run. It is reported as skipped, and the other cases run."""
     runs: int | None = None
     model: str | None = None
-    """The command line overrides both this and `runs`."""
+    """The model that the case asks for. The command line overrides it, and overrides `runs` too."""
     agent: AgentSettings = field(default_factory=AgentSettings)
     setup_script: bytes | None = None
     """A Bash script that runs in the workspace before the agent starts, in both arms."""

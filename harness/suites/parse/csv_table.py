@@ -22,7 +22,7 @@ _LIST_COLUMNS = re.compile(
 def read_rows(
     text: str, path: Path, is_prompt: Callable[[str], bool]
 ) -> list[tuple[int, dict[str, Any]]]:
-    """Return the line number and non-empty cells of each row below the header with the prompt."""
+    """Find the header, which has a prompt column. Return each later row with its line number."""
     lines = text.split("\n")
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
         splits = {d: _header(line, d) for d in _DELIMITERS}

@@ -124,7 +124,7 @@ _METADATA_KEY = re.compile(
 
 @lru_cache(maxsize=1024)
 def role_of(key: str, *, ours_too: bool = False) -> Role | None:
-    """Return the role of a grading key. Our own keys have one only if `ours_too` is set."""
+    """Return what a grading key's values mean. Return None for our own keys, unless `ours_too`."""
     if key in OWN_GRADING_KEYS:
         return _OWN_ROLES.get(key, Role.TRUE) if ours_too else None
     return next((role for role, names in _ROLES.items() if re.fullmatch(names, key)), None)

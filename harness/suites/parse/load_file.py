@@ -1,5 +1,3 @@
-"""Reads the user's files as text, JSON or YAML."""
-
 import codecs
 import json
 import os
@@ -18,7 +16,6 @@ from harness.suites.parse.limits import MAX_DEPTH, MAX_FILE_BYTES, MAX_VALUES, M
 from harness.suites.parse.line_numbers import repeated_key_line
 
 FENCED = re.compile(r"(?ms)^[ \t]*(```|~~~).*?(?:\1|\Z)")
-"""A fenced code block in Markdown."""
 # UTF-32 comes first because its little-endian byte order mark starts with that of UTF-16.
 _MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),

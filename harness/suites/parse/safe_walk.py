@@ -29,7 +29,7 @@ _REPORT_WORDS = re.compile(rb'with-skill|Skill eval|outcome_lift|"scripted"|"eng
 
 
 def project_root(folder: Path) -> Path:
-    """Return the repository, or else plugin, around `folder`. The search stops below the home."""
+    """Return the repository or plugin around `folder`, or else `folder`. `~` never counts."""
     folder, home = folder.resolve(), Path.home().resolve()
     above = list(takewhile(lambda up: up != home, (folder, *folder.parents)))
     for marks in ((".git",), MANIFESTS):

@@ -1,5 +1,3 @@
-"""Helpers for the loosely typed values that JSON and YAML files hold."""
-
 import re
 from functools import lru_cache
 from typing import Any

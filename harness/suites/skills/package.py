@@ -160,7 +160,7 @@ class _Parts:
         return found
 
     def _documents(self, usual: list[str], declared: Any) -> Iterator[tuple[Path, dict[str, Any]]]:
-        """Yield a part from its usual files, from files the manifest names, and from inside it."""
+        """Yield the JSON in the `usual` files, then what the manifest names or holds inline."""
         for name in dict.fromkeys([*usual, *_paths(declared)]):
             if name in self.files:
                 data = read_json(self.files[name], self.diagnostics)
@@ -173,7 +173,7 @@ class _Parts:
             yield self.root / PLUGIN_FILE, declared
 
     def hooks(self, declared: Any, *, strict: bool) -> dict[str, list[dict[str, Any]]]:
-        """Read the hooks. Plugins are not `strict`, because Claude Code knows more kinds."""
+        """Return the hooks by event. Unknown events, which plugins may use, fail if `strict`."""
         found: dict[str, list[dict[str, Any]]] = {}
         for place, data in self._documents(["hooks/hooks.json"], declared):
             events = data.get("hooks", data)

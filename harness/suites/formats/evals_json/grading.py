@@ -44,7 +44,7 @@ class Assertion:
     key: str
     role: Role
     raw: Any
-    """The input for `read_assertion`, or the text if the role is DESCRIPTION."""
+    """The assertion as it was written, or the description's text if `role` is DESCRIPTION."""
 
 
 def is_one_assertion(value: dict[str, Any]) -> bool:

@@ -68,7 +68,7 @@ class Inputs:
         )
 
     def _with_script(self, check: Check, test_files: Tree) -> Check:
-        """Add the files of a script or command check to `test_files`, and point it at them."""
+        """Return the check as the verifier runs it, and add its scripts to `test_files`."""
         if check.type not in ("script", "command"):
             return check
         params, path = check.params.copy(), ""

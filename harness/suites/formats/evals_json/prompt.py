@@ -60,7 +60,7 @@ def take_prompt(data: dict[str, Any], place: Place) -> tuple[str, str | None]:
 
 
 def _messages(turns: list[Any], first: int, case: dict[str, Any]) -> tuple[list[Any], str | None]:
-    """Return the turns' messages and any reason to skip. Move each turn's grading to `case`."""
+    """Return the user's messages and any reason to skip the case. Add turns' checks to `case`."""
     messages, skip = [], None
     for number, turn in enumerate(turns, first):
         if not isinstance(turn, dict):

@@ -50,7 +50,7 @@ class SuiteHeader:
 
 @dataclass(frozen=True)
 class Numbered:
-    """A case or trigger and where it came from, which tells two with the same id apart."""
+    """A case or trigger with its place in the suite, which is used to make its id unique."""
 
     item: Case | Trigger
     source: Path
@@ -189,7 +189,7 @@ def _parse_entry(written: Any, diagnostics: Diagnostics) -> tuple[CaseEntry, lis
 
 
 def _is_alias_value(name: str, value: Any) -> bool:
-    """Check that a value has the type of our field `name`. Other formats reuse its aliases."""
+    """Return whether a value found under an alias of the field `name` has that field's type."""
     if name in ("vars", "environment"):
         return isinstance(value, dict)
     if name == "rubric":
@@ -206,7 +206,7 @@ def _seconds(timeout: Any) -> float | None:
 
 
 def _names_files(key: str, value: Any) -> bool:
-    """Return whether a value lists files. Except under `files`, a sentence only describes them."""
+    """Return whether the value of `key` lists input files, and does not just describe them."""
     is_prose = isinstance(value, str) and (len(value.split()) > 3 or not value.strip())
     return value is not None and (key == "files" or not (is_prose or isinstance(value, bool)))
 

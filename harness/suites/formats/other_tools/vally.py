@@ -142,7 +142,7 @@ def _reads_output(check: Json) -> bool:
 
 
 def _turn_checks(grader: Json, turns: list[Any]) -> list[Json]:
-    """Tie a grader's checks to its turn, counted from 0. Files are checked only after the last."""
+    """Return a grader's checks for the turn that it names. Only the last turn can check files."""
     checks, turn = list(_grader_checks(grader)), grader.get("turn")
     if turn is None:
         return checks
