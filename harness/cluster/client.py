@@ -90,7 +90,7 @@ class ClusterRunner:
 
 class DaskCluster:
     def matrix(self, suite: Suite, options: Options, *, dry: bool) -> TrialMatrix:
-        """Ask a worker for the trial matrix, because only the workers have the credentials."""
+        """Ask a worker to choose the models, judge and trials, as only workers have credentials."""
         with (
             _explaining_failures(options.scheduler),
             Client(options.scheduler, timeout=_CONNECT_SEC, set_as_default=False) as client,

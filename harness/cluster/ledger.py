@@ -30,7 +30,7 @@ def close_ledger(run: str) -> Spend:
 
 
 async def _reserve(run: str, worker: str, estimate: Spend, dask_scheduler: Any) -> bool | str:
-    """Return whether the amount was reserved, or a message if the budget is used up."""
+    """Reserve `estimate`, and return whether that worked, or the reason why the run must stop."""
     if not (ledger := _ledgers.get(run)):
         return "the run has ended"
     # What a lost worker had reserved was most likely spent.
@@ -53,7 +53,7 @@ async def _settle(run: str, worker: str, estimate: Spend, actual: Spend) -> None
 
 
 class RemoteAccount:
-    """A worker's view of the ledger."""
+    """Reserves and records a worker's spending in the run's budget, which the scheduler keeps."""
 
     def __init__(self, client: Client, run: str, worker: str, max_cost: float | None) -> None:
         self._client, self._who = client, (run, worker)

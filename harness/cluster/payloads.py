@@ -52,6 +52,6 @@ def pack(folder: Path) -> bytes:
 
 
 def unpack(archive: bytes, folder: Path) -> None:
-    """Extract only the regular files. A workspace archive is such a file, and stays packed."""
+    """Extract a tar archive's regular files into `folder`. Archives inside it stay packed."""
     with tarfile.open(fileobj=io.BytesIO(archive), mode="r:") as members:
         unpack_files(members, folder)

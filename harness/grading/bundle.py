@@ -50,7 +50,7 @@ def compiled_verifier() -> bytes:
 
 @cache
 def readers() -> Tool:
-    """Return a cached folder of the document libraries. Its name changes with their versions."""
+    """Zip the libraries that read documents into a folder that is cached by their versions."""
     versions = [f"{name} {importlib.metadata.version(name)}" for name in READERS.values()]
     versions.append(importlib.util.MAGIC_NUMBER.hex())
     name = f"readers-{digest(' '.join(versions).encode())[:12]}"

@@ -38,7 +38,7 @@ CONTROLS = (
 
 
 def fault_on(control: Control, ask: Ask) -> str | None:
-    """Describe the judge's mistake on the control, or return None. Errors of `ask` propagate."""
+    """Ask the judge about an example with a known grade, and describe its mistake, if any."""
     try:
         [vote] = judge(control.document(), [ITEM], ask)
     except Ungradable:

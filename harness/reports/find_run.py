@@ -1,5 +1,3 @@
-"""Find a stored run from the id or path that a user gives."""
-
 import json
 import os
 from pathlib import Path

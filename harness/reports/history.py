@@ -26,7 +26,7 @@ class Schema:
 
     name: str
     migrations: Sequence[str]
-    """One SQL statement each. Only append, because the version is the number that have run."""
+    """SQL statements, in order. Only append, because a database records how many it has run."""
 
 
 @contextlib.contextmanager

@@ -151,7 +151,7 @@ class TrialResult(Slot):
     """The error is a usage limit, and the provider said when the limit resets."""
     skill_used: bool | None = None
     needs_invoke: bool = False
-    """Only a user may call the skill, and the prompt did not."""
+    """The agent may not load this skill by itself, and the trial did not use `--invoke`."""
     n_tool_calls: int | None = None
     turns: int = 1
     """How many messages the user sent."""
@@ -183,7 +183,7 @@ class TrialResult(Slot):
     ran_at: str = ""
     inputs_key: str | None = None
     grading_key: str | None = None
-    """This and `inputs_key` are the cache keys from `harness.runs.conditions`."""
+    """A digest of all that affects the grade. `inputs_key` is the same for the agent's work."""
 
     _fill_in = model_validator(mode="after")(_fill_in_warnings)
 
@@ -205,7 +205,8 @@ class TrialResult(Slot):
 
     @property
     def substituted(self) -> bool:
-        """Whether other models did all the work. Azure deployment names cannot be compared."""
+        """Whether only models other than the requested one answered. It is False for Azure."""
+        # Azure names a deployment, which cannot be compared with a model's name.
         asked = any(is_same_model(model, self.model) for model in self.models)
         return bool(self.models) and not asked and not self.model.startswith("azure/")
 
@@ -280,7 +281,7 @@ class Round(BaseModel):
 
     runs: int
     level: float = Field(gt=0, lt=1)
-    """The share of the false-verdict rate (alpha) that this analysis may spend."""
+    """The significance level of this analysis, which is its part of the run's total alpha."""
 
 
 class Manifest(BaseModel):
@@ -300,7 +301,6 @@ class Manifest(BaseModel):
     skill: SkillInfo
     package: bool = False
     baseline_skill: SkillInfo | None = None
-    """The earlier version of the skill that the baseline arm uses, if any."""
     rivals: list[SkillInfo] = Field(default_factory=list)
     regraded_from: str | None = None
     """The id of the run whose trials this one graded again."""
@@ -314,9 +314,9 @@ class Manifest(BaseModel):
     rounds: list[Round] = Field(default_factory=list)
     """Empty if the number of runs is fixed."""
     earlier_level: float = 0
-    """The chance of a false verdict that was spent before `--resume` added runs."""
+    """The chance of a false verdict in the analyses made before `--resume` added runs."""
     looks_taken: dict[str, float] = Field(default_factory=dict)
-    """The levels of earlier analyses. An agent and model that get no new runs keep their level."""
+    """The significance levels used before `--resume`. Results that get no new runs keep theirs."""
     judge: JudgeInfo | None
     sandbox: SandboxInfo | None
     spent: Spent | None = None

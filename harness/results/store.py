@@ -71,7 +71,7 @@ class RunPaths:
         return self.tasks / arm / case
 
     def set_up(self, case: str) -> Path:
-        """Return the folder that held a set-up script's files in release 0.1. CASE.tar does now."""
+        """Return the folder in which release 0.1 stored the files of a case's set-up script."""
         return self.folder / "set-up" / case
 
     def trial(self, slot: Slot) -> TrialPaths:
@@ -128,7 +128,7 @@ def new_run_id() -> str:
 
 
 def oldest_first(records: Iterable[Path]) -> list[Path]:
-    """Return the files' folders by age. An id gives only the second, so mtime breaks ties."""
+    """Return the files' parent folders, oldest first: by the time in their name, then by mtime."""
     ordered = sorted(records, key=lambda path: (path.parent.name[:15], path.stat().st_mtime_ns))
     return [path.parent for path in ordered]
 

@@ -37,7 +37,7 @@ _MAX_FAILURES_IN_A_ROW = 8
 
 
 class _Stop(Exception):
-    """No further trial could succeed."""
+    """Ends the run early, because no further trial could succeed."""
 
 
 class _RunnerObserver(Observer):

@@ -1,5 +1,3 @@
-"""Run trials in this process."""
-
 from collections.abc import Callable
 from pathlib import Path
 

@@ -1,5 +1,3 @@
-"""The callbacks through which a run reports its progress."""
-
 from harness.gateway.metering.spending import Spent
 from harness.results.model import Manifest, Slot, TrialResult
 

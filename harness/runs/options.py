@@ -13,7 +13,7 @@ DEFAULT_RUNS = 3
 
 
 class Options(Experiment):
-    """The experiment's options, and those that may change without making it another experiment."""
+    """All of a run's options: those in `Experiment`, and those that may differ on `--resume`."""
 
     model_config = ConfigDict(extra="forbid")
 

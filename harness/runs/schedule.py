@@ -41,7 +41,7 @@ async def run_all(
 
 
 def longer_arm_first(slots: list[Slot], at_once: int) -> list[Slot]:
-    """Reorder the last `at_once` slots, so that two with the skill start for each baseline.
+    """Reorder the last `at_once` slots, so that two with-skill trials start per baseline trial.
 
     Trials with the skill take more turns, so the run ends sooner if they do not start last.
     """

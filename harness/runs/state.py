@@ -19,7 +19,7 @@ class RunState:
         # `spent` stays unset until the end, so that a killed run adds up its stored trials.
         self.manifest = plan.manifest.model_copy(update={"spent": None}, deep=True)
         self.earlier = dict(plan.earlier)
-        """The plan's `earlier` trials, and the baseline trials that this run reuses."""
+        """The stored trial folders to copy instead of running the agent, keyed by `Slot.dir`."""
         self.is_new = not plan.store.manifest.exists()
         self.spent = Spent() if self.is_new else load_run(plan.store.folder).spent
         self._ended: dict[str, TrialResult] = {}

@@ -172,7 +172,7 @@ class CaseFile(TypedDict):
 
 
 class SkillCopy(TypedDict):
-    """Where grading scripts find the skill: its folder in `tests/files`, and its sandbox path."""
+    """The grading scripts' copy of the skill: its folder in `tests/files`, and its sandbox path."""
 
     folder: str
     mount: str

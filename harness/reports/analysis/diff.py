@@ -41,7 +41,7 @@ class TargetChange:
     new: TargetSummary
     cases: list[CaseChange]
     outcome: Comparison | None
-    """The with-skill arms compared as new minus old, on the cases that did not change."""
+    """The new run's with-skill scores minus the old run's, on the cases that did not change."""
 
     @property
     def name(self) -> str:
@@ -102,7 +102,7 @@ def since_last_run(run: Run) -> Diff | None:
 
 
 def _pairs(before: list[TargetSummary], after: list[TargetSummary]) -> list[_Pair]:
-    """Pair results by agent and model, or by agent if one unmatched model is on each side."""
+    """Match two runs' results by agent and model, or by agent if just one of its models changed."""
     shared = {lift.name for lift in before} & {lift.name for lift in after}
     pairs = []
     for new in after:

@@ -18,9 +18,9 @@ class FindingKind:
     advice: str
     fits: Callable[[CaseSummary], bool] = lambda _: True
     standings: tuple[Standing, ...] = ()
-    """Items with these standings are listed as evidence."""
+    """The finding lists a case's items that have one of these results, such as `never` passed."""
     needs_an_item: bool = False
-    """Whether the finding applies only to a case that has such an item."""
+    """Whether the finding applies only if one of the case's items has a result in `standings`."""
     needs_a_fix: bool = True
 
 
@@ -209,7 +209,7 @@ def _missing_kinds(cases: list[CaseSummary]) -> list[FindingKind]:
 
 
 def findings(lifts: list[TargetSummary]) -> list[Finding]:
-    """Group the cases by main finding, most urgent first, and by each missing dependency."""
+    """Return a finding for each missing dependency, then group the cases by their main problem."""
     cases = [(lift, case, main_finding(case)) for lift in lifts for case in lift.cases]
     dependencies = _missing_kinds([case for _, case, _ in cases])
     found = []

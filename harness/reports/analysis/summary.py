@@ -53,7 +53,7 @@ class CaseSummary:
 
     @property
     def counts(self) -> bool:
-        """Whether the case affects the verdict, which needs an outcome score in every arm."""
+        """Whether the case has an outcome score in every arm, and so counts in the verdict."""
         return all(self.outcomes(arm) for arm in self.trials)
 
     @property
@@ -79,7 +79,7 @@ class ArmSummary:
     cached: int
     skill_used: int
     pass_rate: float | None
-    """In this rate and the next two, a trial passes if its outcome is above the pass mark."""
+    """For this, pass@k and pass^k, a trial passes if its outcome score is above the pass mark."""
     pass_at_k: float | None
     pass_all_k: float | None
     tokens: float | None
@@ -100,7 +100,7 @@ class Lift:
     interval: tuple[float, float] | None
     verdict: str
     negligible: bool = False
-    """Whether the whole interval of the outcome lift lies within the margin."""
+    """Whether the lift is too small to matter: its interval is within ±`Manifest.margin`."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,7 +114,7 @@ class TargetSummary(Lift):
     """The comparison of the arms, without the items that check whether the skill was used."""
     cases: list[CaseSummary]
     k: int | None
-    """The k of pass@k, which is the fewest graded runs in any arm of a counted case."""
+    """The k of pass@k: the fewest graded runs in any arm of a case that counts in the verdict."""
 
     @property
     def name(self) -> str:
@@ -173,7 +173,6 @@ def summarise(run: Run) -> list[TargetSummary]:
 
 
 def lifts(run: Run) -> list[Lift]:
-    """Return the scores, lift and verdict of each agent and model in the run."""
     return [Lift(**target.pick(*LIFT_FIELDS)) for target in summarise(run)]
 
 

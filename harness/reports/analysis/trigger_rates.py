@@ -23,7 +23,7 @@ class QueryRate:
 
     @property
     def should_trigger(self) -> bool | None:
-        """The query's label. Release 0.1 did not store it, so it is inferred from a grade."""
+        """Whether the skill should load. For runs of release 0.1, it is inferred from a grade."""
         labels = (bool(t.skill_used) == bool(t.rewards.reward) for t in self.trials if t.counts)
         return next(labels, None) if self.case.should_trigger is None else self.case.should_trigger
 

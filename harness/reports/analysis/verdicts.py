@@ -18,7 +18,6 @@ def arm_name(run: Run, arm: Arm) -> str:
 
 
 def comparison(run: Run) -> str:
-    """Say which two arms the run compares."""
     text = "No baseline ran, so there is no lift."
     if old := run.manifest.baseline_skill:
         text = f"The baseline is an earlier version of the skill ({old.digest[:8]}). "
@@ -43,7 +42,6 @@ def judge_warnings(run: Run) -> list[str]:
 
 
 def explanation(run: Run, lift: TargetSummary) -> str:
-    """Say what the verdict means, and add any warning about the judge."""
     return " ".join([_meaning(run, lift), *judge_warnings(run)])
 
 

@@ -184,7 +184,7 @@ def _damaged(source: Path, place: str, cause: str) -> BenchError:
 
 
 def _folder(run: Run, named: object) -> Path | None:
-    """Return the folder only if it holds this run, so a report cannot expose other local files."""
+    """Return the folder that a report names, if it holds this run and not other local files."""
     try:
         stored = load_run(Path(named)) if isinstance(named, str) else None
     except (BenchError, ValueError):

@@ -1,5 +1,3 @@
-"""Build the self-contained HTML page of a run."""
-
 import json
 from itertools import zip_longest
 

@@ -1,5 +1,3 @@
-"""The changes between two runs, as the terminal shows them."""
-
 from collections.abc import Iterator
 
 from harness.reports.analysis.diff import Diff, TargetChange

@@ -1,5 +1,3 @@
-"""The history of a skill's lift, as the terminal shows it."""
-
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 

@@ -97,7 +97,6 @@ def next_step(run: Run) -> str:
 
 
 def render_many(runs: Sequence[Run], not_started: Sequence[str] = ()) -> Iterator[Block]:
-    """Summarise the runs of several skills in one table."""
     results = [(run, lift) for run in runs for lift in summarise(run)]
     several = len({lift.label for _, lift in results}) > 1
     rows = []

@@ -20,7 +20,8 @@ _CUT_SHORT = {"not-run", *(ending for ending, rule in RULES.items() if rule.stop
 
 
 def rounds_for(cases: int) -> list[Round]:
-    """Return the schedule. A round that is too small or too large gives its alpha to another."""
+    """Return the run counts at which `--runs auto` tests for a verdict, and each test's alpha."""
+    # A round is dropped if it is too small for a verdict or too large. Another gets its alpha.
     rounds, share = list[Round](), 0.0
     for runs, level in _ROUNDS.items():
         share = round(share + level, 6)
@@ -42,11 +43,13 @@ def outcomes(trials: Sequence[TrialResult]) -> dict[str, CaseRewards]:
 
 
 def look(manifest: Manifest, trials: Sequence[TrialResult]) -> Comparison | None:
-    """Compare the arms, given every trial of one agent and model, including any not yet run."""
+    """Compute the lift and verdict of one agent and model. `trials` must include pending ones."""
     if not (cases := outcomes(trials)):
         return None
     # A package's case passes or fails as a whole, whatever its items are.
-    step = 1 if manifest.package else _step([t for t in trials if t.task_name in cases])
+    step = (
+        1 if manifest.package else _heaviest_item_share([t for t in trials if t.task_name in cases])
+    )
     return compare(list(cases.values()), level_of(manifest, trials), step)
 
 
@@ -59,7 +62,7 @@ def is_cut_short(trials: Sequence[TrialResult]) -> bool:
 
 
 def stated_level(manifest: Manifest) -> float:
-    """Return the run's total false-verdict rate, including analyses before runs were added."""
+    """Return the run's total chance of a false verdict, including analyses before `--resume`."""
     return min(1.0, manifest.earlier_level + (AUTO_LEVEL if manifest.rounds else LEVEL))
 
 
@@ -77,7 +80,7 @@ def level_of(manifest: Manifest, trials: Sequence[TrialResult]) -> float:
     return CUT_SHORT_LEVEL if is_cut_short(trials) else levels.get(last, CUT_SHORT_LEVEL)
 
 
-def _step(trials: Sequence[TrialResult]) -> float:
-    """Return the mean share of a trial's outcome that depends on its heaviest item."""
+def _heaviest_item_share(trials: Sequence[TrialResult]) -> float:
+    """Return the largest item weight as a share of a trial's total weight, averaged over trials."""
     weights = ([i.weight for i in t.items if not i.skill_use] for t in trials if t.counts)
     return fmean(max(own) / sum(own) if any(own) else 1 for own in weights)

@@ -19,7 +19,7 @@ from harness.results.statistics.permutation import CaseRewards, chance_of, sprea
 Verdict = Literal["helps", "hurts", "inconclusive"]
 
 LEVEL = 0.04
-"""The chance of a verdict if the skill changes nothing, low enough to prove it is under 5%."""
+"""The significance level. It is 4%, so that a false-verdict rate under 5% can be demonstrated."""
 # An outcome of probability ln(40) / N is absent from N trials 2.5% of the time. If it is absent at
 # one analysis, it was absent at all earlier ones, so repeated analyses need no correction.
 _UNSEEN = math.log(40)
@@ -35,8 +35,6 @@ _MORE_RUNS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30, 50)
 
 @dataclass(frozen=True)
 class Comparison:
-    """The statistical comparison of the two arms' rewards."""
-
     lift: float
     """Mean over cases of (mean with the skill - mean without). Cases weigh equally."""
     interval: tuple[float, float]
@@ -65,7 +63,7 @@ def compare(cases: Sequence[CaseRewards], level: float = LEVEL, step: float = 1)
     error, freedom = _standard_error(cases, lifts)
     half_width = math.hypot(_t(tail, freedom) * error, unseen)
     near, far = abs(lift) - half_width, min(1.0, abs(lift) + half_width)
-    chance = chance_of(cases, lift) if ways_of(cases) > 2 / LEVEL else _bound(cases, lift)
+    chance = chance_of(cases, lift) if ways_of(cases) > 2 / LEVEL else _hoeffding_bound(cases, lift)
     settled = chance < tail
     if settled != (near > 0):
         # Move the end nearest 0 to agree with the test, taking z to be proportional to the lift.
@@ -98,15 +96,15 @@ def normalised_gain(with_skill: float, baseline: float) -> float | None:
     return (with_skill - baseline) / (1 - baseline)
 
 
-def _bound(cases: Sequence[CaseRewards], lift: float) -> float:
-    """Return twice Hoeffding's bound, for trials too few for the permutation test to decide."""
+def _hoeffding_bound(cases: Sequence[CaseRewards], lift: float) -> float:
+    """Return a p-value from Hoeffding's bound, for when there are too few trials to permute."""
     trials = len(cases) * min(len(arm) for arms in cases for arm in arms)
     shares = ((1 + lift) / 2, (1 - lift) / 2)
     return 2 * math.exp(-2 * trials * sum(p * math.log(2 * p) for p in shares if p > 0))
 
 
 def _step(cases: Sequence[CaseRewards], known: float) -> float:
-    """Return the size of a failure that the runs may have missed. Partial rewards reveal it."""
+    """Estimate how much one failure lowers a reward, from `known` and the gaps between rewards."""
     seen = sorted({0.0, 1.0, *(reward for arms in cases for arm in arms for reward in arm)})
     gaps = (high - low for low, high in pairwise(seen) if high - low > _ROUNDING)
     return max(_LEAST_STEP, min(known, *gaps))

@@ -64,7 +64,8 @@ def chance_of(cases: Sequence[CaseRewards], lift: float) -> float:
 
 
 def _in_whole_steps(cases: Sequence[CaseRewards]) -> list[tuple[list[int], list[int]]]:
-    """Return the cases that vary, as integers scaled so that the first arm's sum gives the lift."""
+    """Scale the rewards to integers, so that the with-skill sum alone determines the lift."""
+    # A case whose rewards are all equal is left out, because no permutation changes it.
     scaled = []
     for new, old in cases:
         least, weight = min([*new, *old]), 1 / len(new) + 1 / len(old)

@@ -72,7 +72,7 @@ def refuse_windows() -> None:
 
 
 def require_engine(name: str, request: SandboxRequest) -> None:
-    """Raise the error that a suite with a Dockerfile would get without Docker. Start nothing."""
+    """Raise SandboxError unless Docker is chosen and available, as a Dockerfile requires."""
     if name == "docker":
         choose_sandbox(name, request, [])
         return

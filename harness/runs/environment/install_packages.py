@@ -41,7 +41,7 @@ class Installer:
     on_step: Callable[[str], None]
 
     async def add(self, image: Image, folder: Path) -> tuple[Image, list[str]]:
-        """Return the image with the folder's packages, and an error for each one left out."""
+        """Install the packages that `folder` lists. Return the image, and the install errors."""
         problems: list[str] = []
         files: Files = dict(files_under(folder))
         kind = next(kind for kind, name in LISTS.items() if name in files)
@@ -104,7 +104,7 @@ def _read(source: Path | bytes) -> str:
 
 
 def _without(culprit: str, kind: str, files: Files) -> bytes | None:
-    """Return the list without the package, or None if that changes nothing or leaves nothing."""
+    """Return the package list minus `culprit`, or None if it is not listed or is the only one."""
     text = _read(files[LISTS[kind]])
     if kind == "npm":
         manifest = json.loads(text)

@@ -29,7 +29,7 @@ _BASICS = ("program:python3", *_PYTHON_COMMANDS, "program:npm", "program:uv")
 
 
 async def provision(installer: Installer, image: Image, task: Task, found: Diagnostics) -> Image:
-    """Return the provisioned image. A failed install is an error only for the suite's own lists."""
+    """Add tools and packages to the image. Raise if the suite's own packages fail to install."""
     sandbox, steps = installer.sandbox, list(task.dependencies)
     for folder in [folder for folder in steps if (folder / LISTS["debian"]).exists()]:
         steps.remove(folder)

@@ -29,7 +29,8 @@ class Registries:
     hosts: list[str] = field(default_factory=list)
 
     def for_list(self, lines: Iterable[str]) -> dict[str, str]:
-        """Return the variables for a list. Only pip gets logins, and only if it builds no code."""
+        """Return the installer's environment variables for a package list with these lines."""
+        # Build scripts could read registry passwords, so only pip gets them, and only for wheels.
         public = {name: _LOGIN.sub("", value) for name, value in self.env.items()}
         if public == self.env or not (lines := list(lines)) or not all(map(_is_plain, lines)):
             return public
@@ -96,7 +97,7 @@ def _with_netrc(url: str, host: str) -> str:
 
 
 def _is_plain(line: str) -> bool:
-    """Return whether a line is a name and versions, with nothing for pip to build or expand."""
+    """Return whether a requirement is only a name and versions, with no URL, path or variable."""
     named = re.sub(r"--hash[= ]\S+", "", line.partition(";")[0]).strip()
     archive = named.endswith((".gz", ".zip", ".bz2", ".xz", ".tar", ".tgz"))
     return "$" not in line and not archive and bool(re.fullmatch(r"\w[\w.,\[\]<>=!~* +-]*", named))

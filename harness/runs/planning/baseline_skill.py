@@ -21,7 +21,8 @@ from harness.utils.locations import cache_dir
 
 
 def read_earlier(suite: Suite, reference: str) -> Subject:
-    """Read the earlier version under the current name, so that the arms differ only in content."""
+    """Read the skill that `--baseline-skill` names, and give it the current skill's name."""
+    # The two arms must differ only in the skill's content.
     current = suite.skill.root.resolve()
     root = Path(reference) if Path(reference).is_dir() else _check_out(suite.skill, reference)
     project = project_root(root)

@@ -96,7 +96,7 @@ def rounds_of(suite: Suite, options: Options) -> list[Round]:
 
 
 def in_turn(arms: Sequence[Arm], run: int, case_number: int) -> Sequence[Arm]:
-    """Return the arms in starting order. They alternate, so that provider drift affects both."""
+    """Alternate which arm starts first, so that changes at the provider affect both equally."""
     return arms if (run + case_number) % 2 else arms[::-1]
 
 

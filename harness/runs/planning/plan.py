@@ -40,7 +40,7 @@ class Cluster(Protocol):
 
 @dataclass(frozen=True)
 class Plan:
-    """What a run will do. Running it changes nothing here, except that `budget` is charged."""
+    """What a run will do. The run does not modify its plan, except to charge `budget`."""
 
     suite: Suite
     options: Options
@@ -82,12 +82,11 @@ class Plan:
 
     @property
     def rounds(self) -> list[Round]:
-        """The rounds in which `--runs auto` may add trials."""
         return self.manifest.rounds
 
     @property
     def grading_scope(self) -> str | None:
-        """A name that keeps this run from using the grades, or a failed judge check, of others."""
+        """A regrade's id, which makes it ignore cached grades and cached judge failures."""
         return None
 
     def is_reuse(self, slot: Slot, stored: Slot) -> bool:

@@ -24,7 +24,7 @@ _CASE_CHANGED = "the case is gone from the suite, or its prompt, turns or mocks 
 
 
 class RegradePlan(Plan):
-    """A plan that has no agents, and fills every pending slot from the original run.
+    """A plan that runs no agent, and grades copies of the original run's trials instead.
 
     These overrides are all that the engine does differently for a regrade.
     """

@@ -12,7 +12,7 @@ from harness.suites.skills.read import read_skill
 
 
 def as_cases(suite: Suite) -> Suite:
-    """Return a suite with a case for each query, which scores 1 if the agent follows the label."""
+    """Return a suite with a case per query, which passes if the skill loads just when it should."""
     if not suite.triggers:
         raise BenchError(
             f"{suite.folder}: there are no trigger queries. `bench skills init --add` drafts some, "

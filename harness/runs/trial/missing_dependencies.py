@@ -30,9 +30,9 @@ _MAX_REPORTED = 20
 def find_missing(
     steps: list[Step], refused: Collection[str], files: Iterable[str], workdir: str
 ) -> list[Lack]:
-    """Return what was missing. Modules among `files`, the agent's and skill's own, are left out."""
-    found = [missing for text in _printed(steps) for missing in _named(text)]
-    found += [("file", path) for text in _printed(steps) for path in _files(text, workdir)]
+    """List what the agent needed and did not find, except modules that are in its own `files`."""
+    found = [missing for text in _command_outputs(steps) for missing in _named(text)]
+    found += [("file", path) for text in _command_outputs(steps) for path in _files(text, workdir)]
     found += [("host", host) for host in sorted(refused)]
     if found:
         own = {
@@ -45,8 +45,8 @@ def find_missing(
     return [Lack(kind=kind, name=name) for kind, name in dict.fromkeys(found)][:_MAX_REPORTED]
 
 
-def _printed(steps: list[Step]) -> Iterator[str]:
-    """Yield the output of commands, except those that only show a file, which may be an old log."""
+def _command_outputs(steps: list[Step]) -> Iterator[str]:
+    """Yield each command's output. Skip commands like `cat`, which may print an old error log."""
     for step in steps:
         calls = {call.tool_call_id: call for call in step.tool_calls or ()}
         for result in step.observation.results if step.observation else ():

@@ -1,5 +1,3 @@
-"""Run one trial: run the agent, grade its work, and store the result."""
-
 import asyncio
 import shutil
 import time

@@ -94,7 +94,6 @@ class StandIns:
 
     @property
     def ending(self) -> TrialEnd | None:
-        """The trial's ending if a mock caused it, or else None."""
         if self.mocks.aborted:
             return TrialEnd(Ending.MOCK_ABORTED, self.mocks.aborted)
         return TrialEnd.of_stand_in("a mock", self.mocks.failure) if self.mocks.failure else None

@@ -37,7 +37,7 @@ class Supervisor:
         *,
         called: bool = False,
     ) -> None:
-        """Set `called` if the prompt calls the skill, in which case the agent must load it."""
+        """Set `called` if the prompt invokes the skill explicitly, so the agent must load it."""
         self._called, self._stand_ins, self._dialogue = called, stand_ins, stand_ins.dialogue
         self._task, self._transcript = task, transcript
         self._record, self._secrets = record, secrets

@@ -67,7 +67,7 @@ class Throttle:
 
     @contextlib.asynccontextmanager
     async def admission(self) -> AsyncIterator["Admission"]:
-        """Join the queue, in order. The body runs early, so that it can prepare the sandbox."""
+        """Queue an agent. The caller can prepare its sandbox, and then awaits `Admission.begin`."""
         await self._ahead.acquire()
         waiting = asyncio.create_task(self._admit())
         waiting.add_done_callback(lambda _: self._ahead.release())
@@ -85,7 +85,6 @@ class Admission:
         self.waited_sec = 0.0
 
     async def begin(self) -> None:
-        """Wait until the agent may start."""
         asked = time.monotonic()
         await self._admission
         self.waited_sec = time.monotonic() - asked

@@ -52,7 +52,7 @@ async def take_snapshot(
     redactor: Redactor | None = None,
     mentioned: Sequence[str] = (),
 ) -> Snapshot:
-    """Archive the workspace, `places`, and `mentioned` paths whose first content is unknown."""
+    """Archive `workdir`, `places`, and the paths that the agent's answer `mentioned`."""
 
     def unwanted(path: str) -> bool:
         own = posixpath.dirname(path) in (HOME, "/tmp") and workdir != posixpath.dirname(path)

@@ -128,7 +128,7 @@ def _is_given(text: str, truth: str) -> bool:
 
 
 def _is_incidental(before: str, after: str, truth: str, text: str) -> bool:
-    """Detect a mention like "false positives", "10-15 days", or "see table 2" among numbers."""
+    """Return whether a match is only part of a phrase like "false positives" or "10-15 days"."""
     if truth in ("true", "false"):
         return bool(re.match(r" (?:positive|negative|alarm)s?\b", after))
     if not re.fullmatch(_NUMBER, truth):

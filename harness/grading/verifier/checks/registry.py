@@ -90,7 +90,8 @@ def _matching_calls(seen: Evidence, wanted: case_file.ToolCall, plugin: str | No
 
 
 def _input_variants(action: dict[str, Any], plugin: str | None) -> list[Any]:
-    """List the input with and without `plugin:`, which Claude Code adds and Codex does not."""
+    """Return a tool call's input, plus a copy that names the skill `PLUGIN:SKILL` if it applies."""
+    # Claude Code adds this prefix to a plugin's skills, and Codex does not.
     if action["tool"] != "Skill" or not plugin:
         return [action["input"]]
     skill = str(action["input"].get("skill", ""))

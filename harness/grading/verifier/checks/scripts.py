@@ -16,7 +16,8 @@ _INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node",
 
 
 def script_command(path: str, first_line: bytes, arguments: list[str]) -> list[str]:
-    """Build the command from `#!` or the suffix. Windows and archives lose the executable bit."""
+    """Return the command that runs a script with the interpreter that its `#!` or suffix names."""
+    # The script is not run directly, because Windows and archives lose the executable bit.
     shebang = first_line[2:].decode("utf-8", "replace").split()
     if first_line.startswith(b"#!") and shebang:
         return [*shebang, path, *arguments]

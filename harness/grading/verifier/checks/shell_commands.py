@@ -37,7 +37,7 @@ def only_reads(command: str) -> bool:
 
 
 def _substitute_script_name(command: str, name: str) -> str:
-    """Replace each search for the script, and each variable that holds it, with its name."""
+    """Replace indirect references to a script, like `$(find -name a.py)` or `$S`, with its name."""
     itself = rf"[^\n;)`]*?(?<![\w.-]){re.escape(name)}"
     search = rf"(?:\$\(|`)(?:find|ls|realpath|readlink|which)\b{itself}[^\n)`]*[)`]"
     command = re.sub(search, lambda _: name, command)

@@ -30,7 +30,7 @@ class TargetText:
     other_forms: list[str] = field(default_factory=list)
     """Other ways to read the same text. A match in any of them counts."""
     gaps: list[Gap] = field(default_factory=list)
-    """The parts that could not be read. Here each `why` is a full clause, with its subject."""
+    """The parts that could not be read. Each `why` includes the subject: "a.pdf is encrypted"."""
 
 
 def target_text(seen: Evidence, target: Any) -> TargetText | None:
@@ -125,7 +125,7 @@ def _trace(seen: Evidence) -> str:
 
 
 def files_matching(seen: Evidence, glob: str, names: list[str]) -> list[str]:
-    """Return the names that match. Bulk such as node_modules matches only if the glob names it."""
+    """Return the names that match the glob. Dependencies and caches count only if it names them."""
     space, bulk = seen.workspace, seen.written.bulk
     glob = space.name(space.path(re.sub(r"^(\./)+", "", glob)))
     outside = glob.startswith("/")

@@ -92,7 +92,7 @@ def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], 
 
 
 def _search_generated_files(seen: Evidence, search: Search, result: CheckResult) -> CheckResult:
-    """Repeat a search that found nothing, including crowded folders that may be build output."""
+    """Repeat a search that found nothing, this time including files that may be build output."""
     written = seen.written
     wider = search.run(output_text(seen, written.deliverables + written.generated))
     if result[0] and not wider[0]:

@@ -8,7 +8,7 @@ from typing import Literal
 Kind = Literal["text", "document", "pdf", "image", "binary", "lost"]
 
 NUMBERS = r"\d|#|\\[dwS]|\.[*+]"
-"""The `hides` of a gap with only numbers in it. It also matches regexes that look for numbers."""
+"""The `Gap.hides` for unread numbers. It matches digits, and regexes that could match a digit."""
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Gap:
     why: str
     """The rest of a sentence that starts with the file's name, such as "is encrypted"."""
     hides: str = ""
-    """The gap affects a check only if this pattern matches what the check looks for."""
+    """A regex. The gap affects only checks whose search text it matches. "" affects all checks."""
 
 
 @dataclass

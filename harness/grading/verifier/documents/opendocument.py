@@ -89,7 +89,7 @@ class _Reader:
                 yield from ["Notes:", *inner] if name == "notes" and inner else inner
 
     def _inline(self, parent: Any, aside: list[str]) -> str:
-        """Return a paragraph's text. Add its notes and frames to `aside`, to keep it whole."""
+        """Return a paragraph's text. Footnotes and frames go to `aside`, so as not to split it."""
         text = ""
         for node in parent.childNodes:
             name = _name(node)

@@ -1,4 +1,4 @@
-"""Reads Word files with Mammoth, which reads only a body, so headers are wrapped in one."""
+"""Reads the text of a Word file, including its headers and footers, with Mammoth."""
 
 from __future__ import annotations
 

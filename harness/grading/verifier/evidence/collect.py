@@ -22,7 +22,7 @@ class Evidence:
     trajectory: dict[str, Any]
     workspace: Workspace
     asked: str = ""
-    """The text of the case, which may name files."""
+    """The case's prompts and rubric. Files that it names rank first among the agent's work."""
     scripts: dict[str, dict[str, Any]] | None = None
     """The result of each script check, by its index. It is None if the runner ran no scripts."""
     cut_short: bool = False

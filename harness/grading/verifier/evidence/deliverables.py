@@ -33,7 +33,7 @@ class Written:
     generated: list[str] = field(default_factory=list)
     """Files in crowded folders that the case does not name. They may be work or build output."""
     bulk: dict[str, str] = field(default_factory=dict)
-    """This maps each file of a dependency or cache to the folder or file that is listed for it."""
+    """For each file of a dependency or cache, the path that lists show, such as `node_modules`."""
     bulk_by_size: set[str] = field(default_factory=set)
 
     def bulk_summary(self) -> dict[str, str]:
@@ -46,7 +46,8 @@ class Written:
 def classify_files(
     names: Iterable[str], workdir: str, asked: str, trajectory: dict[str, Any]
 ) -> Written:
-    """Classify the written files. Those that the case (`asked`) or the agent names rank first."""
+    """Sort the agent's files into its work, possible build output, and dependencies or caches."""
+    # Files that the agent edited, or that the case's text (`asked`) names, rank first.
     by_case = _paths_in(asked, workdir)
     in_answer = _paths_in(str((trajectory.get("extra") or {}).get("final_answer", "")), workdir)
     edited, in_commands = _named_in_calls(trajectory, workdir)
@@ -112,7 +113,7 @@ def _ancestors(folder: str) -> list[str]:
 
 
 def _tool_folders(folders: dict[str, list[str]]) -> dict[str, str]:
-    """Map each folder that is inside a tool's folder to the outermost such folder."""
+    """Map each folder of dependencies or caches to the outermost one, such as `node_modules`."""
     marked = set()
     for folder, inside in folders.items():
         if any(f"{folder}/{marker}" in inside for marker in _TOOL_MARKERS):
@@ -129,9 +130,10 @@ def _tool_folders(folders: dict[str, list[str]]) -> dict[str, str]:
 
 
 def _take_crowded_folders(loose: dict[str, list[str]]) -> list[tuple[str, list[str], int]]:
-    """Remove crowded folders from `loose`, deepest first, so that their neighbours remain.
+    """Remove the folders with more than CROWD files from `loose`, which lists files by folder.
 
-    Return each folder, its files, and the number of crowded files under its top-level folder.
+    The deepest go first, so that small folders beside them remain. Return each removed folder, its
+    files, and the number of files that were removed under the same top-level folder.
     """
     below: dict[str, list[str]] = defaultdict(list)
     every = {up for folder in loose for up in _ancestors(folder)}
@@ -161,7 +163,7 @@ def _rare_files(names: list[str]) -> set[str]:
 
 
 def _merge_into_outermost(written: Written) -> None:
-    """Replace neighbouring bulk folders with the one folder that contains them."""
+    """Merge the `bulk_by_size` folders under each top-level folder into their common parent."""
     groups: dict[str, list[str]] = defaultdict(list)
     for folder in written.bulk_by_size:
         groups[_ancestors(folder)[0]].append(folder)

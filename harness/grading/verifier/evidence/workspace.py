@@ -60,7 +60,7 @@ class Workspace:
     def of_folder(
         cls, folder: Path, changes: dict[str, list[str]] | None, places: Sequence[str] = ()
     ) -> Workspace:
-        """Index a folder and the other `places`. Without `changes`, every file counts as new."""
+        """Read a workspace from `folder` and `places`. Without `changes`, every file is new."""
         workdir = os.path.realpath(folder)
         nodes = dict(pair for place in (workdir, *places) for pair in _walk(place))
         new = [path for path, node in nodes.items() if node.kind != "folder"]
@@ -105,7 +105,7 @@ class Workspace:
         return None
 
     def require_collected(self, name: str, path: str, *, linked: bool = False) -> None:
-        """Raise FileLost if `name`, which leads to `path`, may exist but was not collected."""
+        """Raise FileLost if `path` is outside the saved folders, or the copy is incomplete."""
         if not any(f"{path}/".startswith(f"{place}/") for place in self.places):
             way = f"leads to {path}, which" if linked else "lies outside the workspace, and"
             raise FileLost(name, f"{way} was not collected")

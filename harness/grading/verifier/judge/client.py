@@ -81,7 +81,7 @@ def judge(
 
 
 def _mark_misquotes(votes: list[Vote], document: dict[str, Any], rubric: list[str]) -> list[Vote]:
-    """Mark votes with invented quotes. Only a failing vote may quote the task or the rubric."""
+    """Mark votes whose quotes are not in the evidence. A failing vote may also quote the case."""
     sources = {True: Source(document.get("evidence")), False: Source([document, rubric])}
     return [
         vote._replace(misquoted=not all(map(sources[vote.passed].holds, vote.quotes)))
@@ -101,7 +101,7 @@ def _response_format(left_out: bool) -> dict[str, Any]:
 
 
 def read_verdicts(reply: str, count: int) -> list[Vote]:
-    items = _only_object(reply).get("items")
+    items = _parse_reply_json(reply).get("items")
     if not isinstance(items, list) or not all(isinstance(item, dict) for item in items):
         raise ValueError("`items` is not a list of objects")
     if sorted(str(item.get("id")) for item in items) != sorted(map(str, range(1, count + 1))):
@@ -120,8 +120,9 @@ def read_verdicts(reply: str, count: int) -> list[Vote]:
     return verdicts
 
 
-def _only_object(reply: str) -> dict[str, Any]:
-    """Return the reply's only object with `items`. A second one might be quoted from the agent."""
+def _parse_reply_json(reply: str) -> dict[str, Any]:
+    """Return the JSON object with `items` in the judge's reply, or raise ValueError."""
+    # Two such objects are an error, because one might be a quote of the agent's text.
     decoder = json.JSONDecoder(parse_constant=refuse_constant, strict=False)
     found, end = [], 0
     for start in re.finditer(r'\{\s*"', reply):

@@ -60,7 +60,7 @@ class JudgeInput:
 def compile_evidence(
     seen: Evidence, focus: Any = None, media: Collection[str] = ("image", "pdf")
 ) -> JudgeInput:
-    """Build the judge's input. With a target as `focus`, the other parts are left empty."""
+    """Build the evidence that the judge sees. `focus` limits it to one part, such as `trace`."""
     shown = JudgeInput()
     answer = seen.final_answer if focus in (None, "last_message", "output", "trace") else ""
     steps = _trajectory_entries(seen) if focus in (None, "trace") else []

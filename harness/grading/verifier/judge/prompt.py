@@ -1,5 +1,3 @@
-"""The judge's system prompt."""
-
 INSTRUCTIONS = """\
 You grade an AI agent's work against a rubric.
 

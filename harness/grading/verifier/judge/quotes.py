@@ -43,7 +43,7 @@ class Source:
 
 
 def quotes_in(entry: dict[str, Any]) -> list[str]:
-    """Return a verdict's quotes. If a pass has no `quote`, take them from its reason."""
+    """Return the judge's quotes for one item. A pass with no `quote` field uses its explanation."""
     reason = entry["evidence"]
     if isinstance(entry.get("quote"), str):
         return [entry["quote"]]
