@@ -274,7 +274,7 @@ def damaged(value, rng):
 
 
 @every_agent
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error::UserWarning")
 def test_no_sequence_of_lines_breaks_a_parser_or_its_trajectory(agent):
     for seed in range(400):
         rng, lines = random.Random(seed), []

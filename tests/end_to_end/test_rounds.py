@@ -59,7 +59,7 @@ def test_an_open_verdict_prints_the_command_that_adds_runs(bench, run, make_skil
     first = run(skill, server, *CODEX, "--runs=1")
     assert "inconclusive" in first.out
     assert "from 4% to at most 8%" in " ".join(first.err.split())
-    command = shlex.split(first.err.partition("those alone:\n  bench ")[2].splitlines()[0])
+    command = shlex.split(first.err.partition("the new ones:\n  bench ")[2].splitlines()[0])
     paid, runs = len(server.requests), int(command[-1])
     done = bench(*command, "--json", env=server.env)
     assert (done.code, done.json["lifts"][0]["verdict"]) == (0, "helps")
