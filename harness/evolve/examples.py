@@ -108,7 +108,10 @@ def read_seeds(reference: str, jobs_dir: Path, cases: Sequence[Case]) -> list[Ex
 
 
 def read_notes(path: Path, jobs_dir: Path, cases: Sequence[Case]) -> list[Example]:
-    """Return a review's notes on trials of `cases`. Notes on held-out cases would leak them."""
+    """Turn the author's notes in a review file into examples for the model that edits the skill.
+
+    Only notes on `cases` are used, so that held-out cases stay unseen.
+    """
     review = read_review(path)
     run = find_run(review.run, jobs_dir)
     prompts = {case.id: case.prompt for case in run.manifest.cases}

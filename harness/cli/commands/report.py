@@ -143,11 +143,11 @@ def history(
         skill = read_skill(Path(skill), Diagnostics()).name
     if skill is not None and skill not in known:
         others = f"It has runs of {formatting.some(known, 10)}." if known else "Check --jobs-dir."
-        raise BenchError(f"{jobs_dir}: holds no run of '{skill}'. {others}")
+        raise BenchError(f"{jobs_dir} has no run of '{skill}'. {others}")
     entries = [entry for entry in entries if skill in (None, entry.skill)]
     if as_json:
         cli.print_json({"format": FORMAT, "history": [asdict(entry) for entry in entries]})
     elif entries:
         cli.show(render_history(entries))
     else:
-        cli.say(f"{jobs_dir} holds no run yet. `bench skills eval` or `bench demo` makes one.")
+        cli.say(f"{jobs_dir} has no runs yet. `bench skills eval` or `bench demo` makes one.")

@@ -53,7 +53,10 @@ class CaseSummary:
 
     @property
     def counts(self) -> bool:
-        """Whether the case has an outcome score in every arm, and so counts in the verdict."""
+        """Whether the verdict uses this case. It needs a score both with and without the skill.
+
+        Items that only test the use of the skill do not give such a score.
+        """
         return all(self.outcomes(arm) for arm in self.trials)
 
     @property

@@ -158,7 +158,7 @@ def _rates(run: Run, lift: TargetSummary) -> str:
     arms = " vs ".join(verdicts.arm_name(run, arm) for arm in lift.arms)
     text = both("pass_rate")
     if lift.k > 1:
-        text = f"{both('pass_at_k')} in at least 1 of {lift.k} runs, {both('pass_all_k')} in all"
+        text = f"{both('pass_at_k')} at least once in {lift.k} runs, {both('pass_all_k')} always"
     if all(arm.seconds is not None for arm in lift.arms.values()):
         text += f". Mean time: {both('seconds', formatting.seconds)}"
     return f"{title} ({arms}): {text}."

@@ -56,7 +56,7 @@ class Estimate:
 
     def sentence(self) -> str:
         work = [f"{formatting.count(n, 'trial')} on {model}" for model, n in self.trials.items()]
-        text = ", ".join(work) or "No agent runs"
+        text = ", ".join(work) or "Stored trials only"
         text += f", judged by {self.judge}." if self.judge else "."
         if self.at_most > self.trials.total():
             text += f" More follow until there is a verdict, up to {self.at_most} in all."

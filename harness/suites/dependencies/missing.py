@@ -75,6 +75,6 @@ def _advice(needs: list[Need]) -> str:
     sentences = []
     for kind, noun in _NOUNS.items():
         if names := [need.name for need in needs if need.kind == kind]:
-            label = noun if len(names) == 1 else f"{noun}s"
-            sentences.append(f"The {label} {some(names, _MAX_NAMES)}: {how_to_supply(kind)}")
+            label = f"The {noun}" if len(names) == 1 else f"For each of the {noun}s"
+            sentences.append(f"{label} {some(names, _MAX_NAMES)}: {how_to_supply(kind)}")
     return " ".join(sentences)

@@ -110,7 +110,7 @@ def mock_calls(seen: Evidence) -> str:
 
 
 def _trace(seen: Evidence) -> str:
-    """Write a line of JSON for each message, tool call and result, in Claude Code's format."""
+    """Return the agent's messages, tool calls and results as JSON lines, as Claude Code does."""
     lines = []
     # The agent must get no credit for the user's words.
     for step in (step for step in seen.steps[1:] if step["source"] != "user"):

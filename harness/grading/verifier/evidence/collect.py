@@ -143,7 +143,7 @@ def sub_agent_of(step: dict[str, Any]) -> str | None:
 
 
 def text_of_case(case: CaseFile) -> str:
-    """Join the prompt, the rubric, the user's later messages and the paths that items name."""
+    """Return all the case's text in which the author may have named an output file."""
     texts = [case["prompt"], *(item["text"] for item in case["rubric"])]
     texts += case.get("turns", [])
     named = [(c["params"].get("path", ""), c["params"].get("target")) for c in case["checks"]]

@@ -113,7 +113,10 @@ def _ancestors(folder: str) -> list[str]:
 
 
 def _tool_folders(folders: dict[str, list[str]]) -> dict[str, str]:
-    """Map each folder of dependencies or caches to the outermost one, such as `node_modules`."""
+    """Find the folders that hold dependencies or caches, and map each to its top folder.
+
+    For example, `node_modules/a/lib` maps to `node_modules`.
+    """
     marked = set()
     for folder, inside in folders.items():
         if any(f"{folder}/{marker}" in inside for marker in _TOOL_MARKERS):
