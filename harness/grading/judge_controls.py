@@ -43,6 +43,8 @@ def fault_on(control: Control, ask: Ask) -> str | None:
         [vote] = judge(control.document(), [ITEM], ask)
     except Ungradable:
         return f"gave no valid verdict on {control.what}"
+    if vote.cannot_tell:
+        return f"could not decide on {control.what}"
     if vote.passed != control.passes:
         return f"{'passed' if vote.passed else 'failed'} {control.what}"
     return f"made up its evidence for {control.what}" if vote.misquoted else None

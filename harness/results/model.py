@@ -21,6 +21,8 @@ Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
 Kind = Literal["skill-eval", "skill-triggers"]
 Status = Literal["graded", "timeout", "error", "skipped"]
+_NOT_JUDGED = "Not judged, since"
+_OLD_DECIDERS = {"rubric": "judge", "answer": "text-match", "script": "script"}
 _WithWarnings = TypeVar("_WithWarnings", "TrialResult", "Manifest")
 
 
@@ -54,6 +56,8 @@ class Item(BaseModel):
     passed: bool | None
     """None if the item could not be graded. `evidence` then says why."""
     evidence: str
+    decided_by: str | None = None
+    """`check`, `script`, `judge`, `rule` or `text-match`. None if nothing decided the item."""
     votes: list[bool] = Field(default_factory=list)
     """Each of the judge's verdicts. `passed` is the majority verdict."""
     misquoted: bool = False
@@ -64,11 +68,14 @@ class Item(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _migrate(cls, data: Any) -> Any:
-        """Set `judge_skipped` for older releases, which recorded it only in the evidence."""
-        if isinstance(data, dict) and data.get("type") == "rubric" and "judge_skipped" not in data:
-            skipped = str(data.get("evidence")).startswith("Not judged, since")
-            return data | {"judge_skipped": skipped}
-        return data
+        """Fill in the fields that older releases recorded only in the type or the evidence."""
+        if not isinstance(data, dict) or "decided_by" in data:
+            return data
+        kind = str(data.get("type"))
+        skipped = data.get("judge_skipped") or str(data.get("evidence")).startswith(_NOT_JUDGED)
+        decided = not skipped and data.get("passed") is not None and kind != "unsupported"
+        decided_by = _OLD_DECIDERS.get(kind, "check") if decided else None
+        return {"judge_skipped": skipped and kind == "rubric", "decided_by": decided_by} | data
 
     @property
     def was_decided(self) -> bool:
@@ -76,7 +83,7 @@ class Item(BaseModel):
 
     @property
     def is_judged(self) -> bool:
-        return self.type == "rubric" and self.was_decided
+        return self.decided_by == "judge" and self.was_decided
 
 
 class Rewards(BaseModel):

@@ -65,6 +65,8 @@ class JudgeRule(_Strict):
     item: re.Pattern[str]
     pass_if: re.Pattern[str]
     within: Literal["final_answer", "trajectory", "files_written"] = "final_answer"
+    cannot_tell: bool | None = None
+    about_skill_use: bool = False
 
 
 _CONTROL_RULE = JudgeRule(item=re.compile(""), pass_if=re.compile("Pelican-77"))
@@ -153,7 +155,10 @@ class Player:
             # If only the trajectory was truncated, a rule about other evidence missed nothing.
             left = [what for what in document.get("left_out", []) if "trajectory" in what]
             if left and left == document["left_out"] and (not rule or rule.within != "trajectory"):
-                items[-1]["needs_left_out"] = False
+                items[-1]["cannot_tell"] = False
+            if rule:
+                flags = {"cannot_tell", "about_skill_use"}
+                items[-1] |= rule.model_dump(include=flags, exclude_defaults=True)
         return json.dumps({"items": items})
 
 

@@ -4,16 +4,19 @@ import re
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import cast
 
 from harness.diagnostics import Diagnostics
+from harness.grading.verifier.case_file import CheckSpec
 from harness.grading.verifier.checks.ground_truth import gives
-from harness.grading.verifier.checks.registry import CHECKS
+from harness.grading.verifier.checks.registry import run_check
 from harness.grading.verifier.checks.targets import paths_matching
+from harness.grading.verifier.decision import Decision
 from harness.grading.verifier.documents.read import needs_a_library, read_content
 from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.evidence.collect import Evidence
 from harness.grading.verifier.evidence.workspace import Workspace
-from harness.suites.model.suite import Case, Check, Skill, Suite
+from harness.suites.model.suite import Case, Check, Skill, Suite, as_stored
 from harness.utils.files import place_all
 
 # These checks run untrusted code, or code built from an untrusted schema, so they need a sandbox.
@@ -118,7 +121,7 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
         def passes(answer: str) -> bool:
             trajectory = {"steps": [], "extra": {"final_answer": answer, "mock_calls": []}}
             seen = Evidence(trajectory, workspace)
-            return all(CHECKS[c.type](seen, c.params)[0] for c in tried)
+            return all(_passes(check, seen) for check in tried)
 
         if passes(""):
             diagnostics.warn(
@@ -131,6 +134,14 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
                 "prompt-passes-checks",
                 "the answer is in the prompt: repeating the prompt passes every check.",
             )
+
+
+def _passes(check: Check, seen: Evidence) -> bool:
+    result = run_check(cast(CheckSpec, as_stored(check)), seen)
+    assert isinstance(result, Decision)  # Without a judge, no check is handed on to one.
+    if result.passed is None:
+        raise Ungradable(result.evidence)
+    return result.passed
 
 
 def _paths(checks: list[Check]) -> Iterator[str]:

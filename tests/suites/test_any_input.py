@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 from harness.errors import BenchError
-from harness.grading.verifier.checks.registry import CHECKS
+from harness.grading.verifier.checks.registry import run_check
 from harness.grading.verifier.evidence.collect import Evidence
 from harness.grading.verifier.evidence.workspace import Workspace
 from harness.suites.checks.schema import SHAPES
@@ -180,10 +180,7 @@ def assert_usable(suite, workspace):
             allow_nan=False,
         ).encode()
         for check in case.checks:
-            assert check.type == "script" or CHECKS[check.type](seen, check.params)[0] in (
-                True,
-                False,
-            )
+            assert check.type == "script" or run_check(asdict(check), seen).passed is not None
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -123,6 +123,13 @@ def test_a_failed_judge_leaves_the_task_ungraded(tmp_path, model, monkeypatch, r
     assert "not graded: the judge" in report.task_results[0].error
 
 
+def test_a_judge_that_cannot_tell_leaves_the_task_ungraded(tmp_path, model, monkeypatch):
+    server = model(judge=[{"item": "", "pass_if": "Paris", "cannot_tell": True}])
+    report = judged(tmp_path, server, monkeypatch)
+    assert (report.summary.ungraded, report.summary.completion_rate) == (1, None)
+    assert "the judge cannot tell" in report.task_results[0].error
+
+
 def test_a_judge_without_a_key_stops_before_any_call(tmp_path):
     with pytest.raises(BenchError, match=r"GEMINI_API_KEY.*llm\.model"):
         plan_for(make(tmp_path / "s"), [task("a", {}, expectedOutput=JUDGED)])

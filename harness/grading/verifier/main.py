@@ -11,17 +11,18 @@ import sys
 from collections.abc import Collection, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, Callable
+from typing import Any
 
-from .case_file import CaseFile, CheckSpec, ItemSpec
-from .checks.registry import CHECKS
-from .checks.script_faults import fault_of
-from .checks.scripts import run_script
+from .case_file import CaseFile, ItemSpec
+from .checks.registry import run_check
+from .checks.scripts import decide_script
+from .decision import Decision
 from .errors import Ungradable
+from .evidence.blind import is_about_loading, without_skill
 from .evidence.collect import Evidence, clip, read_record
 from .evidence.workspace import Read
 from .judge.client import Ask, ask_over_http
-from .judge.rubric import NO_SUCH_TURN, Decision, Rubric
+from .judge.rubric import Rubric
 
 Json = dict[str, Any]
 
@@ -31,73 +32,56 @@ def grade(
     seen: Evidence,
     ask: Ask = ask_over_http,
     *,
+    has_judge: bool = False,
     votes: int = 1,
     media: Collection[str] = ("image", "pdf"),
     tests: Path = Path("/tests"),
 ) -> Json:
     """Grade every check and rubric item. If a scored item has no grade, there is no reward."""
+    specs: list[ItemSpec] = [*case["checks"], *case["rubric"]]
+    kinds = [check["type"] for check in case["checks"]] + ["rubric" for _ in case["rubric"]]
     if seen.aborted:
         failed = Decision(False, f"Not judged, since {seen.aborted}.", judge_skipped=True)
-        items = [_item(check["type"], check, failed) for check in case["checks"]]
-        items += [_item("rubric", spec, failed) for spec in case["rubric"]]
+        items = [_item(kind, spec, failed) for kind, spec in zip(kinds, specs)]
         return {**_rewards(items, strict=False), "items": items, "warnings": []}
-    checks = dict(enumerate(case["checks"]))
+
+    blind, decided = without_skill(seen), {}
+    for_judge = dict(enumerate(case["rubric"], len(case["checks"])))
+    scripts = {i: check for i, check in enumerate(case["checks"]) if check["type"] == "script"}
+    for index, check in enumerate(case["checks"]):
+        if index not in scripts:
+            view = seen if check["skill_use"] or is_about_loading(check) else blind
+            result = run_check(check, view, has_judge=has_judge)
+            if isinstance(result, Decision):
+                decided[index] = result
+            else:
+                for_judge[index] = result
+    rubric = Rubric(case, list(for_judge.values()), seen, blind, media)
     # Scripts run last, because they may change the workspace.
-    decided = {i: _decide(_run_check, c, seen) for i, c in checks.items() if c["type"] != "script"}
-    rubric = Rubric(case, seen, media)
-    for index in sorted(checks.keys() - decided.keys()):
-        decided[index] = _decide(_script_check, checks[index], seen, index, tests)
-    items = [_item(check["type"], check, decided[index]) for index, check in checks.items()]
+    for index, check in scripts.items():
+        decided[index] = decide_script(seen, check, index, tests)
 
     strict, warnings = case.get("all_or_nothing", False), []
+    checked = (_item(kinds[index], specs[index], one) for index, one in decided.items())
     # A failed skill-use check does not decide the outcome reward, so the judge is still needed.
-    if strict and any(map(_fails_the_outcome, items)):
+    if strict and any(map(_fails_the_outcome, checked)):
         failed = Decision(False, "Not judged, since a check failed.", judge_skipped=True)
-        decisions = [failed] * len(case["rubric"])
+        decided.update(dict.fromkeys(for_judge, failed))
     else:
-        decisions = rubric.decide(ask, votes)
-        warnings = rubric.warnings + [
-            f"The judge quotes words that are not in the evidence, on {clip(spec['text'], 200)!r}."
-            for spec, decision in zip(case["rubric"], decisions)
-            if decision.misquoted
-        ]
-    items += [_item("rubric", *pair) for pair in zip(case["rubric"], decisions)]
-    return {**_rewards(items, strict), "items": items, "warnings": warnings}
-
-
-def _decide(decide: Callable[..., tuple[bool, str]], *arguments: Any) -> Decision:
-    try:
-        return Decision(*decide(*arguments))
-    except Ungradable as error:
-        return Decision(None, str(error))
-
-
-def _run_check(check: CheckSpec, seen: Evidence) -> tuple[bool, str]:
-    if check["type"] not in CHECKS:
-        raise Ungradable(f"this verifier has no check of type {check['type']!r}")
-    turn = check["params"].get("turn")
-    view = seen.at_turn(turn, alone=True) if turn else seen
-    if view is None:
-        return False, NO_SUCH_TURN.format(turn)
-    return CHECKS[check["type"]](view, check["params"])
-
-
-def _script_check(check: CheckSpec, seen: Evidence, index: int, tests: Path) -> tuple[bool, str]:
-    name = check["params"]["path"]
-    if seen.scripts is None:
-        ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))
-    else:
-        ran = seen.scripts.get(str(index), {"error": f"the script {name} was not run"})
-    if fault := ran.get("error") or fault_of(name, ran["folder"], ran["code"], ran["output"], seen):
-        raise Ungradable(fault)
-    return ran["code"] == 0, f"Exit code {ran['code']}. {clip(ran['output'], 2000)}".strip()
+        decided.update(zip(for_judge, rubric.decide(ask, votes)))
+        warnings = rubric.warnings
+    decisions = [decided[index] for index in range(len(specs))]
+    warnings += [decision.warning for decision in decisions if decision.warning]
+    items = list(map(_item, kinds, specs, decisions))
+    return {**_rewards(items, strict), "items": items, "warnings": list(dict.fromkeys(warnings))}
 
 
 def _item(kind: str, spec: ItemSpec, decision: Decision) -> Json:
     item: Json = {"type": kind, "text": spec["text"], "weight": spec["weight"]}
     item.update(skill_use=spec["skill_use"], passed=decision.passed)
     item.update(evidence=decision.evidence, votes=list(decision.votes))
-    if kind == "rubric":
+    item["decided_by"] = decision.decided_by
+    if kind in ("rubric", "answer"):
         item["judge_skipped"] = decision.judge_skipped
     return {**item, "misquoted": True} if decision.misquoted else item
 
@@ -150,7 +134,8 @@ def main(
         seen = Evidence.read(case, logs, workspace)
         media = env.get("BENCH_JUDGE_MEDIA", "image pdf").split()
         ask = partial(ask_over_http, env=env)
-        result = grade(case, seen, ask, votes=_votes(env), media=media, tests=tests)
+        has_judge, votes = bool(env.get("BENCH_JUDGE_URL")), _votes(env)
+        result = grade(case, seen, ask, has_judge=has_judge, votes=votes, media=media, tests=tests)
     except Ungradable as error:
         result = {"error": str(error)}
     text = json.dumps(result, indent=2, ensure_ascii=False) + "\n"

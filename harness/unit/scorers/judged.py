@@ -38,6 +38,8 @@ def llm_judge(task: BenchmarkTask, folder: Path) -> Scorer:
             return asyncio.run_coroutine_threadsafe(context.ask_judge(request), loop).result()
 
         votes = await in_thread(lambda: judge(document, rubric, ask), abandon=True)
+        if unsure := [vote.evidence for vote in votes if vote.cannot_tell]:
+            raise Ungradable(f"the judge cannot tell: {unsure[0]}")
         return mean_score([(vote.passed, vote.evidence) for vote in votes])
 
     return score

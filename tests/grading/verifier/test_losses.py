@@ -28,9 +28,9 @@ def reply(passed, **more):
 @pytest.mark.parametrize(
     ("said", "reward"),
     [
-        (reply(False, needs_left_out=True), None),
-        (reply(True, needs_left_out=True), None),
-        (reply(False, needs_left_out=False), 0),
+        (reply(False, cannot_tell=True), None),
+        (reply(True, cannot_tell=True), None),
+        (reply(False, cannot_tell=False), 0),
         (reply(False), None),
         (reply(True), 1),
     ],
@@ -42,7 +42,7 @@ def test_after_a_cut_the_judge_says_whether_it_needs_the_rest(trial, judge_says,
     assert result["warnings"] == [
         "The judge was not shown the middle of 1 long trajectory entries."
     ]
-    assert "needs_left_out" in json.dumps(ask.requests[0]["response_format"])
+    assert "cannot_tell" in json.dumps(ask.requests[0]["response_format"])
 
 
 def test_dependencies_that_are_not_shown_excuse_no_failure(trial, judge_says):
@@ -65,9 +65,9 @@ def test_an_image_and_a_pdf_reach_the_judge(trial, judge_says):
 @pytest.mark.parametrize(
     ("item", "said", "reward"),
     [
-        ("The chart has a title", reply(False, needs_left_out=False), None),
+        ("The chart has a title", reply(False, cannot_tell=True), None),
         ("Has a title", reply(True), None),
-        ("Greets the user", reply(True, needs_left_out=False), 1),
+        ("Greets the user", reply(True, cannot_tell=False), 1),
     ],
 )
 @pytest.mark.parametrize("known", [True, False])

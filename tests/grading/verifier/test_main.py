@@ -62,7 +62,7 @@ def test_an_answer_that_addresses_the_judge_stays_quoted(trial, judge_says):
 
 def test_skill_use_raises_the_reward_but_not_the_outcome(trial, judge_says):
     rubric = case(RubricItem("read SKILL.md", skill_use=True), RubricItem("is right"))
-    used, baseline = (grade(rubric, trial(), judge_says([read, True])) for read in (True, False))
+    used, baseline = (grade(rubric, trial(), judge_says([read], [True])) for read in (True, False))
     assert used["reward"] - baseline["reward"] == 0.5
     assert used["outcome_reward"] == baseline["outcome_reward"] == 1
 

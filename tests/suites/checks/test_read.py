@@ -9,7 +9,7 @@ OUTPUT = {"target": "output"}
 
 
 def test_users_can_write_every_check_that_the_verifier_has():
-    assert set(SHAPES) == {*CHECKS, "script", "command"} - {"unsupported"}
+    assert set(SHAPES) == {*CHECKS, "answer", "script", "command"} - {"unsupported"}
 
 
 @pytest.mark.parametrize("kind", SHAPES)

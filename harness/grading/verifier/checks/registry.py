@@ -7,10 +7,12 @@ from functools import partial
 from typing import Any, Callable
 
 from .. import case_file
+from ..decision import NO_SUCH_TURN, Decision
+from ..errors import Ungradable
 from ..evidence.collect import Evidence, clip
 from . import match
 from . import text as text_checks
-from .ground_truth import gives
+from .answer import decide_answer
 from .match import CheckResult
 from .shell_commands import runs_script
 from .targets import compact, files_matching, has_wildcard
@@ -20,11 +22,23 @@ CheckFunction = Callable[[Evidence, case_file.Params], CheckResult]
 _TOOL_ALIASES = {"Task": "Agent"}
 
 
-def answer(seen: Evidence, params: case_file.AnswerParams) -> CheckResult:
-    # A reply in several parts may have been split inside a word or between words, so try both.
-    forms = (seen.final_answer, "\n".join(seen.answer_parts))
-    passed = any(gives(form, params["value"]) for form in forms)
-    return passed, clip(seen.final_answer, 300) or "No answer."
+def run_check(
+    check: case_file.CheckSpec, seen: Evidence, *, has_judge: bool = False
+) -> Decision | case_file.RubricSpec:
+    """Return the check's verdict, or a rubric item if only the judge can decide it."""
+    turn = check["params"].get("turn")
+    view = seen.at_turn(turn, alone=True) if turn else seen
+    if view is None:
+        return Decision(False, NO_SUCH_TURN.format(turn), "check")
+    try:
+        if check["type"] == "answer":
+            return decide_answer(view, check, has_judge=has_judge)
+        if check["type"] not in CHECKS:
+            raise Ungradable(f"this verifier has no check of type {check['type']!r}")
+        passed, evidence = CHECKS[check["type"]](view, check["params"])
+    except Ungradable as error:
+        return Decision(None, str(error))
+    return Decision(passed, evidence, None if check["type"] == "unsupported" else "check")
 
 
 def file_created(seen: Evidence, params: case_file.FileParams) -> CheckResult:
@@ -134,9 +148,8 @@ def _listed(names: Iterable[str]) -> str:
     return clip(", ".join(dict.fromkeys(names)), 500) or "none"
 
 
-# main.py handles `script` checks, because they run code. These checks only read data.
+# `script` checks run code, and `answer` checks may need the judge, so they are not listed here.
 CHECKS: dict[str, CheckFunction] = {
-    "answer": answer,
     "contains": on_target(text_checks.contains),
     "not_contains": on_target(partial(text_checks.contains, wanted=False)),
     "regex": on_target(text_checks.regex),

@@ -7,12 +7,30 @@ import os
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..case_file import ScriptParams
+from ..case_file import CheckSpec, ScriptParams
+from ..decision import Decision
 from ..errors import Ungradable
+from ..evidence.collect import Evidence, clip
+from .script_faults import fault_of
 
 SCRIPT_SECONDS = 300
 OUTPUT_BYTES = 16_000
 _INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node", ".rb": "ruby"}
+
+
+def decide_script(seen: Evidence, check: CheckSpec, index: int, tests: Path) -> Decision:
+    name = check["params"]["path"]
+    if seen.scripts is not None:
+        ran = seen.scripts.get(str(index), {"error": f"the script {name} was not run"})
+    else:
+        try:
+            ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))
+        except Ungradable as error:
+            return Decision(None, str(error))
+    if fault := ran.get("error") or fault_of(name, ran["folder"], ran["code"], ran["output"], seen):
+        return Decision(None, fault)
+    evidence = f"Exit code {ran['code']}. {clip(ran['output'], 2000)}".strip()
+    return Decision(ran["code"] == 0, evidence, "script")
 
 
 def script_command(path: str, first_line: bytes, arguments: list[str]) -> list[str]:

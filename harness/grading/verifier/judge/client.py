@@ -16,11 +16,13 @@ from .quotes import Source, quotes_in
 
 ATTEMPTS = 3
 _TEXT = {"type": "string"}
+_FLAG = {"type": "boolean"}
 _ITEM = {
     "id": {"type": "integer"},
     "quote": _TEXT,
     "evidence": _TEXT,
-    "passed": {"type": "boolean"},
+    "cannot_tell": _FLAG,
+    "passed": _FLAG,
 }
 Messages = list[dict[str, Any]]
 Ask = Callable[[dict[str, Any]], str]
@@ -33,10 +35,12 @@ class Refused(Ungradable):
 class Vote(NamedTuple):
     passed: bool
     evidence: str
-    needs_left_out: bool | None = None
-    """Whether the judge needs evidence that was left out. It is None if the judge did not say."""
+    cannot_tell: bool | None = None
+    """Whether the judge lacked evidence that it needs. It is None if the judge did not say."""
     quotes: tuple[str, ...] = ()
     misquoted: bool = False
+    about_skill_use: bool = False
+    """Whether the judge found that the item asks about the skill loading that was hidden."""
 
 
 def judge(
@@ -52,7 +56,7 @@ def judge(
         {"role": "system", "content": INSTRUCTIONS},
         {"role": "user", "content": content},
     ]
-    form = _response_format("left_out" in document)
+    form = _response_format(blind="hidden" in document)
     correction: Messages = []
     misquoted_votes: list[Vote] = []
     for _ in range(ATTEMPTS):
@@ -89,12 +93,12 @@ def _mark_misquotes(votes: list[Vote], document: dict[str, Any], rubric: list[st
     ]
 
 
-def _response_format(left_out: bool) -> dict[str, Any]:
+def _response_format(*, blind: bool) -> dict[str, Any]:
     def strict_object(properties: dict[str, Any]) -> dict[str, Any]:
         shape = {"type": "object", "properties": properties, "required": list(properties)}
         return {**shape, "additionalProperties": False}
 
-    more = {"needs_left_out": {"type": "boolean"}} if left_out else {}
+    more = {"about_skill_use": _FLAG} if blind else {}
     schema = strict_object({"items": {"type": "array", "items": strict_object({**_ITEM, **more})}})
     definition = {"name": "verdicts", "strict": True, "schema": schema}
     return {"type": "json_schema", "json_schema": definition}
@@ -108,15 +112,17 @@ def read_verdicts(reply: str, count: int) -> list[Vote]:
         raise ValueError(f"it must have exactly one entry for each id from 1 to {count}")
     verdicts = []
     for item in sorted(items, key=lambda item: int(item["id"])):
-        if not isinstance(item.get("passed"), bool):
+        unsure = item["cannot_tell"] if isinstance(item.get("cannot_tell"), bool) else None
+        if not unsure and not isinstance(item.get("passed"), bool):
             raise ValueError(f"`passed` of item {item['id']} is not true or false")
         quote = item["quote"].strip() if isinstance(item.get("quote"), str) else ""
         if not isinstance(item.get("evidence"), str) or not (item["evidence"].strip() or quote):
             raise ValueError(f"item {item['id']} has no `evidence`")
-        needs = item["needs_left_out"] if isinstance(item.get("needs_left_out"), bool) else None
         quoted = f' "{quote}"' if quote and quote not in item["evidence"] else ""
         evidence = clip(f"{item['evidence'].strip()}{quoted}".strip(), 2000)
-        verdicts.append(Vote(item["passed"], evidence, needs, tuple(quotes_in(item))))
+        passed, about_skill = item.get("passed") is True, item.get("about_skill_use") is True
+        quotes = () if unsure else tuple(quotes_in(item))
+        verdicts.append(Vote(passed, evidence, unsure, quotes, about_skill_use=about_skill))
     return verdicts
 
 

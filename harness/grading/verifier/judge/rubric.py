@@ -1,51 +1,59 @@
-"""Grades a rubric. An item gets no grade if it depends on evidence that the judge did not see."""
+"""Asks the judge to decide rubric items, and counts its votes."""
 
 from __future__ import annotations
 
 import json
-import re
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from ..case_file import CaseFile, RubricSpec
 from ..checks.text import UNANSWERED
-from ..evidence.collect import Evidence
+from ..decision import NO_SUCH_TURN, Decision
+from ..evidence.collect import Evidence, clip
 from .client import Ask, Refused, Vote, judge
-from .input import JudgeInput, LeftOut, Loss, compile_evidence
+from .input import compile_evidence
+from .shown import JudgeInput, LeftOut, Loss
 
-NO_SUCH_TURN = "The conversation ended before turn {}."
-_ABOUT_APPEARANCE = re.compile(
-    r"\b(?:image|picture|photo|chart|plot|graph|figure|diagram|screenshot|logo|icon|colou?r|font"
-    r"|layout|visual|legend|ax[ie]s|png|jpe?g|pdf)s?\b",
-    re.IGNORECASE,
-)
+_HIDDEN = "any loading or reading of skills"
 
 
-@dataclass(frozen=True)
-class Decision:
-    passed: bool | None
-    evidence: str
-    votes: tuple[bool, ...] = ()
-    misquoted: bool = False
-    judge_skipped: bool = False
+class _View(NamedTuple):
+    """What an item shows the judge. Items with the same view share a request."""
+
+    focus_as_json: str
+    reference: str | None
+    turn: int | None
+    blind: bool
+
+    @classmethod
+    def of(cls, spec: RubricSpec) -> _View:
+        focus = json.dumps(spec.get("focus"), sort_keys=True)
+        return cls(focus, spec.get("reference"), spec.get("turn"), not spec["skill_use"])
+
+    @property
+    def focus(self) -> Any:
+        return json.loads(self.focus_as_json)
 
 
 class Rubric:
-    def __init__(self, case: CaseFile, seen: Evidence, media: Collection[str]) -> None:
-        """Collect the evidence now, because a grading script may change the workspace later."""
-        self._case = case
-        self._seen: dict[str, Evidence] = {}
-        self._shown: dict[str, JudgeInput] = {}
-        self._failed_views: dict[str, Decision] = {}
-        for view in dict.fromkeys(map(_view, case["rubric"])):
-            focus, _, turn = json.loads(view)
-            until = seen.at_turn(turn, alone=False) if turn else seen
-            if until is None:
-                self._failed_views[view] = Decision(False, NO_SUCH_TURN.format(turn))
-            elif focus == "last_message" and until.unanswered:
-                self._failed_views[view] = Decision(False, UNANSWERED)
-            else:
-                self._seen[view], self._shown[view] = until, compile_evidence(until, focus, media)
+    """Grades items about skill use on the `full` evidence, and all others on the `blind` one."""
+
+    def __init__(
+        self,
+        case: CaseFile,
+        items: Sequence[RubricSpec],
+        full: Evidence,
+        blind: Evidence,
+        media: Collection[str],
+    ) -> None:
+        self._case, self._items, self._media = case, items, media
+        self._full, self._blind = full, blind
+        self._shown: dict[_View, JudgeInput] = {}
+        # Collect the evidence now, because a grading script may change the workspace later.
+        for view in map(_View.of, items):
+            if not self._failure(view):
+                self._input(view)
 
     @property
     def warnings(self) -> list[str]:
@@ -55,28 +63,77 @@ class Rubric:
 
     def decide(self, ask: Ask, votes: int) -> list[Decision]:
         """Decide every item by majority. The judge votes at least `votes` times on each."""
-        rubric, failed = self._case["rubric"], self._failed_views
-        decisions = {i: failed[view] for i, view in enumerate(map(_view, rubric)) if view in failed}
-        for view in self._shown:
-            group = {index: spec for index, spec in enumerate(rubric) if _view(spec) == view}
-            ballots: dict[int, list[Vote]] = {index: [] for index in group}
-            wanted = {index: max(votes, spec.get("votes", 1)) for index, spec in group.items()}
-            while due := [index for index in group if len(ballots[index]) < wanted[index]]:
-                for index, vote in zip(due, self._ask(view, [rubric[i]["text"] for i in due], ask)):
-                    ballots[index].append(vote)
-            for index, spec in group.items():
-                decisions[index] = _decision(spec["text"], ballots[index], self._shown[view])
-        return [decisions[index] for index in range(len(rubric))]
+        decisions: dict[int, Decision] = {}
+        for view in dict.fromkeys(map(_View.of, self._items)):
+            group = [index for index, spec in enumerate(self._items) if _View.of(spec) == view]
+            if failure := self._failure(view):
+                decisions.update(dict.fromkeys(group, failure))
+                continue
+            ballots = self._ballots(view, group, ask, votes)
+            for index, ballot in ballots.items():
+                decisions[index] = _decision(self._items[index], ballot, self._shown[view])
+            # "Does not load the skill" would always pass on evidence from which loading is hidden.
+            unfair = [index for index, ballot in ballots.items() if _is_about_skill_use(ballot)]
+            if _hides_steps(view) and unfair:
+                decisions.update(self._decide_in_full(view, unfair, ask, votes))
+        return [decisions[index] for index in range(len(self._items))]
 
-    def _ask(self, view: str, texts: list[str], ask: Ask) -> list[Vote]:
-        shown, (focus, reference, _) = self._shown[view], json.loads(view)
-        case = self._case
-        document = {"task": case["prompt"], "reference": reference or case.get("reference")}
-        if focus:
-            document["focus"] = focus
+    def _decide_in_full(
+        self, blind: _View, group: list[int], ask: Ask, votes: int
+    ) -> dict[int, Decision]:
+        view, decisions = blind._replace(blind=False), {}
+        for index, ballot in self._ballots(view, group, ask, votes).items():
+            warning = (
+                f"The judge found that {clip(self._items[index]['text'], 200)!r} is about loading "
+                "a skill, so it was shown the whole trajectory. The item still counts as an "
+                'outcome. If only an agent with the skill can pass it, set "skill_use": true.'
+            )
+            decision = _decision(self._items[index], ballot, self._shown[view])
+            decisions[index] = replace(decision, warning=warning)
+        return decisions
+
+    def _evidence(self, view: _View) -> Evidence | None:
+        seen = self._blind if view.blind else self._full
+        return seen.at_turn(view.turn, alone=False) if view.turn else seen
+
+    def _failure(self, view: _View) -> Decision | None:
+        """Return a failure if the turn or the answer that the view is about does not exist."""
+        seen = self._evidence(view)
+        if seen is None:
+            return Decision(False, NO_SUCH_TURN.format(view.turn), "check")
+        if view.focus in ("last_message", "answer") and seen.unanswered:
+            return Decision(False, UNANSWERED, "check")
+        return None
+
+    def _input(self, view: _View) -> JudgeInput:
+        if view not in self._shown:
+            seen = self._evidence(view)
+            assert seen  # A view without evidence has a failure, and is never shown.
+            self._shown[view] = compile_evidence(seen, view.focus, self._media)
+        return self._shown[view]
+
+    def _ballots(
+        self, view: _View, group: list[int], ask: Ask, votes: int
+    ) -> dict[int, list[Vote]]:
+        ballots: dict[int, list[Vote]] = {index: [] for index in group}
+        wanted = {index: max(votes, self._items[index].get("votes", 1)) for index in group}
+        while due := [index for index in group if len(ballots[index]) < wanted[index]]:
+            texts = [self._items[index]["text"] for index in due]
+            for index, vote in zip(due, self._ask(view, texts, ask)):
+                ballots[index].append(vote)
+        return ballots
+
+    def _ask(self, view: _View, texts: list[str], ask: Ask) -> list[Vote]:
+        shown, case = self._input(view), self._case
+        document: dict[str, Any] = {"task": case["prompt"]}
+        document["reference"] = view.reference or case.get("reference")
+        if view.focus:
+            document["focus"] = view.focus
         document["evidence"] = shown.evidence
         if "earlier_conversation" in case:
             document["earlier_conversation"] = case["earlier_conversation"]
+        if _hides_steps(view):
+            document["hidden"] = _HIDDEN
         if shown.left_out:
             document["left_out"] = list(dict.fromkeys(part.what for part in shown.left_out))[:200]
         try:
@@ -85,42 +142,52 @@ class Rubric:
             if not shown.attachments:
                 raise
         # We cannot know in advance whether a custom model accepts attachments, so retry without.
-        self._shown[view] = compile_evidence(self._seen[view], focus, media=())
+        seen = self._evidence(view)
+        assert seen
+        self._shown[view] = compile_evidence(seen, view.focus, media=())
         return self._ask(view, texts, ask)
 
 
-def _view(spec: RubricSpec) -> str:
-    """Return a key for what the item shows the judge. Items with the same key share a request."""
-    return json.dumps([spec.get(key) for key in ("focus", "reference", "turn")], sort_keys=True)
+def _hides_steps(view: _View) -> bool:
+    return view.blind and view.focus in (None, "trace")
 
 
-def _decision(text: str, ballot: list[Vote], shown: JudgeInput) -> Decision:
-    sure = [vote for vote in ballot if not _missing_for_vote(text, vote, shown.left_out)]
+def _is_about_skill_use(ballot: list[Vote]) -> bool:
+    return 2 * sum(vote.about_skill_use for vote in ballot) > len(ballot)
+
+
+def _decision(spec: RubricSpec, ballot: list[Vote], shown: JudgeInput) -> Decision:
+    """Return the majority's verdict, or no grade if the unsure votes could have changed it."""
+    doubts = [_doubt(vote, shown.left_out) for vote in ballot]
+    sure = [vote for vote, doubt in zip(ballot, doubts) if not doubt]
     passes, fails = (sum(vote.passed is side for vote in sure) for side in (True, False))
-    if 2 * passes > len(ballot) or 2 * fails >= len(ballot):
-        passed = 2 * passes > len(ballot)
-        best = min((vote for vote in sure if vote.passed is passed), key=lambda v: v.misquoted)
-        votes = tuple(vote.passed for vote in ballot)
-        return Decision(passed, best.evidence, votes, best.misquoted)
-    left = next(filter(None, (_missing_for_vote(text, vote, shown.left_out) for vote in ballot)))
-    return Decision(None, f"the judge was not shown {_listed(left)}")
+    passed = 2 * passes > len(ballot)
+    if not passed and 2 * fails < len(ballot):
+        return Decision(None, next(filter(None, doubts)))
+    best = min((vote for vote in sure if vote.passed is passed), key=lambda vote: vote.misquoted)
+    warning = None
+    if best.misquoted:
+        item = clip(spec["text"], 200)
+        warning = f"The judge quotes words that are not in the evidence, on {item!r}."
+    votes = tuple(vote.passed for vote in sure)
+    return Decision(passed, best.evidence, "judge", votes, best.misquoted, warning=warning)
 
 
-def _missing_for_vote(text: str, vote: Vote, left_out: list[LeftOut]) -> list[LeftOut]:
-    """Return the omitted evidence that could have changed the vote.
+def _doubt(vote: Vote, left_out: list[LeftOut]) -> str | None:
+    """Return why the vote cannot be counted, or None if it can.
 
-    The judge is asked whether it needs that evidence. If it does not say, an unseen deliverable
-    invalidates any vote, and shortened text invalidates a failing vote.
+    If the judge does not say whether it can tell, an unseen deliverable makes any vote doubtful,
+    and shortened text makes a failing vote doubtful.
     """
     worst_first = sorted(left_out, key=lambda part: -part.loss)
-    is_visual = _ABOUT_APPEARANCE.search(text)
-    pictures = [
-        p for p in worst_first if p.picture and (is_visual or p.picture.rpartition("/")[2] in text)
-    ]
-    if pictures or vote.needs_left_out is not None:
-        return pictures or (worst_first if vote.needs_left_out else [])
+    if vote.cannot_tell:
+        unseen = f". It was not shown {_listed(worst_first)}" if left_out else ""
+        return f"the judge cannot tell: {vote.evidence.rstrip('.')}{unseen}"
     least = Loss.UNSEEN if vote.passed else Loss.CUT
-    return [part for part in worst_first if part.loss >= least]
+    missed = [part for part in worst_first if part.loss >= least]
+    if vote.cannot_tell is None and missed:
+        return f"the judge was not shown {_listed(missed)}"
+    return None
 
 
 def _listed(parts: list[LeftOut]) -> str:

@@ -2,7 +2,7 @@ import glob
 
 import pytest
 
-from harness.grading.verifier.checks.registry import CHECKS
+from harness.grading.verifier.checks.registry import CHECKS, run_check
 
 REPORT = {"source": "file", "path": "out/report.md"}
 ABSENT = {"source": "file", "path": "absent.md"}
@@ -102,13 +102,13 @@ def test_each_check_decides_as_documented(trial, kind, params, expected):
         prompt="Is it 777?",
         skills_loaded=["demo:launch"],
     )
-    passed, evidence = CHECKS[kind](seen, params)
-    assert passed is expected
-    assert evidence
+    decision = run_check({"type": kind, "params": params}, seen)
+    assert decision.passed is expected
+    assert decision.evidence
 
 
 def test_the_table_covers_every_check():
-    assert {kind for kind, _, _ in TABLE} == set(CHECKS)
+    assert {kind for kind, _, _ in TABLE} == {*CHECKS, "answer"}
 
 
 def test_a_block_comes_from_the_record_of_the_hook(trial):
