@@ -34,6 +34,7 @@ class TrialPaths:
         self.archive = folder / "workspace.tar"  # The whole workspace, for grading.
         self.index = folder / "workspace.json"  # The archive's members, and which ones changed.
         self.changes = folder / "changes.json"
+        self.renderings = folder / "renderings"  # Page images and recalculated workbooks.
         self.verifier = folder / "verifier"
 
     def copy_of(self, name: str) -> Path:

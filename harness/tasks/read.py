@@ -72,6 +72,11 @@ class Task:
     mocks: Mocks
 
     @property
+    def uses_judge(self) -> bool:
+        """Whether the run's judge, if it has one, takes part in grading this task."""
+        return self.needs_judge
+
+    @property
     def plays_parts(self) -> bool:
         return bool(self.conversation.user) or self.mocks.needs_model
 

@@ -130,7 +130,7 @@ async def _grade(result: TrialResult, context: RunContext, task: Task, paths: Tr
     result.timing.total += time.monotonic() - began - result.timing.verifier
     result.timing.verifier = time.monotonic() - began
     if result.provenance:
-        result.provenance.judge = judge.model.name if judge and task.needs_judge else None
+        result.provenance.judge = judge.model.name if judge and task.uses_judge else None
 
 
 def _set_grade(result: TrialResult, grade: Grade, end: TrialEnd, *more: Diagnostic) -> None:

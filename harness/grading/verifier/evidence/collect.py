@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from ..case_file import CaseFile
-from ..documents.content import Content, Gap
-from ..documents.read import MAX_BYTES, read_content
+from ..documents.content import Content
 from ..errors import Ungradable
 from .deliverables import Written, classify_files
-from .workspace import FileLost, Node, Read, Workspace
+from .files import Files
+from .workspace import Read, Workspace
 
 
 @dataclass
@@ -27,10 +27,12 @@ class Evidence:
     """The result of each script check, by its index. It is None if the runner ran no scripts."""
     cut_short: bool = False
     """Whether the agent ran out of time or turns."""
+    renderings: Path | None = None
+    """The folder of page images and recalculated workbooks, which may not exist."""
 
     def __post_init__(self) -> None:
         self.steps: list[dict[str, Any]] = self.trajectory["steps"]
-        self._documents: dict[Node, Content] = {}
+        self.files = Files(self.workspace, self.renderings)
         self._set_extra(self.trajectory.get("extra") or {})
 
     def _set_extra(self, extra: dict[str, Any]) -> None:
@@ -62,7 +64,8 @@ class Evidence:
         else:
             workspace = Workspace(read_record(logs / "agent" / "workspace.json"), source)
         cut_short = bool((optional("ending.json") or {}).get("cut_short"))
-        return cls(trajectory, workspace, text_of_case(case), optional("scripts.json"), cut_short)
+        scripts, renderings = optional("scripts.json"), logs / "agent" / "renderings"
+        return cls(trajectory, workspace, text_of_case(case), scripts, cut_short, renderings)
 
     def at_turn(self, turn: int, *, alone: bool) -> Evidence | None:
         """Return the evidence at the end of a turn, or None if the conversation ended before it.
@@ -83,18 +86,7 @@ class Evidence:
 
     def content(self, name: str) -> Content | None:
         """Return a file's content, with gaps for unreadable parts, or None if there is no file."""
-        try:
-            node = self.workspace.find(name)
-            if node is None or node.kind != "file":
-                return None
-            content = self._documents.get(node)
-            content = content or read_content(name, self.workspace.read(node, MAX_BYTES), node.size)
-        except FileLost as error:
-            why = error.why if error.name == name else f"is gone: {error}"
-            return Content("lost", gaps=[Gap(why)])
-        if content.kind in ("document", "pdf"):
-            self._documents[node] = content
-        return content
+        return self.files.content(name)
 
     def require_all_steps(self) -> None:
         if self.unseen_steps:
@@ -110,6 +102,11 @@ class Evidence:
         if "final_answer" in self._extra:
             return str(self._extra["final_answer"])
         return "".join(self._messages[-1:])
+
+    @property
+    def answer(self) -> str:
+        """Return everything that the agent said to the user in the last turn, in order."""
+        return self.final_answer
 
     @property
     def all_said(self) -> str:

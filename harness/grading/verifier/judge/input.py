@@ -29,6 +29,8 @@ def compile_evidence(
     steps = trajectory_entries(seen) if focus in (None, "trace") else []
     if focus == "messages":
         answer = seen.all_said
+    if focus == "answer":
+        answer = seen.answer
     if focus == "mock_calls":
         steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
     whole_output = focus in (None, "output")
