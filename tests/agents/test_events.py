@@ -216,7 +216,7 @@ def test_claude_code_is_not_done_while_a_sub_agent_works():
     events = [task | {"subtype": "task_started"}, CLAUDE_RESULT | {"result": "I am waiting."}]
     assert not read("claude-code", events).finished
     seen = read("claude-code", [*events, task | {"subtype": "task_notification"}, CLAUDE_RESULT])
-    assert (seen.finished, seen.final_answer) == (True, "It is 4.")
+    assert (seen.finished, seen.final_answer) == (True, "I am waiting.\n\nIt is 4.")
 
 
 def test_other_agents_tools_get_claude_codes_names():
@@ -318,17 +318,9 @@ def test_gemini_reports_a_result_that_a_hook_withheld():
     assert [(block.event, block.reason) for block in seen.blocked] == [("PostToolUse", "no")]
 
 
-@pytest.mark.parametrize(
-    ("first", "answer"),
-    [
-        ("So far I count 4711 rows. I will report back.", "It ended."),
-        ("No, not yet.", "It ended."),
-        ("The code is 7421. I'll let you know when it ends.", "The code is 7421.\n\nIt ended."),
-    ],
-)
-def test_what_was_said_for_the_meantime_is_not_the_answer(first, answer):
+def test_every_reply_of_a_turn_is_kept_word_for_word():
+    replies = ["So far I count 4711 rows. I will report back.", "It ended."]
     transcript = find_agent("claude-code").transcript("Go.")
-    transcript.add_to_answer([first])
-    assert transcript.final_answer == first
-    transcript.add_to_answer(["It ended."])
-    assert (transcript.final_answer, "\n\n".join(transcript.answer_parts)) == (answer, answer)
+    for reply in replies:
+        transcript.add_to_answer([reply])
+    assert (transcript.final_answer, transcript.answer_parts) == ("\n\n".join(replies), replies)

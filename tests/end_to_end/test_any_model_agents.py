@@ -107,4 +107,7 @@ def test_copilots_answer_is_whole_after_a_cut_and_after_background_work(
     )
     cases = [{"id": name, "question": name, "ground_truth": "7421"} for name in ("cut", "later")]
     done = evaluate(make_skill(cases), server, "--agent=copilot", "--no-baseline")
-    assert list(map(answer_of, done.trials())) == ["The code is 7421.", "7421"]
+    assert list(map(answer_of, done.trials())) == [
+        "The code is 7421.",
+        "So far it is 12. I will report back.\n\n7421",
+    ]

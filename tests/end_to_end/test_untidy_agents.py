@@ -124,7 +124,7 @@ def test_claude_code_is_waited_for_while_its_background_work_runs(evaluate, make
         {"ground_truth": "7421", "checks": checks},
     )
     assert (trial["reward"], trial["ending"]) == (1, "finished")
-    assert answer_of(trial) == '{"code": 7421}'
+    assert answer_of(trial) == 'I will report back.\n\n{"code": 7421}'
 
 
 def test_an_answer_counts_though_a_server_is_left_running(evaluate, make_skill, model):

@@ -32,10 +32,6 @@ _NO_OUTPUT = re.compile(
     r"Tool (execution|result) blocked: |PreToolUse:\w+ hook |Exit code \d+\s*\Z"
     r"|Denied by \w+ hook"
 )
-_PROGRESS_UPDATE = re.compile(
-    r"(?i)\b(?:so far|not yet|for now|preliminary|provisional|still running|report back"
-    r"|I(?:'m| am) (?:still )?waiting|I(?:'ll| will) (?:let you know|update you|wait|check back))\b"
-)
 _UNREADABLE = (ValueError, TypeError, LookupError, AttributeError, RecursionError)
 _SURROGATE = re.compile(r"(?<!\\)((?:\\\\)*)\\u[dD][89a-fA-F][0-9a-fA-F]{2}")
 
@@ -76,15 +72,14 @@ class Transcript(ABC):
         self.add_step("user", message)
 
     def add_to_answer(self, pieces: list[str]) -> None:
-        """Append a reply to the final answer, and remove progress updates from earlier replies.
+        """Append a reply to the final answer.
 
         An agent can reply several times in one turn if it works in the background. `pieces` has
         several items if the output token limit split the reply.
         """
         if pieces := list(filter(None, pieces)):
-            self.answer_parts = [*filter(None, map(_without_updates, self.answer_parts)), *pieces]
-            earlier = _without_updates(self.final_answer)
-            self.final_answer = "\n\n".join(filter(None, [earlier, "".join(pieces)]))
+            self.answer_parts = [*self.answer_parts, *pieces]
+            self.final_answer = "\n\n".join(filter(None, [self.final_answer, "".join(pieces)]))
 
     @property
     def said(self) -> list[str]:
@@ -191,11 +186,6 @@ def text_of_blocks(content: str | list[dict[str, Any]]) -> str:
     if isinstance(content, str):
         return content
     return "\n".join(block.get("text", f"[{block['type']}]") for block in content)
-
-
-def _without_updates(text: str) -> str:
-    sentences = re.split(r"(?<=[.!?]\s)|(?<=\n)", text)
-    return "".join(s for s in sentences if not _PROGRESS_UPDATE.search(s)).strip()
 
 
 def _read_each(logs: list[bytes], read: Callable[[bytes], None]) -> bool:

@@ -43,6 +43,11 @@ def regex(
     return bool(found), f"Found {first!r}." if found else f"Nothing matches /{pattern}/."
 
 
+def position(text: str, pattern: str, flags: str = "") -> int | None:
+    """Return where the pattern's first match starts, or None if there is no match."""
+    return within_time(MATCH_SECONDS, _first_position, text, pattern, flags)
+
+
 def matching(texts: Sequence[str], pattern: str, flags: str = "") -> list[bool]:
     return within_time(MATCH_SECONDS, _search_each, texts, pattern, flags)
 
@@ -68,6 +73,11 @@ def _search(text: str, pattern: str, flags: str, count_all: bool) -> tuple[int, 
     if first is None:
         return 0, ""
     return 1 + (sum(1 for _ in matches) if count_all else 0), clip(first[0], 200)
+
+
+def _first_position(text: str, pattern: str, flags: str) -> int | None:
+    found = compile_pattern(pattern, flags).search(text)
+    return found.start() if found else None
 
 
 def _search_each(texts: Sequence[str], pattern: str, flags: str) -> list[bool]:

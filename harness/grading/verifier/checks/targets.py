@@ -1,7 +1,8 @@
 """Returns the text of a target, which is the part of the evidence that an item looks at.
 
-A target is `last_message`, `output` (that message and the files written), `messages` (all of the
-agent's), `trace`, `files` (the created paths), `mock_calls`, or `{"source": "file", "path": P}`.
+A target is `last_message`, `output` (that message and the files written), `answer` (the agent's
+messages in the last turn), `messages` (those of every turn), `trace`, `files` (the created paths),
+`mock_calls`, or `{"source": "file", "path": P}`.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from ..errors import Ungradable
 from ..evidence.collect import Evidence, actions_of, sub_agent_of
 from .match import matching
 
-NAMES = ("last_message", "output", "messages", "trace", "files", "mock_calls")
+NAMES = ("last_message", "answer", "output", "messages", "trace", "files", "mock_calls")
 _PLAIN_HYPHENS = {0x2010: "-", 0x2011: "-", 0xAD: "", 0x200B: ""}
 _CHOICE = r"\{[^{},]*,[^{}]*\}"
 _MAX_OUTPUT_CHARS = 2**27
@@ -26,11 +27,15 @@ _MAX_OUTPUT_CHARS = 2**27
 
 @dataclass
 class TargetText:
+    name: str
+    """What evidence calls the text, such as "the answer" or a file's path."""
     text: str
     other_forms: list[str] = field(default_factory=list)
     """Other ways to read the same text. A match in any of them counts."""
     gaps: list[Gap] = field(default_factory=list)
     """The parts that could not be read. Each `why` includes the subject: "a.pdf is encrypted"."""
+    parts: list[TargetText] = field(default_factory=list)
+    """The texts that were joined to make this one, if there are several."""
 
 
 def target_text(seen: Evidence, target: Any) -> TargetText | None:
@@ -39,20 +44,28 @@ def target_text(seen: Evidence, target: Any) -> TargetText | None:
         content = seen.content(target["path"])
         return file_text(target["path"], content) if content else None
     if target == "messages":
-        return TargetText(seen.all_said)
+        return TargetText("the agent's messages", seen.all_said)
+    if target == "answer":
+        each_alone = [message.text for message in reversed(seen.answer_messages)]
+        return TargetText("the answer", seen.answer, each_alone)
     if target == "trace":
-        return TargetText(_trace(seen), gaps=_gaps(seen.unseen_steps))
+        return TargetText("the trace", _trace(seen), gaps=_gaps(seen.unseen_steps))
     if target == "files":
-        return TargetText("\n".join(created_paths(seen)), gaps=_gaps(seen.workspace.cut))
+        paths = "\n".join(created_paths(seen))
+        return TargetText("the created paths", paths, gaps=_gaps(seen.workspace.cut))
     if target == "mock_calls":
-        return TargetText(mock_calls(seen))
+        return TargetText("the calls to mocks", mock_calls(seen))
     if target == "output":
         return output_text(seen, seen.written.deliverables)
-    return TargetText(seen.final_answer, seen.answer_parts[::-1])
+    return _last_message(seen)
+
+
+def _last_message(seen: Evidence) -> TargetText:
+    return TargetText("the answer", seen.final_answer, seen.answer_parts[::-1])
 
 
 def file_text(name: str, content: Content) -> TargetText:
-    found = TargetText("" if content.kind == "binary" else content.text)
+    found = TargetText(name, "" if content.kind == "binary" else content.text)
     found.gaps = [Gap(f"{name} {gap.why}", gap.hides) for gap in content.gaps]
     if content.kind in ("document", "pdf"):
         # A page layout may break a line or a word anywhere.
@@ -70,8 +83,8 @@ def file_text(name: str, content: Content) -> TargetText:
 
 def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
     """Join the final answer and the text of the named files, except images and binary files."""
-    output = TargetText("", seen.answer_parts[::-1], _gaps(seen.workspace.cut))
-    texts, size = [seen.final_answer], 0
+    output = TargetText("the output", "", seen.answer_parts[::-1], _gaps(seen.workspace.cut))
+    output.parts, size = [_last_message(seen)], 0
     for name in names:
         if size > _MAX_OUTPUT_CHARS:
             output.gaps.append(Gap(f"the files hold over {_MAX_OUTPUT_CHARS >> 20} MiB of text"))
@@ -79,11 +92,11 @@ def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
         content = seen.content(name)
         if content and content.kind not in ("image", "binary"):
             one = file_text(name, content)
-            texts.append(one.text)
+            output.parts.append(one)
             size += len(one.text)
             output.other_forms += one.other_forms
             output.gaps += one.gaps
-    output.text = "\n".join(texts)
+    output.text = "\n".join(part.text for part in output.parts)
     return output
 
 

@@ -19,6 +19,11 @@ from .match import CheckResult
 from .targets import TargetText, file_text, files_matching, has_wildcard, output_text, target_text
 
 UNANSWERED = "The agent was stopped before it gave an answer."
+_SAID_EARLIER = (
+    " It would pass on an earlier message. To check all that the agent said in the turn, set "
+    '"target": "answer".'
+)
+_CONTEXT_CHARS = 150
 
 
 @dataclass(frozen=True)
@@ -27,25 +32,44 @@ class Search:
     sought: str
     wanted: bool = True
     needs_whole_text: bool = False
+    locate: Callable[[str], int | None] = lambda text: None
+    """Returns where the first match starts. Only a search for unwanted text needs it."""
 
     def run(self, target: TargetText) -> CheckResult:
         found, evidence = self.find(target.text)
         if not found and not self.needs_whole_text:
-            for found_in_form, evidence_in_form in map(self.find, target.other_forms):
-                if found_in_form:
-                    return self.wanted, evidence_in_form
+            in_other_forms = (result for result in map(self.find, target.other_forms) if result[0])
+            found, evidence = next(in_other_forms, (found, evidence))
         for gap in target.gaps:
             if (self.needs_whole_text or not found) and re.search(gap.hides, self.sought):
                 raise Ungradable(gap.why)
         if self.wanted and not found:
             read = clip(" ".join(target.text[:100_000].split()), 300)
             evidence += f" It reads: {read}" if read else " It is empty."
+        if found and not self.wanted:
+            evidence += self._place(target)
         return found == self.wanted, evidence
+
+    def _place(self, target: TargetText) -> str:
+        """Quote the line with the match, so that an author can see if the check is too broad."""
+        for part in target.parts or [target]:
+            for text in (part.text, *part.other_forms):
+                start = self.locate(text)
+                if start is None:
+                    continue
+                before = text[max(0, start - _CONTEXT_CHARS) : start].rpartition("\n")[2]
+                line = before + text[start : start + _CONTEXT_CHARS].partition("\n")[0]
+                number = text.count("\n", 0, start) + 1
+                place = f"line {number} of {part.name}" if text is part.text else part.name
+                return f" It is in {place}: {line.strip()}"
+        return ""
 
 
 def contains(params: ContainsParams, wanted: bool = True) -> Search:
     value, ignore_case = params["value"], params.get("ignore_case", False)
-    return Search(lambda text: match.contains(text, value, ignore_case=ignore_case), value, wanted)
+    find = partial(match.contains, value=value, ignore_case=ignore_case)
+    locate = partial(match.position, pattern=re.escape(value), flags="i" if ignore_case else "")
+    return Search(find, value, wanted, locate=locate)
 
 
 def regex(params: RegexParams) -> Search:
@@ -53,7 +77,8 @@ def regex(params: RegexParams) -> Search:
     pattern, flags, count = params["pattern"], params.get("flags", ""), int(number or 0) or None
     wanted = mode == "contains" or bool(count)
     find = partial(match.regex, pattern=pattern, flags=flags, count=count)
-    return Search(find, pattern, wanted, needs_whole_text=bool(count))
+    locate = partial(match.position, pattern=pattern, flags=flags)
+    return Search(find, pattern, wanted, needs_whole_text=bool(count), locate=locate)
 
 
 def order(params: OrderParams) -> Search:
@@ -81,14 +106,27 @@ def on_target(make: Callable[[Params], Search]) -> Callable[[Evidence, Params], 
         if text is None:
             return False, f"There is no file {target['path']}."
         is_answer = target in ("last_message", "messages", "output")
-        if is_answer and seen.unanswered and not text.text.strip():
+        # Remarks that the agent made while it worked are no answer if it never finished.
+        if seen.unanswered and (target == "answer" or (is_answer and not text.text.strip())):
             return False, UNANSWERED
         result = search.run(text)
         if target == "output" and seen.written.generated and result[0] != search.wanted:
-            return _search_generated_files(seen, search, result)
-        return result
+            result = _search_generated_files(seen, search, result)
+        passed, evidence = result
+        if not passed and target in ("last_message", "output") and _said_earlier(seen, search):
+            evidence += _SAID_EARLIER
+        return passed, evidence
 
     return check
+
+
+def _said_earlier(seen: Evidence, search: Search) -> bool:
+    if not search.wanted or seen.unanswered:
+        return False
+    try:
+        return any(search.find(message.text)[0] for message in seen.answer_messages[:-1])
+    except Ungradable:
+        return False  # A pattern that is too slow for a hint must not cost the check its grade.
 
 
 def _search_generated_files(seen: Evidence, search: Search, result: CheckResult) -> CheckResult:

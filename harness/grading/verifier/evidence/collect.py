@@ -7,7 +7,7 @@ import json
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ..case_file import CaseFile
 from ..documents.content import Content
@@ -15,6 +15,12 @@ from ..errors import Ungradable
 from .deliverables import Written, classify_files
 from .files import Files
 from .workspace import Read, Workspace
+
+
+class Message(NamedTuple):
+    text: str
+    steps: list[dict[str, Any]]
+    """The steps in which the agent said it."""
 
 
 @dataclass
@@ -101,23 +107,41 @@ class Evidence:
     def final_answer(self) -> str:
         if "final_answer" in self._extra:
             return str(self._extra["final_answer"])
-        return "".join(self._messages[-1:])
+        return "".join(str(step["message"]) for step in _speaking(self.steps)[-1:])
 
     @property
     def answer(self) -> str:
         """Return everything that the agent said to the user in the last turn, in order."""
-        return self.final_answer
+        return "\n\n".join(message.text for message in self.answer_messages)
+
+    @property
+    def answer_messages(self) -> list[Message]:
+        """Return the messages of `answer`. A reply that the output limit split is one message."""
+        turn = self.steps
+        # Other runners also give the source `user` to text that an agent's runtime injects.
+        if self._extra.get("earlier_turns"):
+            turn = turn[max(n for n, step in enumerate(turn) if step["source"] == "user") :]
+        messages: list[Message] = []
+        previous, parts = "", self.answer_parts
+        for step in _speaking(turn):
+            text = str(step["message"])
+            if (previous, text) in zip(parts, parts[1:]) and previous + text in self.final_answer:
+                start = messages.pop()
+                messages.append(Message(start.text + text, [*start.steps, step]))
+            else:
+                messages.append(Message(text, [step]))
+            previous = text
+        # An agent may report a result that is in none of its steps.
+        result = parts[-1] if parts and messages else self.final_answer
+        if result.strip() not in "\n\n".join(message.text for message in messages):
+            messages.append(Message(result, []))
+        return messages
 
     @property
     def all_said(self) -> str:
         """Return all of the agent's messages. A final answer in several parts is also joined."""
-        said = "\n".join(self._messages)
+        said = "\n".join(str(step["message"]) for step in _speaking(self.steps))
         return said if self.final_answer in said else f"{said}\n{self.final_answer}".lstrip()
-
-    @property
-    def _messages(self) -> list[str]:
-        own = (step for step in self.steps if step["source"] == "agent" and not sub_agent_of(step))
-        return [str(step["message"]) for step in own if step.get("message")]
 
     @property
     def unanswered(self) -> bool:
@@ -127,6 +151,12 @@ class Evidence:
     def actions(self) -> list[dict[str, Any]]:
         calls = (call for step in self.steps for call in step.get("tool_calls") or [])
         return [action for call in calls for action in actions_of(call)]
+
+
+def _speaking(steps: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the steps in which the main agent says something to the user."""
+    own = (step for step in steps if step["source"] == "agent" and not sub_agent_of(step))
+    return [step for step in own if step.get("message")]
 
 
 def actions_of(call: dict[str, Any]) -> list[dict[str, Any]]:

@@ -25,12 +25,12 @@ def compile_evidence(
 ) -> JudgeInput:
     """Build the evidence that the judge sees. `focus` limits it to one part, such as `trace`."""
     shown = JudgeInput()
-    answer = seen.final_answer if focus in (None, "last_message", "output", "trace") else ""
+    answer = seen.answer if focus in (None, "answer", "output", "trace") else ""
     steps = trajectory_entries(seen) if focus in (None, "trace") else []
     if focus == "messages":
         answer = seen.all_said
-    if focus == "answer":
-        answer = seen.answer
+    if focus == "last_message":
+        answer = seen.final_answer
     if focus == "mock_calls":
         steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
     whole_output = focus in (None, "output")
@@ -50,7 +50,7 @@ def compile_evidence(
         files += _fit_generated(seen, BUDGET_CHARS - sum(min(size, share) for size in sizes), shown)
     if seen.unseen_steps and focus in (None, "trace"):
         shown.left_out.append(LeftOut(Loss.UNSEEN, f"some steps, since {seen.unseen_steps}"))
-    if seen.workspace.cut and focus not in ("last_message", "messages", "trace"):
+    if seen.workspace.cut and focus not in ("last_message", "answer", "messages", "trace"):
         shown.left_out.append(LeftOut(Loss.UNSEEN, f"some files, since {seen.workspace.cut}"))
 
     shown.evidence = {
@@ -60,7 +60,8 @@ def compile_evidence(
         "final_answer": clip(answer, share),
     }
     if seen.cut_short:
-        shown.evidence["ending"] = "The agent was stopped: it ran out of time or turns."
+        when = " before it gave an answer" if seen.unanswered else ""
+        shown.evidence["ending"] = f"The agent was stopped{when}: it ran out of time or turns."
     return shown
 
 
