@@ -18,15 +18,13 @@ FILES = {
 
 @pytest.fixture
 def deliver(evaluate, make_skill, model):
-    def run(case, *flags, rules=(), env=None):
+    def run(case, *flags, rules=(), env=None, cannot_tell=False):
         skill = make_skill(
             [{"question": "Go.", **case}], {f"assets/{n}": data for n, data in FILES.items()}
         )
         work = run_then_tell("cp /skills/launch/assets/* .; echo made")
-        server = model(
-            [*rules, *work],
-            [{"item": ".", "pass_if": "North\tAna\t120", "within": "files_written"}],
-        )
+        judge = {"item": ".", "pass_if": "North\tAna\t120", "within": "files_written"}
+        server = model([*rules, *work], [judge | {"cannot_tell": cannot_tell}])
         done = evaluate(skill, server, "--agent", "codex", "--no-baseline", *flags, env=env)
         return done, [
             request.body for request in server.requests if "You grade" in json.dumps(request.body)
@@ -63,13 +61,14 @@ def test_the_judge_is_sent_images_and_pdfs_in_its_own_protocol(deliver, judge):
 
 @pytest.mark.parametrize(("judge", "refusals"), [("gpt-3.5-turbo", 0), ("openai/my-own", 2)])
 def test_an_item_about_an_image_has_no_grade_if_the_judge_cannot_see(deliver, judge, refusals):
-    rules = [{"when": {"model": "my-own"}, "status": 400, "times": refusals}]
+    # The last refusal is for the plain image that tests whether the model takes any.
+    rules = [{"when": {"model": "my-own"}, "status": 400, "times": refusals + 1}]
     done, requests = deliver(
-        {"expected_behavior": ["The chart is red"]}, "--judge", judge, rules=rules
+        {"expected_behavior": ["The chart is red"]}, "--judge", judge, rules=rules, cannot_tell=True
     )
     [trial] = done.trials()
     assert (done.code, trial["reward"], trial["items"][0]["passed"]) == (3, None, None)
-    assert "how chart.png looks, since the judge's model takes no images" in trial["error"]
+    assert "how chart.png looks, since the judge's model takes no images" in json.dumps(requests)
     assert ["image_url" in json.dumps(request) for request in requests] == [True] * refusals + [
         False
     ]

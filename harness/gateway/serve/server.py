@@ -18,7 +18,7 @@ from harness.gateway.net.allowlist import AllowedHosts
 from harness.gateway.net.http import MAX_REQUEST_BYTES, serving
 from harness.gateway.providers import litellm_client
 from harness.gateway.providers.routes import Route
-from harness.gateway.serve import bridge
+from harness.gateway.serve import bridge, images
 from harness.gateway.serve.cache_warmup import CacheWarmup
 from harness.gateway.serve.forward import endpoint, error_response, forward
 from harness.gateway.serve.grant import Grant
@@ -48,6 +48,7 @@ class Gateway:
         self._reported_at = float("-inf")
         self._http = http
         self._warmup = CacheWarmup()
+        self._images = images.ImageFitter()
         self._grants: dict[str, Grant] = {}
         self.proxy = Proxy(self._grants)
 
@@ -111,12 +112,14 @@ class Gateway:
         if isinstance(target, Route):
             is_open = endpoint(target, request.path) is not None
         else:
-            is_open = request.path == "/v1/chat/completions"
+            is_open = request.path in ("/v1/chat/completions", images.PATH)
         if request.method != "POST" or not is_open or target is None:
             return error_response(404, "This token is good for POST to its model's endpoints only.")
         with grant.serving():
             if isinstance(target, Route):
                 return await forward(request, target, grant, self._http, self._warmup)
+            if request.path == images.PATH:
+                return await self._images.handle(request)
             return await _judge(request, partial(self.complete, target), grant.record)
 
 

@@ -18,6 +18,7 @@ from harness.gateway.providers import litellm_client
 from harness.gateway.providers.routes import Route, SubscribedModel
 from harness.gateway.serve.grant import Grant
 from harness.gateway.serve.server import Complete, Gateway, open_gateway
+from harness.grading.verifier.judge.attachments import ANY_IMAGE
 from harness.results.store import new_run_id
 from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.sandboxes.base import HOME, Job, Output, Sandbox
@@ -30,9 +31,13 @@ _POLL_SEC = 0.2
 
 
 def media_of(model: litellm_client.Model) -> list[str]:
-    """Return the kinds of media that the model can be shown. Codex cannot attach a PDF."""
+    """Return the kinds of media that the model can be shown through the gateway.
+
+    Codex cannot attach a PDF. The gateway converts images, so a model that takes one takes any.
+    """
     by_codex = isinstance(model, SubscribedModel) and model.route.provider == "openai"
-    return [kind for kind in media_for(model.name) if not (by_codex and kind == "pdf")]
+    media = [kind for kind in media_for(model.name) if not (by_codex and kind == "pdf")]
+    return [*media, ANY_IMAGE] if "image" in media else media
 
 
 class Asker:

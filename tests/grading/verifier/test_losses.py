@@ -11,8 +11,9 @@ from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.judge.client import Refused
 from harness.grading.verifier.main import grade
 from harness.suites.model.suite import Check, RubricItem
+from tests.grading.verifier.test_documents import by_reportlab, png
 
-PNG = b"\x89PNG\r\n\x1a\n" + bytes(20)
+PNG = png()
 LONG = [("Bash", {"command": "dump"}, "x" * 300_000)]
 
 
@@ -54,7 +55,7 @@ def test_dependencies_that_are_not_shown_excuse_no_failure(trial, judge_says):
 
 def test_an_image_and_a_pdf_reach_the_judge(trial, judge_says):
     ask = judge_says([True])
-    seen = trial(created={"chart.png": PNG, "scan.pdf": b"%PDF-1.4 damaged"})
+    seen = trial(created={"chart.png": PNG, "scan.pdf": by_reportlab(scan=True)})
     assert grade(case("The chart has a title"), seen, ask)["reward"] == 1
     _, name, image, _, pdf = ask.requests[0]["messages"][1]["content"]
     assert json.loads(name["text"]) == {"attached": "chart.png"}

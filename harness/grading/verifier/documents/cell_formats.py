@@ -33,10 +33,16 @@ def format_cell(value: Any, code: str | None) -> str:
 
 
 def _format_number(value: Decimal, code: str) -> str | None:
-    """Apply separators, decimals, percent, currency, scaling and the format for negative values."""
-    positive, _, rest = code.partition(";")
-    negative = rest.partition(";")[0] if value < 0 else ""
-    found = _NUMBER.fullmatch(re.sub(r'["\\]', "", negative or positive))
+    """Apply separators, decimals, percent, currency, scaling and the formats for 0 or less."""
+    sections = code.replace('"', "").replace("\\", "").split(";")
+    negative = sections[1] if value < 0 and sections[1:] else ""
+    section = negative or sections[0]
+    if value == 0 and sections[2:] and sections[2] != "General":
+        section = sections[2]
+        # A section without digits shows only its text, such as a dash. `?` is padding.
+        if "0" not in section and "#" not in section:
+            return section.replace("?", "").strip() or "[blank]"
+    found = _NUMBER.fullmatch(section)
     if not found or not abs(value) < 10**15:
         return None
     before, whole, decimals, scale, after = found.groups("")

@@ -26,7 +26,21 @@ class Content:
     gaps: list[Gap] = field(default_factory=list)
     pictures: int = 0
     media_type: str | None = None
-    """The MIME type, if the file can be attached to a request to a model."""
+    """The MIME type of an image, or of a PDF that can be attached to a request to a model."""
+    damage: str | None = None
+    """What is wrong with the file, if it is corrupt. That is the agent's failure, and not ours."""
+    misnamed: bool = False
+    """Whether the damage is that the content is not in the format that the suffix names."""
+    suspect: bool = False
+    """Whether the reader failed for an unknown reason, so that the file may be corrupt."""
+
+
+class Damaged(Exception):
+    """The file breaks the rules of its format, so the fault is not the reader's."""
+
+
+def damaged(kind: Kind, damage: str) -> Content:
+    return Content(kind, gaps=[Gap(f"could not be read ({damage})")], damage=damage)
 
 
 def row_text(cells: list[str]) -> str:

@@ -7,7 +7,7 @@ import zipfile
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, fromstring
 
-from .content import row_text
+from .content import Damaged, row_text
 
 
 def tag(element: Element) -> str:
@@ -38,7 +38,9 @@ class Parts:
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self.archive = archive
         self.names = set(archive.namelist())
-        self.main = next(iter(self.related("", "officeDocument").values()))
+        self.main = next(iter(self.related("", "officeDocument").values()), "")
+        if not self.main:
+            raise Damaged("its main part is missing")
 
     def xml(self, part: str) -> Element:
         return fromstring(self.archive.read(part))

@@ -9,8 +9,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from pypdf import PdfReader
+from pypdf.errors import DependencyError, FileNotDecryptedError, LimitReachedError, PdfReadError
 
-from .content import Content, Gap
+from ..errors import Ungradable
+from .content import Content, Damaged, Gap
 
 _LIGATURE = re.compile("[\ufb00-\ufb06]")
 _PAINTS = re.compile(rb"\s(?:Do|BI|Tj|TJ)\s|\s[cl]\s")
@@ -19,7 +21,9 @@ _STAMP_CHARS = 100
 
 
 def read_pdf(data: bytes) -> Content:
-    reader = PdfReader(io.BytesIO(data))
+    reader = _open(data)
+    if reader is None:
+        return Content("pdf", gaps=[Gap("is encrypted")])
     pages, gaps = [], []
     for number, page in enumerate(reader.pages, 1):
         text, gap = _read_page(page, number)
@@ -28,6 +32,25 @@ def read_pdf(data: bytes) -> Content:
         pages.append("\n".join([text.strip(), *_annotations(page)]))
     text = _LIGATURE.sub(lambda m: unicodedata.normalize("NFKC", m[0]), "\n\n".join(pages))
     return Content("pdf", text, gaps[:1], media_type="application/pdf")
+
+
+def _open(data: bytes) -> PdfReader | None:
+    """Open the file and find its pages. Return None if it is encrypted and cannot be read."""
+    # Viewers open a complete file that has no index of its objects. This makes pypdf build one.
+    if b"%%EOF" in data and b"startxref" not in data:
+        data += b"\nstartxref\n0\n%%EOF\n"
+    try:
+        reader = PdfReader(io.BytesIO(data))
+        page_count = len(reader.pages)
+    except (FileNotDecryptedError, DependencyError, NotImplementedError):
+        return None
+    except LimitReachedError as error:
+        raise Ungradable(str(error)) from error
+    except PdfReadError as error:
+        raise Damaged(str(error)) from error
+    if not page_count:
+        raise Damaged("it has no pages")
+    return reader
 
 
 def _read_page(page: Any, number: int) -> tuple[str, Gap | None]:

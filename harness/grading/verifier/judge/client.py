@@ -145,7 +145,10 @@ def _parse_reply_json(reply: str) -> dict[str, Any]:
 
 
 def ask_over_http(request: dict[str, Any], env: Mapping[str, str] = os.environ) -> str:
-    """Call Chat Completions at BENCH_JUDGE_URL. In a run, that is the gateway, which retries."""
+    """Call Chat Completions at BENCH_JUDGE_URL. In a run, that is the gateway, which retries.
+
+    A request with `image` instead of `messages` goes to the gateway's endpoint that fits images.
+    """
     # These are imported late, because they would take most of the verifier's start-up time.
     import http.client
     import urllib.error
@@ -158,8 +161,11 @@ def ask_over_http(request: dict[str, Any], env: Mapping[str, str] = os.environ) 
     key = env.get("BENCH_JUDGE_KEY", "")
     headers = {"Content-Type": "application/json", "Authorization": f"Bearer {key}"}
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    path = "images/fit" if "image" in request else "chat/completions"
     try:
-        with opener.open(urllib.request.Request(f"{url}/chat/completions", body, headers)) as reply:
+        with opener.open(urllib.request.Request(f"{url}/{path}", body, headers)) as reply:
+            if "image" in request:
+                return str(reply.read().decode())
             return str(json.load(reply)["choices"][0]["message"]["content"] or "")
     except urllib.error.HTTPError as error:
         cause = error.read(600).decode("utf-8", "replace")

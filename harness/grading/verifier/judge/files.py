@@ -1,27 +1,39 @@
-"""Turns the files that the agent wrote into text and attachments for the judge."""
+"""Turns the files that the agent wrote into text and pictures for the judge."""
 
 from __future__ import annotations
 
-import base64
-import json
 from collections.abc import Collection
-from typing import Any
 
 from ..documents.content import Content
+from ..documents.images import image_type
+from ..documents.read import MAX_BYTES
 from ..evidence.collect import Evidence, clip
-from .shown import BUDGET_CHARS, Entries, JudgeInput, LeftOut, Loss, more_files
+from .shown import (
+    BUDGET_CHARS,
+    MAX_ATTACHMENTS,
+    Entries,
+    JudgeInput,
+    LeftOut,
+    Look,
+    Loss,
+    Picture,
+    more_files,
+)
 
-MAX_ATTACHMENTS = 20
-# Every provider accepts a file and a request of these sizes, after Base64 encoding.
-MAX_IMAGE_BYTES = 3_750_000
-MAX_ATTACHED_BYTES = 14_000_000
 _MAX_READ_FILES = 1000
+_MAX_HELD_BYTES = 2 * MAX_BYTES
+_DRAWN_FROM_SOURCE = (".html", ".htm", ".xhtml", ".svg")
+
+
+def has_layout(name: str, content: Content) -> bool:
+    """Return whether a person who opens the file sees more than its text."""
+    return content.kind in ("document", "pdf", "image") or name.lower().endswith(_DRAWN_FROM_SOURCE)
 
 
 class FileReader:
     def __init__(self, seen: Evidence, shown: JudgeInput, media: Collection[str]) -> None:
         self._seen, self._shown, self._media = seen, shown, media
-        self._attached = self._attached_bytes = 0
+        self._held_files = self._held_bytes = 0
 
     def read(self, names: list[str]) -> Entries:
         if rest := names[_MAX_READ_FILES:]:
@@ -35,16 +47,15 @@ class FileReader:
             if node is None:
                 return "[no such file]"
             return f"[a link to {node.text}]" if node.kind == "link" else f"[a {node.kind}]"
-        if content.kind in ("image", "pdf"):
-            why_not = self._attach(name, content)
-            if why_not:
-                self._leave_out(Loss.UNSEEN, f"how {name} looks, since {why_not}")
-            status = "not shown" if why_not else "attached"
-            return f"[{status}]\n{self._clipped_text(name, content)}".strip()
-        for gap in content.gaps:
-            self._leave_out(self._loss(name, content), f"some or all of {name}, which {gap.why}")
-        if content.pictures:
-            self._leave_out(Loss.BULK, f"the pictures inside {name}")
+        if content.damage:
+            self._shown.damaged[name] = content.damage
+            return "[it does not open]"
+        has_pages = self._add_look(name, content)
+        # What the text lacks is in the pictures. If those are not shown, that loss is recorded.
+        if content.kind not in ("image", "pdf") and not (has_pages and content.kind == "document"):
+            for gap in content.gaps:
+                what = f"some or all of {name}, which {gap.why}"
+                self._leave_out(self._loss(name, content), what)
         text = self._clipped_text(name, content)
         if content.gaps and (content.kind == "binary" or not text):
             return f"[it {content.gaps[0].why}]\n{text}".strip()
@@ -66,24 +77,49 @@ class FileReader:
     def _leave_out(self, loss: Loss, what: str) -> None:
         self._shown.left_out.append(LeftOut(loss, what, loss > Loss.BULK))
 
-    def _attach(self, name: str, content: Content) -> str | None:
-        """Attach the file to the request, or return the reason why it cannot be attached."""
+    def _add_look(self, name: str, content: Content) -> bool:
+        """Record how the file looks, and return whether the judge can be sent pictures of it."""
+        rendering = self._seen.files.rendering(name)
+        if content.kind == "lost" or not (has_layout(name, content) or rendering):
+            return False
+        if rendering and rendering["status"] == "damaged" and content.kind == "text":
+            self._shown.damaged[name] = rendering["problem"] or "the renderer refused it"
+            return False
+        look = Look(name, needs_warning=bool(content.gaps) and content.kind in ("image", "pdf"))
+        self._shown.looks.append(look)
+        # Some files may prove unusable, so hold a few more than a request can take.
+        if self._held_files >= 2 * MAX_ATTACHMENTS or self._held_bytes > _MAX_HELD_BYTES:
+            look.problem = "the request has no room for it"
+            return False
+        if content.kind == "pdf" and "pdf" in self._media:
+            look.pdf = self._whole(name, content)
+        if "image" not in self._media:
+            kinds = "images or PDFs" if content.kind == "pdf" else "images"
+            look.problem = None if look.pdf else f"the judge's model takes no {kinds}"
+        elif content.kind == "image":
+            look.pictures = list(filter(None, [self._whole(name, content)]))
+            look.problem = None if look.pictures else f"it is larger than {MAX_BYTES >> 20} MiB"
+        elif rendering:
+            look.pictures = self._pages(rendering["pages"])
+            look.page_count = max(rendering["page_count"], len(rendering["pages"]))
+            look.problem = rendering["problem"]
+        held = [*look.pictures, *filter(None, [look.pdf])]
+        self._held_files += bool(held)
+        self._held_bytes += sum(len(picture.data) for picture in held)
+        if look.pictures and content.gaps:
+            look.needs_warning = True
+        return bool(look.pictures)
+
+    def _whole(self, name: str, content: Content) -> Picture | None:
         node = self._seen.workspace.find(name)
-        if content.kind not in self._media:
-            return f"the judge's model takes no {'images' if content.kind == 'image' else 'PDFs'}"
-        if not content.media_type or not node:
-            return "models do not take that format or size"
-        if content.kind == "image" and node.size > MAX_IMAGE_BYTES:
-            return f"it is larger than {MAX_IMAGE_BYTES / 1e6:g} MB"
-        total_bytes = self._attached_bytes + node.size
-        if self._attached >= MAX_ATTACHMENTS or total_bytes > MAX_ATTACHED_BYTES:
-            return f"a request holds {MAX_ATTACHMENTS} files and {MAX_ATTACHED_BYTES / 1e6:g} MB"
-        self._attached += 1
-        self._attached_bytes += node.size
-        data = base64.b64encode(self._seen.workspace.read(node, node.size)).decode()
-        url = f"data:{content.media_type};base64,{data}"
-        part: dict[str, Any] = {"type": "image_url", "image_url": {"url": url}}
-        if content.kind == "pdf":
-            part = {"type": "file", "file": {"filename": f"{self._attached}.pdf", "file_data": url}}
-        self._shown.attachments += [{"type": "text", "text": json.dumps({"attached": name})}, part]
-        return None
+        if not content.media_type or not node or node.size > MAX_BYTES:
+            return None
+        return Picture(content.media_type, self._seen.workspace.read(node, node.size))
+
+    def _pages(self, paths: list[str]) -> list[Picture]:
+        pages = []
+        for number, path in enumerate(paths[:MAX_ATTACHMENTS], 1):
+            data = self._seen.files.rendered_file(path) or b""
+            if media_type := image_type(data):
+                pages.append(Picture(media_type, data, number))
+        return pages

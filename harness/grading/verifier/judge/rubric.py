@@ -11,6 +11,7 @@ from ..case_file import CaseFile, RubricSpec
 from ..checks.text import UNANSWERED
 from ..decision import NO_SUCH_TURN, Decision
 from ..evidence.collect import Evidence, clip
+from .attachments import Attacher
 from .client import Ask, Refused, Vote, judge
 from .input import compile_evidence
 from .shown import JudgeInput, LeftOut, Loss
@@ -49,7 +50,10 @@ class Rubric:
     ) -> None:
         self._case, self._items, self._media = case, items, media
         self._full, self._blind = full, blind
+        self._inputs: dict[_View, JudgeInput] = {}
         self._shown: dict[_View, JudgeInput] = {}
+        """The input of each view, with the attachments that were last sent."""
+        self._attacher = Attacher(media)
         # Collect the evidence now, because a grading script may change the workspace later.
         for view in map(_View.of, items):
             if not self._failure(view):
@@ -106,11 +110,11 @@ class Rubric:
         return None
 
     def _input(self, view: _View) -> JudgeInput:
-        if view not in self._shown:
+        if view not in self._inputs:
             seen = self._evidence(view)
             assert seen  # A view without evidence has a failure, and is never shown.
-            self._shown[view] = compile_evidence(seen, view.focus, self._media)
-        return self._shown[view]
+            self._inputs[view] = compile_evidence(seen, view.focus, self._media)
+        return self._inputs[view]
 
     def _ballots(
         self, view: _View, group: list[int], ask: Ask, votes: int
@@ -124,12 +128,16 @@ class Rubric:
         return ballots
 
     def _ask(self, view: _View, texts: list[str], ask: Ask) -> list[Vote]:
-        shown, case = self._input(view), self._case
+        shown = self._shown[view] = self._attacher.attach(self._input(view), ask)
+        case = self._case
         document: dict[str, Any] = {"task": case["prompt"]}
         document["reference"] = view.reference or case.get("reference")
         if view.focus:
             document["focus"] = view.focus
         document["evidence"] = shown.evidence
+        if shown.damaged:
+            facts = [f"{name} does not open: {why}" for name, why in shown.damaged.items()]
+            document["evidence"] = {**shown.evidence, "observed_by_the_grader": facts[:200]}
         if "earlier_conversation" in case:
             document["earlier_conversation"] = case["earlier_conversation"]
         if _hides_steps(view):
@@ -141,10 +149,7 @@ class Rubric:
         except Refused:
             if not shown.attachments:
                 raise
-        # We cannot know in advance whether a custom model accepts attachments, so retry without.
-        seen = self._evidence(view)
-        assert seen
-        self._shown[view] = compile_evidence(seen, view.focus, media=())
+        self._attacher.explain_refusal(ask)
         return self._ask(view, texts, ask)
 
 

@@ -7,6 +7,7 @@ from enum import IntEnum
 from typing import Any
 
 BUDGET_CHARS = 260_000
+MAX_ATTACHMENTS = 20
 Entries = list[tuple[str, str]]
 """Each entry is a pair of a label and a text."""
 
@@ -26,11 +27,42 @@ class LeftOut:
     needs_warning: bool = True
 
 
+@dataclass(frozen=True)
+class Picture:
+    """An image or a PDF that can be attached to a request."""
+
+    media_type: str
+    data: bytes
+    page: int | None = None
+    """The page of the rendering, or None if the picture comes from the file itself."""
+    part: str | None = None
+    """Which part of a long image it is, such as "2 of 7"."""
+
+
+@dataclass
+class Look:
+    """What there is to show of how one file looks."""
+
+    name: str
+    needs_warning: bool
+    """Whether the file's text cannot stand in for its pictures."""
+    pictures: list[Picture] = field(default_factory=list)
+    """The image itself, or the pages of the file's rendering."""
+    pdf: Picture | None = None
+    """The file itself, if it is a PDF and the model takes PDFs. It is preferred to the pages."""
+    page_count: int = 0
+    problem: str | None = None
+    """Why there are no pictures, or what they lack."""
+
+
 @dataclass
 class JudgeInput:
     evidence: dict[str, Any] = field(default_factory=dict)
+    looks: list[Look] = field(default_factory=list)
+    damaged: dict[str, str] = field(default_factory=dict)
+    """What is wrong with each file that does not open, by its name."""
     attachments: list[dict[str, Any]] = field(default_factory=list)
-    """Images and PDFs, as parts of a Chat Completions message."""
+    """The pictures that were chosen from `looks`, as parts of a Chat Completions message."""
     left_out: list[LeftOut] = field(default_factory=list)
 
 
