@@ -21,6 +21,7 @@ Arm = Literal["with-skill", "baseline"]
 ARMS: tuple[Arm, ...] = ("with-skill", "baseline")
 Kind = Literal["skill-eval", "skill-triggers"]
 Status = Literal["graded", "timeout", "error", "skipped"]
+Offer = Literal["with-description", "name-only", "no"]
 _NOT_JUDGED = "Not judged, since"
 _OLD_DECIDERS = {"rubric": "judge", "answer": "text-match", "script": "script"}
 _WithWarnings = TypeVar("_WithWarnings", "TrialResult", "Manifest")
@@ -157,13 +158,21 @@ class TrialResult(Slot):
     limit_resets: bool = False
     """The error is a usage limit, and the provider said when the limit resets."""
     skill_used: bool | None = None
+    skill_offered: Offer | None = None
+    """The most that any model request listed of the skill. None if unknown or not installed."""
+    skill_paths: list[str] = Field(default_factory=list)
+    """The skill's `paths`. Claude Code lists such a skill only after it uses a matching file."""
     needs_invoke: bool = False
     """The agent may not load this skill by itself, and the trial did not use `--invoke`."""
     n_tool_calls: int | None = None
     turns: int = 1
     """How many messages the user sent."""
     left_asking: bool = False
-    """The agent ended with a question that nobody answered."""
+    """The agent stopped to wait for something from its user, and nobody answered."""
+    asking_decided_by: Literal["tool", "judge"] | None = None
+    """What decided `left_asking`. If nothing did, a True is an older release's guess."""
+    replies_from: Literal["turns", "user"] | None = None
+    """The key of the case that supplies the user's last reply, if the case has one."""
     attempts: int = 1
     scripted: bool = False
     cached: bool = False
@@ -224,6 +233,12 @@ class TrialResult(Slot):
     @property
     def counts(self) -> bool:
         return self.rewards.reward is not None
+
+    @property
+    def fell_short(self) -> bool:
+        """Whether the trial was graded, and got less than full marks for its outcome."""
+        outcome = self.rewards.outcome_reward
+        return self.counts and (self.rewards.reward if outcome is None else outcome) != 1
 
     @property
     def problem(self) -> str | None:

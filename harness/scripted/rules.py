@@ -16,7 +16,7 @@ from harness.errors import BenchError
 from harness.grading import judge_controls
 from harness.grading.verifier.judge.prompt import INSTRUCTIONS
 from harness.scripted.conversation import Conversation
-from harness.stand_ins import user
+from harness.stand_ins import user, waiting
 from harness.suites.parse.load_file import read_text
 
 _ACTIONS = ("say", "run", "load_skill", "tool", "status")
@@ -83,6 +83,8 @@ class Script(_Strict):
     rules: list[Rule] = Field(default_factory=list)
     judge: list[JudgeRule] = Field(default_factory=list)
     user: list[UserRule] = Field(default_factory=list)
+    waiting: list[re.Pattern[str]] = Field(default_factory=list)
+    """The judge says that an agent waits for its user if one of these or a `user` rule matches."""
 
 
 @dataclass(frozen=True)
@@ -118,18 +120,20 @@ class Player:
     def reply(self, talk: Conversation) -> Reply:
         judging = INSTRUCTIONS in talk.context
         simulating_user = user.INSTRUCTIONS in talk.context
-        is_control = judging and judge_controls.ITEM in talk.context
+        about_waiting = waiting.INSTRUCTIONS in talk.context
+        is_extra = about_waiting or (judging and judge_controls.ITEM in talk.context)
         for number, rule in enumerate(self._script.rules):
             if self._played[number] == rule.times:
                 continue
-            if (judging or simulating_user) and not rule.when.model:
+            if (judging or simulating_user or about_waiting) and not rule.when.model:
                 continue  # These requests quote the agent's prompt, which would match agent rules.
-                continue
-            if is_control and rule.times is not None:
-                continue  # The judge's control questions must not use up the rule's `times`.
+            if is_extra and rule.times is not None:
+                continue  # Questions that decide no score must not use up the rule's `times`.
             if (values := _match(rule.when, talk)) is not None:
                 self._played[number] += 1
                 return _apply_rule(rule, values, talk)
+        if about_waiting:
+            return Reply(self._is_waiting(talk))
         if simulating_user:
             return Reply(self._as_user(talk))
         if judging:
@@ -140,6 +144,11 @@ class Player:
         answer = _document(talk, user.INSTRUCTIONS)["conversation"][-1]["agent"]
         rule = next((rule for rule in self._script.user if rule.asked.search(answer)), None)
         return json.dumps({"done": False, "message": rule.say} if rule else {"done": True})
+
+    def _is_waiting(self, talk: Conversation) -> str:
+        said = _document(talk, waiting.INSTRUCTIONS)["last_words"]
+        patterns = [*self._script.waiting, *(rule.asked for rule in self._script.user)]
+        return json.dumps({"waiting": any(pattern.search(said) for pattern in patterns)})
 
     def _verdicts(self, talk: Conversation) -> str:
         document, items = _document(talk, INSTRUCTIONS), []

@@ -89,10 +89,11 @@ def test_the_player_stops_at_its_limit_and_its_time_is_not_the_agents(evaluate, 
         "say": '{"message": "Hm."}',
     }
     flags = ("--agent=codex", "--judge=gpt-4.1", "--no-baseline", "--timeout=11")
-    [trial] = evaluate(make_skill([case]), model([slow, *ASKING]), *flags).trials()
+    server = model(script([slow, *ASKING], waiting=["which day"]))
+    [trial] = evaluate(make_skill([case]), server, *flags).trials()
     said = [step["message"] for step in steps_of(trial) if step["source"] == "user"]
     assert (trial["ending"], said) == ("finished", ["Code?", "Hello.", "Hm.", "Hm."])
-    assert (trial["reward"], trial["left_asking"]) == (0, True)
+    assert (trial["reward"], trial["left_asking"], trial["replies_from"]) == (0, True, "user")
 
 
 def test_a_player_that_fails_leaves_no_reward_and_resume_goes_on(evaluate, make_skill, model):

@@ -58,7 +58,7 @@ def test_a_timeout_is_an_error_and_misfires_are_listed(triggers, model):
     assert done.code == 3
     assert "should not load, loaded 1/1: a poem" in text
     assert "had not decided" in text
-    assert "without their descriptions" in text
+    assert "name without its description" in text
     assert "the code" not in text
 
 

@@ -16,6 +16,7 @@ from harness.agents import registry
 from harness.grading.judge_controls import ITEM
 from harness.scripted import server
 from harness.scripted.rules import Script
+from harness.stand_ins import waiting
 
 ROOT = Path(__file__).resolve().parents[2]
 BENCH = str(Path(sys.executable).with_name("bench"))
@@ -24,6 +25,7 @@ AMBIENT = dict(os.environ)
 AGENTS = ["claude-code", "codex"]
 BOTH_AGENTS = ["--agent", "claude-code", "--agent", "codex"]
 EVERY_AGENT = [agent.name for agent in registry.AGENTS]
+_WAITING = json.dumps(waiting.INSTRUCTIONS)[1:40]
 SECRET = "sk-host-only-7f3a9c1e"
 
 
@@ -85,6 +87,8 @@ class Model:
         self.listeners = []
         self.controls = []
         """Those that try the judge on known answers, which are not among `requests`."""
+        self.about_waiting = []
+        """Those that ask the judge whether an agent waits, which are not among them either."""
         self._loop = asyncio.new_event_loop()
         self._serving = server.serve(script, observer=self._note)
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -97,7 +101,9 @@ class Model:
 
     def _note(self, request, body):
         headers = {name.lower(): value for name, value in request.headers.items()}
-        kept = self.controls if ITEM in json.dumps(body) else self.requests
+        text = json.dumps(body)
+        kept = self.about_waiting if _WAITING in text else self.requests
+        kept = self.controls if ITEM in text else kept
         kept.append(Seen(request.path, headers, body))
         for listener in self.listeners:
             listener(request, body)
@@ -110,8 +116,9 @@ class Model:
         self._loop.close()
 
 
-def script(rules=(), judge=(), user=()):
-    return Script.model_validate({"rules": list(rules), "judge": list(judge), "user": list(user)})
+def script(rules=(), judge=(), user=(), waiting=()):
+    lists = {"rules": rules, "judge": judge, "user": user, "waiting": waiting}
+    return Script.model_validate({name: list(entries) for name, entries in lists.items()})
 
 
 def run_then_tell(command):

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Callable
 from dataclasses import dataclass, field
 from enum import Enum
+from typing import Any
 
 from harness.gateway.metering.budget import Account, OverBudget, Spend
 from harness.gateway.metering.tokens import BYTES_PER_TOKEN, Tokens, price, unpriced
@@ -100,6 +101,8 @@ class Record:
     on_fault: Callable[[float], None] | None = None
     """Called after a transient failure, with the number of seconds until the retry."""
     on_call: Callable[[Call], None] | None = None
+    on_request: Callable[[dict[str, Any]], None] | None = None
+    """Called with each of an agent's model requests, which it must not change."""
     failing_since: float | None = None
     not_before: float = 0.0
     """The earliest time for the next call. We enforce Retry-After, as the agent may not see it."""

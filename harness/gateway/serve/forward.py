@@ -99,9 +99,11 @@ async def forward(
     if web_access:
         why = "The network is closed" if grant.hosts else "The model is another provider's"
         return error_response(400, f"{why}, so {web_access} cannot be used.")
-    del parsed
     # A token-counting request must not affect the trial's result, so its record is discarded.
     record = Record() if path.get("counts") else grant.record
+    if record.on_request:
+        record.on_request(parsed)
+    del parsed
     if not record.first_call_at:
         record.first_request, record.first_call_at = body, time.monotonic()
 

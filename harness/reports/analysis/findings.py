@@ -6,9 +6,10 @@ from functools import partial
 
 from harness.reports.analysis.item_stats import Standing, items_of
 from harness.reports.analysis.missing_dependencies import missing
+from harness.reports.analysis.offers import best_offer, paths_of
 from harness.reports.analysis.summary import ROUNDING, CaseSummary, TargetSummary, passes
 from harness.results.endings import Ending
-from harness.results.model import Arm
+from harness.results.model import Arm, Offer, TrialResult
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,8 @@ class FindingKind:
     needs_an_item: bool = False
     """Whether the finding applies only if one of the case's items has a result in `standings`."""
     needs_a_fix: bool = True
+    details: Callable[[CaseSummary], list[str]] = lambda _: []
+    """Returns sentences about one case, which the finding lists before the case's items."""
 
 
 @dataclass(frozen=True)
@@ -48,21 +51,69 @@ def _not_invoked(case: CaseSummary) -> bool:
     return _was_not_loaded(case) and any(trial.needs_invoke for trial in case.trials["with-skill"])
 
 
-def _never_loaded(case: CaseSummary, *, on_codex: bool) -> bool:
-    codex = any(trial.agent.startswith("codex") for trial in case.trials["with-skill"])
-    return _was_not_loaded(case) and not _not_needed(case) and codex == on_codex
+def _never_loaded(case: CaseSummary) -> bool:
+    return _was_not_loaded(case) and not _not_needed(case)
+
+
+def _passed_over(offer: Offer, case: CaseSummary) -> bool:
+    return _never_loaded(case) and best_offer(case.graded("with-skill")) == offer
+
+
+def _held_back_by_paths(case: CaseSummary) -> bool:
+    return _passed_over("no", case) and bool(paths_of(case.graded("with-skill")))
+
+
+def _paths(case: CaseSummary) -> list[str]:
+    return [f"the skill has `paths`: {paths_of(case.graded('with-skill'))}"]
+
+
+def _explains(cause: Callable[[TrialResult], bool], case: CaseSummary) -> bool:
+    """Return whether all trials that fell short with the skill have this cause, and one did.
+
+    A cause that only some of them have must not hide what went wrong in the others.
+    """
+    short = [trial for trial in case.graded("with-skill") if trial.fell_short]
+    return bool(short) and all(map(cause, short))
 
 
 def _is_missing(kind: str, case: CaseSummary) -> bool:
     return any(one.kind == kind for one in missing(case.all_trials))
 
 
-def _aborted(case: CaseSummary) -> bool:
-    return any(trial.counts and trial.ending == Ending.MOCK_ABORTED for trial in case.all_trials)
+def _aborted(arm: Arm, case: CaseSummary) -> bool:
+    return any(trial.ending == Ending.MOCK_ABORTED for trial in case.graded(arm))
 
 
-def _left_asking(arm: Arm, case: CaseSummary) -> bool:
-    return any(t.left_asking and t.rewards.outcome_reward != 1 for t in case.graded(arm))
+def _cut_short(trial: TrialResult) -> bool:
+    return trial.ending in (Ending.TIMED_OUT, Ending.OUT_OF_TURNS)
+
+
+def _waited(trial: TrialResult) -> bool:
+    return trial.left_asking and bool(trial.asking_decided_by) and trial.fell_short
+
+
+def _left_asking(case: CaseSummary) -> bool:
+    return any(map(_waited, case.graded("with-skill")))
+
+
+def _baseline_left_asking(case: CaseSummary) -> bool:
+    return (case.outcome_lift or 0) > ROUNDING and any(map(_waited, case.graded("baseline")))
+
+
+def _replies_from(case: CaseSummary) -> str | None:
+    return next((trial.replies_from for trial in case.all_trials if _waited(trial)), None)
+
+
+def _unanswered(title: str, lead: str, fits: Callable[[CaseSummary], bool]) -> list[FindingKind]:
+    """Return one kind of finding for each way in which a case can supply the user's replies."""
+
+    def fits_with(source: str | None, case: CaseSummary) -> bool:
+        return fits(case) and _replies_from(case) == source
+
+    return [
+        FindingKind("unanswered", title, f"{lead} {advice}", partial(fits_with, source))
+        for source, advice in _HOW_TO_ANSWER.items()
+    ]
 
 
 def _worse(case: CaseSummary) -> bool:
@@ -83,14 +134,21 @@ def _baseline_passes(case: CaseSummary) -> bool:
 
 
 _TRY_INVOKE = "Use --invoke to see whether the skill helps once it is loaded."
-_HOW_TO_ANSWER = "Add the user's replies with `turns`, or let a model play the user with `user`."
+_HOW_TO_ANSWER = {
+    None: "Add the user's replies with `turns`, or let a model play the user with `user`.",
+    "turns": "The case's `turns` had run out. Add the reply that the agent waited for.",
+    "user": "The simulated user had stopped. Raise its `max_turns`, or add to what it `knows`.",
+}
+_NEVER_OFFERED = "The agent was never offered the skill"
+_MOCK_ABORTED = "A call broke the mock's `expect` or `abort_when`, which scores 0."
+_ASKED = "The agent asked a question, and nobody answered."
 # A case gets the first kind that fits, so the most useful kinds come first.
 KINDS = (
     FindingKind(
         "mock-aborted",
         "Stopped by a mock",
-        "A call broke the mock's `expect` or `abort_when`, which scores 0. The trial has details.",
-        _aborted,
+        f"{_MOCK_ABORTED} The trial has details.",
+        partial(_aborted, "with-skill"),
     ),
     FindingKind(
         "never-loaded",
@@ -99,22 +157,38 @@ KINDS = (
         _not_invoked,
     ),
     FindingKind(
+        "never-offered",
+        _NEVER_OFFERED,
+        "A skill with `paths` is offered only after the agent uses a matching file. Give the case "
+        "such a file to work on, or change `paths` in SKILL.md.",
+        _held_back_by_paths,
+        details=_paths,
+    ),
+    FindingKind(
+        "never-offered",
+        _NEVER_OFFERED,
+        "No request to the model listed the skill. Check the front matter of SKILL.md, and that "
+        "the agent has no skill of its own with this name.",
+        partial(_passed_over, "no"),
+    ),
+    FindingKind(
+        "never-loaded",
+        "Skill never loaded, and listed by name only",
+        f"The model saw only the name, so choose one that says what it is for. {_TRY_INVOKE}",
+        partial(_passed_over, "name-only"),
+    ),
+    FindingKind(
         "never-loaded",
         "Skill never loaded",
         f"Make the description in SKILL.md say when to use the skill. {_TRY_INVOKE}",
-        partial(_never_loaded, on_codex=False),
+        _never_loaded,
     ),
+    *_unanswered("Ended on a question", _ASKED, partial(_explains, _waited)),
     FindingKind(
-        "never-loaded",
-        "Skill never loaded by Codex",
-        f"Codex sees only a skill's name, so choose one that says what it is for. {_TRY_INVOKE}",
-        partial(_never_loaded, on_codex=True),
-    ),
-    FindingKind(
-        "unanswered",
-        "Ended on a question",
-        f"The agent asked a question, and nobody answered. {_HOW_TO_ANSWER}",
-        partial(_left_asking, "with-skill"),
+        "cut-short",
+        "Ran out of time or turns",
+        "The agent was stopped before it finished. Raise the limit, or see what took so long.",
+        partial(_explains, _cut_short),
     ),
     FindingKind(
         "worse",
@@ -159,11 +233,17 @@ KINDS = (
         _flaky,
         ("varies",),
     ),
-    FindingKind(
-        "unanswered",
+    *_unanswered("Sometimes ended on a question", _ASKED, _left_asking),
+    *_unanswered(
         "Without the skill, ended on a question",
-        f"The lift may be too high, because nobody answered the agent. {_HOW_TO_ANSWER}",
-        partial(_left_asking, "baseline"),
+        "The lift may be too high, because nobody answered the agent.",
+        _baseline_left_asking,
+    ),
+    FindingKind(
+        "mock-aborted",
+        "Without the skill, stopped by a mock",
+        f"{_MOCK_ABORTED} Check that the baseline's call was really wrong.",
+        partial(_aborted, "baseline"),
     ),
     FindingKind(
         "no-outcome",
@@ -174,7 +254,7 @@ KINDS = (
     FindingKind(
         "not-needed",
         "Better, though the skill was never loaded",
-        "The gain came from the description, a hook or chance, not from the body of SKILL.md.",
+        "The gain did not come from the body of SKILL.md. Its listing, a hook or chance gave it.",
         lambda case: _not_needed(case) and (case.outcome_lift or 0) > ROUNDING,
         needs_a_fix=False,
     ),
@@ -198,7 +278,11 @@ KINDS = (
 def main_finding(case: CaseSummary) -> FindingKind | None:
     standings = {item.standing for item in items_of(case)}
     shown = (k for k in KINDS if not k.needs_an_item or standings.intersection(k.standings))
-    return next((kind for kind in (*_missing_kinds([case]), *shown) if kind.fits(case)), None)
+    # What one trial lacked must not hide why another fell short.
+    comes_first = all(missing([t]) for t in case.graded("with-skill") if t.fell_short)
+    lacks = _missing_kinds([case])
+    ordered = (*lacks, *shown) if comes_first else (*shown, *lacks)
+    return next((kind for kind in ordered if kind.fits(case)), None)
 
 
 def _missing_kinds(cases: list[CaseSummary]) -> list[FindingKind]:
@@ -219,10 +303,12 @@ def findings(lifts: list[TargetSummary]) -> list[Finding]:
             if kind is main or (kind in dependencies and kind.fits(case)):
                 finding.cases.setdefault(case.id, []).append(lift.label)
                 name = f"{case.id} ({lift.label})" if len(lifts) > 1 else case.id
+                finding.items.extend(f"{name}: {detail}." for detail in kind.details(case))
                 shown = (item for item in items_of(case) if item.standing in kind.standings)
                 finding.items.extend(f"{name}: {item.sentence()}." for item in shown)
-                if kind.name != "unanswered" and _left_asking("with-skill", case):
-                    finding.items.append(f"{name}: ended on a question. {_HOW_TO_ANSWER}")
+                if kind.name != "unanswered" and _left_asking(case):
+                    advice = _HOW_TO_ANSWER[_replies_from(case)]
+                    finding.items.append(f"{name}: ended on a question. {advice}")
         if finding.cases:
             found.append(finding)
     return found

@@ -4,6 +4,7 @@ import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from harness.reports.analysis.summary import ROUNDING, CaseSummary, passes
 from harness.results.model import TrialResult
 from harness.suites.dependencies.missing import how_to_supply
 from harness.utils import formatting
@@ -21,10 +22,14 @@ class Missing:
 
     @property
     def title(self) -> str:
+        return f"Missing {self.what}"
+
+    @property
+    def what(self) -> str:
         noun = _NOUNS.get(self.kind, self.kind) + ("s" if len(self.names) > 1 else "")
         if self.kind == "mock":
             noun += " for"
-        return f"Missing {noun} {formatting.some(self.names, _MAX_NAMED)}"
+        return f"{noun} {formatting.some(self.names, _MAX_NAMED)}"
 
     @property
     def advice(self) -> str:
@@ -40,11 +45,35 @@ class Missing:
 
 
 def missing(trials: Iterable[TrialResult]) -> list[Missing]:
+    """List what the skill's author should supply. That excludes what only the baseline tried."""
+    return _grouped([lack for trial in trials if _concerns_author(trial) for lack in _lacks(trial)])
+
+
+def missing_in_baseline(cases: Iterable[CaseSummary]) -> list[Missing]:
+    """List what only failed baseline trials lacked, in cases where that may have made the lift."""
     found = []
-    for trial in trials:
-        found += [(lack.kind, lack.name, trial.task_name) for lack in trial.lacked]
-        # Release 0.1 stored only the hosts.
-        found += [("host", host, trial.task_name) for host in trial.refused_hosts]
+    for case in cases:
+        if (case.outcome_lift or 0) > ROUNDING:
+            shared = {lack for trial in case.trials["with-skill"] for lack in _lacks(trial)}
+            failed = (t for t in case.graded("baseline") if not passes(t.rewards.outcome_reward))
+            found += [lack for trial in failed for lack in _lacks(trial) if lack not in shared]
+    return _grouped(found)
+
+
+def _concerns_author(trial: TrialResult) -> bool:
+    # A trial that loaded the skill and passed may have worked around the skill's broken script.
+    did_without = trial.skill_used is False and trial.counts and not trial.fell_short
+    return trial.arm == "with-skill" and not did_without
+
+
+def _lacks(trial: TrialResult) -> list[tuple[str, str, str]]:
+    """Return the kind, the name and the case of each thing that the trial did not find."""
+    found = [(lack.kind, lack.name, trial.task_name) for lack in trial.lacked]
+    # Release 0.1 stored only the hosts.
+    return found + [("host", host, trial.task_name) for host in trial.refused_hosts]
+
+
+def _grouped(found: list[tuple[str, str, str]]) -> list[Missing]:
     groups = []
     for kind in _KINDS:
         if own := [(name, case) for other, name, case in found if other == kind]:

@@ -1,8 +1,11 @@
 """Compute how often the skill loaded for the queries of a trigger run."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
+from harness.reports.analysis.offers import offer_of, paths_of
 from harness.results.model import CaseInfo, Run, TrialResult
+from harness.utils.formatting import count
 
 RATE_NAMES = {
     "recall": "Recall",
@@ -10,10 +13,6 @@ RATE_NAMES = {
     "precision": "Precision",
     "accuracy": "Accuracy",
 }
-_CODEX_NOTE = (
-    "By default Codex shows its model the names of skills without their descriptions, so only the "
-    "name decides whether Codex loads the skill."
-)
 
 
 @dataclass(frozen=True)
@@ -46,7 +45,12 @@ class QueryRate:
 
     @property
     def misfires(self) -> int:
-        return self.decided - self.loaded if self.should_trigger else self.loaded
+        return len(self.misfired)
+
+    @property
+    def misfired(self) -> list[TrialResult]:
+        decided = (trial for trial in self.trials if trial.counts)
+        return [trial for trial in decided if bool(trial.skill_used) != bool(self.should_trigger)]
 
     @property
     def wanted(self) -> str:
@@ -80,7 +84,25 @@ class TriggerRates:
 
 
 def agent_notes(run: Run) -> list[str]:
-    return [_CODEX_NOTE] if any(t.agent.startswith("codex") for t in run.manifest.targets) else []
+    """Say in which trials the model chose without seeing the skill's description."""
+    return [note for row in rates(run) for note in _offer_notes(row)]
+
+
+def _offer_notes(row: TriggerRates) -> Iterator[str]:
+    trials = [trial for query in row.queries for trial in query.trials if trial.counts]
+    total = count(len(trials), "trial")
+    if unlisted := [trial for trial in trials if offer_of(trial) == "no"]:
+        note = f"{row.name}: the agent was never offered the skill in {len(unlisted)} of {total}."
+        if any(trial.needs_invoke for trial in unlisted):
+            note += " Only a user may call this skill."
+        elif paths := paths_of(unlisted):
+            note += f" It is offered only after the agent uses a file that matches `paths`: {paths}"
+        yield note
+    if named := sum(offer_of(trial) == "name-only" for trial in trials):
+        yield (
+            f"{row.name}: in {named} of {total} the model saw this skill's name without its "
+            "description, so only the name decided whether it loaded."
+        )
 
 
 def _share(part: int, whole: int) -> float | None:

@@ -1,5 +1,6 @@
 """Explain the verdict and the method, in the sentences that every report shares."""
 
+from harness.reports.analysis.missing_dependencies import missing_in_baseline
 from harness.reports.analysis.summary import Matchup, TargetSummary, summarise
 from harness.results.model import Arm, Run
 from harness.results.options import MAX_RUNS
@@ -42,7 +43,19 @@ def judge_warnings(run: Run) -> list[str]:
 
 
 def explanation(run: Run, lift: TargetSummary) -> str:
-    return " ".join([_meaning(run, lift), *judge_warnings(run)])
+    return " ".join([_meaning(run, lift), *baseline_warnings(lift), *judge_warnings(run)])
+
+
+def baseline_warnings(lift: TargetSummary) -> list[str]:
+    """Return a warning if the baseline may have failed for lack of something in its sandbox."""
+    if not (absent := missing_in_baseline(lift.cases)):
+        return []
+    cases = formatting.some(list(dict.fromkeys(case for one in absent for case in one.cases)), 3)
+    what = " and the ".join(one.what for one in absent)
+    return [
+        f"The baseline failed {cases}, where it did not find the {what}. "
+        "If that is why it failed, the lift is too high."
+    ]
 
 
 def _meaning(run: Run, lift: TargetSummary) -> str:

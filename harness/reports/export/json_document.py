@@ -11,7 +11,7 @@ from harness.errors import BenchError
 from harness.reports.analysis import notices, summary, trigger_rates
 from harness.reports.analysis.findings import main_finding
 from harness.reports.analysis.item_stats import items_of
-from harness.reports.analysis.missing_dependencies import missing
+from harness.reports.analysis.missing_dependencies import missing, missing_in_baseline
 from harness.results.model import FORMAT, Manifest, Run, Slot, TrialResult
 from harness.results.statistics.interim import stated_level
 from harness.results.store import RunPaths, load_run
@@ -97,6 +97,7 @@ def _lift(lift: summary.TargetSummary) -> dict[str, Any]:
             for name in ("tokens", "cost_usd", "seconds")
         },
         "arms": {name: asdict(arm) for name, arm in lift.arms.items()},
+        "missing_in_baseline": list(map(asdict, missing_in_baseline(lift.cases))),
         "cases": [_case(case) for case in lift.cases],
     }
 

@@ -4,12 +4,13 @@ from collections import Counter
 from collections.abc import Iterator
 
 from harness.reports.analysis import notices
+from harness.reports.analysis.offers import offer_of, paths_of
 from harness.reports.analysis.trigger_rates import RATE_NAMES, TriggerRates, agent_notes, rates
 from harness.reports.blocks import Block, Bullets, Heading, Line, Notice, Paragraph, Table
 from harness.reports.render import markdown
 from harness.reports.render.html import render_page
 from harness.reports.views import run_parts
-from harness.results.model import Run
+from harness.results.model import Run, TrialResult
 from harness.utils.formatting import one_line, percent
 
 _MAX_ROWS = 100
@@ -64,16 +65,28 @@ def to_html(run: Run) -> str:
 
 
 def next_step(run: Run) -> str:
-    wrong = [(row, query) for row in rates(run) for query in row.misfiring]
-    if not wrong:
+    misfired = [trial for row in rates(run) for query in row.misfiring for trial in query.misfired]
+    if not misfired:
         return "Next: add harder near misses, and catch regressions in CI with --min-recall."
-    part = "name" if all(row.agent.startswith("codex") for row, _ in wrong) else "description"
+    # No wording can change what the model did in a trial that did not list the skill.
+    wrong = [trial for trial in misfired if offer_of(trial) != "no"]
+    if not wrong:
+        return _how_to_be_offered(misfired)
+    part = "name" if all(offer_of(trial) == "name-only" for trial in wrong) else "description"
     goals = []
-    if any(query.should_trigger for _, query in wrong):
+    if not all(trial.skill_used for trial in wrong):
         goals.append("matches the queries that it missed")
-    if not all(query.should_trigger for _, query in wrong):
+    if any(trial.skill_used for trial in wrong):
         goals.append("excludes the queries that should not load it")
     return f"Next: reword the skill's {part} so that it {' and '.join(goals)}, and run again."
+
+
+def _how_to_be_offered(trials: list[TrialResult]) -> str:
+    if any(trial.needs_invoke for trial in trials):
+        return "Next: let the model call the skill, or test it with `bench skills eval --invoke`."
+    if paths_of(trials):
+        return "Next: give the queries a file that matches the skill's `paths`, or change `paths`."
+    return "Next: check the front matter of SKILL.md, since the agent did not list the skill."
 
 
 def _overview(run: Run, separator: str) -> Table:

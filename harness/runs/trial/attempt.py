@@ -19,11 +19,12 @@ from harness.gateway.serve.grant import Grant
 from harness.gateway.serve.proxy import proxy_variables
 from harness.redaction import Secrets
 from harness.results.endings import Ending, TrialEnd
-from harness.results.model import Lack, Timing
+from harness.results.model import Lack, Offer, Timing
 from harness.results.store import TrialPaths
 from harness.runs.planning.targets import Target
 from harness.runs.trial.context import RunContext
 from harness.runs.trial.missing_dependencies import find_missing
+from harness.runs.trial.skill_offer import OfferWatch
 from harness.runs.trial.stand_ins import COMMANDS, HISTORY, StandIns
 from harness.runs.trial.supervise import Supervisor
 from harness.runs.trial.throttle import Admission
@@ -47,6 +48,7 @@ class Attempt:
     timing: Timing = field(default_factory=Timing)
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     lacked: list[Lack] = field(default_factory=list)
+    offer: Offer | None = None
 
 
 async def run_agent(
@@ -66,6 +68,8 @@ async def run_agent(
     with context.gateway.grant(target.route, hosts) as grant:
         stand_ins = StandIns.of(task, target.agent, context.gateway, grant, context.plan.judge)
         attempt = Attempt(target.agent.transcript(_prompt(target, task)), grant.record, stand_ins)
+        watch = OfferWatch(task, target.agent)
+        grant.record.on_request = watch.read
         called = bool(_invocation(target, task))
         supervisor = Supervisor(
             task, attempt.transcript, grant.record, secrets, stand_ins, called=called
@@ -94,6 +98,7 @@ async def run_agent(
             ending = Ending.SETUP_FAILED if in_set_up else Ending.SANDBOX_FAILED
             attempt.outcome = TrialEnd(ending, str(error))
             paths.archive.unlink(missing_ok=True)
+    attempt.offer = watch.offer
     stand_ins.reconcile(attempt.transcript)
     await in_thread(partial(_store, attempt, supervisor.output, target, paths, secrets))
     if start and end:

@@ -1,34 +1,57 @@
-"""Detect whether an agent stopped to ask its user something."""
+"""Decide whether an agent stopped to ask its user something. This never changes a score."""
 
-import re
+import asyncio
+from itertools import takewhile
+from pathlib import Path
 
-from harness.agents.trajectory.transcript import Transcript
+from harness.agents.trajectory.model import Trajectory
+from harness.diagnostics import Diagnostic
+from harness.errors import describe_error
+from harness.results.endings import Ending
+from harness.results.model import TrialResult
+from harness.stand_ins.actor import Actor
+from harness.stand_ins.waiting import is_waiting
+from harness.tasks.read import Task
+from harness.utils.log import log
+from harness.utils.threads import in_thread
 
 _ASKING_TOOLS = ("AskUserQuestion", "ask_user", "question", "request_user_input")
-_NOT_PROSE = re.compile(r"(?s)```.*?(?:```|\Z)|`[^`\n]*`|\w+://\S+")
-_QUESTION = re.compile(r"[?？؟](?=[*_)]*(?:\s|\Z))|？")
-_REQUEST = re.compile(r"(?i)\bplease (?:tell me|confirm|provide|specify|choose|clarify)\b")
-# A polite offer of more help is not a real question.
-_COURTESY = re.compile(
-    r"(?i)anything else|any (?:other|more|further) |does (?:this|that) (?:help|answer|make sense)"
-    r"|(?:like|want) me to (?:also|explain|go into|elaborate)|(?:like|want|need) more detail"
-)
-_LIST = re.compile(r"\s*(?:[-*•]|\w{1,2}[.)])\s")
-_AFTERWORD_CHARS = 200
+_TIMEOUT_SEC = 300
 
 
-def ends_on_a_question(transcript: Transcript) -> bool:
-    used_tool = any(call.function_name in _ASKING_TOOLS for call in transcript.tool_calls[-1:])
-    return used_tool or asks(transcript.final_answer)
+async def note_open_question(
+    result: TrialResult, task: Task, trajectory: Path, judge: Actor | None
+) -> list[Diagnostic]:
+    """Set `left_asking` on a graded trial. Return a warning if that could not be decided."""
+    talk = task.conversation
+    result.replies_from = "user" if talk.user else "turns" if talk.turns else None
+    if not result.asking_decided_by:
+        result.left_asking = False  # Older releases guessed this from the answer's wording.
+    # An agent that we stopped was not waiting, and a trigger query needs no finished task.
+    if result.agent_ending != Ending.FINISHED or task.stop_on_skill:
+        return []
+    try:
+        stored = await in_thread(lambda: Trajectory.model_validate_json(trajectory.read_bytes()))
+        if _used_a_tool_to_ask(stored):
+            result.left_asking, result.asking_decided_by = True, "tool"
+        elif judge and result.fell_short and (last_words := stored.extra.final_answer.strip()):
+            said = [s.message for s in stored.steps if s.source == "user" and not s.extra]
+            async with asyncio.timeout(_TIMEOUT_SEC):
+                result.left_asking = await is_waiting(judge, task.instruction, said[1:], last_words)
+            result.asking_decided_by = "judge"
+    except Exception as error:
+        log.info("open question not decided", error=describe_error(error))
+        message = (
+            "The judge did not say whether an agent stopped to ask its user, so the findings may "
+            "miss that. No score is affected."
+        )
+        return [Diagnostic("question-not-judged", message)] if judge else []
+    return []
 
 
-def asks(answer: str) -> bool:
-    """Return whether an answer ends on a real question, perhaps followed by a list or a remark."""
-    after = 0
-    for line in reversed(_NOT_PROSE.sub("", answer[-5000:]).splitlines()):
-        if _QUESTION.search(line) or _REQUEST.search(line):
-            return not (_COURTESY.search(line) or line.startswith("#"))
-        after += 0 if _LIST.match(line) else len(line)
-        if after > _AFTERWORD_CHARS:
-            break
-    return False
+def _used_a_tool_to_ask(trajectory: Trajectory) -> bool:
+    """Return whether the main agent's last tool call in its last turn asked the user something."""
+    own = (step for step in reversed(trajectory.steps) if not step.extra)
+    turn = takewhile(lambda step: step.source != "user", own)
+    calls = next((step.tool_calls for step in turn if step.tool_calls), [])
+    return any(call.function_name in _ASKING_TOOLS for call in calls[-1:])

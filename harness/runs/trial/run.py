@@ -26,7 +26,9 @@ from harness.results.store import RunPaths, TrialPaths, load_trial, not_run, now
 from harness.runs.trial.attempt import Attempt, run_agent
 from harness.runs.trial.context import RunContext
 from harness.runs.trial.grade import verify
-from harness.runs.trial.open_question import ends_on_a_question
+from harness.runs.trial.open_question import note_open_question
+from harness.runs.trial.skill_offer import declared_paths, skills_under_test
+from harness.stand_ins.actor import Actor
 from harness.tasks.read import Task
 from harness.utils.files import share
 from harness.utils.log import log
@@ -131,6 +133,25 @@ async def _grade(result: TrialResult, context: RunContext, task: Task, paths: Tr
     result.timing.verifier = time.monotonic() - began
     if result.provenance:
         result.provenance.judge = judge.model.name if judge and task.uses_judge else None
+    if not verified.failure:
+        await _look_for_a_question(result, context, task, paths, verified.record)
+
+
+async def _look_for_a_question(
+    result: TrialResult, context: RunContext, task: Task, paths: TrialPaths, grading: Record
+) -> None:
+    """Note whether the agent stopped to ask, and add the judge's call to the cost of grading."""
+    gateway, judge = context.gateway, context.plan.judge
+    record = gateway.new_record(judging=True)
+    actor = Actor(partial(gateway.complete, judge.model), record) if judge else None
+    try:
+        warnings = await note_open_question(result, task, paths.trajectory, actor)
+    finally:
+        paid = [call for call in record.calls if call.tokens or call.answered]
+        result.judge_usage = _usage(Record([*grading.calls, *paid]))
+        result.scripted |= record.scripted
+    result.grading_warnings += as_text(warnings)
+    set_diagnostics(result, [*result.diagnostics, *warnings])
 
 
 def _set_grade(result: TrialResult, grade: Grade, end: TrialEnd, *more: Diagnostic) -> None:
@@ -167,6 +188,10 @@ def _result(
         attempt.diagnostics.warn("built-in-skill", message)
     attempt.diagnostics.extend(_model_warnings(attempt.record, target.route, slot.agent))
     installed = manifest.skill if slot.arm == "with-skill" else manifest.baseline_skill
+    own_skills = skills_under_test(task)
+    # Agents differ in which declarations they honour, so the requests have the last word.
+    only_by_user = attempt.offer in ("no", None) and all(map(task.is_only_by_user, own_skills))
+    loaded = not task.aliases.isdisjoint(transcript.skills_loaded)
     return TrialResult(
         **slot.model_dump(),
         status=outcome.rule.status,
@@ -174,13 +199,12 @@ def _result(
         agent_ending=outcome.ending,
         error=outcome.cause,
         limit_resets=outcome.limit_resets,
-        skill_used=not task.aliases.isdisjoint(transcript.skills_loaded),
-        needs_invoke=not task.invoke
-        and bool(task.root)
-        and all(map(task.is_only_by_user, task.skills or [name])),
+        skill_used=None if task.package and not own_skills else loaded,
+        skill_offered=attempt.offer,
+        skill_paths=declared_paths(task),
+        needs_invoke=bool(own_skills) and only_by_user and not task.invoke,
         n_tool_calls=sum(len(step.tool_calls or []) for step in transcript.steps),
         turns=len(transcript.earlier_turns) + 1,
-        left_asking=ends_on_a_question(transcript),
         attempts=attempts,
         scripted=attempt.record.scripted,
         refused_hosts=sorted(attempt.record.refused_hosts),

@@ -16,6 +16,8 @@ from harness.reports.views import run_terminal
 from harness.reports.views.run_markdown import to_markdown
 from tests.reports.made_up import LOST, alike, graded, item, make_run, said, scored
 
+WAITED = {"left_asking": True, "asking_decided_by": "judge"}
+
 
 def runs(*passed, **more):
     return [graded(*(item(bool(p), f"item {n}") for n, p in enumerate(passed)), **more)] * 3
@@ -120,12 +122,12 @@ def test_full_marks_without_loading_the_skill_come_after_an_item_that_fails():
 
 @pytest.mark.parametrize(("score", "names"), [(0, ["unanswered"]), (1, [])])
 def test_a_closing_question_is_a_finding_only_if_it_cost_something(score, names):
-    cases = {"a": (runs(score, left_asking=True), runs(0))}
+    cases = {"a": (runs(score, **WAITED), runs(0))}
     assert [finding.kind.name for finding in found(cases)] == names
 
 
 def test_a_closing_question_is_told_under_a_more_pressing_finding_too():
-    [finding] = found({"a": (runs(0, left_asking=True, skill_used=False), runs(0))})
+    [finding] = found({"a": (runs(0, skill_used=False, **WAITED), runs(0))})
     assert (finding.kind.name, "a: ended on a question" in finding.items[0]) == (
         "never-loaded",
         True,
