@@ -14,17 +14,20 @@ from harness.agents.registry import AGENTS, agent_names, find_agent, is_installe
 from harness.errors import BenchError
 from harness.grading.choose_judge import choose_judge
 from harness.runs.environment.choose_sandbox import SANDBOXES, SandboxRequest
+from harness.runs.environment.rendering_image import missing_on_host
 from harness.sandboxes.base import Platform
 from harness.sandboxes.bubblewrap.host import host_platform
 from harness.utils import npm
 from harness.utils.locations import cache_dir
+
+_OPTIONAL_KINDS = {"judge", "rendering"}
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     subject: str
     kind: str
-    """What was checked. A run needs one ready finding of each kind, except the kind `judge`."""
+    """What was checked. A run needs one ready finding of each kind, except the optional ones."""
     ready: bool
     detail: str
 
@@ -43,12 +46,12 @@ def examine(env: Mapping[str, str]) -> list[Diagnosis]:
             findings.append(Diagnosis(subject, kind, True, probe()))
         except BenchError as error:
             findings.append(Diagnosis(subject, kind, False, str(error)))
-    return findings
+    return [*findings, _rendering({finding.subject for finding in findings if finding.ready})]
 
 
 def can_run(findings: list[Diagnosis]) -> bool:
     ready = {finding.kind for finding in findings if finding.ready}
-    return ready >= {finding.kind for finding in findings} - {"judge"}
+    return ready >= {finding.kind for finding in findings} - _OPTIONAL_KINDS
 
 
 def _docker() -> str:
@@ -72,6 +75,26 @@ def _bubblewrap() -> str:
 
     asyncio.run(open_and_close())
     return f"{sandbox.version()}, started successfully"
+
+
+def _rendering(ready: set[str]) -> Diagnosis:
+    """Say whether office files and web pages can be rendered in each sandbox that is ready."""
+    missing, details = missing_on_host(), []
+    if "docker" in ready:
+        details.append("Docker builds an image for it when a trial first needs one.")
+    if "bubblewrap" in ready and not missing:
+        details.append("Bubblewrap uses this machine's LibreOffice, Chromium and Poppler.")
+    elif "bubblewrap" in ready:
+        titles = " and ".join(program.title for program in missing)
+        packages = " ".join(program.debian_packages for program in missing)
+        details.append(
+            f"Bubblewrap lacks {titles}, so it cannot show the judge every office file, PDF and "
+            f"web page. On Debian, run `sudo apt-get install {packages}`. Or use Docker."
+        )
+    available = "docker" in ready or ("bubblewrap" in ready and not missing)
+    return Diagnosis(
+        "rendering", "rendering", available, " ".join(details) or "It needs a sandbox."
+    )
 
 
 def _agent(name: str, env: Mapping[str, str]) -> str:

@@ -12,6 +12,7 @@ from harness.utils.files import digest
 
 # Shorter values would also match ordinary text, and redacting that would damage the evidence.
 MIN_LENGTH = 6
+MARK_START = "[redacted"
 _API_KEY_NAME = re.compile(
     r"\w+_API_KEY|ANTHROPIC_AUTH_TOKEN|CLAUDE_CODE_OAUTH_TOKEN|CODEX_ACCESS_TOKEN"
 )
@@ -32,7 +33,7 @@ class Redactor:
         """Redact `values`. If `names` is given, label each as `[redacted NAME]`."""
         self._marks: dict[bytes, bytes] = {}
         for value in filter(None, values):
-            mark = f"[redacted {names[value]}]" if names else "[redacted]"
+            mark = f"{MARK_START} {names[value]}]" if names else f"{MARK_START}]"
             for form in filter(None, _encodings(value)):
                 self._marks[form.encode("utf-8", "surrogateescape")] = mark.encode()
         longest_first = sorted(self._marks, key=len, reverse=True)

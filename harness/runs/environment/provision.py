@@ -75,16 +75,21 @@ async def missing_from_image(sandbox: Sandbox, image: Image, suite: Suite) -> li
     """Return warnings about dependencies that the skill uses or names and the image lacks."""
     used, named = await in_thread(lambda: (needs_of(suite), named_by(suite)))
     needs = {f"{need.kind}:{need.name}": need for need in sorted(used | named)}
-    absent = (await _probe(sandbox, image, needs))[1] if needs else set()
+    absent = await lacking_in(sandbox, image, needs) if needs else set()
     lacking = {need for name, need in needs.items() if name in absent}
     return lacked_by_sandbox(sorted(lacking & used), sorted(lacking - used))
+
+
+async def lacking_in(sandbox: Sandbox, image: Image, names: Iterable[str]) -> set[str]:
+    """Return those of `names`, such as `program:jq`, that the image lacks."""
+    return (await _probe(sandbox, image, names))[1]
 
 
 async def _add_debian(
     installer: Installer, image: Image, folder: Path, found: Diagnostics
 ) -> Image:
     names = (folder / LISTS["debian"]).read_text("utf-8").split()
-    _, lacking = await _probe(installer.sandbox, image, [f"debian:{name}" for name in names])
+    lacking = await lacking_in(installer.sandbox, image, [f"debian:{name}" for name in names])
     if lacking and installer.sandbox.shares_system:
         absent = " ".join(name for name in names if f"debian:{name}" in lacking)
         found.warn(

@@ -16,11 +16,13 @@ from harness.errors import SandboxError
 from harness.gateway.providers import litellm_client
 from harness.gateway.providers.routes import SubscribedModel
 from harness.gateway.serve.server import Gateway, open_gateway
+from harness.grading.rendering.job import renderings_at_once
 from harness.grading.verifier_pool import Verifiers
 from harness.results.model import SandboxInfo, Slot
 from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.environment.install_packages import Installer
 from harness.runs.environment.provision import missing_from_image, provision
+from harness.runs.environment.rendering_image import RenderingImage
 from harness.runs.judge.client import Asker
 from harness.runs.judge.preflight import check_judge
 from harness.runs.observer import Observer
@@ -49,6 +51,8 @@ class RunContext:
     tools: dict[str, Tool]
     """Each agent's package, by the agent's name."""
     workspaces: InitialWorkspaces
+    rendering_image: RenderingImage
+    rendering_slots: asyncio.Semaphore
     _tasks: dict[Path, Task] = field(default_factory=dict)
     _reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -107,6 +111,9 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
 
         verifiers = Verifiers(sandbox)
         stack.push_async_callback(verifiers.close)
+        rendering_image = RenderingImage(installer, observer.noted)
+        stack.push_async_callback(rendering_image.close)
+        rendering_slots = asyncio.Semaphore(renderings_at_once(sandbox))
         throttle = Throttle(
             options.concurrency, *sandbox.capacity(), lambda: gateway.agents_at_provider
         )
@@ -129,7 +136,17 @@ async def open_context(plan: Plan, task: Task, observer: Observer) -> AsyncItera
         conditions = conditions_of(plan, image.id)
         info = RunnerInfo(described, conditions, throttle.ceiling, check, notes, list(diagnostics))
         yield RunContext(
-            plan, info, sandbox, gateway, verifiers, throttle, image, tools, workspaces
+            plan,
+            info,
+            sandbox,
+            gateway,
+            verifiers,
+            throttle,
+            image,
+            tools,
+            workspaces,
+            rendering_image,
+            rendering_slots,
         )
 
 
