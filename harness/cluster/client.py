@@ -12,6 +12,7 @@ from typing import Any
 from distributed import Client, KilledWorker
 
 from harness.cluster import ledger, payloads, worker
+from harness.diagnostics import Diagnostic
 from harness.errors import BenchError
 from harness.gateway.metering.budget import Budget
 from harness.results.endings import Ending
@@ -66,6 +67,11 @@ class ClusterRunner:
         if len(kinds) != 1:
             raise BenchError(f"the workers use {' and '.join(kinds)}. Choose with --sandbox")
         self.info = replace(found[0], max_agents=sum(threads.values()), notes=[])
+
+    async def try_script(self, slot: Slot, index: int) -> list[Diagnostic]:
+        with _explaining_failures(self._plan.options.scheduler):
+            found: list[Diagnostic] = await self._submit(worker.try_script, slot, index)
+        return found
 
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]

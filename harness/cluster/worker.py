@@ -16,6 +16,7 @@ from distributed import get_client, get_worker
 from harness import __version__
 from harness.cluster.ledger import RemoteAccount
 from harness.cluster.payloads import RunSpec, pack, unpack
+from harness.diagnostics import Diagnostic
 from harness.errors import BenchError
 from harness.gateway.net.allowlist import AllowedHosts
 from harness.results.model import Slot
@@ -47,6 +48,14 @@ def prepare(spec: RunSpec, slot: Slot, task: bytes) -> RunnerInfo:
             return runner.info
 
     return _on_our_loop(ready(_account(spec)))
+
+
+def try_script(spec: RunSpec, slot: Slot, task: bytes, index: int) -> list[Diagnostic]:
+    async def run(account: RemoteAccount | None) -> list[Diagnostic]:
+        async with _worker_run(spec, account).serving(slot, task) as runner:
+            return await runner.try_script(slot, index)
+
+    return _on_our_loop(run(_account(spec)))
 
 
 def run_trial(spec: RunSpec, slot: Slot, task: bytes, earlier: bytes | None) -> bytes:

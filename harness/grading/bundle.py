@@ -74,16 +74,24 @@ def _source_of(module: str) -> Path:
     return Path(spec.origin).parent if spec.submodule_search_locations else Path(spec.origin)
 
 
+def _files_of(source: Path) -> list[Path]:
+    if not source.is_dir():
+        return [source]
+    hooks = (path for path in source.glob("checks/hooks/*") if path.is_file())
+    return sorted({*source.rglob("*.py"), *hooks})
+
+
 def _zipped(
     sources: Iterable[Path], method: int = zipfile.ZIP_STORED, *, bytecode: bool = False
 ) -> bytes:
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
         for source in sources:
-            for path in sorted(source.rglob("*.py")) if source.is_dir() else [source]:
+            for path in _files_of(source):
                 name = path.relative_to(source.parent).as_posix()
                 archive.writestr(zipfile.ZipInfo(name), path.read_bytes(), method)
-                if bytecode and (code := SourceFileLoader(name, str(path)).get_code(name)):
+                is_compiled = bytecode and path.suffix == ".py"
+                if is_compiled and (code := SourceFileLoader(name, str(path)).get_code(name)):
                     compiled = _PYC_HEADER + marshal.dumps(code)
                     archive.writestr(zipfile.ZipInfo(f"{name}c"), compiled, method)
     return buffer.getvalue()

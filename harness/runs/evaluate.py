@@ -4,10 +4,12 @@ import asyncio
 import contextlib
 import shutil
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import structlog
 
+from harness.diagnostics import Diagnostic, InputError, Place, grouped
 from harness.errors import BenchError, describe_error
 from harness.gateway.metering.spending import Spent
 from harness.results.endings import RULES, Ending
@@ -22,11 +24,13 @@ from harness.runs.runner import TrialRunner
 from harness.runs.schedule import longer_arm_first, run_all
 from harness.runs.state import RunState
 from harness.runs.trial.context import open_context
+from harness.runs.trial.script_preflight import distinct_scripts
 from harness.suites.dependencies.declared import own_dockerfile
 from harness.suites.dependencies.missing import likely_missing
 from harness.tasks.read import read_task
 from harness.utils.files import make_jobs_dir, mark_as_output
 from harness.utils.log import log, logging_to_file
+from harness.utils.threads import in_thread
 
 __all__ = ["Observer", "dry_run", "evaluate"]
 
@@ -34,6 +38,8 @@ __all__ = ["Observer", "dry_run", "evaluate"]
 _GRADING_BACKLOG = 32
 # This many broken sandboxes or outages in a row mean that the engine or the provider is down.
 _MAX_FAILURES_IN_A_ROW = 8
+# Scripts need a processor all the time, so more of them would only make each one too slow.
+_MAX_SCRIPTS_AT_ONCE = 8
 
 
 class _Stop(Exception):
@@ -120,6 +126,7 @@ async def _set_up(
     runner = await _open_runner(plan, observer, stack) if plan.pending else None
     if runner:
         state.record_runner(runner.info)
+        await _try_scripts(state, runner, observer)
     for slot in plan.manifest.trials:
         if slot.dir in plan.skipped:
             with store.drafting() as paths:
@@ -137,6 +144,31 @@ async def _open_runner(
     task = read_task(plan.store.task(plan.pending[0].task_name, plan.pending[0].arm))
     context = await stack.enter_async_context(open_context(plan, task, observer))
     return LocalRunner(context, expected_trials=len(plan.pending))
+
+
+async def _try_scripts(state: RunState, runner: TrialRunner, observer: Observer) -> None:
+    """Try the check scripts of the cases in which an agent will run. Raise if one is broken."""
+    paid_for = [slot for slot in state.plan.pending if slot.dir not in state.earlier]
+    scripts = await in_thread(lambda: distinct_scripts(state.plan.store, paid_for))
+    if not scripts:
+        return
+    observer.preparing("Trying the check scripts")
+    found: dict[int, list[Diagnostic]] = {}
+
+    async def try_one(number: int) -> None:
+        found[number] = await runner.try_script(*scripts[number])
+
+    at_once = runner.info.max_agents
+    if not state.plan.cluster:
+        at_once = min(at_once, _MAX_SCRIPTS_AT_ONCE)
+    await run_all(range(len(scripts)), try_one, at_once)
+    in_order = (problem for number in sorted(found) for problem in found[number])
+    problems = grouped(in_order, key=lambda problem: f"{problem.severity} {problem.message}")
+    if errors := [problem for problem in problems if problem.severity == "error"]:
+        first, *others = errors
+        message = "\n".join([str(replace(first, place=Place())), *map(str, others)])
+        raise InputError(first.place, message, first.code)
+    state.add_diagnostics(problems)
 
 
 async def _run_trials(state: RunState, runner: TrialRunner, observer: Observer) -> None:

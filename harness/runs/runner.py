@@ -25,6 +25,9 @@ class RunnerInfo:
 class TrialRunner(Protocol):
     info: RunnerInfo
 
+    async def try_script(self, slot: Slot, index: int) -> list[Diagnostic]:
+        """Run one of the slot's script checks on the untouched workspace, to find its problems."""
+
     async def run(
         self, slot: Slot, earlier: Path | None, on_start: Callable[[], None]
     ) -> TrialResult:

@@ -112,7 +112,7 @@ def test_commands_and_expressions_get_the_answer(evaluate, make_skill, model):
     ]
     cases = [
         {"prompt": "Go.", "checks": checks},
-        {"prompt": "On.", "checks": [{"type": "command", "run": "absent-tool"}]},
+        {"prompt": "On.", "checks": [{"type": "command", "run": "test -e a.md && absent-tool"}]},
     ]
     skill = make_skill(cases, {"evals/judge.sh": '[ "$EVAL_FINAL_MESSAGE" = 7421 ]'})
     server = model(run_then_tell("echo teh > a.md; echo the > b.md; printf 7421"))

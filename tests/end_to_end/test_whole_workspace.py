@@ -231,39 +231,6 @@ def test_a_file_past_the_limit_costs_only_the_items_that_need_it(
 
 
 @pytest.mark.parametrize(
-    ("name", "text", "reward"),
-    [
-        ("check.sh", "#!/bin/bash\r\nset -e\r\ntest -f out.md\r\n", 1),
-        ("check.py", "\ufeff#!/usr/bin/env python3\r\nopen('out.md')\r\n", 1),
-        ("check.py", "import no_such_module", None),
-        ("check.py", "import subprocess; subprocess.run(['no-such-tool'])", None),
-        ("check.py", "print(", None),
-        ("check.sh", "no-such-tool out.md 2>/dev/null || exit 1", None),
-        ("check.sh", "#!/bin/sh\n! no-such-tool out.md", None),
-        ("check.sh", "#!/no/such/shell\n", None),
-        ("check.sh", "#!/usr/bin/env no-such-shell\n", None),
-        ("check.sh", "python3 -m no_such_module", None),
-        ("check.py", "import sys; sys.path.insert(0, '.'); import solution", 0),
-        ("check.sh", "./run.sh", 0),
-        ("check.sh", "echo 'total: not found'; exit 1", 0),
-        ("check.py", "open('missing.md')", 0),
-    ],
-)
-def test_a_broken_script_gives_no_reward_and_missing_work_gives_0(
-    evaluate, make_skill, model, name, text, reward
-):
-    case = {
-        "question": "Write out.md and solution.py.",
-        "checks": [{"type": "script", "path": f"evals/{name}"}],
-    }
-    done = evaluate(
-        make_skill([case], {f"evals/{name}": text}), model(run_then_tell("touch out.md")), *CODEX
-    )
-    [trial] = done.trials()
-    assert (done.code, trial["reward"]) == (3 if reward is None else 0, reward), trial["items"]
-
-
-@pytest.mark.parametrize(
     "folder", ['"$(dirname "$0")/.."', "/skills/launch", "~/.claude/skills/launch"]
 )
 def test_a_script_that_uses_the_skills_files_makes_no_lift(evaluate, make_skill, model, folder):
@@ -290,18 +257,3 @@ def test_a_file_that_the_answer_points_to_is_graded_and_a_scratch_file_is_not(
     [trial] = evaluate(skill, server, *CODEX, "--sandbox", sandbox_name).trials()
     assert [item["passed"] for item in trial["items"]] == [True, True, False]
     assert stored(trial, "changes.json")["created"] == ["/home/agent/Documents/s.md", "/tmp/r.md"]
-
-
-def test_a_script_that_says_what_it_lacks_gives_no_reward(evaluate, make_skill, model):
-    scripts = {
-        "says": 'set -e; command -v xmlstarletx >/dev/null || { echo "xmlstarletx is required" >&2; exit 1; }',
-        "xargs": "echo a | xargs shellcheckx",
-        "does-without": "command -v jqx >/dev/null || true; test -e out.txt",
-    }
-    cases = [
-        {"id": n, "question": "Go.", "checks": [{"type": "script", "path": f"evals/{n}.sh"}]}
-        for n in scripts
-    ]
-    skill = make_skill(cases, {f"evals/{name}.sh": text for name, text in scripts.items()})
-    done = evaluate(skill, model([{"say": "Done."}]), "--agent=codex", "--no-baseline")
-    assert [trial["reward"] for trial in done.trials()] == [None, None, 0]

@@ -5,9 +5,21 @@ import re
 from collections.abc import Collection, Iterable, Iterator
 
 from harness.agents.trajectory.model import Step
-from harness.grading.verifier.checks.script_faults import missing_in
 from harness.results.model import Lack
 
+_MISSING = re.compile(
+    r"No module named '?(?P<python>[\w.]+)"
+    r"|Cannot find (?:module|package) '(?P<node>[^']+)'"
+    r"|cannot load such file -- (?P<ruby>\S+)"
+    r"|Can't locate (?P<perl>\S+)\.pm in @INC"
+    r"|(?<![^\s:])(?P<shell>[^\s:]+): (?:command )?not found$"
+    r"|\b(?:env|xargs|timeout|nohup): (?:failed to run command )?"
+    r"['‘]?(?P<env>[^\s:'’]+)['’]?: No such file"
+    r"|in _execute_child\n.*\nFileNotFoundError: .*: '(?P<spawned>[^']+)'"
+    r"|spawn(?:Sync)? (?P<child>\S+) ENOENT",
+    re.MULTILINE,
+)
+_SHELL_SAYS = re.compile(r"(?:\S*sh|\S*/\S+): (?:line )?(?:\d+: )?(?:\w+: )?$")
 _KINDS = {"python": "python", "node": "node", "ruby": None, "perl": None}
 _ONLY_READS = re.compile(
     r"(?:(?:cd|cat|sed|head|tail|grep|rg|nl|less|ls|echo|wc|git (?:log|show|diff))\b"
@@ -67,9 +79,23 @@ def _files(text: str, workdir: str) -> Iterator[str]:
             yield path
 
 
+def missing_in(output: str) -> Iterator[tuple[str, str]]:
+    """Yield the kind and name of each dependency that the output reports as missing."""
+    for found in _MISSING.finditer(output):
+        kind = found.lastgroup or ""
+        line = output[output.rfind("\n", 0, found.start(kind)) + 1 : found.start(kind)]
+        if kind != "shell" or _SHELL_SAYS.fullmatch(line):  # Skip the script's own messages.
+            yield kind, found[kind]
+
+
+def hosts_in(output: str) -> list[str]:
+    """Return the hosts that the output reports as unreachable."""
+    return _HOST.findall(output)
+
+
 def _named(text: str) -> Iterator[tuple[str, str]]:
-    yield from (("host", host) for host in _HOST.findall(text))
-    for kind, name, _ in missing_in(text):
+    yield from (("host", host) for host in hosts_in(text))
+    for kind, name in missing_in(text):
         if kind == "python":
             name = name.partition(".")[0]
         if (lack := _KINDS.get(kind, "program")) and _NAME.fullmatch(name):

@@ -5,79 +5,75 @@ from __future__ import annotations
 import contextlib
 import os
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import cast
 
 from ..case_file import CheckSpec, ScriptParams
 from ..decision import Decision
-from ..errors import Ungradable
-from ..evidence.collect import Evidence, clip
-from .script_faults import fault_of
+from ..evidence.collect import Evidence
+from .script_events import (
+    INTERPRETERS,
+    OUTPUT_BYTES,
+    ScriptRun,
+    hook_files,
+    read_events,
+    watched_command,
+)
+from .script_verdict import Work, name_of, verdict
 
 SCRIPT_SECONDS = 300
-OUTPUT_BYTES = 16_000
-_INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node", ".rb": "ruby"}
 
 
 def decide_script(seen: Evidence, check: CheckSpec, index: int, tests: Path) -> Decision:
-    name = check["params"]["path"]
-    if seen.scripts is not None:
-        ran = seen.scripts.get(str(index), {"error": f"the script {name} was not run"})
+    params, workspace = check["params"], seen.workspace
+    if seen.scripts is None:
+        run = run_script(tests / "files", params, Path(workspace.workdir))
     else:
-        try:
-            ran = run_script(tests / "files", check["params"], Path(seen.workspace.workdir))
-        except Ungradable as error:
-            return Decision(None, str(error))
-    if fault := ran.get("error") or fault_of(name, ran["folder"], ran["code"], ran["output"], seen):
-        return Decision(None, fault)
-    evidence = f"Exit code {ran['code']}. {clip(ran['output'], 2000)}".strip()
-    return Decision(ran["code"] == 0, evidence, "script")
-
-
-def script_command(path: str, first_line: bytes, arguments: list[str]) -> list[str]:
-    """Return the command that runs a script with the interpreter that its `#!` or suffix names."""
-    # The script is not run directly, because Windows and archives lose the executable bit.
-    shebang = first_line[2:].decode("utf-8", "replace").split()
-    if first_line.startswith(b"#!") and shebang:
-        return [*shebang, path, *arguments]
-    return [_INTERPRETERS.get(PurePosixPath(path).suffix, "sh"), path, *arguments]
+        not_run = {"error": f"{name_of(params)} was not run"}
+        run = cast(ScriptRun, seen.scripts.get(str(index), not_run))
+    written = {workspace.path(name) for name in workspace.created + workspace.modified}
+    return verdict(run, params, Work(workspace.places, written, seen.unanswered))
 
 
 def is_script(name: str, data: bytes) -> bool:
     return b"\0" not in data and (
         data.removeprefix(b"\xef\xbb\xbf").startswith(b"#!")
-        or PurePosixPath(name).suffix in _INTERPRETERS
+        or PurePosixPath(name).suffix in INTERPRETERS
     )
 
 
-def run_script(files: Path, params: ScriptParams, workspace: Path) -> dict[str, Any]:
+def run_script(files: Path, params: ScriptParams, workspace: Path) -> ScriptRun:
     import signal
     import subprocess
     import tempfile
 
-    path = (files / params["path"]).absolute()
+    folder = os.path.realpath(files)
     env = {name: value for name, value in os.environ.items() if "BENCH_JUDGE" not in name}
-    with tempfile.TemporaryFile() as output:
+    with contextlib.ExitStack() as stack:
+        hooks = stack.enter_context(tempfile.TemporaryDirectory())
+        events = stack.enter_context(tempfile.TemporaryFile())
+        output = stack.enter_context(tempfile.TemporaryFile())
+        for name, content in hook_files().items():
+            Path(hooks, name).write_bytes(content)
         try:
-            first_line = path.read_bytes().partition(b"\n")[0]
             process = subprocess.Popen(
-                script_command(str(path), first_line, params.get("args", [])),
+                watched_command(params, files, folder, hooks),
                 cwd=workspace,
                 env=env,
                 stdin=subprocess.DEVNULL,
-                stdout=output,
+                stdout=events,
                 stderr=output,
                 start_new_session=True,
             )
         except OSError as error:
-            raise Ungradable(f"the script {params['path']} cannot be started: {error}") from error
+            return {"error": f"{name_of(params)} cannot be started: {error}"}
         try:
             code = process.wait(SCRIPT_SECONDS)
-        except subprocess.TimeoutExpired as error:
-            raise Ungradable(f"the script {params['path']} ran over {SCRIPT_SECONDS} s") from error
+        except subprocess.TimeoutExpired:
+            return {"error": f"{name_of(params)} took over {SCRIPT_SECONDS} s"}
         finally:
             with contextlib.suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
             process.wait()
+        events.seek(0)
         output.seek(max(0, output.seek(0, os.SEEK_END) - OUTPUT_BYTES))
-        printed = output.read().decode("utf-8", "replace")
-        return {"code": code, "output": printed, "folder": str(files.absolute())}
+        return read_events(code, events.read(), output.read(), folder)

@@ -8,7 +8,7 @@ from typing import Any
 
 from harness.diagnostics import Diagnostic, Diagnostics, Place
 from harness.errors import BenchError
-from harness.grading.verifier.checks.scripts import script_command
+from harness.grading.verifier.checks.script_events import script_command
 from harness.suites.fixtures.find import Finder, Missing, Tree, read_fixtures
 from harness.suites.fixtures.for_graders import named_files, start_folder
 from harness.suites.fixtures.from_prompt import absent_files, unlisted_files

@@ -1,0 +1,1 @@
+"""The hooks that observe a check script from inside Bash, Python and Node."""

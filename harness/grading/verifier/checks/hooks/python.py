@@ -1,0 +1,139 @@
+"""Reports the modules and programs that a Python process does not find.
+
+Running this file installs it as a hook. `script_events.py` describes the format of its reports.
+"""
+
+from __future__ import annotations
+
+import atexit
+import os
+import sys
+
+TYPE_CHECKING = False  # Importing `typing` would slow down the start of every process.
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+    from types import FrameType, TracebackType
+
+_STANDARD_LIBRARY = os.path.dirname(os.__file__) + "/"
+_SUITE = os.environ.get("BENCH_CHECK_FILES", "") + "/"
+_EVENTS = os.environ.get("BENCH_CHECK_EVENTS", "")
+# For each module that was not found: the files on the stack, and the paths that were tried.
+_failed_imports: dict[str, tuple[list[str], list[str]]] = {}
+
+
+def _stack(frame: FrameType | None) -> list[str]:
+    """Return the files on the stack, innermost first, without Python's own import machinery."""
+    files = []
+    while frame:
+        files.append(frame.f_code.co_filename)
+        frame = frame.f_back
+    return [file for file in files if not file.startswith("<frozen ")]
+
+
+def _is_main_module(frame: FrameType) -> bool:
+    """Return whether the import is that of `python -m`, which ends without an exception."""
+    while frame.f_back and frame.f_code.co_name != "<module>":
+        frame = frame.f_back
+    return frame.f_code.co_name == "_run_module_as_main"
+
+
+def _is_library(file: str) -> bool:
+    return file.startswith(_STANDARD_LIBRARY) or "-packages/" in file
+
+
+def _mentions(file: str, name: str) -> bool:
+    try:
+        with open(file, "rb") as source:
+            return os.fsencode(name) in source.read()
+    except OSError:
+        return False
+
+
+def _asker(name: str, files: list[str]) -> str:
+    written = [file for file in files if not _is_library(file)]
+    others = [file for file in written if not file.startswith(_SUITE)]
+    if others:
+        return os.path.abspath(others[0]) if os.path.isfile(others[0]) else ""
+    # A name that no source contains came from data, such as a pickle that the agent saved.
+    sources = (file for file in files if file in written or "-packages/" in file)
+    return written[0] if written and any(_mentions(file, name) for file in sources) else ""
+
+
+def _report(how: str, name: str, files: list[str], searched: list[str]) -> None:
+    line = "\t".join([how, name, _asker(name.partition(".")[0], files), *searched])
+    try:
+        with open(_EVENTS, "ab") as events:
+            events.write(os.fsencode(line + "\n"))
+    except OSError:
+        return
+
+
+class _LastFinder:
+    """Python asks this finder only when all the others have failed."""
+
+    @staticmethod
+    def find_spec(name: str, path: Sequence[str] | None = None, target: object = None) -> None:
+        last = name.rpartition(".")[2]
+        folders = [os.fspath(folder) for folder in path or sys.path]
+        try:
+            searched = [os.path.abspath(os.path.join(folder, last)) for folder in folders]
+        except OSError:  # The working folder was deleted.
+            return
+        files = _stack(sys._getframe(1))
+        _failed_imports[name] = files, searched
+        if _is_main_module(sys._getframe(1)):
+            _report("needed", name, [], searched)
+        elif path is None and files and not _is_library(files[0]):
+            _report("sought", name, files, searched)
+
+
+def _report_import(error: BaseException | None) -> None:
+    # Libraries such as pandas replace the error with an ImportError of their own.
+    while isinstance(error, ImportError):
+        if isinstance(error, ModuleNotFoundError) and error.name in _failed_imports:
+            _report("needed", error.name, *_failed_imports[error.name])
+            return
+        error = error.__context__
+
+
+def _report_program(trace: TracebackType) -> None:
+    while trace.tb_next:
+        trace = trace.tb_next
+    frame = trace.tb_frame
+    if frame.f_code.co_name != "_execute_child":
+        return
+    name, folder = os.fsdecode(frame.f_locals["executable"]), frame.f_locals["cwd"] or "."
+    places = [""] if "/" in name else os.get_exec_path(frame.f_locals["env"])
+    searched = [os.path.abspath(os.path.join(os.fsdecode(folder), one, name)) for one in places]
+    # The same error is raised if the folder to start in, or the program's interpreter, is missing.
+    if os.path.isdir(folder) and not any(map(os.path.isfile, searched)):
+        _report("needed", name, _stack(frame), searched)
+
+
+def _report_uncaught() -> None:
+    error, trace = getattr(sys, "last_value", None), getattr(sys, "last_traceback", None)
+    _report_import(error)
+    if isinstance(error, FileNotFoundError) and trace:
+        _report_program(trace)
+
+
+def _write_pth_file() -> str:
+    """Make Python load this file in every process of the check, and return the file to remove."""
+    # PYTHONPATH would be simpler, but setting it changes what `${PYTHONPATH:-src}` means.
+    import site
+
+    os.makedirs(folder := site.getusersitepackages(), exist_ok=True)
+    path = os.path.join(folder, f"bench-check-{os.getpid()}.pth")
+    with open(__file__, encoding="ascii") as file:
+        load = f"exec({file.read()!a}, dict(__name__='hook'))"
+    with open(path, "w", encoding="ascii") as file:
+        file.write(f"import os; os.getenv('BENCH_CHECK_EVENTS') == {_EVENTS!a} and {load}\n")
+    return path
+
+
+if __name__ == "__main__":
+    print(_write_pth_file())
+elif __name__ == "hook":
+    # Unlike `sys.excepthook`, an exit handler cannot be replaced by other code.
+    atexit.register(_report_uncaught)
+    sys.meta_path.append(_LastFinder)

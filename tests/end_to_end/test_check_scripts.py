@@ -1,0 +1,67 @@
+"""Check scripts are tried before any agent runs, and their exit codes decide the grades."""
+
+from tests.support.tools import run_then_tell
+
+CODEX = ["--agent", "codex", "--no-baseline"]
+AFTER_WORK = "test -e out.md || exit 1\n"
+
+
+def skill_with(make_skill, scripts, **more):
+    checks = [{"type": "script", "path": f"evals/{name}"} for name in scripts]
+    case = {"id": "write", "question": "Write out.md and solution.py.", "checks": checks, **more}
+    return make_skill([case], {f"evals/{name}": text for name, text in scripts.items()})
+
+
+def test_a_broken_script_stops_the_run_before_any_agent(
+    evaluate, make_skill, model, sandbox_name, tmp_path
+):
+    causes = {
+        "import.py": ("import no_such_module", "needs no_such_module"),
+        "spawn.py": ("import subprocess; subprocess.run(['no-such-tool'])", "needs no-such-tool"),
+        "syntax.py": ("print(", "does not compile"),
+        "hidden.sh": ("no-such-tool out.md 2>/dev/null || exit 1", "needs no-such-tool"),
+        "negated.sh": ("#!/bin/sh\n! no-such-tool out.md", "needs no-such-tool"),
+        "path.sh": ("#!/no/such/shell\n", "cannot be started"),
+        "env.sh": ("#!/usr/bin/env no-such-shell\n", "cannot be started"),
+    }
+    skill = skill_with(make_skill, {name: text for name, (text, _) in causes.items()})
+    server = model([{"say": "Done."}])
+    done = evaluate(skill, server, *CODEX, "--sandbox", sandbox_name)
+    assert (done.code, server.requests) == (2, [])
+    said = " ".join(done.err.split())
+    for name, (_, cause) in causes.items():
+        assert f"case write: the script evals/{name} {cause}" in said
+    assert "evals/requirements.txt" in said
+    assert not list(tmp_path.glob("jobs/**/manifest.json"))
+
+
+def test_the_exit_code_decides_and_a_doubtful_script_only_warns(
+    evaluate, make_skill, model, sandbox_name
+):
+    expected = {
+        "words.sh": ("echo 'FAIL: the hook is not installed'; exit 1", False, None),
+        "crlf.sh": ("#!/bin/bash\r\nset -e\r\ntest -f out.md\r\n", True, None),
+        "bom.py": ("\ufeff#!/usr/bin/env python3\r\nopen('out.md')\r\n", True, None),
+        "absent.sh": ("./run.sh", False, None),
+        "guard.sh": ("test -e from-set-up", True, "passes before any work is done"),
+        "theirs.py": (
+            "import sys; sys.path.insert(0, '.'); import solution",
+            False,
+            "did not find solution",
+        ),
+        "module.sh": ("python3 -m no_such_module", False, "did not find no_such_module"),
+        "xargs.sh": ("echo a | xargs no-such-tool", False, "no-such-tool is missing"),
+        "data.sh": ('cat "$(dirname "$0")/want.txt"', False, "want.txt, which does not exist"),
+        "unsure.sh": ("test -e out.md || exit 125", True, "exited with 125"),
+        "late.sh": (f"{AFTER_WORK}! no-such-tool", None, None),
+    }
+    scripts = {name: text for name, (text, _, _) in expected.items()}
+    skill = skill_with(make_skill, scripts, setup="touch from-set-up")
+    done = evaluate(skill, model(run_then_tell("touch out.md")), *CODEX, "--sandbox", sandbox_name)
+    [trial] = done.trials()
+    assert [item["passed"] for item in trial["items"]] == [one[1] for one in expected.values()]
+    assert (done.code, "late.sh needs no-such-tool" in trial["error"]) == (3, True)
+    early = [d["message"] for d in done.json["diagnostics"] if "script" in d["code"]]
+    for name, (_, _, warning) in expected.items():
+        found = [message for message in early if f"evals/{name}" in message]
+        assert [warning in message for message in found] == ([True] if warning else []), name
