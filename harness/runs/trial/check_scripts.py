@@ -75,7 +75,7 @@ def script_job(
         task.workdir,
         env=task.env,
         files=files,
-        folders=writable_folders(task.places),
+        folders=[_HOOKS, *writable_folders(task.places)],
         links=links | task.links,
         limits=task.limits,
     )

@@ -30,11 +30,14 @@ def _stack(frame: FrameType | None) -> list[str]:
     return [file for file in files if not file.startswith("<frozen ")]
 
 
-def _is_main_module(frame: FrameType) -> bool:
-    """Return whether the import is that of `python -m`, which ends without an exception."""
-    while frame.f_back and frame.f_code.co_name != "<module>":
+def _outermost(frame: FrameType) -> str:
+    while frame.f_back:
         frame = frame.f_back
-    return frame.f_code.co_name == "_run_module_as_main"
+    return frame.f_code.co_name
+
+
+def _is_import_machinery(file: str) -> bool:
+    return file.startswith((f"{_STANDARD_LIBRARY}runpy", f"{_STANDARD_LIBRARY}importlib"))
 
 
 def _is_library(file: str) -> bool:
@@ -73,6 +76,9 @@ class _LastFinder:
 
     @staticmethod
     def find_spec(name: str, path: Sequence[str] | None = None, target: object = None) -> None:
+        started_by = _outermost(sys._getframe(1))
+        if started_by == "_find_and_load":  # Python is still starting up.
+            return
         last = name.rpartition(".")[2]
         folders = [os.fspath(folder) for folder in path or sys.path]
         try:
@@ -81,7 +87,8 @@ class _LastFinder:
             return
         files = _stack(sys._getframe(1))
         _failed_imports[name] = files, searched
-        if _is_main_module(sys._getframe(1)):
+        # If `python -m` does not find its module, it ends without an exception.
+        if started_by == "_run_module_as_main" and all(map(_is_import_machinery, files)):
             _report("needed", name, [], searched)
         elif path is None and files and not _is_library(files[0]):
             _report("sought", name, files, searched)
