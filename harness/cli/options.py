@@ -57,7 +57,9 @@ BaselineSkill = Annotated[
 Invoke = Annotated[
     bool, typer.Option("--invoke", help="Call the skill by name, as a user would, in its own arm.")
 ]
-Judge = Annotated[str | None, _flag("--judge", "MODEL", "The model that grades rubrics.")]
+Judge = Annotated[
+    str | None, _flag("--judge", "MODEL", "The model that grades rubrics and answers.")
+]
 JudgeVotes = Annotated[
     int, _flag("--judge-votes", "N", "Ask the judge N times, and take the majority.")
 ]

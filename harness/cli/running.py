@@ -198,6 +198,8 @@ def say_cost_and_status(run: Run, *, resumable: bool = True) -> None:
 def exit_code(run: Run, gates: Gates | TriggerGates | None = None) -> int:
     """Return the exit code for a run, and print each gate that it failed."""
     failures = gates.failures(run) if gates else []
+    for warning in gates.warnings(run) if gates else []:
+        say(f"Warning: {warning}", "yellow")
     for failure in failures:
         say(f"Gate failed: {failure}", "bold red")
     if run.manifest.stop_reason == StopReason.INTERRUPTED:

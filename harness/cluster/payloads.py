@@ -37,7 +37,7 @@ def without_files(suite: Suite) -> Suite:
 def run_spec(suite: Suite, options: Options, manifest: Manifest, network: bool) -> RunSpec:
     # To keep the spec small, send one case of each kind. That finds the same models and judge.
     suite = without_files(suite)
-    kinds = {(case.model, case.needs_judge, bool(case.skip)): case for case in suite.cases}
+    kinds = {(c.model, c.needs_judge, c.uses_judge, bool(c.skip)): c for c in suite.cases}
     changes: dict[str, object] = {"trials": [], "cases": [], "warnings": [], "diagnostics": []}
     # Workers must have this version, even if an earlier version began the run.
     changes["harness_version"] = __version__

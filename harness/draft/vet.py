@@ -11,7 +11,7 @@ from harness.diagnostics import Diagnostic
 from harness.draft.prompt import references
 from harness.draft.schema import DraftCase, Rejected, as_case, as_trigger, is_trigger, prompt_of
 from harness.errors import BenchError
-from harness.grading.verifier.checks.ground_truth import gives
+from harness.grading.verifier.checks.frozen_matcher.match import gives
 from harness.grading.verifier.checks.match import regex
 from harness.grading.verifier.errors import Ungradable
 from harness.suites.checks.skill_use import asks_for_skill_use

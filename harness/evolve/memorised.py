@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from harness.grading.verifier.checks.ground_truth import holds
+from harness.grading.verifier.checks.frozen_matcher.match import holds
 from harness.suites.model.suite import Case, Check
 from harness.utils.formatting import clip
 
@@ -100,7 +100,7 @@ def _words(text: str) -> list[str]:
 
 def _answers(case: Case) -> set[str]:
     """Return a case's expected answers. The judge's reference adds its first paragraph if short."""
-    values = {str(check.params["value"]) for check in case.checks if check.type == "answer"}
+    values = set(map(str, case.answers))
     first = (case.reference or "").partition("\n\n")[0].strip()
     return values | ({first} if 0 < len(_words(first)) < _COPIED_WORDS else set())
 

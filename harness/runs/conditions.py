@@ -14,7 +14,8 @@ class Conditions:
 
     agents: dict[tuple[str, str], str]
     """One digest for each agent and model that can run. A regrade has none."""
-    judge: str
+    judge: str | None
+    """It is None if no model grades, even if one plays users and mocks."""
     grading_scope: str | None
     document_readers: str
     stand_in_model: str
@@ -29,7 +30,7 @@ class Conditions:
 
     def grading_key(self, task: Task) -> str:
         """Return a digest of everything that could change the grade of the same work."""
-        tests, judge = tree_digest(files_under(task.tests)), task.needs_judge and self.judge
+        tests, judge = tree_digest(files_under(task.tests)), task.uses_judge and self.judge
         return digest_of(tests, judge, self.grading_scope, self.document_readers)
 
 

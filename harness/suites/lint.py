@@ -3,12 +3,13 @@
 import re
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
 
 from harness.diagnostics import Diagnostics
 from harness.grading.verifier.case_file import CheckSpec
-from harness.grading.verifier.checks.ground_truth import gives
+from harness.grading.verifier.checks.frozen_matcher.match import gives
 from harness.grading.verifier.checks.registry import run_check
 from harness.grading.verifier.checks.targets import paths_matching
 from harness.grading.verifier.decision import Decision
@@ -59,8 +60,9 @@ def _lint_grading(case: Case, diagnostics: Diagnostics) -> None:
             "it only asks whether the skill was used, which the baseline cannot pass. Add a check "
             'of the result, or give an item `"skill_use": false`.',
         )
-    truths = [check.params["value"] for check in case.checks if check.type == "answer"]
-    for truth in filter(None, (*truths, case.reference)):
+    # Repeating the prompt cannot pass an `exact` check.
+    loose = tuple(check for check in case.checks if check.params.get("match") != "exact")
+    for truth in filter(None, (*replace(case, checks=loose).answers, case.reference)):
         # Matching by value is slow, and most references are whole paragraphs.
         long = len(truth) > 100
         in_prompt = truth in case.prompt if long else gives(case.prompt, truth)
@@ -107,6 +109,8 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
     tried = [c for c in checks if isinstance(c, Check) and c.type not in _SANDBOX_ONLY]
     if not checks or tried != checks or case.setup_script or any("turn" in c.params for c in tried):
         return
+    if any(check.params.get("match") == "judge" for check in tried):
+        return
     read: dict[str, Path | bytes] = {}
     for path in _paths([c for c in tried if c.type not in ("file_created", "file_exists")]):
         names = [path] if path in case.fixtures else paths_matching(path, list(case.fixtures))
@@ -138,7 +142,7 @@ def _probe_checks(case: Case, diagnostics: Diagnostics) -> None:
 
 def _passes(check: Check, seen: Evidence) -> bool:
     result = run_check(cast(CheckSpec, as_stored(check)), seen)
-    assert isinstance(result, Decision)  # Without a judge, no check is handed on to one.
+    assert isinstance(result, Decision)  # Only `match: judge` needs a judge.
     if result.passed is None:
         raise Ungradable(result.evidence)
     return result.passed

@@ -234,7 +234,7 @@ def _config(
     if place and not (suite.package and suite.package.kind == "plugin"):
         plugin_root = f"{suite.skill_mount_dir}/{layout.PROJECT}/{place}"
         plugin["CLAUDE_PLUGIN_ROOT"] = posixpath.normpath(plugin_root)
-    judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.rubric else ()
+    judge = ("BENCH_JUDGE_URL", "BENCH_JUDGE_KEY", "BENCH_JUDGE_MODEL") if case.has_rubric else ()
     return TaskConfig(
         artifacts=[shared.workdir, *places, "/logs/agent/trajectory.json"],
         metadata=metadata,

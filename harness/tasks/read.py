@@ -15,7 +15,7 @@ from pydantic import TypeAdapter, ValidationError
 from harness.agents.base import InstalledSkill
 from harness.diagnostics import Diagnostics
 from harness.errors import BenchError
-from harness.grading.verifier.case_file import CHECK_TYPES, CaseFile
+from harness.grading.verifier.case_file import CHECK_TYPES, CaseFile, may_ask_judge
 from harness.sandboxes.base import PACKAGES, Limits, Recipe
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.mocks import Mocks
@@ -42,7 +42,6 @@ class Task:
     limits: Limits
     timeout_sec: float
     verifier_timeout_sec: float
-    needs_judge: bool
     agent: AgentSettings
     setup: Path | None
     writable_paths: list[str] | None
@@ -71,10 +70,15 @@ class Task:
     conversation: Conversation
     mocks: Mocks
 
-    @property
+    @cached_property
+    def has_rubric(self) -> bool:
+        return bool(self.grading()["rubric"])
+
+    @cached_property
     def uses_judge(self) -> bool:
         """Whether the run's judge, if it has one, takes part in grading this task."""
-        return self.needs_judge
+        checks = self.grading()["checks"]
+        return self.has_rubric or any(may_ask_judge(c["type"], c["params"]) for c in checks)
 
     @property
     def plays_parts(self) -> bool:
@@ -215,7 +219,6 @@ def read_task(folder: Path) -> Task:
         limits=Limits(settings.cpus, settings.memory_mb, network=settings.network_mode == "public"),
         timeout_sec=config.agent.timeout_sec,
         verifier_timeout_sec=config.verifier.timeout_sec,
-        needs_judge=bool(config.verifier.env),
         agent=metadata.agent,
         setup=environment / layout.SETUP if (environment / layout.SETUP).exists() else None,
         writable_paths=writable,

@@ -20,9 +20,22 @@ class _TurnParams(TypedDict, total=False):
 
 class AnswerParams(_TurnParams, total=False):
     value: str
+    alternatives: list[str]
+    match: str
 
 
-class ContainsParams(AnswerParams, total=False):
+def accepted_values(params: AnswerParams) -> list[str]:
+    """Return the values of an `answer` check. Any one of them is a right answer."""
+    return [params["value"], *params.get("alternatives", [])]
+
+
+def may_ask_judge(kind: str, params: AnswerParams) -> bool:
+    """Return whether the check is a ground truth that goes to the judge, if the run has one."""
+    return kind == "answer" and params.get("match") in (None, "judge")
+
+
+class ContainsParams(_TurnParams, total=False):
+    value: str
     ignore_case: bool
     target: str | dict[str, str] | None
 
@@ -112,9 +125,9 @@ class CommandParams(TypedDict, total=False):
 
 
 class Params(
-    ContainsParams, RegexParams, OrderParams, JsonSchemaParams, FileParams, FileContentParams,
-    ToolUsedParams, ToolOrderParams, SkillUsedParams, ScriptRunParams, AgentBlockedParams,
-    ScriptParams, CommandParams,
+    AnswerParams, ContainsParams, RegexParams, OrderParams, JsonSchemaParams, FileParams,
+    FileContentParams, ToolUsedParams, ToolOrderParams, SkillUsedParams, ScriptRunParams,
+    AgentBlockedParams, ScriptParams, CommandParams,
 ):  # fmt: skip
     """The parameters of a check of any type."""
 

@@ -63,6 +63,10 @@ class Diff:
     only_new: list[str]
     provenance: dict[str, tuple[str | None, str | None]]
 
+    @property
+    def grading_warning(self) -> str | None:
+        return grading_warning(self.old, self.new)
+
 
 def diff(old: Run, new: Run) -> Diff:
     before, after = summarise(old), summarise(new)
@@ -77,6 +81,35 @@ def diff(old: Run, new: Run) -> Diff:
         only_new=[lift.name for lift in after if all(lift is not pair[1] for pair in pairs)],
         provenance={name: values for name, values in facts.items() if values[0] != values[1]},
     )
+
+
+def grading_warning(old: Run, new: Run) -> str | None:
+    """Say how the grading of two runs differs, or return None if they were graded alike."""
+    before, after = _grading(old), _grading(new)
+    differences = [
+        f"{subject} {was} in the old run, and {now} in the new one"
+        for subject, was in before.items()
+        if was and (now := after[subject]) and was != now
+    ]
+    if not differences:
+        return None
+    return (
+        "The runs were graded in different ways, so a change may not come from the skill: "
+        f"{'; '.join(differences)}. `bench regrade` grades a stored run again."
+    )
+
+
+def _grading(run: Run) -> dict[str, str]:
+    """Describe each side of a run's grading. A side that decided no item is empty."""
+    items = [item for trial in run.trials for item in trial.items]
+    deciders = {item.decided_by for item in items if item.type == "answer"}
+    judge = run.manifest.judge if any(item.is_judged for item in items) else None
+    answers = "judged" if "judge" in deciders else ""
+    return {
+        "ground truths were": "matched by text" if "text-match" in deciders else answers,
+        "the judge was": judge.model if judge else "",
+        "skill-lift was": run.manifest.harness_version,
+    }
 
 
 def since_last_run(run: Run) -> Diff | None:
@@ -155,6 +188,7 @@ def diff_document(changes: Diff) -> dict[str, Any]:
             }
             for target in changes.targets
         ],
+        "grading_warning": changes.grading_warning,
         "only_old": changes.only_old,
         "only_new": changes.only_new,
         "provenance": {

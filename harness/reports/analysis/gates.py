@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from harness.errors import BenchError
-from harness.reports.analysis.diff import diff
+from harness.reports.analysis.diff import diff, grading_warning
 from harness.reports.analysis.notices import lost_trials
 from harness.reports.analysis.summary import ROUNDING, summarise
 from harness.reports.analysis.trigger_rates import rates
@@ -17,6 +17,10 @@ class _Gates:
         """Return whether any gate is set."""
         return any(gate is not None for gate in vars(self).values())
 
+    def warnings(self, run: Run) -> list[str]:
+        """Return the reasons to doubt a gate's result, whether it passed or failed."""
+        return []
+
 
 @dataclass(frozen=True)
 class Gates(_Gates):
@@ -27,6 +31,10 @@ class Gates(_Gates):
     def __post_init__(self) -> None:
         _check_range("--min-lift", self.min_lift, least=-1)
         _check_range("--min-score", self.min_score)
+
+    def warnings(self, run: Run) -> list[str]:
+        warning = self.regression_from and grading_warning(self.regression_from, run)
+        return [f"--fail-on-regression: {warning}"] if warning else []
 
     def failures(self, run: Run) -> list[str]:
         """Return one message for each failed gate. Nothing fails if no gate is set."""

@@ -1,19 +1,26 @@
 """Collect the notices and warnings that a reader needs before trusting a run's numbers."""
 
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 
 from harness.diagnostics import Diagnostic, as_text
 from harness.reports.analysis.summary import left_out_items, summarise
 from harness.reports.analysis.verdicts import judge_warnings
 from harness.reports.blocks import Notice
 from harness.results.model import DRAFTED_TAG, Run, TrialResult
+from harness.results.store import RunPaths
 from harness.utils import formatting
 
 
-def notices(run: Run) -> list[Notice]:
-    """Return the caveats about a run's scores, such as lost trials or split judge votes."""
-    return [*_lost_results(run), *_grading(run), *_unscored(run), *_left_out(run), *_sources(run)]
+def notices(run: Run, *, local_paths: bool = False) -> list[Notice]:
+    """Return the caveats about a run's scores, such as lost trials or split judge votes.
+
+    Without `local_paths` they name no folder outside the current one, since reports are shared.
+    """
+    grading = [*_text_matches(run, local_paths), *_grading(run)]
+    return [*_lost_results(run), *grading, *_unscored(run), *_left_out(run), *_sources(run)]
 
 
 def diagnostics(run: Run) -> list[Diagnostic]:
@@ -35,6 +42,11 @@ def judge_votes(run: Run) -> tuple[int, Counter[str]]:
     voted = [(t.task_name, item) for t in run.trials for item in t.items if len(item.votes) > 1]
     split = Counter(f"{case}: {item.text}" for case, item in voted if len(set(item.votes)) > 1)
     return len(voted), split
+
+
+def text_matched_answers(run: Run) -> int:
+    """Count the answers that were compared with a ground truth by text alone, without a judge."""
+    return sum(item.decided_by == "text-match" for trial in run.trials for item in trial.items)
 
 
 def lost_trials(run: Run) -> list[TrialResult]:
@@ -77,6 +89,27 @@ def _lost_results(run: Run) -> Iterator[Notice]:
     if timeouts := sum(trial.status == "timeout" for trial in run.trials):
         trials = formatting.count(timeouts, "trial")
         yield Notice("warn", f"{trials} timed out. The work done until then was graded.")
+
+
+def _text_matches(run: Run, local_paths: bool) -> Iterator[Notice]:
+    if not (count := text_matched_answers(run)):
+        return
+    manifest = run.manifest
+    # The run had credentials for these models, so the command needs no other key.
+    model = manifest.judge.model if manifest.judge else manifest.targets[0].model
+    command = ["bench", "regrade", manifest.id, "--judge", model]
+    if run.folder:
+        jobs, here = RunPaths(run.folder.resolve()).skill_results.parent.parent, Path.cwd()
+        if not jobs.is_relative_to(here):
+            command += ["--jobs-dir", str(jobs) if local_paths else "DIR"]
+        elif jobs != here / "jobs":
+            command += ["--jobs-dir", str(jobs.relative_to(here))]
+    text = (
+        f"{formatting.count(count, 'answer')} {'was' if count == 1 else 'were'} matched by text "
+        "alone. That can pass a value that was only mentioned, and fail a right answer in other "
+        "words. To have a model decide, without running an agent again:"
+    )
+    yield Notice("warn", text, [shlex.join(command)])
 
 
 def _grading(run: Run) -> Iterator[Notice]:

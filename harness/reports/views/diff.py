@@ -22,6 +22,7 @@ def render_diff(changes: Diff) -> Iterator[Block]:
     for side, names in (("old", changes.only_old), ("new", changes.only_new)):
         if names:
             yield Paragraph(f"Only in the {side} run: {'; '.join(names)}.", "yellow")
+    yield Paragraph(changes.grading_warning or "", "yellow")
     if changes.provenance:
         rows = [[name, old or "-", new or "-"] for name, (old, new) in changes.provenance.items()]
         yield Table(["Provenance", "Old", "New"], rows, labels=3)
@@ -36,6 +37,7 @@ def render_edit(changes: Diff) -> Iterator[Block]:
     yield Paragraph(f"Since the last run ({old.manifest.id}{mark}), the skill was edited:", "bold")
     for target in changes.targets:
         yield from _target(target)
+    yield Paragraph(changes.grading_warning or "", "yellow")
     if others := [name for name in changes.provenance if name not in (SKILL, SUITE, RUNS_PER_CASE)]:
         yield Paragraph(f"The runs also differ in: {', '.join(others)}.", "yellow")
 

@@ -11,6 +11,7 @@ from harness.gateway.metering.model_catalogue import is_same_model
 from harness.gateway.metering.tokens import Tokens, price
 from harness.gateway.providers.resolve import is_own_server
 from harness.gateway.providers.routes import SubscribedModel
+from harness.grading.verifier.case_file import may_ask_judge
 from harness.results.store import TrialPaths, load_trial
 from harness.runs.planning.plan import Plan
 from harness.suites.model.suite import Case
@@ -22,6 +23,7 @@ _FIRST = Tokens(input=15_000, cache_write=15_000, output=300)
 _SHORT = [_FIRST, *[Tokens(input=16_000, cache_read=15_000, cache_write=1000, output=300)] * 2]
 _LONG = [_FIRST, *[Tokens(input=45_000, cache_read=42_000, cache_write=3000, output=600)] * 20]
 _VERDICTS = ([Tokens(input=2000, output=200)], [Tokens(input=30_000, output=1000)])
+_ANSWER_VERDICTS = ([Tokens(input=1000, output=100)], [Tokens(input=4000, output=500)])
 _TYPICAL_TURNS = 3
 Range = tuple[float, float]
 
@@ -80,20 +82,29 @@ def estimate(*plans: Plan, scale: float = 1) -> Estimate:
         growth = _growth(plan)
         _add_agents(plan, found, scale, growth)
         if judge := plan.manifest.judge:
-            votes = {
-                case.id: max(plan.options.judge_votes, *(item.votes for item in case.rubric))
-                for case in plan.suite.cases
-                if case.rubric
-            }
-            times = sum(votes.get(slot.task_name, 0) for slot in plan.pending) * scale
-            parts = {case.id: _parts_played(case) for case in plan.suite.cases}
-            acting = [slot for slot in plan.pending if slot.dir not in plan.earlier]
-            times += sum(parts.get(slot.task_name, 0) for slot in acting) * scale
-            billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
             found.judge = judge.model
-            each = _range(judge.model, *_VERDICTS)
-            found.add(judge.model, each, (times, times * growth), billed=billed)
+            _add_judge(plan, judge.model, found, scale, growth)
     return found
+
+
+def _add_judge(plan: Plan, model: str, found: Estimate, scale: float, growth: float) -> None:
+    cases, votes = {case.id: case for case in plan.suite.cases}, plan.options.judge_votes
+    calls, answers, is_judged = 0, 0, plan.is_judged
+    for slot in plan.pending:
+        if not (case := cases.get(slot.task_name)):
+            continue
+        if case.rubric:
+            calls += max(votes, *(item.votes for item in case.rubric))
+        if slot.dir not in plan.earlier:
+            calls += _parts_played(case)
+        if is_judged and any(may_ask_judge(check.type, check.params) for check in case.checks):
+            answers += votes
+    billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
+    times = (calls * scale, calls * scale * growth)
+    found.add(model, _range(model, *_VERDICTS), times, billed=billed)
+    # A rule may decide every answer, and then the judge is not asked about any.
+    times = (0, answers * scale * growth)
+    found.add(model, _range(model, *_ANSWER_VERDICTS), times, billed=billed)
 
 
 def _parts_played(case: Case) -> int:

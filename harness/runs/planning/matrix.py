@@ -67,10 +67,18 @@ def make_matrix(
     return matrix, RunCredentials(targets.ready, judge, Secrets(options.env, env, keys))
 
 
+def is_judged(suite: Suite, options: Options) -> bool:
+    """Return whether a model grades the run. Ground truths alone do not ask for one."""
+    is_wanted = bool(options.judge or suite.judge_model or suite.has_rubric)
+    return is_wanted and any(case.uses_judge and not case.skip for case in suite.cases)
+
+
 def find_judge(
     suite: Suite, options: Options, targets: list[Target], env: Mapping[str, str]
 ) -> Judge | None:
-    if not any(case.needs_judge and not case.skip for case in suite.cases):
+    """Return the model that grades the run or plays its users and mocks, if it needs one."""
+    is_needed = any(case.needs_judge and not case.skip for case in suite.cases)
+    if not (is_needed or is_judged(suite, options)):
         return None
     routes = [target.route for target in targets]
     # A package's cases are judged by the agent's model unless they name another.

@@ -21,7 +21,13 @@ from harness.runs.environment.choose_sandbox import refuse_windows
 from harness.runs.options import Options
 from harness.runs.planning.baseline_skill import read_earlier
 from harness.runs.planning.invoke import invoked
-from harness.runs.planning.matrix import RunCredentials, TrialMatrix, make_matrix, rounds_of
+from harness.runs.planning.matrix import (
+    RunCredentials,
+    TrialMatrix,
+    is_judged,
+    make_matrix,
+    rounds_of,
+)
 from harness.runs.planning.network_warnings import out_of_reach
 from harness.runs.planning.targets import Target, TargetId
 from harness.runs.runner import TrialRunner
@@ -65,6 +71,11 @@ class Plan:
     @property
     def judge(self) -> Judge | None:
         return self.keys.judge
+
+    @property
+    def is_judged(self) -> bool:
+        """Whether a model grades. If not, `judge` is None or only plays users and mocks."""
+        return bool(self.manifest.judge) and is_judged(self.suite, self.options)
 
     @property
     def secrets(self) -> Secrets:

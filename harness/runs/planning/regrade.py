@@ -14,7 +14,7 @@ from harness.results.model import Round, Run, Slot, set_diagnostics
 from harness.results.store import RunPaths, new_run_id, new_slot, now, trial_folder
 from harness.runs.options import Options
 from harness.runs.planning.invoke import invoked
-from harness.runs.planning.matrix import RunCredentials, describe_judge, find_judge
+from harness.runs.planning.matrix import RunCredentials, describe_judge, find_judge, is_judged
 from harness.runs.planning.plan import Plan, describe_cases, new_budget, suite_digest
 from harness.suites.model.suite import Suite
 from harness.tasks.generate import Subject, TaskOptions, write_tests
@@ -74,10 +74,16 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
     if not same:
         raise BenchError(f"No case of run {old.id} still has the same id, prompt, turns and mocks.")
     suite = replace(suite, cases=same)
-    old_judge = None if options.judge or suite.judge_model else old.judge
+    stored_options = old.options
+    if options.judge:
+        stored_options = old.options.model_copy(update={"judge": options.judge})
+    # A model that nobody named, in a suite without a rubric, only played users and mocks.
+    was_judge = old.options.judge or suite.has_rubric
+    old_judge = old.judge if was_judge and not (options.judge or suite.judge_model) else None
     if old_judge:
         options = options.model_copy(update={"judge": old_judge.model})
-    if (judge := find_judge(suite, options, [], env)) and old_judge:
+    judge = find_judge(suite, options, [], env) if is_judged(suite, options) else None
+    if judge and old_judge:
         judge = replace(judge, reason=f"the judge of run {old.id}")
 
     slots, earlier, skipped = [], {}, {}
@@ -100,6 +106,7 @@ def plan_regrade(run: Run, suite: Suite, options: Options, env: Mapping[str, str
         "stop_reason": None,
         "spent": None,
         "regraded_from": old.id,
+        "options": stored_options,
         "cases": cases,
         "suite_digest": suite_digest(cases),
         "judge": describe_judge(judge),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from harness import __version__
 from harness.errors import BenchError
 from harness.results.endings import RULES, Ending
 from harness.results.model import Kind, Run, TrialResult
@@ -40,7 +41,7 @@ def plan_resumption(
     judged = any(t.counts and t.provenance and t.provenance.judge for t in run.trials)
     judged |= any(t.stand_in_usage.tokens for t in run.trials if _gradable(t))
     if options.runs and options.runs != old.options.runs:
-        old = extend(run, options.runs)
+        old = extend(run, options.runs).model_copy(update={"finished": None})
     if options.judge and not judged:
         old.options = old.options.model_copy(update={"judge": options.judge})
     as_before = options.model_copy(update={"runs": None})
@@ -90,13 +91,16 @@ def require_unchanged(facts: Mapping[str, tuple[object, ...]], since: str) -> No
 def continuing(plan: Plan, run: Run) -> Plan:
     """Turn a plan for a new run into a plan for the rest of `run`, which has the same cases."""
     old, new = run.manifest, plan.manifest
-    done = frozenset(trial.dir for trial in run.trials if trial.counts)
-    ended = {trial.dir: trial for trial in run.trials if trial.counts or trial.skipped_case}
+    graded = frozenset(trial.dir for trial in run.trials if trial.counts)
+    done = frozenset[str]() if _was_graded_differently(run, plan) else graded
+    ended = {trial.dir: trial for trial in run.trials if trial.dir in done or trial.skipped_case}
     for target in old.targets:
         if added := next_round(old, ended, target.agent, target.model):
             old = with_slots(old, added)
     reasons = {(s.task_name, s.agent, s.model): plan.skipped.get(s.dir) for s in new.trials}
-    resuming = f"Resuming run {old.id}: {len(done)} of {len(old.trials)} trials are done."
+    resuming = f"Resuming run {old.id}: {len(graded)} of {len(old.trials)} trials are done."
+    if done != graded:
+        resuming += " Those that were graded in another way are graded again."
     changes = {
         "finished": None,
         "stopped": None,
@@ -112,9 +116,22 @@ def continuing(plan: Plan, run: Run) -> Plan:
             for slot in old.trials
             if (reason := reasons.get((slot.task_name, slot.agent, slot.model)))
         },
-        earlier={t.dir: trial_folder(run, t) for t in run.trials if _gradable(t) and not t.counts},
+        earlier={
+            t.dir: trial_folder(run, t) for t in run.trials if _gradable(t) and t.dir not in done
+        },
         done=done,
     )
+
+
+def _was_graded_differently(run: Run, plan: Plan) -> bool:
+    """Return whether keeping the run's grades could mix two ways of grading in one lift."""
+    old = run.manifest
+    answers = (item for trial in run.trials for item in trial.items if item.type == "answer")
+    other_way = "text-match" if plan.is_judged else "judge"
+    if any(item.decided_by == other_way for item in answers):
+        return True
+    is_over = run.complete and old.finished and not old.stopped
+    return old.harness_version != __version__ and not is_over
 
 
 def _gradable(trial: TrialResult) -> bool:

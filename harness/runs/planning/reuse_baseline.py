@@ -30,7 +30,7 @@ def conditions_of(plan: Plan, image: str) -> Conditions:
         provider = [route.provider, route.model, route.base_url, route.subscription]
         agents[key] = digest_of(shared, key, target.agent.version, provider)
     judge = plan.judge and [plan.judge.model.name, plan.judge.model.api_base]
-    judging = digest_of(judge, plan.options.judge_votes)
+    judging = digest_of(judge, plan.options.judge_votes) if plan.is_judged else None
     return Conditions(agents, judging, plan.grading_scope, readers().name, digest_of(judge))
 
 

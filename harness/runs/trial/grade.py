@@ -36,7 +36,7 @@ async def verify(context: RunContext, task: Task, paths: TrialPaths, ending: End
     plan = context.plan
     with contextlib.ExitStack() as stack:
         env, record = {}, Record()
-        if plan.judge and task.uses_judge:
+        if plan.judge and plan.is_judged and task.uses_judge:
             grant = stack.enter_context(context.gateway.grant(plan.judge.model))
             record = grant.record
             env = {
@@ -81,7 +81,9 @@ async def _grade(
         "logs/agent/ending.json": json.dumps({"cut_short": cut_short}).encode(),
         "logs/agent/skill.json": await in_thread(partial(skill_record, task)),
     }
-    rendered = await render_files(context, task, paths, stored, for_judge=bool(env))
+    # The judge sees no files when it decides a ground truth.
+    for_judge = bool(env) and task.has_rubric
+    rendered = await render_files(context, task, paths, stored, for_judge=for_judge)
     files |= {f"logs/agent/renderings/{name}": source for name, source in rendered.items()}
     written = await context.verifiers.grade(files, stored.archive, env, task.verifier_timeout_sec)
     written = {name: context.plan.secrets.redact_text(text) for name, text in written.items()}

@@ -2,7 +2,7 @@
 
 import json
 import re
-from typing import Annotated, Any, Self, cast
+from typing import Annotated, Any, Literal, Self, cast
 
 from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
 
@@ -66,6 +66,7 @@ def _schema(value: Any) -> Any:
     return value
 
 
+AnswerMatch = Literal["exact", "appears", "judge"]
 CheckTarget = Annotated[Any, AfterValidator(_target)]
 NonEmptyText = Annotated[Text, Field(min_length=1)]
 Pattern = Annotated[NonEmptyText, AfterValidator(as_pattern)]
@@ -169,7 +170,7 @@ def _model(kind: str) -> type[Scored]:
     params, required = CHECK_TYPES[kind]
     types = dict(_PARAMETER_TYPES)
     if kind == "answer":
-        types["value"] = FilledText
+        types |= {"value": FilledText, "alternatives": Several[FilledText], "match": AnswerMatch}
     if kind.startswith("file_"):
         types["path"] = Annotated[FilledText, AfterValidator(graded_path)]
     fields: dict[str, Any] = {}

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from harness.diagnostics import Diagnostic, as_text
-from harness.grading.verifier.case_file import Params
+from harness.grading.verifier.case_file import Params, accepted_values, may_ask_judge
 from harness.suites.model.conversation import Conversation
 from harness.suites.model.mocks import Mocks
 from harness.suites.model.package import Package
@@ -70,7 +70,7 @@ class RubricItem:
 
 @dataclass(frozen=True)
 class Check:
-    """A test that needs no judge. `type` and `params` are those of `verifier/checks/`."""
+    """A test whose `type` and `params` are those of `verifier/checks/`."""
 
     type: str
     params: Params
@@ -146,8 +146,25 @@ class Case:
         return bool(self.conversation.user) or self.mocks.needs_model
 
     @property
+    def answers(self) -> list[str]:
+        """Return every value that one of the case's ground truths accepts."""
+        truths = (check.params for check in self.checks if check.type == "answer")
+        return [value for params in truths for value in accepted_values(params)]
+
+    @property
+    def has_rubric(self) -> bool:
+        """Return whether only a judge can grade the case. `"match": "judge"` counts as a rubric."""
+        return bool(self.rubric) or any(c.params.get("match") == "judge" for c in self.checks)
+
+    @property
+    def uses_judge(self) -> bool:
+        """Return whether the run's judge, if it has one, takes part in grading the case."""
+        return bool(self.rubric) or any(may_ask_judge(c.type, c.params) for c in self.checks)
+
+    @property
     def needs_judge(self) -> bool:
-        return bool(self.rubric) or self.plays_parts
+        """Return whether the case cannot run without a model that judges or plays parts."""
+        return self.has_rubric or self.plays_parts
 
     @property
     def stand_ins(self) -> dict[str, Any]:
@@ -188,8 +205,12 @@ class Suite:
     package: Package | None = None
     """The package or plugin under test, if any. `skill` then represents the whole package."""
     diagnostics: tuple[Diagnostic, ...] = ()
+    has_rubric: bool = False
+    """It stays true when cases are left out, so that a case is graded alike in any selection."""
 
     def __post_init__(self) -> None:
+        if any(case.has_rubric and not case.skip for case in self.cases):
+            object.__setattr__(self, "has_rubric", True)
         # Callers of the public API may pass `warnings` alone.
         typed = set(as_text(self.diagnostics))
         untyped = (Diagnostic("other", text) for text in self.warnings if text not in typed)

@@ -2,15 +2,70 @@
 
 from __future__ import annotations
 
-from ..case_file import CheckSpec, RubricSpec
+import json
+
+from ..case_file import CheckSpec, RubricSpec, accepted_values
 from ..decision import Decision
 from ..evidence.collect import Evidence, clip
-from .ground_truth import gives
+from .answer_rules import appears_in, is_only, lacks_number
+from .frozen_matcher.match import gives
+
+_ITEM = (
+    "The agent's conclusion in `final_answer` gives {expected}. Other words, another language or "
+    "another notation are fine, and so is more or less detail if it clearly means the same thing. "
+    "A value does not count if the agent only mentions it on the way, denies it, takes it back or "
+    "offers it as one of several guesses. Do not solve the task yourself. The expected {data}"
+)
 
 
 def decide_answer(seen: Evidence, check: CheckSpec, *, has_judge: bool) -> Decision | RubricSpec:
     """Return the verdict, or the rubric item with which the judge is to decide."""
+    values, declared = accepted_values(check["params"]), check["params"].get("match")
+    if not seen.answer.strip():
+        return Decision(False, "No answer.", "check" if declared else "rule")
+    if declared == "exact":
+        return _exact(seen, values)
+    quoted = clip(seen.answer, 300)
     # A reply in several parts may have been split inside a word or between words, so try both.
-    forms = (seen.final_answer, "\n".join(seen.answer_parts))
-    passed = any(gives(form, check["params"]["value"]) for form in forms)
-    return Decision(passed, clip(seen.final_answer, 300) or "No answer.", "text-match")
+    forms = dict.fromkeys((seen.answer, seen.final_answer, "\n".join(seen.answer_parts)))
+    pairs = [(form, value) for form in forms for value in values]
+    if declared == "appears":
+        return Decision(any(appears_in(*pair) for pair in pairs), quoted, "check")
+    if declared == "judge":
+        return _rubric_item(check, values)
+
+    is_just_the_value = any(is_only(seen.answer, value) for value in values)
+    matched = any(gives(*pair) for pair in pairs)
+    # A run without a judge always gets the matcher's verdict, so a rule must not contradict it.
+    if is_just_the_value and (matched or has_judge):
+        return Decision(True, quoted, "rule")
+    if not matched and all(lacks_number(seen.answer, value) for value in values):
+        return Decision(False, quoted, "rule")
+    return _rubric_item(check, values) if has_judge else Decision(matched, quoted, "text-match")
+
+
+def _exact(seen: Evidence, values: list[str]) -> Decision:
+    # Only the last message counts, or a remark such as "I will load the skill" would fail one arm.
+    passed = any(is_only(seen.final_answer, value) for value in values)
+    return Decision(passed, clip(seen.final_answer, 300), "check")
+
+
+def _rubric_item(check: CheckSpec, values: list[str]) -> RubricSpec:
+    if len(values) == 1:
+        expected, data = "the expected value", f"value, as JSON data: {_as_json(values[0])}"
+    else:
+        expected, data = (
+            "any one of the expected values",
+            f"values, as JSON data: {_as_json(values)}",
+        )
+    return {
+        "text": _ITEM.format(expected=expected, data=data),
+        "weight": check["weight"],
+        "skill_use": check["skill_use"],
+        "focus": "answer",
+        "turn": check["params"].get("turn"),
+    }
+
+
+def _as_json(value: str | list[str]) -> str:
+    return json.dumps(value, ensure_ascii=False)

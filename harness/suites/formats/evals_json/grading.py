@@ -167,11 +167,16 @@ def with_grading(
     _refuse_too_many(len(items) + len(extra), diagnostics.place)
     rubric = [item for item in items if isinstance(item, RubricItem)]
     checks = [item for item in items if isinstance(item, Check)]
-    truth, outline = entry.ground_truth.strip(), "\n".join(entry.expected_output).strip()
-    if truth and not rubric and _is_description(truth):
+    truths = list(dict.fromkeys(filter(None, map(str.strip, entry.ground_truth))))
+    truth, outline = _as_reference(truths), "\n".join(entry.expected_output).strip()
+    if entry.ground_truth_match:
+        if not truths:
+            raise diagnostics.error("`ground_truth_match` needs a `ground_truth`. Add one.")
+        checks.insert(0, _answer_check(truths, entry.ground_truth_match))
+    elif not rubric and any(map(_is_description, truths)):
         rubric.append(RubricItem(_AGREES, skill_use=asks_for_skill_use(truth, skill)))
-    elif truth and not rubric:
-        checks.insert(0, Check("answer", {"value": truth}, f"The final answer holds {truth!r}"))
+    elif truths and not rubric:
+        checks.insert(0, _answer_check(truths, None))
     reference = "\n\n".join(filter(None, (truth, outline))) if rubric else None
     if outline and not rubric:
         if any(check.weight and not check.skill_use for check in checks):
@@ -198,6 +203,22 @@ def with_grading(
         env=entry.environment,
         skills=tuple(entry.expected_skill),
     )
+
+
+def _as_reference(truths: list[str]) -> str:
+    if len(truths) > 1:
+        return f"Any one of these is right: {json.dumps(truths, ensure_ascii=False)}"
+    return "".join(truths)
+
+
+def _answer_check(truths: list[str], match: str | None) -> Check:
+    params: Params = {"value": truths[0]}
+    if len(truths) > 1:
+        params["alternatives"] = truths[1:]
+    if match:
+        params["match"] = match
+    verb = "is exactly" if match == "exact" else "holds"
+    return Check("answer", params, f"The final answer {verb} {' or '.join(map(repr, truths))}")
 
 
 def _is_description(truth: str) -> bool:

@@ -1,9 +1,10 @@
 """The fields of `evals.json`, after other spellings of its keys have been replaced by ours."""
 
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
+from harness.suites.checks.schema import AnswerMatch
 from harness.suites.model.conversation import MAX_TURNS
 from harness.suites.model.suite import DEFAULT_SKILL_MOUNT_DIR, DEFAULT_TIMEOUT_SEC
 from harness.suites.parse.fields import (
@@ -18,6 +19,9 @@ from harness.suites.parse.fields import (
     Variables,
     Words,
 )
+
+# An empty `ground_truth` is no answer, so it does not turn a trigger query into a case.
+_Truths = Annotated[Several[Text], BeforeValidator(lambda value: [] if value == "" else value)]
 
 
 class Defaults(Entry):
@@ -40,7 +44,8 @@ class CaseEntry(Entry):
     name: Text = ""
     prompt: FilledText
     should_trigger: Flag | None = None
-    ground_truth: Text = ""
+    ground_truth: _Truths = Field(default_factory=list)
+    ground_truth_match: AnswerMatch | None = None
     expected_output: Several[Text] = Field(default_factory=list)
     expected_behavior: Several[Any] = Field(default_factory=list)
     success_criteria: Several[Any] = Field(default_factory=list)

@@ -1,6 +1,6 @@
 import pytest
 
-from harness.grading.verifier.checks.ground_truth import gives, holds
+from harness.grading.verifier.checks.frozen_matcher.match import gives, holds
 
 
 @pytest.mark.parametrize(
