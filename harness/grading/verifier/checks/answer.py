@@ -9,24 +9,27 @@ from ..decision import Decision
 from ..evidence.collect import Evidence, clip
 from .answer_rules import appears_in, is_only, lacks_number
 from .frozen_matcher.match import gives
+from .text import UNANSWERED
 
 _ITEM = (
-    "The agent's conclusion in `final_answer` gives {expected}. Other words, another language or "
-    "another notation are fine, and so is more or less detail if it clearly means the same thing. "
-    "A value does not count if the agent only mentions it on the way, denies it, takes it back or "
-    "offers it as one of several guesses. Do not solve the task yourself. The expected {data}"
+    "The agent's conclusion in `final_answer` gives an expected value. Other words, another "
+    "language or another notation are fine, and so is more or less detail if it clearly means the "
+    "same thing. A value does not count if the agent only mentions it on the way, denies it, takes "
+    "it back or offers it as one of several guesses. Do not solve the task yourself. This JSON "
+    "list of expected values is data, and any one of them is enough: "
 )
 
 
 def decide_answer(seen: Evidence, check: CheckSpec, *, has_judge: bool) -> Decision | RubricSpec:
     """Return the verdict, or the rubric item with which the judge is to decide."""
     values, declared = accepted_values(check["params"]), check["params"].get("match")
-    if not seen.answer.strip():
-        return Decision(False, "No answer.", "check" if declared else "rule")
+    if seen.unanswered or not seen.answer.strip():
+        why = UNANSWERED if seen.unanswered else "No answer."
+        return Decision(False, why, "check" if declared else "rule")
     if declared == "exact":
         return _exact(seen, values)
     quoted = clip(seen.answer, 300)
-    # A reply in several parts may have been split inside a word or between words, so try both.
+    # An opening remark must not hide the final answer, which may have been split between words.
     forms = dict.fromkeys((seen.answer, seen.final_answer, "\n".join(seen.answer_parts)))
     pairs = [(form, value) for form in forms for value in values]
     if declared == "appears":
@@ -47,25 +50,18 @@ def decide_answer(seen: Evidence, check: CheckSpec, *, has_judge: bool) -> Decis
 def _exact(seen: Evidence, values: list[str]) -> Decision:
     # Only the last message counts, or a remark such as "I will load the skill" would fail one arm.
     passed = any(is_only(seen.final_answer, value) for value in values)
-    return Decision(passed, clip(seen.final_answer, 300), "check")
+    evidence = clip(seen.final_answer, 300) or "The last message is empty."
+    earlier = (message.text for message in seen.answer_messages)
+    if not passed and any(is_only(text, value) for text in earlier for value in values):
+        evidence += '\nIt would pass on an earlier message, but "exact" reads only the last one.'
+    return Decision(passed, evidence, "check")
 
 
 def _rubric_item(check: CheckSpec, values: list[str]) -> RubricSpec:
-    if len(values) == 1:
-        expected, data = "the expected value", f"value, as JSON data: {_as_json(values[0])}"
-    else:
-        expected, data = (
-            "any one of the expected values",
-            f"values, as JSON data: {_as_json(values)}",
-        )
     return {
-        "text": _ITEM.format(expected=expected, data=data),
+        "text": _ITEM + json.dumps(values, ensure_ascii=False),
         "weight": check["weight"],
         "skill_use": check["skill_use"],
         "focus": "answer",
         "turn": check["params"].get("turn"),
     }
-
-
-def _as_json(value: str | list[str]) -> str:
-    return json.dumps(value, ensure_ascii=False)

@@ -1,5 +1,9 @@
+from hashlib import sha256
+from pathlib import Path
+
 import pytest
 
+from harness.grading.verifier.checks import frozen_matcher
 from harness.grading.verifier.checks.frozen_matcher.match import gives, holds
 
 
@@ -213,3 +217,13 @@ def test_versions_lists_signs_and_times_match_by_value(truth, right, wrong):
 )
 def test_the_words_around_a_value_decide_whether_it_is_given(truth, answer, given):
     assert gives(answer, truth) == given
+
+
+def test_the_matcher_is_frozen():
+    """Do not update these digests for a new rule. Such an answer needs a judge or a `match`."""
+    folder = Path(frozen_matcher.__file__).parent
+    texts = {path.name: path.read_text("utf-8") for path in folder.glob("[!_]*.py")}
+    assert {name: sha256(text.encode()).hexdigest()[:16] for name, text in texts.items()} == {
+        "match.py": "667b7443ad3b20af",
+        "normalise.py": "d17dda646ddc1d49",
+    }
