@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from harness.reports.analysis import notices
+from harness.reports.analysis.findings import main_finding
 from harness.reports.analysis.item_stats import items_of
 from harness.reports.analysis.missing_dependencies import missing
 from harness.reports.analysis.summary import CaseSummary, summarise
@@ -18,7 +19,7 @@ _MEANINGS = {
     "nothing": "These cases score the same with and without the skill. Make them harder, or drop "
     "them",
     "never": "These cases fail with and without the skill. Check that they can be passed",
-    "not-loaded": "The skill was not loaded in these cases. Check that it says when to use it",
+    "not-loaded": "The skill was not loaded in these cases",
     "worse": "These cases score lower with the skill. Read their trials",
     "no-score": "These cases have no score",
     "lift": "These cases score higher with the skill",
@@ -70,8 +71,11 @@ def render(run: Run) -> Iterator[Block]:
         if table.rows:
             yield from (table, and_more(omitted, "--json"))
         for shows, meaning in _MEANINGS.items():
-            if cases := [case.id for case in lift.cases if _classify(case) == shows]:
-                yield Paragraph(f"{meaning}: {formatting.some(cases, 12)}.")
+            if cases := [case for case in lift.cases if _classify(case) == shows]:
+                yield Paragraph(f"{meaning}: {formatting.some([c.id for c in cases], 12)}.")
+                if shows == "not-loaded":
+                    kinds = filter(None, map(main_finding, cases))
+                    yield from map(Paragraph, dict.fromkeys(kind.advice for kind in kinds))
     yield from run_parts.warning_lines(notices.warnings(run))
     yield Paragraph("One run is only a hint. These trials never count in a later verdict.", "dim")
     yield Line(f"Results: {run.folder}")

@@ -12,7 +12,7 @@ _MAX_PATHS = 5
 
 def offer_of(trial: TrialResult) -> Offer | None:
     """Return the trial's offer. Older releases stored none, and their Codex listed only names."""
-    return trial.skill_offered or ("name-only" if trial.agent.startswith("codex") else None)
+    return trial.skill_offered or ("name-only" if trial.agent == "codex" else None)
 
 
 def best_offer(trials: Iterable[TrialResult]) -> Offer | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from harness.agents.base import Agent
-from harness.agents.built_in import BuiltInAgent
+from harness.agents.registry import AGENTS
 from harness.results.model import Offer
 from harness.tasks.read import Task
 
@@ -32,14 +32,18 @@ class _Skill:
         """Yield what each entry with this name shows. An entry is an XML element or a list item."""
         named = rf"(?:[\w.-]+:)?{re.escape(name)}"  # A plugin's skills are named `plugin:skill`.
         element = rf"<name>{named}</name>(?:\s*<description>(?s:(.*?))</description>)?"
-        for shown in re.findall(rf"{element}|^- {named}(?::[ ](.*))?$", text, re.MULTILINE):
-            described, has_path, path = "".join(shown).rpartition("(file: ")
-            if not (has_path and path.endswith(f"/{self.folder}/SKILL.md)")):
-                described, has_path = "".join(shown), ""
-            if described and _letters(described).startswith(_letters(self.description)):
+        for groups in re.findall(rf"{element}|^- {named}(?:: (.*))?$", text, re.MULTILINE):
+            shown = "".join(groups)
+            if has_our_path := shown.endswith(f"/{self.folder}/SKILL.md)"):
+                shown = shown.rpartition("(file: ")[0]  # Codex ends each entry with the path.
+            if self._is_described_by(shown):
                 yield "with-description"
-            elif has_path or not described:
+            elif has_our_path or not shown:
                 yield "name-only"
+
+    def _is_described_by(self, text: str) -> bool:
+        shown, declared = _letters(text), _letters(self.description)
+        return bool(shown) and (shown.startswith(declared) or declared.startswith(shown))
 
 
 class OfferWatch:
@@ -47,7 +51,7 @@ class OfferWatch:
 
     def __init__(self, task: Task, agent: Agent) -> None:
         self._skills = [_declared(task, name) for name in skills_under_test(task)]
-        self._has_known_listing = isinstance(agent, BuiltInAgent)
+        self._has_known_listing = agent in AGENTS
         self._found: Offer | None = None
 
     def read(self, request: dict[str, Any]) -> None:
@@ -58,7 +62,7 @@ class OfferWatch:
 
     @property
     def offer(self) -> Offer | None:
-        """The most that any request showed. A plug-in agent may list skills in a way of its own."""
+        """The most that any request showed. Other agents and versions may list skills differently."""
         return None if self._found == "no" and not self._has_known_listing else self._found
 
 
