@@ -62,7 +62,7 @@ class OfferWatch:
 
     @property
     def offer(self) -> Offer | None:
-        """The most that any request showed. Other agents and versions may list skills differently."""
+        """The most that any request showed. Other agents and versions may use other listings."""
         return None if self._found == "no" and not self._has_known_listing else self._found
 
 
