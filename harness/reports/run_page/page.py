@@ -17,7 +17,7 @@ _TRIAL_BUDGET = 200_000
 def to_html(run: Run) -> str:
     budget = min(_TRIAL_BUDGET, _PAGE_BUDGET // max(1, len(run.trials)))
     # The first run of every case gets its images before any second run does.
-    media, files = MediaBudget(), dict[str, TrialFiles]()
+    media, files = MediaBudget(len(run.trials)), dict[str, TrialFiles]()
     stored = run.trials if run.folder else []
     for trial in sorted(stored, key=lambda trial: trial.run):
         files[trial.dir] = read_trial_files(TrialPaths(trial_folder(run, trial)), budget, media)

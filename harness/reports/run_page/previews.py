@@ -16,10 +16,10 @@ from typing import Any, Literal
 from markdown_it import MarkdownIt
 from markupsafe import Markup, escape
 
+from harness.grading.verifier.documents.images import image_type
 from harness.reports.blocks import Table
 from harness.utils import formatting
 
-_IMAGES = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg", b"GIF8": "gif", b"RIFF": "webp"}
 _INDIVISIBLE = (".png", ".jpg", ".jpeg", ".gif", ".webp", ".svg", ".pdf", ".html", ".htm")
 _MAX_ROWS, _MAX_COLUMNS = 100, 30
 _PDF_TIMEOUT_SEC = 10
@@ -50,13 +50,23 @@ def is_indivisible(name: str) -> bool:
     return PurePosixPath(name).suffix.lower() in _INDIVISIBLE
 
 
+def data_url(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"
+
+
+def image_url(data: bytes) -> str | None:
+    """Return a data URL if the data is an image, and otherwise None."""
+    media_type = image_type(data)
+    return data_url(media_type, data) if media_type else None
+
+
 def preview_of(name: str, data: bytes) -> Preview | None:
     suffix = PurePosixPath(name).suffix.lower()
-    image = next((kind for start, kind in _IMAGES.items() if data.startswith(start)), None)
-    if suffix == ".svg" or (image and is_indivisible(name)):
+    if is_indivisible(name) and (url := image_url(data)):
+        return Preview("image", url)
+    if suffix == ".svg":
         # An SVG file in an <img> cannot run scripts or load URLs.
-        encoded = base64.b64encode(data).decode()
-        return Preview("image", f"data:image/{image or 'svg+xml'};base64,{encoded}")
+        return Preview("image", data_url("image/svg+xml", data))
     if suffix == ".pdf":
         return _pdf(data)
     text = data.decode("utf-8-sig", "replace")
