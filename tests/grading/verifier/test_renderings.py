@@ -10,6 +10,7 @@ import pytest
 import xlsxwriter
 from odf import opendocument, table
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 
 from harness.gateway.serve.images import fit_image
 from harness.grading.verifier.checks.registry import CHECKS
@@ -18,6 +19,7 @@ from harness.grading.verifier.evidence.collect import Evidence
 from harness.grading.verifier.judge.attachments import ANY_IMAGE
 from harness.grading.verifier.judge.client import Refused
 from harness.grading.verifier.main import grade
+from harness.redaction import MARK_START
 from tests.grading.verifier.test_documents import (
     by_odfpy,
     by_openpyxl,
@@ -258,6 +260,11 @@ def with_part(data, name, content):
     return new.getvalue()
 
 
+def png_comment(text):
+    (info := PngInfo()).add_text("Comment", text)
+    return info
+
+
 CORRUPT = {
     "cut.pdf": by_reportlab()[:300],
     "half.pdf": by_reportlab()[:-200],
@@ -310,6 +317,20 @@ ODD_STYLE = with_part(
 def test_the_renderer_is_a_second_opinion_on_damage(work, name, data, status, is_corrupt):
     judge = judged(work({name: data}, {name: {"status": status}}))
     assert ("observed_by_the_grader" in judge.document["evidence"]) is is_corrupt
+
+
+@pytest.mark.parametrize(
+    ("name", "data"),
+    [
+        ("a.docx", with_part(by_python_docx(), "word/document.xml", "<a>sk-123456</a>")),
+        ("a.png", picture(pnginfo=png_comment("sk-123456"))),
+    ],
+    ids=["docx", "png"],
+)
+def test_a_file_that_redaction_broke_is_not_the_agents_failure(work, name, data):
+    judge = judged(work({name: data.replace(b"sk-123456", f"{MARK_START} KEY]".encode())}))
+    assert "observed_by_the_grader" not in judge.document["evidence"]
+    assert "a secret was removed" in " ".join(judge.left_out)
 
 
 def test_a_pdf_that_viewers_open_without_an_index_is_not_corrupt(work):

@@ -35,6 +35,8 @@ _KIND_BY_SUFFIX: dict[str, Kind] = {
     **dict.fromkeys((".png", ".jpg", ".jpeg", ".gif", ".webp", ".bmp", ".tif", ".tiff"), "image"),
 }
 _SIGNS_OF_DAMAGE = (Damaged, zipfile.BadZipFile, zlib.error, EOFError, ParseError, ExpatError)
+# The host writes this in place of a secret, which can break the checksums of a valid file.
+_REDACTION_MARK = b"[redacted"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 
 
@@ -64,6 +66,10 @@ def read_content(name: str, data: bytes, size: int, recalculated: bytes | None =
     if promised != content.kind and (promised, content.kind) != ("image", "binary"):
         damage = f"its content is not in the {suffix} format" if data else "it is empty"
         return replace(damaged(promised, damage), misnamed=True)
+    if content.damage and _REDACTION_MARK in data:
+        return Content(
+            content.kind, gaps=[Gap("cannot be read, since a secret was removed from it")]
+        )
     if content.kind == "document" and content.pictures and not content.text.strip():
         content.gaps.append(Gap("holds pictures and no text"))
     return content

@@ -79,7 +79,7 @@ def _with_second_opinion(content: Content, rendering: Rendering) -> Content:
     # LibreOffice opens any text as a document, so its success does not excuse a wrong format.
     if rendering["status"] == "rendered" and content.damage and not content.misnamed:
         return replace(content, damage=None)
-    # The renderer also refuses encrypted files. The reader reports those as gaps.
+    # The renderer also refuses encrypted files, for which the reader has only a gap.
     is_explained = content.damage or (content.gaps and not content.text and not content.suspect)
     if (
         rendering["status"] == "damaged"

@@ -98,7 +98,12 @@ class FileReader:
             look.problem = None if look.pdf else f"the judge's model takes no {kinds}"
         elif content.kind == "image":
             look.pictures = list(filter(None, [self._whole(name, content)]))
-            look.problem = None if look.pictures else f"it is larger than {MAX_BYTES >> 20} MiB"
+            why = (
+                f"is larger than {MAX_BYTES >> 20} MiB"
+                if content.media_type
+                else content.gaps[0].why
+            )
+            look.problem = None if look.pictures else f"it {why}"
         elif rendering:
             look.pictures = self._pages(rendering["pages"])
             look.page_count = max(rendering["page_count"], len(rendering["pages"]))
