@@ -173,6 +173,10 @@ def test_resuming_runs_only_the_missing_trial(stored, bench, model, real_agents,
         "skills", "eval", stored.skill, "--resume", "--json", cwd=stored.folder, env=env
     ).json
     assert (now["run_id"], now["complete"]) == (stored.report["run_id"], True)
-    assert_same_figures(now["trials"][:-1], kept)
+    # The kept trials are graded again, so that this release grades both arms.
+    for before, after in zip(kept, now["trials"][:-1], strict=True):
+        work = ("stored_as", "ran_at", "usage", "reward", "outcome_reward")
+        assert_same_figures(after, {key: before[key] for key in work})
+        assert after["grading_key"] not in (None, before["grading_key"])
     assert now["trials"][-1]["ran_at"] != missing["ran_at"]
     assert_same_figures(scores(now), scores(stored.report))

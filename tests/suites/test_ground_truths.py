@@ -2,7 +2,7 @@
 
 import json
 
-import jsonschema
+import fastjsonschema
 import pytest
 
 from harness.api import load_suite
@@ -18,7 +18,7 @@ def load(make_skill):
     def run(**keys):
         cases = [{"question": "Is it NYC or Boston?", **keys}]
         suite = load_suite(make_skill(cases))
-        jsonschema.validate({"cases": cases}, SCHEMA)
+        fastjsonschema.validate(SCHEMA, {"cases": cases}, use_default=False)
         return suite
 
     return run

@@ -95,8 +95,10 @@ class PerTurn(Scored):
     @model_validator(mode="after")
     def _target_has_turns(self) -> Self:
         target = getattr(self, "target", None) or getattr(self, "focus", None)
-        if self.turn and target not in (None, "last_message", "messages", "trace"):
-            raise ValueError("`turn` works only with `last_message`, `messages` or `trace`")
+        if self.turn and target not in (None, "last_message", "answer", "messages", "trace"):
+            raise ValueError(
+                "`turn` works only with `last_message`, `answer`, `messages` or `trace`"
+            )
         return self
 
 
