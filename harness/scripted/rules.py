@@ -14,6 +14,8 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from harness.errors import BenchError
 from harness.grading import judge_controls
+from harness.grading.verifier.checks.answer import _ITEM as GROUND_TRUTH_ITEM
+from harness.grading.verifier.checks.frozen_matcher.match import gives
 from harness.grading.verifier.judge.prompt import INSTRUCTIONS
 from harness.scripted.conversation import Conversation
 from harness.stand_ins import user, waiting
@@ -155,6 +157,9 @@ class Player:
         for item in document["rubric"]:
             rules = [_CONTROL_RULE] if item["text"] == judge_controls.ITEM else self._script.judge
             rule = next((r for r in rules if r.item.search(item["text"])), None)
+            if not rule and item["text"].startswith(GROUND_TRUTH_ITEM):
+                items.append(_by_text_match(item, document["evidence"]["final_answer"]))
+                continue
             evidence = flatten(document["evidence"][rule.within]) if rule else ""
             found = rule.pass_if.search(evidence) if rule else None
             missing = f"nothing matches {rule.pass_if.pattern}" if rule else "no rule for this item"
@@ -169,6 +174,15 @@ class Player:
                 flags = {"cannot_tell", "about_skill_use"}
                 items[-1] |= rule.model_dump(include=flags, exclude_defaults=True)
         return json.dumps({"items": items})
+
+
+def _by_text_match(item: dict[str, Any], answer: str) -> dict[str, Any]:
+    """Decide a ground truth as a run without a judge would, so that a script needs no rule."""
+    values = json.loads(item["text"].removeprefix(GROUND_TRUTH_ITEM))
+    passed = any(gives(answer, value) for value in values)
+    evidence = f"Scripted: the text {'matches' if passed else 'does not match'}"
+    quote = answer[:200] if passed else ""
+    return {"id": item["id"], "quote": quote, "evidence": evidence, "passed": passed}
 
 
 def _document(talk: Conversation, instructions: str) -> Any:
