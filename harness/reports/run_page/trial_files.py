@@ -171,7 +171,7 @@ def _rendered(title: str, rendering: StoredRendering, room: int, media: MediaBud
         room -= size if pages else 0
         pages.append(url)
     notes = [f"Rendering problem: {rendering.problem.rstrip('.')}."] if rendering.problem else []
-    if len(pages) < rendering.page_count:
+    if len(pages) < rendering.page_count or len(pages) > 1:
         notes.append(f"Pages shown here: {len(pages)} of {rendering.page_count}.")
     note = formatting.clip(" ".join(notes), _SMALLEST_PART)
     return Part(title, pages=pages, note=note)

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import pytest
 
@@ -79,7 +80,7 @@ def test_a_link_out_of_the_workspace_shows_nothing(trial, tmp_path):
     seen = trial()
     (tmp_path / "case.json").write_bytes(b"answers")
     (tmp_path / "workspace" / "link").symlink_to(tmp_path / "case.json")
-    seen.workspace = Workspace.of_folder(tmp_path / "workspace", None)
+    seen = replace(seen, workspace=Workspace.of_folder(tmp_path / "workspace", None))
     [file] = compile_evidence(seen).evidence["files_written"]
     assert file["content"] == f"[it leads to {tmp_path}/case.json, which was not collected]"
 
