@@ -105,6 +105,6 @@ def test_a_background_sub_agent_is_not_cut_off_by_the_first_result(evaluate, mak
     [trial] = evaluate(
         make_skill(), model(rules), "--agent", "claude-code", "--no-baseline"
     ).trials()
-    assert answer_of(trial) == "The code is 7421."
+    assert answer_of(trial) == "I am waiting.\n\nThe code is 7421."
     printed = next(Path(trial["dir"]).rglob("stdout*")).read_text("utf-8")
     assert printed.count('"type":"result"') == 2

@@ -99,6 +99,8 @@ class CodexEvents(Transcript):
                 unmatched.remove(step)
                 known = step.tool_calls[0]
                 known.extra.actions[: len(call.extra.actions)] = call.extra.actions
+                if "workdir" in call.arguments:
+                    known.arguments["workdir"] = call.arguments["workdir"]
                 if not step.observation and _result(item):
                     self.add_result(known.tool_call_id, _result(item), failed=False)
             elif refused or item["type"] == "image_view":
@@ -153,6 +155,8 @@ def _call(item: dict[str, Any]) -> ToolCall:
         case "command_execution":
             name, arguments = "exec_command", {"cmd": _unwrapped(str(item["command"]))}
             actions = [Action(tool="Bash", input={"command": arguments["cmd"]})]
+            if "workdir" in item:
+                arguments["workdir"] = item["workdir"]
         case "file_change":
             name = "apply_patch"
             actions = [

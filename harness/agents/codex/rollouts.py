@@ -51,7 +51,7 @@ class Rollout:
                 if started := payload.get("started_at_ms"):
                     moment = datetime.fromtimestamp(started / 1000, UTC)
                 ran.update(payload["item"].get("command", [])[-1:])
-                found.append((moment, _item(payload["item"])))
+                found.append((moment, _item(payload["item"]) | self._workdir(payload["item"])))
         # The log has no item for a command that was refused, or was running when Codex stopped.
         for number, (moment, call, command) in enumerate(requested):
             output = outputs.get(call, "")
@@ -70,6 +70,11 @@ class Rollout:
                 }
                 found.append((moment, item))
         return sorted(found, key=lambda pair: pair[0])
+
+    def _workdir(self, item: Json) -> Json:
+        """Return the folder in which a command ran, if that is not the session's own."""
+        folder = unquote(str(item.get("cwd") or "").removeprefix("file://"))
+        return {"workdir": folder} if folder and folder != self._header.get("cwd") else {}
 
 
 def _text(output: str | list[Json]) -> str:

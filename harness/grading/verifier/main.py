@@ -9,22 +9,25 @@ import json
 import os
 import sys
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .case_file import CaseFile, ItemSpec
+from .case_file import CaseFile, CheckSpec, ItemSpec, RubricSpec
+from .checks.about_loading import is_about_loading
 from .checks.registry import run_check
 from .checks.scripts import decide_script
 from .decision import Decision
 from .errors import Ungradable
-from .evidence.blind import is_about_loading, without_skill
+from .evidence.blind import without_skill
 from .evidence.collect import Evidence, clip, read_record
 from .evidence.workspace import Read
 from .judge.client import Ask, ask_over_http
 from .judge.rubric import Rubric
 
 Json = dict[str, Any]
+_TOOL_CHECKS = ("tool_used", "tool_order")
 
 
 def grade(
@@ -50,8 +53,7 @@ def grade(
     scripts = {i: check for i, check in enumerate(case["checks"]) if check["type"] == "script"}
     for index, check in enumerate(case["checks"]):
         if index not in scripts:
-            view = seen if check["skill_use"] or is_about_loading(check) else blind
-            result = run_check(check, view, has_judge=has_judge)
+            result = _check(check, seen, blind, has_judge)
             if isinstance(result, Decision):
                 decided[index] = result
             else:
@@ -74,6 +76,28 @@ def grade(
     warnings += [decision.warning for decision in decisions if decision.warning]
     items = list(map(_item, kinds, specs, decisions))
     return {**_rewards(items, strict), "items": items, "warnings": list(dict.fromkeys(warnings))}
+
+
+def _check(
+    check: CheckSpec, full: Evidence, blind: Evidence, has_judge: bool
+) -> Decision | RubricSpec:
+    """Run a check on the evidence that it may see. Warn if hiding the skill changed its verdict."""
+    if check["skill_use"] or is_about_loading(check, full):
+        return run_check(check, full, has_judge=has_judge)
+    result = run_check(check, blind, has_judge=has_judge)
+    on_steps = check["type"] in _TOOL_CHECKS or check["params"].get("target") == "trace"
+    if not on_steps or not isinstance(result, Decision) or result.passed is None:
+        return result
+    in_full = run_check(check, full)
+    if not isinstance(in_full, Decision) or in_full.passed in (None, result.passed):
+        return result
+    verdict, otherwise = ("passed", "fail") if result.passed else ("failed", "pass")
+    warning = (
+        f"{clip(check['text'], 200)!r} {verdict}, but would {otherwise} if the loading and reading "
+        "of skills counted. Checks of the outcome do not see those steps. If this check is about "
+        'using the skill, set "skill_use": true.'
+    )
+    return replace(result, warning=warning)
 
 
 def _item(kind: str, spec: ItemSpec, decision: Decision) -> Json:

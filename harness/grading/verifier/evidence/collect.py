@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from ..documents.content import Content
 from ..errors import Ungradable
 from .deliverables import Written, classify_files
 from .files import Files
+from .skill_files import SkillRecord
 from .workspace import Read, Workspace
 
 
@@ -35,6 +36,7 @@ class Evidence:
     """Whether the agent ran out of time or turns."""
     renderings: Path | None = None
     """The folder of page images and recalculated workbooks, which may not exist."""
+    skill_record: SkillRecord = field(default_factory=lambda: SkillRecord())
 
     def __post_init__(self) -> None:
         self.steps: list[dict[str, Any]] = self.trajectory["steps"]
@@ -71,7 +73,14 @@ class Evidence:
             workspace = Workspace(read_record(logs / "agent" / "workspace.json"), source)
         cut_short = bool((optional("ending.json") or {}).get("cut_short"))
         scripts, renderings = optional("scripts.json"), logs / "agent" / "renderings"
-        return cls(trajectory, workspace, text_of_case(case), scripts, cut_short, renderings)
+        asked, skills = text_of_case(case), optional("skill.json") or SkillRecord()
+        return cls(trajectory, workspace, asked, scripts, cut_short, renderings, skills)
+
+    def with_trajectory(self, trajectory: dict[str, Any]) -> Evidence:
+        """Return the same trial with other steps. The files that were read are shared."""
+        view = replace(self, trajectory=trajectory)
+        view.files = self.files
+        return view
 
     def at_turn(self, turn: int, *, alone: bool) -> Evidence | None:
         """Return the evidence at the end of a turn, or None if the conversation ended before it.

@@ -26,13 +26,10 @@ def compile_evidence(
     """Build the evidence that the judge sees. `focus` limits it to one part, such as `trace`."""
     shown = JudgeInput()
     answer = seen.answer if focus in (None, "answer", "output", "trace") else ""
-    steps = trajectory_entries(seen) if focus in (None, "trace") else []
     if focus == "messages":
         answer = seen.all_said
     if focus == "last_message":
         answer = seen.final_answer
-    if focus == "mock_calls":
-        steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
     whole_output = focus in (None, "output")
     names = seen.written.deliverables if whole_output else []
     files = FileReader(seen, shown, media).read(
@@ -40,6 +37,9 @@ def compile_evidence(
     )
     if focus == "files":
         files = [("the new paths", "\n".join(created_paths(seen)))]
+    steps = trajectory_entries(seen, files) if focus in (None, "trace") else []
+    if focus == "mock_calls":
+        steps = [("mock_call", line) for line in mock_calls(seen).split("\n") if line]
 
     sizes = [len(answer), _size(steps), _size(files)]
     share = _fair_share(sizes, BUDGET_CHARS)
