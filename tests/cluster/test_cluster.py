@@ -144,6 +144,15 @@ def test_a_worker_plays_the_user_and_answers_for_the_mocks(cluster, make_skill, 
     assert found == [(1, 2, 2)] * 2, done.err
 
 
+def test_a_worker_tries_the_check_scripts_before_any_agent(cluster, make_skill, model, bench):
+    server = model([{"say": "Done."}])
+    cluster.workers(1, server.env)
+    skill = make_skill([{"question": "Go.", "checks": [{"type": "command", "run": "absent-tool"}]}])
+    flags = ("--agent=codex", "--scheduler", cluster.address)
+    done = bench("skills", "eval", skill, *flags, env=cluster.env)
+    assert (done.code, "needs absent-tool" in done.err, server.requests) == (2, True, [])
+
+
 def test_ctrl_c_stops_the_workers_trials(cluster, make_skill, model, tmp_path):
     word = f"150.{os.getpid()}"
     cluster.workers(1, model(run_then_tell(f"sleep {word}")).env)

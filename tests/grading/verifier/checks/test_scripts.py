@@ -1,10 +1,13 @@
 """A script's exit code is its verdict, unless we observe that it could not grade."""
 
 import json
+import os
 import shutil
+import subprocess
 
 import pytest
 
+from harness.grading.bundle import verifier_archive
 from harness.grading.verifier.checks.scripts import decide_script
 from harness.utils.locations import PACKAGE
 from tests.support.tools import write_files
@@ -236,3 +239,24 @@ def test_a_command_check_follows_the_same_rules(decide, tmp_path, settings, answ
     args = [json.dumps({"reads_variables": False} | settings)]
     decision = decide("run_check.py", runner, args, cut_short=answer is None)
     assert decision.passed is passed, decision
+
+
+def test_a_generated_task_has_the_hooks_when_it_grades_alone(tmp_path, oldest_python):
+    check = {"type": "script", "text": "", "weight": 1, "skill_use": False}
+    files = {
+        "case.json": {"prompt": "", "checks": [check | {"params": {"path": "c.py"}}], "rubric": []},
+        "files/c.py": f"#!{oldest_python}\nimport absent_module",
+        "verifier.pyz": verifier_archive(schemas=False),
+        "agent/trajectory.json": {"steps": []},
+        "work/out": "",
+    }
+    write_files(tmp_path, files)
+    (tmp_path / "bin").mkdir()
+    (tmp_path / "bin/python3").symlink_to(oldest_python)
+    env = os.environ | {
+        "PYTHONPATH": f"{tmp_path}/verifier.pyz",
+        "PATH": f"{tmp_path}/bin:/usr/bin:/bin",
+    }
+    command = [oldest_python, "-m", "verifier.main", tmp_path, tmp_path, tmp_path / "work"]
+    done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
+    assert "the script c.py needs absent_module" in done.stderr

@@ -37,7 +37,7 @@ check_syntax() {
     unset BASH_ENV
     case $_kind:${_interpreter##*/} in
         command:*) bash -O extglob -n -c "$_source" ;;
-        *:python3 | *:python3.* | *:python) "$_interpreter" -ISc "$_compile" "$_kind" "$_source" ;;
+        *:python3 | *:python3.* | *:python) "$_interpreter" -ESc "$_compile" "$_kind" "$_source" ;;
         *:bash) "$_interpreter" -O extglob -n "$_source" ;;
         *:sh | *:dash) "$_interpreter" -n "$_source" ;;
         *:node) case $_source in *js) "$_interpreter" --check "$_source" ;; esac ;;
