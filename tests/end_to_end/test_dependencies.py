@@ -59,7 +59,10 @@ def test_python_packages_reach_both_arms_and_scripts_and_are_installed_once(
         "scripts/a.py": f'# /// script\n# dependencies = ["{inline}"]\n# ///\n',
     }
     imports = f"PYTHONPATH=/tmp python -c 'import {', '.join(names)}' && {listed}-cli"
-    checks = [{"type": "command", "run": imports}, {"type": "answer", "value": 7421}]
+    checks = [
+        {"type": "command", "run": f"{imports} && grep -q 7421"},
+        {"type": "answer", "value": 7421},
+    ]
     skill = make_skill([{"prompt": "Go.", "checks": checks}], files)
     env = {"PIP_NO_INDEX": "1", "PIP_FIND_LINKS": f"http://{host}/ {local}"}
     run = partial(evaluate, skill, model(run_then_tell(imports)), *CODEX, "--sandbox", sandbox_name)
