@@ -65,3 +65,17 @@ def test_the_exit_code_decides_and_a_doubtful_script_only_warns(
     for name, (_, _, warning) in expected.items():
         found = [message for message in early if f"evals/{name}" in message]
         assert [warning in message for message in found] == ([True] if warning else []), name
+
+
+def test_only_a_skill_use_script_sees_the_skill_in_the_trajectory(evaluate, make_skill, model):
+    path = "/logs/agent/trajectory.json"
+    checks = [
+        {"type": "command", "run": f"grep -q 7421 {path}"},
+        {"type": "command", "run": f"grep -q launch {path}"},
+        {"type": "command", "run": f"grep -q Grüße {path}"},
+        {"type": "command", "run": f"grep -q 7421 {path}", "skill_use": True},
+    ]
+    rules = [{"when": {"skill": "launch", "turn": 0}, "load_skill": "launch"}, {"say": "Grüße."}]
+    skill = make_skill([{"question": "Go.", "checks": checks}])
+    [trial] = evaluate(skill, model(rules), *CODEX).trials()
+    assert [item["passed"] for item in trial["items"]] == [False, False, True, True]

@@ -15,9 +15,11 @@ from harness.grading.verifier.checks.script_events import (
 )
 from harness.grading.verifier.checks.script_verdict import name_of
 from harness.grading.verifier.checks.scripts import SCRIPT_SECONDS
+from harness.grading.verifier.evidence.blind import blind_trajectory
 from harness.results.store import TrialPaths
 from harness.runs.trial.context import RunContext
 from harness.runs.trial.script_hints import hint_in
+from harness.runs.trial.skill_record import skill_record
 from harness.sandboxes.base import Image, Job, Sandbox, TooSlow, run_to_end
 from harness.tasks.outside_paths import writable_folders
 from harness.tasks.read import Task
@@ -40,12 +42,23 @@ async def run_scripts(
         why = f"a script needs the whole workspace, and {loss or 'workspace.tar is gone'}"
         return {index: {"error": why} for index in checks}
 
-    results = {}
+    results, blind = {}, await in_thread(lambda: _without_skill(trajectory, task))
     for index, check in checks.items():
-        job = script_job(context.image, task, check["params"], trajectory, cut_short=cut_short)
+        shown = trajectory if check["skill_use"] else blind
+        job = script_job(context.image, task, check["params"], shown, cut_short=cut_short)
         job = replace(job, archive=stored.archive)
         results[index] = await run_job(context.sandbox, job, check["params"], SCRIPT_SECONDS)
     return results
+
+
+def _without_skill(trajectory: Path, task: Task) -> bytes:
+    """Return the trajectory for scripts that grade the outcome, which must not tell the arm."""
+    mount = task.grading()["skill"]["mount"].rpartition("/")[0]
+    record = json.loads(skill_record(task, mount))
+    blind = blind_trajectory(json.loads(trajectory.read_bytes()), record)
+    blind["extra"] = blind.get("extra", {}) | {"skills_loaded": []}
+    # Scripts may search the file as text, so characters are not escaped.
+    return json.dumps(blind, indent=2, ensure_ascii=False).encode("utf-8", "replace")
 
 
 def script_job(
