@@ -15,6 +15,7 @@ ASKING = [
 ]
 PERSON = {"description": "An operator.", "knows": {"day": "Tuesday"}}
 REPLY = [{"asked": "which day", "say": "Tuesday."}]
+VERDICT = [{"item": "7421", "pass_if": "7421"}]
 
 
 def asked_of_the_player(server):
@@ -99,7 +100,7 @@ def test_the_player_stops_at_its_limit_and_its_time_is_not_the_agents(evaluate, 
 def test_a_player_that_fails_leaves_no_reward_and_resume_goes_on(evaluate, make_skill, model):
     case = {"question": "Code?", "user": PERSON, "ground_truth": "7421"}
     babble = {"when": {"model": "gpt-4", "context": "An operator"}, "say": "Hello!", "times": 3}
-    server, skill = model(script([babble, *ASKING], user=REPLY)), make_skill([case])
+    server, skill = model(script([babble, *ASKING], VERDICT, REPLY)), make_skill([case])
     flags = ("--agent=codex", "--judge=gpt-4.1", "--no-baseline")
     done = evaluate(skill, server, *flags)
     [trial] = done.trials()
@@ -117,7 +118,7 @@ def test_a_budget_holds_the_player_too(evaluate, make_skill, model):
 
 
 def test_only_the_same_conversation_is_reused_or_graded_again(evaluate, make_skill, model, bench):
-    server = model(script(ASKING, user=REPLY))
+    server = model(script(ASKING, VERDICT, REPLY))
 
     def reused(judge, **more):
         case = {"question": "Code?", "user": PERSON, "ground_truth": "7421"} | more

@@ -58,6 +58,7 @@ def to_document(run: Run) -> dict[str, Any]:
         ],
         "left_out": [{"text": text, "cases": ids} for text, ids in left_out.items()],
         "judge_votes": {"items": voted, "split": split.total()},
+        "text_matched_answers": notices.text_matched_answers(run),
         "refused_hosts": sorted({host for trial in run.trials for host in trial.refused_hosts}),
         "spent_usd": run.spent.model_dump(include={"agents", "judge"}),
         "trials": [_trial(run, trial) for trial in run.trials],

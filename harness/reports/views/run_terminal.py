@@ -73,7 +73,7 @@ def render(run: Run) -> Iterator[Block]:
     yield from run_parts.what_to_fix(lifts, _MAX_LISTED, max_items=3 if len(lifts) == 1 else 1)
     yield from run_parts.warning_lines(trial_warnings(run.trials))
     # The most serious notice comes last, because a terminal is read from the bottom.
-    yield from reversed(notices(run))
+    yield from reversed(notices(run, local_paths=True))
     if run.folder:
         yield Line(f"Results: {run.folder}")
 

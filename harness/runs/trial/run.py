@@ -132,7 +132,8 @@ async def _grade(result: TrialResult, context: RunContext, task: Task, paths: Tr
     result.timing.total += time.monotonic() - began - result.timing.verifier
     result.timing.verifier = time.monotonic() - began
     if result.provenance:
-        result.provenance.judge = judge.model.name if judge and task.uses_judge else None
+        is_judged = context.plan.is_judged and task.uses_judge
+        result.provenance.judge = judge.model.name if judge and is_judged else None
     if not verified.failure:
         await _look_for_a_question(result, context, task, paths, verified.record)
 

@@ -5,6 +5,7 @@ import pytest
 from harness.reports.analysis.diff import diff, diff_document
 from harness.reports.analysis.gates import Gates
 from harness.reports.analysis.notices import notices
+from harness.reports.export.json_document import to_document
 from harness.reports.run_page.page import to_html
 from harness.reports.views.diff import render_diff
 from harness.reports.views.run_markdown import to_markdown
@@ -25,6 +26,12 @@ def test_each_report_says_once_how_many_answers_were_matched_by_text(write):
     assert write(run).count("4 answers were matched by text alone") == 1
     assert write(run).count(f"bench regrade {run.manifest.id} --judge gpt") == 1
     assert "by text alone" not in write(run_of("rule", "judge", "check"))
+
+
+def test_json_has_the_count_and_the_page_says_what_decided_each_answer():
+    run = run_of("text-match", "rule")
+    assert to_document(run)["text_matched_answers"] == 4
+    assert [to_html(run).count(f">{how}<") for how in ("matched by text", "judged")] == [4, 0]
 
 
 def test_the_command_names_a_folder_of_results_that_is_not_the_default(tmp_path, monkeypatch):
