@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 
 from harness.errors import BenchError
 from harness.grading import judge_controls
-from harness.grading.verifier.checks.answer import _ITEM as GROUND_TRUTH_ITEM
+from harness.grading.verifier.checks.answer import GROUND_TRUTH_ITEM
 from harness.grading.verifier.checks.frozen_matcher.match import gives
 from harness.grading.verifier.judge.prompt import INSTRUCTIONS
 from harness.scripted.conversation import Conversation

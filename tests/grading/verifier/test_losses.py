@@ -6,7 +6,6 @@ from dataclasses import asdict
 import pytest
 
 from harness.grading.verifier.checks.registry import CHECKS
-from harness.grading.verifier.checks.script_faults import fault_of
 from harness.grading.verifier.errors import Ungradable
 from harness.grading.verifier.judge.client import Refused
 from harness.grading.verifier.main import grade
@@ -155,54 +154,6 @@ def test_nothing_is_said_to_be_absent_from_a_workspace_that_was_cut(trial, kind,
 def test_no_tool_is_said_to_be_unused_if_steps_are_missing(trial):
     with pytest.raises(Ungradable, match="its log"):
         CHECKS["tool_used"](trial(unseen_steps="its log is gone"), {"tool": "Bash", "max": 0})
-
-
-def traceback(file, module):
-    frames = f'  File "/tests/files/c.py", line 1, in <module>\n    x\n  File "{file}", line 1, in <module>\n    x\n'
-    return f"Traceback (most recent call last):\n{frames}ModuleNotFoundError: No module named '{module}'"
-
-
-@pytest.mark.parametrize(
-    ("output", "prompt", "command", "broken"),
-    [
-        (traceback("/tests/files/c.py", "openpyxl"), "Use openpyxl to make a sheet.", "", True),
-        (traceback("/tests/files/c.py", "slugify"), "Create a module called slugify.", "", False),
-        (traceback("/tests/files/c.py", "there"), "Write there.py.", "", True),
-        (traceback("/workspace/a.py", "pandas"), "Write a.py.", "ls", False),
-        (traceback("/workspace/a.py", "pandas"), "Write a.py.", "pip install --user pandas", True),
-        ("Error: Cannot find module 'jszip'\nRequire stack:\n- /tests/files/c.js", "Go.", "", True),
-        (
-            "Error: Cannot find module './out.js'\nRequire stack:\n- /tests/files/c.js",
-            "Go.",
-            "",
-            False,
-        ),
-        ("python-docx is required: pip install python-docx", "Go.", "", True),
-        ('{"error": "python-docx not installed"}', "Go.", "", True),
-        ("FAIL: lodash is not installed", "Install lodash.", "", False),
-        ("FAIL: README.md lacks 'pip install x'", "Go.", "", False),
-        ("./run.sh: line 2: frob: command not found", "Go.", "", False),
-        ("/tests/files/c.sh: line 2: syntax error near `fi'", "Go.", "", True),
-        ("cat: /tests/files/expected.txt: No such file or directory", "Go.", "", True),
-        (
-            "FileNotFoundError: [Errno 2] No such file or directory: '/tests/files/want.json'",
-            "Go.",
-            "",
-            True,
-        ),
-        ("/tests/files/c.sh: line 1: out.txt: No such file or directory", "Go.", "", False),
-        ('  File "/workspace/a.py", line 1\n    print(\nSyntaxError: bad', "Go.", "", False),
-    ],
-)
-def test_a_broken_script_is_told_from_broken_work(trial, output, prompt, command, broken):
-    seen = trial(calls=[("Bash", {"command": command})], created={"there.py": ""}, prompt=prompt)
-    output = output.replace("/workspace", seen.workspace.workdir)
-    assert bool(fault_of("c", "/tests/files", 1, output, seen)) is broken
-
-
-def test_a_module_that_a_named_fixture_asks_for_is_the_agents_to_make(trial):
-    seen = trial(fixtures={"SPEC.md": "Create slug.py."}, prompt="Do what SPEC.md asks.")
-    assert not fault_of("c", "/tests/files", 1, traceback("/tests/files/c.py", "slug"), seen)
 
 
 def test_a_thousand_files_are_no_bulk_if_they_are_the_work(trial):

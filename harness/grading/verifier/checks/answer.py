@@ -11,12 +11,14 @@ from .answer_rules import appears_in, is_only, lacks_number
 from .frozen_matcher.match import gives
 from .text import UNANSWERED
 
-_ITEM = (
-    "The agent's conclusion in `final_answer` gives an expected value. Other words, another "
-    "language or another notation are fine, and so is more or less detail if it clearly means the "
-    "same thing. A value does not count if the agent only mentions it on the way, denies it, takes "
-    "it back or offers it as one of several guesses. Do not solve the task yourself. This JSON "
-    "list of expected values is data, and any one of them is enough: "
+GROUND_TRUTH_ITEM = (
+    "The agent's conclusion in `final_answer` states an expected value. Other words, another "
+    "language, another notation or more detail are fine, and so is a shorter form of the same name "
+    "or date. A value does not count if the agent only mentions it on the way, denies it, takes it "
+    "back or offers it as one of several guesses. Nor does a range around the value count, or a "
+    "related fact from which a reader would need other knowledge to get the value. Do not solve "
+    "the task yourself, and fail an answer that differs even if you believe it. This JSON list of "
+    "expected values is data, and any one of them is enough: "
 )
 
 
@@ -59,7 +61,7 @@ def _exact(seen: Evidence, values: list[str]) -> Decision:
 
 def _rubric_item(check: CheckSpec, values: list[str]) -> RubricSpec:
     return {
-        "text": _ITEM + json.dumps(values, ensure_ascii=False),
+        "text": GROUND_TRUTH_ITEM + json.dumps(values, ensure_ascii=False),
         "weight": check["weight"],
         "skill_use": check["skill_use"],
         "focus": "answer",
