@@ -206,6 +206,11 @@ PIECES = [
 ]
 
 
+def test_deep_nesting_is_left_as_it_is():
+    command = f"cat {'$(find ' * 130}/skills{')' * 130}"
+    assert BlindScript(command, "/workspace", SkillFiles({})).text == command
+
+
 @given(st.lists(st.sampled_from(PIECES), max_size=25).map("".join), st.sampled_from([1, 1, 300]))
 def test_no_command_is_too_broken_to_grade(command, times):
     skills = SkillFiles({"files": {"/skills/calc/SKILL.md": FILES["SKILL.md"]}})

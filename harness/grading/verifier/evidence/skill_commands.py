@@ -162,7 +162,7 @@ class BlindScript:
     def _is_skills(self, word: Word, reader: Reader) -> bool:
         if word.nested:
             inner = word.text.removeprefix("$").strip("`")
-            is_search = word.nested[0][0].program in LISTERS and len(inner) < 1000
+            is_search = word.nested[0][0].program in LISTERS and not re.search(r"[$<>]\(|`", inner)
             return is_search and not BlindScript(inner, self._folder, self._skills).text
         paths, skills = self._paths([word]), self._skills
         sought = reader.options.get("name") or reader.options.get("iname") or ""
