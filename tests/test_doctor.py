@@ -1,6 +1,7 @@
 import os
 
 from harness.doctor import Diagnosis, can_run, examine
+from harness.grading.rendering.inside.programs import POPPLER
 from tests.support.tools import SECRET
 
 
@@ -42,3 +43,11 @@ def test_a_run_needs_one_of_each_kind_but_no_judge():
     assert can_run(findings("docker", "judge"))
     assert not can_run(findings("docker", "bubblewrap"))
     assert not can_run(findings("codex"))
+
+
+def test_it_says_how_to_get_rendering_and_is_ready_without_it(bubblewrap, monkeypatch):
+    monkeypatch.setattr("harness.doctor.missing_on_host", lambda: [POPPLER])
+    findings = examine({"OPENAI_API_KEY": "k"})
+    [rendering] = [finding for finding in findings if finding.subject == "rendering"]
+    assert (rendering.ready, can_run(findings)) == (False, True)
+    assert "sudo apt-get install poppler-utils" in rendering.detail

@@ -141,7 +141,15 @@ def other_files_for_sandboxes():
         for path in ROOT.glob(f"{pattern}/*" if pattern.endswith("**") else pattern)
         if path.suffix == ".py" and path.name != "__init__.py"
     }
-    return sorted(name for name in found if not name.startswith("harness/grading/verifier/"))
+    packages = ("harness/grading/verifier/", "harness/grading/rendering/")
+    return sorted(name for name in found if not name.startswith(packages))
+
+
+def test_the_renderer_imports(oldest_python, tmp_path):
+    program = "import sys; sys.path.insert(0, sys.argv[1]); import inside.main"
+    command = [oldest_python, "-ISBc", program, ROOT / "harness/grading/rendering"]
+    done = run_command(command, tmp_path, os.environ)
+    assert (done.code, done.err) == (0, "")
 
 
 @pytest.mark.parametrize("name", other_files_for_sandboxes())

@@ -27,6 +27,20 @@ BASE_IMAGE = "skill-lift-test-base:1"
 CAN_INSTALL = sys.platform == "linux" and os.geteuid() == 0 and Path("/etc/debian_version").exists()
 OLDEST_PYTHON = "3.9"
 _ROOM_NEEDED = 8 * 2**30
+_OFFICE = "/usr/lib/libreoffice/program"
+# One call of apt installs all of these, because each call takes seconds to start and to finish.
+PACKAGES = {
+    "bwrap": "bubblewrap",
+    "git": "git",
+    "openssl": "openssl",
+    "chromium": "chromium",
+    "atomic": "libatomic1",  # Playwright's driver needs it.
+    "pdftoppm": "poppler-utils",
+    f"{_OFFICE}/libswlo.so": "libreoffice-writer-nogui",
+    f"{_OFFICE}/libsclo.so": "libreoffice-calc-nogui",
+    f"{_OFFICE}/libsdlo.so": "libreoffice-impress-nogui",
+    "/usr/share/fonts/truetype/crosextra/Carlito-Regular.ttf": "fonts-crosextra-carlito",
+}
 os.environ["PATH"] += ":/usr/sbin:/sbin"
 
 
@@ -190,16 +204,7 @@ def prepare_oldest_python():
 
 def main():
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    # Playwright's driver needs libatomic.
-    install({"bwrap": "bubblewrap", "git": "git", "chromium": "chromium", "atomic": "libatomic1"})
-    install({"openssl": "openssl"})
-    office = {"libswlo.so": "writer", "libsclo.so": "calc", "libsdlo.so": "impress"}
-    install(
-        {
-            f"/usr/lib/libreoffice/program/{name}": f"libreoffice-{part}-nogui"
-            for name, part in office.items()
-        }
-    )
+    install(PACKAGES)
     with contextlib.ExitStack() as stack:
         prepared = prepare_docker(stack) | prepare_podman(stack) | prepare_oldest_python()
         scratch = {"TMPDIR": folder_in_memory() or tempfile.gettempdir()}

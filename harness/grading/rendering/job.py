@@ -96,7 +96,7 @@ def _job(
     image: Image, copy: WorkspaceCopy, requests: Sequence[Request], allowance: Allowance
 ) -> Job:
     order = {"requests": requests, "saved": copy.saved, **vars(allowance)}
-    sources = (path for path in _PROGRAM.iterdir() if path.suffix in (".py", ".js"))
+    sources = (path for path in _PROGRAM.iterdir() if path.is_file())
     return Job(
         image,
         ["python3", "-ISB", "-X", "utf8", "-c", _START],

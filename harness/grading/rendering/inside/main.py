@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import json
 import os
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -41,9 +42,7 @@ def _render(
 def _reply(request: Request, saved: SavedFiles, seconds: float, room: int) -> dict[str, Any]:
     outcome, status = Outcome(), "rendered"
     try:
-        # The home folder of the copy may hold the agent's own settings for these programs.
-        scratch = os.environ["HOME"] = tempfile.mkdtemp()
-        _render(request, saved, Path(scratch), Deadline(seconds), outcome)
+        _render(request, saved, Path(tempfile.mkdtemp()), Deadline(seconds), outcome)
     except (Damaged, Failed) as error:
         status = "damaged" if isinstance(error, Damaged) else "failed"
         outcome.problems.insert(0, str(error))
@@ -75,7 +74,15 @@ def _fit(outcome: Outcome, room: int) -> bool:
     return fits and (bool(outcome.pages) or not drawn)
 
 
+def _use_a_new_home() -> None:
+    """Leave the copy's home folder, which may hold the agent's settings for these programs."""
+    home = os.environ["HOME"] = tempfile.mkdtemp()
+    (settings := Path(home, ".config", "fontconfig")).mkdir(parents=True)
+    shutil.copy(Path(__file__).with_name("fonts.conf"), settings)
+
+
 def main() -> None:
+    _use_a_new_home()
     order = json.load(sys.stdin)
     saved, room = SavedFiles(*order["saved"]), order["total_bytes"]
     for request in order["requests"]:

@@ -39,7 +39,8 @@ class Program(NamedTuple):
 LIBREOFFICE = Program(
     "LibreOffice",
     ("soffice", "libreoffice"),
-    "libreoffice-calc libreoffice-impress libreoffice-writer",
+    "libreoffice-calc libreoffice-impress libreoffice-math libreoffice-writer "
+    "fonts-crosextra-carlito fonts-liberation",
 )
 # The binaries come first, because a distribution's wrapper script needs its settings in /etc.
 CHROMIUM = Program(

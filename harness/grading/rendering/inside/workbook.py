@@ -21,6 +21,8 @@ _AS_PDF = 'pdf:calc_pdf_Export:{"SinglePageSheets":{"type":"boolean","value":"tr
 _MIN_SCALE, _MAX_SCALE = 1.0, 2.0
 # A chart that is no larger than this many pixels is whole in at least one of a sheet's images.
 _OVERLAP = 520
+# This is about 350 rows down. LibreOffice leaves the page blank after about 1,000 rows.
+_MAX_TOP = 5000
 # Excel marks its newer functions with `_xlfn.`. LibreOffice saves unknown names in lower case.
 _UNKNOWN_FUNCTION = re.compile(rb"_xlfn\.(?:_xlws\.)?([a-z][a-z0-9.]*)\(")
 _PAGE = re.compile(rb"<<\s*/Type\s*/Page\s*/.*?endobj", re.DOTALL)
@@ -76,10 +78,10 @@ def _draw_sheets(
     for page, (width, height) in pdf.sizes.items():
         names[page], visible = sheets[page - 1] if page <= len(sheets) else (str(page), True)
         if visible and min(width, height) >= 1:
-            areas[page] = areas_of_sheet(page, width, height, units.get(page, 1))
+            areas[page] = _areas_of_sheet(page, width, height, units.get(page, 1))
     # A workbook with only empty sheets still gets an image, which shows that it is empty.
     areas = areas or {1: [pdf.whole_page(1)]}
-    chosen = share_among_sheets(list(areas.values()), MAX_PAGES)
+    chosen = _share_among_sheets(list(areas.values()), MAX_PAGES)
     outcome.page_count = sum(map(len, areas.values()))
     if cut := [names[page] for page, parts in areas.items() if not set(parts) <= set(chosen)]:
         outcome.problems.append(f"the images leave out some or all of these sheets: {listed(cut)}")
@@ -93,7 +95,7 @@ def _page_units(printed: Path) -> dict[int, float]:
     return {number: float(unit[1]) for number, unit in enumerate(found, 1) if unit}
 
 
-def areas_of_sheet(page: int, width: float, height: float, unit: float) -> list[Area]:
+def _areas_of_sheet(page: int, width: float, height: float, unit: float) -> list[Area]:
     """Return one area for a sheet that is readable in one image, and otherwise overlapping ones."""
     width, height = width * unit, height * unit
     scale = max(_MIN_SCALE, min(_MAX_SCALE, WIDTH / width, MAX_SIDE / height))
@@ -107,15 +109,8 @@ def _spans(length: int) -> list[tuple[int, int]]:
     return [(start, min(MAX_SIDE, length - start)) for start in starts]
 
 
-def share_among_sheets(sheets: list[list[Area]], limit: int) -> list[Area]:
-    """Choose areas from each sheet in turn, so that a long sheet cannot crowd out the others.
-
-    A sheet's first and last rows come first, because charts and totals are usually there.
-    """
-
-    def ends_first(areas: list[Area]) -> list[Area]:
-        return sorted(areas, key=lambda area: area.top not in (areas[0].top, areas[-1].top))
-
-    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*map(ends_first, sheets)))
-    chosen = itertools.islice(filter(None, in_turn), limit)
+def _share_among_sheets(sheets: list[list[Area]], limit: int) -> list[Area]:
+    """Choose areas from each sheet in turn, so that a long sheet cannot crowd out the others."""
+    in_turn = itertools.chain.from_iterable(itertools.zip_longest(*sheets))
+    chosen = itertools.islice((area for area in in_turn if area and area.top < _MAX_TOP), limit)
     return sorted(chosen, key=lambda area: (area.page, area.top, area.left))
