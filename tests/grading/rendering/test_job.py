@@ -1,6 +1,7 @@
 """The renderer with the real LibreOffice, Chromium and Poppler, in bubblewrap."""
 
 import io
+import shutil
 import subprocess
 import zipfile
 from dataclasses import replace
@@ -145,7 +146,9 @@ async def test_only_a_file_that_a_working_program_refuses_is_damaged(render):
 
 
 async def test_a_missing_or_broken_program_is_our_failure(render):
-    programs = {"bin/python3": '#!/bin/sh\nexec /usr/bin/python3 "$@"'}
+    programs = {
+        f"bin/{name}": f'#!/bin/sh\nexec {shutil.which(name)} "$@"' for name in ("python3", "tar")
+    }
     programs["bin/soffice"] = "#!/bin/sh\necho 'Error: source file could not be loaded' >&2"
     start = {"path": "/workspace/bin"}
     replies = await render({"a.pptx": deck(), "a.pdf": pdf()}, programs, start)

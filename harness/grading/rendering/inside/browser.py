@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 import select
 import subprocess
@@ -62,14 +63,16 @@ class Tab:
             self._input.flush()
         return self._last_id
 
-    def call(self, method: str, **params: Any) -> Json:
-        sent = self.send(method, **params)
-        while True:
-            message = self._receive(self._deadline.remaining())
+    def call(self, method: str, *, patience: float = math.inf, **params: Any) -> Json:
+        """Return a command's result. Raise Refused if it fails or takes over `patience` seconds."""
+        sent, end = self.send(method, **params), time.monotonic() + patience
+        while (left := end - time.monotonic()) > 0:
+            message = self._receive(min(left, self._deadline.remaining()))
             if message.get("id") == sent and "error" in message:
                 raise Refused(f"Chromium refused {method} ({message['error'].get('message')})")
             if message.get("id") == sent:
                 return dict(message["result"])
+        raise Refused(f"Chromium did not answer {method}")
 
     def evaluate(self, expression: str) -> Any:
         reply = self.call(
@@ -101,7 +104,7 @@ class Tab:
 
 
 class Refused(Failed):
-    """Chromium answered a command with an error, as it does while a page is being replaced."""
+    """Chromium did not carry out a command, as happens while a page is being replaced."""
 
 
 @contextlib.contextmanager

@@ -26,7 +26,7 @@ from .programs import Deadline
 _WINDOW_HEIGHT = 800
 _MAX_WIDTH = 2 * WIDTH
 _MAX_HEIGHT = MAX_PAGES * MAX_SIDE
-_QUIET_SEC = 0.4
+_QUIET_SEC = 0.3
 _SETTLE_SEC = 8
 _HELPERS = "skillLiftRenderer"
 
@@ -69,17 +69,18 @@ def _settle(tab: Tab, requests: PageRequests) -> bool:
     """Wait until the page is idle and its picture is still. Return False if it keeps changing."""
     end, before, is_still = time.monotonic() + _SETTLE_SEC, None, False
     while True:
+        tab.listen(_QUIET_SEC)
         # Look once more after the time is up, so that a slow machine still compares two pictures.
         is_last = time.monotonic() > end
         with contextlib.suppress(Refused):
             is_busy = tab.evaluate(f"{_HELPERS}.isBusy()") or bool(requests.pending)
-            now = _screenshot(tab, format="jpeg", quality=50)
+            # Chromium never answers if the page goes to another address during the screenshot.
+            now = _screenshot(tab, patience=_SETTLE_SEC / 2, format="jpeg", quality=50)
             is_still, before = now == before, now
             if is_still and not is_busy:
                 return True
         if is_last:
             return is_still
-        tab.listen(_QUIET_SEC)
 
 
 def _bring_into_view(tab: Tab) -> bool:
