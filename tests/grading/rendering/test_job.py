@@ -18,6 +18,7 @@ from harness.grading.rendering.job import Allowance, WorkspaceCopy, run_renderer
 from harness.runs.environment.choose_sandbox import SandboxRequest, choose_sandbox
 from harness.runs.environment.rendering_image import missing_on_host
 from harness.runs.workspace.snapshot import snapshot_of_files
+from harness.sandboxes.base import Tool
 from harness.utils.files import files_under
 from tests.support.rendered import (
     GREEN,
@@ -44,8 +45,6 @@ async def render(bubblewrap, tmp_path):
 
     async def run(files, others=None, image=None, **allowance):
         folder = write_files(tmp_path / "workspace", files | (others or {}))
-        for program in folder.glob("bin/*"):
-            program.chmod(0o755)
         snapshot_of_files(dict(files_under(folder)), "/workspace", archive := tmp_path / "w.tar")
         copy = WorkspaceCopy(archive, SavedFiles("/workspace", complete=True))
         requests = [Request(f"/workspace/{name}", True, True) for name in files]
@@ -145,13 +144,16 @@ async def test_only_a_file_that_a_working_program_refuses_is_damaged(render):
     assert replies[4].problems == ["it is protected by a password"]
 
 
-async def test_a_missing_or_broken_program_is_our_failure(render):
+async def test_a_missing_or_broken_program_is_our_failure(render, tmp_path):
     programs = {
         f"bin/{name}": f'#!/bin/sh\nexec {shutil.which(name)} "$@"' for name in ("python3", "tar")
     }
     programs["bin/soffice"] = "#!/bin/sh\necho 'Error: source file could not be loaded' >&2"
-    start = {"path": "/workspace/bin"}
-    replies = await render({"a.pptx": deck(), "a.pdf": pdf()}, programs, start)
+    for program in write_files(tmp_path / "programs", programs).glob("bin/*"):
+        program.chmod(0o755)
+    tool = Tool("programs", tmp_path / "programs")
+    image = {"path": f"{tool.mount}/bin", "tools": [tool]}
+    replies = await render({"a.pptx": deck(), "a.pdf": pdf()}, image=image)
     assert [reply.status for reply in replies] == ["failed"] * 2
     assert "apt-get install libreoffice-calc" in replies[0].problems[0]
     assert "apt-get install poppler-utils" in replies[1].problems[0]
@@ -199,6 +201,18 @@ async def test_a_page_is_drawn_without_the_network_and_names_what_it_lacked(rend
         "it was drawn without the network, and could not load from api.invalid:81, cdn.invalid, images.invalid, live.invalid",
         "it was drawn without /skills/a/logo.png, which the saved workspace does not have",
     ]
+
+
+async def test_a_page_can_use_workers_file_addresses_and_any_script(render):
+    square = f'<svg xmlns="http://www.w3.org/2000/svg"><rect width="99" height="99" fill="#{TEAL}"/></svg>'
+    page = '<img src="file:///workspace/a b.svg">兼容<script>new Worker("w.js").onmessage = (e) => document.body.append(e.data)</script>'
+    worker = 'fetch("n.txt").then((reply) => reply.text()).then(postMessage)'
+    [reply] = await render({"é #1.html": page}, {"a b.svg": square, "w.js": worker, "n.txt": "42"})
+    assert (reply.text.strip(), colours_in(reply.pages[0]), reply.problems) == (
+        "兼容42",
+        {TEAL},
+        [],
+    )
 
 
 async def test_a_page_is_captured_to_its_end(render):

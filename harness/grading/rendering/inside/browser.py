@@ -30,8 +30,6 @@ _OPTIONS = (
     "--disable-extensions",
     "--disable-sync",
     "--host-resolver-rules=MAP * ~NOTFOUND",
-    # This lets a local page use `fetch` and modules, as if a server had sent it.
-    "--allow-file-access-from-files",
     # This keeps frames in the tab's process, where their requests can be observed.
     "--disable-site-isolation-trials",
     "--enable-unsafe-swiftshader",

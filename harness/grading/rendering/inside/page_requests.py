@@ -2,13 +2,29 @@
 
 from __future__ import annotations
 
+import base64
+import contextlib
+import mimetypes
 import os
+import re
 from pathlib import Path
 from typing import NamedTuple
-from urllib.parse import unquote, urlsplit
+from urllib.parse import quote, unquote, urlsplit
 
 from .browser import Json, Tab
 from .outcome import listed
+
+# Chromium restricts `fetch` and modules on a page that is opened as a file, so the files get this
+# address. No server is behind it: the answers go through the DevTools protocol.
+_HOST = "workspace.localhost"
+_MAX_BYTES = 64 * 2**20
+_FILE_SCHEME = re.compile(rb"""(?<=["'(=])file://(?=/)""")
+# Older versions of Python lack these.
+_MEDIA_TYPES = {".js": "text/javascript", ".mjs": "text/javascript", ".wasm": "application/wasm"}
+
+
+def url_of(path: Path) -> str:
+    return f"http://{_HOST}{quote(os.fsencode(path))}"
 
 
 class SavedFiles(NamedTuple):
@@ -38,25 +54,28 @@ class PageRequests:
 
     def _answer(self, details: Json) -> None:
         url, request = urlsplit(details["request"]["url"]), details["requestId"]
-        if url.netloc:
+        if url.netloc != _HOST:
             self._hosts.add(url.netloc.rpartition("@")[2])
             # An aborted navigation leaves the page in place, instead of Chromium's error page.
             is_page = details["resourceType"] == "Document"
             reason = "Aborted" if is_page else "InternetDisconnected"
             self._tab.send("Fetch.failRequest", requestId=request, errorReason=reason)
             return
-        path, moved = unquote(url.path, errors="surrogateescape"), {}
-        if url.scheme == "file" and not os.path.exists(path):
-            if found := self._from_site_root(path):
-                moved = {"url": found.as_uri()}
-            elif not (self._saved.complete and path.startswith(f"{self._saved.workdir}/")):
-                self._not_saved.add(path)
-        self._tab.send("Fetch.continueRequest", requestId=request, **moved)
+        path = unquote(url.path, errors="surrogateescape")
+        if found := self._find(path + "index.html" if path.endswith("/") else path):
+            self._tab.send("Fetch.fulfillRequest", requestId=request, **_response(found))
+            return
+        # A file that the agent did not make is missing for every reader, and is no loss of ours.
+        was_never_there = self._saved.complete and path.startswith(f"{self._saved.workdir}/")
+        if not was_never_there and path != "/favicon.ico":
+            self._not_saved.add(path)
+        self._tab.send("Fetch.fulfillRequest", requestId=request, responseCode=404, body="")
 
-    def _from_site_root(self, path: str) -> Path | None:
-        """Find a path such as `/assets/app.js` in the page's folder or the nearest one above."""
-        candidates = (folder / path.lstrip("/") for folder in self._page.parents)
-        return next(filter(os.path.isfile, candidates), None)
+    def _find(self, path: str) -> Path | None:
+        """Find a file. A path such as `/assets/app.js` may start at any folder above the page."""
+        candidates = (folder / path.lstrip("/") for folder in (Path("/"), *self._page.parents))
+        readable = (one for one in candidates if os.path.isfile(one) and os.access(one, os.R_OK))
+        return next((one for one in readable if one.stat().st_size <= _MAX_BYTES), None)
 
     def problems(self) -> list[str]:
         found = []
@@ -67,3 +86,18 @@ class PageRequests:
             paths = listed(sorted(self._not_saved))
             found.append(f"it was drawn without {paths}, which the saved workspace does not have")
         return found
+
+
+def _response(path: Path) -> Json:
+    data, suffix = path.read_bytes(), path.suffix.lower()
+    media_type = _MEDIA_TYPES.get(suffix) or mimetypes.types_map.get(suffix, "text/plain")
+    if media_type in ("text/html", "text/css", "image/svg+xml"):
+        # A page from a server may not load `file:` addresses. Their paths work here as they are.
+        data = _FILE_SCHEME.sub(b"", data)
+    if media_type.startswith("text/"):
+        with contextlib.suppress(UnicodeDecodeError):
+            data.decode("utf-8")
+            media_type += "; charset=utf-8"
+    headers = [{"name": "Content-Type", "value": media_type}]
+    body = base64.b64encode(data).decode()
+    return {"responseCode": 200, "responseHeaders": headers, "body": body}

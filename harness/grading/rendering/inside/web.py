@@ -20,7 +20,7 @@ from .outcome import (
     Failed,
     Outcome,
 )
-from .page_requests import PageRequests, SavedFiles
+from .page_requests import PageRequests, SavedFiles, url_of
 from .programs import Deadline
 
 _WINDOW_HEIGHT = 800
@@ -56,7 +56,7 @@ def _load(tab: Tab, path: Path) -> None:
     helpers = Path(__file__).with_name("page.js").read_text("utf-8")
     tab.call("Page.addScriptToEvaluateOnNewDocument", source=helpers)
     _resize(tab, WIDTH, _WINDOW_HEIGHT)
-    if error := tab.call("Page.navigate", url=path.as_uri()).get("errorText"):
+    if error := tab.call("Page.navigate", url=url_of(path)).get("errorText"):
         raise Failed(f"Chromium could not load it ({error})")
 
 
