@@ -205,11 +205,11 @@ async def test_a_page_is_drawn_without_the_network_and_names_what_it_lacked(rend
 
 async def test_a_page_can_use_workers_file_addresses_and_any_script(render):
     square = f'<svg xmlns="http://www.w3.org/2000/svg"><rect width="99" height="99" fill="#{TEAL}"/></svg>'
-    page = '<img src="file:///workspace/a b.svg">兼容<script>new Worker("w.js").onmessage = (e) => document.body.append(e.data)</script>'
+    page = '<img src="file:///workspace/a b.svg">Déjà<script>new Worker("w.js").onmessage = (e) => document.body.append(e.data)</script>'
     worker = 'fetch("n.txt").then((reply) => reply.text()).then(postMessage)'
     [reply] = await render({"é #1.html": page}, {"a b.svg": square, "w.js": worker, "n.txt": "42"})
     assert (reply.text.strip(), colours_in(reply.pages[0]), reply.problems) == (
-        "兼容42",
+        "Déjà42",
         {TEAL},
         [],
     )
@@ -234,3 +234,8 @@ async def test_a_page_is_captured_to_its_end(render):
         (1280, 640),
         640 * 640,
     )
+
+
+async def test_a_letter_that_no_font_has_is_reported(render):
+    [reply] = await render({"a.html": "<p>Déjà \U00018b00"})
+    assert reply.problems == ["the renderer has no font for \U00018b00"]

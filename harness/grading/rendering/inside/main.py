@@ -5,12 +5,12 @@ from __future__ import annotations
 import base64
 import json
 import os
-import shutil
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from .fonts import configure_fonts, note_missing_characters
 from .formats import FORMATS, suffix_of
 from .libreoffice import convert
 from .outcome import Damaged, Failed, Outcome, Request
@@ -37,6 +37,9 @@ def _render(
         render_pdf(path, deadline, outcome)
     else:
         render_pdf(convert(path, "pdf", scratch, deadline), deadline, outcome)
+    # A PDF brings its own fonts.
+    if kind != "pdf":
+        note_missing_characters(outcome, deadline)
 
 
 def _reply(request: Request, saved: SavedFiles, seconds: float, room: int) -> dict[str, Any]:
@@ -74,15 +77,10 @@ def _fit(outcome: Outcome, room: int) -> bool:
     return fits and (bool(outcome.pages) or not drawn)
 
 
-def _use_a_new_home() -> None:
-    """Leave the copy's home folder, which may hold the agent's settings for these programs."""
-    home = os.environ["HOME"] = tempfile.mkdtemp()
-    (settings := Path(home, ".config", "fontconfig")).mkdir(parents=True)
-    shutil.copy(Path(__file__).with_name("fonts.conf"), settings)
-
-
 def main() -> None:
-    _use_a_new_home()
+    # The home folder of the copy may hold the agent's own settings for these programs.
+    home = os.environ["HOME"] = tempfile.mkdtemp()
+    configure_fonts(Path(home))
     order = json.load(sys.stdin)
     saved, room = SavedFiles(*order["saved"]), order["total_bytes"]
     for request in order["requests"]:

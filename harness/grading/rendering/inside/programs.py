@@ -40,7 +40,7 @@ LIBREOFFICE = Program(
     "LibreOffice",
     ("soffice", "libreoffice"),
     "libreoffice-calc libreoffice-impress libreoffice-math libreoffice-writer "
-    "fonts-crosextra-carlito fonts-liberation",
+    "fonts-crosextra-carlito fonts-liberation fonts-noto-cjk",
 )
 # The binaries come first, because a distribution's wrapper script needs its settings in /etc.
 CHROMIUM = Program(
