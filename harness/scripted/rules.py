@@ -166,10 +166,8 @@ class Player:
             quote = found[0][:200] if found else ""
             verdict = {"quote": quote, "evidence": f"Scripted: {quote if found else missing}"}
             items.append({"id": item["id"], **verdict, "passed": bool(found)})
-            # If only the trajectory was truncated, a rule about other evidence missed nothing.
-            left = [what for what in document.get("left_out", []) if "trajectory" in what]
-            if left and left == document["left_out"] and (not rule or rule.within != "trajectory"):
-                items[-1]["cannot_tell"] = False
+            # A rule reads only the text that was sent, so it can tell unless it says otherwise.
+            items[-1]["cannot_tell"] = False
             if rule:
                 flags = {"cannot_tell", "about_skill_use"}
                 items[-1] |= rule.model_dump(include=flags, exclude_defaults=True)

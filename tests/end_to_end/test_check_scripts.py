@@ -74,8 +74,24 @@ def test_only_a_skill_use_script_sees_the_skill_in_the_trajectory(evaluate, make
         {"type": "command", "run": f"grep -q launch {path}"},
         {"type": "command", "run": f"grep -q Grüße {path}"},
         {"type": "command", "run": f"grep -q 7421 {path}", "skill_use": True},
+        {"type": "command", "run": f"grep -A1 skills_loaded {path} | grep -q launch"},
     ]
     rules = [{"when": {"skill": "launch", "turn": 0}, "load_skill": "launch"}, {"say": "Grüße."}]
     skill = make_skill([{"question": "Go.", "checks": checks}])
     [trial] = evaluate(skill, model(rules), *CODEX).trials()
-    assert [item["passed"] for item in trial["items"]] == [False, False, True, True]
+    assert [item["passed"] for item in trial["items"]] == [False, False, True, True, True]
+
+
+def test_work_that_needs_a_package_which_was_not_kept_has_no_grade(
+    evaluate, make_skill, model, sandbox_name
+):
+    scripts = {f"{name}.sh": f"{AFTER_WORK}python3 {name}.py" for name in ("has", "lacks")}
+    work = (
+        'site=$(python3 -m site --user-site); mkdir -p "$site/tides"; touch out.md; '
+        'touch "$site/tides/__init__.py"; echo import tides > has.py; echo import waves > lacks.py'
+    )
+    server = model(run_then_tell(work))
+    done = evaluate(skill_with(make_skill, scripts), server, *CODEX, "--sandbox", sandbox_name)
+    [trial] = done.trials()
+    assert [item["passed"] for item in trial["items"]] == [None, False]
+    assert "tides, which was installed outside the workspace" in trial["error"]

@@ -3,7 +3,7 @@
 import shlex
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 
@@ -29,6 +29,7 @@ from harness.runs.trial.stand_ins import COMMANDS, HISTORY, StandIns
 from harness.runs.trial.supervise import Supervisor
 from harness.runs.trial.throttle import Admission
 from harness.runs.workspace.initial import SetupFailed
+from harness.runs.workspace.installed import installed_in
 from harness.runs.workspace.snapshot import take_snapshot
 from harness.runs.workspace.store import store_workspace
 from harness.sandboxes.base import HOME, Job, Output
@@ -93,6 +94,8 @@ async def run_agent(
                 end = await take_snapshot(
                     process, task.workdir, task.places, paths.archive, secrets, mentioned
                 )
+                if any(check["type"] == "script" for check in task.grading()["checks"]):
+                    end = replace(end, installed=await installed_in(process))
         except SandboxError as error:
             in_set_up = isinstance(error, SetupFailed)
             ending = Ending.SETUP_FAILED if in_set_up else Ending.SANDBOX_FAILED

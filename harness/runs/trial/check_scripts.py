@@ -44,11 +44,17 @@ async def run_scripts(
 
     results, blind = {}, await in_thread(lambda: _without_skill(trajectory, task))
     for index, check in checks.items():
-        shown = trajectory if check["skill_use"] else blind
+        shown = trajectory if check["skill_use"] or _reads_loading(task, check["params"]) else blind
         job = script_job(context.image, task, check["params"], shown, cut_short=cut_short)
         job = replace(job, archive=stored.archive)
         results[index] = await run_job(context.sandbox, job, check["params"], SCRIPT_SECONDS)
     return results
+
+
+def _reads_loading(task: Task, params: ScriptParams) -> bool:
+    """Return whether the script names the trajectory's field that lists the loaded skills."""
+    source = (task.tests / "files" / params["path"]).read_bytes()
+    return b"skills_loaded" in source or any("skills_loaded" in a for a in params.get("args", []))
 
 
 def _without_skill(trajectory: Path, task: Task) -> bytes:

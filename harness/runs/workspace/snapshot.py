@@ -32,6 +32,8 @@ class Snapshot:
     places: list[str] = field(default_factory=list)
     """The paths that were collected in addition to the working folder."""
     cut: str | None = None
+    installed: list[str] = field(default_factory=list)
+    """The packages and commands in the home folder, which the archive does not have."""
 
     @property
     def loss(self) -> str | None:

@@ -42,6 +42,7 @@ def store_workspace(start: Snapshot, end: Snapshot, task: Task, paths: TrialPath
 
 def _write_index(end: Snapshot, changes: dict[str, Any], workdir: str, paths: TrialPaths) -> None:
     facts = {"workdir": workdir, "places": end.places, "cut": end.cut, "loss": end.loss}
+    facts["installed"] = end.installed
     write_atomically(paths.index, json.dumps(facts | changes | {"members": end.members}))
 
 

@@ -335,9 +335,6 @@ def without(data, part):
     [
         ("scan.pdf", lambda: by_reportlab(scan=True)),
         ("locked.pdf", lambda: by_reportlab(encrypt="password")),
-        ("cut.pdf", lambda: by_reportlab()[:300]),
-        ("cut.docx", lambda: by_python_docx()[:3000]),
-        ("damaged.odt", lambda: without(by_odfpy("odt"), "content.xml")),
         ("old.doc", lambda: b"\xd0\xcf\x11\xe0" + bytes(600)),
         ("chart.png", png),
     ],

@@ -339,3 +339,22 @@ def test_a_pdf_that_viewers_open_without_an_index_is_not_corrupt(work):
     assert contains(
         work({"a.pdf": b"note\n" + objects + trailer + b"%%EOF"}), "a.pdf", "Main Street"
     )
+
+
+@pytest.mark.parametrize("name", CORRUPT)
+@pytest.mark.parametrize("kind", ["contains", "not_contains", "file_content"])
+def test_a_corrupt_file_fails_every_check_on_its_text(work, name, kind):
+    params = {"value": "Sales", "target": {"path": name}, "path": name}
+    passed, evidence = CHECKS[kind](work({name: CORRUPT[name]}), params)
+    assert (passed, f"{name} does not open: " in evidence) == (False, True)
+
+
+def test_output_with_a_corrupt_file_can_hold_a_text_but_not_lack_one(work):
+    seen = work({"report.pdf": CORRUPT["cut.pdf"], "notes.md": "Sales"})
+    sought = [("contains", "Sales"), ("contains", "TODO"), ("not_contains", "TODO")]
+    found = [CHECKS[kind](seen, {"value": value, "target": "output"})[0] for kind, value in sought]
+    assert found == [True, False, False]
+
+
+def test_pages_in_a_crowded_folder_do_not_pass_on_their_source(work):
+    assert judged(work({f"site/{n}.html": PAGE for n in range(150)})).result["reward"] is None

@@ -31,6 +31,8 @@ class Work:
     written: Collection[str] = ()
     """The absolute paths of the files that the agent created or modified."""
     unanswered: bool = False
+    installed: Collection[str] = ()
+    """The packages and commands that the agent had in its home folder, and that a script lacks."""
 
 
 def name_of(params: ScriptParams) -> str:
@@ -50,6 +52,12 @@ def verdict(run: ScriptRun, params: ScriptParams, work: Work) -> Decision:
         return Decision(None, run["error"])
     if fault := fault_of(run, params, work):
         return Decision(None, fault)
+    if run["code"] != 0 and (lost := _lost_package(run, work)):
+        return Decision(
+            None,
+            f"{name_of(params)} did not find {lost}, which was installed outside the workspace "
+            f"and so was not kept. To give it to both arms and to the script, {_ADD_IT}",
+        )
     own_code, printed = run.get("own_code", run["code"]), clip(run["output"], 2000).strip()
     cause = f": {printed}" if printed else ""
     if own_code == CANNOT_GRADE and not _expects(params, CANNOT_GRADE):
@@ -81,6 +89,16 @@ def fault_of(run: ScriptRun, params: ScriptParams, work: Work) -> str | None:
                 f"{_ADD_IT}. If it is your own file, list it under the check's `files`. If the "
                 "agent is meant to make it, have the script look for it in the working folder"
             )
+    return None
+
+
+def _lost_package(run: ScriptRun, work: Work) -> str | None:
+    """Return a name that the run looked for in vain, although the agent's sandbox had it."""
+    for missing in run.get("missing", []):
+        # A name may continue into the package, as in `yaml.loader` or `lodash/fp`.
+        whole = missing["name"]
+        if any(whole == one or whole.startswith((f"{one}.", f"{one}/")) for one in work.installed):
+            return whole
     return None
 
 
@@ -120,8 +138,7 @@ def _warning(run: ScriptRun, params: ScriptParams, work: Work) -> str | None:
         if is_the_agents and missing["needed"] and failed:
             return (
                 f"{subject} failed, and the agent's code did not find {missing['name']}. That "
-                "counts as the agent's failure. Packages that an agent installs outside the "
-                f"workspace are not kept, so if agents may use this one, {_ADD_IT}."
+                f"counts as the agent's failure. If agents may use it, {_ADD_IT}."
             )
         if not is_the_agents and (missing["needed"] or failed):
             return (

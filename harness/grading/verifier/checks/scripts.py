@@ -31,7 +31,8 @@ def decide_script(seen: Evidence, check: CheckSpec, index: int, tests: Path) -> 
         not_run = {"error": f"{name_of(params)} was not run"}
         run = cast(ScriptRun, seen.scripts.get(str(index), not_run))
     written = {workspace.path(name) for name in workspace.created + workspace.modified}
-    return verdict(run, params, Work(workspace.places, written, seen.unanswered))
+    work = Work(workspace.places, written, seen.unanswered, workspace.installed)
+    return verdict(run, params, work)
 
 
 def is_script(name: str, data: bytes) -> bool:

@@ -36,6 +36,8 @@ class TargetText:
     """The parts that could not be read. Each `why` includes the subject: "a.pdf is encrypted"."""
     parts: list[TargetText] = field(default_factory=list)
     """The texts that were joined to make this one, if there are several."""
+    damage: str | None = None
+    """A sentence which says that the file, or one of the joined files, does not open."""
 
 
 def target_text(seen: Evidence, target: Any) -> TargetText | None:
@@ -65,6 +67,8 @@ def _last_message(seen: Evidence) -> TargetText:
 
 
 def file_text(name: str, content: Content) -> TargetText:
+    if content.damage:
+        return TargetText(name, "", damage=f"{name} does not open: {content.damage}.")
     found = TargetText(name, "" if content.kind == "binary" else content.text)
     found.gaps = [Gap(f"{name} {gap.why}", gap.hides) for gap in content.gaps]
     if content.kind in ("document", "pdf"):
@@ -96,6 +100,7 @@ def output_text(seen: Evidence, names: Sequence[str]) -> TargetText:
             size += len(one.text)
             output.other_forms += one.other_forms
             output.gaps += one.gaps
+            output.damage = output.damage or one.damage
     output.text = "\n".join(part.text for part in output.parts)
     return output
 

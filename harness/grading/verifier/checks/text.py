@@ -36,6 +36,9 @@ class Search:
     """Returns where the first match starts. Only a search for unwanted text needs it."""
 
     def run(self, target: TargetText) -> CheckResult:
+        # A corrupt file fails every check, unless the wanted text may be in another part.
+        if target.damage and not (self.wanted and target.parts):
+            return False, target.damage
         found, evidence = self.find(target.text)
         if not found and not self.needs_whole_text:
             in_other_forms = (result for result in map(self.find, target.other_forms) if result[0])

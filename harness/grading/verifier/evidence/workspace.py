@@ -49,6 +49,8 @@ class Workspace:
         """The paths from which files were collected."""
         self.cut: str | None = index.get("cut")
         """Why the workspace is incomplete, if it is."""
+        self.installed: list[str] = index.get("installed", [])
+        """The packages and commands that were installed in the home folder, and not kept."""
         self.nodes = {path: Node(*node) for path, node in index["members"].items()}
         self.created, self.modified, self.deleted = (
             [self.name(path) for path in index[change]]

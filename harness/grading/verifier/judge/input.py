@@ -11,7 +11,7 @@ from typing import Any
 
 from ..checks.targets import created_paths, mock_calls
 from ..evidence.collect import Evidence, clip
-from .files import FileReader
+from .files import FileReader, has_layout
 from .shown import BUDGET_CHARS, Entries, JudgeInput, LeftOut, Loss, more_files
 from .steps import trajectory_entries
 
@@ -115,6 +115,9 @@ def _fit_generated(seen: Evidence, budget: int, shown: JudgeInput) -> Entries:
         if content and not content.gaps and (size := _size([(name, content.text)])) <= budget:
             files.append((name, content.text))
             budget -= size
+            if has_layout(name, content):
+                what = "how the pages and documents in crowded folders look"
+                shown.left_out.append(LeftOut(Loss.UNSEEN, what, needs_warning=False))
         else:
             rest.append(name)
     if rest:

@@ -37,6 +37,7 @@ def decide(trial, tmp_path):
             pytest.skip("Node is not installed")
         write_files(tmp_path / "files", {name: text, **HELPERS})
         seen = trial(created=WORK, fixtures=FIXTURES)
+        seen.workspace.installed = more.pop("installed", [])
         vars(seen).update(more)
         return decide_script(seen, {"params": {"path": name, "args": list(args)}}, 0, tmp_path)
 
@@ -159,6 +160,9 @@ def test_what_the_agents_own_code_lacks_is_its_failure(decide, name, text):
     decision = decide(name, text)
     assert decision.passed is False, decision
     assert "the agent's code did not find absent" in decision.warning
+    assert decide(name, text, installed=["absent", "other"]).passed is False
+    lost = decide(name, text, installed=["absent_module", "absent-module", "absent-tool"])
+    assert (lost.passed, "was not kept" in lost.evidence) == (None, True)
 
 
 @pytest.mark.parametrize(

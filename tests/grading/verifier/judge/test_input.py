@@ -32,7 +32,7 @@ def test_nothing_is_cut_that_fits(trial, calls, size, answer):
     shown = compile_evidence(
         trial("a" * answer, [("Bash", {"command": f"step{n}."}, "x" * size) for n in range(calls)])
     )
-    assert (shown.left_out, len(shown.evidence["trajectory"])) == ([], 2 * calls + 1)
+    assert (shown.left_out, len(shown.evidence["trajectory"])) == ([], 2 * calls)
     assert "left out" not in shown.evidence["final_answer"]
 
 
