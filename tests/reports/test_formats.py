@@ -267,7 +267,8 @@ def test_the_page_shows_no_file_from_outside_the_trial(tmp_path):
     link.unlink()
     link.symlink_to(tmp_path / "private")
     text = read("html", run)
-    assert "link (created) [not stored] pic (created) [binary, 2 bytes] t (created) kept" in text
+    assert "link (created) [not stored] pic (created) Download [binary, 2 bytes]" in text
+    assert "t (created) Download kept" in text
     assert str(tmp_path) not in text
 
 
