@@ -12,6 +12,7 @@ from .formats import FORMATS, Kind, suffix_of
 from .outcome import Damaged, Failed
 from .programs import LIBREOFFICE, Deadline, last_line, run
 
+_FONT_SETTINGS = Path(__file__).with_name("libreoffice-fonts.conf")
 _ALWAYS, _NEVER = 0, 1
 # For each kind of file: the type of an empty OpenDocument file, and that file's suffix.
 _EMPTY_FILES: dict[Kind, tuple[str, str]] = {
@@ -58,7 +59,8 @@ def _convert(
     command += ["--headless", "--norestore", "--nolockcheck"]
     if import_filter:
         command.append(f"--infilter={import_filter}")
-    done = run([*command, "--convert-to", target, "--outdir", folder, source], deadline)
+    command += ["--convert-to", target, "--outdir", str(folder), str(source)]
+    done = run(command, deadline, FONTCONFIG_FILE=str(_FONT_SETTINGS))
     if done.returncode:
         return None, done
     return next(folder.glob(f"*.{target.partition(':')[0]}"), None), done

@@ -40,7 +40,7 @@ LIBREOFFICE = Program(
     "LibreOffice",
     ("soffice", "libreoffice"),
     "libreoffice-calc libreoffice-impress libreoffice-math libreoffice-writer "
-    "fonts-crosextra-carlito fonts-liberation fonts-noto-cjk",
+    "fonts-crosextra-carlito fonts-liberation fonts-wqy-microhei",
 )
 # The binaries come first, because a distribution's wrapper script needs its settings in /etc.
 CHROMIUM = Program(
@@ -82,9 +82,11 @@ def started(command: Sequence[str | Path], **streams: Any) -> Iterator[subproces
                 os.killpg(process.pid, signal.SIGKILL)
 
 
-def run(command: Sequence[str | Path], deadline: Deadline) -> subprocess.CompletedProcess[bytes]:
-    pipe = subprocess.PIPE
-    with started(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe) as process:
+def run(
+    command: Sequence[str | Path], deadline: Deadline, **variables: str
+) -> subprocess.CompletedProcess[bytes]:
+    pipe, env = subprocess.PIPE, {**os.environ, **variables}
+    with started(command, stdin=subprocess.DEVNULL, stdout=pipe, stderr=pipe, env=env) as process:
         while True:
             with contextlib.suppress(subprocess.TimeoutExpired):
                 printed = process.communicate(timeout=deadline.remaining())
