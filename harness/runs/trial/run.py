@@ -12,6 +12,7 @@ from harness.errors import describe_error
 from harness.gateway.metering.model_catalogue import is_same_model
 from harness.gateway.metering.record import Record
 from harness.gateway.providers.routes import Route
+from harness.grading.rendering.folder import has_failures
 from harness.results.endings import RULES, Ending, TrialEnd
 from harness.results.model import (
     Grade,
@@ -60,7 +61,9 @@ async def run_trial(
             result.status, result.agent_ending = "error", Ending.HARNESS_FAILED
         try:
             graded = RULES[Ending(result.agent_ending)].graded
-            if graded and result.grading_key != context.info.conditions.grading_key(task):
+            is_stale = result.grading_key != context.info.conditions.grading_key(task)
+            # Rendering may work by now, and then the other arm is graded from images.
+            if graded and (is_stale or has_failures(paths.renderings)):
                 await _with_grace_period(_grade(result, context, task, paths))
         except Exception as error:
             _set_grade(
