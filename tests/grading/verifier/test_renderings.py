@@ -135,6 +135,28 @@ def test_a_failed_recalculation_is_not_the_agents_zero(work, formula, copy):
         contains(seen, "a.xlsx", "22")
 
 
+def test_no_grade_says_why_the_workbook_was_not_recalculated(work):
+    rendering = {"problem": "LibreOffice lacks XLOOKUP"}
+    seen = work({"a.xlsx": by_openpyxl([["=_xlfn.XLOOKUP(1)"]])}, {"a.xlsx": rendering})
+    with pytest.raises(Ungradable, match="LibreOffice lacks XLOOKUP"):
+        contains(seen, "a.xlsx", "22")
+
+
+@pytest.mark.parametrize(
+    ("formula", "has_result"),
+    [
+        ("=SUM(A2:B2", False),
+        ("=IF(A2,SUM(B2),0))", False),
+        ('=IF(A2=":(",B2,C2)', True),
+        ("=SUM('a) Sales'!A2,Table1[Price (net])", True),
+    ],
+)
+def test_a_formula_that_libreoffice_repaired_has_no_result(work, formula, has_result):
+    copy = {"recalculated": by_openpyxl([[450]])}
+    seen = work({"a.xlsx": by_openpyxl([[formula]])}, {"a.xlsx": copy})
+    assert contains(seen, "a.xlsx", "450") is has_result
+
+
 @pytest.mark.parametrize(
     ("code", "shown"),
     [

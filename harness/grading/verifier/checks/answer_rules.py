@@ -29,7 +29,8 @@ def appears_in(answer: str, value: str) -> bool:
     while start >= 0:
         end = start + len(wanted)
         before, after = text[max(0, start - 2) : start][::-1], text[end : end + 2]
-        if not (_continues(wanted[0], before) or _continues(wanted[-1], after)):
+        is_negated = wanted[0].isdecimal() and _is_minus_sign(before)
+        if not (is_negated or _continues(wanted[0], before) or _continues(wanted[-1], after)):
             return True
         start = text.find(wanted, start + 1)
     return False
@@ -87,6 +88,11 @@ def _continues(edge: str, beyond: str) -> bool:
         return beyond[1:].isdecimal()
     # Scripts without letter case, such as Chinese and Thai, may have no spaces between words.
     return all(char.isdecimal() or char.upper() != char.lower() for char in (edge, beyond[:1]))
+
+
+def _is_minus_sign(before: str) -> bool:
+    """Return whether a number's previous characters, nearest first, make it negative."""
+    return before[:1] in ("-", "−") and not before[1:].isalnum()
 
 
 def _bare_number(text: str) -> str | None:

@@ -19,6 +19,9 @@ from .ooxml import Parts, descendants, drawing_lines, text_in
 
 _MAKES_TEXT = re.compile(r"&|(?:CONCAT|TEXT|UPPER|LOWER|PROPER|LEFT|RIGHT|MID|SUBSTITUTE|REP)\w*\(")
 
+# Brackets have no meaning in a string, a sheet's name or the name of a table's column.
+_QUOTED = re.compile(r""" "[^"]*" | '[^']*' | \[[^\[\]]*\] """, re.VERBOSE)
+
 
 def read_excel(data: bytes, parts: Parts, recalculated: bytes | None = None) -> Content:
     """Read a workbook. The results of its formulas come from `recalculated`, if that is given."""
@@ -101,6 +104,9 @@ class _Cells:
 
     def _formula(self, cell: Any, source: Any, result: Any) -> str:
         formula = str(getattr(source.value, "text", source.value))
+        # LibreOffice closes a formula's open brackets, and would give a result for a broken one.
+        if _has_unmatched_brackets(formula):
+            return f"#ERROR [{formula}]"
         if result is not None and not (result.value == "#NAME?" and self.has_new_functions):
             return f"{_result_text(cell, result)} [{formula}]"
         missing = cell.value is None and (self.stale or cell.data_type == "n")
@@ -108,6 +114,11 @@ class _Cells:
             self.uncalculated.append(formula)
             return formula
         return f"{format_cell(cell.value, cell.number_format)} [{formula}]"
+
+
+def _has_unmatched_brackets(formula: str) -> bool:
+    code = _QUOTED.sub("", formula)
+    return code.count("(") != code.count(")")
 
 
 def _result_text(cell: Any, result: Any) -> str:

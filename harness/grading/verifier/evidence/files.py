@@ -71,7 +71,11 @@ class Files:
         if copy and (content.damage or content.suspect):
             # The reader may have failed on our copy, which is not the agent's fault.
             content = read_content(name, data, node.size)
-        return _with_second_opinion(content, rendering)
+        content = _with_second_opinion(content, rendering)
+        if (problem := rendering["problem"]) and not (copy or content.damage):
+            # The renderer's problem may be why a gap remains, as when it lacks a function.
+            content.gaps = [replace(gap, why=f"{gap.why} ({problem})") for gap in content.gaps]
+        return content
 
 
 def _with_second_opinion(content: Content, rendering: Rendering) -> Content:

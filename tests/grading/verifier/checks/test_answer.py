@@ -194,6 +194,9 @@ def test_any_alternative_is_right(decide):
         ("appears", "C++", "Use C++17.", True),
         ("appears", "42", "142, 42.5, 3.42, 42,000 and forty-two", False),
         ("appears", "42", "142, 42", True),
+        ("appears", "9.41", "-9.41, or (−9.41)", False),
+        ("appears", "42", "pages 40-42", True),
+        ("appears", "42", "- 42", True),
         ("appears", "cat", "concatenate", False),
     ],
 )
