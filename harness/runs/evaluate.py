@@ -24,7 +24,7 @@ from harness.runs.runner import TrialRunner
 from harness.runs.schedule import longer_arm_first, run_all
 from harness.runs.state import RunState
 from harness.runs.trial.context import open_context
-from harness.runs.trial.script_preflight import distinct_scripts
+from harness.runs.trial.script_preflight import distinct_scripts, how_to_leave_out
 from harness.suites.dependencies.declared import own_dockerfile
 from harness.suites.dependencies.missing import likely_missing
 from harness.tasks.read import read_task
@@ -156,7 +156,13 @@ async def _try_scripts(state: RunState, runner: TrialRunner, observer: Observer)
     found: dict[int, list[Diagnostic]] = {}
 
     async def try_one(number: int) -> None:
-        found[number] = await runner.try_script(*scripts[number])
+        script = scripts[number]
+        found[number] = [
+            replace(problem, place=Place(case=case))
+            for problem in await runner.try_script(script.slot, script.index)
+            # Every case that must be left out is named. A warning is given once.
+            for case in script.cases[: None if problem.severity == "error" else 1]
+        ]
 
     at_once = runner.info.max_agents
     if not state.plan.cluster:
@@ -166,7 +172,9 @@ async def _try_scripts(state: RunState, runner: TrialRunner, observer: Observer)
     problems = grouped(in_order, key=lambda problem: f"{problem.severity} {problem.message}")
     if errors := [problem for problem in problems if problem.severity == "error"]:
         first, *others = errors
-        message = "\n".join([str(replace(first, place=Place())), *map(str, others)])
+        broken = {str(one.place.case) for error in errors for one in (error, *error.repeats)}
+        advice = how_to_leave_out(broken, [case.id for case in state.plan.suite.cases])
+        message = "\n".join([str(replace(first, place=Place())), *map(str, others), *advice])
         raise InputError(first.place, message, first.code)
     state.add_diagnostics(problems)
 

@@ -21,6 +21,9 @@ def test_a_broken_script_stops_the_run_before_any_agent(
         "syntax.py": ("print(", "does not compile"),
         "hidden.sh": ("no-such-tool out.md 2>/dev/null || exit 1", "needs no-such-tool"),
         "negated.sh": ("#!/bin/sh\n! no-such-tool out.md", "needs no-such-tool"),
+        "data.py": ("open(__file__[:-7] + 'want.json')", "needs evals/want.json"),
+        "source.sh": ('source "$(dirname "$0")/lib.sh"', "needs evals/lib.sh"),
+        "name.py": ("sys.exit(0)", "has a bug"),
         "path.sh": ("#!/no/such/shell\n", "cannot be started"),
         "env.sh": ("#!/usr/bin/env no-such-shell\n", "cannot be started"),
     }
@@ -33,6 +36,20 @@ def test_a_broken_script_stops_the_run_before_any_agent(
         assert f"case write: the script evals/{name} {cause}" in said
     assert "evals/requirements.txt" in said
     assert not list(tmp_path.glob("jobs/**/manifest.json"))
+
+
+def test_the_error_says_how_to_run_the_other_cases(evaluate, make_skill, model):
+    checks = {name: {"type": "script", "path": "evals/c.py"} for name in ("a", "b", "unscored")}
+    checks["unscored"]["weight"] = 0
+    cases = [
+        {"id": name, "question": f"Do {name}.", "ground_truth": "7", "checks": [check]}
+        for name, check in checks.items()
+    ]
+    skill, server = make_skill(cases, {"evals/c.py": "sys.exit(0)"}), model([{"say": "7"}])
+    said = " ".join(evaluate(skill, server, *CODEX).err.split())
+    assert ("this problem: b." in said, "use: --case unscored" in said) == (True, True), said
+    done = evaluate(skill, server, *CODEX, "--case", "unscored")
+    assert (done.code, [trial["reward"] for trial in done.trials()]) == (0, [1])
 
 
 def test_the_exit_code_decides_and_a_doubtful_script_only_warns(
@@ -51,7 +68,8 @@ def test_the_exit_code_decides_and_a_doubtful_script_only_warns(
         ),
         "module.sh": ("python3 -m no_such_module", False, "did not find no_such_module"),
         "xargs.sh": ("echo a | xargs no-such-tool", False, "no-such-tool is missing"),
-        "data.sh": ('cat "$(dirname "$0")/want.txt"', False, "want.txt, which does not exist"),
+        "fallback.sh": ("no-such-tool out.md || ls out.md", True, "did not find no-such-tool"),
+        "data.sh": ('cat <"$(dirname "$0")/want.txt"', False, "want.txt, which does not exist"),
         "unsure.sh": ("test -e out.md || exit 125", True, "exited with 125"),
         "late.sh": (f"{AFTER_WORK}! no-such-tool", None, None),
     }

@@ -122,6 +122,7 @@ class CommandParams(TypedDict, total=False):
     exit_code: int
     prints: list[str]
     in_project: bool
+    files: list[str]
 
 
 class Params(

@@ -20,6 +20,7 @@ def hint_in(output: str, folder: str, files: Collection[str]) -> str | None:
             f"its output says that {host} could not be reached. That counts as a failure. Give the "
             "script what it needs through the check's `files`."
         )
+    # The hooks do not see a redirection, an error that was caught, or other languages.
     in_suite = rf"{re.escape(folder)}/[\w./-]*\w"
     for path in map(posixpath.normpath, re.findall(in_suite, output)):
         if not any(file.startswith(path) for file in files):
@@ -27,14 +28,4 @@ def hint_in(output: str, folder: str, files: Collection[str]) -> str | None:
                 f"its output names {path}, which does not exist. That counts as a failure. If the "
                 "script needs that file, list it under the check's `files`."
             )
-    crash = re.search(
-        rf'File "{in_suite}", line .*\n(?:    .*\n)*((?:Name|Syntax|Indentation)Error: .*)'
-        rf"|{in_suite}:\d+\n.*\n.*\n+((?:Reference|Syntax)Error: .*)",
-        output,
-    )
-    if crash:
-        return (
-            f"its output shows an error in the suite's own code: {(crash[1] or crash[2])[:200]}. "
-            "That counts as a failure, so correct the script if the error is a bug."
-        )
     return None

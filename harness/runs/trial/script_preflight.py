@@ -1,7 +1,9 @@
 """Find broken check scripts before any agent runs, by trying them on the untouched workspace."""
 
 import json
-from collections.abc import Iterator, Sequence
+import shlex
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
 
 from harness.agents.trajectory.model import AgentInfo, Step, Trajectory
 from harness.diagnostics import Diagnostic, Place, Severity
@@ -18,14 +20,24 @@ from harness.utils.files import files_under, tree_digest
 from harness.utils.log import log
 
 PREFLIGHT_SECONDS = 20
+_MAX_CASE_FLAGS = 12
 
 
-def distinct_scripts(store: RunPaths, slots: Sequence[Slot]) -> list[tuple[Slot, int]]:
-    """Return a slot and a check's index for each script that is worth trying.
+@dataclass
+class ScriptToTry:
+    slot: Slot
+    index: int
+    """The position of the check in the slot's case."""
+    cases: list[str] = field(default_factory=list)
+    """Every case that the result applies to."""
+
+
+def distinct_scripts(store: RunPaths, slots: Sequence[Slot]) -> list[ScriptToTry]:
+    """Return the scripts that are worth trying.
 
     Cases that start with the same workspace and run the same script need only one try.
     """
-    found: dict[str, tuple[Slot, int]] = {}
+    found: dict[str, ScriptToTry] = {}
     for slot in {slot.task_name: slot for slot in slots}.values():
         folder = store.task(slot.task_name, slot.arm)
         if not (folder / "tests" / "files").is_dir():
@@ -37,8 +49,23 @@ def distinct_scripts(store: RunPaths, slots: Sequence[Slot]) -> list[tuple[Slot,
         for index, check in enumerate(case["checks"]):
             if check["type"] == "script":
                 role = [bool(check["weight"]), _gives_credit_alone(case, index)]
-                found.setdefault(json.dumps([shared, role, check["params"]]), (slot, index))
+                key = json.dumps([shared, role, check["params"]])
+                found.setdefault(key, ScriptToTry(slot, index)).cases.append(task.case)
     return list(found.values())
+
+
+def how_to_leave_out(broken: Collection[str], cases: Sequence[str]) -> list[str]:
+    """Return a line that says how to run the cases whose scripts work, if there are any."""
+    others = [case for case in cases if case not in broken]
+    if not others:
+        return []
+    if len(others) > _MAX_CASE_FLAGS:
+        return [
+            f"To run the other {len(others)} cases in the meantime, choose them with --case, "
+            "which takes an id or a glob and can be repeated, or with --tag."
+        ]
+    flags = " ".join(f"--case {shlex.quote(case)}" for case in others)
+    return [f"To run only the other cases in the meantime, use: {flags}"]
 
 
 async def try_script(context: RunContext, slot: Slot, index: int) -> list[Diagnostic]:

@@ -8,7 +8,7 @@ from harness import api
 from harness.diagnostics import Place
 from harness.grading.verifier.checks.script_verdict import Work
 from harness.runs.trial.script_hints import hint_in
-from harness.runs.trial.script_preflight import distinct_scripts, problems_of
+from harness.runs.trial.script_preflight import distinct_scripts, how_to_leave_out, problems_of
 from harness.suites.model.suite import Check, RubricItem
 
 PASSES = {"code": 0, "own_code": 0, "output": "", "folder": "/tests/files"}
@@ -62,8 +62,15 @@ def test_a_script_is_tried_once_for_each_different_start(make_skill, tmp_path):
     options = api.Options(agents=["claude-code"], jobs_dir=tmp_path / "jobs")
     plan = api.plan(suite, options, environ={"ANTHROPIC_API_KEY": "unused"})
     plan.write_tasks(plan.store.tasks)
-    tried = [slot.task_name for slot, _ in distinct_scripts(plan.store, plan.pending)]
-    assert sorted(tried) == ["a", "args", "files", "set-up"]
+    tried = [script.cases for script in distinct_scripts(plan.store, plan.pending)]
+    assert sorted(tried) == [["a", "same"], ["args"], ["files"], ["set-up"]]
+
+
+def test_the_advice_chooses_every_case_that_is_not_broken():
+    [line] = how_to_leave_out({"a", "c"}, ["a", "b", "c", "d e"])
+    assert line.endswith("use: --case b --case 'd e'")
+    assert how_to_leave_out({"a"}, ["a"]) == []
+    assert "other 39 cases" in how_to_leave_out({"0"}, list(map(str, range(40))))[0]
 
 
 @pytest.mark.parametrize(
@@ -74,10 +81,7 @@ def test_a_script_is_tried_once_for_each_different_start(make_skill, tmp_path):
         ("curl: (6) Could not resolve host: example.invalid", "example.invalid could not be"),
         ("cat: /tests/files/expected.txt: No such file or directory", "expected.txt, which does"),
         ("FileNotFoundError: [Errno 2] No such file: '/tests/files/want.json'", "want.json, which"),
-        ('  File "/tests/files/c.py", line 1, in f\n    x\nNameError: no x', "NameError: no x"),
-        ("/tests/files/c.py:1\nx\n^\n\nReferenceError: no x", "ReferenceError: no x"),
         ("/tests/files/c.py: line 1: out.txt: No such file or directory", None),
-        ('  File "/workspace/a.py", line 1\n    print(\nSyntaxError: bad', None),
         ("FAIL: the hook is not installed", None),
     ],
 )

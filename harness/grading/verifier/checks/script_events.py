@@ -8,6 +8,12 @@ The hooks write one event on each line, with tabs between its fields:
     installed                          It installed packages in the home folder.
     needed NAME ASKER PATH...          A command or module was missing, and nothing handled that.
     sought NAME ASKER PATH...          Some code looked for one, and may have carried on without it.
+    needed-file PATH                   The suite names a file in its own folder, and it is absent.
+    sought-file PATH                   So was this, but the agent may have chosen or had to make it.
+    bug MESSAGE                        An error in the suite's code ended it, whatever the work was.
+    possible-bug MESSAGE               So did this, but other work might have avoided it.
+
+`review.py` turns each `no-file PATH SOURCE...` from a hook into one of the two events for files.
 
 ASKER is the file that asked for NAME, and is empty if that is unknown. It is one of the suite's
 files only if no other code took part. Each PATH is a place where NAME would have been found.
@@ -19,13 +25,13 @@ import json
 import pkgutil
 import posixpath
 from pathlib import Path, PurePosixPath
-from typing import Any, TypedDict
+from typing import Any, TypedDict, cast
 
 from ..case_file import ScriptParams
 
 OUTPUT_BYTES = 16_000
 INTERPRETERS = {".py": "python3", ".sh": "bash", ".js": "node", ".mjs": "node", ".rb": "ruby"}
-_HOOKS = ("watch.sh", "start.sh", "bash.sh", "python.py", "node.cjs")
+_HOOKS = ("watch.sh", "start.sh", "bash.sh", "python.py", "node.cjs", "review.py")
 _COMMAND_RUNNER = "run_check.py"
 _MAX_MISSING = 100
 
@@ -55,6 +61,11 @@ class ScriptRun(TypedDict, total=False):
     syntax_error: str
     installed: bool
     missing: list[Missing]
+    needed_file: str
+    """A file that the script needs, and that `folder` lacks. The path is relative to `folder`."""
+    sought_file: str
+    bug: str
+    possible_bug: str
     hint: str
     """A problem that the script's output suggests. It can only cause a warning."""
 
@@ -131,6 +142,9 @@ def read_events(code: int, events: bytes, output: bytes, folder: str) -> ScriptR
             run["no_interpreter"] = fields[0]
         elif event == "syntax-error" and fields:
             run["syntax_error"] = " ".join(fields[0].split())[:300]
+        elif event in ("needed-file", "sought-file", "bug", "possible-bug") and fields:
+            first = fields[0].removeprefix(f"{folder}/")[:300]
+            cast("dict[str, object]", run).setdefault(event.replace("-", "_"), first)
         elif event in ("needed", "sought") and len(fields) > 2:
             name, asker, *searched = fields
             asker = asker and posixpath.normpath(asker)

@@ -1,6 +1,6 @@
 """Decides a script check from its exit code, unless we observed that the script could not grade.
 
-A missing command or module costs the grade only if no work by the agent could have supplied it.
+A missing command, module or file costs the grade only if no work by the agent could supply it.
 Otherwise the exit code stands, because excusing it would drop the failures of the weaker arm.
 """
 
@@ -19,6 +19,7 @@ CANNOT_GRADE = 125
 """A script exits with this code to say that it cannot grade, as it would for `git bisect run`."""
 _NOT_FOUND = 127
 _ADD_IT = "add it to evals/requirements.txt, evals/apt-packages.txt or evals/Dockerfile"
+_LIST_IT = "list it under `files`, beside the script's path in the suite"
 _TEST_FIRST = "have the script test that it exists, and exit with 1 if it does not"
 
 
@@ -82,14 +83,31 @@ def fault_of(run: ScriptRun, params: ScriptParams, work: Work) -> str | None:
         )
     if "syntax_error" in run:
         return f"{name} does not compile: {run['syntax_error']}. Correct its syntax"
+    if "bug" in run:
+        return f"{name} has a bug: {run['bug']}. Correct the script"
+    if "needed_file" in run:
+        return (
+            f"{name} needs {run['needed_file']}, which is not among its files. If it is your own "
+            f"file, {_LIST_IT}. If it is optional, test that it exists first. If the agent's work "
+            "is meant to make it, have the script look for it in the working folder"
+        )
     for missing in _missing(run, params):
         if missing["needed"] and not _could_be_supplied(missing, run, work):
             return (
-                f"{name} needs {missing['name']}, which its sandbox lacks. If it is a dependency, "
-                f"{_ADD_IT}. If it is your own file, list it under the check's `files`. If the "
-                "agent is meant to make it, have the script look for it in the working folder"
+                f"{name} needs {missing['name']}, which its sandbox lacks. {_advice(missing, run)}"
             )
     return None
+
+
+def _advice(missing: Missing, run: ScriptRun) -> str:
+    if any(_is_within(path, run["folder"]) for path in missing["searched"]):
+        other_way = f"If it is your own file, {_LIST_IT}"
+    else:
+        other_way = "If the script can do without it, test for it first, as `command -v` does"
+    return (
+        f"If it is a dependency, {_ADD_IT}. {other_way}. If the agent is meant to make it, have "
+        "the script look for it in the working folder"
+    )
 
 
 def _lost_package(run: ScriptRun, work: Work) -> str | None:
@@ -147,6 +165,16 @@ def _warning(run: ScriptRun, params: ScriptParams, work: Work) -> str | None:
             )
     if not failed:
         return None
+    if "possible_bug" in run:
+        return (
+            f"{subject} ended with an error in the suite's own code: {run['possible_bug']}. That "
+            "counts as a failure, so correct the script if the error is a bug."
+        )
+    if "sought_file" in run:
+        return (
+            f"{subject} failed, and {run['sought_file']} is not among its files. That counts as a "
+            f"failure. If the script needs that file, {_LIST_IT}."
+        )
     if "hint" in run:
         return f"{subject} failed, and {run['hint']}"
     if run.get("own_code") == _NOT_FOUND and work.written:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,9 @@ from typing import Any
 from harness.diagnostics import Diagnostic, Diagnostics, Place
 from harness.errors import BenchError
 from harness.grading.verifier.checks.script_events import script_command
+from harness.grading.verifier.checks.scripts import is_script
 from harness.suites.fixtures.find import Finder, Missing, Tree, read_fixtures
-from harness.suites.fixtures.for_graders import named_files, start_folder
+from harness.suites.fixtures.for_graders import imported_files, named_files, start_folder
 from harness.suites.fixtures.from_prompt import absent_files, unlisted_files
 from harness.suites.fixtures.setup_script import read_set_up
 from harness.suites.model.suite import Case, Check, Skill
@@ -20,6 +22,12 @@ from harness.utils.locations import PACKAGE
 
 _RUNNER = PACKAGE / "suites" / "inside" / "run_check.py"
 _IN_SANDBOX = "/tests/files"
+
+
+def _scripts_in(files: Tree) -> Iterator[bytes]:
+    for name, source in files.items():
+        if is_script(name, data := source.read_bytes() if isinstance(source, Path) else source):
+            yield data
 
 
 @dataclass(frozen=True)
@@ -72,8 +80,10 @@ class Inputs:
         if check.type not in ("script", "command"):
             return check
         params, path = check.params.copy(), ""
+        helpers = Tree()
         for written in params.pop("files", ()):
-            self._add_file(written, test_files)
+            self._add_file(written, helpers)
+        test_files.update(helpers)
         if "path" in params:
             path = self._add_file(params["path"], test_files)
             if path not in test_files:
@@ -93,7 +103,9 @@ class Inputs:
             raise Missing("its script reads a transcript in skill-up's form")
         if in_project:
             runner["folder"] = self._add_named_files(runner["command"], text, source, test_files)
-        runner["reads_variables"] = b"EVAL_" in text
+        # A script may leave it to one of its listed files to read the answer.
+        in_helper = any(b"EVAL_FINAL_MESSAGE" in code for code in _scripts_in(helpers))
+        runner["reads_variables"] = b"EVAL_" in text or in_helper
         test_files[_RUNNER.name] = _RUNNER.read_bytes()
         return replace(
             check, type="script", params={"path": _RUNNER.name, "args": [json.dumps(runner)]}
@@ -107,6 +119,8 @@ class Inputs:
         found = named_files(line, self.folder, finder)
         if isinstance(script, Path):
             found |= named_files(text.decode("utf-8", "replace"), script.parent, finder)
+        scripts = [path for path in (script, *found) if isinstance(path, Path)]
+        found = dict.fromkeys(imported_files(scripts, finder), False) | found
         for path, runs in found.items():
             name = path.relative_to(finder.project_of(path) or path.parent).as_posix()
             # A file added by path is hidden from the agent. Data may be a fixture, so it is copied.

@@ -8,7 +8,12 @@ from typing import Any
 from harness.diagnostics import Diagnostics, InputError
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
-from harness.suites.formats.other_tools.translation import Translation, checked_path, skip_reason
+from harness.suites.formats.other_tools.translation import (
+    Translation,
+    checked_path,
+    helper_files,
+    skip_reason,
+)
 from harness.suites.parse.load_file import read_yaml
 from harness.suites.parse.values import Json, listed, mapping
 
@@ -102,7 +107,7 @@ def _judge_checks(judge: Json) -> Iterator[Any]:
     if kind == "agent_judge":
         yield from listed(judge.get("criteria"))
     elif kind == "script":
-        yield {"type": "command", "path": judge.get("script_path")}
+        yield {"type": "command", "path": judge.get("script_path")} | helper_files(judge)
     elif kind != "rule_based":
         yield cannot_run(judge)
     for rule in map(mapping, listed(judge.get("success"))):

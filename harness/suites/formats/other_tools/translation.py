@@ -30,6 +30,11 @@ def skip_reason(needs: dict[str, Any]) -> str | None:
     return what and f"it needs {what}, which is not supported"
 
 
+def helper_files(grader: Json) -> Json:
+    """Return the `files` of a grader. The key is ours, and names what the grader's script needs."""
+    return {"files": grader["files"]} if grader.get("files") else {}
+
+
 def command_check(run: str, exit_code: Any, phrases: Any, patterns: Any) -> Json:
     """Build a check that runs a command, and looks for phrases and patterns in its output."""
     prints = [re.escape(str(phrase)) for phrase in listed(phrases)] + listed(patterns)

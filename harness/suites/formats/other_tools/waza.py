@@ -11,7 +11,12 @@ from typing import Any
 from harness.diagnostics import Diagnostics
 from harness.suites.checks import builders
 from harness.suites.checks.builders import cannot_run
-from harness.suites.formats.other_tools.translation import Translation, checked_path, skip_reason
+from harness.suites.formats.other_tools.translation import (
+    Translation,
+    checked_path,
+    helper_files,
+    skip_reason,
+)
 from harness.suites.parse.load_file import read_yaml
 from harness.suites.parse.values import Json, listed, mapping
 
@@ -134,7 +139,7 @@ def _grader_checks(grader: Json, folder: Path) -> Iterator[Json]:
         yield from _behavior_checks(mapping(grader.get("config")))
     elif kind == "program" and config.get("command"):
         words = [config["command"], *listed(config.get("args"))]
-        yield _program_check(list(map(str, words)), folder)
+        yield _program_check(list(map(str, words)), folder) | helper_files(config)
     else:
         yield cannot_run(grader)
 

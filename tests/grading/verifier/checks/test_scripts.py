@@ -23,11 +23,22 @@ WORK = {
     "needy.js": "require('absent-module')",
     "needy.mjs": "import 'absent-module'",
     "broken.py": "print(",
+    "there.mjs": "",
+    "reads.py": "import sys; open(sys.argv[1])",
     "lib.sh": "other() { :; }",
     "command.txt": "absent-tool",
     "model.pickle": "cabsent_module\nModel\n.",
 }
-HELPERS = {"helper.py": "import absent_module", "helper.sh": "fail() { exit 1; }"}
+HELPERS = {
+    "helper.py": "import absent_module",
+    "helper.sh": "fail() { exit 1; }",
+    "typo.py": "print(",
+    "typo.js": "function (",
+    "want/a.txt": "a",
+}
+IN_SH = 'here=$(dirname "$0")\n'
+IN_PY = "import os, pathlib, subprocess, sys; here = pathlib.Path(__file__).parent\n"
+READ = "require('fs').readFileSync"
 
 
 @pytest.fixture
@@ -179,6 +190,15 @@ def test_what_the_agents_own_code_lacks_is_its_failure(decide, name, text):
         ("c.sh", f"{SH}. ./absent.sh; exit 0", False),
         ("c.sh", "shopt -s extglob\nls @(out|put).md", False),
         ("c.sh", "cat <out.txt", False),
+        ("c.sh", f'{IN_SH}[ -f "$here/gone" ] && . "$here/gone"; echo "$here/gone"; exit 1', False),
+        ("c.sh", f'{IN_SH}source "$here/gone" 2>/dev/null || true; rm -f "$here/x"; false', False),
+        ("c.sh", f'{IN_SH}cat "$here/gone" 2>/dev/null || cat "$here/want/a.txt"', True),
+        ("c.sh", f'{IN_SH}cd "$here"; grep -q v1.2 want/a.txt', False),
+        ("c.sh", '[ -z "$( (echo a >/dev/null) 2>&1)" ] && wait', True),
+        ("c.py", f"{IN_PY}try: open(here / 'gone')\nexcept OSError: pass", True),
+        ("c.py", "def f():\n    for a in []: b = a\n    return b\nf()", False),
+        ("c.py", "import ast; ast.parse(open('broken.py').read())", False),
+        ("c.js", f"JSON.parse({READ}('broken.py'))", False),
         ("c.sh", "python3 broken.py", False),
         ("c.py", f"{IN_WORKSPACE}import broken", False),
         ("c.py", f"{IN_WORKSPACE}from there import slugify", False),
@@ -190,6 +210,134 @@ def test_what_the_agents_own_code_lacks_is_its_failure(decide, name, text):
 def test_otherwise_the_exit_code_decides_with_no_warning(decide, name, text, passed):
     decision = decide(name, text)
     assert (decision.passed, decision.warning) == (passed, None), decision
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("c.py", f"{IN_PY}open(here / 'gone.txt')"),
+        ("c.py", f"{IN_PY}(here / 'gone.txt').read_text()"),
+        ("c.py", f"{IN_PY}open(here / (sys.argv[1] + '.txt'))"),
+        ("c.py", f"{IN_PY}os.chdir(here); open('gone.txt')"),
+        ("c.py", f"{IN_PY}subprocess.run([here / 'gone.txt'])"),
+        ("c.py", f"{IN_PY}subprocess.run(['python3', here / 'gone.py'], check=True)"),
+        ("c.js", f"{READ}(__dirname + '/gone.txt')"),
+        ("c.js", "require(require('path').join(__dirname, 'gone.json'))"),
+        ("c.mjs", "import './gone.mjs'"),
+        (
+            "c.mjs",
+            "import fs from 'fs/promises'; await fs.readFile(new URL('gone', import.meta.url))",
+        ),
+        ("c.sh", f'set -e; {IN_SH}source "$here/gone.sh"; need out'),
+        ("c.sh", f'{IN_SH}source "$here/gone.sh"\nneed out\nexit 0'),
+        ("c.sh", f'{SH}{IN_SH}. "$here/gone.sh"'),
+        ("c.sh", f'{IN_SH}cd "$here"; . ./gone.sh || exit 1'),
+        ("c.sh", f'set -eu; {IN_SH}diff "$here/gone.txt" out.txt 2>/dev/null || exit 1'),
+        ("c.sh", f'{IN_SH}! grep -qf "$here/gone.txt" there.py'),
+        ("c.sh", f'{IN_SH}[ "$(cat "$here/gone.txt")" = a ]'),
+        ("c.sh", f'{IN_SH}cat "$here/gone.txt" | cmp - there.py'),
+        ("c.sh", f'{IN_SH}trap "rm -f x" EXIT; cmp "$here/gone.txt" there.py'),
+        ("c.sh", f'{IN_SH}exec "$here/gone.sh"'),
+        ("c.sh", f'{IN_SH}bash "$here/gone.sh"'),
+        ("c.sh", f'{IN_SH}python3 "$here/gone.py"'),
+        ("c.sh", f'{IN_SH}python3 reads.py "$here/gone.txt"'),
+    ],
+)
+def test_a_file_that_the_suite_lacks_gives_no_grade(decide, name, text):
+    decision = decide(name, text, ["gone"] if "argv" in text else [])
+    assert decision.passed is None, decision
+    assert f"the script {name} needs gone" in decision.evidence
+    assert "`files`" in decision.evidence
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("c.py", f"{IN_PY}open(here / 'want' / open('command.txt').read())"),
+        ("c.py", f"{IN_PY}open(here / open('command.txt').read() / 'a.txt')"),
+        ("c.py", f"{IN_PY}subprocess.run(['bash', 'lib.sh', here / 'got']); open(here / 'got')"),
+        ("c.js", f"{READ}(__dirname + '/want/' + {READ}('command.txt'))"),
+        ("c.js", f"p = __dirname + '/got'; {SPAWN}('bash', ['lib.sh', p]); {READ}(p)"),
+        ("c.sh", f'{IN_SH}cat "$here/want/$(cat command.txt)"'),
+        ("c.sh", f'{IN_SH}cp out.txt "$here/got"; cmp "$here/got" "$here/want/a.txt"'),
+        ("c.sh", f'{IN_SH}bash lib.sh "$here/got"; cat "$here/got"'),
+    ],
+)
+def test_a_file_that_the_agent_chose_or_had_to_make_is_not_excused(decide, name, text):
+    decision = decide(name, text)
+    assert decision.passed is False, decision
+    assert "is not among its files" in decision.warning
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "cause"),
+    [
+        ("c.py", "import os\nsys.exit(0)", "c.py, line 2: NameError"),
+        ("c.py", "def f():\n    return jsno\ndef g(jsno): pass\nf()", "c.py, line 2: NameError"),
+        ("c.py", "import typo", "typo.py, line 1: SyntaxError"),
+        ("c.js", "\nfs.readFileSync('a')", "c.js, line 2: ReferenceError"),
+        ("c.mjs", "function f() { require('fs') }; f()", "c.mjs, line 1: ReferenceError"),
+        ("c.js", "require('./typo.js')", "typo.js, line 1: SyntaxError"),
+    ],
+)
+def test_a_bug_in_the_suites_code_gives_no_grade(decide, name, text, cause):
+    decision = decide(name, text)
+    assert (decision.passed, f"has a bug: {cause}" in decision.evidence) == (None, True), decision
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("c.py", "for line in open('there.py'): ok = True\nassert ok"),
+        ("c.py", "def f():\n    global ok; ok = 1\nassert ok"),
+        ("c.py", f"{IN_WORKSPACE}from there import *; slugify()"),
+        ("c.py", f"{IN_WORKSPACE}import there; slugify()"),
+        ("c.py", "exec(open('there.py').read()); slugify()"),
+        ("c.js", "if (process.argv[5]) ok = true; ok"),
+        ("c.js", f"eval({READ}('there.py', 'utf8')); slugify()"),
+        ("c.mjs", "await import(process.cwd() + '/there.mjs'); slugify()"),
+    ],
+)
+def test_a_name_that_other_work_might_have_defined_is_not_excused(decide, name, text):
+    decision = decide(name, text)
+    assert decision.passed is False, decision
+    assert "if the error is a bug" in decision.warning
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "absent-tool -q $1 lib.sh 2>/dev/null || grep -q $1 lib.sh",
+        f"{SH}set -eu\nabsent-tool -q $1 lib.sh >/dev/null 2>&1 \\\n  || grep -q $1 lib.sh",
+        "has() {\n  absent-tool $1 lib.sh ||\n    absent-too $1 lib.sh || grep $1 lib.sh\n}\nhas $1",
+        'n="$(absent-tool -c "$1" lib.sh || grep -c "$1" lib.sh)"; [ $n = 1 ]',
+        "cat lib.sh | absent-tool -q $1 || cat lib.sh | grep -q $1",
+        "if absent-tool $1 lib.sh || grep $1 lib.sh; then exit 0; fi; exit 1",
+    ],
+)
+def test_a_script_with_a_fallback_for_a_missing_command_still_grades(decide, text):
+    assert [decide("c.sh", text, [word]).passed for word in ("other", "none")] == [True, False]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "absent-tool lib.sh || { cat lib.sh; exit 1; }",
+        "absent-tool lib.sh || echo 'lib.sh is wrong'",
+        "absent-tool lib.sh || touch failed",
+        "absent-tool lib.sh || true",
+        "absent-tool lib.sh | grep lib.sh || exit 1",
+        "absent-tool 'a || grep' lib.sh; grep a lib.sh",
+        "! absent-tool lib.sh || grep a lib.sh",
+        'fail() { exit 1; }; absent-tool lib.sh || fail "$(cat lib.sh)"',
+        "absent-tool other lib.sh || grep other lib.sh\n! absent-tool x",
+        "absent-tool other lib.sh || grep other lib.sh\nset +x; ! absent-tool x",
+    ],
+)
+def test_a_handler_that_only_reports_the_failure_is_no_fallback(decide, text):
+    decision = decide("c.sh", text)
+    assert (decision.passed, "`command -v`" in decision.evidence) == (None, True), decision
+    assert "`files`" not in decision.evidence
 
 
 def test_a_pass_that_may_be_for_the_wrong_reason_has_a_warning(decide):
@@ -221,6 +369,7 @@ def bash(line, **more):
         (bash("exit 1", exit_code=125), "a", False),
         (bash("absent-tool"), "a", None),
         (bash("! absent-tool"), "a", None),
+        (bash("absent-tool -q 74 || grep -q 74"), "7421", True),
         (bash("absent-tool", exit_code=127), "a", True),
         (bash("./run.sh"), "a", False),
         (bash("bash needy.sh"), "a", False),

@@ -1,8 +1,14 @@
 # Bash reads this file before any script, through BASH_ENV. It reports the commands that are
-# missing, even if the script hides its errors. `script_events.py` describes the format.
+# missing, even if the script hides its errors, and it traces the suite's own scripts for
+# `review.py`. `script_events.py` describes the format of the reports.
 _bench_mode=${BENCH_CHECK_MODE-}
 unset BENCH_CHECK_MODE
 _bench_start=$PWD
+_bench_is_suites=$_bench_mode
+if [[ $0 == "${BENCH_CHECK_FILES-}"/* || ($0 != /* && -f $0 && $PWD/ == "${BENCH_CHECK_FILES-}"/*) ]]
+then
+    _bench_is_suites=yes
+fi
 
 # Succeeds if the text loads a file that is not in the folder. That file may be the agent's.
 _bench_loads_other_code() {
@@ -45,7 +51,7 @@ command_not_found_handle() {
     return 127
 }
 
-if [[ $_bench_mode || $0 == "${BENCH_CHECK_FILES-}"/* ]]; then
+if [[ $_bench_is_suites ]]; then
     command() {
         if [[ $# == 2 && $1 == -v && $2 != */* ]] && ! builtin command -v "$2" >/dev/null; then
             _bench_report sought "$2" || :
@@ -59,4 +65,13 @@ if [[ $_bench_mode == posix ]]; then
     echo() { builtin echo -e "$@"; }
 elif [[ -f ${BENCH_CHECK_BASH_ENV-} ]]; then
     . "$BENCH_CHECK_BASH_ENV"
+fi
+# Scripts choose low descriptors for themselves, or 200 for a lock. Bash 3 has no BASH_XTRACEFD.
+if [[ $_bench_is_suites && $BASH_VERSINFO -gt 3 && -w ${BENCH_CHECK_EVENTS-} ]]; then
+    exec 247>>"${BENCH_CHECK_EVENTS%/*}/trace"
+    BASH_XTRACEFD=247
+    PS4=$'\036$? ${PIPESTATUS[*]-}\t$$\t$BASHPID\t$LINENO\t$_bench_start\t${BASH_SOURCE-}\t$PWD\t'
+    # Each record has the exit code of the command before it, so the last command needs one more.
+    trap : EXIT
+    set -x
 fi

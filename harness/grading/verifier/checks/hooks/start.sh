@@ -4,6 +4,7 @@
 report() { printf '%s\t%s\n' "$1" "$2" >>"$BENCH_CHECK_EVENTS"; }
 _kind=$1 _source=$2
 shift 2
+printf '%s\0' "$_source" "$@" >"${BENCH_CHECK_EVENTS%/*}/started"
 if ! command -v "$1" >/dev/null; then
     report no-interpreter "$1"
     exit 127

@@ -9,9 +9,15 @@ shift
 _python_hook=$(python3 -IS "$_hooks/python.py" 2>/dev/null </dev/null)
 : >"$_hooks/began"
 : >"$BENCH_CHECK_EVENTS"
+# An endless loop must not fill the disk with Bash's trace.
+while sleep 1; do
+    [ "$(wc -c <"$_hooks/trace")" -gt 10000000 ] && : >"$_hooks/trace"
+done >/dev/null 2>&1 </dev/null &
+_trimmer=$!
 "$@" >&2
 _code=$?
-cat "$BENCH_CHECK_EVENTS"
+kill "$_trimmer" 2>/dev/null
+python3 -IS "$_hooks/review.py" "$_hooks" 2>/dev/null </dev/null || cat "$BENCH_CHECK_EVENTS"
 # These are the folders in which `pip install .` and `npm link` put the agent's project.
 if find "$HOME/.local/bin" "$HOME/.local/lib" -type d -newer "$_hooks/began" 2>/dev/null | read -r _
 then
