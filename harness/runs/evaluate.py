@@ -174,7 +174,7 @@ async def _try_scripts(state: RunState, runner: TrialRunner, observer: Observer)
         first, *others = errors
         broken = {str(one.place.case) for error in errors for one in (error, *error.repeats)}
         advice = how_to_leave_out(broken, [case.id for case in state.plan.suite.cases])
-        message = "\n".join([str(replace(first, place=Place())), *map(str, others), *advice])
+        message = "\n".join([first.message, *map(str, others), *advice])
         raise InputError(first.place, message, first.code)
     state.add_diagnostics(problems)
 

@@ -47,7 +47,7 @@ def test_the_error_says_how_to_run_the_other_cases(evaluate, make_skill, model):
     ]
     skill, server = make_skill(cases, {"evals/c.py": "sys.exit(0)"}), model([{"say": "7"}])
     said = " ".join(evaluate(skill, server, *CODEX).err.split())
-    assert ("this problem: b." in said, "use: --case unscored" in said) == (True, True), said
+    assert ("broken script: a, b." in said, "use: --case unscored" in said) == (True, True), said
     done = evaluate(skill, server, *CODEX, "--case", "unscored")
     assert (done.code, [trial["reward"] for trial in done.trials()]) == (0, [1])
 

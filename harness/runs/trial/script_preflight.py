@@ -17,6 +17,7 @@ from harness.runs.trial.check_scripts import run_job, script_job
 from harness.runs.trial.context import RunContext
 from harness.tasks.read import Task, read_task
 from harness.utils.files import files_under, tree_digest
+from harness.utils.formatting import some
 from harness.utils.log import log
 
 PREFLIGHT_SECONDS = 20
@@ -54,18 +55,19 @@ def distinct_scripts(store: RunPaths, slots: Sequence[Slot]) -> list[ScriptToTry
     return list(found.values())
 
 
-def how_to_leave_out(broken: Collection[str], cases: Sequence[str]) -> list[str]:
-    """Return a line that says how to run the cases whose scripts work, if there are any."""
+def how_to_leave_out(broken: Collection[str], cases: Sequence[str]) -> Iterator[str]:
+    """Yield the lines that name the broken cases, and say how to run the others."""
     others = [case for case in cases if case not in broken]
-    if not others:
-        return []
+    if len(broken) > 1:
+        yield f"Cases with a broken script: {some(sorted(broken), _MAX_CASE_FLAGS)}."
     if len(others) > _MAX_CASE_FLAGS:
-        return [
+        yield (
             f"To run the other {len(others)} cases in the meantime, choose them with --case, "
             "which takes an id or a glob and can be repeated, or with --tag."
-        ]
-    flags = " ".join(f"--case {shlex.quote(case)}" for case in others)
-    return [f"To run only the other cases in the meantime, use: {flags}"]
+        )
+    elif others:
+        flags = " ".join(f"--case {shlex.quote(case)}" for case in others)
+        yield f"To run only the other cases in the meantime, use: {flags}"
 
 
 async def try_script(context: RunContext, slot: Slot, index: int) -> list[Diagnostic]:

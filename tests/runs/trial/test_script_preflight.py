@@ -67,10 +67,10 @@ def test_a_script_is_tried_once_for_each_different_start(make_skill, tmp_path):
 
 
 def test_the_advice_chooses_every_case_that_is_not_broken():
-    [line] = how_to_leave_out({"a", "c"}, ["a", "b", "c", "d e"])
+    [_, line] = how_to_leave_out({"a", "c"}, ["a", "b", "c", "d e"])
     assert line.endswith("use: --case b --case 'd e'")
-    assert how_to_leave_out({"a"}, ["a"]) == []
-    assert "other 39 cases" in how_to_leave_out({"0"}, list(map(str, range(40))))[0]
+    assert not list(how_to_leave_out({"a"}, ["a"]))
+    assert "other 39 cases" in next(how_to_leave_out({"0"}, list(map(str, range(40)))))
 
 
 @pytest.mark.parametrize(
