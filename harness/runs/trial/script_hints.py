@@ -26,6 +26,12 @@ def hint_in(output: str, folder: str, files: Collection[str]) -> str | None:
         if not any(file.startswith(path) for file in files):
             return (
                 f"its output names {path}, which does not exist. That counts as a failure. If the "
-                "script needs that file, list it under the check's `files`."
+                "script needs that file, list it under `files`."
             )
+    # A test runner catches the error, and prints its traceback.
+    if caught := re.search(rf'File "{in_suite}", line .*\n(?:    .*\n)*(NameError: .*)', output):
+        return (
+            f"its output shows an error in the suite's own code: {caught[1][:200]}. "
+            "That counts as a failure, so correct the script if the error is a bug."
+        )
     return None

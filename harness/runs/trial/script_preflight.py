@@ -21,7 +21,7 @@ from harness.utils.formatting import some
 from harness.utils.log import log
 
 PREFLIGHT_SECONDS = 20
-_MAX_CASE_FLAGS = 12
+_MAX_CASE_FLAGS = 40
 
 
 @dataclass

@@ -70,7 +70,7 @@ def test_the_advice_chooses_every_case_that_is_not_broken():
     [_, line] = how_to_leave_out({"a", "c"}, ["a", "b", "c", "d e"])
     assert line.endswith("use: --case b --case 'd e'")
     assert not list(how_to_leave_out({"a"}, ["a"]))
-    assert "other 39 cases" in next(how_to_leave_out({"0"}, list(map(str, range(40)))))
+    assert "other 99 cases" in next(how_to_leave_out({"0"}, list(map(str, range(100)))))
 
 
 @pytest.mark.parametrize(
@@ -81,6 +81,7 @@ def test_the_advice_chooses_every_case_that_is_not_broken():
         ("curl: (6) Could not resolve host: example.invalid", "example.invalid could not be"),
         ("cat: /tests/files/expected.txt: No such file or directory", "expected.txt, which does"),
         ("FileNotFoundError: [Errno 2] No such file: '/tests/files/want.json'", "want.json, which"),
+        ('  File "/tests/files/c.py", line 1, in test\n    x\nNameError: no x', "NameError: no x"),
         ("/tests/files/c.py: line 1: out.txt: No such file or directory", None),
         ("FAIL: the hook is not installed", None),
     ],

@@ -1,6 +1,8 @@
 # Bash reads this file before any script, through BASH_ENV. It reports the commands that are
 # missing, even if the script hides its errors, and it traces the suite's own scripts for
 # `review.py`. `script_events.py` describes the format of the reports.
+# A script that exports SHELLOPTS would pass our trace on to the scripts that it starts.
+{ if [[ $- == *x* && $(declare -p SHELLOPTS) == "declare -rx"* ]]; then set +x; fi; } 2>/dev/null
 _bench_mode=${BENCH_CHECK_MODE-}
 unset BENCH_CHECK_MODE
 _bench_start=$PWD

@@ -22,6 +22,8 @@ _BUILT_IN = ("[", "[[", "test", "echo", "printf", "true", "false", ":", "local",
 _MAX_COMMAND_CHARS = 2000
 # This matches the rest of a command or pipeline, and the `||` after it.
 _UNTIL_OR = r"""(?:'[^']*'|"(?:\\.|[^"\\])*"|[<>]&|&>|[^;&'"])*?\|\|\s*"""
+# This matches the earlier commands of a pipeline, and the variables that are set for a program.
+_UNTIL_PROGRAM = r"(?:[^;{(]*\|\s*)?(?:\w+=\S*\s+)*"
 
 
 class Step:
@@ -85,9 +87,8 @@ def _fell_back(steps: list[Step], index: int, command_line: str) -> bool:
         program, *given = later.words()
         if later.file != step.file or later.line not in lines:
             continue
-        if not re.search(
-            rf"{re.escape(name)}\s{_UNTIL_OR}(?:[^;{{(]*\|\s*)?{re.escape(program)}(?!\w)", text
-        ):
+        either = rf"{re.escape(name)}\s{_UNTIL_OR}{_UNTIL_PROGRAM}{re.escape(program)}(?!\w)"
+        if not re.search(either, text):
             continue
         if name in _LOADERS and program in (*_LOADERS, "true", ":"):
             return True
