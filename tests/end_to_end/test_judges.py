@@ -43,7 +43,7 @@ def test_the_readmes_example_needs_only_a_subscription(
     done = evaluate(skill, server, "--sandbox", sandbox_name, env=subscription)
     assert (done.code, done.json["lifts"][0]["lift"], done.json["warnings"]) == (0, 1, []), done.err
     asked = judging(server)
-    assert len(asked) == len(CONTROLS) + 2
+    assert len(asked) == len(CONTROLS) + 4  # The ground truth and the rubric item, in each arm.
     assert [t["asking_decided_by"] for t in done.trials(reward=0)] == ["judge"] * 2
     for seen in [*asked, *server.about_waiting]:
         assert re.match("claude-cli|codex_exec", seen.headers["user-agent"])

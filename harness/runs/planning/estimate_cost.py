@@ -99,10 +99,11 @@ def _add_judge(plan: Plan, model: str, found: Estimate, scale: float, growth: fl
             calls += _parts_played(case)
         if is_judged and any(may_ask_judge(check.type, check.params) for check in case.checks):
             answers += votes
+        answers += 1  # The question whether an agent that fell short was waiting for its user.
     billed = not (plan.judge and isinstance(plan.judge.model, SubscribedModel))
     times = (calls * scale, calls * scale * growth)
     found.add(model, _range(model, *_VERDICTS), times, billed=billed)
-    # A rule may decide every answer, and then the judge is not asked about any.
+    # If rules decide every answer and every trial passes, none of these short calls is made.
     times = (0, answers * scale * growth)
     found.add(model, _range(model, *_ANSWER_VERDICTS), times, billed=billed)
 

@@ -116,7 +116,8 @@ def test_the_estimate_counts_the_answers_that_may_be_judged(plan):
         for given in ({}, {"judge": JUDGE}, {"judge": JUDGE, "judge_votes": 3})
     )
     assert alone.low == once.low
-    assert thrice.high - alone.high == pytest.approx(3 * (once.high - alone.high))
+    # Each trial may need a call for each vote, and one more to ask whether the agent was waiting.
+    assert (thrice.high - alone.high) / (once.high - alone.high) == pytest.approx(4 / 2)
     assert once.high > alone.high
 
 
