@@ -248,6 +248,20 @@ def test_other_agents_tools_get_claude_codes_names():
     assert actions(read("gemini", gemini)) == usual
 
 
+@pytest.mark.parametrize(
+    ("printed", "added", "failed"),
+    [("3 errors", "\nExit Code: 3", True), ("Fine", "", False), ("Exit Code: 1", "", False)],
+)
+def test_geminis_log_tells_of_a_failed_command_that_printed_something(printed, added, failed):
+    transcript = find_agent("gemini").transcript("Add.")
+    for event in SHELL["gemini"]("1", "./check", printed):
+        transcript.feed(json.dumps(event).encode())
+    response = {"functionResponse": {"response": {"output": f"Output: {printed}{added}"}}}
+    call = {"id": "1", "name": "run_shell_command", "resultDisplay": printed, "result": [response]}
+    transcript.add_logs([json.dumps({"type": "gemini", "toolCalls": [call]}).encode()])
+    assert transcript.tool_calls[0].extra.failed == failed
+
+
 def test_gemini_reports_a_hooks_block_and_a_commands_words_are_none():
     words, turn = (
         "Tool execution blocked: no",

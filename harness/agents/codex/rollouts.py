@@ -65,7 +65,7 @@ class Rollout:
                     "type": "command_execution",
                     "command": shlex.join(["bash", "-lc", command]),
                     "aggregated_output": f"Not run: {output}" if refused else output,
-                    "status": "failed",
+                    "status": "failed" if refused else "in_progress",
                     "refused": bool(refused),
                 }
                 found.append((moment, item))

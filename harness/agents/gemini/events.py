@@ -41,6 +41,7 @@ _TURN_BLOCKED = "Agent execution blocked: "
 class GeminiEvents(Transcript):
     def __init__(self, prompt: str) -> None:
         super().__init__(prompt)
+        self.own_logs = f"{HOME}/.gemini/tmp"
         self._reply: Step | None = None
         """The reply that is being streamed. A tool result or a hook's block ends it."""
         self._last_error = ""
@@ -62,7 +63,7 @@ class GeminiEvents(Transcript):
                 call = _call(event["tool_id"], event["tool_name"], event.get("parameters") or {})
                 self.add_call(self._current(), call)
                 if event["tool_name"] == "invoke_agent":
-                    self.sub_agent_logs = f"{HOME}/.gemini/tmp"
+                    self.sub_agent_logs = self.own_logs
             case "tool_result":
                 self._reply = None
                 self._read_result(event)
@@ -81,6 +82,13 @@ class GeminiEvents(Transcript):
                     self.error = str(cause or self._last_error or "no reason given")
                 self.final_answer = "" if self.error else "".join(self.said[-1:])
 
+    def read_own_log(self, log: bytes) -> None:
+        """Mark the commands that failed. The events say so only of those that printed nothing."""
+        logged = (call for record in records_in(log) for call in record.get("toolCalls") or [])
+        failed = {call["id"] for call in logged if _exited_with_an_error(call)}
+        for call in self.tool_calls:
+            call.extra.failed |= call.tool_call_id in failed
+
     def read_sub_agent_log(self, log: bytes) -> None:
         header, *records = [*records_in(log)] or [{}]
         if header.get("kind") != "subagent":
@@ -96,7 +104,7 @@ class GeminiEvents(Transcript):
                     f"{header['sessionId']}-{logged['id']}", logged["name"], logged["args"]
                 )
                 self.add_call(step, call)
-                failed = logged["status"] != "success"
+                failed = logged["status"] != "success" or _exited_with_an_error(logged)
                 self.add_result(call.tool_call_id, _logged_output(logged), failed=failed)
 
     def _current(self) -> Step:
@@ -120,6 +128,17 @@ class GeminiEvents(Transcript):
 def _logged_output(call: dict[str, Any]) -> str:
     if call["name"] == "run_shell_command" and isinstance(call.get("resultDisplay"), str):
         return str(call["resultDisplay"])
+    return _given_to_the_model(call)
+
+
+def _exited_with_an_error(call: dict[str, Any]) -> bool:
+    # Gemini CLI adds this line only to the model's copy. A command may print such a line itself.
+    line = "Exit Code: "
+    is_shell = call["name"] == "run_shell_command"
+    return is_shell and _given_to_the_model(call).count(line) > _logged_output(call).count(line)
+
+
+def _given_to_the_model(call: dict[str, Any]) -> str:
     results = (p.get("functionResponse", {}).get("response", {}) for p in call.get("result") or [])
     return "\n".join(str(part.get("output") or part.get("error") or "") for part in results)
 

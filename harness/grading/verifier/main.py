@@ -16,6 +16,7 @@ from typing import Any
 
 from .case_file import CaseFile, CheckSpec, ItemSpec, RubricSpec
 from .checks.about_loading import is_about_loading
+from .checks.blinding_warnings import blinding_warning
 from .checks.registry import run_check
 from .checks.scripts import decide_script
 from .decision import Decision
@@ -27,7 +28,6 @@ from .judge.client import Ask, ask_over_http
 from .judge.rubric import Rubric
 
 Json = dict[str, Any]
-_TOOL_CHECKS = ("tool_used", "tool_order")
 
 
 def grade(
@@ -81,23 +81,13 @@ def grade(
 def _check(
     check: CheckSpec, full: Evidence, blind: Evidence, has_judge: bool
 ) -> Decision | RubricSpec:
-    """Run a check on the evidence that it may see. Warn if hiding the skill changed its verdict."""
-    if check["skill_use"] or is_about_loading(check, full):
-        return run_check(check, full, has_judge=has_judge)
-    result = run_check(check, blind, has_judge=has_judge)
-    on_steps = check["type"] in _TOOL_CHECKS or check["params"].get("target") == "trace"
-    if not on_steps or not isinstance(result, Decision) or result.passed is None:
+    """Run a check on the evidence that it may see. Warn if its verdict turns on the skill."""
+    seen = full if check["skill_use"] or is_about_loading(check, full) else blind
+    result = run_check(check, seen, has_judge=has_judge)
+    if not isinstance(result, Decision) or result.passed is None:
         return result
-    in_full = run_check(check, full)
-    if not isinstance(in_full, Decision) or in_full.passed in (None, result.passed):
-        return result
-    verdict, otherwise = ("passed", "fail") if result.passed else ("failed", "pass")
-    warning = (
-        f"{clip(check['text'], 200)!r} {verdict}, but would {otherwise} if the loading and reading "
-        "of skills counted. Checks of the outcome do not see those steps. If this check is about "
-        'using the skill, set "skill_use": true.'
-    )
-    return replace(result, warning=warning)
+    warning = blinding_warning(check, result.passed, full, blind)
+    return replace(result, warning=warning or result.warning)
 
 
 def _item(kind: str, spec: ItemSpec, decision: Decision) -> Json:

@@ -167,12 +167,108 @@ def test_a_limit_on_the_work_does_not_count_the_reading_but_warns(params):
     assert (result["reward"], "would fail" in result["warnings"][0]) == (1, True)
 
 
-def test_a_failed_reading_at_the_end_of_a_command_does_not_make_its_work_look_failed():
-    error = "cat: /skills/calc/SKILL.md: No such file or directory"
-    tried = bash("ls; cat /skills/calc/SKILL.md", f"Exit code 1\na.csv\n{error}", failed=True)
-    assert blind_trajectory(doing(tried), BASELINE) == blind_trajectory(
-        doing(bash("ls", "a.csv")), BASELINE
-    )
+def entries(*calls, record=WITH_SKILL):
+    blind = blind_trajectory(doing(*calls), record)
+    return compile_evidence(evidence(blind)).evidence["trajectory"]
+
+
+def test_work_that_a_failed_reading_stopped_does_not_seem_to_have_run():
+    command = "cat /skills/calc/wrong.md && pytest"
+    error = "Exit code 1\ncat: /skills/calc/wrong.md: No such file or directory"
+    assert entries(bash(command, error, failed=True)) == [
+        {"tool_call": f'Bash {{"command": "{command}"}}'},
+        {"failed_tool_result": error},
+    ]
+
+
+@pytest.mark.parametrize("command", ["pytest -q >/dev/null", "cat missing.md 2>/dev/null"])
+def test_the_judge_is_told_of_a_failure_that_printed_nothing(command):
+    assert entries(bash(command, "", failed=True))[1] == {"failed_tool_result": ""}
+    assert "failed_tool_result" not in entries(bash(command, ""))[1]
+
+
+def test_labels_beside_a_reading_are_no_call():
+    labelled = bash(f"cat {LINK}/notes.md; echo ---; cat {LINK}/SKILL.md", "Heron notes.\n---")
+    checks = [("tool_used", {"tool": "Bash", "max": 1})]
+    assert graded(doing(labelled, WORK[1]), checks=checks)[0]["reward"] == 1
+
+
+def test_the_call_after_a_hidden_change_of_folder_says_where_it_ran():
+    moves, test = bash(f"cd app && cat {LINK}/SKILL.md", TEXT), bash("pytest", "1 passed")
+    assert entries(moves, test, test)[::2] == [
+        {"tool_call": 'Bash {"command": "pytest", "cwd": "/workspace/app"}'},
+        {"tool_call": 'Bash {"command": "pytest"}'},
+    ]
+    # Claude Code returns to the workspace from a folder outside it.
+    leaves = bash(f"cd {LINK} && cat SKILL.md", TEXT)
+    assert entries(leaves, bash("cat notes.md", "Ours.")) == entries(bash("cat notes.md", "Ours."))
+    assert '"cwd": "/workspace"' in entries(bash("cd app", ""), leaves, test)[2]["tool_call"]
+
+
+SAVED = [
+    "/home/agent/.claude/projects/-workspace/72e9e16b/tool-results/bizm77x2i.txt",
+    "/home/agent/.local/share/opencode/tool-output/tool_2a9e9c1fe0014Z2B3I06tQFvZI",
+    "/tmp/1798147025997-copilot-tool-output-2-edcc3dc2-ec93.txt",
+    "/tmp/pi-bash-379075bfe8b5e636.log",
+]
+
+
+@pytest.mark.parametrize("path", SAVED)
+def test_the_saved_result_of_a_reading_is_the_skills_and_that_of_work_is_not(path):
+    notice = f"[Too large. Full output: {path}]"
+    later = [bash(f"head -80 {path}", TEXT), call("Read", TEXT, file_path=path)]
+    assert entries(bash(f"cat {LINK}/*.md", notice), *later) == []
+    assert str(entries(bash("./report", notice), *later)).count("Heron") == 2
+
+
+def test_gemini_names_a_saved_result_after_its_call():
+    path = "/home/agent/.gemini/tmp/w/tool-outputs/session-1/run_shell_command_item_1.txt"
+    trajectory = doing(bash(f"cat {LINK}/*.md", TEXT), call("Read", TEXT, file_path=path))
+    trajectory["steps"][1]["tool_calls"][0]["function_name"] = "run_shell_command"
+    assert "Heron" not in json.dumps(blind_trajectory(trajectory, WITH_SKILL))
+
+
+def test_a_saved_result_of_reading_and_work_keeps_the_work():
+    mixed = bash(f"cat {LINK}/SKILL.md; pytest", f"Saved to: {SAVED[0]}")
+    lines = f"{TEXT}3 failed".split("\n")
+    numbered = "\n".join(f"{number}\t{line}" for number, line in enumerate(lines, 1))
+    later = [call("Read", numbered, file_path=SAVED[0]), bash(f"cat {SAVED[0]}", f"{TEXT}3 failed")]
+    text = str(entries(mixed, *later))
+    assert ("Heron" in text, text.count("3 failed")) == (False, 2)
+
+
+@pytest.mark.parametrize(
+    ("output", "warns"),
+    [
+        ("Heron rates.", True),
+        ("  12\tHeron rates.", True),
+        ("/tmp/copy-2.md:12:Heron rates.", True),
+        ("/tmp/copy.md:Heron rates.", True),
+        ("Heron rates.\nThe Heron total is 42.", False),
+    ],
+)
+def test_a_pass_on_a_line_of_the_skill_that_was_not_hidden_is_a_warning(output, warns):
+    checks = [("contains", {"value": "Heron", "target": "trace"})]
+    result, _ = graded(doing(bash("python3 show.py", output)), checks=checks)
+    assert result["reward"] == 1
+    assert ["line of the skill's files" in text for text in result["warnings"]] == [True][:warns]
+
+
+@pytest.mark.parametrize(
+    ("kind", "params"),
+    [
+        ("contains", {"value": "SKILL.md", "target": "trace"}),
+        ("regex", {"pattern": '"Skill"|pytest', "target": "trace"}),
+        ("tool_used", {"tool": "Read", "input_match": r"SKILL\.md"}),
+    ],
+)
+def test_an_outcome_that_only_the_loading_earns_is_a_warning(kind, params):
+    loaded, checks = (SKILL, READINGS[1]), [(kind, params)]
+    [warning] = graded(doing(*loaded), checks=checks)[0]["warnings"]
+    assert "only because a skill was loaded" in warning
+    work = bash("pytest", ""), call("Read", "", file_path="/workspace/SKILL.md")
+    for trajectory in (doing(), doing(*loaded, *work)):
+        assert graded(trajectory, checks=checks)[0]["warnings"] == []
 
 
 def test_a_forked_skill_keeps_its_work_and_its_report():
@@ -230,7 +326,7 @@ def with_readings(draw, replies, readings, may_mix):
             if may_mix and one["tool"] == "Bash" and draw(st.booleans()):
                 command, output = one["input"]["command"], one["output"]
                 before = bash(f"cat {LINK}/SKILL.md && {command}", (TEXT + output).rstrip())
-                after = bash(f"{command}; cat {LINK}/SKILL.md", f"{output}\n{TEXT}".strip())
+                after = bash(f"{command} && cat {LINK}/SKILL.md", f"{output}\n{TEXT}".strip())
                 mixed.append(draw(st.sampled_from([before, after])))
             else:
                 mixed.append(one)

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from harness.diagnostics import Diagnostics
-from harness.grading.verifier.evidence.skill_commands import BlindScript
+from harness.grading.verifier.evidence.skill_commands import blind_command
 from harness.grading.verifier.evidence.skill_files import SkillFiles
 from harness.runs.trial.skill_record import skill_record
 from harness.suites.load import load_suite
@@ -25,8 +25,8 @@ def skills_in(arm, folder, tmp_path):
 
 
 def assert_hidden(path, text, skills):
-    script = BlindScript(f"cat {path}; ls", "/workspace", skills)
-    assert (script.text, script.output(f"{text}a.csv\n")) == ("ls", "a.csv\n")
+    blind = blind_command(f"cat {path}; ls", f"{text}a.csv\n", "/workspace", skills)
+    assert (blind.text, blind.output) == ("ls", "a.csv\n")
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,8 @@ def test_a_suites_own_mount_is_known_in_both_arms(tmp_path, mount):
     folder, path = write_files(tmp_path / "calc", files), f"{mount}/calc/rates.md"
     assert_hidden(path, "Oslo 80\n", skills_in("with-skill", folder, tmp_path))
     error = f"cat: {path}: No such file or directory\n"
-    assert_hidden(path, error, skills_in("baseline", folder, tmp_path))
+    baseline = skills_in("baseline", folder, tmp_path)
+    assert blind_command(f"cat {path}", error, "/workspace", baseline).text is None
 
 
 def test_binary_and_huge_files_are_listed_without_their_text(tmp_path):

@@ -8,11 +8,14 @@ from __future__ import annotations
 
 import copy
 import posixpath
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from .collect import Evidence, actions_of, sub_agent_of
-from .skill_commands import BlindScript, is_search_result
+from .printed import Printed
+from .saved_output import saved_names
+from .skill_commands import blind_command, is_search_result
 from .skill_files import SkillFiles, SkillRecord
 
 Json = dict[str, Any]
@@ -25,6 +28,8 @@ _COMMAND_KEYS = ("command", "cmd")
 # Claude Code writes these around a skill's text, and around the report of a forked skill.
 _INJECTION_START = "Base directory for this skill: "
 _FORK_REPORT_START = " completed (forked execution).\n\nResult:\n"
+# A tool may put a path and a line number before a line that it shows.
+_LINE_LABEL = re.compile(r"(?:\S*?[:-])??\s*\d+[:\t→-]|\S*?:")
 
 
 def without_skill(seen: Evidence) -> Evidence:
@@ -32,6 +37,23 @@ def without_skill(seen: Evidence) -> Evidence:
     record: SkillRecord = {"workdir": seen.workspace.workdir, "places": seen.workspace.places}
     record.update(seen.skill_record)
     return seen.with_trajectory(blind_trajectory(seen.trajectory, record))
+
+
+def without_skill_lines(seen: Evidence) -> Evidence:
+    """Return the evidence without each line of a tool's result that a skill's file also has."""
+    texts = filter(None, seen.skill_record.get("files", {}).values())
+    own = {line.strip() for text in texts for line in text.split("\n")} - {""}
+
+    def is_own(line: str) -> bool:
+        label = _LINE_LABEL.match(line)
+        return line.strip() in own or bool(label and line[label.end() :].strip() in own)
+
+    trajectory = copy.deepcopy(seen.trajectory)
+    for step in trajectory["steps"]:
+        for result in (step.get("observation") or {}).get("results", []):
+            lines = str(result.get("content") or "").split("\n")
+            result["content"] = "\n".join(line for line in lines if not is_own(line))
+    return seen.with_trajectory(trajectory)
 
 
 def blind_trajectory(trajectory: Json, record: SkillRecord) -> Json:
@@ -50,13 +72,14 @@ def blind_trajectory(trajectory: Json, record: SkillRecord) -> Json:
 def _blind_steps(steps: list[Json], skills: SkillFiles) -> Iterator[Json]:
     # For each agent, this counts the skills that its last step loaded and whose text is still due.
     loads: dict[str | None, int] = {}
+    hider = _CallHider(skills)
     for number, step in enumerate(steps):
         owner, calls = sub_agent_of(step), list(step.get("tool_calls") or [])
         if step["source"] == "agent":
             reports = list(_fork_reports(step))
             succeeded = (call for call in calls if not (call.get("extra") or {}).get("failed"))
             loads[owner] = sum(map(_loads_a_skill, succeeded)) - len(reports)
-            _blind_calls(step, skills)
+            hider.hide_in(step)
             if not calls or any(map(step.get, ("tool_calls", "message", "reasoning_content"))):
                 yield step
             yield from reports
@@ -94,41 +117,83 @@ def _results_of(call: Json, step: Json) -> list[Json]:
     return [one for one in results if one.get("source_call_id") == call.get("tool_call_id")]
 
 
-def _blind_calls(step: Json, skills: SkillFiles) -> None:
-    for call in list(step.get("tool_calls") or []):
-        results = _results_of(call, step)
-        if _loads_a_skill(call) or not _keep_the_work(call, results, skills):
+class _CallHider:
+    """Removes the reading of skills from the calls of each step in turn."""
+
+    def __init__(self, skills: SkillFiles) -> None:
+        self._skills = skills
+        self._folder = self._shown_folder = skills.workdir
+        """Where Claude Code's shell is, and where the calls that were kept say that it is."""
+        self._saved: dict[str, list[Printed]] = {}
+        """The skill's text in each saved result that also holds work, by the file's name."""
+
+    def hide_in(self, step: Json) -> None:
+        for call in list(step.get("tool_calls") or []):
+            results = _results_of(call, step)
+            output = "".join(str(result.get("content") or "") for result in results)
+            saved = saved_names(call, output)
+            if not _loads_a_skill(call) and self._keep_the_work(call, results, step, saved):
+                continue
+            if _FORK_REPORT_START not in output:
+                self._skills.saved_results.update(saved)
             step["tool_calls"].remove(call)
             for result in results:
                 step["observation"]["results"].remove(result)
-    if not step.get("tool_calls"):
-        step.pop("tool_calls", None)
-    if not (step.get("observation") or {}).get("results"):
-        step.pop("observation", None)
+        if not step.get("tool_calls"):
+            step.pop("tool_calls", None)
+        if not (step.get("observation") or {}).get("results"):
+            step.pop("observation", None)
 
+    def _keep_the_work(self, call: Json, results: list[Json], step: Json, saved: list[str]) -> bool:
+        """Remove any reading of a skill from a call and its results. Return whether it did work."""
+        action, extra = actions_of(call)[0], call.get("extra") or {}
+        # A call that printed a SKILL.md also has a `Skill` action.
+        if extra.get("actions"):
+            extra["actions"] = [one for one in extra["actions"] if one["tool"] != "Skill"]
+        texts = [result for result in results if isinstance(result.get("content"), str)]
+        named = str(call["arguments"])
+        printed = [one for name, found in self._saved.items() if name in named for one in found]
+        for result in texts:
+            for one in printed:
+                result["content"] = one.parts_removed_from(result["content"])
+        if action["tool"] in _READ_TOOLS:
+            return _keep_the_search(action, results, self._skills)
+        if action["tool"] not in ("Bash", "bash", "exec_command"):
+            return True
+        # Only the main shell of Claude Code starts each command where the last one ended.
+        is_lasting = call["function_name"] == "Bash" and not sub_agent_of(step)
+        own = self._hide_in_command(call, texts, is_lasting=is_lasting)
+        if own is not None:
+            self._saved.update(dict.fromkeys(saved, printed + own))
+        return own is not None
 
-def _keep_the_work(call: Json, results: list[Json], skills: SkillFiles) -> bool:
-    """Remove any reading of a skill from a call and its results. Return whether work is left."""
-    action, extra = actions_of(call)[0], call.get("extra") or {}
-    arguments, given = call["arguments"], action["input"]
-    # A call that printed a SKILL.md also has a `Skill` action.
-    if extra.get("actions"):
-        extra["actions"] = [one for one in extra["actions"] if one["tool"] != "Skill"]
-    if action["tool"] in _READ_TOOLS:
-        return _keep_the_search(action, results, skills)
-    command = next((given[key] for key in _COMMAND_KEYS if key in given), None)
-    if action["tool"] not in ("Bash", "bash", "exec_command") or not isinstance(command, str):
-        return True
-    folder = next((str(arguments[key]) for key in _FOLDER_KEYS if arguments.get(key)), ".")
-    script = BlindScript(command, skills.resolve(folder, skills.workdir), skills)
-    for holder in (arguments, given):
-        holder.update({key: script.text for key in _COMMAND_KEYS if key in holder})
-    for result in results:
-        if isinstance(result.get("content"), str):
-            result["content"] = script.output(result["content"])
-    if script.ended_on_reading and extra.get("failed"):
-        extra["failed"] = False
-    return bool(script.text or not command)
+    def _hide_in_command(
+        self, call: Json, results: list[Json], *, is_lasting: bool
+    ) -> list[Printed] | None:
+        """Return what a shell command printed of a skill, or None if it did no work."""
+        skills, arguments, given = self._skills, call["arguments"], actions_of(call)[0]["input"]
+        command = next((given[key] for key in _COMMAND_KEYS if key in given), None)
+        if not isinstance(command, str):
+            return []
+        start = self._folder if is_lasting else skills.workdir
+        folder = next((str(arguments[key]) for key in _FOLDER_KEYS if arguments.get(key)), ".")
+        output = results[0]["content"] if results else ""
+        blind = blind_command(command, output, skills.resolve(folder, start), skills)
+        if is_lasting and not (call.get("extra") or {}).get("failed"):
+            is_inside = f"{blind.folder}/".startswith(f"{skills.workdir}/")
+            self._folder = blind.folder if is_inside else skills.workdir
+        if blind.text is None:
+            return None
+        for holder in (arguments, given):
+            holder.update({key: blind.text for key in _COMMAND_KEYS if key in holder})
+        for result in results[:1]:
+            result["content"] = blind.output
+        if is_lasting:
+            # A hidden command changed the folder, so the next one says where it starts.
+            if start != self._shown_folder and not command.startswith("cd /"):
+                arguments["cwd"] = start
+            self._shown_folder = self._folder
+        return blind.printed
 
 
 def _keep_the_search(action: Json, results: list[Json], skills: SkillFiles) -> bool:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import re
 import warnings
 from dataclasses import dataclass, replace
-from difflib import SequenceMatcher
+from difflib import Match, SequenceMatcher
 from typing import Literal
 
 from ..errors import Ungradable
@@ -17,11 +17,20 @@ from ..time_limit import MATCH_SECONDS, within_time
 from .readers import PRINTERS, SEARCHERS, Reader
 
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
-_LINE_NUMBER = re.compile(r"\s*\d+[:\t-]")
+_LINE_NUMBER = re.compile(r"\s*\d+[:\t→-]")
 _RANGE = re.compile(r"\s*(\d+)(?:,(\d+|\$))?p\s*")
 # A shorter run of a skill's lines may be there by chance.
 _MIN_RUN = 3
 _FIELDS_BEFORE_NAME = 8
+# With any other option, what a program prints is not worked out exactly.
+_KNOWN_OPTIONS = {
+    **dict.fromkeys(SEARCHERS, frozenset("ABCEFHPRehimnrsv")),
+    **dict.fromkeys(("head", "tail"), frozenset(("n", "lines"))),
+    "cat": frozenset("n"),
+    "nl": frozenset("b"),
+    "sed": frozenset("en"),
+    "ls": frozenset("1AFahl"),
+}
 
 
 @dataclass(frozen=True)
@@ -42,28 +51,46 @@ class Printed:
         """Return what is left after a reader has selected from the lines."""
         lines = _selected(self.lines, reader) if self.is_exact else None
         left = replace(self, is_exact=False) if lines is None else replace(self, lines=lines)
+        left = left if has_known_options(reader) else replace(left, is_exact=False)
         has_option = reader.program in (*PRINTERS, *SEARCHERS) and "n" in reader.options
         return replace(left, layout="numbered") if has_option or reader.program == "nl" else left
 
-    def removed_from(self, output: str, *, last: bool) -> str:
-        """Remove the first copy of the lines, or the `last`. `output` must end with a line end."""
+    def removed_from(self, output: str, *, last: bool) -> tuple[str, bool]:
+        """Remove the first copy of the lines, or the `last`. `output` must end with a line end.
+
+        Also return whether all of the lines were there.
+        """
         text = "".join(self.lines)
         if not text.strip():
-            return output
+            return output, False
         find = f"\n{output}".rfind if last else f"\n{output}".find
         if self.layout == "plain" and (start := find(f"\n{text}")) >= 0:
-            return output[:start] + output[start + len(text) :]
+            return output[:start] + output[start + len(text) :], True
         direction = -1 if last else 1
         lines = _LINE.findall(output)[::direction]
-        expected: list[str | None] = [line.strip() for line in self.lines[::direction]]
-        runs = SequenceMatcher(None, list(map(self._bare, lines)), expected).get_matching_blocks()
+        expected = [line.strip() for line in self.lines[::direction]]
+        filled = [number for number, line in enumerate(expected) if line]
+        runs = self._runs(lines, expected, min(_MIN_RUN, len(filled)))
+        found = {number for run in runs for number in range(run.b, run.b + run.size)}
         if not self.is_exact:
-            runs = [max(runs, key=lambda run: run.size)]
-        least = min(_MIN_RUN, sum(map(bool, expected)))
-        for start, first, size in reversed(runs):
-            if sum(map(bool, expected[first : first + size])) >= least:
-                del lines[start : start + size]
-        return "".join(lines[::direction])
+            runs = sorted(runs, key=lambda run: -run.size)[:1]
+        elif filled[0] not in found and filled[-1] not in found:
+            # A shortened text keeps one of its ends, so something else printed these lines.
+            return output, False
+        is_whole = len(runs) == 1 and found.issuperset(filled)
+        return "".join(_without(lines, runs)[::direction]), is_whole
+
+    def parts_removed_from(self, output: str) -> str:
+        """Remove every run of the lines from an output that shows some unknown part of them."""
+        lines, expected = _LINE.findall(output), [line.strip() for line in self.lines]
+        forms = (self, replace(self, layout="numbered"))
+        rests = (_without(lines, form._runs(lines, expected, _MIN_RUN)) for form in forms)
+        return min(map("".join, rests), key=len)
+
+    def _runs(self, lines: list[str], expected: list[str], least: int) -> list[Match]:
+        matcher = SequenceMatcher(None, list(map(self._bare, lines)), expected)
+        runs = matcher.get_matching_blocks()
+        return [run for run in runs if sum(map(bool, expected[run.b : run.b + run.size])) >= least]
 
     def _bare(self, line: str) -> str | None:
         """Remove what the reader adds to a line. Return None if the line is not in its layout."""
@@ -81,6 +108,17 @@ class Printed:
             number = _LINE_NUMBER.match(line)
             return line[number.end() :].strip() if number else None
         return line.strip()
+
+
+def has_known_options(reader: Reader) -> bool:
+    # In `grep -2`, the number is that of the lines around a match.
+    has_context = reader.program in SEARCHERS and reader.options.get("n")
+    return not has_context and reader.options.keys() <= _KNOWN_OPTIONS.get(reader.program, set())
+
+
+def _without(lines: list[str], runs: list[Match]) -> list[str]:
+    removed = {number for run in runs for number in range(run.a, run.a + run.size)}
+    return [line for number, line in enumerate(lines) if number not in removed]
 
 
 def _selected(lines: list[str], reader: Reader) -> list[str] | None:

@@ -32,6 +32,7 @@ class Word:
     """The word without its quotes. Variables and substitutions are as they were written."""
     nested: list[Pipeline] = field(default_factory=list)
     """What its substitutions run, such as `$(date)`."""
+    is_glob: bool = False
 
 
 @dataclass
@@ -43,6 +44,9 @@ class Command:
     """Each operator with its target. The target of a here-document is its text."""
     body: list[Pipeline] = field(default_factory=list)
     """The inside of a subshell, group, loop or condition. A `for` line is its first command."""
+    is_subshell: bool = False
+    joint: str = ""
+    """The last operator or keyword before it, such as `&&`, `;`, `then` or `!`."""
 
     @property
     def arguments(self) -> list[Word]:
@@ -66,6 +70,11 @@ class Command:
             for operator, target in self.redirects
         )
 
+    @property
+    def discards_output(self) -> bool:
+        signs = (">", ">>", "1>", "&>")
+        return any(sign in signs and to.text == "/dev/null" for sign, to in self.redirects)
+
 
 Pipeline = list[Command]
 
@@ -87,6 +96,9 @@ class Variables:
 
     def __init__(self, known: dict[str, str]) -> None:
         self._values = {name: [value] for name, value in known.items()}
+
+    def assign(self, name: str, values: list[str]) -> None:
+        self._values[name] = values
 
     def note(self, command: Command) -> None:
         texts = [word.text for word in command.words]
@@ -119,7 +131,7 @@ class _Parser:
     def pipelines(self, closer: str | None) -> list[Pipeline]:
         """Parse up to and including `closer`, or to the end of the text."""
         found: list[Pipeline] = []
-        is_piped = False
+        is_piped, joint = False, ""
         self._depth += 1
         while self._skip_blanks():
             token = self._token()
@@ -127,20 +139,28 @@ class _Parser:
                 self._at += len(token)
                 break
             if token in _INNER_KEYWORDS or token == ")":
-                self._at += len(token)
+                self._at, joint = self._at + len(token), token
             elif self._take("\n"):
                 self._read_here_documents()
-            elif self._take("||") or self._take(";"):
-                is_piped = False
+                joint = joint or ";"
+            elif self._take("&&"):
+                joint = "&&"
+            elif self._take("||"):
+                is_piped, joint = False, "||"
+            elif self._take(";"):
+                is_piped, joint = False, ";"
             elif self._take("|&") or self._take("|"):
                 is_piped = bool(found)
-            elif _REDIRECT.match(self._text, self._at) or not self._take("&"):
+            elif not _REDIRECT.match(self._text, self._at) and self._take("&"):
+                joint = "&"
+            else:
                 command = self._command()
+                command.joint = joint
                 if is_piped:
                     found[-1].append(command)
                 else:
                     found.append([command])
-                is_piped = False
+                is_piped, joint = False, ""
         self._depth -= 1
         return found
 
@@ -148,6 +168,7 @@ class _Parser:
         command, token = Command(self._at), self._token()
         if token in _CLOSERS:
             self._at += len(token)
+            command.is_subshell = token == "("
             if self._depth < _MAX_DEPTH:
                 command.body = self.pipelines(_CLOSERS[token])
             if token in ("for", "case") and command.body:
@@ -172,6 +193,7 @@ class _Parser:
         while self._at < len(self._text):
             if plain := _PLAIN.match(self._text, self._at):
                 word.text, self._at = word.text + plain[0], plain.end()
+                word.is_glob |= "*" in plain[0]
             elif self._take("'"):
                 word.text += self._up_to("'")
             elif self._take('"'):

@@ -10,6 +10,7 @@ from typing import TypedDict
 from .workspace import HOME
 
 INSTRUCTIONS = "SKILL.md"
+_MAX_CHOICES = 100
 
 
 class SkillRecord(TypedDict, total=False):
@@ -38,6 +39,8 @@ class SkillFiles:
         self.record = record
         self.workdir = record.get("workdir", "/workspace")
         self.texts = record.get("files", {})
+        self.saved_results: set[str] = set()
+        """The names of the files in which the agent's runtime saved a hidden call's result."""
         self._work = [self.workdir, "/tmp", *record.get("places", [])]
         self._folders = list(record.get("folders", []))
         mount = record.get("mount")
@@ -58,7 +61,7 @@ class SkillFiles:
 
     def owns(self, path: str) -> bool:
         """Return whether a real path is a skill's, or is where an agent would look for a skill."""
-        if _is_under(path, self._folders):
+        if _is_under(path, self._folders) or posixpath.basename(path) in self.saved_results:
             return True
         names = path.split("/")
         return not _is_under(path, self._work) and ("skills" in names or names[-1] == INSTRUCTIONS)
@@ -68,10 +71,6 @@ class SkillFiles:
 
     def under(self, pattern: str) -> list[str]:
         """Return the installed files that a real path or glob names, or that lie under it."""
-        start, brace, rest = pattern.partition("{")
-        choices, _, end = rest.partition("}")
-        if brace and "," in choices and "{" not in end:
-            return [path for one in choices.split(",") for path in self.under(start + one + end)]
         wanted = pattern.rstrip("/").split("/")
         return sorted(path for path in self.texts if _starts_with(path.split("/"), wanted))
 
@@ -80,6 +79,15 @@ class SkillFiles:
         """Return the text of every installed SKILL.md."""
         named = (text for path, text in self.texts.items() if path.endswith(f"/{INSTRUCTIONS}"))
         return [text for text in named if text]
+
+
+def without_braces(word: str) -> list[str]:
+    """Return the words that the shell makes of one such as `{a,b}.md`."""
+    start, brace, rest = word.partition("{")
+    choices, _, end = rest.partition("}")
+    if not brace or "," not in choices or "{" in end:
+        return [word]
+    return [start + one + end for one in choices.split(",")[:_MAX_CHOICES]]
 
 
 def _starts_with(names: list[str], patterns: list[str]) -> bool:

@@ -28,12 +28,16 @@ def trajectory_entries(seen: Evidence, files: Entries) -> Entries:
             if text := pointers.get(id(step), str(step["message"])):
                 entries.append((kind, text))
         calls = step.get("tool_calls") or []
-        reads = {call.get("tool_call_id") for call in calls if _is_read_only(call)}
+        labels = {}
         for call in calls:
+            if (call.get("extra") or {}).get("failed"):
+                labels[call.get("tool_call_id")] = f"{whose}failed_tool_result"
+            elif _is_read_only(call):
+                labels[call.get("tool_call_id")] = only_read
             arguments = json.dumps(_without_files(call, files), ensure_ascii=False)
             entries.append((f"{whose}tool_call", f"{call['function_name']} {arguments}"))
         for result in (step.get("observation") or {}).get("results", []):
-            kind = only_read if result.get("source_call_id") in reads else f"{whose}tool_result"
+            kind = labels.get(result.get("source_call_id"), f"{whose}tool_result")
             entries.append((kind, str(result.get("content") or "")))
     # A pointer only shows what was said before which action, so none is needed after the last.
     while entries and entries[-1][0] == "agent_says" and entries[-1][1] in pointers.values():
