@@ -69,28 +69,35 @@ class _Sorter:
         self._cd_errors = [line for line in output.split("\n") if "cd: " in line]
 
     def visit(self, pipelines: list[Pipeline]) -> None:
-        # If a `cd` may not have happened, only what `&&` joins to it is sure to be in its folder.
         before_cd: str | None = None
+        reach: tuple[str, ...] = ()
         for pipeline in pipelines:
-            first, folder = pipeline[0], self.parts.folder
-            if before_cd and first.joint != "&&":
-                folder, self.parts.folder, before_cd = before_cd, before_cd, None
+            first = pipeline[0]
+            if before_cd and first.joint not in reach:
+                self.parts.folder, before_cd = before_cd, None
+            folder = self.parts.folder
             self._pipeline(pipeline)
-            if self.parts.folder != folder and self._may_have_stayed(first):
-                before_cd = before_cd or folder
+            if self.parts.folder != folder and (joints := self._reach_of(first)) is not None:
+                before_cd, reach = before_cd or folder, joints
         self.parts.folder = before_cd or self.parts.folder
 
-    def _may_have_stayed(self, command: Command) -> bool:
-        """Return whether a change of folder failed, or is not sure to have entered a skill."""
-        target = self.parts.folder
+    def _reach_of(self, command: Command) -> tuple[str, ...] | None:
+        """Return the joints past which a doubtful change of folder holds, or None if it is sure.
+
+        It is doubtful if it failed, or if it enters a skill and may not have run.
+        """
+        target, skills = self.parts.folder, self._skills
         spelled = self._spellings(command.arguments[1:][-1:])
-        if any(f" {path}: " in line for path in spelled for line in self._cd_errors):
-            return True
-        if not self._skills.owns(target):
-            return False
-        is_known = "files" in self._skills.record and not target.endswith("/skills")
-        is_missing = is_known and not self._skills.under(target)
-        return is_missing or bool(command.body) or command.joint not in ("", ";")
+        failed = any(f" {path}: " in line for path in spelled for line in self._cd_errors)
+        if not failed and not skills.owns(target):
+            return None
+        if command.joint in ("||", "!"):
+            return ()
+        is_known = "files" in skills.record and not target.endswith("/skills")
+        is_missing = failed or (is_known and not skills.under(target))
+        if is_missing or command.body or command.joint == "&&":
+            return ("&&",)
+        return ("&&", "||", ";") if command.joint in ("then", "else", "elif", "do") else None
 
     def _pipeline(self, pipeline: Pipeline) -> None:
         parts, first = self.parts, pipeline[0]
