@@ -16,6 +16,8 @@ from tests.support.account import Account
 from tests.support.machine import BASE_IMAGE, CACHE, folder_in_memory
 
 SKILL_TEXT = "---\nname: {name}\ndescription: Knows the launch code.\n---\nThe code is 7421.\n"
+# With --fast, tests of generated inputs try one input in this many.
+FAST_STRIDE = 5
 
 # The examples come from a fixed seed. Nothing is timed, because a busy machine would fail the test.
 hypothesis.settings.register_profile(
@@ -25,6 +27,9 @@ hypothesis.settings.register_profile(
     max_examples=100,
     deadline=None,
     suppress_health_check=[hypothesis.HealthCheck.too_slow],
+)
+hypothesis.settings.register_profile(
+    "fast", hypothesis.settings.get_profile("seeded"), max_examples=100 // FAST_STRIDE
 )
 hypothesis.settings.load_profile("seeded")
 
@@ -43,6 +48,7 @@ def pytest_configure(config):
     # A full run gets this from `machine.py`, through TMPDIR.
     if config.getoption("fast"):
         tempfile.tempdir = folder_in_memory()
+        hypothesis.settings.load_profile("fast")
     # Workers inherit the variable, and so share one server.
     if not hasattr(config, "workerinput"):
         config.add_cleanup((stack := contextlib.ExitStack()).close)
@@ -86,6 +92,12 @@ def clean_environment(tmp_path_factory):
         BENCH_CACHE_DIR=str(CACHE),
         DOCKER_HOST=f"unix://{home}/no-engine.sock",
     )
+
+
+@pytest.fixture
+def stride(request):
+    """The step with which a test goes through its generated inputs."""
+    return FAST_STRIDE if request.config.getoption("fast") else 1
 
 
 @pytest.fixture(scope="session")

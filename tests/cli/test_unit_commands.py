@@ -54,6 +54,7 @@ def rates(path):
     return {r["skillId"]: r["summary"]["completionRate"] for r in json.loads(path.read_bytes())}
 
 
+@pytest.mark.slow("starts many interpreters and servers")
 def test_from_init_to_a_selection_with_three_kinds_of_skill(shell, tmp_path):
     def tool(expression: str = "", operation: str = "", input: str = ""):
         text = {"operation": operation, "input": input}

@@ -47,6 +47,7 @@ def test_a_long_image_is_cut_at_full_size_and_loses_neither_end(size):
     assert (parts[0].getpixel((0, 0)), parts[-1].getpixel((-1, -1))) == ((255, 0, 0), (0, 0, 255))
 
 
+@pytest.mark.slow("compresses a large image")
 def test_a_large_photograph_is_scaled_whole():
     noise = Image.frombytes("L", (2400, 1600), random.Random(1).randbytes(2400 * 1600))
     [image] = fitted(saved(noise, "BMP"))

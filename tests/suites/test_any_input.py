@@ -184,10 +184,10 @@ def assert_usable(suite, workspace):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_any_file_gives_a_usable_suite_or_a_clear_error(skill_with, kind):
+def test_any_file_gives_a_usable_suite_or_a_clear_error(skill_with, kind, stride):
     root = skill_with({"evals/a/in.txt": "x", "evals/a/s.sh": 'cp "$(dirname "$0")/in.txt" .'})
     outcomes = Counter()
-    for seed in range(ROUNDS):
+    for seed in range(0, ROUNDS, stride):
         write_files(root, KINDS[kind](random.Random(seed)))
         try:
             assert_usable(load_suite(root), root / "evals/a")

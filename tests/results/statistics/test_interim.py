@@ -77,6 +77,7 @@ def test_a_few_passes_in_both_arms_do_not_show_that_nothing_matters():
 
 
 @pytest.mark.skipif(not (SHARED / "recorded").is_dir(), reason="the published results are absent")
+@pytest.mark.slow("simulates many runs")
 def test_most_suites_like_the_published_ones_are_settled():
     assert recorded_verdicts.main([str(SHARED / "recorded"), "--repetitions", "30"]) == 0
 

@@ -227,8 +227,8 @@ def mutations(value):
         ("eval.yaml", DOTNET, {}),
     ],
 )
-def test_any_wrong_value_gives_cases_or_an_error(skill_with, name, text, others):
-    for data in mutations(yaml.safe_load(text)):
+def test_any_wrong_value_gives_cases_or_an_error(skill_with, name, text, others, stride):
+    for data in list(mutations(yaml.safe_load(text)))[::stride]:
         files = others | {name: json.dumps(data)}
         result = validate(skill_with({f"evals/{n}": written for n, written in files.items()}))
         assert result.suites or result.errors
