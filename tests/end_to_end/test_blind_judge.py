@@ -36,7 +36,8 @@ def test_the_judge_gets_the_same_request_for_the_same_work(evaluate, make_skill,
     helped = [
         {"load_skill": "launch"},
         {"tool": tool, "input": arguments},
-        {"run": f"(cd {FOLDER} && ls -la && cat SKILL.md); {WORK}"},
+        {"run": f"(cd {FOLDER} && ls -la && cat SKILL.md)"},
+        {"run": f"cat {FOLDER}/SKILL.md; {WORK}"},
     ]
     rules = [{"when": {"skill": "launch", "turn": n}, **step} for n, step in enumerate(helped)]
     rules += [{"when": {"turn": 0}, "run": WORK}, {"say": "It is in out.md."}]
@@ -47,7 +48,7 @@ def test_the_judge_gets_the_same_request_for_the_same_work(evaluate, make_skill,
     assert (with_skill["skill_used"], baseline["skill_used"]) == (True, False)
     # Gemini CLI does not report the text of a file that it reads.
     assert "Heron knows." in json.dumps(steps_of(with_skill)) or agent == "gemini"
-    assert (with_skill["n_tool_calls"], baseline["n_tool_calls"]) == (3, 1)
+    assert (with_skill["n_tool_calls"], baseline["n_tool_calls"]) == (4, 1)
     opening = INSTRUCTIONS.partition("\n")[0]
     first, second = (seen.body for seen in server.requests if opening in json.dumps(seen.body))
     assert first == second

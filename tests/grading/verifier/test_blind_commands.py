@@ -339,3 +339,11 @@ def test_no_command_is_too_broken_to_grade(command, times):
     blind = blind_command(command * times, "Real work.", "/workspace", skills)
     assert blind.text is None or blind.output == "Real work."
     assert not runs_script(command * times, "other.py")
+
+
+@pytest.mark.parametrize(
+    ("program", "is_hidden"),
+    [("NR<=400", True), ("/echo/", True), ("NR==1 { print $0 }", True), ("{ print NF }", False)],
+)
+def test_awk_that_only_selects_lines_reads_any_file_of_the_skill(shell, program, is_hidden):
+    assert (shell(f"awk '{program}' @/scripts/calc.sh").command is None) is is_hidden

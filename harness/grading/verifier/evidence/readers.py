@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, field
 
 from .shell_syntax import Command, Word, every_pipeline, parse
@@ -27,6 +28,7 @@ _READERS = {
 _LONG_WITH_VALUE = ("--glob", "--include", "--exclude", "--type", "--max-count", "--lines")
 _TAKE_A_SCRIPT = (*SEARCHERS, "sed", "awk", "jq")
 _FIND_ACTIONS = ("-delete", "-execdir", "-ok", "-fprint", "-fprintf", "-fls")
+_AWK_PRINT = re.compile(r"\{\s*print(?:\s+\$0)?[\s;]*\}")
 
 
 @dataclass
@@ -83,9 +85,14 @@ def _reader(words: list[Word]) -> Reader | None:
         reader.files = []
     runs_a_file = program in _TAKE_A_SCRIPT and "f" in options
     writes = {"sed": {"i", "in-place"}, "sort": {"o", "output"}}.get(program, set()) & options
-    # On a data file, `awk` computes something, and that is work.
-    computes = program == "awk" and not all(word.text.endswith(".md") for word in reader.files)
-    return None if runs_a_file or writes or computes else reader
+    return None if runs_a_file or writes or _computes(reader) else reader
+
+
+def _computes(reader: Reader) -> bool:
+    """Return whether `awk` does more with a data file than select its lines, which is work."""
+    if reader.program != "awk" or all(word.text.endswith(".md") for word in reader.files):
+        return False
+    return any("{" in _AWK_PRINT.sub("", script) for script in reader.scripts)
 
 
 def _with_options(reader: Reader, words: list[Word]) -> Reader:
