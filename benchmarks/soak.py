@@ -52,7 +52,7 @@ def stored(jobs: Path) -> int:
 
 def agent_processes() -> set[str]:
     found = set()
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
+    for path in (folder / "cmdline" for folder in Path("/proc").iterdir() if folder.name.isdigit()):
         with contextlib.suppress(OSError):
             words = path.read_bytes()
             found |= (

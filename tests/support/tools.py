@@ -178,9 +178,11 @@ def answer_of(trial):
 
 def processes_with(word):
     found = []
-    for path in Path("/proc").glob("[0-9]*/cmdline"):
+    # `Path.glob` would fail on a process that ends while it is being listed.
+    for pid in filter(str.isdecimal, os.listdir("/proc")):
         try:
-            found += [path.parent.name] if word.encode() in path.read_bytes() else []
+            if word.encode() in Path("/proc", pid, "cmdline").read_bytes():
+                found.append(pid)
         except OSError:
             continue
     return found
