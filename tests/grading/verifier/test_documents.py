@@ -207,6 +207,7 @@ WRITTEN = {
 }
 
 
+@pytest.mark.slow("builds and imports every document reader")
 def test_the_bundle_alone_reads_what_each_library_wrote(tmp_path):
     (tmp_path / "verifier.pyz").write_bytes(verifier_archive(schemas=False))
     for name, (write, _) in WRITTEN.items():

@@ -115,6 +115,7 @@ def test_what_a_script_prints_never_changes_its_verdict(decide, said, code):
         ("c.js", "process.exit(125)", "cannot grade"),
     ],
 )
+@pytest.mark.slow("starts several interpreters for each of many scripts")
 def test_a_script_that_cannot_grade_gives_no_grade(decide, name, text, cause):
     decision = decide(name, text)
     assert (decision.passed, decision.decided_by) == (None, None), decision
@@ -208,6 +209,7 @@ def test_what_the_agents_own_code_lacks_is_its_failure(decide, name, text):
         ("c.js", f"{SPAWN}('ls', [], {{cwd: 'absent'}})", False),
     ],
 )
+@pytest.mark.slow("starts several interpreters for each of many scripts")
 def test_otherwise_the_exit_code_decides_with_no_warning(decide, name, text, passed):
     decision = decide(name, text)
     assert (decision.passed, decision.warning) == (passed, None), decision
@@ -244,6 +246,7 @@ def test_otherwise_the_exit_code_decides_with_no_warning(decide, name, text, pas
         ("c.sh", f'{IN_SH}python3 reads.py "$here/gone.txt"'),
     ],
 )
+@pytest.mark.slow("starts several interpreters for each of many scripts")
 def test_a_file_that_the_suite_lacks_gives_no_grade(decide, name, text):
     decision = decide(name, text, ["gone"] if "argv" in text else [])
     assert decision.passed is None, decision
@@ -385,6 +388,7 @@ def bash(line, **more):
         ({"expression": "output ==="}, "a", None),
     ],
 )
+@pytest.mark.slow("starts several interpreters for each of many scripts")
 def test_a_command_check_follows_the_same_rules(decide, tmp_path, settings, answer, passed):
     said = "x" * 200_000 if answer == "long" else answer or ""
     logs = {"trajectory.json": {"extra": {"final_answer": said}}}
