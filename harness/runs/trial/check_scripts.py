@@ -19,7 +19,6 @@ from harness.grading.verifier.evidence.blind import blind_trajectory
 from harness.results.store import TrialPaths
 from harness.runs.trial.context import RunContext
 from harness.runs.trial.script_hints import hint_in
-from harness.runs.trial.skill_record import skill_record
 from harness.sandboxes.base import Image, Job, Sandbox, TooSlow, run_to_end
 from harness.tasks.outside_paths import writable_folders
 from harness.tasks.read import Task
@@ -31,7 +30,13 @@ _HOOKS = "/tests/hooks"
 
 
 async def run_scripts(
-    context: RunContext, task: Task, trajectory: Path, stored: TrialPaths, *, cut_short: bool
+    context: RunContext,
+    task: Task,
+    trajectory: Path,
+    stored: TrialPaths,
+    skill_record: bytes,
+    *,
+    cut_short: bool,
 ) -> dict[int, ScriptRun]:
     """Run the script checks on a trial's workspace, and return their results by index."""
     checks = {n: c for n, c in enumerate(task.grading()["checks"]) if c["type"] == "script"}
@@ -42,7 +47,7 @@ async def run_scripts(
         why = f"a script needs the whole workspace, and {loss or 'workspace.tar is gone'}"
         return {index: {"error": why} for index in checks}
 
-    results, blind = {}, await in_thread(lambda: _without_skill(trajectory, task))
+    results, blind = {}, await in_thread(lambda: _without_skill(trajectory, skill_record))
     for index, check in checks.items():
         shown = trajectory if check["skill_use"] or _reads_loading(task, check["params"]) else blind
         job = script_job(context.image, task, check["params"], shown, cut_short=cut_short)
@@ -57,11 +62,9 @@ def _reads_loading(task: Task, params: ScriptParams) -> bool:
     return b"skills_loaded" in source or any("skills_loaded" in a for a in params.get("args", []))
 
 
-def _without_skill(trajectory: Path, task: Task) -> bytes:
+def _without_skill(trajectory: Path, skill_record: bytes) -> bytes:
     """Return the trajectory for scripts that grade the outcome, which must not tell the arm."""
-    mount = task.grading()["skill"]["mount"].rpartition("/")[0]
-    record = json.loads(skill_record(task, mount))
-    blind = blind_trajectory(json.loads(trajectory.read_bytes()), record)
+    blind = blind_trajectory(json.loads(trajectory.read_bytes()), json.loads(skill_record))
     blind["extra"] = blind.get("extra", {}) | {"skills_loaded": []}
     # Scripts may search the file as text, so characters are not escaped.
     return json.dumps(blind, indent=2, ensure_ascii=False).encode("utf-8", "replace")

@@ -72,15 +72,15 @@ async def _grade(
     cut_short: bool,
     env: dict[str, str],
 ) -> Grade:
-    mount = context.plan.suite.skill_mount_dir
-    scripts = await run_scripts(context, task, paths.trajectory, stored, cut_short=cut_short)
+    skill = await in_thread(partial(skill_record, task, context.plan.suite.skill_mount_dir))
+    scripts = await run_scripts(context, task, paths.trajectory, stored, skill, cut_short=cut_short)
     files: dict[str, Path | bytes] = {
         "tests/case.json": task.tests / "case.json",
         "logs/agent/trajectory.json": paths.trajectory,
         "logs/agent/workspace.json": stored.index,
         "logs/agent/scripts.json": json.dumps(scripts).encode(),
         "logs/agent/ending.json": json.dumps({"cut_short": cut_short}).encode(),
-        "logs/agent/skill.json": await in_thread(partial(skill_record, task, mount)),
+        "logs/agent/skill.json": skill,
     }
     # The judge sees no files when it decides a ground truth.
     for_judge = bool(env) and task.has_rubric
